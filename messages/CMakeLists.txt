@@ -1,0 +1,22 @@
+keyward_library(messages
+  SOURCES
+    protocol/ids.cpp
+    protocol/names.cpp
+    protocol/request.cpp
+    text/line_reader.cpp
+    text/utf8.cpp
+    text/words.cpp
+    values/bigint.cpp
+    values/converters.cpp
+    values/encoding.cpp
+    values/increment.cpp
+    values/key_order.cpp
+    values/matcher.cpp
+    values/matcher_functions.cpp
+    values/matching.cpp
+    values/parsing.cpp
+    values/printing.cpp
+    values/scanner.cpp
+    values/value.cpp
+  PUBLIC Boost::serialization
+  PRIVATE fmt::fmt OpenSSL::Crypto PkgConfig::xxhash)

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
+namespace keyward {
+
+/// Why a call failed. After `outcome_unknown` a write may still take effect; after any other
+/// code it has not and will not.
+///
+/// The numbers travel between nodes, so new codes go at the end.
+enum class errc : std::uint8_t {
+  invalid_input = 1, ///< Malformed notation, an invalid pattern, a wrong kind, a bad setting.
+  too_big,           ///< A key, a value or its nesting is past a limit.
+  no_quorum,         ///< A majority of the key's replicas is out of reach.
+  loading,           ///< The node is not yet a member of a cluster.
+  overloaded,        ///< Too many requests are in flight. Try again later.
+  full,              ///< The node stores as much as it may.
+  unreachable,       ///< No node answers at the given addresses.
+  contended,         ///< Other writers changed the key first until the deadline passed.
+  timed_out,         ///< The deadline passed.
+  outcome_unknown,   ///< The write was sent, and no answer came.
+  in_use,            ///< Another process holds the port or the data directory.
+  storage_failure,   ///< The disk failed, or holds damaged data or an unknown format.
+  would_deadlock,    ///< A blocking wait on the thread that must produce the result.
+  closed,            ///< The cache or node was shut down first.
+};
+
+/// The code's name as it is spelt above.
+[[nodiscard]] std::string_view to_string(errc code) noexcept;
+
+/// Every failure of keyward's own: a code for the program, a sentence for the person.
+class error : public std::runtime_error {
+public:
+  error(errc code, const std::string& message) : std::runtime_error{message}, code_{code} {}
+
+  [[nodiscard]] errc code() const noexcept { return code_; }
+
+private:
+  errc code_;
+};
+
+} // namespace keyward

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <compare>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace keyward {
+
+/// Names one write to one key. Versions of a key grow, and none is used twice. The default
+/// version belongs to a key of which nothing is known.
+struct version {
+  std::uint64_t epoch = 0;
+  std::uint64_t number = 0;
+
+  friend auto operator<=>(const version&, const version&) = default;
+};
+
+/// The token that the `KW.` commands carry.
+[[nodiscard]] std::string to_string(version of);
+
+/// The inverse of `to_string`. Throws `errc::invalid_input` for any other text.
+[[nodiscard]] version parse_version(std::string_view token);
+
+/// How a write that did not fail ended.
+enum class outcome : std::uint8_t {
+  applied,  ///< The value is stored.
+  mismatch, ///< The guard did not match, so nothing changed.
+  stale,    ///< The key is no longer at the given version, so nothing changed.
+};
+
+[[nodiscard]] std::string_view to_string(outcome of) noexcept;
+
+} // namespace keyward

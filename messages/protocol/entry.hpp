@@ -1,0 +1,69 @@
+// What a partition stores, and the changes by which it is replicated.
+#pragma once
+
+#include <keyward/version.hpp>
+
+#include "messages/protocol/blob.hpp"
+#include "messages/protocol/ids.hpp"
+
+#include <optional>
+#include <vector>
+
+namespace keyward {
+
+enum class entry_kind : std::uint8_t {
+  live,
+  /// Keeps the version of an erased key, so that "absent before" and "absent again" differ.
+  tombstone,
+  /// Keeps the outcome of a write that had a request id.
+  receipt,
+};
+
+struct entry {
+  entry_kind kind = entry_kind::tombstone;
+  keyward::version version;
+  wall_time written;
+  /// An encoded value; empty is `undefined`.
+  blob content;
+  /// The whole key, if it is stored under a digest.
+  blob long_key;
+
+  friend bool operator==(const entry&, const entry&) = default;
+  static auto fields(auto& self) {
+    return std::tie(self.kind, self.version, self.written, self.content, self.long_key);
+  }
+};
+
+/// A stored key and its entry. Writing a row with no entry removes the key without trace.
+struct row {
+  std::string key;
+  std::optional<keyward::entry> entry;
+
+  /// Roughly what it takes in memory.
+  [[nodiscard]] std::size_t footprint() const noexcept {
+    return 192 + key.size() + (entry ? entry->content.size() + entry->long_key.size() : 0);
+  }
+
+  friend bool operator==(const row&, const row&) = default;
+  static auto fields(auto& self) { return std::tie(self.key, self.entry); }
+};
+
+/// One item of a partition's log. It overwrites whole rows and reads none, so applying a stretch
+/// of the log a second time does no harm.
+struct change {
+  epoch_number epoch = 0;
+  std::vector<row> rows;
+
+  [[nodiscard]] std::size_t footprint() const noexcept {
+    std::size_t total = 64;
+    for (const row& each : rows)
+      total += each.footprint();
+    return total;
+  }
+
+  static auto fields(auto& self) { return std::tie(self.epoch, self.rows); }
+};
+
+using shared_change = std::shared_ptr<const change>;
+
+} // namespace keyward

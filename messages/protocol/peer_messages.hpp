@@ -1,0 +1,161 @@
+// Everything that one node says to another. Each message concerns one partition, and any of them
+// may be lost.
+#pragma once
+
+#include "messages/protocol/entry.hpp"
+#include "messages/protocol/request.hpp"
+
+#include <variant>
+
+namespace keyward {
+
+/// Nodes talk only if these are equal. Raise it with any change to this file.
+inline constexpr std::uint32_t peer_protocol = 1;
+
+// Elections and replication, after Raft.
+
+enum class ballot : std::uint8_t {
+  /// "Would you vote for me?" It changes no state, so a node that cannot win disturbs nobody.
+  poll,
+  election,
+  /// An election that the owner asked for, so hearing from the owner is no reason to refuse it.
+  handover,
+};
+
+struct vote_request {
+  epoch_number epoch = 0;
+  ballot kind = ballot::poll;
+  log_position last;
+
+  static auto fields(auto& self) { return std::tie(self.epoch, self.kind, self.last); }
+};
+
+struct vote_reply {
+  epoch_number epoch = 0;
+  ballot kind = ballot::poll;
+  bool granted = false;
+
+  static auto fields(auto& self) { return std::tie(self.epoch, self.kind, self.granted); }
+};
+
+/// From the owner to a replica. With no changes it is a heartbeat, and tells what is committed.
+struct append {
+  epoch_number epoch = 0;
+  log_position previous;
+  std::vector<shared_change> changes;
+  log_index committed = 0;
+  /// If set, the replica must answer, and echo it.
+  std::optional<std::uint64_t> round;
+
+  static auto fields(auto& self) {
+    return std::tie(self.epoch, self.previous, self.changes, self.committed, self.round);
+  }
+};
+
+struct append_reply {
+  epoch_number epoch = 0;
+  bool accepted = false;
+  /// If accepted, how far the replica's disk matches the owner's log; if not, where to try again.
+  log_index index = 0;
+  std::uint64_t round = 0;
+
+  static auto fields(auto& self) {
+    return std::tie(self.epoch, self.accepted, self.index, self.round);
+  }
+};
+
+/// The owner asks a replica that has its whole log to stand for election at once.
+struct take_over {
+  epoch_number epoch = 0;
+
+  static auto fields(auto& self) { return std::tie(self.epoch); }
+};
+
+// Gossip.
+
+/// "I have the changes up to here. Send me the next ones, now or as soon as there are any."
+struct digest {
+  log_index reached = 0;
+
+  static auto fields(auto& self) { return std::tie(self.reached); }
+};
+
+/// Committed changes, from any replica to any node.
+struct news {
+  epoch_number epoch = 0;
+  log_position previous;
+  std::vector<shared_change> changes;
+
+  static auto fields(auto& self) { return std::tie(self.epoch, self.previous, self.changes); }
+};
+
+/// "I no longer have the changes up to here."
+struct gap {
+  log_position forgotten;
+
+  static auto fields(auto& self) { return std::tie(self.forgotten); }
+};
+
+// Snapshots.
+
+struct chunk_request {
+  /// The rows after this key; empty for the first chunk.
+  std::string after;
+
+  static auto fields(auto& self) { return std::tie(self.after); }
+};
+
+struct chunk {
+  epoch_number epoch = 0;
+  std::string after;
+  /// The change that these rows are as of. It moves on from chunk to chunk.
+  log_position as_of;
+  std::vector<row> rows;
+  bool last = false;
+
+  static auto fields(auto& self) {
+    return std::tie(self.epoch, self.after, self.as_of, self.rows, self.last);
+  }
+};
+
+// Requests on their way to the owner.
+
+struct forward {
+  call_id call{};
+  /// How many nodes have passed it on, the sender included.
+  std::uint8_t hops = 0;
+  keyward::request request;
+
+  static auto fields(auto& self) { return std::tie(self.call, self.hops, self.request); }
+};
+
+/// A reply, and where in the log it stands.
+struct answer {
+  keyward::reply reply;
+  /// Whoever has applied the log this far shows nothing older than the reply.
+  log_index as_of = 0;
+  /// False for the repeat of an earlier outcome, which the key may have moved on from.
+  bool current = true;
+
+  static auto fields(auto& self) { return std::tie(self.reply, self.as_of, self.current); }
+};
+
+struct forward_reply {
+  call_id call{};
+  /// Nothing if the request found no owner. It then had no effect.
+  std::optional<keyward::answer> answer;
+
+  static auto fields(auto& self) { return std::tie(self.call, self.answer); }
+};
+
+using peer_message = std::variant<vote_request, vote_reply, append, append_reply, take_over, digest,
+                                  news, gap, chunk_request, chunk, forward, forward_reply>;
+
+struct envelope {
+  partition_id partition{};
+  peer_message message;
+
+  static auto fields(auto& self) { return std::tie(self.partition, self.message); }
+};
+
+} // namespace keyward

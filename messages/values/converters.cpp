@@ -1,0 +1,86 @@
+#include <keyward/value.hpp>
+
+#include "messages/text/words.hpp"
+#include "messages/values/value_access.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+
+namespace keyward::detail {
+namespace {
+
+[[noreturn]] void refuse(std::string_view wanted, const value& found) {
+  throw error{errc::invalid_input, fmt::format("expected {}, found {}", wanted, describe(found))};
+}
+
+template <std::integral T>
+T to_integer(const value& from, T min, T max) {
+  std::optional<T> number;
+  if (from.kind() == kind::bigint)
+    number = parse_integer<T>(to_bigint(from).decimal());
+  else if (value_access::is_integer(from) && std::in_range<T>(value_access::integer(from)))
+    number = static_cast<T>(value_access::integer(from));
+  if (!number || *number < min || *number > max)
+    refuse(fmt::format("an integer from {} to {}", min, max), from);
+  return *number;
+}
+
+} // namespace
+
+value boolean_value(bool truth) noexcept {
+  return value_access::scalar(kind::boolean, truth ? 1 : 0, false);
+}
+
+value integer_value(std::int64_t number) noexcept {
+  return value_access::scalar(kind::number, number, true);
+}
+
+value unsigned_value(std::uint64_t number) {
+  if (std::in_range<std::int64_t>(number))
+    return integer_value(static_cast<std::int64_t>(number));
+  return bigint{number};
+}
+
+value real_value(double number) noexcept {
+  if (number >= -0x1p63 && number < 0x1p63 && std::trunc(number) == number)
+    return integer_value(static_cast<std::int64_t>(number));
+  constexpr std::int64_t the_one_nan = 0x7FF8'0000'0000'0000;
+  const auto bits = std::isnan(number) ? the_one_nan : std::bit_cast<std::int64_t>(number);
+  return value_access::scalar(kind::number, bits, false);
+}
+
+bool to_boolean(const value& from) {
+  if (from.kind() != kind::boolean)
+    refuse("a boolean", from);
+  return value_access::integer(from) != 0;
+}
+
+std::int64_t to_signed(const value& from, std::int64_t min, std::int64_t max) {
+  return to_integer(from, min, max);
+}
+
+std::uint64_t to_unsigned(const value& from, std::uint64_t max) {
+  return to_integer<std::uint64_t>(from, 0, max);
+}
+
+double to_real(const value& from) {
+  if (from.kind() != kind::number)
+    refuse("a number", from);
+  return value_access::is_integer(from) ? static_cast<double>(value_access::integer(from))
+                                        : value_access::real(from);
+}
+
+const bigint& to_bigint(const value& from) {
+  if (from.kind() != kind::bigint)
+    refuse("a bigint", from);
+  return value_access::content<bigint>(from);
+}
+
+const array& exactly(std::size_t size, const value& from) {
+  if (from.kind() != kind::array || from.elements().size() != size)
+    refuse(fmt::format("an array of {} elements", size), from);
+  return from.elements();
+}
+
+} // namespace keyward::detail
