@@ -11,3 +11,4 @@ include(Targets)
 
 # Each folder includes only from those before it.
 add_subdirectory(messages)
+add_subdirectory(storage)

@@ -1,0 +1,228 @@
+#include "storage/lmdb/lmdb_store.hpp"
+
+#include "messages/protocol/codec.hpp"
+#include "storage/disk_format.hpp"
+#include "storage/lmdb/journal.hpp"
+#include "storage/lmdb/key_table.hpp"
+#include "storage/usage_meter.hpp"
+
+namespace keyward {
+namespace {
+
+/// With this many folds' worth waiting, acknowledgements stop until the disk has caught up.
+constexpr std::size_t max_folds_behind = 4;
+constexpr std::size_t max_discards_per_fold = 250'000;
+
+/// A write-ahead journal and a checkpoint, each in an LMDB file of its own, so that a long fold
+/// never holds up an acknowledgement.
+///
+/// A step goes to memory and to the journal. A background thread folds what memory holds into the
+/// key table, and the journal then drops the batches that the fold covers. A read looks at the
+/// rows written since the last fold began, then at those being folded, then in the table.
+class lmdb_store final : public store {
+public:
+  explicit lmdb_store(lmdb_options options)
+      : options_{std::move(options)}, table_{options_.table_file, options_.partitions},
+        partitions_{load_partitions()},
+        journal_{options_.journal_file, [this](const journal::item& item) { replay(item); },
+                 options_.on_failure},
+        folder_{[this](const std::stop_token& stop) { fold_until(stop); }} {}
+
+  void apply(partition_id partition, const store_step& step) override {
+    std::string encoded = to_bytes(step);
+    const std::uint64_t sequence = apply_in_memory(partition, step, encoded.size());
+    journal_.add({partition, sequence, std::move(encoded)});
+  }
+
+  void sync(std::function<void()> saved) override {
+    if (unfolded_bytes_ >= options_.fold_bytes) {
+      const std::scoped_lock lock{mutex_};
+      journal_.hold(far_behind());
+      wake_.notify_one();
+    }
+    journal_.sync(std::move(saved));
+  }
+
+  [[nodiscard]] partition_state state(partition_id partition) const override {
+    const contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    return in.header.state;
+  }
+
+  [[nodiscard]] std::optional<entry> find(partition_id partition,
+                                          std::string_view key) const override {
+    const std::scoped_lock lock{partitions_[index_of(partition)].mutex};
+    return find_locked(partition, key);
+  }
+
+  [[nodiscard]] std::vector<row> scan(partition_id partition, std::string_view after,
+                                      std::size_t max_bytes) const override {
+    const contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    row_overlay newer{in.recent.upper_bound(after), in.recent.end()};
+    newer.insert(in.folding.upper_bound(after), in.folding.end());
+
+    std::vector<row> found;
+    std::size_t bytes = 0;
+    const auto keep = [&](row next) {
+      if (next.entry && bytes < max_bytes)
+        bytes += found.emplace_back(std::move(next)).footprint();
+    };
+    auto overlay = newer.begin();
+    table_.scan(partition, after, [&](row stored) {
+      for (; overlay != newer.end() && overlay->first <= stored.key; ++overlay)
+        keep({overlay->first, overlay->second});
+      if (!newer.contains(stored.key))
+        keep(std::move(stored));
+      return bytes < max_bytes;
+    });
+    for (; overlay != newer.end(); ++overlay)
+      keep({overlay->first, overlay->second});
+    return found;
+  }
+
+  void discard(discard_horizon horizon) override {
+    const std::scoped_lock lock{mutex_};
+    horizon_ = horizon;
+  }
+
+  [[nodiscard]] store_usage usage() const override { return meter_.read(); }
+
+  [[nodiscard]] bool congested() const override {
+    return far_behind() || journal_.queued_bytes() > max_folds_behind * options_.fold_bytes;
+  }
+
+private:
+  struct contents {
+    mutable std::mutex mutex;
+    key_table::header header;
+    row_overlay recent;
+    /// Only the folding thread changes this, so it may read it without the lock.
+    row_overlay folding;
+    bool changed = false;
+  };
+
+  std::vector<contents> load_partitions() {
+    std::vector<contents> loaded(options_.partitions);
+    for (std::size_t i = 0; i < loaded.size(); ++i) {
+      loaded[i].header = table_.load(static_cast<partition_id>(i));
+      replace_usage(meter_, {}, loaded[i].header.usage);
+    }
+    return loaded;
+  }
+
+  void replay(const journal::item& item) {
+    const std::uint64_t expected = partitions_.at(index_of(item.partition)).header.sequence + 1;
+    if (item.sequence > expected)
+      throw damaged(options_.table_file, "it is older than the journal beside it");
+    if (item.sequence == expected)
+      apply_in_memory(item.partition, from_bytes<store_step>(item.step), item.step.size());
+  }
+
+  std::uint64_t apply_in_memory(partition_id partition, const store_step& step, std::size_t size) {
+    contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    advance(in.header.state, step, [&](const row& written) { put_locked(partition, written); });
+    in.changed = true;
+    unfolded_bytes_ += size;
+    return ++in.header.sequence;
+  }
+
+  [[nodiscard]] std::optional<entry> find_locked(partition_id partition,
+                                                 std::string_view key) const {
+    const contents& in = partitions_[index_of(partition)];
+    for (const row_overlay* overlay : {&in.recent, &in.folding})
+      if (const auto found = overlay->find(key); found != overlay->end())
+        return found->second;
+    return table_.find(partition, key);
+  }
+
+  void put_locked(partition_id partition, const row& written) {
+    contents& in = partitions_[index_of(partition)];
+    if (!written.entry || written.entry->kind != entry_kind::receipt) {
+      const store_usage before = usage_of(written.key, find_locked(partition, written.key));
+      const store_usage after = usage_of(written.key, written.entry);
+      replace_usage(in.header.usage, before, after);
+      replace_usage(meter_, before, after);
+    }
+    // The content was counted when its step arrived.
+    if (in.recent.insert_or_assign(written.key, written.entry).second)
+      unfolded_bytes_ += row{}.footprint();
+    in.changed = true;
+  }
+
+  [[nodiscard]] bool far_behind() const {
+    return unfolded_bytes_ > max_folds_behind * options_.fold_bytes;
+  }
+
+  void fold_until(const std::stop_token& stop) try {
+    std::unique_lock lock{mutex_};
+    for (bool more_to_discard = false;;) {
+      wake_.wait_for(lock, stop, options_.fold_interval,
+                     [&] { return more_to_discard || unfolded_bytes_ >= options_.fold_bytes; });
+      if (stop.stop_requested())
+        return;
+      const discard_horizon horizon = horizon_;
+      lock.unlock();
+      const auto aged = table_.older_than(horizon, max_discards_per_fold);
+      more_to_discard = aged.size() >= max_discards_per_fold;
+      fold(aged);
+      lock.lock();
+      journal_.hold(far_behind());
+    }
+  } catch (const std::exception& cause) {
+    options_.on_failure(cause);
+  }
+
+  void fold(const std::vector<key_table::aged_row>& aged) {
+    for (const key_table::aged_row& old : aged) {
+      const std::scoped_lock lock{partitions_.at(index_of(old.partition)).mutex};
+      const auto held = find_locked(old.partition, old.key);
+      if (held && held->kind == old.kind && held->written == old.written)
+        put_locked(old.partition, {old.key, std::nullopt});
+    }
+
+    // A step reaches memory before the journal, so what is taken below covers these batches.
+    const std::uint64_t covered = journal_.last_batch();
+    const std::size_t bytes = unfolded_bytes_;
+    std::vector<key_table::checkpoint> checkpoints;
+    for (std::size_t i = 0; i < partitions_.size(); ++i) {
+      contents& in = partitions_[i];
+      const std::scoped_lock lock{in.mutex};
+      if (std::exchange(in.changed, false)) {
+        in.folding.swap(in.recent);
+        checkpoints.push_back({static_cast<partition_id>(i), in.header, &in.folding});
+      }
+    }
+    if (!checkpoints.empty() || !aged.empty())
+      table_.fold(checkpoints, aged);
+    journal_.release(covered);
+
+    for (contents& in : partitions_) {
+      row_overlay folded; // Freed outside the lock.
+      const std::scoped_lock lock{in.mutex};
+      folded.swap(in.folding);
+    }
+    unfolded_bytes_ -= bytes;
+  }
+
+  lmdb_options options_;
+  usage_meter meter_;
+  std::atomic<std::size_t> unfolded_bytes_ = 0;
+  key_table table_;
+  std::vector<contents> partitions_;
+  journal journal_;
+
+  std::mutex mutex_;
+  std::condition_variable_any wake_;
+  discard_horizon horizon_;
+  std::jthread folder_;
+};
+
+} // namespace
+
+std::unique_ptr<store> open_lmdb_store(lmdb_options options) {
+  return std::make_unique<lmdb_store>(std::move(options));
+}
+
+} // namespace keyward

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "storage/store.hpp"
+
+#include <filesystem>
+
+namespace keyward {
+
+struct lmdb_options {
+  std::filesystem::path journal_file;
+  std::filesystem::path table_file;
+  std::size_t partitions = 0;
+  /// Called on one of the store's threads if writing fails.
+  std::function<void(const std::exception&)> on_failure;
+  /// The journal is folded into the key table when this much has gathered or this long has
+  /// passed. A fold rewrites every page that it touches, so fewer and larger ones cost less.
+  std::size_t fold_bytes = std::size_t{32} << 20U;
+  std::chrono::milliseconds fold_interval{5000};
+};
+
+/// Opens or creates the two files, and recovers what the journal holds. Throws
+/// `errc::storage_failure`, naming the file, if either is damaged or in another format.
+[[nodiscard]] std::unique_ptr<store> open_lmdb_store(lmdb_options options);
+
+} // namespace keyward

@@ -1,0 +1,63 @@
+#pragma once
+
+#include "messages/protocol/entry.hpp"
+#include "storage/partition_state.hpp"
+
+#include <functional>
+#include <memory>
+
+namespace keyward {
+
+struct store_usage {
+  std::uint64_t entries = 0;
+  std::uint64_t tombstones = 0;
+  /// The keys and values of the live entries.
+  std::uint64_t bytes = 0;
+
+  friend bool operator==(const store_usage&, const store_usage&) = default;
+  static auto fields(auto& self) { return std::tie(self.entries, self.tombstones, self.bytes); }
+};
+
+/// Tombstones and receipts written before these times are no longer needed.
+struct discard_horizon {
+  wall_time tombstones;
+  wall_time receipts;
+};
+
+/// Keeps each partition's committed rows and its `partition_state`.
+///
+/// Any thread may read. One thread at a time may apply steps to a given partition. Reads throw
+/// `errc::storage_failure` at damaged data.
+class store {
+public:
+  virtual ~store() = default;
+
+  /// Takes effect at once. After a crash, each partition has some prefix of its steps, and at
+  /// least those that were synced.
+  virtual void apply(partition_id partition, const store_step& step) = 0;
+
+  /// Calls `saved`, on any thread and in the order asked, once every step applied so far is on
+  /// disk. If the disk fails it is never called.
+  virtual void sync(std::function<void()> saved) = 0;
+
+  [[nodiscard]] virtual partition_state state(partition_id partition) const = 0;
+
+  [[nodiscard]] virtual std::optional<entry> find(partition_id partition,
+                                                  std::string_view key) const = 0;
+
+  /// The rows after the key `after`, in order, until they fill `max_bytes`. Empty only at the end.
+  [[nodiscard]] virtual std::vector<row> scan(partition_id partition, std::string_view after,
+                                              std::size_t max_bytes) const = 0;
+
+  /// Lets the store drop, now or later, what is older than `horizon`.
+  virtual void discard(discard_horizon horizon) = 0;
+
+  [[nodiscard]] virtual store_usage usage() const = 0;
+
+  /// Whether so much is waiting for the disk that new writes should wait too.
+  [[nodiscard]] virtual bool congested() const = 0;
+};
+
+[[nodiscard]] std::unique_ptr<store> make_memory_store(std::size_t partitions);
+
+} // namespace keyward
