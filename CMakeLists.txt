@@ -12,3 +12,4 @@ include(Targets)
 # Each folder includes only from those before it.
 add_subdirectory(messages)
 add_subdirectory(storage)
+add_subdirectory(actors)

@@ -1,0 +1,245 @@
+#include "actors/client/client.hpp"
+
+#include "messages/protocol/request.hpp"
+#include "messages/values/encoding.hpp"
+
+namespace keyward {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// A reply that is a moment late is worth more than "outcome unknown".
+constexpr auto reply_grace = 1s;
+constexpr std::size_t max_chain = 1024;
+constexpr unsigned losses_before_turn = 2;
+
+const error& read_unanswered() {
+  static const error it{errc::timed_out, "the read got no answer in time"};
+  return it;
+}
+
+const error& write_unanswered() {
+  static const error it{errc::outcome_unknown,
+                        "the write got no answer in time; it may yet take effect"};
+  return it;
+}
+
+const error& updater_unfinished() {
+  static const error it{errc::timed_out, "the updater did not finish in time; nothing changed"};
+  return it;
+}
+
+bool passed(deadline by) {
+  return std::chrono::steady_clock::now() >= by;
+}
+
+} // namespace
+
+client::client(std::shared_ptr<coordinator> source, cache_options options, executor& on,
+               client_counters& counters)
+    : source_{std::move(source)}, options_{std::move(options)}, executor_{on}, counters_{counters},
+      random_{random_id()} {}
+
+/// Sends one request, and again while the node says that it is busy or still starting.
+template <class T, class Send>
+pending<T> client::ask(Send send, deadline by, const error& unanswered) {
+  error refusal{errc::timed_out,
+                "the call's time ran out before it could be sent; nothing changed"};
+  for (unsigned attempt = 0;; ++attempt) {
+    co_await executor_.enter();
+    const auto leave = [](executor* entered) { entered->leave(); };
+    std::unique_ptr<executor, decltype(leave)> place{&executor_};
+    if (executor_.closed())
+      throw error{errc::closed, "the client has stopped; nothing changed"};
+    if (passed(by))
+      throw error{refusal};
+    try {
+      const pending<T> answer = executor_.adopt(send(), by + reply_grace, unanswered);
+      co_return co_await answer;
+    } catch (const error& cause) {
+      if (cause.code() != errc::overloaded && cause.code() != errc::loading)
+        throw;
+      refusal = cause;
+    }
+    place.reset();
+    co_await back_off(attempt + 4);
+  }
+}
+
+pending<versioned_value> client::ask_value(value key, bool latest, deadline by) {
+  const read_options options{options_.namespace_name, latest, by};
+  const auto send = [this, key = std::move(key), options] {
+    return source_->get_recent_value(key, options);
+  };
+  return ask<versioned_value>(send, by, read_unanswered());
+}
+
+pending<void> client::back_off(unsigned attempt) {
+  const std::uint64_t most_microseconds = std::uint64_t{500} << std::min(attempt, 7U);
+  return executor_.sleep(std::chrono::microseconds{random_() % most_microseconds});
+}
+
+pending<value> client::read(value key, bool latest, deadline by) {
+  const auto answer = ask_value(std::move(key), latest, by);
+  const versioned_value found = co_await answer;
+  co_return found.value;
+}
+
+pending<value> client::set(value key, value next, pattern guard, deadline by) {
+  const write_options options{.namespace_name = options_.namespace_name, .deadline = by};
+  const auto send = [&] { return source_->set_cache_value(key, next, guard, options); };
+  const write_result written = co_await ask<write_result>(send, by, write_unanswered());
+  co_return written.held.value;
+}
+
+pending<value> client::update(const value& key, updater next, pattern guard, deadline by) {
+  update_call call{std::move(next), std::move(guard), by};
+  pending<value> result = call.caller.result();
+  // An asynchronous updater may be slow, or may itself update the key, so nothing waits behind it.
+  if (call.next.asynchronous_) {
+    run_alone(key, std::move(call));
+    return result;
+  }
+  const auto [lane, opened] = lanes_.try_emplace(key);
+  lane->second.push_back(std::move(call));
+  if (opened)
+    run_lane(key);
+  return result;
+}
+
+/// Updaters that wait on one key would only make each other stale, so they run as a chain, each on
+/// the result of the last, and the chain is one write.
+pending<void> client::run_lane(value key) {
+  std::deque<update_call>& waiting = lanes_.at(key);
+  for (std::optional<versioned_value> known; !waiting.empty();) {
+    const auto run = run_chain(key, {}, known, &waiting);
+    known = co_await run;
+  }
+  lanes_.erase(key);
+}
+
+pending<void> client::run_alone(value key, update_call call) {
+  chain calls;
+  calls.push_back(std::move(call));
+  const auto run = run_chain(std::move(key), std::move(calls), std::nullopt, nullptr);
+  co_await run;
+}
+
+/// Answers `calls` and any that join them. Yields what the key then holds, if that is known.
+pending<std::optional<versioned_value>> client::run_chain(value key, chain calls,
+                                                          std::optional<versioned_value> known,
+                                                          std::deque<update_call>* joining) {
+  take_joiners(calls, joining);
+  try {
+    if (!known)
+      known = co_await ask_value(key, false, calls.front().by);
+    take_joiners(calls, joining);
+    known = co_await commit(key, calls, *known, joining);
+  } catch (...) {
+    known.reset();
+    for (update_call& call : calls)
+      call.thrown = std::current_exception();
+  }
+  for (const update_call& call : calls) {
+    if (call.thrown)
+      call.caller.set_exception(call.thrown);
+    else
+      call.caller.set_value(call.result);
+  }
+  co_return known;
+}
+
+/// Runs the chain until the coordinator agrees that it ran on the key's latest value.
+pending<versioned_value> client::commit(const value& key, chain& calls, versioned_value basis,
+                                        std::deque<update_call>* joining) {
+  const auto began = std::chrono::system_clock::now();
+  // Whether `basis` was the latest value at some moment after every call in the chain was made.
+  bool confirmed = false;
+  for (unsigned losses = 0; !calls.empty();) {
+    const std::optional<value> next = co_await compute(calls, basis.value);
+    if (!next && confirmed)
+      break;
+    const deadline by = calls.front().by;
+    if (!next) {
+      const versioned_value latest = co_await ask_value(key, true, by);
+      if (latest.version == basis.version)
+        break;
+      basis = latest;
+      confirmed = true;
+      continue;
+    }
+
+    write_options options{.namespace_name = options_.namespace_name, .deadline = by};
+    if (losses >= losses_before_turn)
+      options.contending_since = began;
+    const auto send = [&] {
+      return source_->update_cache_value(key, *next, basis.version, options);
+    };
+    write_result written;
+    try {
+      written = co_await ask<write_result>(send, by, write_unanswered());
+    } catch (const error& cause) {
+      if (cause.code() != errc::timed_out || losses == 0)
+        throw;
+      drop_expired(calls);
+      continue;
+    }
+    if (written.outcome == outcome::applied)
+      co_return written.held;
+
+    ++losses;
+    ++counters_.stale_retries;
+    // With a new version the best chance is now. With the same one, it is another client's turn.
+    if (std::exchange(basis, written.held).version == written.held.version)
+      co_await back_off(std::min(losses, 3U));
+    drop_expired(calls);
+    confirmed = !take_joiners(calls, joining);
+  }
+  co_return basis;
+}
+
+/// Runs each call whose guard matches. Yields the last value made, if any was.
+pending<std::optional<value>> client::compute(chain& calls, value held) {
+  bool changed = false;
+  for (update_call& call : calls) {
+    call.thrown = nullptr;
+    try {
+      if (matches(held, call.guard)) {
+        value next;
+        if (call.next.plain_) {
+          next = call.next.plain_(held);
+        } else {
+          const auto made = call.next.asynchronous_(held);
+          next = co_await executor_.adopt(made, call.by, updater_unfinished());
+        }
+        // Here, so that one value that is too large fails its own call and not the whole chain.
+        check_value_size(encode(next));
+        held = std::move(next);
+        changed = true;
+      }
+    } catch (...) {
+      call.thrown = std::current_exception();
+    }
+    call.result = held;
+  }
+  co_return changed ? std::optional{held} : std::nullopt;
+}
+
+bool client::take_joiners(chain& calls, std::deque<update_call>* joining) {
+  const std::size_t before = calls.size();
+  for (; joining != nullptr && !joining->empty() && calls.size() < max_chain; joining->pop_front())
+    calls.push_back(std::move(joining->front()));
+  return calls.size() > before;
+}
+
+void client::drop_expired(chain& calls) {
+  std::erase_if(calls, [](const update_call& call) {
+    const bool expired = passed(call.by);
+    if (expired)
+      call.caller.set_error({errc::contended, "other writers kept changing the key until the "
+                                              "call's time ran out; nothing changed"});
+    return expired;
+  });
+}
+
+} // namespace keyward

@@ -1,0 +1,213 @@
+#include <keyward/client_actor.hpp>
+
+#include "actors/actor_handlers.hpp"
+#include "actors/client/client_port.hpp"
+#include "actors/client/no_blocking.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+#include <caf/send.hpp>
+#include <caf/typed_event_based_actor.hpp>
+#include <caf/typed_response_promise.hpp>
+
+namespace keyward {
+namespace {
+
+using std::chrono::steady_clock;
+
+constexpr std::size_t max_calls = std::size_t{1} << 20U;
+
+/// A timer cannot be cancelled and keeps its actor alive, so none is set for long.
+constexpr std::chrono::milliseconds longest_timer{100};
+
+/// The part of a client that other threads share.
+struct client_entrance {
+  explicit client_entrance(std::chrono::milliseconds call_timeout) : timeout{call_timeout} {}
+
+  pending<value> call(client_port::starter start) {
+    const promise<value> caller;
+    if (++counters.calls > max_calls) {
+      --counters.calls;
+      caller.set_error({errc::overloaded, "the client has " + std::to_string(max_calls) +
+                                              " calls in flight; await some before making more"});
+      return caller.result();
+    }
+    const deadline by = steady_clock::now() + timeout;
+    jobs->post([this, start = std::move(start), caller, by] {
+      start(*running, by).then([this, caller](const pending<value>& done) {
+        caller.set_from(done);
+        --counters.calls;
+      });
+    });
+    return caller.result();
+  }
+
+  /// Capped, so that adding it to a time cannot overflow.
+  std::chrono::milliseconds timeout;
+  std::shared_ptr<inbox> jobs = std::make_shared<inbox>();
+  client_counters counters;
+  promise<void> stopped;
+  // These two belong to the actor's thread.
+  client* running = nullptr;
+  bool stop_when_idle = false;
+};
+
+caf::error to_caf_error(const std::exception_ptr& thrown) {
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const error& cause) {
+    const caf::error plain = make_error(cause.code());
+    return {plain.code(), plain.category(), caf::make_message(std::string{cause.what()})};
+  } catch (const std::exception& cause) {
+    return caf::make_error(caf::sec::runtime_error, std::string{cause.what()});
+  } catch (...) {
+    return caf::sec::runtime_error;
+  }
+}
+
+using private_client_actor =
+    client_actor::extend<caf::reacts_to<caf::flush_atom>, caf::reacts_to<caf::tick_atom>>;
+
+class client_impl final : public private_client_actor::base {
+public:
+  client_impl(caf::actor_config& config, std::shared_ptr<client_entrance> entrance,
+              std::shared_ptr<coordinator> source, cache_options options)
+      : private_client_actor::base{config}, entrance_{std::move(entrance)},
+        executor_{entrance_->jobs},
+        client_{std::make_unique<client>(std::move(source), std::move(options), executor_,
+                                         entrance_->counters)} {
+    entrance_->running = client_.get();
+    // Every call catches for itself, and `on_exit` fails those in flight.
+    set_handlers(*this, [](const std::exception&) {});
+  }
+
+  behavior_type make_behavior() override {
+    return {
+        [this](caf::get_atom, const value& key) {
+          return serve([=](client& on, deadline by) { return on.read(key, false, by); });
+        },
+        [this](caf::put_atom, const value& key, const value& next) {
+          return serve([=](client& on, deadline by) { return on.set(key, next, {}, by); });
+        },
+        [this](caf::put_atom, const value& key, const value& next, const pattern& guard) {
+          return serve([=](client& on, deadline by) { return on.set(key, next, guard, by); });
+        },
+        [this](caf::update_atom, const value& key, const updater& next) {
+          return serve([=](client& on, deadline by) { return on.update(key, next, {}, by); });
+        },
+        [this](caf::update_atom, const value& key, const updater& next, const pattern& guard) {
+          return serve([=](client& on, deadline by) { return on.update(key, next, guard, by); });
+        },
+        [this](caf::flush_atom) { run(); },
+        [this](caf::tick_atom) {
+          if (timer_due_ <= steady_clock::now())
+            timer_due_ = deadline::max();
+          run();
+        },
+    };
+  }
+
+  void on_exit() override {
+    executor_.close();
+    client_.reset();
+    entrance_->stopped.set_value();
+  }
+
+private:
+  caf::typed_response_promise<value> serve(client_port::starter start) {
+    auto response = make_response_promise<value>();
+    entrance_->call(std::move(start)).then([response](const pending<value>& done) mutable {
+      try {
+        response.deliver(done.get());
+      } catch (...) {
+        response.deliver(to_caf_error(std::current_exception()));
+      }
+    });
+    return response;
+  }
+
+  void run() {
+    executor_.run();
+    if (entrance_->stop_when_idle && entrance_->counters.calls == 0)
+      return quit();
+    const auto due = executor_.next_due();
+    if (!due || *due >= timer_due_)
+      return;
+    const deadline now = steady_clock::now();
+    timer_due_ = std::clamp(*due, now, now + longest_timer);
+    delayed_send(this, std::chrono::ceil<std::chrono::microseconds>(timer_due_ - now),
+                 caf::tick_atom_v);
+  }
+
+  std::shared_ptr<client_entrance> entrance_;
+  executor executor_;
+  std::unique_ptr<client> client_;
+  deadline timer_due_ = deadline::max();
+};
+
+template <caf::spawn_options Options>
+std::pair<client_actor, std::shared_ptr<client_entrance>>
+start_client(caf::actor_system& system, std::shared_ptr<coordinator> source,
+             cache_options options) {
+  if (!source)
+    throw error{errc::invalid_input, "a cache needs a coordinator, and was given a null pointer"};
+  constexpr std::chrono::milliseconds longest = std::chrono::years{10};
+  auto entrance = std::make_shared<client_entrance>(std::min(options.timeout, longest));
+  const auto actor =
+      system.spawn<client_impl, Options>(entrance, std::move(source), std::move(options));
+  entrance->jobs->open([address = actor.address()] {
+    if (const auto alive = caf::actor_cast<private_client_actor>(address))
+      caf::anon_send(alive, caf::flush_atom_v);
+  });
+  return {actor, std::move(entrance)};
+}
+
+/// Never destroyed, because a cache may be static, or be let go on its own thread.
+caf::actor_system& shared_system() {
+  static caf::actor_system* const system = [] {
+    auto* config = new caf::actor_system_config;
+    config->set("scheduler.policy", caf::atom("sharing"));
+    config->set("scheduler.max-threads", 1);
+    return new caf::actor_system{*config};
+  }();
+  return *system;
+}
+
+} // namespace
+
+client_actor spawn_client(caf::actor_system& system, std::shared_ptr<coordinator> source,
+                          cache_options options) {
+  return start_client<caf::no_spawn_options>(system, std::move(source), std::move(options)).first;
+}
+
+caf::error make_error(errc code) {
+  return {static_cast<std::uint8_t>(code), caf::atom("keyward")};
+}
+
+struct client_port::state {
+  client_actor actor;
+  std::shared_ptr<client_entrance> entrance;
+};
+
+client_port::client_port(std::shared_ptr<coordinator> source, cache_options options)
+    : state_{std::make_unique<state>()} {
+  std::tie(state_->actor, state_->entrance) =
+      start_client<caf::detached>(shared_system(), std::move(source), std::move(options));
+}
+
+client_port::~client_port() {
+  client_entrance& entrance = *state_->entrance;
+  entrance.jobs->post([&entrance] { entrance.stop_when_idle = true; });
+  if (!no_blocking::in_force())
+    entrance.stopped.result().get();
+}
+
+pending<value> client_port::call(starter start) const {
+  return state_->entrance->call(std::move(start));
+}
+
+const client_counters& client_port::counters() const noexcept {
+  return state_->entrance->counters;
+}
+
+} // namespace keyward

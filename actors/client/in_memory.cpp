@@ -1,0 +1,41 @@
+// The cache in memory is a cluster of one on a memory store, so it behaves as any other does.
+#include "actors/client/local_coordinator.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+
+namespace keyward {
+namespace {
+
+constexpr member_id only_member{1};
+constexpr std::uint16_t memory_partitions = 16;
+
+struct one_thread : caf::actor_system_config {
+  one_thread() { configure_scheduler(*this, 1); }
+};
+
+class memory_host final : public engine_host {
+public:
+  memory_host() { engine_.join({cluster_id{1}, memory_partitions, 1, {{only_member, {}, {}}}}); }
+
+  keyward::engine& engine() override { return engine_; }
+  [[nodiscard]] bool has_peers() const override { return false; }
+
+private:
+  one_thread config_;
+  caf::actor_system system_{config_};
+  std::unique_ptr<store> store_ = make_memory_store(memory_partitions);
+  // A memory store cannot fail, and a shard that stops fails the calls that it has.
+  keyward::engine engine_{system_,
+                          *store_,
+                          {.shards = {.self = only_member, .partitions = memory_partitions},
+                           .on_failure = [](const std::exception&) {}}};
+};
+
+} // namespace
+
+std::shared_ptr<coordinator> in_memory() {
+  return make_local_coordinator(std::make_unique<memory_host>());
+}
+
+} // namespace keyward

@@ -1,0 +1,63 @@
+#include <keyward/pending.hpp>
+
+#include "actors/client/no_blocking.hpp"
+
+namespace keyward {
+namespace {
+
+thread_local int no_blocking_depth = 0;
+
+} // namespace
+
+no_blocking::no_blocking() noexcept {
+  ++no_blocking_depth;
+}
+
+no_blocking::~no_blocking() {
+  --no_blocking_depth;
+}
+
+bool no_blocking::in_force() noexcept {
+  return no_blocking_depth > 0;
+}
+
+namespace detail {
+
+bool completion::claim() {
+  const std::scoped_lock lock{mutex_};
+  return !std::exchange(claimed_, true);
+}
+
+void completion::finish() noexcept {
+  std::unique_lock lock{mutex_};
+  finished_ = true;
+  const auto waiting = std::exchange(continuations_, {});
+  lock.unlock();
+  done_.notify_all();
+  for (const auto& next : waiting)
+    next();
+}
+
+bool completion::finished() const {
+  const std::scoped_lock lock{mutex_};
+  return finished_;
+}
+
+void completion::wait() const {
+  std::unique_lock lock{mutex_};
+  if (!finished_ && no_blocking::in_force())
+    throw error{errc::would_deadlock,
+                "get() cannot wait in an updater, a callback or a resumed coroutine, because it "
+                "would stop the thread that brings results; use co_await or then()"};
+  done_.wait(lock, [this] { return finished_; });
+}
+
+bool completion::subscribe(std::function<void()> next) {
+  const std::scoped_lock lock{mutex_};
+  if (!finished_)
+    continuations_.push_back(std::move(next));
+  return !finished_;
+}
+
+} // namespace detail
+} // namespace keyward

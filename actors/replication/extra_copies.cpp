@@ -1,0 +1,79 @@
+#include "actors/replication/extra_copies.hpp"
+
+namespace keyward {
+namespace {
+
+std::size_t footprint(std::string_view key, const blob& held) {
+  return row{}.footprint() + key.size() + held.size();
+}
+
+} // namespace
+
+std::optional<reply> extra_copies::find(std::string_view key) const {
+  const auto found = copies_.find(key);
+  if (found == copies_.end())
+    return std::nullopt;
+  return reply{.held = found->second.held, .version = found->second.version};
+}
+
+void extra_copies::note(const std::string& key, const answer& told, bool wanted) {
+  const auto found = copies_.find(key);
+  const bool known = found != copies_.end();
+  if (known && found->second.as_of >= told.as_of)
+    return;
+  if (told.current && (known || (wanted && told.as_of >= floor_))) {
+    // Changes after `as_of` may have gone by while this key was not watched, so ask for them again.
+    if (!known)
+      followed_ = copies_.empty() ? told.as_of : std::min(followed_, told.as_of);
+    put(key, {told.reply.held, told.reply.version, told.as_of});
+    return;
+  }
+  if (known)
+    drop(found);
+  floor_ = std::max(floor_, told.as_of);
+}
+
+bool extra_copies::follow(const news& message) {
+  log_index index = message.previous.index;
+  if (index > followed_ || index + message.changes.size() <= followed_)
+    return false;
+  for (const shared_change& next : message.changes) {
+    ++index;
+    for (const row& written : next->rows) {
+      const auto found = copies_.find(written.key);
+      if (found != copies_.end() && found->second.as_of < index && written.entry)
+        put(written.key, {written.entry->content, written.entry->version, index});
+    }
+  }
+  followed_ = index;
+  return true;
+}
+
+void extra_copies::drop_through(log_index index) {
+  for (auto next = copies_.begin(); next != copies_.end();)
+    next = next->second.as_of <= index ? drop(next) : std::next(next);
+}
+
+void extra_copies::put(const std::string& key, copy latest) {
+  bytes_ += footprint(key, latest.held);
+  const auto [slot, added] = copies_.try_emplace(key);
+  if (!added)
+    bytes_ -= footprint(key, slot->second.held);
+  slot->second = std::move(latest);
+
+  if (footprint(key, slot->second.held) > max_bytes_) {
+    drop(slot);
+    return;
+  }
+  // Evicting the new key's neighbours is as good as a random choice, and needs no bookkeeping.
+  for (auto victim = std::next(slot); bytes_ > max_bytes_;)
+    victim = drop(victim == copies_.end() ? copies_.begin() : victim);
+}
+
+extra_copies::table::iterator extra_copies::drop(table::iterator which) {
+  floor_ = std::max(floor_, which->second.as_of);
+  bytes_ -= footprint(which->first, which->second.held);
+  return copies_.erase(which);
+}
+
+} // namespace keyward

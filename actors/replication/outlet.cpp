@@ -1,0 +1,35 @@
+#include "actors/replication/outlet.hpp"
+
+namespace keyward {
+
+void outlet::save(partition_id partition, const store_step& step) {
+  store_.apply(partition, step);
+  // What is committed can be learnt again after a crash, so it is not worth a sync of its own.
+  if (!std::holds_alternative<commit_through>(step))
+    needed_ = requested_ + 1;
+}
+
+void outlet::send(member_id to, partition_id partition, peer_message message) {
+  ready_.push_back({to, {partition, std::move(message)}});
+}
+
+void outlet::send_once_saved(member_id to, partition_id partition, peer_message message) {
+  if (needed_ <= completed_)
+    send(to, partition, std::move(message));
+  else
+    held_.emplace_back(needed_, letter{to, {partition, std::move(message)}});
+}
+
+std::optional<std::uint64_t> outlet::take_sync() {
+  if (needed_ == requested_)
+    return std::nullopt;
+  return requested_ = needed_;
+}
+
+void outlet::saved(std::uint64_t sync) {
+  completed_ = sync;
+  for (; !held_.empty() && held_.front().first <= completed_; held_.pop_front())
+    ready_.push_back(std::move(held_.front().second));
+}
+
+} // namespace keyward

@@ -1,0 +1,101 @@
+#pragma once
+
+#include "actors/replication/gossip.hpp"
+#include "actors/replication/read_gate.hpp"
+#include "actors/replication/snapshot.hpp"
+#include "messages/protocol/roster.hpp"
+
+namespace keyward {
+
+struct replication_limits {
+  /// Committed changes kept for peers that lag. One that is further behind takes a snapshot.
+  std::size_t retained_bytes = std::size_t{32} << 20U;
+  std::size_t extra_copy_bytes = std::size_t{64} << 20U;
+};
+
+struct replication_status {
+  /// Every partition has a majority in reach, and those kept here are current and have an owner.
+  bool ready = true;
+  /// Neither data nor ownership is on the move.
+  bool settled = true;
+  std::uint64_t partitions_owned = 0;
+  std::uint64_t gossiped_changes = 0;
+  std::uint64_t snapshots = 0;
+};
+
+/// This node's copies of one shard's partitions, and all that keeps them current.
+class partition_set {
+public:
+  /// `limits` are for the whole node; these partitions take their share.
+  partition_set(const roster& cluster, const std::vector<partition_id>& partitions,
+                replication_limits limits, read_gate& gate, shard_context& context);
+
+  /// For every message but `forward` and `forward_reply`.
+  void receive(member_id from, const envelope& message);
+  void tick();
+  void link_lost(member_id peer);
+
+  /// The next `flush` looks at each partition whose replica was handed out for changing.
+  [[nodiscard]] replica& change(partition_id partition);
+  [[nodiscard]] const replica& at(partition_id partition) const;
+
+  /// The answer to a recent read, if this node can give one. As a `last_resort` it also answers
+  /// from a store that has not caught up since the node started.
+  [[nodiscard]] std::optional<reply> read(partition_id partition, const entry_key& key,
+                                          bool last_resort) const;
+
+  /// Notes an answer from another node that is on its way to a client of this one.
+  void note(partition_id partition, const request& asked, const answer& told);
+
+  /// Sends what has gathered, and calls `changed` for each partition that may have moved on, while
+  /// its log still has the changes that were just committed.
+  void flush(const std::function<void(partition_id)>& changed);
+
+  [[nodiscard]] replication_status status() const;
+
+private:
+  struct copy {
+    copy(partition_id partition, const roster& cluster, std::size_t extra_bytes,
+         shard_context& context);
+
+    [[nodiscard]] bool store_is_usable() const;
+
+    partition_id id;
+    keyward::replica replica;
+    extra_copies extras;
+    keyward::gossip gossip;
+    /// The committed changes up to here are listed in `retained_`.
+    log_index retained_through;
+    bool touched = false;
+  };
+
+  struct retained_run {
+    partition_id partition{};
+    log_index through = 0;
+    std::size_t bytes = 0;
+  };
+
+  void touch(copy& changed);
+  /// Drops the extra copies that the store has overtaken, and opens the gate if none is left.
+  void update_gate(copy& of);
+  void receive_gap(member_id from, copy& to, const gap& message);
+  void receive_chunk(member_id from, const copy& to, const chunk& message);
+  void advance_snapshots();
+  void retain(copy& of);
+
+  shard_context& context_;
+  read_gate& gate_;
+  std::map<partition_id, copy> copies_;
+  std::vector<copy*> touched_;
+
+  std::deque<retained_run> retained_;
+  std::size_t retained_bytes_ = 0;
+  std::size_t max_retained_bytes_;
+
+  std::map<partition_id, std::pair<member_id, gap>> wanted_snapshots_;
+  std::map<partition_id, snapshot_transfer> transfers_;
+  std::uint64_t gossiped_changes_ = 0;
+  std::uint64_t snapshots_ = 0;
+};
+
+} // namespace keyward

@@ -1,0 +1,272 @@
+#include "actors/replication/replica.hpp"
+
+namespace keyward {
+namespace {
+
+/// Replicas stand in order of preference, this far apart, so the first usually wins unopposed.
+constexpr ticks rank_delay = 4;
+constexpr ticks min_backoff = 3;
+constexpr ticks max_backoff = 16;
+
+constexpr ticks handover_timeout = 10;
+/// Each attempt pauses the partition's writes, so a failed one is not soon repeated.
+constexpr ticks handover_pause = 100;
+
+} // namespace
+
+replica::replica(partition_id partition, std::vector<member_id> replicas,
+                 const partition_state& stored, shard_context& context)
+    : partition_{partition}, replicas_{std::move(replicas)}, context_{context},
+      log_{partition, stored, context.out}, epoch_{stored.epoch}, voted_for_{stored.voted_for},
+      majority_reached_at_{context.now}, waiting_since_{context.now} {
+  if (is_member() && replicas_.size() == 1)
+    stand(ballot::election);
+}
+
+// Elections.
+
+void replica::receive(member_id from, const vote_request& request) {
+  // An owner that stands again has restarted or stepped down.
+  if (from == owner_ && request.epoch > epoch_)
+    lose_owner();
+  const bool loyal = owner_ != member_id::nobody && request.kind != ballot::handover;
+  const bool eligible = !loyal && request.last >= log_.last();
+
+  if (request.kind == ballot::poll) {
+    const bool granted = eligible && request.epoch > epoch_;
+    context_.out.send(from, partition_,
+                      vote_reply{granted ? request.epoch : epoch_, ballot::poll, granted});
+    return;
+  }
+  if (!loyal && request.epoch > epoch_)
+    enter(request.epoch);
+  const bool granted = eligible && request.epoch == epoch_ &&
+                       (voted_for_ == member_id::nobody || voted_for_ == from);
+  if (granted) {
+    vote_for(from);
+    campaign_.reset();
+    waiting_since_ = context_.now;
+    backoff_ = max_backoff;
+  }
+  context_.out.send_once_saved(from, partition_, vote_reply{epoch_, request.kind, granted});
+}
+
+void replica::receive(member_id from, const vote_reply& reply) {
+  if (!reply.granted) {
+    if (reply.epoch > epoch_)
+      enter(reply.epoch);
+    return;
+  }
+  const bool polling = reply.kind == ballot::poll;
+  if (!campaign_ || campaign_->kind != reply.kind || reply.epoch != epoch_ + (polling ? 1 : 0))
+    return;
+  campaign_->votes.insert(from);
+  if (campaign_->votes.size() <= replicas_.size() / 2)
+    return;
+  if (polling)
+    stand(ballot::election);
+  else
+    take_ownership();
+}
+
+void replica::receive(member_id from, const take_over& request) {
+  if (from == owner_ && request.epoch == epoch_)
+    stand(ballot::handover);
+}
+
+void replica::stand(ballot kind) {
+  if (kind != ballot::poll) {
+    enter(epoch_ + 1);
+    vote_for(context_.self);
+  }
+  campaign_ = campaign{kind, {}};
+  waiting_since_ = context_.now;
+  backoff_ = std::clamp(2 * backoff_, min_backoff, max_backoff) + context_.random() % rank_delay;
+
+  const epoch_number sought = epoch_ + (kind == ballot::poll ? 1 : 0);
+  for (const member_id voter : replicas_) {
+    if (voter == context_.self)
+      context_.out.send_once_saved(voter, partition_, vote_reply{sought, kind, true});
+    else
+      context_.out.send_once_saved(voter, partition_, vote_request{sought, kind, log_.last()});
+  }
+}
+
+void replica::take_ownership() {
+  campaign_.reset();
+  owner_ = context_.self;
+  next_handover_at_ = context_.now + heartbeat_period;
+  tenure_ = std::make_unique<tenure>(partition_, epoch_, replicas_, log_, context_);
+  // Only a change of the owner's own epoch can commit those of earlier ones.
+  propose({});
+}
+
+void replica::enter(epoch_number later) {
+  epoch_ = later;
+  campaign_.reset();
+  lose_owner();
+  vote_for(member_id::nobody);
+}
+
+void replica::vote_for(member_id candidate) {
+  voted_for_ = candidate;
+  context_.out.save(partition_, save_vote{epoch_, candidate});
+}
+
+void replica::lose_owner() {
+  if (std::exchange(owner_, member_id::nobody) == member_id::nobody)
+    return;
+  tenure_.reset();
+  handover_.reset();
+  waiting_since_ = context_.now;
+  backoff_ = 0;
+}
+
+// Replication.
+
+void replica::receive(member_id from, const append& message) {
+  const log_index committed = log_.committed().index;
+  if (message.epoch < epoch_) {
+    context_.out.send_once_saved(from, partition_, append_reply{epoch_, false, committed, 0});
+    return;
+  }
+  if (message.epoch > epoch_)
+    enter(message.epoch);
+  campaign_.reset();
+  owner_ = from;
+  owner_heard_at_ = context_.now;
+
+  const std::uint64_t round = message.round.value_or(0);
+  if (!log_.reaches(message.previous)) {
+    const log_index last = log_.last().index;
+    const log_index retry_from = last < message.previous.index ? last : committed;
+    context_.out.send_once_saved(from, partition_, append_reply{epoch_, false, retry_from, round});
+    return;
+  }
+  log_.extend(message.previous.index, message.changes);
+  const log_index matched = std::max(message.previous.index + message.changes.size(), committed);
+  log_.commit(std::min(message.committed, matched));
+  caught_up_ = caught_up_ || (matched >= message.committed && log_.committed().epoch == epoch_);
+  if (message.round)
+    context_.out.send_once_saved(from, partition_, append_reply{epoch_, true, matched, round});
+}
+
+void replica::receive(member_id from, const append_reply& reply) {
+  if (reply.epoch > epoch_)
+    enter(reply.epoch);
+  if (!owns() || reply.epoch != epoch_)
+    return;
+  tenure_->receive(from, reply);
+  const log_index saved = tenure_->saved_by_majority();
+  if (saved > log_.committed().index && log_.position(saved).epoch == epoch_) {
+    log_.commit(saved);
+    caught_up_ = true;
+  }
+}
+
+void replica::receive(member_id /*from*/, const news& message) {
+  if (!defer_to(message.epoch) || !log_.reaches(message.previous))
+    return;
+  log_.extend(message.previous.index, message.changes);
+  log_.commit(message.previous.index + message.changes.size());
+}
+
+// Whoever committed the data did so in an epoch no later than the sender's. Moving up to it shuts
+// out every owner whose log could contradict the data.
+bool replica::defer_to(epoch_number theirs) {
+  if (theirs > epoch_)
+    enter(theirs);
+  return !owns();
+}
+
+log_position replica::propose(std::vector<row> rows) {
+  log_.extend(log_.last().index, {std::make_shared<const change>(change{epoch_, std::move(rows)})});
+  return log_.last();
+}
+
+void replica::flush() {
+  if (!owns())
+    return;
+  tenure_->flush();
+  if (handover_ && !handover_->asked && log_.committed() == log_.last() &&
+      tenure_->has_saved(handover_->to, log_.last().index)) {
+    handover_->asked = true;
+    context_.out.send(handover_->to, partition_, take_over{epoch_});
+  }
+}
+
+// Time.
+
+void replica::tick() {
+  if (reaches_majority())
+    majority_reached_at_ = context_.now;
+  if (owns())
+    tick_as_owner();
+  else if (owner_ == member_id::nobody)
+    tick_without_owner();
+  else if (context_.now - owner_heard_at_ > owner_timeout)
+    lose_owner();
+}
+
+void replica::link_lost(member_id peer) {
+  if (peer == owner_ || (owns() && !reaches_majority()))
+    lose_owner();
+}
+
+void replica::tick_as_owner() {
+  if (!reaches_majority()) {
+    lose_owner();
+    return;
+  }
+  if (context_.now % heartbeat_period == 0)
+    tenure_->heartbeat();
+  consider_handover();
+}
+
+void replica::consider_handover() {
+  if (handover_ && context_.now >= handover_->give_up_at)
+    handover_.reset();
+  const member_id better = preferred_owner();
+  if (handover_ || better == context_.self || context_.now < next_handover_at_ ||
+      !tenure_->has_saved(better, log_.base().index))
+    return;
+  handover_ = handover{better, context_.now + handover_timeout};
+  next_handover_at_ = context_.now + handover_pause;
+}
+
+void replica::tick_without_owner() {
+  if (!is_member() || !reaches_majority()) {
+    waiting_since_ = context_.now;
+    return;
+  }
+  const auto self = std::ranges::find(replicas_, context_.self);
+  const std::size_t rank = context_.count_reached({replicas_.begin(), self});
+  if (context_.now - waiting_since_ > rank * rank_delay + backoff_)
+    stand(ballot::poll);
+}
+
+// State.
+
+bool replica::takes_requests() const {
+  return owns() && !handover_ && log_.committed().epoch == epoch_;
+}
+
+member_id replica::preferred_owner() const {
+  const auto best =
+      std::ranges::find_if(replicas_, [this](member_id each) { return context_.reaches(each); });
+  return best == replicas_.end() ? member_id::nobody : *best;
+}
+
+bool replica::is_member() const {
+  return std::ranges::find(replicas_, context_.self) != replicas_.end();
+}
+
+bool replica::reaches_majority() const {
+  return context_.count_reached(replicas_) > replicas_.size() / 2;
+}
+
+bool replica::cut_off() const {
+  return !reaches_majority() && context_.now - majority_reached_at_ >= cut_off_timeout;
+}
+
+} // namespace keyward

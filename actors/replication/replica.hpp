@@ -1,0 +1,113 @@
+#pragma once
+
+#include "actors/replication/tenure.hpp"
+
+namespace keyward {
+
+/// One node's part in agreeing on one partition's owner and on the order of its changes.
+///
+/// This is Raft (Ongaro and Ousterhout, 2014), with "epoch" for its term and "owner" for its
+/// leader, and with pre-vote, leadership transfer and read confirmation from Ongaro's
+/// dissertation. It adds one thing: changes that are known to be committed may come from any
+/// replica, not only the owner, which is what lets gossip bring a replica up to date.
+class replica {
+public:
+  /// `replicas` has the preferred owner first. A node that is not among them only looks on.
+  replica(partition_id partition, std::vector<member_id> replicas, const partition_state& stored,
+          shard_context& context);
+
+  replica(const replica&) = delete;
+  replica& operator=(const replica&) = delete;
+
+  void receive(member_id from, const vote_request& request);
+  void receive(member_id from, const vote_reply& reply);
+  void receive(member_id from, const append& message);
+  void receive(member_id from, const append_reply& reply);
+  void receive(member_id from, const take_over& request);
+  void receive(member_id from, const news& message);
+
+  /// Notes the epoch of a replica that vouches for committed data. Returns false if this node is
+  /// the owner, whose log has all such data already.
+  [[nodiscard]] bool defer_to(epoch_number theirs);
+
+  void tick();
+  void link_lost(member_id peer);
+
+  /// Sends what has gathered since the last call.
+  void flush();
+
+  // For the owner.
+
+  /// Adds a change to the log. It has taken effect once that position is committed.
+  log_position propose(std::vector<row> rows);
+  [[nodiscard]] std::uint64_t request_round() { return tenure_->request_round(); }
+  [[nodiscard]] std::uint64_t confirmed_round() const { return tenure_->confirmed_round(); }
+
+  [[nodiscard]] bool owns() const noexcept { return tenure_ != nullptr; }
+
+  /// Whether it owns the partition, has applied all that earlier owners left, and means to stay.
+  [[nodiscard]] bool takes_requests() const;
+
+  /// The owner, if this node is it or has lately heard from it.
+  [[nodiscard]] member_id owner() const noexcept { return owner_; }
+
+  /// The best-placed replica that this node reaches.
+  [[nodiscard]] member_id preferred_owner() const;
+
+  /// Whether, since this process began, it has applied all that some owner had committed. Before
+  /// that it may lack changes that it showed before a crash.
+  [[nodiscard]] bool caught_up() const noexcept { return caught_up_; }
+
+  [[nodiscard]] bool is_member() const;
+  [[nodiscard]] bool reaches_majority() const;
+  [[nodiscard]] bool cut_off() const;
+
+  [[nodiscard]] epoch_number epoch() const noexcept { return epoch_; }
+  [[nodiscard]] const std::vector<member_id>& replicas() const noexcept { return replicas_; }
+  [[nodiscard]] const replica_log& log() const noexcept { return log_; }
+  [[nodiscard]] replica_log& log() noexcept { return log_; }
+
+private:
+  struct campaign {
+    ballot kind{};
+    std::set<member_id> votes;
+  };
+
+  struct handover {
+    member_id to{};
+    ticks give_up_at = 0;
+    bool asked = false;
+  };
+
+  void enter(epoch_number later);
+  void vote_for(member_id candidate);
+  void lose_owner();
+  void stand(ballot kind);
+  void take_ownership();
+  void tick_as_owner();
+  void tick_without_owner();
+  void consider_handover();
+
+  partition_id partition_;
+  std::vector<member_id> replicas_;
+  shard_context& context_;
+  replica_log log_;
+  epoch_number epoch_;
+  member_id voted_for_;
+
+  member_id owner_ = member_id::nobody;
+  ticks owner_heard_at_ = 0;
+  ticks majority_reached_at_;
+  bool caught_up_ = false;
+
+  /// With no owner: since when it has waited to stand, and how much longer than its rank demands.
+  ticks waiting_since_;
+  ticks backoff_ = 0;
+  std::optional<campaign> campaign_;
+
+  std::unique_ptr<tenure> tenure_;
+  std::optional<handover> handover_;
+  ticks next_handover_at_ = 0;
+};
+
+} // namespace keyward

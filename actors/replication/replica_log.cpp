@@ -1,0 +1,77 @@
+#include "actors/replication/replica_log.hpp"
+
+#include "actors/replication/context.hpp"
+
+namespace keyward {
+
+replica_log::replica_log(partition_id partition, const partition_state& stored, outlet& out)
+    : partition_{partition}, out_{out}, base_{stored.committed},
+      changes_{stored.tail.begin(), stored.tail.end()}, committed_{stored.committed.index},
+      whole_at_{stored.whole_at} {}
+
+log_position replica_log::position(log_index index) const {
+  return index == base_.index ? base_ : log_position{at(index)->epoch, index};
+}
+
+bool replica_log::reaches(log_position other) const {
+  return other.index <= committed_ ||
+         (other.index <= last().index && position(other.index) == other);
+}
+
+std::vector<shared_change> replica_log::slice(log_index after, log_index through) const {
+  std::vector<shared_change> taken;
+  for (std::size_t bytes = 0; after < through && bytes < max_message_bytes;)
+    bytes += taken.emplace_back(at(++after))->footprint();
+  return taken;
+}
+
+std::size_t replica_log::committed_bytes(log_index after) const {
+  std::size_t bytes = 0;
+  for (after = std::max(after, base_.index); after < committed_;)
+    bytes += at(++after)->footprint();
+  return bytes;
+}
+
+void replica_log::extend(log_index after, const std::vector<shared_change>& changes) {
+  auto fresh = changes.begin();
+  for (; fresh != changes.end() && reaches({(*fresh)->epoch, after + 1}); ++fresh)
+    ++after;
+  if (fresh == changes.end())
+    return;
+  changes_.resize(after - base_.index);
+  changes_.insert(changes_.end(), fresh, changes.end());
+  out_.save(partition_, save_changes{after, {fresh, changes.end()}});
+}
+
+void replica_log::commit(log_index through) {
+  if (through <= committed_)
+    return;
+  committed_ = through;
+  out_.save(partition_, commit_through{through});
+}
+
+void replica_log::forget(log_index through) {
+  while (base_.index < through) {
+    base_ = position(base_.index + 1);
+    changes_.pop_front();
+  }
+}
+
+void replica_log::restore(log_index as_of, std::vector<row> rows) {
+  whole_at_ = std::max(whole_at_, as_of);
+  out_.save(partition_, restore_rows{as_of, std::move(rows)});
+}
+
+void replica_log::skip_to(log_position position) {
+  // A log that has `position` may have later changes that this replica has acknowledged.
+  if (reaches(position)) {
+    commit(position.index);
+    return;
+  }
+  base_ = position;
+  committed_ = position.index;
+  changes_.clear();
+  out_.save(partition_, restart_log{position});
+}
+
+} // namespace keyward

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "actors/replication/outlet.hpp"
+
+namespace keyward {
+
+/// One partition's changes in order: the recent committed ones, kept for peers that lag, and then
+/// those not yet committed. Whatever changes it also goes to the store.
+class replica_log {
+public:
+  replica_log(partition_id partition, const partition_state& stored, outlet& out);
+
+  /// The last change that is forgotten. The log holds those after it.
+  [[nodiscard]] log_position base() const noexcept { return base_; }
+  [[nodiscard]] log_position last() const { return position(base_.index + changes_.size()); }
+  [[nodiscard]] log_position committed() const { return position(committed_); }
+
+  /// `index` is from `base` to `last`.
+  [[nodiscard]] log_position position(log_index index) const;
+
+  /// Whether this log agrees, as far as `other`, with an owner's log that has `other`.
+  [[nodiscard]] bool reaches(log_position other) const;
+
+  /// The changes after `after` and up to `through` that fit in one message.
+  [[nodiscard]] std::vector<shared_change> slice(log_index after, log_index through) const;
+
+  /// The footprint of the committed changes after `after`.
+  [[nodiscard]] std::size_t committed_bytes(log_index after) const;
+
+  /// Whether the store's rows are a state that the partition really had.
+  [[nodiscard]] bool whole() const noexcept { return committed_ >= whole_at_; }
+
+  /// Makes `changes` follow the change `after`, and drops whatever contradicts them.
+  void extend(log_index after, const std::vector<shared_change>& changes);
+  void commit(log_index through);
+  void forget(log_index through);
+
+  void restore(log_index as_of, std::vector<row> rows);
+
+  /// Counts everything up to `position` as committed, once a snapshot has brought its rows.
+  void skip_to(log_position position);
+
+private:
+  [[nodiscard]] const shared_change& at(log_index index) const {
+    return changes_.at(index - base_.index - 1);
+  }
+
+  partition_id partition_;
+  outlet& out_;
+  log_position base_;
+  std::deque<shared_change> changes_;
+  log_index committed_;
+  log_index whole_at_;
+};
+
+} // namespace keyward

@@ -1,0 +1,43 @@
+// How a replica catches up once its peers have forgotten the changes that it lacks.
+//
+// It pulls the partition's rows chunk by chunk, each once the last is on disk. The sender keeps no
+// state and stops for nobody, so later chunks are as of later changes. The receiver then replays
+// the log from the first chunk's change, and since changes overwrite whole rows, its rows are right
+// again once it passes the last chunk's.
+#pragma once
+
+#include "actors/replication/replica.hpp"
+
+namespace keyward {
+
+/// Sends the chunk that `request` asks for, if this replica's rows are fit to be copied.
+void send_chunk(member_id to, partition_id partition, const chunk_request& request,
+                const replica& local, shard_context& context);
+
+/// The receiving end of one snapshot.
+class snapshot_transfer {
+public:
+  snapshot_transfer(partition_id partition, member_id source, replica& local,
+                    shard_context& context);
+
+  void receive(member_id from, const chunk& message);
+
+  /// Whether it has finished or failed. A failed one is harmless, and the next gap starts another.
+  [[nodiscard]] bool over() const;
+
+private:
+  void ask();
+  [[nodiscard]] std::vector<row> with_removals(const chunk& message) const;
+
+  partition_id partition_;
+  member_id source_;
+  replica& replica_;
+  shard_context& context_;
+  log_index committed_at_start_;
+  std::optional<log_position> first_as_of_;
+  std::string cursor_;
+  ticks asked_at_ = 0;
+  bool ended_ = false;
+};
+
+} // namespace keyward

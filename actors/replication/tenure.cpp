@@ -1,0 +1,115 @@
+#include "actors/replication/tenure.hpp"
+
+namespace keyward {
+
+tenure::tenure(partition_id partition, epoch_number epoch, const std::vector<member_id>& replicas,
+               const replica_log& log, shard_context& context)
+    : partition_{partition}, epoch_{epoch}, log_{log}, context_{context} {
+  for (const member_id id : replicas)
+    replicas_.push_back({.id = id, .sent = log.last().index});
+  heartbeat();
+}
+
+void tenure::receive(member_id from, const append_reply& reply) {
+  const auto sender = std::ranges::find(replicas_, from, &progress::id);
+  if (sender == replicas_.end())
+    return;
+  sender->confirmed_round = std::max(sender->confirmed_round, reply.round);
+  if (reply.accepted) {
+    sender->saved = std::max(sender->saved, reply.index);
+    sender->sent = sender->probing ? sender->saved : std::max(sender->sent, sender->saved);
+    sender->probing = false;
+    return;
+  }
+  const log_index retry_from = std::max(reply.index, sender->saved);
+  // Every append that was in flight behind a lost one is refused alike. One probe answers them all.
+  const bool news = !sender->probing || retry_from < sender->sent;
+  sender->probing = true;
+  if (news) {
+    sender->sent = std::min(retry_from, log_.last().index);
+    probe(*sender);
+  }
+}
+
+void tenure::flush() {
+  if (std::exchange(round_wanted_, false))
+    ++round_;
+  const log_index last = log_.last().index;
+  if (std::exchange(acknowledged_, last) < last)
+    context_.out.send_once_saved(context_.self, partition_, append_reply{epoch_, true, last, 0});
+
+  for (progress& to : replicas_) {
+    if (to.id == context_.self)
+      to.confirmed_round = round_;
+    if (!is_addressable(to))
+      continue;
+    // What is unacknowledged never exceeds what the log retains, however slow the replica is.
+    while (!to.probing && to.saved >= log_.base().index && to.sent < last)
+      send(to, log_.slice(to.sent, last), true);
+    if (to.sent_round < round_ || (!to.probing && to.told_committed < log_.committed().index))
+      send(to, {}, to.sent_round < round_);
+  }
+}
+
+void tenure::heartbeat() {
+  for (progress& to : replicas_) {
+    if (!is_addressable(to))
+      continue;
+    if (to.probing)
+      probe(to);
+    else
+      send(to, {}, to.saved < log_.last().index || to.confirmed_round < round_);
+  }
+}
+
+void tenure::probe(progress& to) {
+  if (to.sent < log_.base().index)
+    context_.out.send(to.id, partition_, gap{log_.base()});
+  send(to, {}, true);
+}
+
+void tenure::send(progress& to, std::vector<shared_change> changes, bool must_answer) {
+  const log_position previous = log_.position(std::max(to.sent, log_.base().index));
+  to.sent += changes.size();
+  to.told_committed = log_.committed().index;
+  if (must_answer)
+    to.sent_round = round_;
+  context_.out.send(to.id, partition_,
+                    append{epoch_, previous, std::move(changes), to.told_committed,
+                           must_answer ? std::optional{round_} : std::nullopt});
+}
+
+bool tenure::is_addressable(const progress& of) const {
+  return context_.linked.contains(of.id);
+}
+
+log_index tenure::saved_by_majority() const {
+  return reached_by_majority(&progress::saved);
+}
+
+std::uint64_t tenure::request_round() {
+  round_wanted_ = true;
+  return round_ + 1;
+}
+
+std::uint64_t tenure::confirmed_round() const {
+  return reached_by_majority(&progress::confirmed_round);
+}
+
+bool tenure::has_saved(member_id replica, log_index index) const {
+  const auto found = std::ranges::find(replicas_, replica, &progress::id);
+  return found != replicas_.end() && !found->probing && found->saved >= index;
+}
+
+std::uint64_t tenure::reached_by_majority(std::uint64_t progress::*measure) const {
+  std::uint64_t best = 0;
+  for (const progress& candidate : replicas_) {
+    const auto as_far = std::ranges::count_if(
+        replicas_, [&](const progress& other) { return other.*measure >= candidate.*measure; });
+    if (as_far > std::ssize(replicas_) / 2)
+      best = std::max(best, candidate.*measure);
+  }
+  return best;
+}
+
+} // namespace keyward

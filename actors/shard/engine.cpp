@@ -1,0 +1,112 @@
+#include "actors/shard/engine.hpp"
+
+#include "actors/shard/shard_actor.hpp"
+#include "messages/protocol/codec.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+#include <caf/send.hpp>
+
+namespace keyward {
+
+void configure_scheduler(caf::actor_system_config& config, std::size_t threads) {
+  // Work stealing polls, which costs an idle node 2% of a core.
+  config.set("scheduler.policy", caf::atom("sharing"));
+  config.set("scheduler.max-threads", threads);
+  // By default a busy actor keeps its thread for ever, and heartbeats would wait behind it.
+  config.set("scheduler.max-throughput", 256);
+}
+
+struct engine::state {
+  caf::actor_system& system;
+  std::size_t partitions;
+  shard_commons commons;
+  std::vector<shard_actor> shards;
+
+  [[nodiscard]] std::size_t shard_of(partition_id partition) const {
+    return index_of(partition) % shards.size();
+  }
+
+  template <class... Message>
+  void tell_all(const Message&... message) const {
+    for (const shard_actor& each : shards)
+      caf::anon_send(each, message...);
+  }
+};
+
+engine::engine(caf::actor_system& system, store& disk, engine_options options) {
+  // Half of the threads are left to the coordinators and the peer links.
+  shard_options& each = options.shards;
+  each.count = std::clamp<std::size_t>(options.threads / 2, 1, each.partitions);
+  state_.reset(new state{
+      system, each.partitions, {disk, each.partitions, each.count, options.on_failure}, {}});
+  for (each.index = 0; each.index < each.count; ++each.index) {
+    each.seed = random_id();
+    state_->shards.push_back(spawn_shard(system, each, state_->commons));
+  }
+}
+
+engine::~engine() {
+  for (const shard_actor& each : state_->shards)
+    caf::anon_send_exit(each, caf::exit_reason::user_shutdown);
+  state_->system.await_all_actors_done();
+}
+
+void engine::join(const roster& cluster) {
+  state_->tell_all(cluster);
+}
+
+std::optional<reply> engine::read_now(const entry_key& key) const {
+  const partition_id partition = partition_of(key, state_->partitions);
+  if (!state_->commons.gate.is_open(partition))
+    return std::nullopt;
+  return read_stored(state_->commons.disk, partition, key);
+}
+
+void engine::submit(std::vector<submission> batch) {
+  std::vector<submission_batch> shares(state_->shards.size());
+  for (submission& each : batch)
+    shares[state_->shard_of(partition_of(each.request.key, state_->partitions))]
+        .submissions.push_back(std::move(each));
+  for (std::size_t i = 0; i < shares.size(); ++i)
+    if (!shares[i].submissions.empty())
+      caf::anon_send(state_->shards[i], std::move(shares[i]));
+}
+
+void engine::link_made(const peer_link& link) {
+  state_->tell_all(caf::open_atom_v, link);
+}
+
+void engine::link_lost(member_id peer, std::uint64_t number) {
+  state_->tell_all(caf::close_atom_v, peer_link{peer, number, {}});
+}
+
+void engine::receive(member_id from, std::string_view envelopes) {
+  std::vector<peer_batch> shares(state_->shards.size(), peer_batch{from, {}});
+  for (reader in{envelopes}; !in.at_end();) {
+    auto next = in.read<envelope>();
+    if (index_of(next.partition) >= state_->partitions)
+      throw malformed{"a message names a partition that does not exist"};
+    shares[state_->shard_of(next.partition)].envelopes.push_back(std::move(next));
+  }
+  for (std::size_t i = 0; i < shares.size(); ++i)
+    if (!shares[i].envelopes.empty())
+      caf::anon_send(state_->shards[i], std::move(shares[i]));
+}
+
+engine_status engine::status() const {
+  const shard_commons& commons = state_->commons;
+  engine_status found{{}, commons.disk.usage(), commons.coordinators};
+  replication_status& total = found.replication;
+  const std::scoped_lock lock{commons.status_mutex};
+  for (const replication_status& each : commons.statuses) {
+    total.ready = total.ready && each.ready;
+    total.settled = total.settled && each.settled;
+    total.partitions_owned += each.partitions_owned;
+    total.gossiped_changes += each.gossiped_changes;
+    total.snapshots += each.snapshots;
+  }
+  return found;
+}
+
+} // namespace keyward

@@ -1,0 +1,77 @@
+#pragma once
+
+#include "actors/shard/shard.hpp"
+
+namespace caf {
+class actor_system;
+class actor_system_config;
+} // namespace caf
+
+namespace keyward {
+
+struct submission {
+  keyward::request request;
+  /// Called once, on one of the node's threads. It must not block.
+  std::function<void(reply)> done;
+};
+
+struct engine_status {
+  replication_status replication;
+  store_usage stored;
+  std::size_t coordinators = 0;
+};
+
+/// One connection to a peer. A newer one replaces an older one.
+struct peer_link {
+  member_id peer{};
+  std::uint64_t number = 0;
+  /// Takes encoded envelopes, on any thread.
+  std::function<void(std::string)> send;
+};
+
+struct engine_options {
+  /// For every shard; the engine sets `index`, `count` and `seed`.
+  shard_options shards;
+  std::size_t threads = 1;
+  /// Called, on any thread, if a shard stops because of damaged data or a bug.
+  std::function<void(const std::exception&)> on_failure;
+};
+
+/// Sets up an actor system to run an engine on `threads` threads.
+void configure_scheduler(caf::actor_system_config& config, std::size_t threads);
+
+/// A node without its doors: the shard actors and their coordinators, over one store. Every member
+/// function may be called on any thread.
+class engine {
+public:
+  engine(caf::actor_system& system, store& disk, engine_options options);
+
+  /// Fails the requests in flight, and waits until the system has no actor left.
+  ~engine();
+
+  engine(const engine&) = delete;
+  engine& operator=(const engine&) = delete;
+
+  /// Starts serving. Call it once, before any link is made.
+  void join(const roster& cluster);
+
+  /// Answers a recent read on the caller's thread, if the store alone can.
+  [[nodiscard]] std::optional<reply> read_now(const entry_key& key) const;
+
+  void submit(std::vector<submission> batch);
+
+  void link_made(const peer_link& link);
+  void link_lost(member_id peer, std::uint64_t number);
+
+  /// Takes what a peer's `peer_link::send` was given. Throws `malformed` at anything else.
+  void receive(member_id from, std::string_view envelopes);
+
+  /// As of each shard's last tick.
+  [[nodiscard]] engine_status status() const;
+
+private:
+  struct state;
+  std::unique_ptr<state> state_;
+};
+
+} // namespace keyward

@@ -1,0 +1,44 @@
+#include "actors/shard/receipt.hpp"
+
+#include "actors/replication/read_gate.hpp"
+#include "messages/protocol/codec.hpp"
+
+namespace keyward {
+namespace {
+
+/// A larger value is left out where a repeat can do without it: the repeat of an applied write
+/// carries the value itself, and the repeat of a stale one is as well served by the present value.
+constexpr std::size_t max_kept_bytes = 1024;
+
+struct receipt {
+  keyward::outcome outcome{};
+  bool replaced = false;
+  std::optional<blob> held;
+
+  static auto fields(auto& self) { return std::tie(self.outcome, self.replaced, self.held); }
+};
+
+} // namespace
+
+row make_receipt(const request& asked, const reply& given, wall_time now) {
+  receipt kept{given.outcome, given.replaced, std::nullopt};
+  if (given.held.size() <= max_kept_bytes || given.outcome == outcome::mismatch)
+    kept.held = given.held;
+  return {receipt_key(asked.key, asked.id),
+          entry{entry_kind::receipt, given.version, now, blob{to_bytes(kept)}, {}}};
+}
+
+std::optional<reply> find_receipt(const store& in, partition_id partition, const request& asked) {
+  const auto found = in.find(partition, receipt_key(asked.key, asked.id));
+  if (!found)
+    return std::nullopt;
+  const auto kept = from_bytes<receipt>(found->content.view());
+  reply first{.held = kept.held.value_or(asked.next), .version = found->version};
+  if (!kept.held && kept.outcome == outcome::stale)
+    first = read_stored(in, partition, asked.key);
+  first.outcome = kept.outcome;
+  first.replaced = kept.replaced;
+  return first;
+}
+
+} // namespace keyward

@@ -1,0 +1,139 @@
+#include "actors/shard/shard_actor.hpp"
+
+#include "actors/shard/receipt.hpp"
+#include "messages/protocol/codec.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/send.hpp>
+#include <caf/typed_event_based_actor.hpp>
+
+namespace keyward {
+namespace {
+
+/// Until then, a version read before a key was created and erased again is still refused.
+constexpr std::chrono::minutes tombstone_lifetime{10};
+
+class shard_impl final : public shard_actor::base {
+public:
+  shard_impl(caf::actor_config& config, const shard_options* options, shard_commons* commons)
+      : shard_actor::base{config}, index_{options->index}, commons_{*commons},
+        shard_{*options, commons->disk, commons->gate} {
+    set_handlers(*this, commons->on_failure);
+  }
+
+  behavior_type make_behavior() override {
+    delayed_send(this, tick_length, caf::tick_atom_v);
+    return {
+        [this](const roster& cluster) { changed().join(cluster); },
+        [this](submission_batch& batch) {
+          for (submission& each : batch.submissions)
+            callers_.emplace(changed().submit(std::move(each.request)), std::move(each.done));
+        },
+        [this](peer_batch& batch) {
+          for (envelope& each : batch.envelopes)
+            changed().receive(batch.from, std::move(each));
+        },
+        [this](decision& made) { changed().decided(std::move(made)); },
+        [this](caf::open_atom, const peer_link& link) {
+          changed().link_lost(link.peer);
+          links_.insert_or_assign(link.peer, link);
+          changed().link_made(link.peer);
+        },
+        [this](caf::close_atom, const peer_link& link) {
+          const auto current = links_.find(link.peer);
+          if (current == links_.end() || current->second.number != link.number)
+            return;
+          links_.erase(current);
+          changed().link_lost(link.peer);
+        },
+        [this](caf::ok_atom, std::uint64_t sync) { changed().saved(sync); },
+        [this](caf::tick_atom) { tick(); },
+        [this](caf::flush_atom) { flush(); },
+    };
+  }
+
+  void on_exit() override {
+    for (const auto& [id, done] : std::exchange(callers_, {}))
+      done(failed(errc::outcome_unknown, "the node stopped before it had an answer"));
+    coordinators_.clear();
+    links_.clear();
+  }
+
+private:
+  /// The shard, with a flush queued behind all that is already in the mailbox. So the busier the
+  /// node, the more goes into each sync and each message to a peer.
+  shard& changed() {
+    if (!std::exchange(flush_queued_, true))
+      send(this, caf::flush_atom_v);
+    return shard_;
+  }
+
+  void tick() {
+    delayed_send(this, tick_length, caf::tick_atom_v);
+    shard_.tick();
+    flush();
+    if (index_ == 0 && ++ticks_ % in_ticks(std::chrono::seconds{1}) == 0)
+      commons_.disk.discard({wall_clock() - tombstone_lifetime, wall_clock() - receipt_lifetime});
+    const replication_status latest = shard_.status();
+    const std::scoped_lock lock{commons_.status_mutex};
+    commons_.statuses[index_] = latest;
+  }
+
+  void flush() {
+    flush_queued_ = false;
+    shard_output output = shard_.flush();
+    if (output.sync)
+      commons_.disk.sync([self = shard_actor{this}, sync = *output.sync] {
+        caf::anon_send(self, caf::ok_atom_v, sync);
+      });
+    send_letters(output.letters);
+    for (assignment& each : output.assignments)
+      send(coordinator(each.slot), std::move(each.task));
+    for (const coordinator_slot slot : output.retired)
+      coordinators_.erase(slot);
+    for (auto& [id, answered] : output.replies)
+      callers_.extract(id).mapped()(std::move(answered));
+  }
+
+  void send_letters(const std::vector<letter>& letters) {
+    std::map<member_id, writer> batches;
+    for (const letter& each : letters) {
+      writer& batch = batches[each.to];
+      batch(each.envelope);
+      if (batch.view().size() >= max_message_bytes)
+        send_batch(each.to, batch);
+    }
+    for (auto& [peer, batch] : batches)
+      send_batch(peer, batch);
+  }
+
+  void send_batch(member_id peer, writer& batch) {
+    if (const auto link = links_.find(peer); link != links_.end() && !batch.view().empty())
+      link->second.send(batch.take());
+  }
+
+  const coordinator_actor& coordinator(coordinator_slot slot) {
+    coordinator_actor& found = coordinators_[slot];
+    if (!found)
+      found = spawn_coordinator(system(), commons_.coordinators, commons_.on_failure);
+    return found;
+  }
+
+  std::size_t index_;
+  shard_commons& commons_;
+  shard shard_;
+  bool flush_queued_ = false;
+  ticks ticks_ = 0;
+  std::unordered_map<call_id, std::function<void(reply)>> callers_;
+  std::unordered_map<coordinator_slot, coordinator_actor> coordinators_;
+  std::map<member_id, peer_link> links_;
+};
+
+} // namespace
+
+shard_actor spawn_shard(caf::actor_system& system, const shard_options& options,
+                        shard_commons& commons) {
+  return system.spawn<shard_impl>(&options, &commons);
+}
+
+} // namespace keyward

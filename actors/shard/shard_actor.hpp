@@ -1,0 +1,64 @@
+#pragma once
+
+#include "actors/shard/coordinator_actor.hpp"
+#include "actors/shard/engine.hpp"
+
+#include <caf/atom.hpp>
+
+#include <mutex>
+
+namespace keyward {
+
+struct peer_batch {
+  member_id from{};
+  std::vector<envelope> envelopes;
+};
+
+struct submission_batch {
+  std::vector<submission> submissions;
+};
+
+} // namespace keyward
+
+// These never leave the process.
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::roster)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_link)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_batch)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::submission_batch)
+
+namespace keyward {
+
+// clang-format off
+using shard_actor = caf::typed_actor<
+    caf::reacts_to<roster>,
+    caf::reacts_to<submission_batch>,
+    caf::reacts_to<peer_batch>,
+    caf::reacts_to<decision>,
+    caf::reacts_to<caf::open_atom, peer_link>,
+    caf::reacts_to<caf::close_atom, peer_link>,
+    caf::reacts_to<caf::ok_atom, std::uint64_t>, // The store has synced.
+    caf::reacts_to<caf::tick_atom>,
+    caf::reacts_to<caf::flush_atom>>;
+// clang-format on
+
+/// What the shards of one engine share. It must outlive them.
+struct shard_commons {
+  shard_commons(store& shared_store, std::size_t partitions, std::size_t shards,
+                failure_handler report)
+      : disk{shared_store}, gate{partitions}, on_failure{std::move(report)},
+        statuses(shards, replication_status{false, false}) {}
+
+  store& disk;
+  read_gate gate;
+  failure_handler on_failure;
+  std::atomic<std::size_t> coordinators = 0;
+
+  mutable std::mutex status_mutex;
+  std::vector<replication_status> statuses;
+};
+
+/// An actor around a `shard`. It delivers what the shard decides, and decides nothing itself.
+[[nodiscard]] shard_actor spawn_shard(caf::actor_system& system, const shard_options& options,
+                                      shard_commons& commons);
+
+} // namespace keyward
