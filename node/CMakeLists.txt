@@ -1,0 +1,37 @@
+keyward_library(node
+  SOURCES
+    cli/key_commands.cpp
+    cli/line_editor.cpp
+    cli/serve.cpp
+    cli/settings.cpp
+    cli/shell.cpp
+    cli/shell_line.cpp
+    cli/status_command.cpp
+    door/client_door.cpp
+    door/commands.cpp
+    door/session.cpp
+    log.cpp
+    net/address.cpp
+    net/sockets.cpp
+    node.cpp
+    peers/cluster_view.cpp
+    peers/greeting.cpp
+    peers/link_actor.cpp
+    peers/peer_gate.cpp
+    remote/cluster_connection.cpp
+    remote/remote_coordinator.cpp
+    remote/resp_channel.cpp
+    resp/resp_reader.cpp
+    resp/resp_writer.cpp
+    status.cpp
+  PUBLIC keyward_actors
+  PRIVATE CAF::io fmt::fmt PkgConfig::edit spdlog::spdlog tomlplusplus::tomlplusplus)
+
+# What applications link.
+add_library(keyward::keyward ALIAS keyward_node)
+
+add_executable(keyward cli/main.cpp)
+target_include_directories(keyward PRIVATE "${PROJECT_SOURCE_DIR}")
+target_compile_definitions(keyward PRIVATE KEYWARD_VERSION="${PROJECT_VERSION}")
+target_link_libraries(keyward PRIVATE keyward_node CLI11::CLI11 fmt::fmt)
+set_target_properties(keyward PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")

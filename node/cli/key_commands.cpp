@@ -1,0 +1,99 @@
+#include "node/cli/key_commands.hpp"
+
+#include <keyward/keyward.hpp>
+
+#include "messages/text/words.hpp"
+#include "messages/values/increment.hpp"
+#include "node/net/address.hpp"
+
+#include <fmt/core.h>
+
+#include <iostream>
+
+namespace keyward {
+namespace {
+
+template <class Result = value>
+Result parse_argument(std::string_view name, std::string_view text,
+                      std::string_view hint = {}) try {
+  return Result(parse_notation(text));
+} catch (const error& cause) {
+  throw error{cause.code(), fmt::format("in {}: {}{}", name, cause.what(), hint)};
+}
+
+value key_of(const key_arguments& given) {
+  return given.key_is_notation ? parse_argument("KEY", given.key) : value(given.key);
+}
+
+pattern guard_of(const key_arguments& given) {
+  return given.guard ? parse_argument<pattern>("--if", *given.guard) : M::any();
+}
+
+/// Whether text that does not parse was surely meant as notation all the same.
+bool is_broken_notation(std::string_view text) {
+  text = trim(text);
+  const std::string_view digits = text.substr(text.starts_with('-') ? 1 : 0);
+  const bool oversized_integer = !digits.empty() && digits[0] != '0' &&
+                                 digits.find_first_not_of("0123456789") == std::string_view::npos;
+  return text.find_first_of("[{\"'") == 0 || oversized_integer;
+}
+
+value value_of(const key_arguments& given) {
+  if (given.value_is_string)
+    return given.value;
+  try {
+    return parse_argument("VALUE", given.value, ". To store the text as it is, add --string");
+  } catch (const error&) {
+    if (is_broken_notation(given.value))
+      throw;
+    return given.value;
+  }
+}
+
+write_result write(const key_arguments& given, const value& next, const pattern& guard) {
+  const value key = key_of(given);
+  const auto nodes = connect(parse_destinations(given.nodes));
+  return nodes->set_cache_value(key, next, guard, {.namespace_name = given.namespace_name}).get();
+}
+
+exit_status status_of(const write_result& written) {
+  return written.outcome == outcome::applied ? exit_status::done : exit_status::no_match;
+}
+
+} // namespace
+
+exit_status run_get(const key_arguments& given) {
+  const value key = key_of(given);
+  const auto nodes = connect(parse_destinations(given.nodes));
+  const value held = nodes->get_recent_value(key, {given.namespace_name, given.latest}).get().value;
+  std::cout << held << '\n';
+  return held.is_undefined() ? exit_status::no_match : exit_status::done;
+}
+
+exit_status run_set(const key_arguments& given) {
+  const write_result written = write(given, value_of(given), guard_of(given));
+  std::cout << written.held.value << '\n';
+  return status_of(written);
+}
+
+exit_status run_del(const key_arguments& given) {
+  const write_result written =
+      write(given, undefined, M::and_(M::not_(undefined), guard_of(given)));
+  if (!written.held.value.is_undefined())
+    std::cout << written.held.value << '\n';
+  return status_of(written);
+}
+
+exit_status run_incr(const key_arguments& given) {
+  const value key = key_of(given);
+  const value amount = parse_argument("N", given.amount);
+  // Tried on nothing first, so that a bad amount is refused before any node is asked.
+  static_cast<void>(increment(undefined, amount));
+  const cache remote = make_cache(connect(parse_destinations(given.nodes)),
+                                  {.namespace_name = given.namespace_name});
+  const auto add = [&amount](const value& held) { return increment(held, amount); };
+  std::cout << remote(key, add, M::any()).get() << '\n';
+  return exit_status::done;
+}
+
+} // namespace keyward

@@ -1,0 +1,29 @@
+// `keyward get`, `set`, `del` and `incr`.
+#pragma once
+
+#include "node/cli/exit_status.hpp"
+
+#include <optional>
+#include <string>
+
+namespace keyward {
+
+/// The words of the command line, as typed.
+struct key_arguments {
+  std::string nodes = "127.0.0.1:7379";
+  std::string namespace_name;
+  std::string key;
+  bool key_is_notation = false;
+  bool latest = false;
+  std::string value;
+  bool value_is_string = false;
+  std::optional<std::string> guard;
+  std::string amount = "1";
+};
+
+[[nodiscard]] exit_status run_get(const key_arguments& given);
+[[nodiscard]] exit_status run_set(const key_arguments& given);
+[[nodiscard]] exit_status run_del(const key_arguments& given);
+[[nodiscard]] exit_status run_incr(const key_arguments& given);
+
+} // namespace keyward

@@ -1,0 +1,228 @@
+// The command line's grammar and help. What each command does is in the files beside this one.
+#include "messages/text/words.hpp"
+#include "node/cli/key_commands.hpp"
+#include "node/cli/serve.hpp"
+#include "node/cli/shell.hpp"
+#include "node/cli/status_command.hpp"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <fmt/core.h>
+
+#include <iostream>
+
+namespace keyward {
+namespace {
+
+constexpr const char* notation_help =
+    R"(Notation is JSON, extended with 'single quotes', bare field names, undefined, NaN, 12n,
+bytes("00ff"), set([..]), bag([[k, 2n]]), map([[k, v]]) and tagged("name", v). A pattern is a
+value, or uses matchers such as M.any(), M.lt(3) and M.splitRecord({state: "open"}).)";
+
+constexpr const char* exit_help =
+    R"(Exit status: 0 done; 1 absent, or guard not matched; 2 bad usage or input;
+3 unavailable, and nothing changed; 4 outcome unknown.)";
+
+class command_line {
+public:
+  command_line() {
+    app_.set_version_flag("--version", "keyward " KEYWARD_VERSION);
+    app_.require_subcommand(0, 1);
+    app_.get_formatter()->label("SUBCOMMAND", "COMMAND");
+    app_.footer(fmt::format("Run `keyward COMMAND --help` for more.\n\n{}", exit_help));
+    add_serve();
+    add_key_commands();
+    add_status();
+    add_shell();
+  }
+
+  exit_status run(int argc, char** argv) {
+    try {
+      app_.parse(argc, argv);
+    } catch (const CLI::Success& asked) {
+      app_.exit(asked);
+      return exit_status::done;
+    } catch (const CLI::ParseError& cause) {
+      throw error{errc::invalid_input, explain(cause)};
+    }
+    if (app_.get_subcommands().empty()) {
+      std::cerr << app_.help();
+      return exit_status::bad_input;
+    }
+    return actions_.at(app_.get_subcommands().front())();
+  }
+
+private:
+  CLI::App& add_command(const std::string& name, const std::string& summary,
+                        const std::string& details, std::function<exit_status()> action) {
+    CLI::App* command = app_.add_subcommand(name, summary)->footer(details)->group("Commands");
+    actions_[command] = std::move(action);
+    return *command;
+  }
+
+  void add_serve() {
+    CLI::App& serve = add_command("serve", "Run a node",
+                                  R"(Examples:
+  keyward serve
+  keyward serve --listen 10.0.0.1:7379 --peer 10.0.0.1:7380 \
+                --join 10.0.0.1:7380,10.0.0.2:7380,10.0.0.3:7380
+
+Each setting can also come from the TOML file (max_bytes = "2GiB") or from the environment
+(KEYWARD_MAX_BYTES). A flag beats the environment, which beats the file. A restarted node
+remembers its cluster. SIGTERM or Ctrl-C stops it.)",
+                                  [this] { return run_serve(sources_); });
+    serve.add_option("--config", sources_.file, "A TOML file of settings")->type_name("FILE");
+    for (const setting& each : all_settings()) {
+      const auto keep = [this, &each](const std::string& text) {
+        sources_.flags.emplace(each.name, text);
+      };
+      serve.add_option_function<std::string>(each.flag(), keep, std::string{each.help})
+          ->type_name(std::string{each.placeholder})
+          ->default_str(std::string{each.fallback});
+    }
+  }
+
+  void add_node_option(CLI::App& command) {
+    command.add_option("--node", keys_.nodes, "Client addresses; the first that answers is used")
+        ->type_name("HOST:PORT,...")
+        ->envname("KEYWARD_NODE")
+        ->capture_default_str();
+  }
+
+  void add_namespace_option(CLI::App& command) {
+    command.add_option("--namespace", keys_.namespace_name, "Use this namespace's keys")
+        ->type_name("NAME")
+        ->envname("KEYWARD_NAMESPACE");
+  }
+
+  CLI::App& add_key_command(const std::string& name, const std::string& summary,
+                            std::string_view examples,
+                            exit_status (*action)(const key_arguments&)) {
+    CLI::App& command = add_command(
+        name, summary, fmt::format("Examples:\n{}\n\n{}\n\n{}", examples, notation_help, exit_help),
+        [this, action] { return action(keys_); });
+    command.add_option("KEY", keys_.key, "A plain string")->required()->type_name("");
+    command.add_flag("--expr", keys_.key_is_notation, "Read KEY as notation");
+    add_node_option(command);
+    add_namespace_option(command);
+    return command;
+  }
+
+  void add_guard_option(CLI::App& command) {
+    const auto keep = [this](const std::string& text) { keys_.guard = text; };
+    command.add_option_function<std::string>("--if", keep, "Only if the present value matches")
+        ->type_name("PATTERN");
+  }
+
+  void add_key_commands() {
+    CLI::App& get = add_key_command("get", "Print a key's value",
+                                    R"(  keyward get greeting
+  keyward get --expr '["user", 42]' --latest)",
+                                    run_get);
+    get.add_flag("--latest", keys_.latest, "Ask the key's owner, not this node's copy");
+
+    CLI::App& set = add_key_command("set", "Store a value, and print what the key then holds",
+                                    R"(  keyward set greeting hello
+  keyward set lock '{holder: "me"}' --if undefined
+  keyward set stock 9 --if 'M.gte(10)')",
+                                    run_set);
+    set.add_option("VALUE", keys_.value, "Notation; other text is a string")
+        ->required()
+        ->type_name("");
+    set.add_flag("--string", keys_.value_is_string, "Store VALUE as a string, whatever it is");
+    add_guard_option(set);
+
+    add_guard_option(add_key_command("del", "Delete a key; if it is kept, print its value",
+                                     R"(  keyward del greeting
+  keyward del lock --if '{holder: "me"}')",
+                                     run_del));
+
+    CLI::App& incr = add_key_command("incr", "Add to a number, and print the sum",
+                                     R"(  keyward incr visits
+  keyward incr stock -3)",
+                                     run_incr);
+    incr.add_option("N", keys_.amount, "How much to add, by default 1; an unset key counts as 0")
+        ->type_name("");
+  }
+
+  void add_status() {
+    CLI::App& status = add_command(
+        "status", "Show the cluster as one node sees it",
+        "A node is ready when it has caught up and reaches a majority, and settled when neither\n"
+        "data nor ownership is moving.",
+        [this] { return run_status(keys_.nodes, json_); });
+    status.add_flag("--json", json_, "Print one line of JSON");
+    add_node_option(status);
+  }
+
+  void add_shell() {
+    CLI::App& shell = add_command("shell", "Make cache calls, at a prompt or from standard input",
+                                  fmt::format(R"(Each line is one call, and prints one line:
+  cache("baz")                        the value
+  cache("baz", "barbosa")             sets an unset key
+  cache("baz", "babaloo", "barbosa")  sets it if the guard matches
+  matches(2, M.lt(3))                 true or false
+A bad line prints "error: " and the cause; the rest still run, and the exit status is 2.
+
+{})",
+                                              notation_help),
+                                  [this] {
+                                    shell_.nodes = keys_.nodes;
+                                    shell_.namespace_name = keys_.namespace_name;
+                                    return run_shell(shell_);
+                                  });
+    CLI::Option* memory = shell.add_flag("--memory", shell_.in_memory, "Use a cache in memory");
+    shell.add_option("--data", shell_.data, "Use a cache in this directory")
+        ->type_name("DIR")
+        ->excludes(memory);
+    add_node_option(shell);
+    add_namespace_option(shell);
+  }
+
+  [[nodiscard]] std::string explain(const CLI::ParseError& cause) const {
+    const auto chosen = app_.get_subcommands();
+    const std::string help =
+        fmt::format("see `keyward {}--help`", chosen.empty() ? "" : chosen[0]->get_name() + " ");
+    const std::vector<std::string> extra = app_.remaining(true);
+    if (extra.empty())
+      return fmt::format("{}; {}", cause.what(), help);
+
+    std::vector<std::string> known;
+    if (chosen.empty())
+      for (const auto& [command, action] : actions_)
+        known.push_back(command->get_name());
+    else
+      for (const CLI::Option* option : std::as_const(*chosen[0]).get_options())
+        known.push_back(option->get_name());
+    const std::string hint = did_you_mean(extra[0], {known.begin(), known.end()});
+    const char* what = extra[0].starts_with('-') ? "unknown option"
+                       : chosen.empty()          ? "unknown command"
+                                                 : "unexpected argument";
+    return fmt::format("{} {}{}", what, quote(extra[0]), hint.empty() ? "; " + help : hint);
+  }
+
+  CLI::App app_{"keyward is a distributed cache for updates that must not be lost.", "keyward"};
+  std::map<const CLI::App*, std::function<exit_status()>> actions_;
+  setting_sources sources_;
+  key_arguments keys_;
+  shell_arguments shell_;
+  bool json_ = false;
+};
+
+} // namespace
+} // namespace keyward
+
+int main(int argc, char** argv) {
+  using namespace keyward;
+  std::ios::sync_with_stdio(false);
+  try {
+    return static_cast<int>(command_line{}.run(argc, argv));
+  } catch (const error& cause) {
+    std::cerr << "keyward: " << cause.what() << '\n';
+    return static_cast<int>(exit_status_for(cause.code()));
+  } catch (const std::exception& cause) {
+    std::cerr << "keyward: " << cause.what() << '\n';
+    return static_cast<int>(exit_status::unavailable);
+  }
+}

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "node/cli/exit_status.hpp"
+#include "node/cli/settings.hpp"
+
+namespace keyward {
+
+/// Runs a node until SIGTERM or SIGINT, or until it fails. `sources` lacks only the environment.
+[[nodiscard]] exit_status run_serve(setting_sources sources);
+
+} // namespace keyward

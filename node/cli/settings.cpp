@@ -1,0 +1,209 @@
+#include "node/cli/settings.hpp"
+
+#include "messages/text/line_reader.hpp"
+#include "messages/text/words.hpp"
+#include "node/net/address.hpp"
+
+#include <fmt/format.h>
+#include <toml++/toml.h>
+
+#include <algorithm>
+#include <array>
+#include <fstream>
+
+namespace keyward {
+namespace {
+
+constexpr std::size_t max_file_bytes = std::size_t{1} << 20U;
+constexpr std::string_view variable_prefix = "KEYWARD_";
+
+[[noreturn]] void refuse(const std::string& cause) {
+  throw error{errc::invalid_input, cause};
+}
+
+void set_data(settings& to, std::string_view text) {
+  if (text.empty() || text.find('\0') != std::string_view::npos)
+    refuse(quote(text) + " is not a path; name a directory");
+  to.node.data = text;
+}
+
+void set_replicas(settings& to, std::string_view text) {
+  const auto count = parse_integer<std::uint16_t>(trim(text));
+  if (!count || *count < 1 || *count > 9)
+    refuse(quote(text) + " is not a number from 1 to 9");
+  to.node.replicas = *count;
+}
+
+void set_log_level(settings& to, std::string_view text) {
+  for (const std::string_view level : {"info", "warning", "error", "off"})
+    if (equal_ignoring_case(level, trim(text))) {
+      to.log_level = level;
+      return;
+    }
+  refuse(quote(text) + " is not one of info, warning, error and off");
+}
+
+constexpr auto table = std::to_array<setting>({
+    {"data", "DIR", "keyward-data", "Where the node keeps its data", set_data},
+    {"listen", "HOST:PORT", "127.0.0.1:7379", "Where to serve clients",
+     [](settings& to, std::string_view text) { to.node.listen = to_string(parse_address(text)); }},
+    {"peer", "HOST:PORT", "127.0.0.1:7380", "Where to listen for other nodes",
+     [](settings& to, std::string_view text) { to.node.peer = to_string(parse_address(text)); }},
+    {"advertise", "HOST:PORT", "", "Where other nodes reach this one, if not at --peer",
+     [](settings& to, std::string_view text) {
+       to.node.advertise = trim(text).empty() ? "" : to_string(parse_destination(text));
+     }},
+    {"join", "HOST:PORT,...", "", "The founding nodes' peer addresses; give all one list",
+     [](settings& to, std::string_view text) { to.node.join = parse_destinations(text); }},
+    {"replicas", "N", "3", "How many nodes keep each key; fixed at founding", set_replicas},
+    {"max_bytes", "SIZE", "1GiB", "How much to store before refusing new data",
+     [](settings& to, std::string_view text) { to.node.max_bytes = parse_size(text); }},
+    {"log_level", "LEVEL", "info", "One of info, warning, error and off", set_log_level},
+});
+
+void apply(const setting& which, settings& to, std::string_view text, std::string_view place) {
+  try {
+    which.apply(to, text);
+  } catch (const error& cause) {
+    refuse(fmt::format("{}: {}", place, cause.what()));
+  }
+}
+
+std::string read_text(const std::filesystem::path& file) {
+  std::ifstream in{file, std::ios::binary};
+  if (!in || std::filesystem::is_directory(file))
+    refuse(fmt::format("cannot read the settings file {}: {}; check --config", quote(file.string()),
+                       std::generic_category().message(in ? EISDIR : errno)));
+  std::string text;
+  try {
+    // The reader bounds each line; this bounds how many there are, and a file with no end.
+    std::string raw(max_file_bytes + 1, '\0');
+    raw.resize(static_cast<std::size_t>(in.read(raw.data(), std::ssize(raw)).gcount()));
+    if (raw.size() > max_file_bytes)
+      refuse("a settings file may have at most 1 MiB");
+    std::istringstream content{raw};
+    line_reader lines{content, max_file_bytes};
+    while (const auto line = lines.next())
+      text.append(*line) += '\n';
+  } catch (const error& cause) {
+    refuse(fmt::format("{}: {}", file.string(), cause.what()));
+  }
+  return text;
+}
+
+/// A TOML value as the text that a flag would carry.
+std::string as_text(const toml::node& given, const setting& of, const std::string& place) {
+  if (const auto* text = given.as_string())
+    return text->get();
+  if (const auto* number = given.as_integer(); number != nullptr && of.name != "data")
+    return std::to_string(number->get());
+  if (const auto* list = given.as_array(); list != nullptr && of.name == "join") {
+    std::vector<std::string> items;
+    for (const toml::node& item : *list)
+      items.push_back(as_text(item, of, place));
+    return fmt::format("{}", fmt::join(items, ","));
+  }
+  refuse(fmt::format("{0}: expected text in quotes, as in {1} = \"{2}\"", place, of.name,
+                     of.fallback.empty() ? of.placeholder : of.fallback));
+}
+
+void apply_file(const std::filesystem::path& file, settings& to) {
+  toml::table parsed;
+  try {
+    parsed = toml::parse(read_text(file));
+  } catch (const toml::parse_error& cause) {
+    refuse(fmt::format("{}:{}:{}: {}; each line should read name = \"value\"", file.string(),
+                       cause.source().begin.line, cause.source().begin.column,
+                       cause.description()));
+  }
+  std::vector<std::string_view> names;
+  std::ranges::transform(table, std::back_inserter(names), &setting::name);
+  for (const auto& [key, given] : parsed) {
+    const std::string line = fmt::format("{}:{}", file.string(), key.source().begin.line);
+    const auto* found = std::ranges::find(table, key.str(), &setting::name);
+    if (found == table.end()) {
+      const std::string hint = did_you_mean(key.str(), names);
+      refuse(fmt::format("{}: unknown setting {}{}", line, quote(key.str()),
+                         hint.empty() ? fmt::format("; the settings are {}", fmt::join(names, ", "))
+                                      : hint));
+    }
+    const std::string place = fmt::format("{}: {}", line, found->name);
+    apply(*found, to, as_text(given, *found, place), place);
+  }
+}
+
+void apply_environment(const setting_sources& sources, settings& to) {
+  std::vector<std::string> known{"KEYWARD_CONFIG", "KEYWARD_NODE", "KEYWARD_NAMESPACE"};
+  std::ranges::transform(table, std::back_inserter(known), &setting::variable);
+  for (const auto& [name, text] : sources.environment) {
+    if (const auto* found = std::ranges::find(table, name, &setting::variable);
+        found != table.end())
+      apply(*found, to, text, name);
+    if (!name.starts_with(variable_prefix) || std::ranges::count(known, name) > 0)
+      continue;
+    // Only a likely misspelling is an error: Kubernetes, for one, sets KEYWARD_PORT by itself.
+    const std::string hint = did_you_mean(name, {known.begin(), known.end()});
+    if (!hint.empty())
+      refuse(fmt::format("unknown setting {} in the environment{}", quote(name), hint));
+    to.warnings.push_back(fmt::format(
+        "ignoring {}, an unknown setting; `keyward serve --help` lists them", quote(name)));
+  }
+}
+
+} // namespace
+
+std::string setting::flag() const {
+  std::string spelt = fmt::format("--{}", name);
+  std::ranges::replace(spelt, '_', '-');
+  return spelt;
+}
+
+std::string setting::variable() const {
+  return fmt::format("{}{}", variable_prefix, to_upper(name));
+}
+
+std::span<const setting> all_settings() {
+  return table;
+}
+
+settings load_settings(const setting_sources& sources) {
+  settings loaded;
+  for (const setting& each : table)
+    each.apply(loaded, each.fallback);
+
+  std::filesystem::path file = sources.file;
+  if (const auto named = sources.environment.find("KEYWARD_CONFIG");
+      file.empty() && named != sources.environment.end())
+    file = named->second;
+  if (!file.empty())
+    apply_file(file, loaded);
+
+  apply_environment(sources, loaded);
+  for (const setting& each : table)
+    if (const auto given = sources.flags.find(each.name); given != sources.flags.end())
+      apply(each, loaded, given->second, each.flag());
+  return loaded;
+}
+
+std::uint64_t parse_size(std::string_view text) {
+  static const std::map<std::string, double, std::less<>> units{
+      {"", 1},      {"B", 1},        {"KB", 1e3},     {"MB", 1e6},     {"GB", 1e9},
+      {"TB", 1e12}, {"KIB", 0x1p10}, {"MIB", 0x1p20}, {"GIB", 0x1p30}, {"TIB", 0x1p40}};
+  constexpr double largest = 0x1p38; // Half of the store's address space.
+  text = trim(text);
+  double number = 0;
+  const char* const end = text.data() + text.size();
+  const auto [stop, failure] = std::from_chars(text.data(), end, number, std::chars_format::fixed);
+  const auto unit = units.find(to_upper(trim({stop, end})));
+  // "1.500" is a thousand times larger where the point groups digits.
+  const bool fraction_of_byte =
+      unit != units.end() && unit->second == 1 && text.find('.') != std::string_view::npos;
+  if (failure != std::errc{} || unit == units.end() || fraction_of_byte)
+    refuse(quote(text) + " is not a size; write a number and a unit, as in 512MB or 1.5GiB");
+  const double size = number * unit->second;
+  if (!(size >= 1 && size <= largest))
+    refuse(quote(text) + " is not between 1 byte and 256 GiB");
+  return static_cast<std::uint64_t>(size);
+}
+
+} // namespace keyward

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <keyward/node.hpp>
+
+#include <map>
+#include <span>
+
+namespace keyward {
+
+/// All that `keyward serve` can be told.
+struct settings {
+  node_options node;
+  std::string log_level;
+  /// About the environment, for the log.
+  std::vector<std::string> warnings;
+};
+
+struct setting {
+  /// As in the TOML file: `max_bytes` is `--max-bytes` and `KEYWARD_MAX_BYTES`.
+  std::string_view name;
+  std::string_view placeholder;
+  std::string_view fallback;
+  std::string_view help;
+  /// Throws `errc::invalid_input` for text that is no value of this setting.
+  void (*apply)(settings& to, std::string_view text);
+
+  [[nodiscard]] std::string flag() const;
+  [[nodiscard]] std::string variable() const;
+};
+
+[[nodiscard]] std::span<const setting> all_settings();
+
+struct setting_sources {
+  /// A TOML file; if empty, the one that `KEYWARD_CONFIG` names, if any.
+  std::filesystem::path file{};
+  std::map<std::string, std::string, std::less<>> environment{};
+  /// By the setting's name.
+  std::map<std::string, std::string, std::less<>> flags{};
+};
+
+/// A flag beats the environment, which beats the file. Throws `errc::invalid_input`, with the place
+/// of the mistake, for an unknown setting or a bad value in any of them.
+[[nodiscard]] settings load_settings(const setting_sources& sources);
+
+/// Reads a size such as `1048576`, `512mb` or `1.5 GiB`.
+[[nodiscard]] std::uint64_t parse_size(std::string_view text);
+
+} // namespace keyward

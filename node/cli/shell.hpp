@@ -1,0 +1,18 @@
+#pragma once
+
+#include "node/cli/exit_status.hpp"
+
+namespace keyward {
+
+struct shell_arguments {
+  std::string nodes;
+  std::string namespace_name;
+  /// Either of these puts the cache inside the process, in place of `nodes`.
+  bool in_memory = false;
+  std::string data;
+};
+
+/// Runs the calls on standard input, with a prompt, line editing and history on a terminal.
+[[nodiscard]] exit_status run_shell(const shell_arguments& given);
+
+} // namespace keyward

@@ -1,0 +1,123 @@
+#include "node/door/client_door.hpp"
+
+#include "node/door/session.hpp"
+#include "node/net/sockets.hpp"
+#include "node/resp/resp_writer.hpp"
+
+#include <boost/asio/write.hpp>
+#include <fmt/core.h>
+
+namespace keyward {
+namespace {
+
+/// Lives for as long as a read, a write or a reply is outstanding, and closes when none is.
+class connection : public std::enable_shared_from_this<connection> {
+public:
+  connection(tcp::socket socket, engine& runs, const status_source& status,
+             std::atomic<std::size_t>& count)
+      : socket_{std::move(socket)}, session_{runs, status}, count_{count} {
+    ++count_;
+  }
+
+  ~connection() { --count_; }
+  connection(const connection&) = delete;
+  connection& operator=(const connection&) = delete;
+
+  void pump() {
+    if (!socket_.is_open())
+      return;
+    session_.pump(sending_.size(), [self = shared_from_this()] { self->wake(); });
+    if (sending_.empty())
+      write();
+    if (!reading_ && !input_ended_ && session_.wants_input())
+      read();
+  }
+
+private:
+  void wake() {
+    if (!wake_queued_.exchange(true))
+      asio::post(socket_.get_executor(), [self = shared_from_this()] {
+        self->wake_queued_ = false;
+        self->pump();
+      });
+  }
+
+  void read() {
+    reading_ = true;
+    socket_.async_read_some(asio::buffer(received_), [this, self = shared_from_this()](
+                                                         socket_error failure, std::size_t size) {
+      reading_ = false;
+      // A client that has stopped sending may still be waiting for its replies.
+      input_ended_ = static_cast<bool>(failure);
+      session_.receive({received_.data(), size});
+      pump();
+    });
+  }
+
+  void write() {
+    sending_ = session_.take_output();
+    if (sending_.empty())
+      return;
+    asio::async_write(
+        socket_, asio::buffer(sending_),
+        [this, self = shared_from_this()](socket_error failure, std::size_t /*size*/) {
+          sending_ = std::string{};
+          if (failure)
+            close_quietly(socket_);
+          pump();
+        });
+  }
+
+  tcp::socket socket_;
+  session session_;
+  std::atomic<std::size_t>& count_;
+  std::string sending_;
+  bool reading_ = false;
+  bool input_ended_ = false;
+  std::atomic<bool> wake_queued_ = false;
+  std::array<char, 16 * 1024> received_; // Not zeroed, so an idle connection does not touch it.
+};
+
+} // namespace
+
+class client_door::state {
+public:
+  state(bound_port port, engine& runs, status_source status)
+      : engine_{runs}, status_{std::move(status)},
+        listener_{loop_.io(), std::move(port),
+                  [this](tcp::socket socket) { admit(std::move(socket)); }} {}
+
+  void stop() { loop_.stop(); }
+
+private:
+  void admit(tcp::socket socket) {
+    if (connections_ < max_connections) {
+      std::make_shared<connection>(std::move(socket), engine_, status_, connections_)->pump();
+      return;
+    }
+    std::string refusal;
+    resp::error(refusal, errc::overloaded,
+                fmt::format("max number of clients reached ({})", max_connections));
+    socket_error ignored;
+    socket.write_some(asio::buffer(refusal), ignored);
+  }
+
+  engine& engine_;
+  status_source status_;
+  std::atomic<std::size_t> connections_ = 0;
+  event_loop loop_;
+  listener listener_;
+};
+
+client_door::client_door(bound_port port, engine& runs, status_source status)
+    : state_{std::make_unique<state>(std::move(port), runs, std::move(status))} {}
+
+client_door::~client_door() {
+  stop();
+}
+
+void client_door::stop() {
+  state_->stop();
+}
+
+} // namespace keyward

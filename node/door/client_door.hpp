@@ -1,0 +1,31 @@
+#pragma once
+
+#include "node/door/commands.hpp"
+#include "node/net/bound_port.hpp"
+
+namespace keyward {
+
+class engine;
+
+inline constexpr std::size_t max_connections = 10'000;
+
+/// Serves the Redis protocol on a thread of its own.
+class client_door {
+public:
+  client_door(bound_port port, engine& runs, status_source status);
+
+  /// The engine must be gone by now, because its replies come here.
+  ~client_door();
+
+  client_door(const client_door&) = delete;
+  client_door& operator=(const client_door&) = delete;
+
+  /// After this it no longer uses the engine.
+  void stop();
+
+private:
+  class state;
+  std::unique_ptr<state> state_;
+};
+
+} // namespace keyward

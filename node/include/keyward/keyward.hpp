@@ -1,0 +1,8 @@
+// The whole API, but for two headers that bring in other libraries: <keyward/serialization.hpp>
+// for your own types as values, and <keyward/client_actor.hpp> for CAF applications.
+#pragma once
+
+#include <keyward/cache.hpp>
+#include <keyward/limits.hpp>
+#include <keyward/node.hpp>
+#include <keyward/notation.hpp>

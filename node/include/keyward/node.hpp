@@ -1,0 +1,46 @@
+#pragma once
+
+#include <keyward/coordinator.hpp>
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <vector>
+
+namespace keyward {
+
+/// Addresses are `HOST:PORT`, with an IPv6 host in brackets. Port 0 takes any free port.
+struct node_options {
+  /// Created if it does not exist. One node uses it at a time.
+  std::filesystem::path data{};
+  /// Where to serve clients over the Redis protocol. Empty for nowhere.
+  std::string listen{};
+  /// Where to listen for other nodes. Empty for a node that stands alone.
+  std::string peer{};
+  /// Where other nodes reach `peer`, if that is another address.
+  std::string advertise{};
+  /// The peer addresses of the nodes that found the cluster, which may include this one. A node
+  /// that already belongs to a cluster remembers it.
+  std::vector<std::string> join{};
+  /// How many nodes keep each key. It is fixed when the cluster is founded.
+  std::uint16_t replicas = 3;
+  /// Past this many bytes of keys and values, writes that would add more fail with `errc::full`.
+  std::uint64_t max_bytes = std::uint64_t{1} << 30U;
+};
+
+/// Starts a node inside this process, on LMDB. It runs until the coordinator is destroyed.
+///
+/// Throws `errc::invalid_input` for a bad option, `errc::in_use` if a port or the directory is
+/// taken, and `errc::storage_failure` if the directory cannot be used.
+[[nodiscard]] std::shared_ptr<coordinator> open(const node_options& options);
+
+/// A node that stands alone and opens no port.
+[[nodiscard]] std::shared_ptr<coordinator> open(const std::filesystem::path& data);
+
+/// Uses a running cluster through any of these client addresses. It connects at the first call,
+/// moves to the next address if its node goes away, and never lets a retried write apply twice.
+///
+/// Throws `errc::invalid_input` if there is no address or one is malformed.
+[[nodiscard]] std::shared_ptr<coordinator> connect(const std::vector<std::string>& nodes);
+
+} // namespace keyward

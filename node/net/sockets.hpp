@@ -1,0 +1,63 @@
+// The little of Asio that the client port, the peer port and remote clients share. It is slow to
+// compile, so include it only from source files.
+#pragma once
+
+#include <utility> // Boost 1.74's Asio uses this without including it.
+
+#include "node/net/bound_port.hpp"
+
+#include <boost/asio/executor_work_guard.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/post.hpp>
+#include <boost/asio/steady_timer.hpp>
+
+#include <functional>
+#include <thread>
+
+namespace keyward {
+
+namespace asio = boost::asio;
+using tcp = asio::ip::tcp;
+using socket_error = boost::system::error_code;
+
+/// One thread that runs handlers. Declare it before the sockets that use it, and `stop` it before
+/// they are destroyed.
+class event_loop {
+public:
+  event_loop();
+  ~event_loop() { stop(); }
+  event_loop(const event_loop&) = delete;
+  event_loop& operator=(const event_loop&) = delete;
+
+  [[nodiscard]] asio::io_context& io() noexcept { return io_; }
+
+  /// Returns once no handler runs. Whatever is posted later is dropped.
+  void stop();
+
+private:
+  asio::io_context io_{1};
+  asio::executor_work_guard<asio::io_context::executor_type> work_{io_.get_executor()};
+  std::thread thread_;
+};
+
+/// Accepts connections for as long as its loop runs.
+class listener {
+public:
+  listener(asio::io_context& io, bound_port port, std::function<void(tcp::socket)> accepted);
+
+private:
+  void accept();
+
+  tcp::acceptor acceptor_;
+  asio::steady_timer pause_;
+  std::function<void(tcp::socket)> accepted_;
+};
+
+/// Resolves `to` and connects `socket`. Both stop when `socket` is closed. `done` must keep
+/// `socket` alive.
+void dial(tcp::socket& socket, const address& to, std::function<void(socket_error)> done);
+
+void close_quietly(tcp::socket& socket) noexcept;
+
+} // namespace keyward

@@ -1,0 +1,160 @@
+#include "node/node.hpp"
+
+#include "messages/text/words.hpp"
+#include "node/door/client_door.hpp"
+#include "node/log.hpp"
+#include "node/peers/peer_gate.hpp"
+#include "node/status.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+#include <caf/io/middleman.hpp>
+
+#include <thread>
+
+namespace keyward {
+namespace {
+
+std::size_t thread_count() {
+  return std::max(2U, std::thread::hardware_concurrency());
+}
+
+struct actor_config : caf::actor_system_config {
+  explicit actor_config(bool networked) {
+    configure_scheduler(*this, thread_count());
+    if (networked)
+      load<caf::io::middleman>();
+    // A message is one string, which is not worth passing to another thread to unpack.
+    set("middleman.workers", 0);
+  }
+};
+
+node_options checked(node_options options) {
+  const auto require = [](bool holds, const char* otherwise) {
+    if (!holds)
+      throw error{errc::invalid_input, otherwise};
+  };
+  require(!options.data.empty(), "a node needs a data directory; set `data`");
+  require(options.replicas > 0, "a key needs at least one replica; raise `replicas`");
+  require(!options.peer.empty() || (options.join.empty() && options.advertise.empty()),
+          "a node needs a peer address to be in a cluster; set `peer`");
+  for (std::string& each : options.join)
+    each = to_string(parse_destination(each));
+  if (!options.advertise.empty()) {
+    const address advertised = parse_destination(options.advertise);
+    require(!advertised.is_wildcard(), "other nodes cannot dial a wildcard; set `advertise` to "
+                                       "this machine's name or address");
+    options.advertise = to_string(advertised);
+  }
+  return options;
+}
+
+std::optional<bound_port> bind_if_set(const std::string& wanted, std::string_view setting) {
+  return wanted.empty() ? std::nullopt : std::optional{bind_port(parse_address(wanted), setting)};
+}
+
+/// Where others can reach `port`. For a wildcard, that is at the advertised host or this machine's.
+std::string public_address(const std::optional<bound_port>& port, const std::string& advertise) {
+  if (!port)
+    return {};
+  address where = port->where;
+  if (where.is_wildcard()) {
+    std::array<char, 256> name{};
+    ::gethostname(name.data(), name.size() - 1);
+    where.host = advertise.empty() ? name.data() : parse_address(advertise).host;
+  }
+  return to_string(where);
+}
+
+class node final : public engine_host {
+public:
+  node(const node_options& options, const std::function<void(const std::exception&)>& on_failure)
+      : options_{checked(options)}, client_port_{bind_if_set(options_.listen, "listen")},
+        peer_port_{bind_if_set(options_.peer, "peer")}, directory_{options_.data},
+        config_{peer_port_.has_value()}, system_{config_},
+        store_{directory_.open_store(on_failure)},
+        engine_{std::make_unique<keyward::engine>(
+            system_, *store_,
+            engine_options{{.self = directory_.identity().self, .max_bytes = options_.max_bytes},
+                           thread_count(),
+                           on_failure})},
+        view_{make_membership(), directory_, [this](const roster& ours) { engine_->join(ours); }} {
+    try {
+      if (peer_port_)
+        gate_.emplace(std::move(*peer_port_), view_, system_, *engine_, on_failure);
+      if (client_port_)
+        door_.emplace(std::move(*client_port_), *engine_, [this] {
+          return make_status(view_.snapshot(), engine_->status(), options_.max_bytes);
+        });
+    } catch (...) {
+      stop();
+      throw;
+    }
+  }
+
+  ~node() override { stop(); }
+  node(const node&) = delete;
+  node& operator=(const node&) = delete;
+
+  keyward::engine& engine() override { return *engine_; }
+  [[nodiscard]] bool has_peers() const override { return view_.has_peers(); }
+
+private:
+  [[nodiscard]] membership make_membership() const {
+    const identity& stored = directory_.identity();
+    if (!peer_port_ && stored.roster && stored.roster->members.size() > 1)
+      throw error{errc::invalid_input,
+                  fmt::format("{} belongs to a cluster of {} nodes; set `peer` so that the others "
+                              "can reach this one",
+                              quote(options_.data.string()), stored.roster->members.size())};
+    const std::string& advertise = options_.advertise;
+    const member self{stored.self, advertise.empty() ? public_address(peer_port_, {}) : advertise,
+                      public_address(client_port_, advertise)};
+    log().info("member {}, with data in {}, clients on {} and peers on {}", to_string(self.id),
+               quote(options_.data.string()), self.client_address, self.peer_address);
+    return {self, stored.roster, options_.join, options_.replicas};
+  }
+
+  /// The doors and the engine call each other, so all stop before any is destroyed.
+  void stop() {
+    if (door_)
+      door_->stop();
+    if (gate_)
+      gate_->stop();
+    engine_.reset();
+  }
+
+  node_options options_;
+  // The ports come first, so that a node that cannot have them leaves no directory behind.
+  std::optional<bound_port> client_port_;
+  std::optional<bound_port> peer_port_;
+  data_directory directory_;
+  actor_config config_;
+  caf::actor_system system_;
+  std::unique_ptr<store> store_;
+  std::unique_ptr<keyward::engine> engine_;
+  cluster_view view_;
+  std::optional<peer_gate> gate_;
+  std::optional<client_door> door_;
+};
+
+} // namespace
+
+std::unique_ptr<engine_host> start_node(const node_options& options,
+                                        std::function<void(const std::exception&)> on_failure) {
+  return std::make_unique<node>(options, [on_failure = std::move(on_failure)](const auto& cause) {
+    log().error("{}", cause.what());
+    on_failure(cause);
+  });
+}
+
+std::shared_ptr<coordinator> open(const node_options& options) {
+  // The failure is logged, and calls fail from then on.
+  return make_local_coordinator(start_node(options, [](const std::exception& /*cause*/) {}));
+}
+
+std::shared_ptr<coordinator> open(const std::filesystem::path& data) {
+  return open(node_options{.data = data});
+}
+
+} // namespace keyward

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <keyward/node.hpp>
+
+#include "actors/client/local_coordinator.hpp"
+
+namespace keyward {
+
+/// Starts a node: its data directory, its engine and its two ports. It runs until it is destroyed.
+/// `on_failure` is called, on any thread, if it can no longer do its work.
+[[nodiscard]] std::unique_ptr<engine_host>
+start_node(const node_options& options, std::function<void(const std::exception&)> on_failure);
+
+} // namespace keyward

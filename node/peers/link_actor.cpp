@@ -1,0 +1,160 @@
+#include "node/peers/link_actor.hpp"
+
+#include "actors/actor_handlers.hpp"
+#include "actors/shard/engine.hpp"
+#include "node/log.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/event_based_actor.hpp>
+#include <caf/io/basp_broker.hpp>
+#include <caf/io/middleman.hpp>
+#include <caf/io/scribe.hpp>
+#include <caf/send.hpp>
+#include <fcntl.h>
+#include <sys/socket.h>
+
+namespace keyward {
+namespace {
+
+/// A large batch goes in pieces, so that a slow link still shows signs of life.
+constexpr std::size_t max_piece_bytes = std::size_t{256} << 10U;
+
+/// CAF buffers without bound. Past this much that the peer has not acknowledged, batches are
+/// dropped, which the protocols take as any other loss.
+constexpr std::uint64_t max_unacknowledged_bytes = std::uint64_t{256} << 20U;
+
+/// CAF files published actors by port, but is never asked to open this one.
+constexpr std::uint16_t nominal_port = 1;
+
+/// Only a piece ever crosses the network: (`put_atom`, bytes received so far, whether the batch
+/// goes on, its bytes). Actor handles never do, or CAF would route through third nodes unseen.
+class link_impl final : public caf::event_based_actor {
+public:
+  link_impl(caf::actor_config& config, engine* serves, link_options* options)
+      : caf::event_based_actor{config}, engine_{*serves}, options_{std::move(*options)} {
+    set_handlers(*this, [peer = options_.peer](const std::exception& cause) {
+      log().error("closing the link to member {}: {}", to_string(peer), cause.what());
+    });
+    set_down_handler([this](caf::down_msg& /*counterpart*/) { quit(); });
+  }
+
+  caf::behavior make_behavior() override {
+    hand_socket_to_caf();
+    schedule_tick();
+    return {
+        [this](caf::forward_atom, const std::string& batch) { send_batch(batch); },
+        [this](caf::put_atom, std::uint64_t received, bool more, const std::string& piece) {
+          if (!counterpart_)
+            open(caf::actor_cast<caf::actor>(current_sender()));
+          acknowledged_ = received;
+          receive_piece(more, piece);
+        },
+        [this](caf::tick_atom) { tick(); },
+    };
+  }
+
+  void on_exit() override {
+    // CAF would wait for a frozen peer to take its backlog. This makes it drop both at once.
+    ::shutdown(options_.socket.get(), SHUT_RDWR);
+    options_.socket = file_descriptor{};
+    counterpart_ = nullptr;
+    engine_.link_lost(options_.peer, options_.number);
+    options_.on_change(false);
+  }
+
+private:
+  // CAF's own `publish` and `remote_actor` let anyone in, and block with no deadline. These two
+  // messages give its broker a socket that the gate has already vetted.
+  void hand_socket_to_caf() {
+    const int duplicate = ::fcntl(options_.socket.get(), F_DUPFD_CLOEXEC, 0);
+    if (duplicate < 0)
+      throw std::system_error{errno, std::generic_category()};
+    caf::io::middleman& network = system().middleman();
+    const caf::actor broker = network.named_broker<caf::io::basp_broker>(caf::atom("BASP"));
+    caf::io::scribe_ptr scribe = network.backend().new_scribe(duplicate);
+    if (!options_.dialled) {
+      send(broker, caf::publish_atom_v, std::move(scribe), nominal_port,
+           caf::actor_cast<caf::strong_actor_ptr>(this), std::set<std::string>{});
+      return;
+    }
+    // No timeout: a link that stays silent is closed by `tick`.
+    request(broker, caf::infinite, caf::connect_atom_v, std::move(scribe), nominal_port)
+        .then(
+            [this](const caf::node_id& /*node*/, const caf::strong_actor_ptr& published,
+                   const std::set<std::string>& /*interface*/) {
+              open(caf::actor_cast<caf::actor>(published));
+            },
+            [this](const caf::error& /*cause*/) { quit(); });
+  }
+
+  void open(caf::actor counterpart) {
+    if (!counterpart)
+      return quit();
+    counterpart_ = std::move(counterpart);
+    monitor(counterpart_);
+    send_piece(false, {});
+    engine_.link_made(
+        {options_.peer, options_.number, [self = caf::actor{this}](std::string batch) {
+           caf::anon_send(self, caf::forward_atom_v, std::move(batch));
+         }});
+    options_.on_change(true);
+  }
+
+  void send_batch(std::string_view batch) {
+    if (sent_ - acknowledged_ > max_unacknowledged_bytes)
+      return;
+    while (!batch.empty()) {
+      const std::string_view piece = batch.substr(0, max_piece_bytes);
+      batch.remove_prefix(piece.size());
+      send_piece(!batch.empty(), piece);
+    }
+  }
+
+  void send_piece(bool more, std::string_view piece) {
+    sent_ += piece.size();
+    sent_since_tick_ = true;
+    send(counterpart_, caf::put_atom_v, received_, more, std::string{piece});
+  }
+
+  void receive_piece(bool more, const std::string& piece) {
+    silence_ = 0;
+    received_ += piece.size();
+    partial_ += piece;
+    if (!more && !partial_.empty())
+      engine_.receive(options_.peer, std::exchange(partial_, {}));
+  }
+
+  void tick() {
+    silence_ += heartbeat_period;
+    if (silence_ > link_timeout)
+      return quit();
+    if (counterpart_ && !sent_since_tick_)
+      send_piece(false, {});
+    sent_since_tick_ = false;
+    schedule_tick();
+  }
+
+  void schedule_tick() {
+    delayed_send(this, tick_length * static_cast<int>(heartbeat_period), caf::tick_atom_v);
+  }
+
+  engine& engine_;
+  link_options options_;
+  caf::actor counterpart_;
+  std::string partial_;
+  std::uint64_t sent_ = 0;
+  std::uint64_t acknowledged_ = 0;
+  std::uint64_t received_ = 0;
+  ticks silence_ = 0;
+  bool sent_since_tick_ = false;
+};
+
+} // namespace
+
+std::function<void()> spawn_link(caf::actor_system& system, engine& serves, link_options options) {
+  return [link = system.spawn<link_impl>(&serves, &options)] {
+    caf::anon_send_exit(link, caf::exit_reason::user_shutdown);
+  };
+}
+
+} // namespace keyward

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "messages/protocol/ids.hpp"
+#include "storage/file_descriptor.hpp"
+
+#include <functional>
+
+namespace caf {
+class actor_system;
+}
+
+namespace keyward {
+
+class engine;
+
+struct link_options {
+  /// Connected, with both greetings read and nothing more.
+  file_descriptor socket;
+  bool dialled = false;
+  member_id peer{};
+  std::uint64_t number = 0;
+  /// Called on an actor's thread: with true once the link carries messages, and always with false
+  /// when it has ended.
+  std::function<void(bool)> on_change;
+};
+
+/// Hands a connection to CAF, and starts an actor that carries the engine's messages to its
+/// counterpart on the peer, a remote actor. Returns a function that closes the link.
+[[nodiscard]] std::function<void()> spawn_link(caf::actor_system& system, engine& serves,
+                                               link_options options);
+
+} // namespace keyward

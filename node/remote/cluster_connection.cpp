@@ -1,0 +1,218 @@
+#include "node/remote/cluster_connection.hpp"
+
+#include "node/remote/resp_channel.hpp"
+#include "node/resp/resp_writer.hpp"
+
+#include <fmt/format.h>
+
+#include <deque>
+
+namespace keyward {
+namespace {
+
+using namespace std::chrono_literals;
+using std::chrono::steady_clock;
+
+constexpr auto default_timeout = 10s;
+/// A node remembers a request id for a minute, so a write is not sent again later than this.
+constexpr auto retry_window = 50s;
+constexpr auto connect_timeout = 2s;
+/// A running node answers every request sooner, if only with an error.
+constexpr auto reply_timeout = 6s;
+/// A reply that is a moment late is worth more than "outcome unknown".
+constexpr auto reply_grace = 800ms;
+constexpr auto tick_period = 50ms;
+
+struct command {
+  std::string bytes;
+  bool writes = false;
+  steady_clock::time_point deadline;
+  promise<std::vector<std::string>> caller{};
+  steady_clock::time_point sent_at{};
+  /// An earlier attempt may have taken effect.
+  bool in_doubt = false;
+
+  void fail(const error& cause) const {
+    if (!in_doubt)
+      return caller.set_error(cause);
+    caller.set_error({errc::outcome_unknown,
+                      "the write was sent and got no answer; it may yet take "
+                      "effect. Read the key to see what it holds"});
+  }
+};
+
+bool is_passing(errc code) {
+  return code == errc::outcome_unknown || code == errc::no_quorum || code == errc::loading ||
+         code == errc::overloaded;
+}
+
+} // namespace
+
+class cluster_connection::state {
+public:
+  explicit state(std::vector<address> nodes) : nodes_{std::move(nodes)} {}
+
+  ~state() {
+    loop_.stop();
+    take_back_sent();
+    for (const command& each : waiting_)
+      each.fail({errc::closed, "the connection was closed; nothing changed"});
+  }
+
+  state(const state&) = delete;
+  state& operator=(const state&) = delete;
+
+  void submit(command next) {
+    asio::post(loop_.io(), [this, next = std::move(next)]() mutable {
+      waiting_.push_back(std::move(next));
+      proceed();
+    });
+  }
+
+private:
+  void proceed() {
+    if (!channel_ && !waiting_.empty())
+      connect();
+    if (channel_ && channel_->is_ready())
+      for (; !waiting_.empty(); waiting_.pop_front())
+        send(std::move(waiting_.front()));
+    if (!std::exchange(ticking_, true)) {
+      timer_.expires_after(tick_period);
+      timer_.async_wait([this](socket_error /*unused*/) { tick(); });
+    }
+  }
+
+  void send(command next) {
+    next.sent_at = steady_clock::now();
+    if (next.deadline <= next.sent_at)
+      return next.fail(too_late());
+    channel_->send(next.bytes);
+    sent_.push_back(std::move(next));
+  }
+
+  void connect() {
+    channel_ = std::make_shared<resp_channel>(
+        loop_.io(),
+        resp_channel::handlers{[this] {
+                                 refusals_.clear();
+                                 proceed();
+                               },
+                               [this](resp_message reply) { receive(std::move(reply)); },
+                               [this](const std::string& cause) { lose(cause); }});
+    channel_->open(nodes_[current_]);
+  }
+
+  void receive(resp_message reply) {
+    if (sent_.empty())
+      return lose("it answered a question that was not asked");
+    command answered = std::move(sent_.front());
+    sent_.pop_front();
+    if (reply.type != '-')
+      return answered.caller.set_value(std::move(reply.items));
+    const error cause = resp::parse_error(reply.items.at(0));
+    answered.in_doubt =
+        answered.in_doubt || (answered.writes && cause.code() == errc::outcome_unknown);
+    if (answered.in_doubt && is_passing(cause.code()))
+      waiting_.push_back(std::move(answered));
+    else
+      answered.fail(cause);
+  }
+
+  void lose(const std::string& cause) {
+    if (!channel_->is_ready())
+      refusals_.push_back(fmt::format("{} ({})", to_string(nodes_[current_]), cause));
+    std::exchange(channel_, nullptr)->close();
+    current_ = (current_ + 1) % nodes_.size();
+    take_back_sent();
+    if (refusals_.size() < nodes_.size()) {
+      if (!refusals_.empty())
+        proceed();
+      return;
+    }
+    const error unreachable{errc::unreachable,
+                            fmt::format("no node answers at {}; start one with `keyward serve`, or "
+                                        "check the address. Nothing changed",
+                                        fmt::join(std::exchange(refusals_, {}), " or "))};
+    fail_waiting(unreachable, [](const command& each) { return !each.in_doubt; });
+  }
+
+  void take_back_sent() {
+    for (; !sent_.empty(); sent_.pop_back()) {
+      sent_.back().in_doubt = sent_.back().writes;
+      waiting_.push_front(std::move(sent_.back()));
+    }
+  }
+
+  void tick() {
+    const auto now = steady_clock::now();
+    if (channel_ && !channel_->is_ready() && channel_->silence() > connect_timeout)
+      lose("it does not answer");
+    else if (!sent_.empty() &&
+             std::min(now - sent_.front().sent_at, channel_->silence()) > reply_timeout)
+      lose("it stopped answering");
+
+    fail_waiting(too_late(), [&](const command& each) { return each.deadline <= now; });
+    // These keep their places, so that later replies still find their commands.
+    for (command& each : sent_) {
+      if (each.deadline + reply_grace <= now) {
+        each.in_doubt = each.writes;
+        each.fail(too_late());
+      }
+    }
+    ticking_ = false;
+    if (!waiting_.empty() || !sent_.empty() || (channel_ && !channel_->is_ready()))
+      proceed();
+  }
+
+  template <class Condition>
+  void fail_waiting(const error& cause, Condition applies) {
+    std::erase_if(waiting_, [&](const command& each) {
+      const bool failing = applies(each);
+      if (failing)
+        each.fail(cause);
+      return failing;
+    });
+  }
+
+  [[nodiscard]] error too_late() const {
+    return {errc::timed_out, fmt::format("the node at {} did not answer in time; nothing changed",
+                                         to_string(nodes_[current_]))};
+  }
+
+  event_loop loop_;
+  asio::steady_timer timer_{loop_.io()};
+  bool ticking_ = false;
+  std::vector<address> nodes_;
+  std::size_t current_ = 0;
+  /// Why each address has failed since the last connection that worked.
+  std::vector<std::string> refusals_;
+  std::shared_ptr<resp_channel> channel_;
+  std::deque<command> waiting_;
+  std::deque<command> sent_;
+};
+
+cluster_connection::cluster_connection(const std::vector<std::string>& nodes) {
+  if (nodes.empty())
+    throw error{errc::invalid_input, "no node was named; give at least one HOST:PORT"};
+  std::vector<address> parsed;
+  std::ranges::transform(nodes, std::back_inserter(parsed), parse_destination);
+  state_ = std::make_unique<state>(std::move(parsed));
+}
+
+cluster_connection::~cluster_connection() = default;
+
+pending<std::vector<std::string>>
+cluster_connection::call(const std::vector<std::string>& words, effect what,
+                         std::optional<steady_clock::time_point> deadline) {
+  const auto now = steady_clock::now();
+  command next{{},
+               what == effect::writes,
+               std::min<steady_clock::time_point>(deadline.value_or(now + default_timeout),
+                                                  now + retry_window)};
+  resp::array(next.bytes, words);
+  auto result = next.caller.result();
+  state_->submit(std::move(next));
+  return result;
+}
+
+} // namespace keyward

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <keyward/pending.hpp>
+
+#include "node/resp/resp_reader.hpp"
+
+#include <chrono>
+
+namespace keyward {
+
+/// A pipelined connection to one node of a cluster, which moves to another when that one fails.
+/// Whatever was unanswered is then sent again, so every write must carry a request id.
+class cluster_connection {
+public:
+  enum class effect : bool { reads, writes };
+
+  /// Throws `errc::invalid_input` if there is no address or one is malformed.
+  explicit cluster_connection(const std::vector<std::string>& nodes);
+  ~cluster_connection();
+
+  cluster_connection(const cluster_connection&) = delete;
+  cluster_connection& operator=(const cluster_connection&) = delete;
+
+  /// Yields the reply's items, on the connection's thread. An error reply becomes an `error`. If no
+  /// node answers, it fails at once as `unreachable`, unless it is a write that may have arrived.
+  [[nodiscard]] pending<std::vector<std::string>>
+  call(const std::vector<std::string>& words, effect what,
+       std::optional<std::chrono::steady_clock::time_point> deadline = {});
+
+private:
+  class state;
+  std::unique_ptr<state> state_;
+};
+
+} // namespace keyward

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <keyward/limits.hpp>
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace keyward {
+
+/// A command or a reply in the Redis protocol. keyward's are never nested.
+struct resp_message {
+  /// The first byte on the wire: `*` for an array, `-` for an error, and so on.
+  char type = '*';
+  /// An array's elements; otherwise one item, or none for a null.
+  std::vector<std::string> items;
+  /// It was past `max_resp_bytes`, and `items` is empty.
+  bool oversized = false;
+};
+
+/// Notation can take six bytes for each byte of a value.
+inline constexpr std::size_t max_resp_bytes = 6 * max_value_bytes + (std::size_t{4} << 20U);
+
+/// Turns a stream into messages, however its bytes are split. Memory follows the bytes that have
+/// arrived, never a length that was announced.
+class resp_reader {
+public:
+  /// Commands may also be inline: words on one line, as typed into a terminal.
+  enum class expecting : bool { commands, replies };
+
+  explicit resp_reader(expecting what) : what_{what} {}
+
+  void feed(std::string_view received);
+
+  /// The next whole message. An oversized one is reported as soon as it is announced, and then
+  /// skipped. Throws `errc::invalid_input` if the stream is not RESP, and is of no use after that.
+  [[nodiscard]] std::optional<resp_message> next();
+
+private:
+  [[nodiscard]] std::optional<std::string_view> take_line();
+  [[nodiscard]] std::optional<resp_message> begin_message(std::string_view line);
+  void begin_bulk(std::string_view line);
+  [[nodiscard]] bool take_bulk();
+
+  expecting what_;
+  std::string buffer_;
+  std::size_t offset_ = 0;
+
+  resp_message current_;
+  std::size_t current_bytes_ = 0;
+  std::size_t items_left_ = 0;
+  std::optional<std::size_t> bulk_left_;
+  bool skipping_ = false;
+};
+
+} // namespace keyward

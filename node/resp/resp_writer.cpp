@@ -1,0 +1,46 @@
+#include "node/resp/resp_writer.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace keyward::resp {
+namespace {
+
+struct error_word {
+  errc code;
+  std::string_view word;
+};
+
+/// Any other code is `ERR`.
+constexpr std::array<error_word, 8> error_words{{
+    {errc::invalid_input, "ERR"},
+    {errc::too_big, "TOOBIG"},
+    {errc::no_quorum, "NOQUORUM"},
+    {errc::loading, "LOADING"},
+    {errc::overloaded, "OVERLOADED"},
+    {errc::full, "FULL"},
+    {errc::outcome_unknown, "UNKNOWN"},
+    {errc::storage_failure, "ERR storage:"},
+}};
+
+} // namespace
+
+void error(std::string& out, errc code, std::string_view message) {
+  const auto* found = std::ranges::find(error_words, code, &error_word::code);
+  out.append("-").append(found == error_words.end() ? "ERR" : found->word).append(" ");
+  // A line break in users' text would end the reply early, and the rest would pass for the next.
+  for (const char letter : message)
+    out += letter == '\r' || letter == '\n' ? ' ' : letter;
+  out += "\r\n";
+}
+
+keyward::error parse_error(std::string_view line) {
+  error_word longest{errc::invalid_input, ""};
+  for (const error_word& each : error_words)
+    if (line.starts_with(std::string{each.word} + ' ') && each.word.size() > longest.word.size())
+      longest = each;
+  return {longest.code,
+          std::string{line.substr(longest.word.empty() ? 0 : longest.word.size() + 1)}};
+}
+
+} // namespace keyward::resp
