@@ -1,0 +1,60 @@
+find_package(GTest REQUIRED)
+find_package(rapidcheck REQUIRED)
+include(GoogleTest)
+
+add_library(test_support STATIC
+  support/cutting_proxy.cpp
+  support/process.cpp
+  support/raw_client.cpp
+  support/scratch.cpp
+  support/test_cluster.cpp)
+target_include_directories(test_support PUBLIC "${PROJECT_SOURCE_DIR}")
+target_link_libraries(test_support PUBLIC keyward_node GTest::gmock fmt::fmt)
+target_compile_definitions(test_support PUBLIC
+  KEYWARD_BUILD_DIR="${PROJECT_BINARY_DIR}" KEYWARD_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+# The code under test is optimised in its own libraries, and the tests build far quicker without.
+target_compile_options(test_support PUBLIC -O0)
+add_dependencies(test_support keyward example_actors example_orders example_race example_tour)
+
+function(keyward_tests folder)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
+  list(TRANSFORM arg_SOURCES PREPEND "${folder}/")
+  add_executable(${folder}_tests ${arg_SOURCES})
+  target_link_libraries(${folder}_tests PRIVATE test_support GTest::gmock_main ${arg_LIBRARIES})
+  gtest_discover_tests(${folder}_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES
+    PROPERTIES TIMEOUT 180)
+endfunction()
+
+keyward_tests(messages
+  SOURCES
+    encoding_test.cpp
+    line_reader_test.cpp
+    notation_test.cpp
+    pattern_test.cpp
+    property_test.cpp
+    serialization_test.cpp
+    value_test.cpp
+  LIBRARIES rapidcheck)
+keyward_tests(storage
+  SOURCES data_directory_test.cpp lmdb_store_test.cpp store_test.cpp)
+keyward_tests(actors
+  SOURCES
+    client_actor_test.cpp
+    client_test.cpp
+    key_coordinator_test.cpp
+    membership_test.cpp
+    pending_test.cpp)
+keyward_tests(node
+  SOURCES
+    cache_test.cpp
+    client_port_test.cpp
+    command_line_test.cpp
+    embedded_test.cpp
+    examples_test.cpp
+    resp_reader_test.cpp
+    settings_test.cpp
+    shell_test.cpp)
+keyward_tests(cluster
+  SOURCES cluster_test.cpp)
+keyward_tests(conformance
+  SOURCES agoric_test.cpp)

@@ -1,0 +1,82 @@
+#include "actors/shard/key_coordinator.hpp"
+
+#include "messages/values/encoding.hpp"
+#include "tests/support/scratch.hpp"
+
+namespace keyward {
+namespace {
+
+using namespace std::chrono_literals;
+
+class coordinator_of_a_key : public testing::Test {
+protected:
+  coordinator_of_a_key() { decide({}, entry{entry_kind::live, {1, 1}, now, blob{encode(0)}, {}}); }
+
+  decision decide(request asked, std::optional<entry> take_up = {}) {
+    return it.decide({{}, {}, std::move(asked), {2, ++tasks}, now, room, std::move(take_up)});
+  }
+
+  static request write(const value& next) {
+    return {operation::write, {"k", {}}, blob{encode(next)}};
+  }
+
+  reply update(version basis, std::optional<wall_time> since = {}) {
+    request asked = write(1);
+    asked.basis = basis;
+    asked.contending_since = since;
+    return decide(asked).reply;
+  }
+
+  key_coordinator it;
+  std::uint64_t tasks = 0;
+  wall_time now{1h};
+  bool room = true;
+};
+
+TEST_F(coordinator_of_a_key, decides_on_its_own_last_decision_before_that_is_committed) {
+  const decision first = decide(write(5));
+  request guarded = write(6);
+  guarded.guard = encode_guard(M::gte(5));
+  const decision second = decide(guarded);
+  EXPECT_EQ(second.reply.outcome, outcome::applied);
+  EXPECT_GT(second.reply.version, first.reply.version);
+  EXPECT_EQ(second.rows.at(0).entry->content.view(), encode(6));
+}
+
+TEST_F(coordinator_of_a_key, a_refusal_writes_nothing_and_carries_the_present_value) {
+  request guarded = write(6);
+  guarded.guard = encode_guard(undefined);
+  const decision refused = decide(guarded);
+  EXPECT_EQ(refused.reply.outcome, outcome::mismatch);
+  EXPECT_EQ(refused.reply.held.view(), encode(0));
+  EXPECT_TRUE(refused.rows.empty());
+  EXPECT_EQ(update({0, 9}).version, (version{1, 1}));
+}
+
+TEST_F(coordinator_of_a_key, with_no_room_refuses_only_growth) {
+  room = false;
+  EXPECT_EQ(decide(write("longer")).reply.failure->code, errc::full);
+  EXPECT_FALSE(decide(write(7)).reply.failure);
+  EXPECT_EQ(decide(write(undefined)).rows.at(0).entry->kind, entry_kind::tombstone);
+  EXPECT_TRUE(decide(write(undefined)).rows.empty());
+}
+
+TEST_F(coordinator_of_a_key, gives_a_turn_to_the_client_that_has_tried_longest) {
+  const version present{1, 1};
+  EXPECT_EQ(update({}, now - 1s).outcome, outcome::stale);
+  EXPECT_EQ(update({}, now - 2s).outcome, outcome::stale);
+  EXPECT_EQ(update(present).outcome, outcome::stale);
+  EXPECT_EQ(update(present, now - 1s).outcome, outcome::stale);
+  const reply won = update(present, now - 2s);
+  EXPECT_EQ(won.outcome, outcome::applied);
+  EXPECT_EQ(update(won.version).outcome, outcome::applied);
+}
+
+TEST_F(coordinator_of_a_key, a_turn_that_is_not_taken_ends) {
+  EXPECT_EQ(update({}, now - 1s).outcome, outcome::stale);
+  now += key_coordinator::turn_length;
+  EXPECT_EQ(update({1, 1}).outcome, outcome::applied);
+}
+
+} // namespace
+} // namespace keyward

@@ -1,0 +1,135 @@
+#include <keyward/notation.hpp>
+
+#include "tests/support/test_cluster.hpp"
+
+#include <csignal>
+
+namespace keyward::test {
+namespace {
+
+using testing::AllOf;
+using testing::FieldsAre;
+using testing::HasSubstr;
+
+auto refused(int status, const std::string& cause) {
+  return FieldsAre(status, "", HasSubstr(cause));
+}
+
+class command_line : public testing::Test {
+protected:
+  finished keyward(words arguments) {
+    arguments.insert(arguments.end(), {"--node", node.address(0)});
+    return run_keyward(arguments);
+  }
+
+  test_cluster node{1};
+  scratch_directory files;
+};
+
+TEST_F(command_line, get_set_and_del_print_values_and_tell_by_their_status) {
+  EXPECT_EQ(keyward({"get", "k"}), (finished{1, "undefined\n"}));
+  EXPECT_EQ(keyward({"set", "k", "{n: 1}", "--if", "undefined"}), (finished{0, "{\"n\":1}\n"}));
+  EXPECT_EQ(keyward({"set", "k", "2", "--if", "undefined"}), (finished{1, "{\"n\":1}\n"}));
+  EXPECT_EQ(keyward({"get", "k", "--latest"}), (finished{0, "{\"n\":1}\n"}));
+  EXPECT_EQ(keyward({"get", "k", "--namespace", "other"}).status, 1);
+  EXPECT_EQ(keyward({"del", "k", "--if", "{n: 2}"}), (finished{1, "{\"n\":1}\n"}));
+  EXPECT_EQ(keyward({"del", "k"}), finished{0});
+  EXPECT_EQ(keyward({"del", "k"}), finished{1});
+}
+
+TEST_F(command_line, a_key_is_plain_and_a_value_is_notation_unless_told_otherwise) {
+  EXPECT_EQ(keyward({"set", "[1]", "hello there"}).out, "\"hello there\"\n");
+  EXPECT_EQ(keyward({"set", "--expr", "[1]", "-5"}).out, "-5\n");
+  EXPECT_EQ(keyward({"get", "[1]"}).out, "\"hello there\"\n");
+  EXPECT_EQ(keyward({"get", "--expr", "[1.0]"}).out, "-5\n");
+  EXPECT_EQ(keyward({"set", "get", "set"}).out, "\"set\"\n");
+  EXPECT_EQ(keyward({"set", "k", "007"}).out, "\"007\"\n");
+  EXPECT_EQ(keyward({"set", "k", ""}).out, "\"\"\n");
+  EXPECT_EQ(keyward({"set", "k", "[1,2]"}).out, "[1,2]\n");
+  EXPECT_EQ(keyward({"set", "k", "[1,", "--string"}).out, "\"[1,\"\n");
+}
+
+TEST_F(command_line, incr_adds_and_keeps_the_kind) {
+  EXPECT_EQ(keyward({"incr", "n"}), (finished{0, "1\n"}));
+  EXPECT_EQ(keyward({"incr", "n", "-3"}), (finished{0, "-2\n"}));
+  ASSERT_EQ(node.via(0)({"SET", "text", "41"}), "+OK");
+  EXPECT_EQ(keyward({"incr", "text"}).out, "\"42\"\n");
+  ASSERT_EQ(node.via(0)({"SET", "text", "many"}), "+OK");
+  EXPECT_THAT(keyward({"incr", "text"}), refused(2, "not a number"));
+}
+
+TEST_F(command_line, bad_input_names_its_cause_and_changes_nothing) {
+  EXPECT_THAT(keyward({"set", "k", "{a: }"}), refused(2, "in VALUE: line 1, column 5"));
+  EXPECT_THAT(keyward({"set", "k", "123456789012345678901"}), refused(2, "write it as a bigint"));
+  EXPECT_THAT(keyward({"set", "k", "1", "--if", "M.lt(M.any())"}), refused(2, "must be a key"));
+  EXPECT_THAT(keyward({"set", "k", "1", "--if", ""}), refused(2, "in --if"));
+  EXPECT_THAT(keyward({"set", "k"}), refused(2, "VALUE is required; see `keyward set --help`"));
+  EXPECT_THAT(keyward({"incr", "k", "'1'"}), refused(2, "the amount must be"));
+  EXPECT_THAT(keyward({"get", "k", "--latst"}), refused(2, "did you mean \"--latest\"?"));
+  EXPECT_THAT(run_keyward({"staus"}), refused(2, "did you mean \"status\"?"));
+  EXPECT_EQ(node.status(0)["entries"], 0);
+}
+
+TEST_F(command_line, no_node_at_the_address_is_status_3_and_the_next_address_is_tried) {
+  const std::string nobody = fresh_address();
+  EXPECT_THAT(run_keyward({"set", "k", "1", "--node", nobody}),
+              refused(3, "no node answers at " + nobody + " (Connection refused); start one"));
+  EXPECT_THAT(run_keyward({"get", "k", "--node", node.peer_address(0)}), refused(3, "peer port"));
+  EXPECT_EQ(run_keyward({"set", "k", "1", "--node", nobody + "," + node.address(0)}).status, 0);
+}
+
+TEST_F(command_line, status_is_a_table_or_json) {
+  EXPECT_THAT(
+      keyward({"status"}).out,
+      AllOf(HasSubstr("ready, settled"), HasSubstr(node.address(0)), HasSubstr("up (this node)")));
+  const value status = parse_notation(keyward({"status", "--json"}).out);
+  const value expected_member = record{{"id", status["id"]},
+                                       {"peer", node.peer_address(0)},
+                                       {"client", node.address(0)},
+                                       {"state", "up"}};
+  EXPECT_EQ(status["members"], array(1, expected_member));
+  EXPECT_EQ(status["cluster"].text().size(), 16U);
+  EXPECT_EQ(status["coordinators"], 0);
+}
+
+TEST_F(command_line, serve_refuses_what_is_in_use_or_unknown_and_leaves_nothing_behind) {
+  const auto serve = [&](const std::string& data, const std::string& listen,
+                         const std::string& peer) {
+    return run_keyward({"serve", "--data", data, "--listen", listen, "--peer", peer});
+  };
+  EXPECT_THAT(
+      serve(files / "new", node.address(0), fresh_address()),
+      refused(2,
+              "the port is in use; stop the program that has it, or choose another with --listen"));
+  EXPECT_THAT(serve(files / "new", fresh_address(), node.peer_address(0)),
+              refused(2, "with --peer"));
+  EXPECT_THAT(serve(node.data(0), fresh_address(), fresh_address()),
+              refused(2, "is in use by another node"));
+  EXPECT_THAT(
+      run_keyward({"serve", "--data", files / "new", "--config", files.write("c", "dat = 1")}),
+      refused(2, "unknown setting \"dat\""));
+  EXPECT_FALSE(std::filesystem::exists(files / "new"));
+  EXPECT_EQ(node.via(0)({"PING"}), "+PONG");
+}
+
+TEST_F(command_line, serve_stops_cleanly_on_sigterm_with_a_client_connected) {
+  raw_client connected = node.via(0);
+  ASSERT_EQ(connected({"SET", "k", "v"}), "+OK");
+  const value before = node.status(0);
+  EXPECT_EQ(node.stop(0, SIGTERM), 0);
+  node.start(0);
+  EXPECT_EQ(node.via(0)({"GET", "k"}), "$v");
+  EXPECT_EQ(node.status(0)["id"], before["id"]);
+  EXPECT_EQ(node.status(0)["cluster"], before["cluster"]);
+}
+
+TEST(help, every_command_has_its_own) {
+  for (const std::string command : {"serve", "get", "set", "del", "incr", "status", "shell"}) {
+    EXPECT_THAT(run_keyward({"--help"}).out, HasSubstr("  " + command + " "));
+    EXPECT_THAT(run_keyward({command, "--help"}),
+                FieldsAre(0, HasSubstr("keyward " + command), ""));
+  }
+}
+
+} // namespace
+} // namespace keyward::test

@@ -1,0 +1,79 @@
+#include <keyward/keyward.hpp>
+
+#include "node/node.hpp"
+#include "tests/support/test_cluster.hpp"
+
+namespace keyward::test {
+namespace {
+
+TEST(embedded_node, keeps_its_values_and_frees_its_directory_when_it_ends) {
+  const scratch_directory files;
+  const auto add_one = [](const value& n) { return n.value_or(0) + 1; };
+  for (int run = 1; run <= 10; ++run) {
+    const cache it = make_cache(open(files / "data"));
+    EXPECT_EQ(it("runs").get().value_or(0), run - 1);
+    EXPECT_EQ(it("runs", add_one, M::any()).get(), run);
+    EXPECT_FAILS(open(files / "data"), errc::in_use);
+  }
+}
+
+TEST(embedded_node, forms_a_cluster_with_others_and_can_serve_clients) {
+  const scratch_directory files;
+  const std::vector peers{fresh_address(), fresh_address(), fresh_address()};
+  const std::string door = fresh_address();
+  {
+    const cache first = make_cache(open({.data = files / "0", .peer = peers[0], .join = peers}));
+    const pending<value> early = first("k", "sent before the cluster had formed");
+    const cache second = make_cache(open({.data = files / "1", .peer = peers[1], .join = peers}));
+    const auto third = open({.data = files / "2", .listen = door, .peer = peers[2], .join = peers});
+    const value written = early.get();
+    EXPECT_EQ(second.latest("k").get(), written);
+    EXPECT_EQ(make_cache(connect({door})).latest("k").get(), written);
+  }
+  EXPECT_FAILS(open(files / "0"), errc::invalid_input, "belongs to a cluster of 3 nodes");
+}
+
+TEST(embedded_node, when_full_refuses_new_data_and_still_deletes) {
+  const scratch_directory files;
+  const cache it = make_cache(open({.data = files / "data", .max_bytes = 2500}));
+  const std::string large(1000, 'x');
+  it.set("a", large).get();
+  it.set("b", large).get();
+  EXPECT_FAILS(it.set("c", large).get(), errc::full, "max_bytes");
+  it.erase("a").get();
+  EXPECT_EQ(it("c", large).get(), large);
+}
+
+TEST(embedded_node, bad_options_leave_nothing_behind) {
+  const scratch_directory files;
+  EXPECT_FAILS(open({.data = files / "data", .join = {fresh_address()}}), errc::invalid_input,
+               "peer");
+  EXPECT_FAILS(open({.data = files / "data", .peer = "7380"}), errc::invalid_input, "HOST:PORT");
+  EXPECT_FALSE(std::filesystem::exists(files / "data"));
+  EXPECT_FAILS(connect({}), errc::invalid_input);
+}
+
+TEST(coordinators, follow_the_work_in_flight_and_not_the_number_of_keys) {
+  const scratch_directory files;
+  const auto node = start_node({.data = files / "data"}, [](const std::exception&) {});
+  constexpr std::size_t keys = 50'000;
+  std::atomic<std::size_t> done = 0;
+  std::vector<submission> all_at_once;
+  for (std::size_t i = 0; i < keys; ++i)
+    all_at_once.push_back({{operation::write, make_entry_key({}, std::to_string(i)), blob{"sv"}},
+                           [&](const reply&) { ++done; }});
+  node->engine().submit(std::move(all_at_once));
+
+  std::size_t most = 0;
+  ASSERT_TRUE(eventually([&] {
+    most = std::max(most, node->engine().status().coordinators);
+    return done == keys;
+  }));
+  EXPECT_EQ(node->engine().status().stored.entries, keys);
+  EXPECT_GT(most, 0U);
+  EXPECT_LE(most, shard_options{}.max_coordinators);
+  EXPECT_TRUE(eventually([&] { return node->engine().status().coordinators == 0; }));
+}
+
+} // namespace
+} // namespace keyward::test

@@ -1,0 +1,81 @@
+#include "node/cli/settings.hpp"
+
+#include "tests/support/scratch.hpp"
+
+namespace keyward::test {
+namespace {
+
+settings from_file(std::string_view content) {
+  const scratch_directory files;
+  return load_settings({.file = files.write("node.toml", content)});
+}
+
+TEST(settings, have_the_documented_defaults) {
+  for (const settings& each :
+       {load_settings({}), load_settings({.file = KEYWARD_SOURCE_DIR "/config/single.toml"})}) {
+    EXPECT_EQ(each.node.data, "keyward-data");
+    EXPECT_EQ(each.node.listen, "127.0.0.1:7379");
+    EXPECT_EQ(each.node.peer, "127.0.0.1:7380");
+    EXPECT_TRUE(each.node.join.empty());
+    EXPECT_EQ(each.node.replicas, node_options{}.replicas);
+    EXPECT_EQ(each.node.max_bytes, node_options{}.max_bytes);
+  }
+}
+
+TEST(settings, the_sample_cluster_lists_its_own_nodes) {
+  std::vector<node_options> nodes;
+  for (const std::string number : {"1", "2", "3"})
+    nodes.push_back(
+        load_settings({KEYWARD_SOURCE_DIR "/config/cluster/node-" + number + ".toml"}).node);
+  for (const node_options& each : nodes)
+    EXPECT_THAT(each.join, testing::ElementsAre(nodes[0].peer, nodes[1].peer, nodes[2].peer));
+}
+
+TEST(settings, a_flag_beats_the_environment_which_beats_the_file) {
+  const scratch_directory files;
+  const std::string file = files.write("node.toml", "data = 'file'\nreplicas = 1\nmax_bytes = 1");
+  const settings chosen = load_settings({.environment = {{"KEYWARD_CONFIG", file},
+                                                         {"KEYWARD_REPLICAS", "2"},
+                                                         {"KEYWARD_MAX_BYTES", "2"}},
+                                         .flags = {{"max_bytes", "3"}}});
+  EXPECT_EQ(chosen.node.data, "file");
+  EXPECT_EQ(chosen.node.replicas, 2);
+  EXPECT_EQ(chosen.node.max_bytes, 3U);
+}
+
+TEST(settings, a_file_may_have_a_byte_order_mark_and_windows_line_ends) {
+  EXPECT_THAT(from_file("\uFEFFjoin = ' a:1 , [::1]:2,'\r\n\r\n").node.join,
+              testing::ElementsAre("a:1", "[::1]:2"));
+}
+
+TEST(settings, a_mistake_is_named_with_its_place_and_remedy) {
+  const std::vector<std::pair<std::string_view, std::string_view>> cases{
+      {"\nmax_byte = 1", R"(node.toml:2: unknown setting "max_byte"; did you mean "max_bytes"?)"},
+      {"[node]\ndata = 'd'", R"(node.toml:1: unknown setting "node"; the settings are data, )"},
+      {"listen = 7379", R"(node.toml:1: listen: "7379" is not an address)"},
+      {"join = ['a:0']", "cannot be dialled"},
+      {"data = true", "expected text in quotes"},
+      {"replicas = 0", "from 1 to 9"},
+      {"data = unquoted", "node.toml:1:8: "},
+      {"data = 'caf\xe9'", "line 1: this is not Unicode text"},
+  };
+  for (const auto& each : cases)
+    EXPECT_FAILS(from_file(each.first), errc::invalid_input, each.second);
+  EXPECT_FAILS(load_settings({.file = "/nowhere.toml"}), errc::invalid_input, "No such file");
+  EXPECT_FAILS(load_settings({.flags = {{"max_bytes", "lots"}}}), errc::invalid_input,
+               "--max-bytes: ");
+  EXPECT_FAILS(load_settings({.environment = {{"KEYWARD_LISTN", "a:1"}}}), errc::invalid_input,
+               "did you mean \"KEYWARD_LISTEN\"?");
+  EXPECT_EQ(load_settings({.environment = {{"KEYWARD_PORT", "tcp://"}}}).warnings.size(), 1U);
+}
+
+TEST(settings, sizes_are_read_as_people_write_them_and_never_guessed) {
+  EXPECT_EQ(parse_size("32MiB"), 32U << 20U);
+  EXPECT_EQ(parse_size(" 1.5 gib "), 3U << 29U);
+  EXPECT_EQ(parse_size("512mb"), 512'000'000U);
+  for (const char* text : {"", "1G", "-1", "0", "nan", "1,5GB", "1.500", "1e3", "300GiB"})
+    EXPECT_FAILS(parse_size(text), errc::invalid_input) << text;
+}
+
+} // namespace
+} // namespace keyward::test

@@ -1,0 +1,154 @@
+#include "storage/lmdb/lmdb_store.hpp"
+
+#include "messages/protocol/codec.hpp"
+#include "storage/disk_format.hpp"
+#include "storage/lmdb/journal.hpp"
+#include "tests/storage/steps.hpp"
+#include "tests/support/scratch.hpp"
+
+namespace keyward::test {
+namespace {
+
+using namespace std::chrono_literals;
+using namespace std::string_literals;
+namespace fs = std::filesystem;
+
+void unexpected_failure(const std::exception& cause) {
+  ADD_FAILURE() << cause.what();
+}
+
+class lmdb_store : public testing::Test {
+protected:
+  enum class folding : bool { never, often };
+
+  std::unique_ptr<store> open(folding how) {
+    return open_lmdb_store({journal_file, table_file, 2, unexpected_failure, 1 << 20,
+                            how == folding::often ? 2ms : 1h});
+  }
+
+  /// Leaves `key` in the key table and nowhere else.
+  void write_through_to_table(const std::string& key, const std::string& content) {
+    {
+      const auto it = open(folding::often);
+      commit(*it, {live(key, content)});
+      ASSERT_TRUE(
+          eventually([&] { return read_file(table_file).find(content) != std::string::npos; }));
+    }
+    fs::remove(journal_file);
+  }
+
+  scratch_directory files;
+  std::string journal_file = files / "journal.mdb";
+  std::string table_file = files / "table.mdb";
+};
+
+TEST_F(lmdb_store, recovers_votes_rows_and_tail_whether_or_not_they_were_folded) {
+  for (std::uint64_t round = 1; round <= 6; ++round) {
+    {
+      const auto it = open(round % 2 == 0 ? folding::often : folding::never);
+      it->apply(first_partition, save_vote{round, member_id{7}});
+      for (int i = 0; i < 50; ++i) {
+        commit(*it, {live(std::to_string(i), std::to_string(round))});
+        sync(*it);
+      }
+      it->apply(first_partition, save_changes{50 * round, {change_of({live("0", "pending")})}});
+    }
+    const auto it = open(folding::never);
+    const partition_state state = it->state(first_partition);
+    EXPECT_EQ(state.epoch, round);
+    EXPECT_EQ(state.voted_for, member_id{7});
+    EXPECT_EQ(state.committed.index, 50 * round);
+    EXPECT_EQ(state.tail.size(), 1U);
+    EXPECT_EQ(content_of(*it, "0"), std::to_string(round));
+    EXPECT_EQ(it->usage().entries, 50U);
+  }
+}
+
+TEST_F(lmdb_store, what_is_synced_is_in_the_files_without_a_clean_close) {
+  const auto running = open(folding::never);
+  commit(*running, {live("a", "safe")});
+  sync(*running);
+  fs::copy_file(std::exchange(journal_file, files / "journal.copy"), files / "journal.copy");
+  fs::copy_file(std::exchange(table_file, files / "table.copy"), files / "table.copy");
+  EXPECT_EQ(content_of(*open(folding::never), "a"), "safe");
+}
+
+TEST_F(lmdb_store, the_journal_does_not_grow_with_what_has_been_folded) {
+  const auto it = open(folding::often);
+  for (int i = 0; i < 600; ++i) {
+    commit(*it, {live("a", std::string(100'000, 'x'))});
+    sync(*it);
+  }
+  EXPECT_LT(fs::file_size(journal_file), 20'000'000U) << "60 MB were written";
+}
+
+TEST_F(lmdb_store, writes_that_queue_up_share_one_commit) {
+  journal log{journal_file, [](const journal::item&) {}, unexpected_failure};
+  std::atomic<int> saved = 0;
+  log.hold(true);
+  for (std::uint64_t i = 1; i <= 100; ++i) {
+    log.add({first_partition, i, "step"});
+    log.sync([&] { ++saved; });
+  }
+  EXPECT_EQ(saved, 0);
+  log.hold(false);
+  ASSERT_TRUE(eventually([&] { return saved == 100; }));
+  EXPECT_EQ(log.last_batch(), 1U);
+}
+
+// If this fails, existing data directories cannot be read.
+TEST_F(lmdb_store, the_stored_bytes_are_pinned) {
+  commit(*open(folding::never), {live("key", "sv")}, partition_id{1});
+  lmdb::environment file{journal_file};
+  const lmdb::database batches = file.open("batches");
+  std::string stored;
+  lmdb::transaction{file, lmdb::transaction::mode::read}.scan(
+      batches, {}, [&](auto key, auto data) {
+        stored += unseal(journal_file, key, data).substr(8);
+        return true;
+      });
+  EXPECT_EQ(stored, "\1\0"
+                    "\1\0\0\0\0\0\0\0"
+                    "\x14\0\0\0\0\0\0\0"
+                    "\1\0\1\1\1\3key\1\0\1\1\x80\x89\x7a\2sv\0"
+                    "\1\0"
+                    "\2\0\0\0\0\0\0\0"
+                    "\2\0\0\0\0\0\0\0"
+                    "\2\1"s);
+  EXPECT_EQ(reader{seal("key", "").substr(0, 8)}.fixed(), 3631226311945554131U);
+}
+
+TEST_F(lmdb_store, a_damaged_row_is_reported_and_never_served) {
+  write_through_to_table("a", "precious content");
+  corrupt(table_file, "precious content");
+  EXPECT_FAILS(open(folding::never)->find(first_partition, "a"), errc::storage_failure,
+               "table.mdb\" is damaged: a checksum does not match");
+}
+
+TEST_F(lmdb_store, a_damaged_journal_is_reported) {
+  commit(*open(folding::never), {live("a", "precious content")});
+  corrupt(journal_file, "precious content");
+  EXPECT_FAILS(open(folding::never), errc::storage_failure, "journal.mdb\" is damaged");
+}
+
+TEST_F(lmdb_store, a_truncated_file_is_reported) {
+  write_through_to_table("a", "precious content");
+  fs::resize_file(table_file, 3 * 4096);
+  EXPECT_FAILS(open(folding::never), errc::storage_failure, "cut short");
+}
+
+TEST_F(lmdb_store, a_later_format_is_refused) {
+  {
+    lmdb::environment file{table_file};
+    const lmdb::database meta = file.open("meta");
+    lmdb::transaction writing{file, lmdb::transaction::mode::write};
+    EXPECT_EQ(writing.get(meta, "format"), "1");
+    writing.put(meta, "format", "2");
+    writing.commit();
+  }
+  EXPECT_FAILS(open(folding::never), errc::storage_failure,
+               "is in format 2, and this program reads format 1");
+}
+
+} // namespace
+} // namespace keyward::test

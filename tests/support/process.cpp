@@ -1,0 +1,83 @@
+#include "tests/support/process.hpp"
+
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+
+namespace keyward::test {
+namespace {
+
+std::vector<char*> pointers_to(std::vector<std::string>& strings) {
+  std::vector<char*> pointers(strings.size() + 1);
+  std::ranges::transform(strings, pointers.begin(), [](std::string& each) { return each.data(); });
+  return pointers;
+}
+
+void redirect(int descriptor, const std::string& path, int flags) {
+  ::dup2(::open(path.c_str(), flags, 0600), descriptor);
+}
+
+pid_t spawn(launch how, const scratch_directory& files) {
+  how.environment.emplace_back("PATH=/usr/bin:/bin");
+  const std::vector<char*> words = pointers_to(how.words);
+  const std::vector<char*> environment = pointers_to(how.environment);
+  const std::string out = how.on_terminal ? how.input : files / "out";
+  const std::string err = how.on_terminal ? how.input : files / "err";
+  const std::string directory = files / ".";
+
+  const pid_t child = ::fork();
+  if (child < 0)
+    throw std::system_error{errno, std::generic_category(), "fork"};
+  if (child > 0)
+    return child;
+  ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+  if (how.on_terminal)
+    ::setsid();
+  redirect(STDIN_FILENO, how.input, O_RDONLY);
+  redirect(STDOUT_FILENO, out, O_WRONLY | O_CREAT);
+  redirect(STDERR_FILENO, err, O_WRONLY | O_CREAT);
+  ::close_range(3, ~0U, 0);
+  if (::chdir(directory.c_str()) == 0)
+    ::execve(words[0], words.data(), environment.data());
+  ::_exit(127);
+}
+
+} // namespace
+
+process::process(const launch& how) : pid_{spawn(how, files_)} {}
+
+process::~process() {
+  signal(SIGKILL);
+  wait();
+}
+
+void process::signal(int number) const {
+  if (!status_)
+    ::kill(pid_, number);
+}
+
+int process::wait() {
+  if (int raw = 0; !status_ && ::waitpid(pid_, &raw, 0) == pid_)
+    status_ = WIFEXITED(raw) ? WEXITSTATUS(raw) : 128 + WTERMSIG(raw);
+  return status_.value_or(-1);
+}
+
+std::ostream& operator<<(std::ostream& out, const finished& result) {
+  return out << "status " << result.status << ", out: " << result.out << ", err: " << result.err;
+}
+
+finished run(const launch& how) {
+  process child{how};
+  return {child.wait(), child.out(), child.err()};
+}
+
+finished run_keyward(std::vector<std::string> arguments, std::string_view input) {
+  const scratch_directory files;
+  arguments.insert(arguments.begin(), keyward_program);
+  return run({std::move(arguments), files.write("in", input)});
+}
+
+} // namespace keyward::test

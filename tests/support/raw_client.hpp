@@ -1,0 +1,39 @@
+#pragma once
+
+#include "node/resp/resp_reader.hpp"
+#include "storage/file_descriptor.hpp"
+
+namespace keyward::test {
+
+using words = std::vector<std::string>;
+
+/// A blocking socket to an IPv4 address, or none if nothing listens there.
+[[nodiscard]] file_descriptor connect_socket(const std::string& to);
+bool send_all(const file_descriptor& socket, std::string_view bytes);
+/// Empty once the connection has ended.
+[[nodiscard]] std::string receive_some(const file_descriptor& socket);
+
+/// The Redis protocol with nothing in between: no retries, no ids and no second node.
+class raw_client {
+public:
+  explicit raw_client(const std::string& to) : socket_{connect_socket(to)} {}
+
+  void send(const words& command);
+  void send_bytes(std::string_view bytes) { send_all(socket_, bytes); }
+  void stop_sending();
+
+  /// The next reply, as `+OK`, `:1`, `-ERR cause`, `$text`, `nil` or `*one two`; `closed` if the
+  /// connection ends first.
+  [[nodiscard]] std::string reply();
+
+  [[nodiscard]] std::string operator()(const words& command) {
+    send(command);
+    return reply();
+  }
+
+private:
+  file_descriptor socket_;
+  resp_reader reader_{resp_reader::expecting::replies};
+};
+
+} // namespace keyward::test

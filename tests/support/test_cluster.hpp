@@ -1,0 +1,75 @@
+#pragma once
+
+#include <keyward/value.hpp>
+
+#include "tests/support/cutting_proxy.hpp"
+#include "tests/support/process.hpp"
+#include "tests/support/raw_client.hpp"
+
+#include <deque>
+
+namespace keyward::test {
+
+struct cluster_options {
+  /// Puts a proxy before each peer port, so that links can be cut.
+  bool cuttable = false;
+  /// For every `keyward serve`.
+  words flags{};
+};
+
+/// Real `keyward serve` processes on loopback. It is ready and settled when it has been made.
+class test_cluster {
+public:
+  explicit test_cluster(std::size_t size, cluster_options options = {});
+
+  /// Shows the nodes' logs if the test has failed.
+  ~test_cluster();
+  test_cluster(const test_cluster&) = delete;
+  test_cluster& operator=(const test_cluster&) = delete;
+
+  void start(std::size_t node);
+  /// Signals the node, and returns its exit status.
+  int stop(std::size_t node, int signal);
+
+  void cut(std::size_t one, std::size_t other);
+  void heal();
+
+  /// Waits until each running node sees all the others, and is ready and settled.
+  void settle() const;
+
+  [[nodiscard]] const std::string& address(std::size_t node) const { return nodes_[node].client; }
+  [[nodiscard]] const std::string& peer_address(std::size_t node) const {
+    return nodes_[node].advertised;
+  }
+  [[nodiscard]] std::string data(std::size_t node) const { return files_ / std::to_string(node); }
+  [[nodiscard]] raw_client via(std::size_t node) const { return raw_client{address(node)}; }
+
+  /// `undefined` if the node does not answer.
+  [[nodiscard]] value status(std::size_t node) const;
+  /// How many members, itself included, the node sees as up.
+  [[nodiscard]] std::size_t members_up(std::size_t node) const;
+
+  /// The nodes that keep the string `key`. In a settled cluster the first owns it.
+  [[nodiscard]] std::vector<std::size_t> replicas_of(const std::string& key) const;
+  /// Some key whose replicas satisfy `wanted`.
+  [[nodiscard]] std::string
+  find_key(const std::function<bool(const std::vector<std::size_t>&)>& wanted) const;
+
+private:
+  struct node_process {
+    std::string client = fresh_address();
+    std::string peer = fresh_address();
+    std::string advertised = peer;
+    std::string id{};
+    std::string earlier_log{};
+    std::unique_ptr<cutting_proxy> proxy{};
+    std::unique_ptr<process> running{};
+  };
+
+  cluster_options options_;
+  scratch_directory files_;
+  std::string join_;
+  std::deque<node_process> nodes_;
+};
+
+} // namespace keyward::test
