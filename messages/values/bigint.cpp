@@ -31,7 +31,8 @@ bigint::bigint(std::string_view decimal) {
 std::strong_ordering operator<=>(const bigint& left, const bigint& right) noexcept {
   if (left.negative() != right.negative())
     return right.negative() <=> left.negative();
-  return left.negative() ? 0 <=> compare_magnitudes(left, right) : compare_magnitudes(left, right);
+  const bool reversed = left.negative();
+  return compare_magnitudes(reversed ? right : left, reversed ? left : right);
 }
 
 bigint operator+(const bigint& left, const bigint& right) {

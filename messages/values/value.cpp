@@ -74,11 +74,10 @@ bool is_nan(const value& number) noexcept {
   return !access::is_integer(number) && std::isnan(access::real(number));
 }
 
-/// `real` is not a whole number in the range of `integer`, so the two are never equal.
-std::partial_ordering compare_mixed(std::int64_t integer, double real) noexcept {
-  if (std::abs(real) >= 0x1p63)
-    return 0.0 <=> real;
-  return static_cast<double>(integer) <=> real;
+/// `integer` as a double that stands in the same order to `real`. That is not a whole number in the
+/// range of `integer`, so rounding matters only at the end of that range.
+double comparable(std::int64_t integer, double real) noexcept {
+  return std::abs(real) >= 0x1p63 ? 0.0 : static_cast<double>(integer);
 }
 
 } // namespace
@@ -117,6 +116,8 @@ value::value(std::string text) {
   const auto of = is_utf8(text) ? kind::string : kind::bytes;
   *this = access::holding(of, std::move(text));
 }
+
+value::value(const char* text) : value(std::string{text}) {}
 
 value::value(bigint number) : value(access::holding(kind::bigint, std::move(number))) {}
 
@@ -222,11 +223,12 @@ std::strong_ordering value::compare(const value& other) const {
 }
 
 std::partial_ordering compare_numbers(const value& left, const value& right) noexcept {
+  if (access::is_integer(left) && access::is_integer(right))
+    return access::integer(left) <=> access::integer(right);
   if (access::is_integer(left))
-    return access::is_integer(right) ? access::integer(left) <=> access::integer(right)
-                                     : compare_mixed(access::integer(left), access::real(right));
+    return comparable(access::integer(left), access::real(right)) <=> access::real(right);
   if (access::is_integer(right))
-    return 0 <=> compare_mixed(access::integer(right), access::real(left));
+    return access::real(left) <=> comparable(access::integer(right), access::real(left));
   if (is_nan(left) && is_nan(right))
     return std::partial_ordering::equivalent;
   return access::real(left) <=> access::real(right);

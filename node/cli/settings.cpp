@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <fstream>
 
 namespace keyward {
@@ -201,7 +202,7 @@ std::uint64_t parse_size(std::string_view text) {
   if (failure != std::errc{} || unit == units.end() || fraction_of_byte)
     refuse(quote(text) + " is not a size; write a number and a unit, as in 512MB or 1.5GiB");
   const double size = number * unit->second;
-  if (!(size >= 1 && size <= largest))
+  if (std::isnan(size) || size < 1 || size > largest)
     refuse(quote(text) + " is not between 1 byte and 256 GiB");
   return static_cast<std::uint64_t>(size);
 }

@@ -74,7 +74,7 @@ public:
 
   /// A string, or bytes if `text` is not UTF-8. Either way `as<std::string>()` gives it back.
   value(std::string text);
-  value(const char* text) : value{std::string{text}} {}
+  value(const char* text);
   value(bigint number);
   value(const bytes& data);
   value(array elements);
