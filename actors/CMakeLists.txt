@@ -9,20 +9,28 @@ keyward_library(actors
     client/pending.cpp
     cluster/membership.cpp
     cluster/placement.cpp
+    cluster/recovery.cpp
     replication/extra_copies.cpp
     replication/gossip.cpp
+    replication/next_voters.cpp
     replication/outlet.cpp
     replication/partition_set.cpp
     replication/replica.cpp
     replication/replica_log.cpp
     replication/snapshot.cpp
+    replication/stored_entries.cpp
     replication/tenure.cpp
     shard/coordinator_actor.cpp
     shard/engine.cpp
     shard/key_coordinator.cpp
+    shard/notice_board.cpp
+    shard/outbox.cpp
     shard/owner_desk.cpp
+    shard/purger.cpp
     shard/receipt.cpp
+    shard/router.cpp
     shard/shard.cpp
     shard/shard_actor.cpp
+    shard/steward.cpp
   PUBLIC keyward_storage CAF::core
   PRIVATE fmt::fmt PkgConfig::xxhash)

@@ -3,6 +3,7 @@ keyward_library(messages
     protocol/ids.cpp
     protocol/names.cpp
     protocol/request.cpp
+    protocol/roster.cpp
     text/line_reader.cpp
     text/utf8.cpp
     text/words.cpp

@@ -2,6 +2,7 @@ keyward_library(node
   SOURCES
     cli/key_commands.cpp
     cli/line_editor.cpp
+    cli/member_commands.cpp
     cli/serve.cpp
     cli/settings.cpp
     cli/shell.cpp
@@ -16,6 +17,7 @@ keyward_library(node
     node.cpp
     peers/cluster_view.cpp
     peers/greeting.cpp
+    peers/handshake.cpp
     peers/link_actor.cpp
     peers/peer_gate.cpp
     remote/cluster_connection.cpp

@@ -72,16 +72,20 @@ public:
       : options_{checked(options)}, client_port_{bind_if_set(options_.listen, "listen")},
         peer_port_{bind_if_set(options_.peer, "peer")}, directory_{options_.data},
         config_{peer_port_.has_value()}, system_{config_},
-        store_{directory_.open_store(on_failure)},
+        store_{directory_.open_store(on_failure)}, view_{make_membership(), directory_, on_failure},
         engine_{std::make_unique<keyward::engine>(
             system_, *store_,
-            engine_options{{.self = directory_.identity().self, .max_bytes = options_.max_bytes},
+            engine_options{{.self = directory_.identity().self,
+                            .max_bytes = options_.max_bytes,
+                            .provisional_writes = options_.provisional_writes},
                            thread_count(),
-                           on_failure})},
-        view_{make_membership(), directory_, [this](const roster& ours) { engine_->join(ours); }} {
+                           on_failure,
+                           [this](const roster& later) { view_.learn(later); }})} {
     try {
+      if (const auto known = view_.roster())
+        engine_->set_roster(*known);
       if (peer_port_)
-        gate_.emplace(std::move(*peer_port_), view_, system_, *engine_, on_failure);
+        gate_.emplace(std::move(*peer_port_), view_, system_, *engine_);
       if (client_port_)
         door_.emplace(std::move(*client_port_), *engine_, [this] {
           return make_status(view_.snapshot(), engine_->status(), options_.max_bytes);
@@ -92,12 +96,17 @@ public:
     }
   }
 
-  ~node() override { stop(); }
+  ~node() override {
+    if (door_ || gate_)
+      engine_->retire();
+    stop();
+  }
+
   node(const node&) = delete;
   node& operator=(const node&) = delete;
 
   keyward::engine& engine() override { return *engine_; }
-  [[nodiscard]] bool has_peers() const override { return view_.has_peers(); }
+  [[nodiscard]] bool has_peers() const override { return view_.member_count() != 1; }
 
 private:
   [[nodiscard]] membership make_membership() const {
@@ -112,7 +121,12 @@ private:
                       public_address(client_port_, advertise)};
     log().info("member {}, with data in {}, clients on {} and peers on {}", to_string(self.id),
                quote(options_.data.string()), self.client_address, self.peer_address);
-    return {self, stored.roster, options_.join, options_.replicas};
+    if (stored.roster && stored.roster->find(stored.self) == nullptr)
+      throw error{errc::invalid_input,
+                  fmt::format("the node of {} has been removed from its cluster; to join again, "
+                              "start it with an empty data directory",
+                              quote(options_.data.string()))};
+    return membership{{self, random_id(), stored.roster, options_.join, options_.replicas}};
   }
 
   /// The doors and the engine call each other, so all stop before any is destroyed.
@@ -132,8 +146,8 @@ private:
   actor_config config_;
   caf::actor_system system_;
   std::unique_ptr<store> store_;
-  std::unique_ptr<keyward::engine> engine_;
   cluster_view view_;
+  std::unique_ptr<keyward::engine> engine_;
   std::optional<peer_gate> gate_;
   std::optional<client_door> door_;
 };

@@ -73,8 +73,17 @@ data_directory::data_directory(fs::path path) : path_{std::move(path)} {
 }
 
 void data_directory::save(const roster& latest) {
-  write_identity({identity_.self, latest});
-  identity_.roster = latest;
+  save(identity_.self, latest);
+}
+
+void data_directory::save(member_id self, const roster& latest) {
+  write_identity({self, latest});
+  identity_ = {self, latest};
+}
+
+bool data_directory::exists(const fs::path& path) {
+  std::error_code ignored;
+  return fs::exists(path / identity_file, ignored);
 }
 
 std::unique_ptr<store>

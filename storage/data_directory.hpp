@@ -28,6 +28,12 @@ public:
   /// Returns once the roster is on disk. A crash leaves the old one or the new one.
   void save(const roster& latest);
 
+  /// The same, and the node becomes another member.
+  void save(member_id self, const roster& latest);
+
+  /// Whether `path` has ever been a node's directory.
+  [[nodiscard]] static bool exists(const std::filesystem::path& path);
+
   [[nodiscard]] std::unique_ptr<store>
   open_store(std::function<void(const std::exception&)> on_failure) const;
 

@@ -47,7 +47,8 @@ std::string_view unseal(const std::filesystem::path& file, std::string_view key,
 
 error damaged(const std::filesystem::path& file, std::string_view how) {
   return {errc::storage_failure,
-          fmt::format("{} is damaged: {}; restore the data directory from a copy",
+          fmt::format("{} is damaged: {}; if other nodes have the data, empty the data directory "
+                      "and let this one join them again",
                       quote(file.string()), how)};
 }
 

@@ -45,12 +45,11 @@ public:
     return found;
   }
 
-  void discard(discard_horizon horizon) override {
-    for (contents& in : partitions_) {
-      const std::scoped_lock lock{in.mutex};
-      discard_before(horizon.tombstones, in, in.tombstones);
-      discard_before(horizon.receipts, in, in.receipts);
-    }
+  void discard(partition_id partition, discard_horizon horizon) override {
+    contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    discard_before(horizon.tombstones, in, in.tombstones);
+    discard_before(horizon.receipts, in, in.receipts);
   }
 
   [[nodiscard]] store_usage usage() const override { return meter_.read(); }
@@ -81,7 +80,7 @@ private:
     if (!written.entry)
       return;
     const auto& [key, held] = *in.rows.emplace(written.key, *written.entry).first;
-    if (held.kind != entry_kind::live)
+    if (is_transient(held.kind))
       in.ages_of(held.kind).emplace(held.written, key);
   }
 

@@ -24,20 +24,44 @@ struct stepper {
   void operator()(const commit_through& step) const {
     const auto end = tail_after(step.index);
     for (auto next = state.tail.begin(); next != end; ++next) {
-      std::ranges::for_each((*next)->rows, std::cref(put));
+      write((*next)->rows);
+      for (const row& each : (*next)->rows)
+        if (each.entry)
+          state.newest_row = std::max(state.newest_row, each.entry->written);
+      if ((*next)->voters)
+        state.voters = (*next)->voters;
       state.committed = {(*next)->epoch, state.committed.index + 1};
     }
     state.tail.erase(state.tail.begin(), end);
   }
 
-  void operator()(const restore_rows& step) const {
+  void operator()(const put_rows& step) const {
     state.whole_at = std::max(state.whole_at, step.as_of);
-    std::ranges::for_each(step.rows, std::cref(put));
+    write(step.rows);
   }
 
   void operator()(const restart_log& step) const {
     state.committed = step.position;
+    state.voters = step.voters;
     state.tail.clear();
+  }
+
+  // Until they are removed, the rows are like a snapshot's: ahead of the log.
+  void operator()(const vacate& step) const {
+    state.whole_at = std::max(state.whole_at, state.committed.index);
+    state.vacated_at = std::max(state.vacated_at, step.last);
+    state.committed = {};
+    state.voters.reset();
+    state.tail.clear();
+    state.newest_row = {};
+  }
+
+  void write(const std::vector<row>& rows) const {
+    for (const row& each : rows) {
+      if (each.entry && each.entry->kind == entry_kind::tombstone)
+        state.newest_tombstone = std::max(state.newest_tombstone, each.entry->written);
+      put(each);
+    }
   }
 
   [[nodiscard]] std::vector<shared_change>::iterator tail_after(log_index index) const {

@@ -18,9 +18,18 @@ struct partition_state {
   log_index whole_at = 0;
   /// The changes after `committed`.
   std::vector<shared_change> tail;
+  /// As of `committed`. Nothing if they have not changed since the cluster was founded.
+  std::optional<voter_set> voters;
+  /// How far the log reached when this node last gave the partition up. It still votes as if it
+  /// had that log, or a replica that missed its removal could win with less.
+  log_position vacated_at;
+  /// The latest times among the committed rows, and among all tombstones.
+  wall_time newest_row;
+  wall_time newest_tombstone;
 
   static auto fields(auto& self) {
-    return std::tie(self.epoch, self.voted_for, self.committed, self.whole_at, self.tail);
+    return std::tie(self.epoch, self.voted_for, self.committed, self.whole_at, self.tail,
+                    self.voters, self.vacated_at, self.newest_row, self.newest_tombstone);
   }
 };
 
@@ -46,8 +55,9 @@ struct commit_through {
   static auto fields(auto& self) { return std::tie(self.index); }
 };
 
-/// Writes one chunk of a snapshot.
-struct restore_rows {
+/// Writes rows that do not come from the log: a snapshot's chunk, or the node's own rows.
+struct put_rows {
+  /// For a chunk, the change that it is as of.
   log_index as_of = 0;
   std::vector<row> rows;
 
@@ -57,12 +67,21 @@ struct restore_rows {
 /// Ends a snapshot: drops the tail, and counts everything up to `position` as committed.
 struct restart_log {
   log_position position;
+  voter_set voters;
 
-  static auto fields(auto& self) { return std::tie(self.position); }
+  static auto fields(auto& self) { return std::tie(self.position, self.voters); }
+};
+
+/// Forgets the log of a partition that has moved to other nodes. Its rows are removed afterwards.
+struct vacate {
+  log_position last;
+
+  static auto fields(auto& self) { return std::tie(self.last); }
 };
 
 /// The order of the alternatives is part of the disk format.
-using store_step = std::variant<save_vote, save_changes, commit_through, restore_rows, restart_log>;
+using store_step =
+    std::variant<save_vote, save_changes, commit_through, put_rows, restart_log, vacate>;
 
 /// Applies `step` to `state`, and passes the rows that it writes to `put`. Every store, live or
 /// recovering, goes through here.

@@ -50,7 +50,7 @@ public:
                                               std::size_t max_bytes) const = 0;
 
   /// Lets the store drop, now or later, what is older than `horizon`.
-  virtual void discard(discard_horizon horizon) = 0;
+  virtual void discard(partition_id partition, discard_horizon horizon) = 0;
 
   [[nodiscard]] virtual store_usage usage() const = 0;
 

@@ -33,12 +33,14 @@ pending<value> cache::latest(value key) const {
       [key = std::move(key)](client& on, deadline by) { return on.read(key, true, by); });
 }
 
-pending<void> cache::set(value key, value next) const {
-  const pending<value> written = (*this)(std::move(key), std::move(next), M::any());
-  co_await written;
+pending<outcome> cache::set(value key, value next) const {
+  const pending<value> written =
+      handle_->call([key, next](client& on, deadline by) { return on.overwrite(key, next, by); });
+  const value result = co_await written;
+  co_return result.as<outcome>();
 }
 
-pending<void> cache::erase(value key) const {
+pending<outcome> cache::erase(value key) const {
   return set(std::move(key), undefined);
 }
 
@@ -49,7 +51,7 @@ pending<bool> cache::has(value key) const {
 }
 
 cache_statistics cache::statistics() const {
-  return {.stale_retries = handle_->counters().stale_retries};
+  return {handle_->counters().stale_retries, handle_->counters().provisional_writes};
 }
 
 } // namespace keyward

@@ -85,11 +85,25 @@ pending<value> client::read(value key, bool latest, deadline by) {
   co_return found.value;
 }
 
-pending<value> client::set(value key, value next, pattern guard, deadline by) {
+pending<write_result> client::ask_to_set(value key, value next, pattern guard, deadline by) {
   const write_options options{.namespace_name = options_.namespace_name, .deadline = by};
   const auto send = [&] { return source_->set_cache_value(key, next, guard, options); };
   const write_result written = co_await ask<write_result>(send, by, write_unanswered());
+  if (written.outcome == outcome::provisional)
+    ++counters_.provisional_writes;
+  co_return written;
+}
+
+pending<value> client::set(value key, value next, pattern guard, deadline by) {
+  const auto answer = ask_to_set(std::move(key), std::move(next), std::move(guard), by);
+  const write_result written = co_await answer;
   co_return written.held.value;
+}
+
+pending<value> client::overwrite(value key, value next, deadline by) {
+  const auto answer = ask_to_set(std::move(key), std::move(next), M::any(), by);
+  const write_result written = co_await answer;
+  co_return written.outcome;
 }
 
 pending<value> client::update(const value& key, updater next, pattern guard, deadline by) {

@@ -12,6 +12,7 @@ namespace keyward {
 /// What a client shares with other threads.
 struct client_counters {
   std::atomic<std::uint64_t> stale_retries = 0;
+  std::atomic<std::uint64_t> provisional_writes = 0;
   /// Calls that are queued or running.
   std::atomic<std::size_t> calls = 0;
 };
@@ -25,6 +26,8 @@ public:
 
   [[nodiscard]] pending<value> read(value key, bool latest, deadline by);
   [[nodiscard]] pending<value> set(value key, value next, pattern guard, deadline by);
+  /// Yields the `outcome`, as a value.
+  [[nodiscard]] pending<value> overwrite(value key, value next, deadline by);
   [[nodiscard]] pending<value> update(const value& key, updater next, pattern guard, deadline by);
 
 private:
@@ -50,6 +53,7 @@ private:
   static bool take_joiners(chain& calls, std::deque<update_call>* joining);
   static void drop_expired(chain& calls);
 
+  pending<write_result> ask_to_set(value key, value next, pattern guard, deadline by);
   pending<versioned_value> ask_value(value key, bool latest, deadline by);
   template <class T, class Send>
   pending<T> ask(Send send, deadline by, const error& unanswered);

@@ -16,7 +16,7 @@ struct one_thread : caf::actor_system_config {
 
 class memory_host final : public engine_host {
 public:
-  memory_host() { engine_.join({cluster_id{1}, memory_partitions, 1, {{only_member, {}, {}}}}); }
+  memory_host() { engine_.set_roster(founding_roster({{only_member}}, memory_partitions, 1)); }
 
   keyward::engine& engine() override { return engine_; }
   [[nodiscard]] bool has_peers() const override { return false; }

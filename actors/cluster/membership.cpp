@@ -1,18 +1,14 @@
 #include "actors/cluster/membership.hpp"
 
-#include "messages/protocol/codec.hpp"
-
 #include <fmt/core.h>
-#include <xxhash.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace keyward {
 namespace {
 
-bool includes(const roster& cluster, member_id id) {
-  return std::ranges::binary_search(cluster.members, id, {}, &member::id);
-}
+constexpr std::size_t max_applicants = 64;
 
 cluster_id cluster_of(const hello& greeting) {
   return greeting.roster ? greeting.roster->cluster : cluster_id::none;
@@ -20,48 +16,135 @@ cluster_id cluster_of(const hello& greeting) {
 
 } // namespace
 
-membership::membership(member self, std::optional<keyward::roster> remembered,
-                       std::vector<std::string> join, std::uint16_t replicas)
-    : self_{std::move(self)}, roster_{std::move(remembered)}, replicas_{replicas} {
-  for (std::string& address : join)
+membership::membership(membership_options options)
+    : self_{std::move(options.self)}, instance_{options.instance}, replicas_{options.replicas},
+      partitions_{options.partitions}, roster_{std::move(options.remembered)} {
+  for (std::string& address : options.join)
     if (address != self_.peer_address)
       answers_[std::move(address)];
-  found_if_agreed();
-  record(self_);
+  // If this directory is a copy, the original answers at the address that the roster has.
+  if (const member* listed = roster_ ? roster_->find(self_.id) : nullptr)
+    if (!listed->peer_address.empty() && listed->peer_address != self_.peer_address)
+      answers_[listed->peer_address];
+  if (!roster_ && answers_.empty())
+    roster_ = proposal();
 }
 
 hello membership::greeting() const {
-  return {self_, roster_ ? roster_ : proposal(), roster_.has_value()};
+  if (roster_)
+    return {self_, instance_, stance::member, roster_};
+  if (applying_to_)
+    return {self_, instance_, stance::applying, applying_to_};
+  return {self_, instance_, stance::founding, proposal()};
 }
 
 std::optional<std::string> membership::meet(const hello& theirs, const std::string& dialled) {
-  if (const auto answer = answers_.find(dialled); answer != answers_.end())
+  const auto answer = answers_.find(dialled);
+  if (answer != answers_.end())
     answer->second = theirs;
-  // The founders agree in any order, so the rest may have finished while this node was away.
-  if (!roster_ && theirs.founded && theirs.roster && includes(*theirs.roster, self_.id))
-    roster_ = theirs.roster;
-  found_if_agreed();
-  record(self_);
-  if (is_peer(theirs))
-    record(theirs.sender);
+  if (is_impostor(theirs)) {
+    if (theirs.sender.id == self_.id && !dialled.empty())
+      twin_address_ = dialled;
+    return fmt::format("member {} is already connected as another process; unless it has just "
+                       "restarted, its data directory has been copied",
+                       to_string(theirs.sender.id));
+  }
+  if (!roster_)
+    seek_cluster(theirs, answer != answers_.end());
+  if (is_ours(theirs) && theirs.stance == stance::member) {
+    learn(*theirs.roster);
+    if (roster_->find(theirs.sender.id) != nullptr)
+      last_seen_[theirs.sender.id] = theirs.sender;
+  }
+  if (is_ours(theirs) && theirs.stance == stance::applying)
+    return consider_applicant(theirs.sender);
   return objection_to(theirs);
 }
 
-bool membership::is_peer(const hello& theirs) const {
-  return roster_ && theirs.founded && cluster_of(theirs) == roster_->cluster &&
-         theirs.sender.id != self_.id && includes(*roster_, theirs.sender.id);
+void membership::seek_cluster(const hello& theirs, bool in_join_list) {
+  if (theirs.stance == stance::member && theirs.roster) {
+    // It has been admitted, or the other founders finished while it was away.
+    if (theirs.roster->find(self_.id) != nullptr)
+      roster_ = theirs.roster;
+    else if (applying_to_ ? applying_to_->cluster == theirs.roster->cluster : in_join_list)
+      applying_to_ = theirs.roster;
+  } else if (theirs.stance == stance::applying && in_join_list && !applying_to_) {
+    applying_to_ = theirs.roster;
+  }
+  if (!roster_ && !applying_to_ && awaited().empty())
+    roster_ = proposal();
 }
 
-std::map<std::string, member_id> membership::addresses() const {
-  std::map<std::string, member_id> found;
+std::optional<std::string> membership::consider_applicant(const member& applicant) {
+  if (roster_->find(applicant.id) != nullptr || applicants_.size() >= max_applicants)
+    return std::nullopt;
+  admit wanted{applicant, member_id::nobody, roster_->revision};
+  for (const member& each : roster_->members) {
+    if (locate(each).peer_address != applicant.peer_address || each.standing == standing::leaving)
+      continue;
+    if (each.id == self_.id || links_.contains(each.id))
+      return fmt::format("it asks to join at the address of member {}, which is running; check "
+                         "--advertise",
+                         to_string(each.id));
+    wanted.replaces = each.id;
+  }
+  applicants_[applicant.id] = wanted;
+  return std::nullopt;
+}
+
+void membership::learn(const keyward::roster& later) {
+  if (!roster_ || later.cluster != roster_->cluster || later.revision <= roster_->revision)
+    return;
+  // An address that has changed in the roster is newer than any hello before it.
+  std::erase_if(last_seen_, [&](const auto& seen) {
+    const member* now = later.find(seen.first);
+    return now == nullptr || now->peer_address != roster_->find(seen.first)->peer_address;
+  });
+  roster_ = later;
+}
+
+bool membership::may_link(const hello& theirs) const {
+  const member_id id = theirs.sender.id;
+  return is_ours(theirs) && theirs.stance == stance::member && !removed() && id != self_.id &&
+         roster_->find(id) != nullptr && !links_.contains(id);
+}
+
+std::set<std::string> membership::addresses_to_dial() const {
+  std::set<std::string> found;
+  const auto is_wanted = [this](member_id id) { return id != self_.id && !links_.contains(id); };
+  const auto& known = roster_ ? roster_ : applying_to_;
+  // Once every member has a link, the join list can lead to nobody new.
+  bool any_missing = !roster_;
+  if (known) {
+    for (const member& each : known->members) {
+      if (is_wanted(each.id))
+        found.insert(locate(each).peer_address);
+      any_missing = any_missing || is_wanted(each.id);
+    }
+  }
   for (const auto& [address, answer] : answers_)
-    if (!answer || answer->sender.id != self_.id)
-      found[address] = answer ? answer->sender.id : member_id::nobody;
-  if (roster_)
-    for (const member& each : roster_->members)
-      if (each.id != self_.id)
-        found[each.peer_address] = each.id;
+    if (answer ? is_wanted(answer->sender.id) && any_missing
+               : any_missing || known->members.size() == 1)
+      found.insert(address);
+  found.erase("");
   return found;
+}
+
+member membership::locate(const member& listed) const {
+  const auto seen = last_seen_.find(listed.id);
+  member found = listed.id == self_.id ? self_ : seen == last_seen_.end() ? listed : seen->second;
+  found.standing = listed.standing;
+  return found;
+}
+
+std::vector<amendment> membership::take_amendments() {
+  std::vector<amendment> wanted;
+  for (const auto& [id, applicant] : std::exchange(applicants_, {}))
+    wanted.emplace_back(applicant);
+  if (const member* listed = roster_ ? roster_->find(self_.id) : nullptr)
+    if (locate(*listed) != *listed)
+      wanted.emplace_back(relocate{self_});
+  return wanted;
 }
 
 std::vector<std::string> membership::awaited() const {
@@ -69,7 +152,7 @@ std::vector<std::string> membership::awaited() const {
   std::vector<std::string> disagreeing;
   const auto ours = proposal();
   for (const auto& [address, answer] : answers_) {
-    if (!answer || answer->founded)
+    if (!answer || answer->stance != stance::founding)
       silent.push_back(address);
     else if (answer->sender.id != self_.id && ours && cluster_of(*answer) != ours->cluster)
       disagreeing.push_back(address);
@@ -78,49 +161,39 @@ std::vector<std::string> membership::awaited() const {
 }
 
 std::optional<roster> membership::proposal() const {
-  std::map<member_id, member> founders{{self_.id, self_}};
+  std::vector<member> founders{self_};
   for (const auto& [address, answer] : answers_) {
-    if (!answer || answer->founded)
+    if (!answer || answer->stance != stance::founding)
       return std::nullopt;
-    founders.emplace(answer->sender.id, answer->sender);
+    if (std::ranges::count(founders, answer->sender.id, &member::id) == 0)
+      founders.push_back(answer->sender);
   }
-  keyward::roster proposed{cluster_id::none, partition_count, replicas_, {}};
-  writer terms;
-  terms(proposed.partitions, proposed.replicas);
-  for (const auto& [id, founder] : founders) {
-    proposed.members.push_back(founder);
-    terms(id);
-  }
-  proposed.cluster = cluster_id{XXH3_64bits(terms.view().data(), terms.view().size()) | 1U};
-  return proposed;
+  return founding_roster(std::move(founders), partitions_, replicas_);
+}
+
+bool membership::is_ours(const hello& theirs) const {
+  return roster_ && cluster_of(theirs) == roster_->cluster;
+}
+
+bool membership::is_impostor(const hello& theirs) const {
+  if (theirs.sender.id == self_.id)
+    return theirs.instance != instance_;
+  const auto link = links_.find(theirs.sender.id);
+  return link != links_.end() && link->second != theirs.instance;
 }
 
 std::optional<std::string> membership::objection_to(const hello& theirs) const {
   if (theirs.sender.id == self_.id || !theirs.roster)
     return std::nullopt;
-  if (theirs.founded && roster_ && theirs.roster->cluster != roster_->cluster)
+  const auto& ours = roster_ ? roster_ : applying_to_;
+  if (ours && theirs.stance == stance::member && theirs.roster->cluster != ours->cluster)
     return fmt::format("it belongs to cluster {}, and this node to cluster {}; check --join and "
                        "--data on both",
-                       to_string(theirs.roster->cluster), to_string(roster_->cluster));
-  if (theirs.founded && !roster_)
-    return fmt::format("its cluster, {}, was founded without this node, and a cluster's members "
-                       "are fixed when it is founded",
-                       to_string(theirs.roster->cluster));
-  if (const auto ours = proposal(); !roster_ && ours && ours->cluster != theirs.roster->cluster)
+                       to_string(theirs.roster->cluster), to_string(ours->cluster));
+  if (const auto proposed = proposal(); !ours && theirs.stance == stance::founding && proposed &&
+                                        proposed->cluster != theirs.roster->cluster)
     return "it would found a different cluster; give every node the same --join and --replicas";
   return std::nullopt;
-}
-
-void membership::found_if_agreed() {
-  if (!roster_ && awaited().empty())
-    roster_ = proposal();
-}
-
-void membership::record(const member& seen) {
-  if (roster_)
-    for (member& each : roster_->members)
-      if (each.id == seen.id)
-        each = seen;
 }
 
 } // namespace keyward

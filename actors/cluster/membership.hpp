@@ -4,31 +4,51 @@
 
 #include <map>
 #include <optional>
+#include <set>
 
 namespace keyward {
+
+enum class stance : std::uint8_t {
+  /// A new node. Its roster, if it has one yet, is the one that it is ready to found.
+  founding,
+  /// A new node that asks to be added to the roster that it shows.
+  applying,
+  member,
+};
 
 /// What two nodes tell each other first, on every connection.
 struct hello {
   member sender;
-  /// The cluster that the sender belongs to, or else the one that it is ready to found.
+  /// Drawn anew by each process, to tell a restart from a copy of the data directory.
+  std::uint64_t instance = 0;
+  keyward::stance stance = stance::founding;
   std::optional<keyward::roster> roster;
-  bool founded = false;
 
-  static auto fields(auto& self) { return std::tie(self.sender, self.roster, self.founded); }
+  static auto fields(auto& self) {
+    return std::tie(self.sender, self.instance, self.stance, self.roster);
+  }
 };
 
-/// Finds a node its cluster, and keeps track of where the members are. It does no I/O: its owner
-/// dials the addresses that it names and reports each hello.
+struct membership_options {
+  member self;
+  std::uint64_t instance = 0;
+  /// The roster from an earlier run, if there is one.
+  std::optional<roster> remembered{};
+  std::vector<std::string> join{};
+  std::uint16_t replicas = 3;
+  std::uint16_t partitions = partition_count;
+};
+
+/// Finds a node its cluster, and says who may have a link to it. It does no I/O: its owner dials
+/// the addresses that it names, and reports each hello.
 ///
-/// A new node asks every address in its join list who is there. Once all have answered as new, it
-/// proposes a cluster of exactly those nodes, whose id is a hash of who they are. It founds that
-/// cluster when every one of them proposes the same. A node makes one proposal at a time, so nodes
-/// whose lists differ wait, and never form two clusters that share a member.
+/// A new node asks every address in its join list who is there. If any is a member of a cluster,
+/// it applies to that one. Once all have answered as new, it proposes a cluster of exactly those
+/// nodes, and founds it when every one of them proposes the same. A node makes one proposal at a
+/// time, so nodes whose lists differ wait, and never form two clusters that share a member.
 class membership {
 public:
-  /// `remembered` is the roster from an earlier run, if there is one.
-  membership(member self, std::optional<keyward::roster> remembered, std::vector<std::string> join,
-             std::uint16_t replicas);
+  explicit membership(membership_options options);
 
   [[nodiscard]] hello greeting() const;
 
@@ -36,29 +56,60 @@ public:
   /// this one. Returns why the sender cannot be a peer, if it cannot and somebody should know.
   std::optional<std::string> meet(const hello& theirs, const std::string& dialled);
 
-  /// Whether the sender is another member of this node's cluster, and knows it.
-  [[nodiscard]] bool is_peer(const hello& theirs) const;
+  /// Takes up `later` if it is a later roster of this node's cluster.
+  void learn(const keyward::roster& later);
 
-  /// The addresses at which to look for nodes, each with who is expected there, if that is known.
-  [[nodiscard]] std::map<std::string, member_id> addresses() const;
+  /// Whether the sender is another member of this node's cluster, knows it, and has no link yet.
+  [[nodiscard]] bool may_link(const hello& theirs) const;
+
+  /// Whether the sender has the id of a member that is known to be another process.
+  [[nodiscard]] bool is_impostor(const hello& theirs) const;
+
+  void link_made(const hello& theirs) { links_[theirs.sender.id] = theirs.instance; }
+  void link_lost(member_id peer) { links_.erase(peer); }
+
+  /// The addresses at which to look for nodes that this one has no link to.
+  [[nodiscard]] std::set<std::string> addresses_to_dial() const;
+
+  /// Where a member is: where it last said, or else where the roster has it.
+  [[nodiscard]] member locate(const member& listed) const;
+
+  /// What should be changed in the roster. Ask now and then, and pass each to its coordinator.
+  [[nodiscard]] std::vector<amendment> take_amendments();
 
   /// Set once the node is a member. It must be on disk before the next `greeting` is sent.
   [[nodiscard]] const std::optional<keyward::roster>& roster() const noexcept { return roster_; }
 
-  /// The addresses in the join list that hold up the founding.
+  /// Whether it was a member, and has been removed.
+  [[nodiscard]] bool removed() const { return roster_ && roster_->find(self_.id) == nullptr; }
+
+  /// Where another process answered under this node's id, if one has.
+  [[nodiscard]] const std::string& twin_address() const noexcept { return twin_address_; }
+
+  /// The addresses in the join list that a new node is waiting for.
   [[nodiscard]] std::vector<std::string> awaited() const;
 
 private:
   [[nodiscard]] std::optional<keyward::roster> proposal() const;
+  [[nodiscard]] bool is_ours(const hello& theirs) const;
+
   [[nodiscard]] std::optional<std::string> objection_to(const hello& theirs) const;
-  void found_if_agreed();
-  void record(const member& seen);
+  void seek_cluster(const hello& theirs, bool in_join_list);
+  [[nodiscard]] std::optional<std::string> consider_applicant(const member& applicant);
 
   member self_;
-  std::optional<keyward::roster> roster_;
+  std::uint64_t instance_;
   std::uint16_t replicas_;
+  std::uint16_t partitions_;
+  std::optional<keyward::roster> roster_;
+  std::optional<keyward::roster> applying_to_;
   /// For each address in the join list, its last answer.
   std::map<std::string, std::optional<hello>> answers_;
+  std::map<member_id, member> last_seen_;
+  /// The instance at the other end of each link.
+  std::map<member_id, std::uint64_t> links_;
+  std::map<member_id, admit> applicants_;
+  std::string twin_address_;
 };
 
 } // namespace keyward

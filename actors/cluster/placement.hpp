@@ -4,10 +4,14 @@
 
 namespace keyward {
 
-/// The members that keep `partition`, the one that should own it first.
+/// The members that should keep `partition`, the one that should own it first.
 ///
 /// This is rendezvous hashing: every node works it out alike from the roster, and one member
 /// more or fewer moves only that member's share.
 [[nodiscard]] std::vector<member_id> place(const roster& cluster, partition_id partition);
+
+/// The same, as it was when the cluster was founded.
+[[nodiscard]] std::vector<member_id> place_at_founding(const roster& cluster,
+                                                       partition_id partition);
 
 } // namespace keyward

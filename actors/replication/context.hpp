@@ -15,8 +15,9 @@ inline constexpr std::size_t max_message_bytes = std::size_t{1} << 20U;
 /// All that a shard's protocols know of the world. Given the same seed and the same inputs they
 /// always do the same.
 struct shard_context {
-  shard_context(member_id self_id, keyward::store& disk, std::uint64_t seed)
-      : self{self_id}, store{disk}, out{disk}, random{seed} {}
+  shard_context(member_id self_id, keyward::store& disk, std::uint64_t seed,
+                std::function<wall_time()> wall)
+      : self{self_id}, store{disk}, out{disk}, random{seed}, clock{std::move(wall)} {}
 
   [[nodiscard]] bool reaches(member_id other) const {
     return other == self || linked.contains(other);
@@ -32,9 +33,18 @@ struct shard_context {
   const keyward::store& store;
   outlet out;
   std::mt19937_64 random;
+  /// For ranking writes and for ageing rows, never for timeouts.
+  std::function<wall_time()> clock;
   /// The peers with a live link to this node.
   std::set<member_id> linked;
+  std::size_t chunk_bytes = max_message_bytes;
   ticks now = 0;
+  /// The node is about to stop, and wants to own nothing.
+  bool retiring = false;
 };
+
+[[nodiscard]] inline bool contains(const std::vector<member_id>& members, member_id wanted) {
+  return std::ranges::find(members, wanted) != members.end();
+}
 
 } // namespace keyward

@@ -1,5 +1,7 @@
 #include "actors/replication/extra_copies.hpp"
 
+#include "actors/replication/stored_entries.hpp"
+
 namespace keyward {
 namespace {
 
@@ -13,7 +15,7 @@ std::optional<reply> extra_copies::find(std::string_view key) const {
   const auto found = copies_.find(key);
   if (found == copies_.end())
     return std::nullopt;
-  return reply{.held = found->second.held, .version = found->second.version};
+  return found->second.shown;
 }
 
 void extra_copies::note(const std::string& key, const answer& told, bool wanted) {
@@ -25,7 +27,9 @@ void extra_copies::note(const std::string& key, const answer& told, bool wanted)
     // Changes after `as_of` may have gone by while this key was not watched, so ask for them again.
     if (!known)
       followed_ = copies_.empty() ? told.as_of : std::min(followed_, told.as_of);
-    put(key, {told.reply.held, told.reply.version, told.as_of});
+    put(key,
+        {{.held = told.reply.held, .version = told.reply.version, .written = told.reply.written},
+         told.as_of});
     return;
   }
   if (known)
@@ -40,9 +44,11 @@ bool extra_copies::follow(const news& message) {
   for (const shared_change& next : message.changes) {
     ++index;
     for (const row& written : next->rows) {
+      if (written.key == purge_mark_key && written.entry)
+        note_purge(*written.entry, index);
       const auto found = copies_.find(written.key);
       if (found != copies_.end() && found->second.as_of < index && written.entry)
-        put(written.key, {written.entry->content, written.entry->version, index});
+        put(written.key, {as_reply(*written.entry), index});
     }
   }
   followed_ = index;
@@ -54,14 +60,26 @@ void extra_copies::drop_through(log_index index) {
     next = next->second.as_of <= index ? drop(next) : std::next(next);
 }
 
+void extra_copies::clear(log_index shown) {
+  drop_through(std::numeric_limits<log_index>::max());
+  floor_ = std::max(floor_, shown);
+}
+
+/// A purge gives the absent keys a new version, here as in the store.
+void extra_copies::note_purge(const entry& mark, log_index index) {
+  for (auto& [key, each] : copies_)
+    if (each.as_of < index && each.shown.held.empty() && each.shown.written < mark.written)
+      each.shown = as_reply(absent_after(mark));
+}
+
 void extra_copies::put(const std::string& key, copy latest) {
-  bytes_ += footprint(key, latest.held);
+  bytes_ += footprint(key, latest.shown.held);
   const auto [slot, added] = copies_.try_emplace(key);
   if (!added)
-    bytes_ -= footprint(key, slot->second.held);
+    bytes_ -= footprint(key, slot->second.shown.held);
   slot->second = std::move(latest);
 
-  if (footprint(key, slot->second.held) > max_bytes_) {
+  if (footprint(key, slot->second.shown.held) > max_bytes_) {
     drop(slot);
     return;
   }
@@ -72,7 +90,7 @@ void extra_copies::put(const std::string& key, copy latest) {
 
 extra_copies::table::iterator extra_copies::drop(table::iterator which) {
   floor_ = std::max(floor_, which->second.as_of);
-  bytes_ -= footprint(which->first, which->second.held);
+  bytes_ -= footprint(which->first, which->second.shown.held);
   return copies_.erase(which);
 }
 

@@ -25,6 +25,9 @@ public:
   /// Drops the copies that are as of the change `index` or earlier.
   void drop_through(log_index index);
 
+  /// Drops them all, and raises the floor to at least `shown`.
+  void clear(log_index shown = 0);
+
   [[nodiscard]] bool empty() const noexcept { return copies_.empty(); }
 
   /// Every copy is at least as recent as this change.
@@ -35,12 +38,12 @@ public:
 
 private:
   struct copy {
-    blob held;
-    keyward::version version;
+    reply shown;
     log_index as_of = 0;
   };
   using table = std::map<std::string, copy, std::less<>>;
 
+  void note_purge(const entry& mark, log_index index);
   void put(const std::string& key, copy latest);
   table::iterator drop(table::iterator which);
 

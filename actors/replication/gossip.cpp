@@ -3,13 +3,13 @@
 namespace keyward {
 
 void gossip::receive(member_id from, const digest& message) {
-  if (replica_.is_member())
+  if (replica_.keeps_rows())
     interests_[from] = {message.reached, context_.now + gossip_period + 1};
 }
 
 std::uint64_t gossip::receive(member_id from, const news& message) {
   const log_index before = reached();
-  if (replica_.is_member())
+  if (replica_.keeps_rows())
     replica_.receive(from, message);
   else
     copies_.follow(message);
@@ -22,9 +22,9 @@ std::uint64_t gossip::receive(member_id from, const news& message) {
 }
 
 void gossip::start_round(const std::vector<member_id>& peers) {
-  if (!needed())
+  if (peers.empty() || !needed())
     return;
-  const auto source = std::ranges::find_first_of(peers, replica_.replicas());
+  const auto source = std::ranges::find_first_of(peers, replica_.likely_holders());
   if (source != peers.end())
     context_.out.send_once_saved(*source, partition_, digest{reached()});
 }
@@ -48,11 +48,14 @@ void gossip::flush() {
 }
 
 bool gossip::needed() const {
-  return replica_.is_member() ? replica_.owner() == member_id::nobody : !copies_.empty();
+  if (!replica_.keeps_rows())
+    return !copies_.empty();
+  // The owner says nothing more to a replica that it has removed.
+  return replica_.owner() == member_id::nobody || (!replica_.is_placed() && !replica_.owns());
 }
 
 log_index gossip::reached() const {
-  return replica_.is_member() ? replica_.log().committed().index : copies_.followed();
+  return replica_.keeps_rows() ? replica_.log().committed().index : copies_.followed();
 }
 
 } // namespace keyward

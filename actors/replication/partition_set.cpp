@@ -1,6 +1,6 @@
 #include "actors/replication/partition_set.hpp"
 
-#include "actors/cluster/placement.hpp"
+#include "actors/replication/stored_entries.hpp"
 
 namespace keyward {
 namespace {
@@ -18,25 +18,30 @@ overloaded(Handlers...) -> overloaded<Handlers...>;
 
 partition_set::copy::copy(partition_id partition, const roster& cluster, std::size_t extra_bytes,
                           shard_context& context)
-    : id{partition},
-      replica{partition, place(cluster, partition), context.store.state(partition), context},
-      extras{extra_bytes}, gossip{partition, replica, extras, context},
+    : id{partition}, replica{partition, cluster, context}, extras{extra_bytes},
+      gossip{partition, replica, extras, context},
       retained_through{replica.log().committed().index} {}
 
 bool partition_set::copy::store_is_usable() const {
-  return replica.is_member() && replica.log().whole() &&
+  return replica.keeps_rows() && replica.log().whole() &&
          replica.log().committed().index >= extras.floor();
 }
 
 partition_set::partition_set(const roster& cluster, const std::vector<partition_id>& partitions,
                              replication_limits limits, read_gate& gate, shard_context& context)
     : context_{context}, gate_{gate},
-      max_retained_bytes_{cluster.members.size() == 1
-                              ? 0
-                              : limits.retained_bytes * partitions.size() / cluster.partitions} {
+      max_retained_bytes_{limits.retained_bytes * partitions.size() / cluster.partitions},
+      alone_{cluster.members.size() == 1} {
+  context.chunk_bytes = limits.chunk_bytes;
   const std::size_t extra_bytes = limits.extra_copy_bytes / cluster.partitions;
   for (const partition_id id : partitions)
     touch(copies_.try_emplace(id, id, cluster, extra_bytes, context).first->second);
+}
+
+void partition_set::set_roster(const roster& cluster) {
+  alone_ = cluster.members.size() == 1;
+  for (auto& [id, each] : copies_)
+    each.replica.set_roster(cluster);
 }
 
 void partition_set::receive(member_id from, const envelope& message) {
@@ -48,9 +53,10 @@ void partition_set::receive(member_id from, const envelope& message) {
           [&](const gap& told) { receive_gap(from, to, told); },
           [&](const chunk_request& asked) { send_chunk(from, to.id, asked, to.replica, context_); },
           [&](const chunk& rows) { receive_chunk(from, to, rows); },
-          [](const forward&) {},
-          [](const forward_reply&) {},
-          [&](const auto& other) { to.replica.receive(from, other); },
+          [&](const auto& other) {
+            if constexpr (requires { to.replica.receive(from, other); })
+              to.replica.receive(from, other);
+          },
       },
       message.message);
   update_gate(to);
@@ -63,12 +69,15 @@ void partition_set::tick() {
     gossip_peers.assign(context_.linked.begin(), context_.linked.end());
     std::ranges::shuffle(gossip_peers, context_.random);
   }
+  clearing_budget_ = context_.chunk_bytes;
   for (auto& [id, each] : copies_) {
     const bool owned = each.replica.owns();
     each.replica.tick();
     each.gossip.start_round(gossip_peers);
-    if (owned && !each.replica.takes_requests())
+    if (owned && !(each.replica.takes_requests() && each.replica.is_in_place()))
       touch(each);
+    if (!each.replica.is_placed() && !transfers_.contains(id))
+      clear_if_unwanted(each);
   }
 }
 
@@ -94,17 +103,18 @@ std::optional<reply> partition_set::read(partition_id partition, const entry_key
   const copy& from = copies_.at(partition);
   if (auto extra = from.extras.find(key.stored))
     return extra;
-  if (from.store_is_usable() && (last_resort || from.replica.caught_up()))
+  if (from.store_is_usable() &&
+      (from.replica.caught_up() || (last_resort && from.replica.is_voter())))
     return read_stored(context_.store, partition, key);
   return std::nullopt;
 }
 
 void partition_set::note(partition_id partition, const request& asked, const answer& told) {
   copy& in = copies_.at(partition);
-  const bool member = in.replica.is_member();
-  if (member && in.replica.log().whole() && in.replica.log().committed().index >= told.as_of)
+  const bool keeps_rows = in.replica.keeps_rows();
+  if (keeps_rows && in.replica.log().whole() && in.replica.log().committed().index >= told.as_of)
     return;
-  in.extras.note(asked.key.stored, told, member || asked.what != operation::write);
+  in.extras.note(asked.key.stored, told, keeps_rows || asked.is_read());
   update_gate(in);
 }
 
@@ -117,7 +127,7 @@ void partition_set::flush(const std::function<void(partition_id)>& changed) {
     changed(each->id);
     retain(*each);
   }
-  for (; retained_bytes_ > max_retained_bytes_; retained_.pop_front()) {
+  for (; retained_bytes_ > (alone_ ? 0 : max_retained_bytes_); retained_.pop_front()) {
     const retained_run& oldest = retained_.front();
     copies_.at(oldest.partition).replica.log().forget(oldest.through);
     retained_bytes_ -= oldest.bytes;
@@ -131,12 +141,20 @@ replication_status partition_set::status() const {
   for (const auto& [id, each] : copies_) {
     const replica& local = each.replica;
     found.ready = found.ready && local.reaches_majority();
-    if (!local.is_member())
-      continue;
-    const bool current = local.caught_up() && local.log().whole() && !transfers_.contains(id);
-    found.ready = found.ready && current && local.owner() != member_id::nobody;
-    found.settled = found.settled && current && local.owner() == local.preferred_owner();
-    found.partitions_owned += local.owns() ? 1U : 0U;
+    if (!local.is_placed()) {
+      found.settled = found.settled && !local.keeps_rows() && !each.leftovers;
+    } else {
+      const bool current = local.is_voter() && local.in_step() && !transfers_.contains(id);
+      found.ready = found.ready && current;
+      found.settled = found.settled && current && local.is_in_place() &&
+                      local.owner() == local.preferred_owner();
+    }
+    if (local.owns()) {
+      ++found.partitions_owned;
+      found.handed_over = found.handed_over && local.preferred_owner() == context_.self;
+      if (local.takes_requests() && local.is_in_place())
+        found.placed.push_back(id);
+    }
   }
   return found;
 }
@@ -148,23 +166,24 @@ void partition_set::touch(copy& changed) {
 
 void partition_set::update_gate(copy& of) {
   const replica_log& log = of.replica.log();
-  if (!of.extras.empty() && of.replica.is_member() && log.whole())
+  if (!of.extras.empty() && of.replica.keeps_rows() && log.whole())
     of.extras.drop_through(log.committed().index);
-  gate_.set(of.id, of.extras.empty() && of.store_is_usable() && of.replica.caught_up());
+  gate_.set(of.id, read_gate::reason::store_is_behind,
+            !of.extras.empty() || !of.store_is_usable() || !of.replica.caught_up());
 }
 
 void partition_set::receive_gap(member_id from, copy& to, const gap& message) {
-  if (!to.replica.is_member()) {
-    if (to.extras.followed() < message.forgotten.index)
-      to.extras.drop_through(std::numeric_limits<log_index>::max());
-  } else if (!transfers_.contains(to.id)) {
+  if (!to.replica.keeps_rows() && to.extras.followed() < message.forgotten.index)
+    to.extras.clear();
+  if ((to.replica.keeps_rows() || to.replica.is_placed()) && !transfers_.contains(to.id))
     wanted_snapshots_.insert_or_assign(to.id, std::pair{from, message});
-  }
 }
 
-void partition_set::receive_chunk(member_id from, const copy& to, const chunk& message) {
-  if (const auto transfer = transfers_.find(to.id); transfer != transfers_.end())
+void partition_set::receive_chunk(member_id from, copy& to, const chunk& message) {
+  if (const auto transfer = transfers_.find(to.id); transfer != transfers_.end()) {
+    to.leftovers = true;
     transfer->second.receive(from, message);
+  }
 }
 
 void partition_set::advance_snapshots() {
@@ -188,6 +207,28 @@ void partition_set::retain(copy& of) {
   retained_.push_back({of.id, committed, bytes});
   retained_bytes_ += bytes;
   of.retained_through = committed;
+}
+
+void partition_set::clear_if_unwanted(copy& of) {
+  if (const log_index shown = of.replica.log().committed().index; of.replica.vacate_if_unwanted()) {
+    of.extras.clear(shown);
+    update_gate(of);
+    of.leftovers = true;
+    of.retained_through = 0;
+    for (retained_run& run : retained_)
+      if (run.partition == of.id)
+        run.through = 0;
+  }
+  if (!of.leftovers || of.replica.keeps_rows() || clearing_budget_ == 0)
+    return;
+  std::vector<row> page = context_.store.scan(of.id, last_local_key, clearing_budget_);
+  of.leftovers = !page.empty();
+  for (row& each : page) {
+    clearing_budget_ -= std::min(clearing_budget_, each.footprint());
+    each.entry.reset();
+  }
+  if (of.leftovers)
+    context_.out.save(of.id, put_rows{0, std::move(page)});
 }
 
 } // namespace keyward

@@ -3,7 +3,6 @@
 #include "actors/replication/gossip.hpp"
 #include "actors/replication/read_gate.hpp"
 #include "actors/replication/snapshot.hpp"
-#include "messages/protocol/roster.hpp"
 
 namespace keyward {
 
@@ -11,16 +10,21 @@ struct replication_limits {
   /// Committed changes kept for peers that lag. One that is further behind takes a snapshot.
   std::size_t retained_bytes = std::size_t{32} << 20U;
   std::size_t extra_copy_bytes = std::size_t{64} << 20U;
+  std::size_t chunk_bytes = max_message_bytes;
 };
 
 struct replication_status {
-  /// Every partition has a majority in reach, and those kept here are current and have an owner.
+  /// Every partition has a majority in reach, and those that belong here are in step with an owner.
   bool ready = true;
   /// Neither data nor ownership is on the move.
   bool settled = true;
+  /// It owns nothing that another node could take over.
+  bool handed_over = true;
   std::uint64_t partitions_owned = 0;
   std::uint64_t gossiped_changes = 0;
   std::uint64_t snapshots = 0;
+  /// Those that it owns and has on the replicas that the roster wants.
+  std::vector<partition_id> placed{};
 };
 
 /// This node's copies of one shard's partitions, and all that keeps them current.
@@ -30,7 +34,9 @@ public:
   partition_set(const roster& cluster, const std::vector<partition_id>& partitions,
                 replication_limits limits, read_gate& gate, shard_context& context);
 
-  /// For every message but `forward` and `forward_reply`.
+  void set_roster(const roster& cluster);
+
+  /// Ignores the messages that are not about replication.
   void receive(member_id from, const envelope& message);
   void tick();
   void link_lost(member_id peer);
@@ -66,6 +72,8 @@ private:
     keyward::gossip gossip;
     /// The committed changes up to here are listed in `retained_`.
     log_index retained_through;
+    /// The store may have rows though the log is empty.
+    bool leftovers = true;
     bool touched = false;
   };
 
@@ -79,9 +87,10 @@ private:
   /// Drops the extra copies that the store has overtaken, and opens the gate if none is left.
   void update_gate(copy& of);
   void receive_gap(member_id from, copy& to, const gap& message);
-  void receive_chunk(member_id from, const copy& to, const chunk& message);
+  void receive_chunk(member_id from, copy& to, const chunk& message);
   void advance_snapshots();
   void retain(copy& of);
+  void clear_if_unwanted(copy& of);
 
   shard_context& context_;
   read_gate& gate_;
@@ -91,9 +100,12 @@ private:
   std::deque<retained_run> retained_;
   std::size_t retained_bytes_ = 0;
   std::size_t max_retained_bytes_;
+  bool alone_ = false;
 
   std::map<partition_id, std::pair<member_id, gap>> wanted_snapshots_;
   std::map<partition_id, snapshot_transfer> transfers_;
+  /// What may still be removed during this tick, of the rows of partitions that have moved away.
+  std::size_t clearing_budget_ = 0;
   std::uint64_t gossiped_changes_ = 0;
   std::uint64_t snapshots_ = 0;
 };

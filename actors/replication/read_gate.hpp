@@ -1,41 +1,38 @@
 #pragma once
 
-#include "messages/protocol/request.hpp"
-#include "storage/store.hpp"
+#include "messages/protocol/ids.hpp"
 
 #include <atomic>
+#include <vector>
 
 namespace keyward {
 
-/// What the store holds for `key`, as the reply to a read.
-[[nodiscard]] inline reply read_stored(const store& from, partition_id partition,
-                                       const entry_key& key) {
-  try {
-    const entry found = from.find(partition, key.stored).value_or(entry{});
-    return {.held = found.content, .version = found.version};
-  } catch (const error& cause) {
-    return failed(cause.code(), cause.what());
-  }
-}
-
 /// Says for each partition whether the store alone can answer a recent read. While it can, any
-/// thread reads without a word to an actor.
+/// thread reads without a word to an actor. Only the partition's shard opens and closes its gate.
 class read_gate {
 public:
-  explicit read_gate(std::size_t partitions) : open_(partitions) {}
+  /// The gate is open when none of these holds.
+  enum class reason : std::uint8_t { store_is_behind = 1, provisional_writes = 2 };
 
-  void set(partition_id partition, bool open) noexcept {
+  explicit read_gate(std::size_t partitions) : reasons_(partitions) {
+    for (auto& each : reasons_)
+      each = static_cast<std::uint8_t>(reason::store_is_behind);
+  }
+
+  void set(partition_id partition, reason why, bool holds) noexcept {
+    std::atomic<std::uint8_t>& reasons = reasons_[index_of(partition)];
+    const auto bit = static_cast<std::uint8_t>(why);
     // Readers on every core share this cache line, so it is written only when it changes.
-    if (is_open(partition) != open)
-      open_[index_of(partition)] = open;
+    if (((reasons & bit) != 0) != holds)
+      reasons ^= bit;
   }
 
   [[nodiscard]] bool is_open(partition_id partition) const noexcept {
-    return open_[index_of(partition)];
+    return reasons_[index_of(partition)] == 0;
   }
 
 private:
-  std::vector<std::atomic<bool>> open_;
+  std::vector<std::atomic<std::uint8_t>> reasons_;
 };
 
 } // namespace keyward

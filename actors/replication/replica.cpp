@@ -1,5 +1,8 @@
 #include "actors/replication/replica.hpp"
 
+#include "actors/cluster/placement.hpp"
+#include "actors/replication/next_voters.hpp"
+
 namespace keyward {
 namespace {
 
@@ -14,12 +17,18 @@ constexpr ticks handover_pause = 100;
 
 } // namespace
 
-replica::replica(partition_id partition, std::vector<member_id> replicas,
-                 const partition_state& stored, shard_context& context)
-    : partition_{partition}, replicas_{std::move(replicas)}, context_{context},
-      log_{partition, stored, context.out}, epoch_{stored.epoch}, voted_for_{stored.voted_for},
-      majority_reached_at_{context.now}, waiting_since_{context.now} {
-  if (is_member() && replicas_.size() == 1)
+replica::replica(partition_id partition, const roster& cluster, shard_context& context)
+    : replica{partition, cluster, context.store.state(partition), context} {}
+
+replica::replica(partition_id partition, const roster& cluster, const partition_state& stored,
+                 shard_context& context)
+    : partition_{partition}, context_{context},
+      log_{partition, stored, {place_at_founding(cluster, partition), 1}, context.out},
+      epoch_{stored.epoch}, voted_for_{stored.voted_for},
+      majority_reached_at_{context.now + start_up_grace - cut_off_timeout},
+      waiting_since_{context.now} {
+  set_roster(cluster);
+  if (is_voter() && voters().size() == 1)
     stand(ballot::election);
 }
 
@@ -30,7 +39,7 @@ void replica::receive(member_id from, const vote_request& request) {
   if (from == owner_ && request.epoch > epoch_)
     lose_owner();
   const bool loyal = owner_ != member_id::nobody && request.kind != ballot::handover;
-  const bool eligible = !loyal && request.last >= log_.last();
+  const bool eligible = !loyal && request.last >= std::max(log_.last(), log_.vacated_at());
 
   if (request.kind == ballot::poll) {
     const bool granted = eligible && request.epoch > epoch_;
@@ -61,7 +70,10 @@ void replica::receive(member_id from, const vote_reply& reply) {
   if (!campaign_ || campaign_->kind != reply.kind || reply.epoch != epoch_ + (polling ? 1 : 0))
     return;
   campaign_->votes.insert(from);
-  if (campaign_->votes.size() <= replicas_.size() / 2)
+  // Gossip can change the voters during a campaign.
+  const auto in_favour = std::ranges::count_if(
+      voters(), [this](member_id voter) { return campaign_->votes.contains(voter); });
+  if (!is_voter() || in_favour <= std::ssize(voters()) / 2)
     return;
   if (polling)
     stand(ballot::election);
@@ -70,7 +82,7 @@ void replica::receive(member_id from, const vote_reply& reply) {
 }
 
 void replica::receive(member_id from, const take_over& request) {
-  if (from == owner_ && request.epoch == epoch_)
+  if (from == owner_ && request.epoch == epoch_ && is_voter() && !context_.retiring)
     stand(ballot::handover);
 }
 
@@ -84,7 +96,7 @@ void replica::stand(ballot kind) {
   backoff_ = std::clamp(2 * backoff_, min_backoff, max_backoff) + context_.random() % rank_delay;
 
   const epoch_number sought = epoch_ + (kind == ballot::poll ? 1 : 0);
-  for (const member_id voter : replicas_) {
+  for (const member_id voter : voters()) {
     if (voter == context_.self)
       context_.out.send_once_saved(voter, partition_, vote_reply{sought, kind, true});
     else
@@ -96,7 +108,8 @@ void replica::take_ownership() {
   campaign_.reset();
   owner_ = context_.self;
   next_handover_at_ = context_.now + heartbeat_period;
-  tenure_ = std::make_unique<tenure>(partition_, epoch_, replicas_, log_, context_);
+  tenure_ = std::make_unique<tenure>(partition_, epoch_, log_, context_);
+  tenure_->set_audience(placement_);
   // Only a change of the owner's own epoch can commit those of earlier ones.
   propose({});
 }
@@ -118,6 +131,7 @@ void replica::lose_owner() {
     return;
   tenure_.reset();
   handover_.reset();
+  in_step_ = false;
   waiting_since_ = context_.now;
   backoff_ = 0;
 }
@@ -138,6 +152,7 @@ void replica::receive(member_id from, const append& message) {
 
   const std::uint64_t round = message.round.value_or(0);
   if (!log_.reaches(message.previous)) {
+    in_step_ = false;
     const log_index last = log_.last().index;
     const log_index retry_from = last < message.previous.index ? last : committed;
     context_.out.send_once_saved(from, partition_, append_reply{epoch_, false, retry_from, round});
@@ -146,7 +161,8 @@ void replica::receive(member_id from, const append& message) {
   log_.extend(message.previous.index, message.changes);
   const log_index matched = std::max(message.previous.index + message.changes.size(), committed);
   log_.commit(std::min(message.committed, matched));
-  caught_up_ = caught_up_ || (matched >= message.committed && log_.committed().epoch == epoch_);
+  in_step_ = matched >= message.committed && log_.committed().epoch == epoch_;
+  caught_up_ = caught_up_ || in_step_;
   if (message.round)
     context_.out.send_once_saved(from, partition_, append_reply{epoch_, true, matched, round});
 }
@@ -160,7 +176,7 @@ void replica::receive(member_id from, const append_reply& reply) {
   const log_index saved = tenure_->saved_by_majority();
   if (saved > log_.committed().index && log_.position(saved).epoch == epoch_) {
     log_.commit(saved);
-    caught_up_ = true;
+    caught_up_ = in_step_ = true;
   }
 }
 
@@ -192,6 +208,8 @@ void replica::flush() {
       tenure_->has_saved(handover_->to, log_.last().index)) {
     handover_->asked = true;
     context_.out.send(handover_->to, partition_, take_over{epoch_});
+    if (context_.retiring)
+      lose_owner();
   }
 }
 
@@ -199,7 +217,7 @@ void replica::flush() {
 
 void replica::tick() {
   if (reaches_majority())
-    majority_reached_at_ = context_.now;
+    majority_reached_at_ = std::max(majority_reached_at_, context_.now);
   if (owns())
     tick_as_owner();
   else if (owner_ == member_id::nobody)
@@ -211,6 +229,10 @@ void replica::tick() {
 void replica::link_lost(member_id peer) {
   if (peer == owner_ || (owns() && !reaches_majority()))
     lose_owner();
+  if (handover_ && handover_->to == peer) {
+    handover_.reset();
+    next_handover_at_ = context_.now;
+  }
 }
 
 void replica::tick_as_owner() {
@@ -220,14 +242,17 @@ void replica::tick_as_owner() {
   }
   if (context_.now % heartbeat_period == 0)
     tenure_->heartbeat();
+  consider_changing_voters();
   consider_handover();
+  committed_at_last_tick_ = log_.committed().index;
 }
 
 void replica::consider_handover() {
   if (handover_ && context_.now >= handover_->give_up_at)
     handover_.reset();
   const member_id better = preferred_owner();
-  if (handover_ || better == context_.self || context_.now < next_handover_at_ ||
+  const bool too_soon = context_.now < next_handover_at_ && !context_.retiring;
+  if (handover_ || too_soon || better == context_.self ||
       !tenure_->has_saved(better, log_.base().index))
     return;
   handover_ = handover{better, context_.now + handover_timeout};
@@ -235,14 +260,52 @@ void replica::consider_handover() {
 }
 
 void replica::tick_without_owner() {
-  if (!is_member() || !reaches_majority()) {
+  if (!is_voter() || !reaches_majority() || (context_.retiring && voters().size() > 1)) {
     waiting_since_ = context_.now;
     return;
   }
-  const auto self = std::ranges::find(replicas_, context_.self);
-  const std::size_t rank = context_.count_reached({replicas_.begin(), self});
+  std::vector<member_id> ahead = ranked_voters();
+  ahead.erase(std::ranges::find(ahead, context_.self), ahead.end());
+  const std::size_t rank = context_.count_reached(ahead);
   if (context_.now - waiting_since_ > rank * rank_delay + backoff_)
     stand(ballot::poll);
+}
+
+// Placement.
+
+void replica::set_roster(const roster& cluster) {
+  placement_ = place(cluster, partition_);
+  roster_revision_ = cluster.revision;
+  if (owns())
+    tenure_->set_audience(placement_);
+}
+
+void replica::consider_changing_voters() {
+  // An owner with an older roster would undo the work of one with a newer.
+  if (!takes_requests() || log_.voters_are_changing() || log_.voters().revision > roster_revision_)
+    return;
+  const auto is_current = [this](member_id learner) {
+    return context_.reaches(learner) && tenure_->has_saved(learner, committed_at_last_tick_);
+  };
+  if (auto next = next_voters(voters(), placement_, context_, is_current)) {
+    const change step{epoch_, {}, voter_set{std::move(*next), roster_revision_}};
+    log_.extend(log_.last().index, {std::make_shared<const change>(step)});
+    tenure_->set_audience(placement_);
+  }
+}
+
+bool replica::vacate_if_unwanted() {
+  const bool listed = is_voter() || (log_.last() >= log_.vacated_at() &&
+                                     contains(log_.committed_voters().voters, context_.self));
+  if (!keeps_rows() || listed || is_placed() || owner_ != member_id::nobody)
+    return false;
+  log_.vacate();
+  caught_up_ = false;
+  return true;
+}
+
+bool replica::is_in_place() const {
+  return !log_.voters_are_changing() && std::ranges::is_permutation(voters(), placement_);
 }
 
 // State.
@@ -252,21 +315,42 @@ bool replica::takes_requests() const {
 }
 
 member_id replica::preferred_owner() const {
-  const auto best =
-      std::ranges::find_if(replicas_, [this](member_id each) { return context_.reaches(each); });
-  return best == replicas_.end() ? member_id::nobody : *best;
+  for (const member_id each : ranked_voters())
+    if (each == context_.self ? !context_.retiring : context_.reaches(each))
+      return each;
+  return context_.self;
 }
 
-bool replica::is_member() const {
-  return std::ranges::find(replicas_, context_.self) != replicas_.end();
+std::vector<member_id> replica::ranked_voters() const {
+  std::vector<member_id> ranked = likely_holders();
+  std::erase_if(ranked, [this](member_id each) { return !contains(voters(), each); });
+  return ranked;
+}
+
+std::vector<member_id> replica::likely_holders() const {
+  std::vector<member_id> holders = placement_;
+  if (keeps_rows())
+    for (const member_id each : voters())
+      if (!contains(holders, each))
+        holders.push_back(each);
+  return holders;
+}
+
+// A log that is being replayed from the start passes through voters that no longer count.
+bool replica::is_voter() const {
+  return contains(voters(), context_.self) && log_.last() >= log_.vacated_at();
+}
+
+const std::vector<member_id>& replica::quorum() const {
+  return is_voter() ? voters() : placement_;
 }
 
 bool replica::reaches_majority() const {
-  return context_.count_reached(replicas_) > replicas_.size() / 2;
+  return context_.count_reached(quorum()) > quorum().size() / 2;
 }
 
 bool replica::cut_off() const {
-  return !reaches_majority() && context_.now - majority_reached_at_ >= cut_off_timeout;
+  return !reaches_majority() && context_.now >= majority_reached_at_ + cut_off_timeout;
 }
 
 } // namespace keyward

@@ -7,14 +7,13 @@ namespace keyward {
 /// One node's part in agreeing on one partition's owner and on the order of its changes.
 ///
 /// This is Raft (Ongaro and Ousterhout, 2014), with "epoch" for its term and "owner" for its
-/// leader, and with pre-vote, leadership transfer and read confirmation from Ongaro's
-/// dissertation. It adds one thing: changes that are known to be committed may come from any
-/// replica, not only the owner, which is what lets gossip bring a replica up to date.
+/// leader, and with pre-vote, leadership transfer, read confirmation and one change of voters at a
+/// time from Ongaro's dissertation. It adds one thing: changes that are known to be committed may
+/// come from any replica, not only the owner, which is what lets gossip bring a replica up to date.
 class replica {
 public:
-  /// `replicas` has the preferred owner first. A node that is not among them only looks on.
-  replica(partition_id partition, std::vector<member_id> replicas, const partition_state& stored,
-          shard_context& context);
+  /// Every node has one for every partition. On most it has an empty log, and only looks on.
+  replica(partition_id partition, const roster& cluster, shard_context& context);
 
   replica(const replica&) = delete;
   replica& operator=(const replica&) = delete;
@@ -29,6 +28,9 @@ public:
   /// Notes the epoch of a replica that vouches for committed data. Returns false if this node is
   /// the owner, whose log has all such data already.
   [[nodiscard]] bool defer_to(epoch_number theirs);
+
+  /// The owner moves the partition, a voter at a time, to where `cluster` wants it.
+  void set_roster(const roster& cluster);
 
   void tick();
   void link_lost(member_id peer);
@@ -51,19 +53,37 @@ public:
   /// The owner, if this node is it or has lately heard from it.
   [[nodiscard]] member_id owner() const noexcept { return owner_; }
 
-  /// The best-placed replica that this node reaches.
+  /// The best-placed voter that this node reaches.
   [[nodiscard]] member_id preferred_owner() const;
+
+  /// The nodes that may have the partition, the likeliest owner first.
+  [[nodiscard]] std::vector<member_id> likely_holders() const;
 
   /// Whether, since this process began, it has applied all that some owner had committed. Before
   /// that it may lack changes that it showed before a crash.
   [[nodiscard]] bool caught_up() const noexcept { return caught_up_; }
 
-  [[nodiscard]] bool is_member() const;
+  /// Whether the owner's last word showed it to lack nothing that is committed.
+  [[nodiscard]] bool in_step() const noexcept { return in_step_ && log_.whole(); }
+
+  [[nodiscard]] bool is_voter() const;
+  /// Whether the roster wants the partition on this node.
+  [[nodiscard]] bool is_placed() const { return contains(placement_, context_.self); }
+  /// Whether it follows the log: as a voter, on its way to being one, or until it has given up.
+  [[nodiscard]] bool keeps_rows() const { return log_.last().index > 0 || is_voter(); }
+  /// Whether the committed voters are those that the roster wants, as far as this node knows.
+  [[nodiscard]] bool is_in_place() const;
+
+  /// Empties the log if the partition has moved away for good. Returns whether it did.
+  bool vacate_if_unwanted();
+
+  /// The voters, or on a node that is none, those that the roster wants.
+  [[nodiscard]] const std::vector<member_id>& quorum() const;
   [[nodiscard]] bool reaches_majority() const;
   [[nodiscard]] bool cut_off() const;
 
   [[nodiscard]] epoch_number epoch() const noexcept { return epoch_; }
-  [[nodiscard]] const std::vector<member_id>& replicas() const noexcept { return replicas_; }
+
   [[nodiscard]] const replica_log& log() const noexcept { return log_; }
   [[nodiscard]] replica_log& log() noexcept { return log_; }
 
@@ -79,6 +99,14 @@ private:
     bool asked = false;
   };
 
+  replica(partition_id partition, const roster& cluster, const partition_state& stored,
+          shard_context& context);
+
+  [[nodiscard]] const std::vector<member_id>& voters() const noexcept {
+    return log_.voters().voters;
+  }
+  [[nodiscard]] std::vector<member_id> ranked_voters() const;
+
   void enter(epoch_number later);
   void vote_for(member_id candidate);
   void lose_owner();
@@ -87,9 +115,11 @@ private:
   void tick_as_owner();
   void tick_without_owner();
   void consider_handover();
+  void consider_changing_voters();
 
   partition_id partition_;
-  std::vector<member_id> replicas_;
+  std::vector<member_id> placement_;
+  std::uint64_t roster_revision_ = 0;
   shard_context& context_;
   replica_log log_;
   epoch_number epoch_;
@@ -99,6 +129,7 @@ private:
   ticks owner_heard_at_ = 0;
   ticks majority_reached_at_;
   bool caught_up_ = false;
+  bool in_step_ = false;
 
   /// With no owner: since when it has waited to stand, and how much longer than its rank demands.
   ticks waiting_since_;
@@ -108,6 +139,8 @@ private:
   std::unique_ptr<tenure> tenure_;
   std::optional<handover> handover_;
   ticks next_handover_at_ = 0;
+  /// A learner that has this much is close enough behind to vote without holding up commits.
+  log_index committed_at_last_tick_ = 0;
 };
 
 } // namespace keyward

@@ -8,7 +8,8 @@ namespace keyward {
 /// those not yet committed. Whatever changes it also goes to the store.
 class replica_log {
 public:
-  replica_log(partition_id partition, const partition_state& stored, outlet& out);
+  replica_log(partition_id partition, const partition_state& stored, voter_set founders,
+              outlet& out);
 
   /// The last change that is forgotten. The log holds those after it.
   [[nodiscard]] log_position base() const noexcept { return base_; }
@@ -30,6 +31,16 @@ public:
   /// Whether the store's rows are a state that the partition really had.
   [[nodiscard]] bool whole() const noexcept { return committed_ >= whole_at_; }
 
+  /// The latest voters in the log, and those as of the last committed change.
+  [[nodiscard]] const voter_set& voters() const noexcept { return voters_.back().second; }
+  [[nodiscard]] const voter_set& committed_voters() const noexcept {
+    return voters_.front().second;
+  }
+  [[nodiscard]] bool voters_are_changing() const noexcept { return voters_.size() > 1; }
+
+  /// See `partition_state::vacated_at`.
+  [[nodiscard]] log_position vacated_at() const noexcept { return vacated_at_; }
+
   /// Makes `changes` follow the change `after`, and drops whatever contradicts them.
   void extend(log_index after, const std::vector<shared_change>& changes);
   void commit(log_index through);
@@ -38,12 +49,17 @@ public:
   void restore(log_index as_of, std::vector<row> rows);
 
   /// Counts everything up to `position` as committed, once a snapshot has brought its rows.
-  void skip_to(log_position position);
+  void skip_to(log_position position, const voter_set& voters);
+
+  /// Goes back to the empty log, for a partition that this node no longer keeps.
+  void vacate();
 
 private:
   [[nodiscard]] const shared_change& at(log_index index) const {
     return changes_.at(index - base_.index - 1);
   }
+
+  void note_voters(log_index after);
 
   partition_id partition_;
   outlet& out_;
@@ -51,6 +67,10 @@ private:
   std::deque<shared_change> changes_;
   log_index committed_;
   log_index whole_at_;
+  log_position vacated_at_;
+  voter_set founders_;
+  /// The committed voters, and then each later change of them, by index.
+  std::vector<std::pair<log_index, voter_set>> voters_;
 };
 
 } // namespace keyward

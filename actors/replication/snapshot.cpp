@@ -1,44 +1,94 @@
 #include "actors/replication/snapshot.hpp"
 
+#include "actors/replication/stored_entries.hpp"
+#include "messages/protocol/codec.hpp"
+
+#include <xxhash.h>
+
 namespace keyward {
 namespace {
 
 constexpr ticks chunk_timeout = in_ticks(std::chrono::seconds{3});
 
+/// Rows reach the log a little out of the order of their times. Too short a margin costs a whole
+/// chunk, and nothing worse.
+constexpr std::chrono::milliseconds since_margin{20};
+
+/// A sum, so that two sets of rows can be hashed apart and added.
+std::uint64_t hash_rows(const std::vector<row>& rows, const range_check& bounds) {
+  std::uint64_t sum = 0;
+  for (const auto& [key, held] : rows) {
+    if (!held || (held->kind == entry_kind::tombstone && held->written < bounds.tombstones_from) ||
+        (held->kind == entry_kind::receipt && held->written < bounds.receipts_from))
+      continue;
+    writer identity;
+    identity(key, held->version, held->written);
+    sum += XXH3_64bits(identity.view().data(), identity.view().size());
+  }
+  return sum;
+}
+
 } // namespace
 
 void send_chunk(member_id to, partition_id partition, const chunk_request& request,
                 const replica& local, shard_context& context) {
-  if (!local.is_member() || !local.log().whole())
+  const replica_log& log = local.log();
+  if (!local.keeps_rows() || !log.whole())
     return;
-  std::vector<row> rows = context.store.scan(partition, request.after, max_message_bytes);
-  const bool last = rows.empty() || context.store.scan(partition, rows.back().key, 1).empty();
-  context.out.send(
-      to, partition,
-      chunk{local.epoch(), request.after, local.log().committed(), std::move(rows), last});
+  chunk sent{local.epoch(),
+             request.after,
+             std::nullopt,
+             log.committed(),
+             log.committed_voters(),
+             context.store.scan(partition, request.after, context.chunk_bytes),
+             std::nullopt};
+  if (!sent.rows.empty() && !context.store.scan(partition, sent.rows.back().key, 1).empty())
+    sent.through = sent.rows.back().key;
+  if (request.since) {
+    sent.check = range_check{purge_mark(context.store, partition).written,
+                             context.clock() - receipt_lifetime + std::chrono::seconds{15}};
+    sent.check->hash = hash_rows(sent.rows, *sent.check);
+    std::erase_if(sent.rows, [&](const row& each) {
+      return each.entry->written < *request.since && each.key != purge_mark_key;
+    });
+  }
+  context.out.send(to, partition, std::move(sent));
 }
 
 snapshot_transfer::snapshot_transfer(partition_id partition, member_id source, replica& local,
                                      shard_context& context)
     : partition_{partition}, source_{source}, replica_{local}, context_{context},
       committed_at_start_{local.log().committed().index} {
-  ask();
+  if (committed_at_start_ > 0)
+    since_ = context.store.state(partition).newest_row - since_margin;
+  ask(since_);
 }
 
 void snapshot_transfer::receive(member_id from, const chunk& message) {
-  const log_index oldest_usable = first_as_of_ ? first_as_of_->index : committed_at_start_ + 1;
+  const log_index oldest_usable = first_ ? first_->position.index : committed_at_start_ + 1;
   if (over() || from != source_ || message.after != cursor_ ||
       message.as_of.index < oldest_usable || !replica_.defer_to(message.epoch))
     return;
-  if (!first_as_of_)
-    first_as_of_ = message.as_of;
-  replica_.log().restore(message.as_of.index, with_removals(message));
-  if (message.last) {
-    replica_.log().skip_to(*first_as_of_);
-    ended_ = true;
+
+  std::vector<row> rows = message.rows;
+  const std::vector<row> others = local_rows_not_in(message);
+  if (!message.check) {
+    for (const row& surplus : others)
+      rows.push_back({surplus.key, std::nullopt});
+  } else if (hash_rows(rows, *message.check) + hash_rows(others, *message.check) !=
+             message.check->hash) {
+    return ask(std::nullopt);
+  }
+
+  if (!first_)
+    first_ = restart_log{message.as_of, message.voters};
+  replica_.log().restore(message.as_of.index, std::move(rows));
+  if (message.through) {
+    cursor_ = *message.through;
+    ask(since_);
   } else {
-    cursor_ = message.rows.at(message.rows.size() - 1).key;
-    ask();
+    replica_.log().skip_to(first_->position, first_->voters);
+    ended_ = true;
   }
 }
 
@@ -49,25 +99,26 @@ bool snapshot_transfer::over() const {
          !context_.reaches(source_) || context_.now - asked_at_ > chunk_timeout;
 }
 
-void snapshot_transfer::ask() {
+void snapshot_transfer::ask(std::optional<wall_time> since) {
   asked_at_ = context_.now;
-  context_.out.send_once_saved(source_, partition_, chunk_request{cursor_});
+  context_.out.send_once_saved(source_, partition_, chunk_request{cursor_, since});
 }
 
-/// The chunk's rows, and a removal for each local row in its range that it lacks.
-std::vector<row> snapshot_transfer::with_removals(const chunk& message) const {
-  std::vector<row> rows = message.rows;
+/// The rows in the chunk's range that this node has and the chunk has not, without their content.
+std::vector<row> snapshot_transfer::local_rows_not_in(const chunk& message) const {
+  std::vector<row> found;
   for (std::string after = message.after;;) {
-    const std::vector<row> page = context_.store.scan(partition_, after, max_message_bytes);
+    std::vector<row> page = context_.store.scan(partition_, after, context_.chunk_bytes);
     if (page.empty())
-      return rows;
-    for (const row& local : page) {
-      if (!message.last && (message.rows.empty() || local.key > message.rows.back().key))
-        return rows;
-      if (!std::ranges::binary_search(message.rows, local.key, {}, &row::key))
-        rows.push_back({local.key, std::nullopt});
-    }
+      return found;
     after = page.back().key;
+    for (row& local : page) {
+      if (message.through && local.key > *message.through)
+        return found;
+      local.entry->content = {};
+      if (!std::ranges::binary_search(message.rows, local.key, {}, &row::key))
+        found.push_back(std::move(local));
+    }
   }
 }
 

@@ -4,6 +4,9 @@
 // state and stops for nobody, so later chunks are as of later changes. The receiver then replays
 // the log from the first chunk's change, and since changes overwrite whole rows, its rows are right
 // again once it passes the last chunk's.
+//
+// A replica that has older rows asks only for those written since, and a hash of the rest. Only if
+// the hash differs from its own does it ask for that chunk whole. So it pays for what it missed.
 #pragma once
 
 #include "actors/replication/replica.hpp"
@@ -26,16 +29,18 @@ public:
   [[nodiscard]] bool over() const;
 
 private:
-  void ask();
-  [[nodiscard]] std::vector<row> with_removals(const chunk& message) const;
+  void ask(std::optional<wall_time> since);
+  [[nodiscard]] std::vector<row> local_rows_not_in(const chunk& message) const;
 
   partition_id partition_;
   member_id source_;
   replica& replica_;
   shard_context& context_;
   log_index committed_at_start_;
-  std::optional<log_position> first_as_of_;
-  std::string cursor_;
+  std::optional<wall_time> since_;
+  /// Where the log will go on from.
+  std::optional<restart_log> first_;
+  std::string cursor_{last_local_key};
   ticks asked_at_ = 0;
   bool ended_ = false;
 };

@@ -2,12 +2,28 @@
 
 namespace keyward {
 
-tenure::tenure(partition_id partition, epoch_number epoch, const std::vector<member_id>& replicas,
-               const replica_log& log, shard_context& context)
-    : partition_{partition}, epoch_{epoch}, log_{log}, context_{context} {
-  for (const member_id id : replicas)
-    replicas_.push_back({.id = id, .sent = log.last().index});
-  heartbeat();
+tenure::tenure(partition_id partition, epoch_number epoch, const replica_log& log,
+               shard_context& context)
+    : partition_{partition}, epoch_{epoch}, log_{log}, context_{context} {}
+
+// A voter is dropped before it can hear of its own removal. With that change in its log it could
+// neither stand nor vote for a replica that lacks it, and might leave the rest unable to elect.
+void tenure::set_audience(const std::vector<member_id>& wanted) {
+  const std::vector<member_id>& voters = log_.voters().voters;
+  std::erase_if(replicas_, [&](const progress& each) {
+    return !contains(voters, each.id) && !contains(wanted, each.id);
+  });
+  for (const std::vector<member_id>* group : {&voters, &wanted}) {
+    for (const member_id id : *group) {
+      if (std::ranges::find(replicas_, id, &progress::id) != replicas_.end())
+        continue;
+      progress& added = replicas_.emplace_back(progress{.id = id, .sent = log_.last().index});
+      if (is_addressable(added))
+        probe(added);
+    }
+  }
+  for (progress& each : replicas_)
+    each.votes = contains(voters, each.id);
 }
 
 void tenure::receive(member_id from, const append_reply& reply) {
@@ -21,7 +37,9 @@ void tenure::receive(member_id from, const append_reply& reply) {
     sender->probing = false;
     return;
   }
-  const log_index retry_from = std::max(reply.index, sender->saved);
+  // Less than it once acknowledged, if it has given the partition up since.
+  sender->saved = std::min(sender->saved, reply.index);
+  const log_index retry_from = reply.index;
   // Every append that was in flight behind a lost one is refused alike. One probe answers them all.
   const bool news = !sender->probing || retry_from < sender->sent;
   sender->probing = true;
@@ -104,9 +122,10 @@ bool tenure::has_saved(member_id replica, log_index index) const {
 std::uint64_t tenure::reached_by_majority(std::uint64_t progress::*measure) const {
   std::uint64_t best = 0;
   for (const progress& candidate : replicas_) {
-    const auto as_far = std::ranges::count_if(
-        replicas_, [&](const progress& other) { return other.*measure >= candidate.*measure; });
-    if (as_far > std::ssize(replicas_) / 2)
+    const auto as_far = std::ranges::count_if(replicas_, [&](const progress& other) {
+      return other.votes && other.*measure >= candidate.*measure;
+    });
+    if (as_far > std::ssize(log_.voters().voters) / 2)
       best = std::max(best, candidate.*measure);
   }
   return best;

@@ -10,8 +10,11 @@ namespace keyward {
 class tenure {
 public:
   /// Begins just before the epoch's first change is added to `log`.
-  tenure(partition_id partition, epoch_number epoch, const std::vector<member_id>& replicas,
-         const replica_log& log, shard_context& context);
+  tenure(partition_id partition, epoch_number epoch, const replica_log& log,
+         shard_context& context);
+
+  /// Sends to the log's voters and to `wanted` from now on. Those that are no voters only learn.
+  void set_audience(const std::vector<member_id>& wanted);
 
   void receive(member_id from, const append_reply& reply);
 
@@ -33,6 +36,7 @@ public:
 private:
   struct progress {
     member_id id{};
+    bool votes = false;
     log_index saved = 0;
     log_index sent = 0;
     log_index told_committed = 0;

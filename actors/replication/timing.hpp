@@ -25,8 +25,9 @@ inline constexpr ticks owner_timeout = in_ticks(std::chrono::milliseconds{1200})
 inline constexpr ticks link_timeout = in_ticks(std::chrono::milliseconds{2000});
 
 /// How long a node must be without a majority to call itself cut off. Until then requests wait,
-/// which carries them over a reconnection or the node's own start.
-inline constexpr ticks cut_off_timeout = in_ticks(std::chrono::milliseconds{1000});
+/// which carries them over a reconnection. A node that has just started allows longer.
+inline constexpr ticks cut_off_timeout = in_ticks(std::chrono::milliseconds{500});
+inline constexpr ticks start_up_grace = in_ticks(std::chrono::milliseconds{1500});
 
 /// How long a node works on one request.
 inline constexpr ticks request_timeout = in_ticks(std::chrono::milliseconds{5000});

@@ -1,11 +1,14 @@
 #include "actors/shard/engine.hpp"
 
+#include "actors/replication/stored_entries.hpp"
 #include "actors/shard/shard_actor.hpp"
 #include "messages/protocol/codec.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
 #include <caf/send.hpp>
+
+#include <thread>
 
 namespace keyward {
 
@@ -38,8 +41,11 @@ engine::engine(caf::actor_system& system, store& disk, engine_options options) {
   // Half of the threads are left to the coordinators and the peer links.
   shard_options& each = options.shards;
   each.count = std::clamp<std::size_t>(options.threads / 2, 1, each.partitions);
-  state_.reset(new state{
-      system, each.partitions, {disk, each.partitions, each.count, options.on_failure}, {}});
+  state_.reset(
+      new state{system,
+                each.partitions,
+                {disk, {each.partitions, each.count}, options.on_failure, options.on_roster},
+                {}});
   for (each.index = 0; each.index < each.count; ++each.index) {
     each.seed = random_id();
     state_->shards.push_back(spawn_shard(system, each, state_->commons));
@@ -52,13 +58,24 @@ engine::~engine() {
   state_->system.await_all_actors_done();
 }
 
-void engine::join(const roster& cluster) {
-  state_->tell_all(cluster);
+void engine::set_roster(const roster& cluster) {
+  state_->commons.board.offer(cluster);
+  state_->tell_all(caf::update_atom_v);
+}
+
+void engine::retire() {
+  state_->tell_all(caf::leave_atom_v);
+  // Quiet for a few ticks in a row, so that peers have finished electing and stopped forwarding.
+  for (ticks quiet = 0, left = in_ticks(std::chrono::seconds{2}); quiet < 3 && left > 0; --left) {
+    std::this_thread::sleep_for(tick_length);
+    const shard_report now = state_->commons.board.summary();
+    quiet = now.retiring && now.replication.handed_over && now.calls == 0 ? quiet + 1 : 0;
+  }
 }
 
 std::optional<reply> engine::read_now(const entry_key& key) const {
   const partition_id partition = partition_of(key, state_->partitions);
-  if (!state_->commons.gate.is_open(partition))
+  if (!state_->commons.board.gate.is_open(partition))
     return std::nullopt;
   return read_stored(state_->commons.disk, partition, key);
 }
@@ -96,17 +113,7 @@ void engine::receive(member_id from, std::string_view envelopes) {
 
 engine_status engine::status() const {
   const shard_commons& commons = state_->commons;
-  engine_status found{{}, commons.disk.usage(), commons.coordinators};
-  replication_status& total = found.replication;
-  const std::scoped_lock lock{commons.status_mutex};
-  for (const replication_status& each : commons.statuses) {
-    total.ready = total.ready && each.ready;
-    total.settled = total.settled && each.settled;
-    total.partitions_owned += each.partitions_owned;
-    total.gossiped_changes += each.gossiped_changes;
-    total.snapshots += each.snapshots;
-  }
-  return found;
+  return {commons.board.summary(), commons.disk.usage(), commons.coordinators};
 }
 
 } // namespace keyward

@@ -16,7 +16,7 @@ struct submission {
 };
 
 struct engine_status {
-  replication_status replication;
+  shard_report shards;
   store_usage stored;
   std::size_t coordinators = 0;
 };
@@ -35,6 +35,8 @@ struct engine_options {
   std::size_t threads = 1;
   /// Called, on any thread, if a shard stops because of damaged data or a bug.
   std::function<void(const std::exception&)> on_failure;
+  /// Called, on an actor's thread, with each later roster that the engine learns.
+  std::function<void(const roster&)> on_roster = [](const roster&) {};
 };
 
 /// Sets up an actor system to run an engine on `threads` threads.
@@ -52,8 +54,11 @@ public:
   engine(const engine&) = delete;
   engine& operator=(const engine&) = delete;
 
-  /// Starts serving. Call it once, before any link is made.
-  void join(const roster& cluster);
+  /// The first roster starts the engine, and must come before any link. Later ones move data.
+  void set_roster(const roster& cluster);
+
+  /// Refuses new requests, hands over what this node owns, and waits a short while for both.
+  void retire();
 
   /// Answers a recent read on the caller's thread, if the store alone can.
   [[nodiscard]] std::optional<reply> read_now(const entry_key& key) const;

@@ -1,6 +1,8 @@
 #include "actors/shard/key_coordinator.hpp"
 
+#include "actors/replication/stored_entries.hpp"
 #include "actors/shard/receipt.hpp"
+#include "messages/protocol/codec.hpp"
 #include "messages/values/encoding.hpp"
 
 namespace keyward {
@@ -10,9 +12,11 @@ decision key_coordinator::decide(task next) {
     present_ = *std::exchange(next.take_up, std::nullopt);
     turn_.reset();
   }
-  decision made{std::move(next), {.held = present_.content, .version = present_.version}, {}, {}};
+  decision made{std::move(next), as_reply(present_), {}, {}};
   try {
-    if (made.task.request.what == operation::write)
+    if (made.task.request.what == operation::amend_roster)
+      amend_roster(made);
+    else if (!made.task.request.is_read())
       write(made);
   } catch (const error& cause) {
     made.reply = failed(cause.code(), cause.what());
@@ -25,24 +29,48 @@ decision key_coordinator::decide(task next) {
 void key_coordinator::write(decision& made) {
   const task& work = made.task;
   const request& asked = work.request;
+  const bool merging = asked.what == operation::merge;
+  // A merge that comes a second time finds itself there.
+  if (merging && asked.written == present_.written && asked.next == present_.content)
+    return;
   made.reply.outcome = judge(asked, work.now);
 
-  const bool changes_nothing = asked.next.empty() && present_.content.empty();
-  if (made.reply.outcome == outcome::applied && !changes_nothing) {
-    if (!work.room && asked.next.size() > present_.content.size())
+  // Deleting an absent key leaves a tombstone too, to outrank an earlier provisional write.
+  if (made.reply.outcome == outcome::applied) {
+    if (!work.room && !merging && asked.next.size() > present_.content.size())
       throw error{errc::full, "the node holds as much as max_bytes allows; nothing changed. Delete "
                               "keys, or raise the limit"};
-    made.reply = {
-        .held = asked.next, .version = work.offered, .replaced = !present_.content.empty()};
-    present_ = {asked.next.empty() ? entry_kind::tombstone : entry_kind::live, work.offered,
-                work.now, asked.next, asked.key.whole};
-    made.rows.push_back({asked.key.stored, present_});
+    store(made, asked.next.empty() ? entry_kind::tombstone : entry_kind::live, asked.next,
+          merging ? asked.written : std::max(work.now, present_.written + wall_time::duration{1}));
   }
   if (!asked.id.empty())
     made.rows.push_back(make_receipt(asked, made.reply, work.now));
 }
 
+void key_coordinator::amend_roster(decision& made) {
+  const request& asked = made.task.request;
+  // The founding roster is not stored, and a recovered cluster's row is still the old cluster's.
+  auto before = from_bytes<roster>(asked.guard.value_or(blob{}).view());
+  if (!present_.content.empty())
+    if (auto stored = from_bytes<roster>(present_.content.view()); stored.cluster == before.cluster)
+      before = std::move(stored);
+  const roster after = amend(before, from_bytes<amendment>(asked.next.view()));
+  if (after != before)
+    store(made, entry_kind::internal, blob{to_bytes(after)}, made.task.now);
+}
+
+void key_coordinator::store(decision& made, entry_kind kind, blob content, wall_time written) {
+  const entry_key& key = made.task.request.key;
+  const bool replaced = !present_.content.empty();
+  present_ = {kind, made.task.offered, written, std::move(content), key.whole};
+  made.reply = as_reply(present_);
+  made.reply.replaced = replaced;
+  made.rows.push_back({key.stored, present_});
+}
+
 outcome key_coordinator::judge(const request& asked, wall_time now) {
+  if (asked.what == operation::merge)
+    return asked.written > present_.written ? outcome::applied : outcome::provisional;
   if (turn_ && turn_->until <= now)
     turn_.reset();
   if (asked.basis) {

@@ -12,6 +12,8 @@ struct task {
   keyward::request request;
   /// The version that the key takes if this request changes it. No other task has the same.
   version offered;
+  /// For a deletion, never before the partition's purge mark, so that a new tombstone is not born
+  /// purged.
   wall_time now;
   /// Whether the store has room for the value to grow.
   bool room = true;
@@ -47,6 +49,8 @@ private:
   };
 
   void write(decision& made);
+  void amend_roster(decision& made);
+  void store(decision& made, entry_kind kind, blob content, wall_time written);
   [[nodiscard]] outcome judge(const request& asked, wall_time now);
   [[nodiscard]] bool guard_matches(const blob& guard) const;
 

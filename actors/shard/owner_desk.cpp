@@ -1,10 +1,11 @@
 #include "actors/shard/owner_desk.hpp"
 
+#include "actors/replication/stored_entries.hpp"
 #include "actors/shard/receipt.hpp"
 
 namespace keyward {
 
-void owner_desk::begin(call_id call, partition_id partition, const request& asked, wall_time now) {
+void owner_desk::begin(call_id call, partition_id partition, request asked, wall_time now) {
   books& in = open_books(partition);
   const auto bound = in.bindings.find(asked.key.stored);
   const bool in_use = bound != in.bindings.end();
@@ -21,13 +22,20 @@ void owner_desk::begin(call_id call, partition_id partition, const request& aske
       return;
     }
     const bool room = context_.store.usage().bytes + asked.next.size() <= max_bytes_;
-    task next{call, partition, asked, {in.epoch, ++in.last_number}, now, room, std::nullopt};
+    if (asked.next.empty() && !asked.is_read())
+      now = std::max(now, purge_mark(context_.store, partition).written);
+    task next{call, partition, std::move(asked), fresh_version(partition), now, room, std::nullopt};
     if (!in_use)
-      next.take_up = context_.store.find(partition, asked.key.stored).value_or(entry{});
+      next.take_up = entry_of(context_.store, partition, next.request.key);
     assign(in, std::move(next));
   } catch (const error& cause) {
     concluded_.push_back({call, answer{failed(cause.code(), cause.what())}});
   }
+}
+
+version owner_desk::fresh_version(partition_id partition) {
+  books& in = open_books(partition);
+  return {in.epoch, ++in.last_number};
 }
 
 void owner_desk::assign(books& in, task next) {

@@ -32,8 +32,11 @@ public:
       : partitions_{partitions}, context_{context}, max_bytes_{max_bytes} {}
 
   /// The replica of `partition` must be taking requests.
-  void begin(call_id call, partition_id partition, const request& asked, wall_time now);
+  void begin(call_id call, partition_id partition, request asked, wall_time now);
   void decided(decision made);
+
+  /// A version that no write will have. This node must own the partition.
+  [[nodiscard]] version fresh_version(partition_id partition);
 
   /// Concludes the requests that the partition's progress has settled, one way or the other.
   /// Returns true the first time in each epoch that the partition is found to take requests.

@@ -1,6 +1,6 @@
 #include "actors/shard/receipt.hpp"
 
-#include "actors/replication/read_gate.hpp"
+#include "actors/replication/stored_entries.hpp"
 #include "messages/protocol/codec.hpp"
 
 namespace keyward {

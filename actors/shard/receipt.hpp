@@ -7,10 +7,6 @@
 
 namespace keyward {
 
-/// Repeats are promised their first outcome for a minute. The second minute allows for clocks that
-/// differ between nodes.
-inline constexpr std::chrono::minutes receipt_lifetime{2};
-
 [[nodiscard]] row make_receipt(const request& asked, const reply& given, wall_time now);
 
 /// The reply that an earlier write with the id of `asked` got, if one was committed.

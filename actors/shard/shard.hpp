@@ -1,9 +1,12 @@
 #pragma once
 
-#include "actors/shard/owner_desk.hpp"
+#include "actors/shard/purger.hpp"
+#include "actors/shard/router.hpp"
+#include "actors/shard/steward.hpp"
 
 namespace keyward {
 
+/// The limits are for the whole node, and each shard takes its share.
 struct shard_options {
   member_id self{};
   std::size_t partitions = partition_count;
@@ -13,10 +16,15 @@ struct shard_options {
   std::uint64_t seed = 0;
   /// Past this much stored, writes that would add to it fail as `full`.
   std::uint64_t max_bytes = std::uint64_t{1} << 30U;
-  /// Past this much in flight on the node, requests fail as `overloaded`.
+  /// Whether plain writes go to the outbox while the node is cut off, and how much it may hold.
+  bool provisional_writes = true;
+  std::size_t max_outbox_bytes = std::size_t{64} << 20U;
+  /// Past this much in flight, requests fail as `overloaded`.
   std::size_t max_bytes_in_flight = std::size_t{256} << 20U;
-  /// Past this many keys in use on the node, requests queue for a coordinator.
+  /// Past this many keys in use, requests queue for a coordinator.
   std::size_t max_coordinators = 4096;
+  /// Past this many, tombstones are purged without waiting for members that are away.
+  std::uint64_t max_tombstones = 250'000;
   replication_limits replication{};
   std::function<wall_time()> clock = wall_clock;
 };
@@ -29,79 +37,61 @@ struct shard_output {
   std::vector<coordinator_slot> retired;
   /// If set, sync the store and then pass this to `saved`.
   std::optional<std::uint64_t> sync;
+  /// Set when the shard has moved on to a later roster.
+  std::shared_ptr<const keyward::roster> roster;
 };
 
-/// Takes requests for some of the partitions, and sees each one answered: from this node's copy, by
-/// a coordinator here, or by the owner elsewhere. It starts no thread and waits for nothing; an
-/// actor or a simulator feeds it events and carries out what `flush` returns.
+/// All the protocols for some of a node's partitions, wired together. It starts no thread and waits
+/// for nothing: an actor or a simulator feeds it events, and carries out what `flush` returns.
 class shard {
 public:
-  shard(shard_options options, store& disk, read_gate& gate);
+  shard(shard_options options, store& disk, notice_board& board);
 
   shard(const shard&) = delete;
   shard& operator=(const shard&) = delete;
 
-  /// Until it has a roster, requests wait.
-  void join(const roster& cluster);
+  /// Takes up the board's roster now, and not at the next tick. Until there is one, requests wait.
+  void read_board();
 
   /// The reply comes out of a later `flush`, under the id returned, within `request_timeout`.
-  call_id submit(request asked);
+  call_id submit(request asked) { return router_.submit(std::move(asked)); }
 
   void receive(member_id from, envelope message);
-  void decided(decision made);
-  void saved(std::uint64_t sync);
-  void link_made(member_id peer);
+  void decided(decision made) { member_->desk.decided(std::move(made)); }
+  void saved(std::uint64_t sync) { context_.out.saved(sync); }
+  void link_made(member_id peer) { context_.linked.insert(peer); }
   void link_lost(member_id peer);
   void tick();
 
+  /// Refuses new requests, and hands over what it owns.
+  void retire() { context_.retiring = true; }
+
   [[nodiscard]] shard_output flush();
-  [[nodiscard]] replication_status status() const;
 
 private:
-  /// The peer that forwarded a request, or nobody for a client of this node.
-  struct origin {
-    member_id peer = member_id::nobody;
-    call_id call{};
-    std::uint8_t hops = 0;
+  struct as_member {
+    as_member(const roster& cluster, const std::vector<partition_id>& mine,
+              const shard_options& options, notice_board& board, shard_context& context);
+
+    partition_set partitions;
+    owner_desk desk;
+    keyward::outbox outbox;
+    keyward::purger purger;
+    /// Only in the shard that has the first partition.
+    std::optional<keyward::steward> steward;
   };
 
-  struct call {
-    request asked;
-    partition_id partition{};
-    origin from;
-    ticks deadline = 0;
-    /// The node that is working on it, which may be this one; nobody while it is parked.
-    member_id with = member_id::nobody;
-    std::size_t attempts = 0;
-    /// An earlier attempt may have taken effect, so a failure can only be "outcome unknown".
-    bool in_doubt = false;
-  };
-
-  call_id admit(request asked, origin from);
-  void route(call_id id);
-  [[nodiscard]] member_id next_hop(const call& routed) const;
-  void retry_parked();
-  [[nodiscard]] bool has_free_coordinator() const;
-  void serve_queued();
-  void take_back(call_id id, bool in_doubt);
-  void receive_reply(member_id from, forward_reply message);
-  void give_up(call_id id);
-  [[nodiscard]] reply explain(const call& failing) const;
-  void finish(call_id id, std::optional<answer> result);
+  void tidy(partition_id partition);
+  void post_report();
 
   shard_options options_;
-  read_gate& gate_;
+  store& store_;
+  notice_board& board_;
   shard_context context_;
-  std::unique_ptr<partition_set> partitions_;
-  std::unique_ptr<owner_desk> desk_;
-
-  /// Ids rise, and so do deadlines.
-  std::map<call_id, call> calls_;
-  std::uint64_t last_call_;
-  std::size_t bytes_in_flight_ = 0;
-  /// Waiting for an owner, and waiting for a free coordinator.
-  std::vector<call_id> parked_;
-  std::deque<call_id> queued_;
+  router router_;
+  std::vector<partition_id> mine_;
+  std::shared_ptr<const roster> roster_;
+  std::unique_ptr<as_member> member_;
   shard_output output_;
 };
 

@@ -1,6 +1,5 @@
 #include "actors/shard/shard_actor.hpp"
 
-#include "actors/shard/receipt.hpp"
 #include "messages/protocol/codec.hpp"
 
 #include <caf/actor_system.hpp>
@@ -10,21 +9,19 @@
 namespace keyward {
 namespace {
 
-/// Until then, a version read before a key was created and erased again is still refused.
-constexpr std::chrono::minutes tombstone_lifetime{10};
-
 class shard_impl final : public shard_actor::base {
 public:
   shard_impl(caf::actor_config& config, const shard_options* options, shard_commons* commons)
       : shard_actor::base{config}, index_{options->index}, commons_{*commons},
-        shard_{*options, commons->disk, commons->gate} {
+        shard_{*options, commons->disk, commons->board} {
     set_handlers(*this, commons->on_failure);
   }
 
   behavior_type make_behavior() override {
     delayed_send(this, tick_length, caf::tick_atom_v);
     return {
-        [this](const roster& cluster) { changed().join(cluster); },
+        [this](caf::update_atom) { changed().read_board(); },
+        [this](caf::leave_atom) { changed().retire(); },
         [this](submission_batch& batch) {
           for (submission& each : batch.submissions)
             callers_.emplace(changed().submit(std::move(each.request)), std::move(each.done));
@@ -72,11 +69,6 @@ private:
     delayed_send(this, tick_length, caf::tick_atom_v);
     shard_.tick();
     flush();
-    if (index_ == 0 && ++ticks_ % in_ticks(std::chrono::seconds{1}) == 0)
-      commons_.disk.discard({wall_clock() - tombstone_lifetime, wall_clock() - receipt_lifetime});
-    const replication_status latest = shard_.status();
-    const std::scoped_lock lock{commons_.status_mutex};
-    commons_.statuses[index_] = latest;
   }
 
   void flush() {
@@ -86,6 +78,8 @@ private:
       commons_.disk.sync([self = shard_actor{this}, sync = *output.sync] {
         caf::anon_send(self, caf::ok_atom_v, sync);
       });
+    if (output.roster && index_ == 0)
+      commons_.on_roster(*output.roster);
     send_letters(output.letters);
     for (assignment& each : output.assignments)
       send(coordinator(each.slot), std::move(each.task));
@@ -123,7 +117,7 @@ private:
   shard_commons& commons_;
   shard shard_;
   bool flush_queued_ = false;
-  ticks ticks_ = 0;
+
   std::unordered_map<call_id, std::function<void(reply)>> callers_;
   std::unordered_map<coordinator_slot, coordinator_actor> coordinators_;
   std::map<member_id, peer_link> links_;

@@ -5,8 +5,6 @@
 
 #include <caf/atom.hpp>
 
-#include <mutex>
-
 namespace keyward {
 
 struct peer_batch {
@@ -21,7 +19,7 @@ struct submission_batch {
 } // namespace keyward
 
 // These never leave the process.
-CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::roster)
+
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_link)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_batch)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::submission_batch)
@@ -30,7 +28,8 @@ namespace keyward {
 
 // clang-format off
 using shard_actor = caf::typed_actor<
-    caf::reacts_to<roster>,
+    caf::reacts_to<caf::update_atom>, // The notice board has a new roster.
+    caf::reacts_to<caf::leave_atom>,  // The node is about to stop.
     caf::reacts_to<submission_batch>,
     caf::reacts_to<peer_batch>,
     caf::reacts_to<decision>,
@@ -43,18 +42,11 @@ using shard_actor = caf::typed_actor<
 
 /// What the shards of one engine share. It must outlive them.
 struct shard_commons {
-  shard_commons(store& shared_store, std::size_t partitions, std::size_t shards,
-                failure_handler report)
-      : disk{shared_store}, gate{partitions}, on_failure{std::move(report)},
-        statuses(shards, replication_status{false, false}) {}
-
   store& disk;
-  read_gate gate;
+  notice_board board;
   failure_handler on_failure;
+  std::function<void(const roster&)> on_roster;
   std::atomic<std::size_t> coordinators = 0;
-
-  mutable std::mutex status_mutex;
-  std::vector<replication_status> statuses;
 };
 
 /// An actor around a `shard`. It delivers what the shard decides, and decides nothing itself.

@@ -13,15 +13,23 @@ namespace keyward {
 
 enum class entry_kind : std::uint8_t {
   live,
-  /// Keeps the version of an erased key, so that "absent before" and "absent again" differ.
+  /// Keeps the version and time of a deletion, so that no earlier write can pass for a later one.
   tombstone,
   /// Keeps the outcome of a write that had a request id.
   receipt,
+  /// One of keyward's own rows: the roster, a purge mark or a provisional write.
+  internal,
 };
+
+/// Whether entries of this kind are dropped once they are old.
+[[nodiscard]] constexpr bool is_transient(entry_kind kind) noexcept {
+  return kind == entry_kind::tombstone || kind == entry_kind::receipt;
+}
 
 struct entry {
   entry_kind kind = entry_kind::tombstone;
   keyward::version version;
+  /// Rises with each write to the key, whatever the clocks say. It ranks provisional writes.
   wall_time written;
   /// An encoded value; empty is `undefined`.
   blob content;
@@ -48,11 +56,25 @@ struct row {
   static auto fields(auto& self) { return std::tie(self.key, self.entry); }
 };
 
+/// A partition's rows after this key are replicated. Those before it are this node's own.
+inline constexpr std::string_view last_local_key = "a";
+
+/// The members whose majority commits a partition's changes.
+struct voter_set {
+  std::vector<member_id> voters;
+  /// The roster that they were chosen under.
+  std::uint64_t revision = 0;
+
+  static auto fields(auto& self) { return std::tie(self.voters, self.revision); }
+};
+
 /// One item of a partition's log. It overwrites whole rows and reads none, so applying a stretch
 /// of the log a second time does no harm.
 struct change {
   epoch_number epoch = 0;
   std::vector<row> rows;
+  /// New voters, which count from the moment that the change is in a replica's log.
+  std::optional<voter_set> voters{};
 
   [[nodiscard]] std::size_t footprint() const noexcept {
     std::size_t total = 64;
@@ -61,7 +83,7 @@ struct change {
     return total;
   }
 
-  static auto fields(auto& self) { return std::tie(self.epoch, self.rows); }
+  static auto fields(auto& self) { return std::tie(self.epoch, self.rows, self.voters); }
 };
 
 using shared_change = std::shared_ptr<const change>;

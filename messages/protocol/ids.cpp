@@ -1,5 +1,9 @@
 #include "messages/protocol/ids.hpp"
 
+#include <keyward/error.hpp>
+
+#include "messages/text/words.hpp"
+
 #include <fmt/core.h>
 
 #include <random>
@@ -12,6 +16,14 @@ std::string to_string(member_id id) {
 
 std::string to_string(cluster_id id) {
   return fmt::format("{:016x}", static_cast<std::uint64_t>(id));
+}
+
+member_id parse_member_id(std::string_view text) {
+  const auto number = parse_integer<std::uint64_t>(text, 16);
+  if (!number || text.size() != 16)
+    throw error{errc::invalid_input,
+                quote(text) + " is not a member's id; `keyward status` lists them"};
+  return member_id{*number};
 }
 
 std::uint64_t random_id() {

@@ -45,6 +45,9 @@ struct log_position {
 [[nodiscard]] std::string to_string(member_id id);
 [[nodiscard]] std::string to_string(cluster_id id);
 
+/// Throws `errc::invalid_input` unless `text` is what `to_string` gives.
+[[nodiscard]] member_id parse_member_id(std::string_view text);
+
 /// From the operating system's entropy, and never zero.
 [[nodiscard]] std::uint64_t random_id();
 

@@ -33,6 +33,7 @@ std::string_view to_string(outcome of) noexcept {
     case outcome::applied: return "applied";
     case outcome::mismatch: return "mismatch";
     case outcome::stale: return "stale";
+    case outcome::provisional: return "provisional";
   }
   return "unknown";
 }

@@ -1,5 +1,5 @@
-// Everything that one node says to another. Each message concerns one partition, and any of them
-// may be lost.
+// Everything that one node says to another. Each message is addressed to one partition, and any of
+// them may be lost, repeated or overtaken.
 #pragma once
 
 #include "messages/protocol/entry.hpp"
@@ -99,22 +99,41 @@ struct gap {
 // Snapshots.
 
 struct chunk_request {
-  /// The rows after this key; empty for the first chunk.
+  /// The rows after this key.
   std::string after;
+  /// If set, the asker believes that it has every row written before this time.
+  std::optional<wall_time> since;
 
-  static auto fields(auto& self) { return std::tie(self.after); }
+  static auto fields(auto& self) { return std::tie(self.after, self.since); }
+};
+
+/// Lets the receiver of only the newer rows check that it really has all the others.
+struct range_check {
+  /// Older tombstones and receipts are left out, because each replica drops them in its own time.
+  wall_time tombstones_from;
+  wall_time receipts_from;
+  std::uint64_t hash = 0;
+
+  static auto fields(auto& self) {
+    return std::tie(self.tombstones_from, self.receipts_from, self.hash);
+  }
 };
 
 struct chunk {
   epoch_number epoch = 0;
+  /// It covers the keys after the first and up to the second, or to the end if there is none.
   std::string after;
-  /// The change that these rows are as of. It moves on from chunk to chunk.
+  std::optional<std::string> through;
+  /// The change that these rows are as of, and the voters then. It moves on from chunk to chunk.
   log_position as_of;
+  voter_set voters;
   std::vector<row> rows;
-  bool last = false;
+  /// Set if `rows` has only those written since the time asked for.
+  std::optional<range_check> check;
 
   static auto fields(auto& self) {
-    return std::tie(self.epoch, self.after, self.as_of, self.rows, self.last);
+    return std::tie(self.epoch, self.after, self.through, self.as_of, self.voters, self.rows,
+                    self.check);
   }
 };
 
@@ -122,11 +141,15 @@ struct chunk {
 
 struct forward {
   call_id call{};
+  /// Rises with each forward on a link, so that no request is carried out twice.
+  std::uint64_t serial = 0;
   /// How many nodes have passed it on, the sender included.
   std::uint8_t hops = 0;
   keyward::request request;
 
-  static auto fields(auto& self) { return std::tie(self.call, self.hops, self.request); }
+  static auto fields(auto& self) {
+    return std::tie(self.call, self.serial, self.hops, self.request);
+  }
 };
 
 /// A reply, and where in the log it stands.
@@ -142,14 +165,29 @@ struct answer {
 
 struct forward_reply {
   call_id call{};
+  std::uint64_t serial = 0;
   /// Nothing if the request found no owner. It then had no effect.
   std::optional<keyward::answer> answer;
 
-  static auto fields(auto& self) { return std::tie(self.call, self.answer); }
+  static auto fields(auto& self) { return std::tie(self.call, self.serial, self.answer); }
 };
 
-using peer_message = std::variant<vote_request, vote_reply, append, append_reply, take_over, digest,
-                                  news, gap, chunk_request, chunk, forward, forward_reply>;
+// About the whole cluster. These go to the first partition.
+
+/// What the sender has heard of everyone's progress under one revision of the roster.
+struct bulletin {
+  std::uint64_t revision = 0;
+  /// For each member, in the roster's order: it has no provisional write from before this time.
+  std::vector<wall_time> drained;
+  /// The partitions whose replicas are those that the roster wants; empty outside a transition.
+  std::vector<partition_id> placed;
+
+  static auto fields(auto& self) { return std::tie(self.revision, self.drained, self.placed); }
+};
+
+using peer_message =
+    std::variant<vote_request, vote_reply, append, append_reply, take_over, digest, news, gap,
+                 chunk_request, chunk, forward, forward_reply, bulletin, roster>;
 
 struct envelope {
   partition_id partition{};

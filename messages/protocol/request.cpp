@@ -2,6 +2,7 @@
 
 #include <keyward/limits.hpp>
 
+#include "messages/protocol/codec.hpp"
 #include "messages/values/encoding.hpp"
 
 #include <fmt/core.h>
@@ -54,7 +55,13 @@ std::string receipt_key(const entry_key& key, std::string_view request_id) {
 }
 
 partition_id partition_of(const entry_key& key, std::size_t partitions) noexcept {
+  if (key.stored == roster_key)
+    return partition_id{0};
   return static_cast<partition_id>(XXH3_64bits(key.stored.data(), key.stored.size()) % partitions);
+}
+
+request make_amendment(const amendment& wanted) {
+  return {operation::amend_roster, {std::string{roster_key}, {}}, blob{to_bytes(wanted)}};
 }
 
 std::optional<blob> encode_guard(const pattern& guard) {

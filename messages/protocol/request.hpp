@@ -6,7 +6,7 @@
 #include <keyward/version.hpp>
 
 #include "messages/protocol/blob.hpp"
-#include "messages/protocol/ids.hpp"
+#include "messages/protocol/roster.hpp"
 
 #include <optional>
 #include <string>
@@ -34,7 +34,18 @@ struct entry_key {
 
 [[nodiscard]] partition_id partition_of(const entry_key& key, std::size_t partitions) noexcept;
 
-enum class operation : std::uint8_t { recent_read, latest_read, write };
+/// Where the roster is stored. It is always in the first partition.
+inline constexpr std::string_view roster_key = "m";
+
+enum class operation : std::uint8_t {
+  recent_read,
+  latest_read,
+  write,
+  /// A provisional write on its way to the owner: `applied` if it is the later, else `provisional`.
+  merge,
+  /// `next` is an `amendment`, and the owner puts the roster that it knows in `guard`.
+  amend_roster,
+};
 
 struct request {
   operation what = operation::recent_read;
@@ -52,6 +63,20 @@ struct request {
   std::string id{};
   /// Asks for a turn: see `key_coordinator`.
   std::optional<wall_time> contending_since{};
+  /// For a merge, when the write was made.
+  wall_time written{};
+
+  [[nodiscard]] bool is_read() const noexcept { return what < operation::write; }
+
+  /// Whether it is a write that depends on nothing that the key holds.
+  [[nodiscard]] bool is_plain_write() const noexcept {
+    return what == operation::write && !guard && !basis;
+  }
+
+  /// Whether a second attempt is safe when the first may have taken effect.
+  [[nodiscard]] bool is_repeatable() const noexcept {
+    return what != operation::write || !id.empty();
+  }
 
   [[nodiscard]] std::size_t footprint() const noexcept {
     return 512 + key.whole.size() + next.size() + (guard ? guard->size() : 0);
@@ -59,9 +84,11 @@ struct request {
 
   static auto fields(auto& self) {
     return std::tie(self.what, self.key, self.next, self.guard, self.basis, self.id,
-                    self.contending_since);
+                    self.contending_since, self.written);
   }
 };
+
+[[nodiscard]] request make_amendment(const amendment& wanted);
 
 /// Nothing for `M.any()`, which makes a write a plain one.
 [[nodiscard]] std::optional<blob> encode_guard(const pattern& guard);
@@ -85,11 +112,13 @@ struct reply {
   /// What the key holds afterwards, encoded.
   blob held{};
   keyward::version version{};
+  wall_time written{};
   /// Whether the key held a value before an applied write.
   bool replaced = false;
 
   static auto fields(auto& self) {
-    return std::tie(self.failure, self.outcome, self.held, self.version, self.replaced);
+    return std::tie(self.failure, self.outcome, self.held, self.version, self.written,
+                    self.replaced);
   }
 };
 

@@ -50,14 +50,43 @@ value value_of(const key_arguments& given) {
   }
 }
 
-write_result write(const key_arguments& given, const value& next, const pattern& guard) {
-  const value key = key_of(given);
-  const auto nodes = connect(parse_destinations(given.nodes));
-  return nodes->set_cache_value(key, next, guard, {.namespace_name = given.namespace_name}).get();
-}
+/// Writes to the key that the command line names.
+class key_writer {
+public:
+  explicit key_writer(const key_arguments& given)
+      : key_{key_of(given)}, options_{.namespace_name = given.namespace_name},
+        nodes_{connect(parse_destinations(given.nodes))} {}
+
+  write_result operator()(const value& next, const pattern& guard) const {
+    write_result written = nodes_->set_cache_value(key_, next, guard, options_).get();
+    if (written.outcome == outcome::provisional)
+      std::cerr << provisional_notice;
+    return written;
+  }
+
+private:
+  value key_;
+  write_options options_;
+  std::shared_ptr<coordinator> nodes_;
+};
 
 exit_status status_of(const write_result& written) {
-  return written.outcome == outcome::applied ? exit_status::done : exit_status::no_match;
+  return written.outcome == outcome::mismatch ? exit_status::no_match : exit_status::done;
+}
+
+/// A plain delete would not say whether the key was there, so guarded ones are tried first.
+exit_status delete_whatever_is_there(const key_writer& write) try {
+  while (true) {
+    if (write(undefined, M::not_(undefined)).outcome == outcome::applied)
+      return exit_status::done;
+    // This leaves a tombstone, which outranks an earlier provisional write on another node.
+    if (write(undefined, undefined).outcome == outcome::applied)
+      return exit_status::no_match;
+  }
+} catch (const error& cause) {
+  if (cause.code() != errc::no_quorum)
+    throw;
+  return status_of(write(undefined, M::any()));
 }
 
 } // namespace
@@ -71,14 +100,16 @@ exit_status run_get(const key_arguments& given) {
 }
 
 exit_status run_set(const key_arguments& given) {
-  const write_result written = write(given, value_of(given), guard_of(given));
+  const write_result written = key_writer{given}(value_of(given), guard_of(given));
   std::cout << written.held.value << '\n';
   return status_of(written);
 }
 
 exit_status run_del(const key_arguments& given) {
-  const write_result written =
-      write(given, undefined, M::and_(M::not_(undefined), guard_of(given)));
+  const key_writer write{given};
+  if (guard_of(given) == M::any())
+    return delete_whatever_is_there(write);
+  const write_result written = write(undefined, M::and_(M::not_(undefined), guard_of(given)));
   if (!written.held.value.is_undefined())
     std::cout << written.held.value << '\n';
   return status_of(written);

@@ -8,6 +8,10 @@
 
 namespace keyward {
 
+inline constexpr std::string_view provisional_notice =
+    "keyward: the write is provisional: the node is cut off, and when it is back the later write "
+    "to this key wins\n";
+
 /// The words of the command line, as typed.
 struct key_arguments {
   std::string nodes = "127.0.0.1:7379";

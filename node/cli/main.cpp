@@ -1,6 +1,7 @@
 // The command line's grammar and help. What each command does is in the files beside this one.
 #include "messages/text/words.hpp"
 #include "node/cli/key_commands.hpp"
+#include "node/cli/member_commands.hpp"
 #include "node/cli/serve.hpp"
 #include "node/cli/shell.hpp"
 #include "node/cli/status_command.hpp"
@@ -35,6 +36,7 @@ public:
     add_key_commands();
     add_status();
     add_shell();
+    add_member_commands();
   }
 
   exit_status run(int argc, char** argv) {
@@ -180,6 +182,25 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
     add_namespace_option(shell);
   }
 
+  void add_member_commands() {
+    CLI::App& remove =
+        add_command("remove", "Take a live or dead member out, and move its share to the others",
+                    "It waits until the share has moved. A live member then stops by itself.",
+                    [this] { return run_remove(keys_.nodes, target_); });
+    remove.add_option("MEMBER-ID", target_, "As `keyward status` shows it")
+        ->required()
+        ->type_name("");
+    add_node_option(remove);
+
+    CLI::App& recover = add_command(
+        "recover", "Found a new cluster from a stopped node, when a majority is gone for good",
+        "Writes that this node had not received are lost, and so are keys of which it had no "
+        "copy.\n"
+        "Its old cluster will refuse it afterwards. If a majority can come back, wait for that.",
+        [this] { return run_recover(target_); });
+    recover.add_option("DIR", target_, "The node's data directory")->required()->type_name("");
+  }
+
   [[nodiscard]] std::string explain(const CLI::ParseError& cause) const {
     const auto chosen = app_.get_subcommands();
     const std::string help =
@@ -207,6 +228,7 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
   setting_sources sources_;
   key_arguments keys_;
   shell_arguments shell_;
+  std::string target_;
   bool json_ = false;
 };
 

@@ -47,16 +47,19 @@ exit_status run_serve(setting_sources sources) {
   // A node outlives whatever reads its log.
   static_cast<void>(std::signal(SIGPIPE, SIG_IGN));
 
-  std::atomic<bool> failed = false;
-  auto running = start_node(chosen.node, [&failed](const std::exception& /*cause*/) {
-    failed = true;
+  std::atomic<exit_status> status = exit_status::done;
+  auto running = start_node(chosen.node, [&status](const std::exception& cause) {
+    const auto* known = dynamic_cast<const error*>(&cause);
+    // Being removed from the cluster is an end that somebody asked for.
+    if (known == nullptr || known->code() != errc::closed)
+      status = known == nullptr ? exit_status::unavailable : exit_status_for(known->code());
     ::kill(::getpid(), SIGTERM);
   });
   int received = 0;
   ::sigwait(&stop_signals, &received);
   running.reset();
   log().info("stopped");
-  return failed ? exit_status::unavailable : exit_status::done;
+  return status;
 }
 
 } // namespace keyward

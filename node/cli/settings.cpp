@@ -35,6 +35,12 @@ void set_replicas(settings& to, std::string_view text) {
   to.node.replicas = *count;
 }
 
+void set_provisional_writes(settings& to, std::string_view text) {
+  to.node.provisional_writes = equal_ignoring_case(trim(text), "true");
+  if (!to.node.provisional_writes && !equal_ignoring_case(trim(text), "false"))
+    refuse(quote(text) + " is neither true nor false");
+}
+
 void set_log_level(settings& to, std::string_view text) {
   for (const std::string_view level : {"info", "warning", "error", "off"})
     if (equal_ignoring_case(level, trim(text))) {
@@ -54,11 +60,13 @@ constexpr auto table = std::to_array<setting>({
      [](settings& to, std::string_view text) {
        to.node.advertise = trim(text).empty() ? "" : to_string(parse_destination(text));
      }},
-    {"join", "HOST:PORT,...", "", "The founding nodes' peer addresses; give all one list",
+    {"join", "HOST:PORT,...", "", "Peer addresses of members, or of all the founding nodes",
      [](settings& to, std::string_view text) { to.node.join = parse_destinations(text); }},
     {"replicas", "N", "3", "How many nodes keep each key; fixed at founding", set_replicas},
     {"max_bytes", "SIZE", "1GiB", "How much to store before refusing new data",
      [](settings& to, std::string_view text) { to.node.max_bytes = parse_size(text); }},
+    {"provisional_writes", "BOOL", "true", "Take plain writes while cut off, and merge them later",
+     set_provisional_writes},
     {"log_level", "LEVEL", "info", "One of info, warning, error and off", set_log_level},
 });
 
@@ -98,6 +106,8 @@ std::string as_text(const toml::node& given, const setting& of, const std::strin
     return text->get();
   if (const auto* number = given.as_integer(); number != nullptr && of.name != "data")
     return std::to_string(number->get());
+  if (const auto* truth = given.as_boolean(); truth != nullptr && of.placeholder == "BOOL")
+    return truth->get() ? "true" : "false";
   if (const auto* list = given.as_array(); list != nullptr && of.name == "join") {
     std::vector<std::string> items;
     for (const toml::node& item : *list)

@@ -3,6 +3,7 @@
 #include <keyward/keyward.hpp>
 
 #include "messages/text/line_reader.hpp"
+#include "node/cli/key_commands.hpp"
 #include "node/cli/line_editor.hpp"
 #include "node/cli/shell_line.hpp"
 #include "node/net/address.hpp"
@@ -39,8 +40,11 @@ exit_status run_lines(const cache& on, Lines& lines) {
       const std::optional<std::string> line = lines.next();
       if (!line)
         return worst;
+      const std::uint64_t provisional_before = on.statistics().provisional_writes;
       if (const auto result = run_shell_line(on, *line, lines.line_number()))
         std::cout << *result << '\n';
+      if (on.statistics().provisional_writes > provisional_before)
+        std::cerr << provisional_notice;
     } catch (const error& cause) {
       std::cout << "error: " << cause.what() << '\n';
       worst = std::max(worst, exit_status_for(cause.code()));

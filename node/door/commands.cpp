@@ -87,7 +87,7 @@ command_plan set(const invocation& call) {
     asked.guard = encode_guard(option == "NX" ? pattern{} : M::not_(undefined));
   }
   return single(std::move(asked), [](replies got, std::string& out) {
-    if (got[0].outcome == outcome::applied)
+    if (got[0].outcome != outcome::mismatch)
       resp::ok(out);
     else
       resp::null(out);
@@ -180,6 +180,11 @@ command_plan kw_status(const invocation& call) {
   return answer_with(to_notation(call.status()));
 }
 
+command_plan kw_remove(const invocation& call) {
+  return single(make_amendment(dismiss{parse_member_id(call.arguments[0])}),
+                [](replies /*got*/, std::string& out) { resp::array(out, {"leaving"}); });
+}
+
 struct command {
   std::string_view name;
   std::size_t min_arguments;
@@ -196,6 +201,7 @@ constexpr auto commands = std::to_array<command>({
     {"kw.get", 1, many, kw_get},
     {"kw.set", 2, many, kw_set},
     {"kw.status", 0, 0, kw_status},
+    {"kw.remove", 1, 1, kw_remove},
     {"ping", 0, 1, ping},
     {"echo", 1, 1, echo},
     {"quit", 0, many, quit},

@@ -82,7 +82,7 @@ std::optional<command_plan> session::read_plan() {
 bool session::must_wait(const command_plan& plan) const {
   return !keys_in_use_.empty() && std::ranges::any_of(plan.requests, [&](const request& each) {
     const auto use = keys_in_use_.find(each.key.stored);
-    return use != keys_in_use_.end() && (use->second.written || each.what == operation::write);
+    return use != keys_in_use_.end() && (use->second.written || !each.is_read());
   });
 }
 
@@ -110,7 +110,7 @@ void session::start(command_plan plan, std::vector<submission>& batch,
   command->missing = requests.size();
   for (std::size_t i = 0; i < requests.size(); ++i) {
     key_use& use = keys_in_use_[command->keys.emplace_back(requests[i].key.stored)];
-    use = {use.commands + 1, requests[i].what == operation::write};
+    use = {use.commands + 1, !requests[i].is_read()};
     command->bytes += requests[i].footprint();
     batch.push_back({std::move(requests[i]), [command, i, wake](reply answered) {
                        command->replies[i] = std::move(answered);

@@ -6,75 +6,193 @@
 namespace keyward {
 namespace {
 
-constexpr std::size_t max_remembered_complaints = 256;
+using namespace std::chrono_literals;
+
+constexpr std::size_t max_complaints = 64;
+/// Longer than the longest wait between dials, so a complaint lasts as long as its cause.
+constexpr auto complaint_lifetime = 5s;
+constexpr auto reconnect_grace = 1s;
+
+void log_changes(const std::optional<roster>& before, const roster& after) {
+  if (!before) {
+    log().info("in cluster {}, which has {} member{}", to_string(after.cluster),
+               after.members.size(), after.members.size() == 1 ? "" : "s");
+    return;
+  }
+  for (const member& now : after.members) {
+    const member* was = before->find(now.id);
+    if (was == nullptr || was->standing != now.standing)
+      log().info("member {} at {} {}", to_string(now.id), now.peer_address,
+                 now.standing == standing::joining   ? "is joining"
+                 : now.standing == standing::leaving ? "is leaving"
+                                                     : "has joined");
+    else if (was->peer_address != now.peer_address)
+      log().info("member {} has moved to {}", to_string(now.id), now.peer_address);
+  }
+  for (const member& was : before->members)
+    if (after.find(was.id) == nullptr)
+      log().info("member {} has left", to_string(was.id));
+}
 
 } // namespace
 
 cluster_view::cluster_view(membership initial, data_directory& directory,
-                           std::function<void(const roster&)> joined)
-    : membership_{std::move(initial)}, directory_{directory}, joined_{std::move(joined)} {
+                           std::function<void(const std::exception&)> on_failure)
+    : membership_{std::move(initial)}, directory_{directory}, on_failure_{std::move(on_failure)} {
   save_if_changed();
 }
 
-hello cluster_view::greeting() const {
+std::optional<hello> cluster_view::greeting() const {
   const std::scoped_lock lock{mutex_};
-  return membership_.greeting();
+  return failed_ ? std::nullopt : std::optional{membership_.greeting()};
 }
 
-std::map<std::string, member_id> cluster_view::addresses() const {
+std::optional<roster> cluster_view::roster() const {
   const std::scoped_lock lock{mutex_};
-  return membership_.addresses();
+  return directory_.identity().roster;
+}
+
+std::set<std::string> cluster_view::addresses_to_dial() const {
+  const std::scoped_lock lock{mutex_};
+  return failed_ ? std::set<std::string>{} : membership_.addresses_to_dial();
+}
+
+std::vector<amendment> cluster_view::take_amendments() {
+  const std::scoped_lock lock{mutex_};
+  return membership_.take_amendments();
 }
 
 cluster_snapshot cluster_view::snapshot() const {
   const std::scoped_lock lock{mutex_};
-  return {membership_.greeting().sender, membership_.roster(), linked_, membership_.awaited()};
+  const hello ours = membership_.greeting();
+  cluster_snapshot taken{ours.sender, membership_.roster(),  ours.stance == stance::applying,
+                         up_,         membership_.awaited(), {}};
+  if (taken.roster)
+    for (member& each : taken.roster->members)
+      each = membership_.locate(each);
+  for (const auto& [address, complaint] : complaints_)
+    taken.complaints.emplace(address, complaint.first);
+  return taken;
 }
 
-bool cluster_view::has_peers() const {
+std::size_t cluster_view::member_count() const {
   const std::scoped_lock lock{mutex_};
-  const auto& known = membership_.roster();
-  return !known || known->members.size() > 1;
+  return membership_.roster() ? membership_.roster()->members.size() : 0;
 }
 
-bool cluster_view::meet(const hello& theirs, const std::string& dialled) {
-  std::unique_lock lock{mutex_};
+bool cluster_view::is_member(member_id id) const {
+  const std::scoped_lock lock{mutex_};
+  return membership_.roster() && membership_.roster()->find(id) != nullptr;
+}
+
+bool cluster_view::may_link(const hello& theirs) const {
+  const std::scoped_lock lock{mutex_};
+  return !failed_ && membership_.may_link(theirs);
+}
+
+bool cluster_view::is_impostor(const hello& theirs) const {
+  const std::scoped_lock lock{mutex_};
+  return membership_.is_impostor(theirs);
+}
+
+void cluster_view::meet(const hello& theirs, const std::string& dialled) {
+  const std::scoped_lock lock{mutex_};
   const auto objection = membership_.meet(theirs, dialled);
-  save_if_changed();
-  const bool peer = membership_.is_peer(theirs);
-  lock.unlock();
-  if (objection)
+  save_or_fail();
+  if (!membership_.twin_address().empty())
+    yield_to_twin("it answers at " + membership_.twin_address());
+  else if (objection)
     complain(theirs.sender.peer_address, *objection);
-  return peer;
+}
+
+void cluster_view::learn(const keyward::roster& later) {
+  const std::scoped_lock lock{mutex_};
+  membership_.learn(later);
+  save_or_fail();
 }
 
 void cluster_view::complain(const std::string& address, const std::string& cause) {
   const std::scoped_lock lock{mutex_};
-  if (complaints_.size() >= max_remembered_complaints)
-    complaints_.clear();
-  if (std::exchange(complaints_[address], cause) != cause)
-    log().warn("cannot work with {}: {}", quote(address), cause);
+  if (complaints_.size() >= max_complaints && !complaints_.contains(address))
+    return;
+  if (std::exchange(complaints_[address], {cause, clock::now()}).first != cause)
+    log().warn("refusing the node at {}: {}", quote(address), cause);
 }
 
-void cluster_view::set_linked(member_id peer, bool linked) {
+void cluster_view::yield_to_twin(const std::string& evidence) {
   const std::scoped_lock lock{mutex_};
-  if (linked && linked_.insert(peer).second)
+  fail({errc::in_use, fmt::format("member {} is already running: {}. This data directory is a copy "
+                                  "of a live node's; to add a node, start it with an empty one",
+                                  to_string(directory_.identity().self), evidence)});
+}
+
+void cluster_view::link_begun(const hello& theirs) {
+  const std::scoped_lock lock{mutex_};
+  membership_.link_made(theirs);
+}
+
+void cluster_view::link_up(member_id peer) {
+  const std::scoped_lock lock{mutex_};
+  lost_at_.erase(peer);
+  if (up_.insert(peer).second)
     log().info("member {} is up", to_string(peer));
-  if (!linked && linked_.erase(peer) > 0)
-    log().info("member {} is down", to_string(peer));
+}
+
+void cluster_view::link_lost(member_id peer) {
+  const std::scoped_lock lock{mutex_};
+  membership_.link_lost(peer);
+  if (up_.contains(peer))
+    lost_at_.emplace(peer, clock::now());
+}
+
+void cluster_view::note_refused(const std::string& address) {
+  const std::scoped_lock lock{mutex_};
+  declare_down_if([&](member_id peer, clock::time_point /*lost*/) {
+    const member* listed = membership_.roster()->find(peer);
+    return listed == nullptr || membership_.locate(*listed).peer_address == address;
+  });
+}
+
+void cluster_view::tick() {
+  const std::scoped_lock lock{mutex_};
+  const auto now = clock::now();
+  declare_down_if([&](member_id /*peer*/, auto lost) { return now - lost > reconnect_grace; });
+  std::erase_if(complaints_,
+                [&](const auto& each) { return now - each.second.second > complaint_lifetime; });
+}
+
+void cluster_view::declare_down_if(
+    const std::function<bool(member_id, clock::time_point)>& condition) {
+  std::erase_if(lost_at_, [&](const auto& each) {
+    if (!condition(each.first, each.second))
+      return false;
+    up_.erase(each.first);
+    if (is_member(each.first))
+      log().info("member {} is down", to_string(each.first));
+    return true;
+  });
 }
 
 void cluster_view::save_if_changed() {
   const auto& latest = membership_.roster();
-  if (!latest)
+  if (failed_ || !latest || (logged_ && logged_->revision == latest->revision))
     return;
   if (latest != directory_.identity().roster)
     directory_.save(*latest);
-  if (const auto announce = std::exchange(joined_, nullptr)) {
-    log().info("in cluster {}, which has {} member{}", to_string(latest->cluster),
-               latest->members.size(), latest->members.size() == 1 ? "" : "s");
-    announce(*latest);
-  }
+  log_changes(std::exchange(logged_, latest), *latest);
+}
+
+void cluster_view::save_or_fail() try {
+  save_if_changed();
+  if (membership_.removed())
+    fail({errc::closed, "this node has been removed from its cluster, and takes no more requests"});
+} catch (const error& cause) {
+  fail(cause);
+}
+
+void cluster_view::fail(const error& cause) {
+  if (!std::exchange(failed_, true))
+    on_failure_(cause);
 }
 
 } // namespace keyward

@@ -1,50 +1,81 @@
 #pragma once
 
+#include <keyward/error.hpp>
+
 #include "actors/cluster/membership.hpp"
 #include "storage/data_directory.hpp"
 
 #include <mutex>
-#include <set>
 
 namespace keyward {
 
 /// What a node knows of its cluster at one moment.
 struct cluster_snapshot {
   member self;
+  /// With each member where it was last seen.
   std::optional<keyward::roster> roster;
-  std::set<member_id> linked;
+  bool applying = false;
+  std::set<member_id> up;
   std::vector<std::string> awaited;
+  /// Why the nodes at these addresses have lately been refused.
+  std::map<std::string, std::string> complaints;
 };
 
-/// A node's `membership`, kept on disk and safe to use from any thread.
+/// A node's `membership`, kept on disk, logged, and safe to use from any thread.
 class cluster_view {
 public:
-  /// Calls `joined` once, as soon as the node is a member and has that on disk.
+  /// `on_failure` hears if the node must stop: it has been removed (`errc::closed`), it is a copy
+  /// of a running node (`errc::in_use`), or the roster cannot be saved.
   cluster_view(membership initial, data_directory& directory,
-               std::function<void(const roster&)> joined);
+               std::function<void(const std::exception&)> on_failure);
 
-  [[nodiscard]] hello greeting() const;
-  [[nodiscard]] std::map<std::string, member_id> addresses() const;
+  /// Nothing once the node must stop.
+  [[nodiscard]] std::optional<hello> greeting() const;
+  [[nodiscard]] std::optional<keyward::roster> roster() const;
+  [[nodiscard]] std::set<std::string> addresses_to_dial() const;
+  [[nodiscard]] std::vector<amendment> take_amendments();
   [[nodiscard]] cluster_snapshot snapshot() const;
-  [[nodiscard]] bool has_peers() const;
+  [[nodiscard]] std::size_t member_count() const;
+  [[nodiscard]] bool is_member(member_id id) const;
+  [[nodiscard]] bool may_link(const hello& theirs) const;
+  [[nodiscard]] bool is_impostor(const hello& theirs) const;
 
-  /// As `membership::meet`. Returns whether the sender is a peer.
-  bool meet(const hello& theirs, const std::string& dialled);
+  void meet(const hello& theirs, const std::string& dialled);
+  void learn(const keyward::roster& later);
 
   /// Logs why the node at `address` is no peer, unless that was the last thing said of it.
   void complain(const std::string& address, const std::string& cause);
 
-  void set_linked(member_id peer, bool linked);
+  /// Stops the node, because another process runs as the same member.
+  void yield_to_twin(const std::string& evidence);
+
+  void link_begun(const hello& theirs);
+  void link_up(member_id peer);
+  void link_lost(member_id peer);
+
+  /// A member whose link is lost is called down only once its address has refused a connection, or
+  /// a while has passed: a node that wakes from a pause finds all its links closed.
+  void note_refused(const std::string& address);
+  void tick();
 
 private:
-  void save_if_changed();
+  using clock = std::chrono::steady_clock;
 
-  mutable std::mutex mutex_;
+  void save_if_changed();
+  void save_or_fail();
+  void declare_down_if(const std::function<bool(member_id, clock::time_point)>& condition);
+  void fail(const error& cause);
+
+  /// Recursive, so that the public functions can call each other.
+  mutable std::recursive_mutex mutex_;
   membership membership_;
   data_directory& directory_;
-  std::function<void(const roster&)> joined_;
-  std::set<member_id> linked_;
-  std::map<std::string, std::string> complaints_;
+  std::function<void(const std::exception&)> on_failure_;
+  bool failed_ = false;
+  std::optional<keyward::roster> logged_;
+  std::set<member_id> up_;
+  std::map<member_id, clock::time_point> lost_at_;
+  std::map<std::string, std::pair<std::string, clock::time_point>> complaints_;
 };
 
 } // namespace keyward

@@ -11,10 +11,17 @@
 
 namespace keyward {
 
+enum class link_terms : std::uint8_t {
+  no,
+  /// From the dialler, an offer to keep the connection as a link; from the listener, its consent.
+  yes,
+  /// The listener knows another process with the dialler's id.
+  twin,
+};
+
 struct greeting {
   keyward::hello hello;
-  /// From the dialler, an offer to keep the connection as a link; from the listener, its consent.
-  bool link = false;
+  link_terms link = link_terms::no;
 
   static auto fields(auto& self) { return std::tie(self.hello, self.link); }
 };

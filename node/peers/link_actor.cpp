@@ -26,8 +26,16 @@ constexpr std::uint64_t max_unacknowledged_bytes = std::uint64_t{256} << 20U;
 /// CAF files published actors by port, but is never asked to open this one.
 constexpr std::uint16_t nominal_port = 1;
 
-/// Only a piece ever crosses the network: (`put_atom`, bytes received so far, whether the batch
-/// goes on, its bytes). Actor handles never do, or CAF would route through third nodes unseen.
+enum class piece_kind : std::uint8_t {
+  /// Asks for no answer, as all the others do.
+  acknowledgement,
+  ping,
+  batch_part,
+  batch_end,
+};
+
+/// Only a piece ever crosses the network: (`put_atom`, bytes received so far, its kind, its bytes).
+/// Actor handles never do, or CAF would route through third nodes unseen.
 class link_impl final : public caf::event_based_actor {
 public:
   link_impl(caf::actor_config& config, engine* serves, link_options* options)
@@ -43,11 +51,11 @@ public:
     schedule_tick();
     return {
         [this](caf::forward_atom, const std::string& batch) { send_batch(batch); },
-        [this](caf::put_atom, std::uint64_t received, bool more, const std::string& piece) {
+        [this](caf::put_atom, std::uint64_t received, std::uint8_t kind, const std::string& piece) {
           if (!counterpart_)
             open(caf::actor_cast<caf::actor>(current_sender()));
           acknowledged_ = received;
-          receive_piece(more, piece);
+          receive_piece(piece_kind{kind}, piece);
         },
         [this](caf::tick_atom) { tick(); },
     };
@@ -92,7 +100,7 @@ private:
       return quit();
     counterpart_ = std::move(counterpart);
     monitor(counterpart_);
-    send_piece(false, {});
+    send_piece(piece_kind::ping);
     engine_.link_made(
         {options_.peer, options_.number, [self = caf::actor{this}](std::string batch) {
            caf::anon_send(self, caf::forward_atom_v, std::move(batch));
@@ -106,31 +114,37 @@ private:
     while (!batch.empty()) {
       const std::string_view piece = batch.substr(0, max_piece_bytes);
       batch.remove_prefix(piece.size());
-      send_piece(!batch.empty(), piece);
+      send_piece(batch.empty() ? piece_kind::batch_end : piece_kind::batch_part, piece);
     }
   }
 
-  void send_piece(bool more, std::string_view piece) {
+  void send_piece(piece_kind kind, std::string_view piece = {}) {
     sent_ += piece.size();
-    sent_since_tick_ = true;
-    send(counterpart_, caf::put_atom_v, received_, more, std::string{piece});
+    owes_answer_ = false;
+    if (kind != piece_kind::acknowledgement && !unanswered_for_)
+      unanswered_for_ = 0;
+    send(counterpart_, caf::put_atom_v, received_, static_cast<std::uint8_t>(kind),
+         std::string{piece});
   }
 
-  void receive_piece(bool more, const std::string& piece) {
-    silence_ = 0;
+  void receive_piece(piece_kind kind, const std::string& piece) {
+    quiet_for_ = 0;
+    unanswered_for_.reset();
+    owes_answer_ = owes_answer_ || kind != piece_kind::acknowledgement;
     received_ += piece.size();
     partial_ += piece;
-    if (!more && !partial_.empty())
+    if (kind == piece_kind::batch_end)
       engine_.receive(options_.peer, std::exchange(partial_, {}));
   }
 
   void tick() {
-    silence_ += heartbeat_period;
-    if (silence_ > link_timeout)
+    if (unanswered_for_ && (*unanswered_for_ += heartbeat_period) >= link_timeout)
       return quit();
-    if (counterpart_ && !sent_since_tick_)
-      send_piece(false, {});
-    sent_since_tick_ = false;
+    quiet_for_ += heartbeat_period;
+    if (counterpart_ && !unanswered_for_ && quiet_for_ > options_.ping_period)
+      send_piece(piece_kind::ping);
+    else if (owes_answer_)
+      send_piece(piece_kind::acknowledgement);
     schedule_tick();
   }
 
@@ -145,8 +159,10 @@ private:
   std::uint64_t sent_ = 0;
   std::uint64_t acknowledged_ = 0;
   std::uint64_t received_ = 0;
-  ticks silence_ = 0;
-  bool sent_since_tick_ = false;
+  ticks quiet_for_ = 0;
+  /// It starts at 0, because CAF's own handshake is waiting for an answer.
+  std::optional<ticks> unanswered_for_ = 0;
+  bool owes_answer_ = false;
 };
 
 } // namespace

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/replication/timing.hpp"
 #include "messages/protocol/ids.hpp"
 #include "storage/file_descriptor.hpp"
 
@@ -19,6 +20,8 @@ struct link_options {
   bool dialled = false;
   member_id peer{};
   std::uint64_t number = 0;
+  /// How long the link may be quiet before the peer is asked for a sign of life.
+  ticks ping_period = heartbeat_period;
   /// Called on an actor's thread: with true once the link carries messages, and always with false
   /// when it has ended.
   std::function<void(bool)> on_change;

@@ -1,10 +1,8 @@
 #include "node/peers/peer_gate.hpp"
 
-#include "node/net/sockets.hpp"
-#include "node/peers/greeting.hpp"
+#include "actors/shard/engine.hpp"
+#include "node/peers/handshake.hpp"
 #include "node/peers/link_actor.hpp"
-
-#include <boost/asio/write.hpp>
 
 namespace keyward {
 namespace {
@@ -12,64 +10,12 @@ namespace {
 using namespace std::chrono_literals;
 using std::chrono::steady_clock;
 
-constexpr auto greeting_timeout = 2s;
-constexpr auto dial_period = 50ms;
+constexpr auto round_period = 50ms;
 constexpr auto max_backoff = 1000ms;
 constexpr std::size_t max_handshakes = 512;
 
-/// A connection until its greetings are exchanged. It closes when its handlers let go of it.
-class handshake : public std::enable_shared_from_this<handshake> {
-public:
-  explicit handshake(tcp::socket connected)
-      : socket{std::move(connected)}, timer_{socket.get_executor(), greeting_timeout} {}
-
-  void start_timer() {
-    timer_.async_wait([weak = weak_from_this()](socket_error /*unused*/) {
-      if (const auto self = weak.lock())
-        close_quietly(self->socket);
-    });
-  }
-
-  /// Reads no further than the greeting, because what follows is CAF's.
-  void read(std::function<void(const greeting&)> done, std::function<void(const error&)> refused) {
-    std::optional<greeting> whole;
-    std::size_t missing = 0;
-    try {
-      missing = greeting_bytes_missing(received);
-      if (missing == 0)
-        whole = decode_greeting(received);
-    } catch (const error& cause) {
-      return refused(cause);
-    }
-    if (whole)
-      return done(*whole);
-    socket.async_read_some(asio::buffer(buffer_, missing),
-                           [this, self = shared_from_this(), done = std::move(done),
-                            refused = std::move(refused)](socket_error failure, std::size_t size) {
-                             received.append(buffer_.data(), size);
-                             if (!failure)
-                               read(done, refused);
-                           });
-  }
-
-  void write(std::string bytes, std::function<void()> done) {
-    sending_ = std::move(bytes);
-    asio::async_write(socket, asio::buffer(sending_),
-                      [self = shared_from_this(), done = std::move(done)](socket_error failure,
-                                                                          std::size_t /*size*/) {
-                        if (!failure && self->socket.is_open())
-                          done();
-                      });
-  }
-
-  tcp::socket socket;
-  std::string received;
-
-private:
-  asio::steady_timer timer_;
-  std::array<char, 1024> buffer_{};
-  std::string sending_;
-};
+/// After a restart, a peer may still have the old process's link until that times out.
+constexpr auto twin_patience = tick_length * static_cast<int>(3 * link_timeout);
 
 using shared_handshake = std::shared_ptr<handshake>;
 
@@ -77,12 +23,11 @@ using shared_handshake = std::shared_ptr<handshake>;
 
 class peer_gate::state {
 public:
-  state(bound_port port, cluster_view& view, caf::actor_system& system, engine& serves,
-        std::function<void(const std::exception&)> on_failure)
-      : view_{view}, system_{system}, engine_{serves}, on_failure_{std::move(on_failure)},
+  state(bound_port port, cluster_view& view, caf::actor_system& system, engine& serves)
+      : view_{view}, system_{system}, engine_{serves},
         listener_{loop_.io(), std::move(port),
                   [this](tcp::socket socket) { answer(std::move(socket)); }} {
-    asio::post(loop_.io(), [this] { dial_round(); });
+    asio::post(loop_.io(), [this] { round(); });
   }
 
   void stop() {
@@ -95,16 +40,22 @@ private:
   struct target {
     std::weak_ptr<handshake> attempt;
     steady_clock::time_point next_at;
-    std::chrono::milliseconds backoff = dial_period;
+    std::chrono::milliseconds backoff = round_period;
+    std::optional<steady_clock::time_point> called_twin_since;
   };
 
-  void dial_round() {
-    timer_.expires_after(dial_period);
-    timer_.async_wait([this](socket_error /*unused*/) { dial_round(); });
+  void round() {
+    timer_.expires_after(round_period);
+    timer_.async_wait([this](socket_error /*unused*/) { round(); });
+    view_.tick();
+    dial_those_due();
+    close_links_to_the_removed();
+    submit_amendments();
+  }
+
+  void dial_those_due() {
     std::map<std::string, target> kept;
-    for (const auto& [address, expected] : view_.addresses()) {
-      if (address.empty() || links_.contains(expected))
-        continue;
+    for (const std::string& address : view_.addresses_to_dial()) {
       target& next = kept[address] = targets_[address];
       if (!next.attempt.expired() || steady_clock::now() < next.next_at)
         continue;
@@ -115,104 +66,137 @@ private:
     targets_ = std::move(kept);
   }
 
+  // The removed node then dials again, and learns of its removal from the answer.
+  void close_links_to_the_removed() {
+    for (const auto& [peer, close] : links_)
+      if (!view_.is_member(peer))
+        close();
+  }
+
+  void submit_amendments() {
+    if (*amending_ > 0)
+      return;
+    std::vector<submission> batch;
+    for (const amendment& each : view_.take_amendments())
+      batch.push_back({make_amendment(each), [count = amending_](const reply&) { --*count; }});
+    *amending_ = batch.size();
+    engine_.submit(std::move(batch));
+  }
+
   shared_handshake call(const std::string& address) {
-    auto shake = std::make_shared<handshake>(tcp::socket{loop_.io()});
-    shake->start_timer();
+    auto shake = handshake::begin(tcp::socket{loop_.io()});
     const auto answered = [this, shake, address](const greeting& theirs) {
-      if (meet(theirs.hello, address) && theirs.link)
-        make_link(*shake, theirs.hello.sender.id, true);
+      meet(theirs.hello, address);
+      note_accusation(address, theirs.link == link_terms::twin);
+      if (theirs.link == link_terms::yes)
+        make_link(*shake, theirs.hello, true);
     };
     const auto refused = [this, address](const error& cause) {
       view_.complain(address, cause.what());
     };
-    dial(shake->socket, parse_address(address), [=, this](socket_error failure) {
-      const hello ours = view_.greeting();
-      if (!failure)
-        shake->write(encode_greeting({ours, ours.founded}),
-                     [=] { shake->read(answered, refused); });
+    dial(shake->socket(), parse_address(address), [=, this](socket_error failure) {
+      const auto ours = view_.greeting();
+      if (failure || !ours)
+        return view_.note_refused(address);
+      const auto offer = ours->stance == stance::member ? link_terms::yes : link_terms::no;
+      shake->write(encode_greeting({*ours, offer}), [=] { shake->read(answered, refused); });
     });
     return shake;
+  }
+
+  void note_accusation(const std::string& address, bool called_twin) {
+    auto& since = targets_[address].called_twin_since;
+    since = called_twin ? std::optional{since.value_or(steady_clock::now())} : std::nullopt;
+    if (since && steady_clock::now() - *since > twin_patience)
+      view_.yield_to_twin("the node at " + address + " has a link to it");
   }
 
   void answer(tcp::socket socket) {
     std::erase_if(answering_, [](const auto& each) { return each.expired(); });
     if (answering_.size() >= max_handshakes)
       return;
-    const auto shake = std::make_shared<handshake>(std::move(socket));
+    const auto shake = handshake::begin(std::move(socket));
     answering_.push_back(shake);
-    shake->start_timer();
     shake->read([this, shake](const greeting& theirs) { greet_back(shake, theirs); },
-                [this, shake](const error& /*cause*/) {
-                  // Another version learns why from the greeting's first line.
-                  shake->write(may_be_greeting(shake->received)
-                                   ? encode_greeting({view_.greeting()})
-                                   : "-ERR this is keyward's peer port; clients use the client "
-                                     "port, which is 7379 by default\r\n",
-                               [] {});
-                });
+                [this, shake](const error& cause) { turn_away(*shake, cause); });
+  }
+
+  void turn_away(handshake& shake, const error& cause) {
+    const auto ours = view_.greeting();
+    if (!ours || !may_be_greeting(shake.received()))
+      return shake.write("-ERR this is keyward's peer port; clients use the client port, which is "
+                         "7379 by default\r\n",
+                         [] {});
+    socket_error unknown;
+    view_.complain(shake.socket().remote_endpoint(unknown).address().to_string(), cause.what());
+    // Another version learns why from the greeting's first line.
+    shake.write(encode_greeting({*ours}), [] {});
   }
 
   void greet_back(const shared_handshake& shake, const greeting& theirs) {
-    const member& sender = theirs.hello.sender;
-    const bool peer = meet(theirs.hello, {});
-    const hello ours = view_.greeting();
-    const bool ours_to_dial = ours.sender.id < sender.id;
+    meet(theirs.hello, {});
+    const auto ours = view_.greeting();
+    if (!ours)
+      return;
+    const bool peer = view_.may_link(theirs.hello);
+    const bool ours_to_dial = ours->sender.id < theirs.hello.sender.id;
     // The sender is evidently up, so there is no reason to go on backing off.
-    if (!ours.founded || (peer && ours_to_dial))
+    if (ours->stance != stance::member || (peer && ours_to_dial))
       for (auto& [address, next] : targets_)
-        next.next_at = std::min(next.next_at, steady_clock::now() + dial_period);
+        next.next_at = std::min(next.next_at, steady_clock::now() + round_period);
 
-    // While an old link lingers the new one is refused, or CAF would take them for one.
-    const bool link = peer && theirs.link && !ours_to_dial && !links_.contains(sender.id);
-    shake->write(encode_greeting({ours, link}), [this, shake, link, id = sender.id] {
-      if (link)
-        make_link(*shake, id, false);
+    // While an old link lingers `peer` is false, or CAF would take the two for one.
+    link_terms terms = view_.is_impostor(theirs.hello) ? link_terms::twin : link_terms::no;
+    if (peer && !ours_to_dial && theirs.link == link_terms::yes)
+      terms = link_terms::yes;
+    shake->write(encode_greeting({*ours, terms}), [this, shake, terms, sender = theirs.hello] {
+      if (terms == link_terms::yes)
+        make_link(*shake, sender, false);
     });
   }
 
-  bool meet(const hello& theirs, const std::string& dialled) {
-    try {
-      return view_.meet(theirs, dialled);
-    } catch (const error& cause) {
-      // The roster is not on disk, so no greeting may mention it.
-      loop_.io().stop();
-      on_failure_(cause);
-      throw;
-    }
+  void meet(const hello& theirs, const std::string& dialled) {
+    view_.meet(theirs, dialled);
+    if (const auto known = view_.roster())
+      engine_.set_roster(*known);
   }
 
-  void make_link(handshake& shake, member_id peer, bool dialled) {
-    if (links_.contains(peer))
+  void make_link(handshake& shake, const hello& theirs, bool dialled) {
+    if (!view_.may_link(theirs))
       return;
+    const member_id peer = theirs.sender.id;
     const auto on_change = [this, peer](bool up) {
       asio::post(loop_.io(), [this, peer, up] {
-        view_.set_linked(peer, up);
-        if (!up)
-          links_.erase(peer);
+        if (up)
+          return view_.link_up(peer);
+        view_.link_lost(peer);
+        links_.erase(peer);
       });
     };
-    links_[peer] = spawn_link(
-        system_, engine_,
-        {file_descriptor{shake.socket.release()}, dialled, peer, ++last_link_, on_change});
+    // About twenty pings a second in all, however many links there are.
+    const ticks ping_period = std::max<ticks>(heartbeat_period, view_.member_count());
+    links_[peer] = spawn_link(system_, engine_,
+                              {file_descriptor{shake.socket().release()}, dialled, peer,
+                               ++last_link_, ping_period, on_change});
+    view_.link_begun(theirs);
   }
 
   cluster_view& view_;
   caf::actor_system& system_;
   engine& engine_;
-  std::function<void(const std::exception&)> on_failure_;
   std::map<member_id, std::function<void()>> links_;
   std::uint64_t last_link_ = 0;
   std::map<std::string, target> targets_;
   std::vector<std::weak_ptr<handshake>> answering_;
+  std::shared_ptr<std::atomic<std::size_t>> amending_ =
+      std::make_shared<std::atomic<std::size_t>>();
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
   listener listener_;
 };
 
-peer_gate::peer_gate(bound_port port, cluster_view& view, caf::actor_system& system, engine& serves,
-                     std::function<void(const std::exception&)> on_failure)
-    : state_{
-          std::make_unique<state>(std::move(port), view, system, serves, std::move(on_failure))} {}
+peer_gate::peer_gate(bound_port port, cluster_view& view, caf::actor_system& system, engine& serves)
+    : state_{std::make_unique<state>(std::move(port), view, system, serves)} {}
 
 peer_gate::~peer_gate() {
   stop();

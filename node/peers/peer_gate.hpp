@@ -18,8 +18,7 @@ class engine;
 /// connection from the lower id to the higher is kept, so two nodes never race to make two links.
 class peer_gate {
 public:
-  peer_gate(bound_port port, cluster_view& view, caf::actor_system& system, engine& serves,
-            std::function<void(const std::exception&)> on_failure);
+  peer_gate(bound_port port, cluster_view& view, caf::actor_system& system, engine& serves);
 
   /// The engine must be gone by now, because it waits for the links, which report here.
   ~peer_gate();

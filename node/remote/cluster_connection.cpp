@@ -16,9 +16,11 @@ using std::chrono::steady_clock;
 constexpr auto default_timeout = 10s;
 /// A node remembers a request id for a minute, so a write is not sent again later than this.
 constexpr auto retry_window = 50s;
-constexpr auto connect_timeout = 2s;
+/// How long a node may be silent before the next is tried. It doubles with each node that is given
+/// up on, so that a cluster that is merely slow gets to answer.
+constexpr std::chrono::milliseconds least_patience = 800ms;
 /// A running node answers every request sooner, if only with an error.
-constexpr auto reply_timeout = 6s;
+constexpr std::chrono::milliseconds most_patience = 6s;
 /// A reply that is a moment late is worth more than "outcome unknown".
 constexpr auto reply_grace = 800ms;
 constexpr auto tick_period = 50ms;
@@ -31,10 +33,13 @@ struct command {
   steady_clock::time_point sent_at{};
   /// An earlier attempt may have taken effect.
   bool in_doubt = false;
+  /// How many nodes have said that they cannot serve it, and what the last one said.
+  std::size_t refusals = 0;
+  std::optional<error> refusal{};
 
   void fail(const error& cause) const {
     if (!in_doubt)
-      return caller.set_error(cause);
+      return caller.set_error(refusal && cause.code() == errc::timed_out ? *refusal : cause);
     caller.set_error({errc::outcome_unknown,
                       "the write was sent and got no answer; it may yet take "
                       "effect. Read the key to see what it holds"});
@@ -71,9 +76,11 @@ public:
 
 private:
   void proceed() {
+    if (moving_ && sent_.empty())
+      hang_up();
     if (!channel_ && !waiting_.empty())
       connect();
-    if (channel_ && channel_->is_ready())
+    if (channel_ && channel_->is_ready() && !moving_)
       for (; !waiting_.empty(); waiting_.pop_front())
         send(std::move(waiting_.front()));
     if (!std::exchange(ticking_, true)) {
@@ -95,6 +102,7 @@ private:
         loop_.io(),
         resp_channel::handlers{[this] {
                                  refusals_.clear();
+                                 ever_connected_ = true;
                                  proceed();
                                },
                                [this](resp_message reply) { receive(std::move(reply)); },
@@ -107,33 +115,66 @@ private:
       return lose("it answered a question that was not asked");
     command answered = std::move(sent_.front());
     sent_.pop_front();
-    if (reply.type != '-')
-      return answered.caller.set_value(std::move(reply.items));
-    const error cause = resp::parse_error(reply.items.at(0));
-    answered.in_doubt =
-        answered.in_doubt || (answered.writes && cause.code() == errc::outcome_unknown);
-    if (answered.in_doubt && is_passing(cause.code()))
-      waiting_.push_back(std::move(answered));
+    patience_ = least_patience;
+    // A node that is cut off cannot know whether an earlier attempt will commit.
+    const bool provisional =
+        answered.writes && !reply.items.empty() && reply.items[0] == "provisional";
+    if (reply.type == '-')
+      take_refusal(std::move(answered), resp::parse_error(reply.items.at(0)));
+    else if (provisional && answered.in_doubt)
+      take_refusal(std::move(answered), {errc::no_quorum, "the node is cut off"});
     else
-      answered.fail(cause);
+      answered.caller.set_value(std::move(reply.items));
+  }
+
+  /// What is to be tried again goes at the next tick.
+  void take_refusal(command refused, const error& cause) {
+    refused.in_doubt =
+        refused.in_doubt || (refused.writes && cause.code() == errc::outcome_unknown);
+    const bool elsewhere = cause.code() == errc::no_quorum || cause.code() == errc::loading;
+    moving_ = moving_ || (elsewhere && nodes_.size() > 1);
+    const bool again = refused.in_doubt ? is_passing(cause.code())
+                                        : elsewhere && ++refused.refusals < nodes_.size();
+    if (!again)
+      return refused.fail(cause);
+    refused.refusal = cause;
+    waiting_.push_back(std::move(refused));
+  }
+
+  void hang_up() {
+    if (channel_)
+      std::exchange(channel_, nullptr)->close();
+    current_ = (current_ + 1) % nodes_.size();
+    moving_ = false;
+    take_back_sent();
   }
 
   void lose(const std::string& cause) {
     if (!channel_->is_ready())
       refusals_.push_back(fmt::format("{} ({})", to_string(nodes_[current_]), cause));
-    std::exchange(channel_, nullptr)->close();
-    current_ = (current_ + 1) % nodes_.size();
-    take_back_sent();
-    if (refusals_.size() < nodes_.size()) {
-      if (!refusals_.empty())
-        proceed();
-      return;
-    }
+    hang_up();
+    // The next node is tried at once, but a second round of them waits for the next tick.
+    if (refusals_.size() < nodes_.size())
+      return proceed();
     const error unreachable{errc::unreachable,
                             fmt::format("no node answers at {}; start one with `keyward serve`, or "
                                         "check the address. Nothing changed",
                                         fmt::join(std::exchange(refusals_, {}), " or "))};
-    fail_waiting(unreachable, [](const command& each) { return !each.in_doubt; });
+    for (command& each : waiting_)
+      each.refusal = unreachable;
+    if (!ever_connected_)
+      fail_waiting(unreachable, [](const command& /*each*/) { return true; });
+  }
+
+  /// Whether the node has kept this client waiting for so long that another should be tried.
+  [[nodiscard]] bool out_of_patience(steady_clock::time_point now) const {
+    if (!channel_ || (channel_->is_ready() && sent_.empty()))
+      return false;
+    const bool last_hope = nodes_.size() == 1 || refusals_.size() + 1 == nodes_.size();
+    const auto waited = channel_->is_ready()
+                            ? std::min(now - sent_.front().sent_at, channel_->silence())
+                            : channel_->silence();
+    return waited > (last_hope ? most_patience : patience_);
   }
 
   void take_back_sent() {
@@ -145,11 +186,10 @@ private:
 
   void tick() {
     const auto now = steady_clock::now();
-    if (channel_ && !channel_->is_ready() && channel_->silence() > connect_timeout)
+    if (out_of_patience(now)) {
+      patience_ = std::min(2 * patience_, most_patience);
       lose("it does not answer");
-    else if (!sent_.empty() &&
-             std::min(now - sent_.front().sent_at, channel_->silence()) > reply_timeout)
-      lose("it stopped answering");
+    }
 
     fail_waiting(too_late(), [&](const command& each) { return each.deadline <= now; });
     // These keep their places, so that later replies still find their commands.
@@ -184,6 +224,10 @@ private:
   bool ticking_ = false;
   std::vector<address> nodes_;
   std::size_t current_ = 0;
+  bool ever_connected_ = false;
+  /// It goes to the next node once this one has answered what it was sent.
+  bool moving_ = false;
+  std::chrono::milliseconds patience_ = least_patience;
   /// Why each address has failed since the last connection that worked.
   std::vector<std::string> refusals_;
   std::shared_ptr<resp_channel> channel_;

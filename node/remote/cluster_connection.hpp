@@ -21,8 +21,9 @@ public:
   cluster_connection(const cluster_connection&) = delete;
   cluster_connection& operator=(const cluster_connection&) = delete;
 
-  /// Yields the reply's items, on the connection's thread. An error reply becomes an `error`. If no
-  /// node answers, it fails at once as `unreachable`, unless it is a write that may have arrived.
+  /// Yields the reply's items, on the connection's thread. An error reply becomes an `error`, but
+  /// if it says that the node is cut off or stopping, the other nodes are tried first. If no node
+  /// has ever answered, it fails at once as `unreachable`.
   [[nodiscard]] pending<std::vector<std::string>>
   call(const std::vector<std::string>& words, effect what,
        std::optional<std::chrono::steady_clock::time_point> deadline = {});

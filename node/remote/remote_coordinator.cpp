@@ -22,7 +22,8 @@ void add_option(words& command, std::string_view name, std::string argument) {
 }
 
 write_result parse_write_reply(const words& reply) {
-  for (const outcome known : {outcome::applied, outcome::mismatch, outcome::stale})
+  for (const outcome known :
+       {outcome::applied, outcome::mismatch, outcome::stale, outcome::provisional})
     if (reply.size() == 3 && reply[0] == to_string(known))
       return {known, {parse_notation(reply[1]), parse_version(reply[2])}};
   throw error{errc::outcome_unknown, "the node's reply to a write makes no sense"};

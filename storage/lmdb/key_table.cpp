@@ -22,18 +22,18 @@ std::string row_key(partition_id partition, std::string_view key = {}) {
 
 std::string age_key(const key_table::aged_row& aged) {
   writer out;
-  out(aged.kind);
+  out(aged.partition, aged.kind);
   out.fixed(static_cast<std::uint64_t>(aged.written.time_since_epoch().count()));
-  out(aged.partition, aged.key);
+  out(aged.key);
   return out.take();
 }
 
 key_table::aged_row parse_age_key(std::string_view key) {
   reader in{key};
   key_table::aged_row aged;
-  in(aged.kind);
+  in(aged.partition, aged.kind);
   aged.written += wall_time::duration{static_cast<std::int64_t>(in.fixed())};
-  in(aged.partition, aged.key);
+  in(aged.key);
   return aged;
 }
 
@@ -75,23 +75,22 @@ void key_table::scan(partition_id partition, std::string_view after,
   });
 }
 
-std::vector<key_table::aged_row> key_table::older_than(discard_horizon horizon,
-                                                       std::size_t limit) const {
+void key_table::list_older(partition_id partition, discard_horizon horizon, std::size_t limit,
+                           std::vector<aged_row>& found) const {
   const lmdb::transaction reading{file_, mode::read};
-  std::vector<aged_row> found;
   const auto collect = [&](entry_kind kind, wall_time before) {
     const std::size_t enough = found.size() + limit;
-    reading.scan(ages_, to_bytes(kind), [&](std::string_view key, std::string_view /*data*/) {
-      aged_row next = parse_age_key(key);
-      if (next.kind != kind || next.written >= before)
-        return false;
-      found.push_back(std::move(next));
-      return found.size() < enough;
-    });
+    reading.scan(ages_, to_bytes(partition) + to_bytes(kind),
+                 [&](std::string_view key, std::string_view /*data*/) {
+                   aged_row next = parse_age_key(key);
+                   if (next.partition != partition || next.kind != kind || next.written >= before)
+                     return false;
+                   found.push_back(std::move(next));
+                   return found.size() < enough;
+                 });
   };
   collect(entry_kind::tombstone, horizon.tombstones);
   collect(entry_kind::receipt, horizon.receipts);
-  return found;
 }
 
 void key_table::fold(const std::vector<checkpoint>& checkpoints,
@@ -110,7 +109,7 @@ void key_table::fold(const std::vector<checkpoint>& checkpoints,
         writing.put(rows_, stored_key, seal(stored_key, to_bytes(*held)));
       else
         writing.erase(rows_, stored_key);
-      if (held && held->kind != entry_kind::live)
+      if (held && is_transient(held->kind))
         ages.push_back(age_key({held->kind, held->written, partition, key}));
     }
   }

@@ -48,8 +48,9 @@ public:
   void scan(partition_id partition, std::string_view after,
             const std::function<bool(row)>& visit) const;
 
-  /// The oldest rows, up to `limit` of each kind, that are older than `horizon`.
-  [[nodiscard]] std::vector<aged_row> older_than(discard_horizon horizon, std::size_t limit) const;
+  /// Adds to `found` the oldest rows, up to `limit` of each kind, that are older than `horizon`.
+  void list_older(partition_id partition, discard_horizon horizon, std::size_t limit,
+                  std::vector<aged_row>& found) const;
 
   /// Writes `checkpoints` and drops `discarded` from the index, in one synced transaction.
   void fold(const std::vector<checkpoint>& checkpoints, const std::vector<aged_row>& discarded);

@@ -6,12 +6,14 @@
 #include "storage/lmdb/key_table.hpp"
 #include "storage/usage_meter.hpp"
 
+#include <span>
+
 namespace keyward {
 namespace {
 
 /// With this many folds' worth waiting, acknowledgements stop until the disk has caught up.
 constexpr std::size_t max_folds_behind = 4;
-constexpr std::size_t max_discards_per_fold = 250'000;
+constexpr std::size_t max_discards_per_partition = 1000;
 
 /// A write-ahead journal and a checkpoint, each in an LMDB file of its own, so that a long fold
 /// never holds up an acknowledgement.
@@ -81,9 +83,10 @@ public:
     return found;
   }
 
-  void discard(discard_horizon horizon) override {
-    const std::scoped_lock lock{mutex_};
-    horizon_ = horizon;
+  void discard(partition_id partition, discard_horizon horizon) override {
+    contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    in.horizon = horizon;
   }
 
   [[nodiscard]] store_usage usage() const override { return meter_.read(); }
@@ -100,6 +103,7 @@ private:
     /// Only the folding thread changes this, so it may read it without the lock.
     row_overlay folding;
     bool changed = false;
+    discard_horizon horizon;
   };
 
   std::vector<contents> load_partitions() {
@@ -162,10 +166,9 @@ private:
                      [&] { return more_to_discard || unfolded_bytes_ >= options_.fold_bytes; });
       if (stop.stop_requested())
         return;
-      const discard_horizon horizon = horizon_;
       lock.unlock();
-      const auto aged = table_.older_than(horizon, max_discards_per_fold);
-      more_to_discard = aged.size() >= max_discards_per_fold;
+      std::vector<key_table::aged_row> aged;
+      more_to_discard = discard_aged(aged);
       fold(aged);
       lock.lock();
       journal_.hold(far_behind());
@@ -174,14 +177,25 @@ private:
     options_.on_failure(cause);
   }
 
-  void fold(const std::vector<key_table::aged_row>& aged) {
-    for (const key_table::aged_row& old : aged) {
-      const std::scoped_lock lock{partitions_.at(index_of(old.partition)).mutex};
-      const auto held = find_locked(old.partition, old.key);
-      if (held && held->kind == old.kind && held->written == old.written)
-        put_locked(old.partition, {old.key, std::nullopt});
+  /// Removes rows that are past their horizon, and lists them. Returns whether there may be more.
+  bool discard_aged(std::vector<key_table::aged_row>& aged) {
+    bool more = false;
+    for (std::size_t i = 0; i < partitions_.size(); ++i) {
+      const auto partition = static_cast<partition_id>(i);
+      const std::scoped_lock lock{partitions_[i].mutex};
+      const std::size_t first = aged.size();
+      table_.list_older(partition, partitions_[i].horizon, max_discards_per_partition, aged);
+      more = more || aged.size() - first >= max_discards_per_partition;
+      for (const key_table::aged_row& old : std::span{aged}.subspan(first)) {
+        const auto held = find_locked(partition, old.key);
+        if (held && held->kind == old.kind && held->written == old.written)
+          put_locked(partition, {old.key, std::nullopt});
+      }
     }
+    return more;
+  }
 
+  void fold(const std::vector<key_table::aged_row>& aged) {
     // A step reaches memory before the journal, so what is taken below covers these batches.
     const std::uint64_t covered = journal_.last_batch();
     const std::size_t bytes = unfolded_bytes_;
@@ -215,7 +229,7 @@ private:
 
   std::mutex mutex_;
   std::condition_variable_any wake_;
-  discard_horizon horizon_;
+
   std::jthread folder_;
 };
 

@@ -15,6 +15,8 @@ struct cache_options {
 struct cache_statistics {
   /// How often updaters were run again because another writer changed the key first.
   std::uint64_t stale_retries = 0;
+  /// How many writes with no guard but `M::any()` ended as `outcome::provisional`.
+  std::uint64_t provisional_writes = 0;
 };
 
 /// A view of one namespace, through a client actor with a thread of its own. Cheap to copy and
@@ -42,9 +44,10 @@ public:
   /// Yields the value as of some moment during the call. It needs a majority of the replicas.
   [[nodiscard]] pending<value> latest(value key) const;
 
-  /// Stores `next`, whatever the key holds.
-  [[nodiscard]] pending<void> set(value key, value next) const;
-  [[nodiscard]] pending<void> erase(value key) const;
+  /// Stores `next`, whatever the key holds. Yields `applied`, or on a node that is cut off from the
+  /// key's replicas, `provisional`.
+  [[nodiscard]] pending<outcome> set(value key, value next) const;
+  [[nodiscard]] pending<outcome> erase(value key) const;
 
   /// Whether a recent read finds a value.
   [[nodiscard]] pending<bool> has(value key) const;

@@ -55,7 +55,8 @@ public:
   [[nodiscard]] virtual pending<versioned_value> get_recent_value(value key,
                                                                   read_options options = {}) = 0;
 
-  /// Stores `next` if the latest value matches `guard`: `applied` or `mismatch`.
+  /// Stores `next` if the latest value matches `guard`: `applied` or `mismatch`. With `M::any()` it
+  /// may also be `provisional`.
   [[nodiscard]] virtual pending<write_result> set_cache_value(value key, value next, pattern guard,
                                                               write_options options = {}) = 0;
 

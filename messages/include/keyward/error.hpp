@@ -15,7 +15,7 @@ enum class errc : std::uint8_t {
   invalid_input = 1, ///< Malformed notation, an invalid pattern, a wrong kind, a bad setting.
   too_big,           ///< A key, a value or its nesting is past a limit.
   no_quorum,         ///< A majority of the key's replicas is out of reach.
-  loading,           ///< The node is not yet a member of a cluster.
+  loading,           ///< The node is not yet a member of a cluster, or is stopping.
   overloaded,        ///< Too many requests are in flight. Try again later.
   full,              ///< The node stores as much as it may.
   unreachable,       ///< No node answers at the given addresses.

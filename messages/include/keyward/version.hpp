@@ -27,6 +27,9 @@ enum class outcome : std::uint8_t {
   applied,  ///< The value is stored.
   mismatch, ///< The guard did not match, so nothing changed.
   stale,    ///< The key is no longer at the given version, so nothing changed.
+  /// The node is cut off, and has put this plain write on its own disk. When it reaches a majority
+  /// again, the write is applied unless the key has been written later.
+  provisional,
 };
 
 [[nodiscard]] std::string_view to_string(outcome of) noexcept;

@@ -19,13 +19,16 @@ struct node_options {
   std::string peer{};
   /// Where other nodes reach `peer`, if that is another address.
   std::string advertise{};
-  /// The peer addresses of the nodes that found the cluster, which may include this one. A node
-  /// that already belongs to a cluster remembers it.
+  /// The peer addresses of members of the cluster to join, or of all the new nodes that are to
+  /// found one. It may include this node's own. A node that is already a member remembers that.
   std::vector<std::string> join{};
   /// How many nodes keep each key. It is fixed when the cluster is founded.
   std::uint16_t replicas = 3;
   /// Past this many bytes of keys and values, writes that would add more fail with `errc::full`.
   std::uint64_t max_bytes = std::uint64_t{1} << 30U;
+  /// Whether a node that is cut off takes plain writes as `outcome::provisional`, or refuses them
+  /// with `errc::no_quorum`.
+  bool provisional_writes = true;
 };
 
 /// Starts a node inside this process, on LMDB. It runs until the coordinator is destroyed.

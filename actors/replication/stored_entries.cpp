@@ -1,0 +1,31 @@
+#include "actors/replication/stored_entries.hpp"
+
+namespace keyward {
+
+entry purge_mark(const store& in, partition_id partition) {
+  return in.find(partition, purge_mark_key).value_or(entry{});
+}
+
+entry absent_after(const entry& mark) {
+  return {entry_kind::tombstone, mark.version, mark.written - wall_time::duration{1}, {}, {}};
+}
+
+entry entry_of(const store& in, partition_id partition, const entry_key& key) {
+  auto found = in.find(partition, key.stored);
+  if (found && found->kind != entry_kind::tombstone)
+    return std::move(*found);
+  const entry mark = purge_mark(in, partition);
+  return found && found->written >= mark.written ? std::move(*found) : absent_after(mark);
+}
+
+reply as_reply(const entry& held) {
+  return {.held = held.content, .version = held.version, .written = held.written};
+}
+
+reply read_stored(const store& in, partition_id partition, const entry_key& key) try {
+  return as_reply(entry_of(in, partition, key));
+} catch (const error& cause) {
+  return failed(cause.code(), cause.what());
+}
+
+} // namespace keyward

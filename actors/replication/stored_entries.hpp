@@ -1,0 +1,33 @@
+// What a partition's rows say about a key, which for an absent key takes a second row.
+//
+// Tombstones are purged by one change, which writes the partition's purge mark. From then on a
+// tombstone older than the mark counts as gone, whenever each store gets round to dropping it. A
+// key with no tombstone has the mark's version and time, so every replica gives it the same
+// version, no version comes back, and a provisional write from before the mark cannot revive it.
+#pragma once
+
+#include "messages/protocol/request.hpp"
+#include "storage/store.hpp"
+
+namespace keyward {
+
+inline constexpr std::string_view purge_mark_key = "p";
+
+/// Repeats are promised their first outcome for a minute. The second minute allows for clocks that
+/// differ between nodes.
+inline constexpr std::chrono::minutes receipt_lifetime{2};
+
+/// Tombstones written before its time are purged. A default entry if none has been.
+[[nodiscard]] entry purge_mark(const store& in, partition_id partition);
+
+/// The entry of a key that is absent, with no tombstone, under `mark`.
+[[nodiscard]] entry absent_after(const entry& mark);
+
+[[nodiscard]] entry entry_of(const store& in, partition_id partition, const entry_key& key);
+
+[[nodiscard]] reply as_reply(const entry& held);
+
+/// The reply to a read, which is a failure if the data is damaged.
+[[nodiscard]] reply read_stored(const store& in, partition_id partition, const entry_key& key);
+
+} // namespace keyward

@@ -1,0 +1,47 @@
+#include "actors/shard/notice_board.hpp"
+
+namespace keyward {
+
+void notice_board::offer(const keyward::roster& offered) {
+  const std::scoped_lock lock{mutex_};
+  if (!roster_ || (offered.cluster == roster_->cluster && offered.revision > roster_->revision))
+    roster_ = std::make_shared<const keyward::roster>(offered);
+}
+
+std::shared_ptr<const roster> notice_board::roster() const {
+  const std::scoped_lock lock{mutex_};
+  return roster_;
+}
+
+void notice_board::post(std::size_t shard, shard_report latest) {
+  const std::scoped_lock lock{mutex_};
+  reports_[shard] = std::move(latest);
+}
+
+shard_report notice_board::summary() const {
+  const std::scoped_lock lock{mutex_};
+  shard_report total{
+      .revision = roster_ ? roster_->revision : 0, .drained = wall_time::max(), .retiring = true};
+  replication_status& sum = total.replication;
+  sum.settled = roster_ && !roster_->in_transition();
+  for (const shard_report& each : reports_) {
+    const replication_status& part = each.replication;
+    const bool current = each.revision == total.revision;
+    sum.ready = sum.ready && part.ready;
+    sum.settled = sum.settled && part.settled && current && each.provisional == 0;
+    sum.handed_over = sum.handed_over && part.handed_over;
+    sum.partitions_owned += part.partitions_owned;
+    sum.gossiped_changes += part.gossiped_changes;
+    sum.snapshots += part.snapshots;
+    if (current)
+      sum.placed.insert(sum.placed.end(), part.placed.begin(), part.placed.end());
+    total.retiring = total.retiring && each.retiring;
+    total.calls += each.calls;
+    total.provisional += each.provisional;
+    total.provisional_lost += each.provisional_lost;
+    total.drained = std::min(total.drained, each.drained);
+  }
+  return total;
+}
+
+} // namespace keyward

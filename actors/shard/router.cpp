@@ -1,0 +1,284 @@
+#include "actors/shard/router.hpp"
+
+#include "messages/protocol/codec.hpp"
+
+#include <fmt/core.h>
+
+namespace keyward {
+namespace {
+
+/// To a replica, and from there to the owner.
+constexpr std::uint8_t max_hops = 2;
+
+} // namespace
+
+router::router(router_limits limits, shard_context& context)
+    : limits_{limits}, context_{context},
+      // A peer may still answer a call from before a restart, which must not pass for a new one.
+      last_call_{context.random() >> 8U} {}
+
+// What comes in.
+
+call_id router::submit(request asked) {
+  return admit(std::move(asked), {});
+}
+
+void router::submit_quietly(request asked) {
+  admit(std::move(asked), {.quiet = true});
+}
+
+void router::receive(member_id from, partition_id partition, forward message) {
+  std::uint64_t& seen = serials_seen_[{from, partition}];
+  if (message.serial <= seen)
+    return;
+  seen = message.serial;
+  admit(std::move(message.request), {from, message.call, message.serial, message.hops});
+}
+
+void router::receive(member_id from, forward_reply message) {
+  const auto found = calls_.find(message.call);
+  if (found == calls_.end() || found->second.with != from || found->second.serial != message.serial)
+    return;
+  const call& answered = found->second;
+  if (!message.answer)
+    return take_back(message.call, false);
+  const auto& failure = message.answer->reply.failure;
+  if (failure && (failure->code == errc::outcome_unknown || failure->code == errc::no_quorum))
+    return take_back(message.call, failure->code == errc::outcome_unknown);
+  if (!failure && from != context_.self && answered.is_local() &&
+      answered.asked.what != operation::amend_roster)
+    parts_->partitions.note(answered.partition, answered.asked, *message.answer);
+  finish(message.call, std::move(message.answer));
+}
+
+void router::conclude(conclusion how) {
+  if (how.answer)
+    finish(how.call, std::move(how.answer));
+  else
+    take_back(how.call, how.in_doubt);
+}
+
+void router::link_lost(member_id peer) {
+  std::erase_if(serials_seen_, [&](const auto& each) { return each.first.first == peer; });
+  take_back_if([&](const call& each) { return each.with == peer; });
+}
+
+void router::tick() {
+  while (!calls_.empty() && calls_.begin()->second.deadline <= context_.now)
+    give_up(calls_.begin()->first);
+  // A frozen owner is replaced well before its link times out.
+  if (parts_ && !calls_.empty() &&
+      calls_.begin()->second.deadline + heartbeat_period < context_.now + request_timeout)
+    take_back_if([&](const call& each) {
+      const replica& local = parts_->partitions.at(each.partition);
+      return context_.linked.contains(each.with) && each.asked.is_repeatable() &&
+             local.epoch() > each.sent_in && local.owner() != each.with &&
+             local.owner() != member_id::nobody;
+    });
+  merges_due_ = true;
+  retry_parked();
+}
+
+void router::retry_parked() {
+  for (const call_id id : std::exchange(parked_, {}))
+    if (calls_.contains(id))
+      route(id);
+}
+
+void router::serve_waiting() {
+  while (!queued_.empty() && (parts_->desk.coordinators_busy() < limits_.coordinators ||
+                              !calls_.contains(queued_.front()))) {
+    const call_id id = queued_.front();
+    queued_.pop_front();
+    if (calls_.contains(id))
+      route(id);
+  }
+  const auto within_reach = [this](partition_id partition) {
+    return parts_->partitions.at(partition).reaches_majority();
+  };
+  if (std::exchange(merges_due_, false))
+    for (request& merge : parts_->outbox.take_merges(within_reach))
+      submit_quietly(std::move(merge));
+}
+
+// Where it goes.
+
+call_id router::admit(request asked, origin from) {
+  const call_id id{++last_call_};
+  const partition_id partition = partition_of(asked.key, limits_.partitions);
+  const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->desk.bytes_in_flight() : 0);
+  bytes_in_flight_ += asked.footprint();
+  calls_.emplace_hint(calls_.end(), id,
+                      call{std::move(asked), partition, from, context_.now + request_timeout});
+  if (context_.retiring && from.peer == member_id::nobody)
+    finish(id,
+           answer{failed(errc::loading, "this node is stopping; nothing changed. Use another")});
+  else if (load > limits_.bytes_in_flight)
+    finish(id, answer{failed(errc::overloaded, "the node has too many requests in flight; nothing "
+                                               "changed. Try again shortly")});
+  else
+    route(id);
+  return id;
+}
+
+void router::route(call_id id) {
+  if (!parts_)
+    return parked_.push_back(id);
+  call& routed = calls_.at(id);
+  if (routed.is_local() && answer_locally(id, routed))
+    return;
+  // This node's provisional write to the key goes first.
+  if (routed.is_local() && routed.asked.what != operation::merge &&
+      parts_->outbox.read(routed.partition, routed.asked.key))
+    return take_back(id, false);
+
+  if (parts_->partitions.at(routed.partition).takes_requests() &&
+      (routed.asked.is_read() || !context_.store.congested()))
+    send_to_desk(id, routed);
+  else if (const member_id peer = next_hop(routed); peer != member_id::nobody)
+    send_to_peer(id, routed, peer);
+  else
+    take_back(id, false);
+}
+
+bool router::answer_locally(call_id id, call& routed) {
+  if (routed.asked.what == operation::recent_read) {
+    auto found = read(routed, false);
+    if (found)
+      finish(id, answer{*found});
+    return found.has_value();
+  }
+  auto first = parts_->outbox.find_receipt(routed.partition, routed.asked);
+  if (first)
+    finish_once_saved(id, routed, *first);
+  return first.has_value();
+}
+
+void router::send_to_desk(call_id id, call& routed) {
+  if (parts_->desk.coordinators_busy() >= limits_.coordinators)
+    return queued_.push_back(id);
+  routed.with = context_.self;
+  request asked = routed.asked;
+  if (asked.what == operation::amend_roster)
+    asked.guard = blob{to_bytes(*parts_->roster)};
+  parts_->desk.begin(id, routed.partition, std::move(asked), context_.clock());
+}
+
+void router::send_to_peer(call_id id, call& routed, member_id peer) {
+  routed.with = peer;
+  routed.sent_in = parts_->partitions.at(routed.partition).epoch();
+  routed.serial = ++last_serial_;
+  ++routed.attempts;
+  forward passed{id, routed.serial, static_cast<std::uint8_t>(routed.from.hops + 1), routed.asked};
+  // The owner's word, because another copy may be older than what this node has shown.
+  if (passed.request.what == operation::recent_read)
+    passed.request.what = operation::latest_read;
+  context_.out.send(peer, routed.partition, std::move(passed));
+}
+
+member_id router::next_hop(const call& routed) const {
+  const replica& local = parts_->partitions.at(routed.partition);
+  if (local.owns() || routed.from.hops >= max_hops)
+    return member_id::nobody;
+  if (local.owner() != member_id::nobody || !routed.is_local())
+    return context_.reaches(local.owner()) ? local.owner() : member_id::nobody;
+
+  // Some replica is the owner or may reach it. The first is the likeliest; later attempts rotate.
+  std::vector<member_id> candidates = local.likely_holders();
+  std::erase_if(candidates, [&](member_id each) { return !context_.linked.contains(each); });
+  return candidates.empty() ? member_id::nobody : candidates[routed.attempts % candidates.size()];
+}
+
+// How it ends.
+
+/// An attempt has ended with no answer. Only the node that has the client waits and tries again.
+void router::take_back(call_id id, bool in_doubt) {
+  const auto found = calls_.find(id);
+  if (found == calls_.end())
+    return;
+  call& taken = found->second;
+  taken.with = member_id::nobody;
+  taken.in_doubt = taken.in_doubt || (in_doubt && !taken.asked.is_read());
+  if (!taken.is_local())
+    return taken.in_doubt ? give_up(id) : finish(id, std::nullopt);
+
+  const bool cut_off = parts_->partitions.at(taken.partition).cut_off();
+  if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() && limits_.provisional_writes)
+    finish_once_saved(id, taken,
+                      parts_->outbox.accept(taken.partition, taken.asked, read(taken, true)));
+  else if (cut_off || (taken.in_doubt && !taken.asked.is_repeatable()))
+    give_up(id);
+  else
+    parked_.push_back(id);
+}
+
+void router::take_back_if(const std::function<bool(const call&)>& stranded) {
+  std::vector<call_id> ids;
+  for (const auto& [id, each] : calls_)
+    if (stranded(each))
+      ids.push_back(id);
+  for (const call_id id : ids)
+    take_back(id, true);
+}
+
+void router::finish_once_saved(call_id id, call& done, reply result) {
+  done.with = context_.self;
+  context_.out.send_once_saved(context_.self, done.partition,
+                               forward_reply{id, done.serial, answer{std::move(result)}});
+}
+
+void router::give_up(call_id id) {
+  call& failing = calls_.at(id);
+  if (!failing.asked.is_read() && failing.with != member_id::nobody)
+    failing.in_doubt = true;
+  std::optional<reply> stale_copy;
+  if (failing.asked.what == operation::recent_read && parts_)
+    stale_copy = read(failing, true);
+  finish(id, answer{stale_copy ? std::move(*stale_copy) : explain(failing)});
+}
+
+std::optional<reply> router::read(const call& asking, bool last_resort) const {
+  if (auto provisional = parts_->outbox.read(asking.partition, asking.asked.key))
+    return provisional;
+  return parts_->partitions.read(asking.partition, asking.asked.key, last_resort);
+}
+
+reply router::explain(const call& failing) const {
+  if (!parts_)
+    return failed(errc::loading, "this node is not yet a member of a cluster; nothing changed. See "
+                                 "`keyward status`");
+  const replica& local = parts_->partitions.at(failing.partition);
+  if (local.takes_requests() && failing.with == member_id::nobody)
+    return failed(errc::overloaded, "the node cannot keep up; nothing changed. Try again shortly");
+  const std::size_t reached = context_.count_reached(local.quorum());
+  const std::string cause =
+      local.reaches_majority()
+          ? "the key's replicas have no owner that answers"
+          : fmt::format("only {} of the key's {} replicas {} in reach", reached,
+                        local.quorum().size(), reached == 1 ? "is" : "are");
+  return failed(errc::no_quorum, cause + "; nothing changed. See `keyward status`");
+}
+
+/// With no `result`, tells the peer that forwarded the request to try elsewhere.
+void router::finish(call_id id, std::optional<answer> result) {
+  const auto finished = calls_.extract(id);
+  if (finished.empty())
+    return;
+  const call& done = finished.mapped();
+  bytes_in_flight_ -= done.asked.footprint();
+  if (result && result->reply.failure && done.in_doubt)
+    result->reply = failed(errc::outcome_unknown,
+                           "the write was sent, and its owner gave no answer; it may yet take "
+                           "effect. Read the key, or repeat the write under its request id");
+  if (!done.is_local()) {
+    context_.out.send(done.from.peer, done.partition,
+                      forward_reply{done.from.call, done.from.serial, std::move(result)});
+  } else if (done.asked.what == operation::merge) {
+    parts_->outbox.merged(done.partition, done.asked, result->reply);
+    merges_due_ = merges_due_ || !result->reply.failure;
+  } else if (!done.from.quiet) {
+    replies_.emplace_back(id, std::move(result->reply));
+  }
+}
+
+} // namespace keyward
