@@ -2,6 +2,21 @@ find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
 include(GoogleTest)
 
+add_library(simulation STATIC
+  simulation/ledger.cpp
+  simulation/scale.cpp
+  simulation/simulated_disk.cpp
+  simulation/simulated_network.cpp
+  simulation/simulation.cpp
+  simulation/trial.cpp
+  simulation/workload.cpp
+  support/linearizability.cpp)
+target_include_directories(simulation PUBLIC "${PROJECT_SOURCE_DIR}")
+target_link_libraries(simulation PUBLIC keyward_actors fmt::fmt)
+
+add_executable(simulator simulation/simulator.cpp)
+target_link_libraries(simulator PRIVATE simulation)
+
 add_library(test_support STATIC
   support/cutting_proxy.cpp
   support/process.cpp
@@ -55,6 +70,10 @@ keyward_tests(node
     settings_test.cpp
     shell_test.cpp)
 keyward_tests(cluster
-  SOURCES cluster_test.cpp)
+  SOURCES cluster_test.cpp fault_test.cpp growth_test.cpp refusal_test.cpp
+  LIBRARIES simulation)
+keyward_tests(simulation
+  SOURCES checker_test.cpp scenario_test.cpp trial_test.cpp
+  LIBRARIES simulation)
 keyward_tests(conformance
   SOURCES agoric_test.cpp)

@@ -86,8 +86,20 @@ run status --node "${clients[0]}"
 heading "The cache call (docs/examples/tour.cpp); grow appends \"1\" to the old value, or to \"bar\""
 "$build/examples/tour" "${clients[0]}"
 
-heading "Updaters race on one counter through all three nodes (docs/examples/race.cpp)"
-"$build/examples/race" "${clients[@]}"
+heading "Updaters race on one counter through all three nodes, and one node dies (docs/examples/race.cpp)"
+mkfifo "$data/race"
+"$build/examples/race" "${clients[@]}" >"$data/race" &
+race=$!
+while read -r line; do
+  echo "$line"
+  if [[ "$line" == "a third of the way"* ]]; then
+    echo "killing the node at ${clients[1]} with SIGKILL"
+    { kill -KILL "${pids[1]}" && wait "${pids[1]}"; } 2>/dev/null || true
+  fi
+done <"$data/race"
+wait "$race"
+start_node 1
+wait_for_nodes || give_up
 
 heading "A value written on one node is read on another"
 run set ticket '{state: "open", tries: 1}' --node "${clients[0]}"

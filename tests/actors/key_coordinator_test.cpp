@@ -58,7 +58,21 @@ TEST_F(coordinator_of_a_key, with_no_room_refuses_only_growth) {
   EXPECT_EQ(decide(write("longer")).reply.failure->code, errc::full);
   EXPECT_FALSE(decide(write(7)).reply.failure);
   EXPECT_EQ(decide(write(undefined)).rows.at(0).entry->kind, entry_kind::tombstone);
-  EXPECT_TRUE(decide(write(undefined)).rows.empty());
+}
+
+TEST_F(coordinator_of_a_key, merges_a_provisional_write_only_if_it_is_the_later) {
+  const auto merge = [&](int next, wall_time written) {
+    request asked = write(next);
+    asked.what = operation::merge;
+    asked.written = written;
+    return decide(asked);
+  };
+  EXPECT_EQ(merge(1, now - 1s).reply.outcome, outcome::provisional);
+  EXPECT_EQ(merge(2, now + 1s).rows.size(), 1U);
+  const decision repeat = merge(2, now + 1s);
+  EXPECT_EQ(repeat.reply.outcome, outcome::applied);
+  EXPECT_TRUE(repeat.rows.empty());
+  EXPECT_GT(decide(write(3)).reply.written, now + 1s) << "even with a clock that is behind";
 }
 
 TEST_F(coordinator_of_a_key, gives_a_turn_to_the_client_that_has_tried_longest) {

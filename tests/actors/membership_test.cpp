@@ -13,7 +13,8 @@ using testing::HasSubstr;
 using testing::Optional;
 
 membership new_node(std::uint64_t id, std::vector<std::string> join, std::uint16_t replicas = 3) {
-  return {{member_id{id}, std::to_string(id), {}}, std::nullopt, std::move(join), replicas};
+  return membership{
+      {{member_id{id}, std::to_string(id)}, id, std::nullopt, std::move(join), replicas}};
 }
 
 /// Node N has the address "N". Returns the dialler's objection.
@@ -56,7 +57,7 @@ TEST(membership, a_node_knows_itself_under_another_name) {
   membership node = new_node(1, {"alias"});
   node.meet(node.greeting(), "alias");
   EXPECT_EQ(node.roster()->members.size(), 1U);
-  EXPECT_TRUE(node.addresses().empty());
+  EXPECT_TRUE(node.addresses_to_dial().empty());
 }
 
 TEST(membership, nodes_that_disagree_found_nothing_and_say_why) {
@@ -70,7 +71,44 @@ TEST(membership, a_member_of_another_cluster_is_no_peer) {
   membership one = new_node(1, {});
   membership other = new_node(2, {});
   EXPECT_THAT(dial(one, other), Optional(HasSubstr("it belongs to cluster")));
-  EXPECT_FALSE(one.is_peer(other.greeting()));
+  EXPECT_FALSE(one.may_link(other.greeting()));
+}
+
+TEST(membership, a_new_node_applies_to_a_cluster_and_does_not_found_another) {
+  membership old = new_node(1, {});
+  membership newcomer = new_node(2, {"1", "9"});
+  dial(newcomer, old);
+  dial(newcomer, old);
+  EXPECT_EQ(newcomer.roster(), std::nullopt);
+  old.learn(amend(*old.roster(), old.take_amendments().at(0)));
+  dial(newcomer, old);
+  EXPECT_EQ(newcomer.roster(), old.roster());
+  EXPECT_TRUE(old.may_link(newcomer.greeting()));
+}
+
+TEST(membership, a_newcomer_replaces_the_member_at_its_address_only_if_that_one_has_no_link) {
+  std::vector nodes{new_node(1, {"2"}), new_node(2, {"1"})};
+  mingle(nodes, 1);
+  membership emptied{{{member_id{3}, "2"}, 3, std::nullopt, {"1"}}};
+  dial(emptied, nodes[0]);
+
+  nodes[0].link_made(nodes[1].greeting());
+  EXPECT_THAT(nodes[0].meet(emptied.greeting(), {}), Optional(HasSubstr("which is running")));
+  EXPECT_TRUE(nodes[0].take_amendments().empty());
+  nodes[0].link_lost(member_id{2});
+  dial(emptied, nodes[0]);
+  EXPECT_EQ(std::get<admit>(nodes[0].take_amendments().at(0)).replaces, member_id{2});
+}
+
+TEST(roster, a_late_request_does_not_bring_back_a_member_that_has_left) {
+  const admit request{{member_id{2}}, member_id::nobody, 1};
+  roster cluster = amend(founding_roster({{member_id{1}}}, 4, 3), request);
+  EXPECT_EQ(amend(cluster, request), cluster);
+  cluster = amend(cluster, dismiss{member_id{2}});
+  EXPECT_EQ(amend(cluster, conclude_moves{cluster.revision - 1}), cluster);
+  cluster = amend(cluster, conclude_moves{cluster.revision});
+  EXPECT_EQ(amend(cluster, request).members.size(), 1U);
+  EXPECT_FAILS(amend(cluster, dismiss{member_id{1}}), errc::invalid_input, "the last member");
 }
 
 TEST(placement, spreads_partitions_evenly_and_moves_few_when_a_member_is_added) {

@@ -124,7 +124,8 @@ TEST_F(command_line, serve_stops_cleanly_on_sigterm_with_a_client_connected) {
 }
 
 TEST(help, every_command_has_its_own) {
-  for (const std::string command : {"serve", "get", "set", "del", "incr", "status", "shell"}) {
+  for (const std::string command :
+       {"serve", "get", "set", "del", "incr", "status", "shell", "remove", "recover"}) {
     EXPECT_THAT(run_keyward({"--help"}).out, HasSubstr("  " + command + " "));
     EXPECT_THAT(run_keyward({command, "--help"}),
                 FieldsAre(0, HasSubstr("keyward " + command), ""));

@@ -53,7 +53,7 @@ TEST_P(any_store, discards_old_tombstones_and_receipts_and_nothing_else) {
               marker(entry_kind::receipt, "fresh", 25)});
   sync(it);
   commit(it, {live("reborn", "alive")});
-  it.discard({at_second(10), at_second(20)});
+  it.discard(first_partition, {at_second(10), at_second(20)});
   ASSERT_TRUE(eventually([&] { return it.scan(first_partition, {}, 1 << 20).size() == 3; }));
   EXPECT_EQ(content_of(it, "reborn"), "alive");
   EXPECT_TRUE(it.find(first_partition, "young") && it.find(first_partition, "fresh"));

@@ -12,32 +12,60 @@ namespace keyward::test {
 
 test_cluster::test_cluster(std::size_t size, cluster_options options)
     : options_{std::move(options)}, nodes_(size) {
+  std::string join;
   for (node_process& each : nodes_) {
     if (options_.cuttable) {
       each.advertised = fresh_address();
       each.proxy = std::make_unique<cutting_proxy>(each.advertised, each.peer);
     }
-    join_ += each.advertised + ",";
+    join += each.advertised + ",";
   }
-  for (std::size_t i = 0; i < size; ++i)
+  for (std::size_t i = 0; i < size; ++i) {
+    nodes_[i].join = join;
     start(i);
+  }
   settle();
 }
 
 test_cluster::~test_cluster() {
-  for (node_process& each : nodes_) {
+  for (std::size_t i = 0; i < nodes_.size(); ++i)
     if (testing::Test::HasFailure() || std::uncaught_exceptions() > 0)
-      std::cerr << "--- " << each.client << '\n'
-                << each.earlier_log << (each.running ? each.running->err() : "");
+      std::cerr << "--- node " << i << '\n' << log(i);
+  for (node_process& each : nodes_)
     each.running.reset();
-  }
+}
+
+std::string test_cluster::log(std::size_t node) const {
+  return nodes_[node].earlier_log + (nodes_[node].running ? nodes_[node].running->err() : "");
+}
+
+words test_cluster::addresses(std::size_t first) const {
+  words all;
+  for (std::size_t i = 0; i < nodes_.size(); ++i)
+    all.push_back(address((first + i) % nodes_.size()));
+  return all;
+}
+
+std::size_t test_cluster::add(std::size_t through) {
+  nodes_.emplace_back().join = peer_address(through);
+  start(nodes_.size() - 1);
+  return nodes_.size() - 1;
+}
+
+void test_cluster::move(std::size_t node) {
+  nodes_[node].advertised = nodes_[node].peer = fresh_address();
+}
+
+void test_cluster::isolate(std::size_t node) {
+  for (std::size_t other = 0; other < nodes_.size(); ++other)
+    cut(node, other);
 }
 
 void test_cluster::start(std::size_t node) {
   node_process& started = nodes_[node];
-  words command{keyward_program, "serve",  "--data",     data(node),    "--listen",
-                started.client,  "--peer", started.peer, "--advertise", started.advertised,
-                "--join",        join_};
+  words command{keyward_program, "serve",     "--data",     data(node),    "--listen",
+                started.client,  "--peer",    started.peer, "--advertise", started.advertised,
+                "--join",        started.join};
   command.insert(command.end(), options_.flags.begin(), options_.flags.end());
   started.running = std::make_unique<process>(launch{command});
   if (!eventually([&] { return !status(node).is_undefined(); }))

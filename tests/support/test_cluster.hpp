@@ -30,8 +30,14 @@ public:
   void start(std::size_t node);
   /// Signals the node, and returns its exit status.
   int stop(std::size_t node, int signal);
+  void signal(std::size_t node, int signal) const { nodes_[node].running->signal(signal); }
+  /// Starts a new node whose join list names only the node `through`.
+  std::size_t add(std::size_t through);
+  /// Gives a stopped node another peer address, which is in nobody's join list.
+  void move(std::size_t node);
 
   void cut(std::size_t one, std::size_t other);
+  void isolate(std::size_t node);
   void heal();
 
   /// Waits until each running node sees all the others, and is ready and settled.
@@ -42,6 +48,10 @@ public:
     return nodes_[node].advertised;
   }
   [[nodiscard]] std::string data(std::size_t node) const { return files_ / std::to_string(node); }
+  [[nodiscard]] const std::string& id(std::size_t node) const { return nodes_[node].id; }
+  [[nodiscard]] std::string log(std::size_t node) const;
+  /// Every client address, that of the node `first` first.
+  [[nodiscard]] words addresses(std::size_t first = 0) const;
   [[nodiscard]] raw_client via(std::size_t node) const { return raw_client{address(node)}; }
 
   /// `undefined` if the node does not answer.
@@ -60,6 +70,7 @@ private:
     std::string client = fresh_address();
     std::string peer = fresh_address();
     std::string advertised = peer;
+    std::string join{};
     std::string id{};
     std::string earlier_log{};
     std::unique_ptr<cutting_proxy> proxy{};
@@ -68,7 +79,7 @@ private:
 
   cluster_options options_;
   scratch_directory files_;
-  std::string join_;
+
   std::deque<node_process> nodes_;
 };
 

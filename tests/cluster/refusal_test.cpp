@@ -1,0 +1,70 @@
+// Nodes that must not get into a cluster.
+#include <keyward/notation.hpp>
+
+#include "tests/support/test_cluster.hpp"
+
+#include <csignal>
+
+namespace keyward::test {
+namespace {
+
+using testing::FieldsAre;
+using testing::HasSubstr;
+
+bool comes_to_say(const test_cluster& cluster, std::string_view text) {
+  return eventually([&] { return cluster.log(0).find(text) != std::string::npos; });
+}
+
+TEST(refusal, of_a_node_of_another_cluster) {
+  const test_cluster ours{1};
+  test_cluster theirs{1};
+  theirs.stop(0, SIGTERM);
+  const process stranger{
+      {{keyward_program, "serve", "--data", theirs.data(0), "--listen", theirs.address(0), "--peer",
+        theirs.peer_address(0), "--join", ours.peer_address(0)}}};
+  EXPECT_TRUE(comes_to_say(ours, "it belongs to cluster"));
+  EXPECT_TRUE(eventually(
+      [&] { return stranger.err().find("it belongs to cluster") != std::string::npos; }));
+  EXPECT_THAT(to_notation(theirs.status(0)["warnings"]), HasSubstr("check --join and --data"));
+  EXPECT_EQ(ours.status(0)["members"].elements().size(), 1U);
+}
+
+TEST(refusal, of_a_copy_of_a_live_nodes_directory) {
+  test_cluster cluster{3};
+  const scratch_directory files;
+  cluster.stop(1, SIGTERM);
+  std::filesystem::copy(cluster.data(1), files / "copy");
+  cluster.start(1);
+  cluster.settle();
+  const value members = cluster.status(0)["members"];
+
+  EXPECT_THAT(run_keyward({"serve", "--data", files / "copy", "--listen", fresh_address(), "--peer",
+                           fresh_address()}),
+              FieldsAre(2, "", HasSubstr("This data directory is a copy of a live node's")));
+  // Claiming the original's address, it is found out by the peers that have links to the original.
+  EXPECT_THAT(run_keyward({"serve", "--data", files / "copy", "--listen", fresh_address(), "--peer",
+                           fresh_address(), "--advertise", cluster.peer_address(1)}),
+              FieldsAre(2, "", HasSubstr("has a link to it")));
+  EXPECT_EQ(cluster.status(0)["members"], members);
+}
+
+TEST(refusal, of_another_protocol_version) {
+  const test_cluster cluster{1};
+  const file_descriptor socket = connect_socket(cluster.peer_address(0));
+  send_all(socket, "keyward-peer 0063 00000000\n");
+  EXPECT_THAT(receive_some(socket), testing::StartsWith("keyward-peer 0001 "));
+  EXPECT_TRUE(comes_to_say(cluster, "it speaks peer protocol 99, and this node speaks 1"));
+}
+
+TEST(refusal, of_a_client_port_in_the_join_list) {
+  const test_cluster cluster{1};
+  const scratch_directory files;
+  const process confused{
+      {{keyward_program, "serve", "--data", files / "data", "--listen", fresh_address(), "--peer",
+        fresh_address(), "--join", cluster.address(0)}}};
+  EXPECT_TRUE(
+      eventually([&] { return confused.err().find("not the client port") != std::string::npos; }));
+}
+
+} // namespace
+} // namespace keyward::test

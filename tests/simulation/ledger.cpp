@@ -1,0 +1,37 @@
+#include "tests/simulation/ledger.hpp"
+
+#include "messages/protocol/codec.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace keyward::test {
+
+void ledger::record(partition_id partition, log_index index, const shared_change& committed) {
+  std::vector<shared_change>& log = logs_[partition];
+  if (index != log.size() + 1) {
+    if (index > log.size() || to_bytes(log[index - 1]) != to_bytes(committed))
+      throw violation{fmt::format("replicas disagree on change {} of partition {}", index,
+                                  index_of(partition))};
+    return;
+  }
+  log.push_back(committed);
+  for (const auto& [key, written] : committed->rows) {
+    if (!key.starts_with('k'))
+      continue;
+    const std::vector<entry>& before = history(key);
+    const std::string_view content = written->content.view();
+    if (written->written <= before.back().written)
+      throw violation{fmt::format("resurrection: '{}' displaced a later write or delete", content)};
+    if (!content.empty() && std::ranges::count(before, written->content, &entry::content) > 0)
+      throw violation{fmt::format("the write of '{}' was applied twice", content)};
+    keys_[key].push_back(*written);
+  }
+}
+
+const std::vector<entry>& ledger::history(const std::string& stored_key) {
+  return keys_.try_emplace(stored_key, 1).first->second;
+}
+
+} // namespace keyward::test

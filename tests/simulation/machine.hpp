@@ -1,0 +1,60 @@
+// The inside of a simulated node, for the two halves of `simulation`.
+#pragma once
+
+#include "tests/simulation/simulation.hpp"
+
+namespace keyward::test {
+
+struct simulation::link_end {
+  node_index peer = 0;
+  /// The same at both ends, and never used for another connection.
+  std::uint64_t connection = 0;
+  ticks silence = 0;
+};
+
+/// What a crash destroys.
+struct simulation::process {
+  struct coordinator {
+    key_coordinator logic;
+    span free_at{};
+  };
+
+  struct lane {
+    std::unique_ptr<keyward::shard> shard;
+    std::map<coordinator_slot, std::shared_ptr<coordinator>> coordinators{};
+    std::map<call_id, reply_handler> callers{};
+  };
+
+  process(membership_options identity, const shard_options& shape)
+      : instance{identity.instance}, members{std::move(identity)},
+        board{shape.partitions, shape.count} {}
+
+  [[nodiscard]] lane& lane_of(partition_id partition) {
+    return lanes[index_of(partition) % lanes.size()];
+  }
+
+  std::uint64_t instance;
+  membership members;
+  notice_board board;
+  std::vector<lane> lanes;
+  std::map<member_id, link_end> links;
+  bool paused = false;
+  std::vector<std::function<void(process&)>> backlog;
+  bool flush_queued = false;
+  span disk_free_at{};
+  std::size_t amendments_in_flight = 0;
+  ticks age = 0;
+};
+
+/// What survives a crash.
+struct simulation::machine {
+  member_id id{};
+  std::string address;
+  std::optional<keyward::roster> roster;
+  std::unique_ptr<simulated_disk> disk;
+  span clock_offset{};
+  traffic sent;
+  std::unique_ptr<process> running;
+};
+
+} // namespace keyward::test

@@ -1,0 +1,249 @@
+// Staged faults on the simulated cluster. Time is simulated, so bounds on it are exact.
+#include "tests/simulation/scenario.hpp"
+
+#include <gmock/gmock.h>
+
+namespace keyward::test {
+namespace {
+
+using namespace std::chrono_literals;
+using node_index = simulation::node_index;
+
+class three_nodes : public testing::Test {
+protected:
+  /// How long a write through `via` takes to be applied.
+  span time_to_write(node_index via) {
+    const span began = cluster.time.now();
+    request asked = scenario::write("k", "after", M::not_("after"));
+    asked.id = "once";
+    const reply got = cluster.call(via, asked);
+    EXPECT_FALSE(got.failure);
+    return cluster.time.now() - began;
+  }
+
+  void cut_off(node_index node) {
+    cluster.isolate(node);
+    cluster.time.run_for(3s);
+  }
+
+  void heal() {
+    cluster.heal();
+    cluster.settle();
+  }
+
+  scenario cluster;
+  node_index owner = cluster.replicas_of("k")[0];
+  node_index second = cluster.replicas_of("k")[1];
+  node_index third = cluster.replicas_of("k")[2];
+};
+
+TEST_F(three_nodes, writes_resume_at_once_when_the_owners_sockets_close) {
+  cluster.crash(owner);
+  EXPECT_LT(time_to_write(third), 300ms);
+}
+
+TEST_F(three_nodes, writes_resume_soon_when_the_owner_is_cut_off) {
+  cluster.isolate(owner);
+  EXPECT_LT(time_to_write(third), 2s);
+}
+
+TEST_F(three_nodes, an_owner_that_wakes_acknowledges_nothing_stale) {
+  ASSERT_EQ(cluster.set(owner, "k", "before"), "applied");
+  cluster.pause(owner);
+  std::optional<reply> guarded;
+  std::optional<reply> latest;
+  cluster.submit(owner, scenario::write("k", "stale", "before"),
+                 [&](const auto& got) { guarded = got; });
+  cluster.submit(owner, {operation::latest_read, scenario::key_of("k")},
+                 [&](const auto& got) { latest = got; });
+  EXPECT_LT(time_to_write(second), 2s);
+
+  cluster.resume(owner);
+  cluster.settle();
+  EXPECT_EQ(guarded.value().outcome, outcome::mismatch);
+  EXPECT_EQ(latest.value().held.view(), encode("after"));
+}
+
+TEST_F(three_nodes, ownership_goes_back_when_a_node_returns) {
+  const auto share = cluster.report(owner).replication.partitions_owned;
+  cluster.crash(owner);
+  cluster.settle();
+  cluster.restart(owner);
+  cluster.settle();
+  EXPECT_EQ(cluster.report(owner).replication.partitions_owned, share);
+}
+
+TEST_F(three_nodes, neither_one_broken_link_nor_a_slow_machine_moves_ownership) {
+  const epoch_number before = cluster.epoch_on(second, "k");
+  cluster.cut(owner, third);
+  cluster.weather = {.network_delay = 200ms, .sync_delay = 200ms};
+  for (int i = 0; i < 20; ++i) {
+    cluster.pause(owner);
+    cluster.time.run_for(600ms);
+    cluster.resume(owner);
+    cluster.time.run_for(1s);
+  }
+  EXPECT_EQ(cluster.set(third, "k", 1, undefined), "applied");
+  cluster.weather = {};
+  heal();
+  EXPECT_EQ(cluster.epoch_on(second, "k"), before);
+}
+
+TEST_F(three_nodes, a_repeat_gets_its_first_outcome_from_the_next_owner) {
+  request asked = scenario::write("k", 1, undefined);
+  asked.id = "once";
+  const reply first = cluster.call(owner, asked);
+  cluster.crash(owner);
+  ASSERT_TRUE(
+      cluster.time.run_until([&] { return cluster.set(second, "k", undefined) == "applied"; }, 3s));
+  EXPECT_EQ(cluster.call(third, asked).version, first.version);
+  EXPECT_EQ(cluster.get(third, "k", operation::latest_read), undefined);
+}
+
+TEST_F(three_nodes, a_cut_off_node_reads_refuses_guards_at_once_and_keeps_plain_writes) {
+  ASSERT_EQ(cluster.set(owner, "k", 1), "applied");
+  cut_off(owner);
+  const span began = cluster.time.now();
+  EXPECT_EQ(cluster.get(owner, "k"), 1);
+  EXPECT_EQ(cluster.get(owner, "k", operation::latest_read), "no_quorum");
+  EXPECT_EQ(cluster.set(owner, "k", 2, 1), "no_quorum");
+  EXPECT_LT(cluster.time.now() - began, 50ms);
+  EXPECT_EQ(cluster.set(owner, "k", 3), "provisional");
+
+  cluster.crash(owner);
+  cluster.restart(owner);
+  EXPECT_EQ(cluster.get(owner, "k"), 3);
+  EXPECT_EQ(cluster.get(second, "k"), 1);
+  heal();
+  EXPECT_EQ(cluster.stored_on(second, "k"), 3);
+}
+
+TEST_F(three_nodes, on_healing_the_later_write_wins_and_a_delete_is_a_write) {
+  ASSERT_EQ(cluster.set(second, "erased here", 0), "applied");
+  cut_off(third);
+  ASSERT_EQ(cluster.set(second, "later here", "early"), "applied");
+  for (const char* key : {"later here", "later there", "erased there"})
+    ASSERT_EQ(cluster.set(third, key, "provisional"), "provisional");
+  ASSERT_EQ(cluster.set(third, "erased here", undefined), "provisional");
+  ASSERT_EQ(cluster.set(second, "later there", "late"), "applied");
+  ASSERT_EQ(cluster.set(second, "erased there", undefined), "applied");
+  cluster.time.run_for(10min);
+
+  heal();
+  EXPECT_EQ(cluster.get(third, "later here"), "provisional");
+  EXPECT_EQ(cluster.get(third, "later there"), "late");
+  EXPECT_EQ(cluster.get(third, "erased there"), undefined);
+  EXPECT_EQ(cluster.get(second, "erased here"), undefined);
+  EXPECT_EQ(cluster.report(third).provisional_lost, 2U);
+}
+
+TEST_F(three_nodes, a_provisional_write_is_merged_before_its_nodes_next_request) {
+  cut_off(third);
+  ASSERT_EQ(cluster.set(third, "k", 1), "provisional");
+  cluster.heal();
+  std::string_view result;
+  ASSERT_TRUE(cluster.time.run_until(
+      [&] { return (result = cluster.set(third, "k", 2, 1)) != "no_quorum"; }, 3s));
+  EXPECT_EQ(result, "applied");
+}
+
+TEST_F(three_nodes, an_unset_keys_version_is_not_used_again_after_a_purge) {
+  request update = scenario::write("k", "late");
+  update.basis = cluster.call(owner, {operation::latest_read, update.key}).version;
+  cluster.set(owner, "k", 1);
+  cluster.set(owner, "k", undefined);
+  ASSERT_TRUE(cluster.time.run_until(
+      [&] {
+        return cluster.disk(third).usage().tombstones + cluster.disk(owner).usage().tombstones == 0;
+      },
+      20s));
+  EXPECT_EQ(cluster.call(owner, update).outcome, outcome::stale);
+  update.basis = cluster.call(third, {operation::recent_read, update.key}).version;
+  EXPECT_EQ(cluster.call(owner, update).outcome, outcome::applied);
+}
+
+TEST_F(three_nodes, an_idle_cluster_sends_only_heartbeats) {
+  cluster.set(owner, "k", 1);
+  cluster.time.run_for(1s);
+  const std::uint64_t before = cluster.total_traffic().work;
+  cluster.time.run_for(5min);
+  EXPECT_EQ(cluster.total_traffic().work, before);
+}
+
+TEST(tombstones, stay_bounded_while_a_node_is_away_and_its_old_values_do_not_return) {
+  scenario cluster{{.shards = {.partitions = 4, .max_tombstones = 50, .replication = {2000}}}};
+  ASSERT_EQ(cluster.set(0, "stored", "old"), "applied");
+  cluster.isolate(2);
+  cluster.time.run_for(3s);
+  ASSERT_EQ(cluster.set(2, "provisional", "old"), "provisional");
+  ASSERT_EQ(cluster.set(0, "stored", undefined), "applied");
+  ASSERT_EQ(cluster.set(0, "provisional", undefined), "applied");
+  for (int i = 0; i < 1000; ++i) {
+    cluster.set(0, i, undefined);
+    cluster.time.run_for(100ms);
+    ASSERT_LT(cluster.disk(0).usage().tombstones, 200U);
+  }
+  ASSERT_FALSE(cluster.disk(0).find(partition_of(scenario::key_of("stored"), 4),
+                                    scenario::key_of("stored").stored));
+
+  cluster.heal();
+  cluster.settle();
+  for (node_index node = 0; node < 3; ++node) {
+    EXPECT_EQ(cluster.stored_on(node, "stored"), undefined);
+    EXPECT_EQ(cluster.get(node, "provisional"), undefined);
+  }
+}
+
+TEST(catching_up, costs_what_was_missed_even_when_no_log_is_left) {
+  scenario cluster{
+      {.shards = {.partitions = 4, .replication = {.retained_bytes = 0, .chunk_bytes = 50'000}}}};
+  const auto large = [](int i) { return std::to_string(i) + std::string(2000, 'x'); };
+  for (int i = 0; i < 1000; ++i)
+    cluster.set(0, i, large(i));
+  cluster.settle();
+  cluster.crash(2);
+  cluster.settle();
+  for (int i = 0; i < 1000; i += 50)
+    ASSERT_EQ(cluster.set(0, i, large(-1 - i)), "applied");
+
+  const std::uint64_t before = cluster.total_traffic().bytes;
+  cluster.restart(2);
+  cluster.settle();
+  EXPECT_GT(cluster.report(2).replication.snapshots, 0U);
+  EXPECT_EQ(cluster.stored_on(2, 950), large(-951));
+  EXPECT_LT(cluster.total_traffic().bytes - before, 120'000U)
+      << "2 MB are stored, 40 kB were missed";
+}
+
+TEST(extra_copies, converge_with_no_reads_whatever_was_lost) {
+  scenario cluster{{.nodes = 5}};
+  node_index outsider = 0;
+  while (std::ranges::count(cluster.replicas_of("k"), outsider) > 0)
+    ++outsider;
+  ASSERT_EQ(cluster.get(outsider, "k"), undefined);
+  cluster.weather.percent_lost = 40;
+  for (int i = 1; i <= 10; ++i)
+    ASSERT_TRUE(cluster.time.run_until(
+        [&] {
+          cluster.set(cluster.replicas_of("k")[0], "k", i, M::neq(i));
+          return cluster.stored_on(cluster.replicas_of("k")[0], "k") == i;
+        },
+        60s));
+  cluster.weather = {};
+  cluster.time.run_for(2s);
+  cluster.isolate(outsider);
+  EXPECT_EQ(cluster.get(outsider, "k"), 10);
+}
+
+TEST(two_nodes, tolerate_no_failure_for_guarded_updates) {
+  scenario cluster{{.nodes = 2, .shards = {.partitions = 4, .provisional_writes = false}}};
+  ASSERT_EQ(cluster.set(0, "k", 1), "applied");
+  cluster.crash(1);
+  cluster.time.run_for(2s);
+  EXPECT_EQ(cluster.set(0, "k", 2, 1), "no_quorum");
+  EXPECT_EQ(cluster.set(0, "k", 2), "no_quorum");
+  EXPECT_EQ(cluster.get(0, "k"), 1);
+}
+
+} // namespace
+} // namespace keyward::test

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "storage/store.hpp"
+#include "tests/simulation/ledger.hpp"
+#include "tests/simulation/sabotage.hpp"
+
+#include <random>
+
+namespace keyward::test {
+
+/// A memory store that can crash, keeping no more than a real one promises to.
+class simulated_disk final : public store {
+public:
+  /// `defer` runs its argument when the sync is to complete, unless the node crashes first.
+  simulated_disk(std::size_t partitions, ledger& truth, sabotage mode,
+                 std::function<void(std::function<void()>)> defer);
+
+  /// Each partition loses a random part of the steps that were not synced.
+  void crash(std::mt19937_64& random);
+
+  void apply(partition_id partition, const store_step& step) override;
+  void sync(std::function<void()> saved) override;
+  [[nodiscard]] std::optional<entry> find(partition_id partition,
+                                          std::string_view key) const override;
+
+  [[nodiscard]] partition_state state(partition_id partition) const override {
+    return inner_->state(partition);
+  }
+  [[nodiscard]] std::vector<row> scan(partition_id partition, std::string_view after,
+                                      std::size_t max_bytes) const override {
+    return inner_->scan(partition, after, max_bytes);
+  }
+  void discard(partition_id partition, discard_horizon horizon) override {
+    inner_->discard(partition, horizon);
+  }
+  [[nodiscard]] store_usage usage() const override { return inner_->usage(); }
+  [[nodiscard]] bool congested() const override { return false; }
+
+private:
+  std::size_t partitions_;
+  ledger& ledger_;
+  sabotage mode_;
+  std::function<void(std::function<void()>)> defer_;
+  std::unique_ptr<store> inner_;
+  std::vector<std::pair<partition_id, store_step>> steps_;
+  std::size_t synced_ = 0;
+};
+
+} // namespace keyward::test

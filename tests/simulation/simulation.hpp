@@ -1,0 +1,120 @@
+#pragma once
+
+#include "actors/cluster/membership.hpp"
+#include "actors/shard/shard.hpp"
+#include "tests/simulation/simulated_disk.hpp"
+#include "tests/simulation/timeline.hpp"
+
+namespace keyward::test {
+
+struct simulation_options {
+  std::size_t nodes = 3;
+  std::uint16_t replicas = 3;
+  std::uint64_t seed = 1;
+  /// For every shard of every node.
+  shard_options shards{.partitions = 4};
+  /// Starts the nodes as members, which spares a large cluster its founding.
+  bool already_founded = false;
+  test::sabotage sabotage = sabotage::none;
+};
+
+/// How badly the network and the disks behave.
+struct weather {
+  std::size_t percent_lost = 0;
+  std::size_t percent_repeated = 0;
+  /// Each batch is delayed by up to this much, so batches overtake each other.
+  span network_delay{500};
+  span sync_delay{1000};
+};
+
+struct traffic {
+  std::uint64_t batches = 0;
+  std::uint64_t bytes = 0;
+  /// Messages other than heartbeats, digests and bulletins.
+  std::uint64_t work = 0;
+};
+
+/// A cluster of the real `shard`, `key_coordinator` and `membership` classes, with a seeded
+/// network, clock and disk in place of the actors, sockets and LMDB. One seed always gives one run.
+class simulation {
+public:
+  using node_index = std::size_t;
+  /// Gets nothing if the node crashed before it answered.
+  using reply_handler = std::function<void(const std::optional<reply>&)>;
+
+  explicit simulation(simulation_options options);
+  ~simulation();
+  simulation(const simulation&) = delete;
+  simulation& operator=(const simulation&) = delete;
+
+  /// The node must be running. A paused one takes the request when it wakes.
+  void submit(node_index via, request asked, reply_handler done);
+
+  /// Starts a new node whose join list names all the others.
+  node_index add_node();
+  /// With `sockets_close` its peers hear at once, as when only the process dies.
+  void crash(node_index node, bool sockets_close = true);
+  /// Hands over, as on SIGTERM, and then stops.
+  void stop_gently(node_index node);
+  /// Does nothing for a node that has learnt of its removal.
+  void restart(node_index node);
+  /// For a node that is down.
+  void empty_disk(node_index node);
+  void change_address(node_index node);
+  void pause(node_index node);
+  void resume(node_index node);
+  void skew_clock(node_index node, span offset);
+
+  void block(node_index from, node_index to) { blocked_.emplace(from, to); }
+  void cut(node_index one, node_index other);
+  void isolate(node_index node);
+  void heal() { blocked_.clear(); }
+
+  /// Runs until every running node is ready and settled under one roster, or throws.
+  void settle();
+
+  /// Each node's roster and stored state, to go with a violation.
+  [[nodiscard]] std::string describe() const;
+
+  [[nodiscard]] std::size_t size() const noexcept { return nodes_.size(); }
+  [[nodiscard]] bool is_running(node_index node) const;
+  [[nodiscard]] member_id id_of(node_index node) const;
+  /// Changes whenever the node starts.
+  [[nodiscard]] std::uint64_t incarnation(node_index node) const;
+  [[nodiscard]] const store& disk(node_index node) const;
+  [[nodiscard]] shard_report report(node_index node) const;
+  [[nodiscard]] const std::optional<roster>& roster_of(node_index node) const;
+  [[nodiscard]] const traffic& sent_by(node_index node) const;
+
+  timeline time;
+  test::weather weather;
+  test::ledger ledger;
+
+private:
+  struct machine;
+  struct process;
+  struct link_end;
+
+  void start(node_index node);
+  void on(node_index node, span delay, std::function<void(process&)> event);
+  void deliver(node_index node, std::uint64_t instance, std::function<void(process&)> event);
+  void tick(node_index node, process& running);
+  void flush(node_index node, process& running);
+  void carry_out(node_index node, process& running, std::size_t shard_index, shard_output output);
+  void save_roster(node_index node, process& running);
+
+  void transmit(node_index from, const link_end& link, const std::vector<envelope>& batch);
+  void tamper(node_index from, node_index to, envelope& message);
+  void dial(node_index node, process& running);
+  void watch_links(node_index node, process& running);
+  void close_link(node_index node, process& running, member_id peer);
+  void tell_of_closing(node_index from, const link_end& link);
+  [[nodiscard]] bool hears(node_index listener, node_index speaker) const;
+
+  simulation_options options_;
+  std::vector<std::unique_ptr<machine>> nodes_;
+  std::set<std::pair<node_index, node_index>> blocked_;
+  std::uint64_t last_number_ = 0;
+};
+
+} // namespace keyward::test

@@ -1,0 +1,257 @@
+#include "tests/simulation/trial.hpp"
+
+#include "actors/cluster/placement.hpp"
+#include "tests/simulation/workload.hpp"
+
+#include <fmt/core.h>
+
+namespace keyward::test {
+namespace {
+
+using namespace std::chrono_literals;
+using node_index = simulation::node_index;
+
+constexpr span storm_length = 14s;
+constexpr std::size_t max_nodes = 7;
+
+simulation_options choose_options(std::uint64_t seed, sabotage mode) {
+  timeline dice{~seed};
+  simulation_options chosen{
+      .nodes = std::array<std::size_t, 8>{1, 2, 3, 3, 3, 4, 5, 5}[dice.below(8)],
+      .replicas = std::array<std::uint16_t, 6>{1, 2, 3, 3, 3, 5}[dice.below(6)],
+      .seed = seed,
+      .sabotage = mode};
+  chosen.shards.partitions = 2 + dice.below(2);
+  chosen.shards.count = 1 + dice.below(2);
+  // Small bounds, so that snapshots, evictions and queues are the rule and not the exception.
+  if (dice.percent(70))
+    chosen.shards.replication = {dice.below(8000), dice.below(4000), 400 + dice.below(6000)};
+  if (dice.percent(20))
+    chosen.shards.max_coordinators = 2;
+  if (dice.percent(20))
+    chosen.shards.max_tombstones = 0;
+  return chosen;
+}
+
+class trial {
+public:
+  trial(std::uint64_t seed, sabotage mode) : options_{choose_options(seed, mode)} {}
+
+  void run() {
+    cluster_.settle();
+    clients_.emplace(cluster_, 4 + time().below(6), 2 + time().below(8));
+    for (const span end = time().now() + storm_length; time().now() < end;) {
+      cause_a_fault();
+      time().run_for(time().up_to(time().percent(30) ? 2500ms : 300ms));
+    }
+    clients_->stop();
+    mend_everything();
+    check_everything();
+  }
+
+  [[nodiscard]] std::string describe() const { return cluster_.describe(); }
+
+  void add_totals(trial_result& to) const {
+    to.writes_applied = clients_ ? clients_->calls_applied() : 0;
+    for (node_index node = 0; node < cluster_.size(); ++node)
+      to.bytes_sent += cluster_.sent_by(node).bytes;
+  }
+
+private:
+  timeline& time() { return cluster_.time; }
+
+  void cause_a_fault() {
+    const node_index one = time().below(cluster_.size());
+    const node_index other = time().below(cluster_.size());
+    switch (time().below(16)) {
+      case 0: return cluster_.block(one, other);
+      case 1: return cluster_.cut(one, other);
+      case 2: return cluster_.isolate(one);
+      case 3: return split_in_two();
+      case 4:
+      case 5: return cluster_.heal();
+      case 6:
+        cluster_.pause(one);
+        return time().after(time().up_to(4s), [this, one] { cluster_.resume(one); });
+      case 7:
+      case 8: return crash_for_a_while(one);
+      case 9:
+        for (node_index node = 0; node < cluster_.size(); ++node)
+          if (time().percent(80))
+            crash_for_a_while(node);
+        return;
+      case 10:
+        cluster_.stop_gently(one);
+        return time().after(300ms + time().up_to(1s), [this, one] { cluster_.restart(one); });
+      case 11: return cluster_.skew_clock(one, time().up_to(4s) - 2s);
+      case 12:
+        cluster_.weather = time().percent(40)
+                               ? weather{}
+                               : weather{time().below(20), time().below(20),
+                                         time().up_to(time().percent(20) ? 400ms : 20ms),
+                                         time().up_to(time().percent(20) ? 300ms : 10ms)};
+        return;
+      case 13:
+        if (cluster_.size() < max_nodes)
+          cluster_.add_node();
+        return;
+      case 14: return remove(one, other);
+      default: return lose_disk(one);
+    }
+  }
+
+  void split_in_two() {
+    const std::uint64_t sides = time().random();
+    for (node_index from = 0; from < cluster_.size(); ++from)
+      for (node_index to = 0; to < cluster_.size(); ++to)
+        if ((((sides >> from) ^ (sides >> to)) & 1U) != 0)
+          cluster_.block(from, to);
+  }
+
+  void crash_for_a_while(node_index node) {
+    cluster_.crash(node, time().percent(70));
+    if (time().percent(10))
+      cluster_.change_address(node);
+    time().after(time().up_to(time().percent(50) ? 3s : 100ms),
+                 [this, node] { cluster_.restart(node); });
+  }
+
+  /// One disk may be lost, and only while every partition is sure to have three replicas.
+  [[nodiscard]] bool has_spare_replica() const {
+    return options_.replicas >= 3 && options_.nodes >= 3 + removals_;
+  }
+
+  void remove(node_index leaver, node_index via) {
+    const bool needs_all = lost_ && options_.nodes < 4 + removals_;
+    if (needs_all || !cluster_.is_running(via))
+      return;
+    ++removals_;
+    cluster_.submit(via, make_amendment(dismiss{cluster_.id_of(leaver)}), [](const auto&) {});
+  }
+
+  void lose_disk(node_index node) {
+    if (lost_ || !has_spare_replica())
+      return;
+    lost_ = cluster_.id_of(node);
+    cluster_.crash(node, false);
+    cluster_.empty_disk(node);
+    cluster_.restart(node);
+  }
+
+  void mend_everything() {
+    cluster_.weather = {};
+    cluster_.heal();
+    for (node_index node = 0; node < cluster_.size(); ++node)
+      cluster_.resume(node);
+    time().run_for(600ms); // For those that are stopping.
+    for (node_index node = 0; node < cluster_.size(); ++node) {
+      // Everyone in a newcomer's join list may have left, so it gets the present one.
+      if (!cluster_.roster_of(node))
+        cluster_.crash(node);
+      cluster_.restart(node);
+    }
+    if (!time().run_until([&] { return clients_->idle(); }, 30s))
+      throw violation{"a call was never answered"};
+    // A member whose successor came up at another address stays listed until it is removed.
+    for (bool removed = !lost_; !removed;) {
+      const node_index via = time().below(cluster_.size());
+      if (cluster_.is_running(via))
+        cluster_.submit(
+            via, make_amendment(dismiss{*lost_}), [this](const std::optional<reply>& got) {
+              dismissed_ = dismissed_ ||
+                           (got && (!got->failure || got->failure->code == errc::invalid_input));
+            });
+      removed = time().run_until([&] { return dismissed_; }, 500ms) || time().now() > 90s;
+    }
+    // Requests whose clients gave up may still be on their way.
+    const auto no_calls = [&] {
+      return std::ranges::all_of(running(),
+                                 [&](node_index node) { return cluster_.report(node).calls == 0; });
+    };
+    time().run_for(2 * tick_length);
+    if (!time().run_until(no_calls, 60s))
+      throw violation{"requests are still circling in a healthy cluster"};
+    cluster_.settle();
+  }
+
+  void check_everything() {
+    time().run_for(3 * gossip_period * tick_length);
+    check_stores();
+    clients_->check_every_copy();
+    clients_->check_histories();
+    std::set<member_id> members;
+    for (const node_index node : running())
+      members.insert(cluster_.id_of(node));
+    if (options_.shards.max_tombstones > 0)
+      clients_->check_provisional_writes(members);
+
+    const auto purged = [&] {
+      return std::ranges::all_of(
+          running(), [&](node_index node) { return cluster_.disk(node).usage().tombstones == 0; });
+    };
+    if (!time().run_until(purged, 30s))
+      throw violation{"tombstones are never purged"};
+    if (!time().run_until([&] { return is_quiet(); }, 10s))
+      throw violation{"an idle cluster sends more than heartbeats"};
+  }
+
+  /// Each key is on the nodes that the roster wants it on, and on no others, before any is read.
+  void check_stores() {
+    for (const node_index node : running()) {
+      for (const auto& [key, history] : cluster_.ledger.keys()) {
+        const partition_id partition = partition_of({key, {}}, options_.shards.partitions);
+        const bool wanted =
+            contains(place(*cluster_.roster_of(node), partition), cluster_.id_of(node));
+        const blob stored = cluster_.disk(node).find(partition, key).value_or(entry{}).content;
+        if (stored != (wanted ? history.back().content : blob{}))
+          throw violation{fmt::format("node {} stores '{}', and the latest is '{}'", node,
+                                      stored.view(), history.back().content.view())};
+      }
+    }
+  }
+
+  bool is_quiet() {
+    const auto work = [&] {
+      std::uint64_t total = 0;
+      for (const node_index node : running())
+        total += cluster_.sent_by(node).work;
+      return total;
+    };
+    const std::uint64_t before = work();
+    time().run_for(1s);
+    return work() == before;
+  }
+
+  [[nodiscard]] std::vector<node_index> running() const {
+    std::vector<node_index> found;
+    for (node_index node = 0; node < cluster_.size(); ++node)
+      if (cluster_.is_running(node))
+        found.push_back(node);
+    return found;
+  }
+
+  simulation_options options_;
+  simulation cluster_{options_};
+  std::optional<workload> clients_;
+  std::size_t removals_ = 0;
+  std::optional<member_id> lost_;
+  bool dismissed_ = false;
+};
+
+} // namespace
+
+trial_result run_trial(std::uint64_t seed, sabotage mode) {
+  trial_result result;
+  trial one{seed, mode};
+  try {
+    one.run();
+  } catch (const std::exception& cause) {
+    result.violation =
+        fmt::format("seed {0}: {1}\n{2}replay it with: build/tests/simulator seeds {0} 1", seed,
+                    cause.what(), one.describe());
+  }
+  one.add_totals(result);
+  return result;
+}
+
+} // namespace keyward::test

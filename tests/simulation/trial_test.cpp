@@ -1,0 +1,62 @@
+#include "tests/simulation/scale.hpp"
+#include "tests/simulation/trial.hpp"
+
+#include <gmock/gmock.h>
+
+namespace keyward::test {
+namespace {
+
+class hundred_seeds : public testing::TestWithParam<std::uint64_t> {};
+
+TEST_P(hundred_seeds, keep_every_promise) {
+  std::uint64_t writes = 0;
+  for (std::uint64_t seed = GetParam(); seed < GetParam() + 100; ++seed) {
+    const trial_result result = run_trial(seed);
+    ASSERT_FALSE(result.violation) << *result.violation;
+    writes += result.writes_applied;
+  }
+  EXPECT_GT(writes, 10'000U) << "the faults leave too little work to check";
+}
+
+INSTANTIATE_TEST_SUITE_P(, hundred_seeds, testing::Values(0, 100, 200, 300, 400, 500));
+
+TEST(trial, a_seed_always_gives_the_same_run) {
+  EXPECT_EQ(run_trial(7).bytes_sent, run_trial(7).bytes_sent);
+  EXPECT_NE(run_trial(7).bytes_sent, run_trial(8).bytes_sent);
+}
+
+/// Whether some seed's violation has `symptom` in it.
+bool is_caught(sabotage mode, std::string_view symptom) {
+  for (std::uint64_t seed = 0; seed < 1000; ++seed)
+    if (run_trial(seed, mode).violation.value_or("").find(symptom) != std::string::npos)
+      return true;
+  return false;
+}
+
+TEST(sabotage, of_the_epoch_check_is_caught) {
+  EXPECT_TRUE(is_caught(sabotage::epoch_check, "replicas disagree"));
+}
+
+TEST(sabotage, of_the_wait_for_commit_is_caught) {
+  EXPECT_TRUE(is_caught(sabotage::wait_for_commit, "replicas disagree"));
+}
+
+TEST(sabotage, of_request_ids_is_caught) {
+  EXPECT_TRUE(is_caught(sabotage::request_ids, "applied twice"));
+  EXPECT_TRUE(is_caught(sabotage::request_ids, "not linearizable"));
+}
+
+TEST(sabotage, of_tombstones_is_caught) {
+  EXPECT_TRUE(is_caught(sabotage::tombstones, "resurrection"));
+}
+
+TEST(scale, a_nodes_message_rate_does_not_grow_with_the_cluster) {
+  const scale_result ten = measure_scale(10);
+  const scale_result hundred = measure_scale(100);
+  EXPECT_LT(hundred.batches_per_second, ten.batches_per_second);
+  EXPECT_LE(hundred.rounds_for_write, 2U);
+  EXPECT_LE(hundred.rounds_for_roster, 8U);
+}
+
+} // namespace
+} // namespace keyward::test
