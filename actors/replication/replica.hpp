@@ -6,10 +6,11 @@ namespace keyward {
 
 /// One node's part in agreeing on one partition's owner and on the order of its changes.
 ///
-/// This is Raft (Ongaro and Ousterhout, 2014), with "epoch" for its term and "owner" for its
-/// leader, and with pre-vote, leadership transfer, read confirmation and one change of voters at a
-/// time from Ongaro's dissertation. It adds one thing: changes that are known to be committed may
-/// come from any replica, not only the owner, which is what lets gossip bring a replica up to date.
+/// This is Raft, with "epoch" for its term and "owner" for its leader, and with its usual
+/// additions: pre-vote, leadership transfer, reads confirmed by a round of heartbeats, and one
+/// change of voters at a time. It adds one thing of its own: changes that are known to be committed
+/// may come from any replica, not only the owner, which is what lets gossip bring a replica up to
+/// date.
 class replica {
 public:
   /// Every node has one for every partition. On most it has an empty log, and only looks on.

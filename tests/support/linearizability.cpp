@@ -8,7 +8,7 @@
 namespace keyward::test {
 namespace {
 
-/// Tries every order, and remembers the dead ends: the search of Wing and Gong, with Lowe's cache.
+/// Tries every order, and remembers the dead ends.
 class search {
 public:
   explicit search(std::vector<observed_call> calls)
