@@ -175,7 +175,15 @@ void partition_set::update_gate(copy& of) {
 void partition_set::receive_gap(member_id from, copy& to, const gap& message) {
   if (!to.replica.keeps_rows() && to.extras.followed() < message.forgotten.index)
     to.extras.clear();
-  if ((to.replica.keeps_rows() || to.replica.is_placed()) && !transfers_.contains(to.id))
+  // The owner may count on this node as a voter whatever the node itself thinks.
+  const bool wanted =
+      to.replica.keeps_rows() || to.replica.is_placed() || to.replica.owner() == from;
+  if (!wanted || transfers_.contains(to.id))
+    return;
+  // Only committed changes are ever forgotten.
+  if (replica_log& log = to.replica.log(); log.reaches(message.forgotten))
+    log.commit(message.forgotten.index);
+  else
     wanted_snapshots_.insert_or_assign(to.id, std::pair{from, message});
 }
 

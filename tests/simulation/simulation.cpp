@@ -242,7 +242,7 @@ void simulation::settle() {
       if (!is_running(node))
         continue;
       const shard_report now = report(node);
-      const std::size_t links = nodes_[node]->running->links.size();
+      const std::size_t links = link_count(node);
       if (!now.replication.ready || !now.replication.settled || links + 1 != count) {
         unsettled =
             fmt::format("node {}: ready {}, settled {}, {} links, roster {}", node,
@@ -292,6 +292,10 @@ member_id simulation::id_of(node_index node) const {
 
 std::uint64_t simulation::incarnation(node_index node) const {
   return is_running(node) ? nodes_[node]->running->instance : 0;
+}
+
+std::size_t simulation::link_count(node_index node) const {
+  return nodes_[node]->running->links.size();
 }
 
 const store& simulation::disk(node_index node) const {

@@ -81,6 +81,7 @@ public:
   [[nodiscard]] member_id id_of(node_index node) const;
   /// Changes whenever the node starts.
   [[nodiscard]] std::uint64_t incarnation(node_index node) const;
+  [[nodiscard]] std::size_t link_count(node_index node) const;
   [[nodiscard]] const store& disk(node_index node) const;
   [[nodiscard]] shard_report report(node_index node) const;
   [[nodiscard]] const std::optional<roster>& roster_of(node_index node) const;

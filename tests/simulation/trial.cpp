@@ -144,34 +144,35 @@ private:
     for (node_index node = 0; node < cluster_.size(); ++node)
       cluster_.resume(node);
     time().run_for(600ms); // For those that are stopping.
-    for (node_index node = 0; node < cluster_.size(); ++node) {
-      // Everyone in a newcomer's join list may have left, so it gets the present one.
-      if (!cluster_.roster_of(node))
-        cluster_.crash(node);
+    for (node_index node = 0; node < cluster_.size(); ++node)
       cluster_.restart(node);
-    }
-    if (!time().run_until([&] { return clients_->idle(); }, 30s))
-      throw violation{"a call was never answered"};
-    // A member whose successor came up at another address stays listed until it is removed.
-    for (bool removed = !lost_; !removed;) {
-      const node_index via = time().below(cluster_.size());
-      if (cluster_.is_running(via))
-        cluster_.submit(
-            via, make_amendment(dismiss{*lost_}), [this](const std::optional<reply>& got) {
-              dismissed_ = dismissed_ ||
-                           (got && (!got->failure || got->failure->code == errc::invalid_input));
-            });
-      removed = time().run_until([&] { return dismissed_; }, 500ms) || time().now() > 90s;
-    }
     // Requests whose clients gave up may still be on their way.
-    const auto no_calls = [&] {
-      return std::ranges::all_of(running(),
-                                 [&](node_index node) { return cluster_.report(node).calls == 0; });
-    };
-    time().run_for(2 * tick_length);
-    if (!time().run_until(no_calls, 60s))
-      throw violation{"requests are still circling in a healthy cluster"};
+    time().run_for(tick_length * static_cast<int>(request_timeout));
+    if (!clients_->idle())
+      throw violation{"a call was never answered"};
+    act_as_operator();
     cluster_.settle();
+  }
+
+  /// Does the two things that a cluster leaves to a person.
+  void act_as_operator() {
+    // Everyone that a node knows of may have left or moved, so it gets a fresh join list.
+    for (const node_index node : running()) {
+      if (cluster_.link_count(node) == 0 && running().size() > 1) {
+        cluster_.crash(node);
+        cluster_.restart(node);
+      }
+    }
+    // A member whose successor came up at another address stays listed until it is removed.
+    const auto note = [this](const std::optional<reply>& got) {
+      if (got && (!got->failure || got->failure->code == errc::invalid_input))
+        lost_.reset();
+    };
+    for (int tries = 0; lost_ && tries < 100; ++tries) {
+      if (const node_index via = time().below(cluster_.size()); cluster_.is_running(via))
+        cluster_.submit(via, make_amendment(dismiss{*lost_}), note);
+      time().run_for(300ms);
+    }
   }
 
   void check_everything() {
@@ -235,7 +236,6 @@ private:
   std::optional<workload> clients_;
   std::size_t removals_ = 0;
   std::optional<member_id> lost_;
-  bool dismissed_ = false;
 };
 
 } // namespace

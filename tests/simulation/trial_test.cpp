@@ -20,6 +20,12 @@ TEST_P(hundred_seeds, keep_every_promise) {
 
 INSTANTIATE_TEST_SUITE_P(, hundred_seeds, testing::Values(0, 100, 200, 300, 400, 500));
 
+// Each of these once left a partition stuck while it was being moved.
+TEST(trial, seeds_that_have_found_faults_keep_every_promise) {
+  for (const std::uint64_t seed : {63U, 6287U, 8265U, 9067U, 12007U, 12390U})
+    EXPECT_EQ(run_trial(seed).violation, std::nullopt);
+}
+
 TEST(trial, a_seed_always_gives_the_same_run) {
   EXPECT_EQ(run_trial(7).bytes_sent, run_trial(7).bytes_sent);
   EXPECT_NE(run_trial(7).bytes_sent, run_trial(8).bytes_sent);
