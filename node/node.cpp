@@ -154,10 +154,15 @@ private:
 
 } // namespace
 
+bool is_removal(const std::exception& cause) noexcept {
+  const auto* known = dynamic_cast<const error*>(&cause);
+  return known != nullptr && known->code() == errc::closed;
+}
+
 std::unique_ptr<engine_host> start_node(const node_options& options,
                                         std::function<void(const std::exception&)> on_failure) {
   return std::make_unique<node>(options, [on_failure = std::move(on_failure)](const auto& cause) {
-    log().error("{}", cause.what());
+    log().log(is_removal(cause) ? spdlog::level::warn : spdlog::level::err, "{}", cause.what());
     on_failure(cause);
   });
 }

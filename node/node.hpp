@@ -11,4 +11,7 @@ namespace keyward {
 [[nodiscard]] std::unique_ptr<engine_host>
 start_node(const node_options& options, std::function<void(const std::exception&)> on_failure);
 
+/// Whether what `on_failure` was given is the node's removal from its cluster, which is no fault.
+[[nodiscard]] bool is_removal(const std::exception& cause) noexcept;
+
 } // namespace keyward

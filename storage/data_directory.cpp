@@ -130,8 +130,10 @@ void data_directory::sync_directory(const fs::path& directory) const {
 void data_directory::check(bool succeeded, std::string_view doing) const {
   if (succeeded)
     return;
+  const bool is_bad_path = errno == EEXIST || errno == ENOTDIR || errno == ENOENT ||
+                           errno == EACCES || errno == EROFS || errno == ENAMETOOLONG;
   const std::string cause = std::generic_category().message(errno);
-  throw error{errc::storage_failure,
+  throw error{is_bad_path ? errc::invalid_input : errc::storage_failure,
               fmt::format("cannot {} the data directory {}: {}; choose a writable one with --data",
                           doing, quote(path_.string()), cause)};
 }

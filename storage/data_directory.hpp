@@ -20,7 +20,8 @@ struct identity {
 class data_directory {
 public:
   /// Creates the directory and an identity if there are none. Throws `errc::in_use` if another
-  /// node holds it, and `errc::storage_failure` if it cannot be used or has lost a file.
+  /// node holds it, `errc::invalid_input` if the path cannot be used, and `errc::storage_failure`
+  /// if it is damaged.
   explicit data_directory(std::filesystem::path path);
 
   [[nodiscard]] const keyward::identity& identity() const noexcept { return identity_; }

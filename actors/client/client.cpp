@@ -29,6 +29,13 @@ const error& updater_unfinished() {
   return it;
 }
 
+const error& outraced() {
+  static const error it{errc::contended,
+                        "other writers kept changing the key until the call's time "
+                        "ran out; nothing changed"};
+  return it;
+}
+
 bool passed(deadline by) {
   return std::chrono::steady_clock::now() >= by;
 }
@@ -126,96 +133,86 @@ pending<value> client::update(const value& key, updater next, pattern guard, dea
 pending<void> client::run_lane(value key) {
   std::deque<update_call>& waiting = lanes_.at(key);
   for (std::optional<versioned_value> known; !waiting.empty();) {
-    const auto run = run_chain(key, {}, known, &waiting);
-    known = co_await run;
+    chain run{.key = key, .lane = &waiting, .basis = known};
+    co_await run_chain(run);
+    known = run.basis;
   }
   lanes_.erase(key);
 }
 
 pending<void> client::run_alone(value key, update_call call) {
-  chain calls;
-  calls.push_back(std::move(call));
-  const auto run = run_chain(std::move(key), std::move(calls), std::nullopt, nullptr);
-  co_await run;
+  chain run{std::move(key)};
+  run.calls.push_back(std::move(call));
+  co_await run_chain(run);
 }
 
-/// Answers `calls` and any that join them. Yields what the key then holds, if that is known.
-pending<std::optional<versioned_value>> client::run_chain(value key, chain calls,
-                                                          std::optional<versioned_value> known,
-                                                          std::deque<update_call>* joining) {
-  take_joiners(calls, joining);
-  try {
-    if (!known)
-      known = co_await ask_value(key, false, calls.front().by);
-    take_joiners(calls, joining);
-    known = co_await commit(key, calls, *known, joining);
-  } catch (...) {
-    known.reset();
-    for (update_call& call : calls)
-      call.thrown = std::current_exception();
+/// Tries until every call has its answer.
+pending<void> client::run_chain(chain& run) {
+  run.take_joiners();
+  std::exception_ptr failure;
+  for (bool done = false; !done && !failure && !run.calls.empty();) {
+    try {
+      done = co_await try_once(run);
+    } catch (const error& cause) {
+      // The chain goes by its oldest call's deadline, and the younger ones still have time.
+      if (cause.code() == errc::outcome_unknown || !passed(run.calls.front().by))
+        failure = std::current_exception();
+      else
+        run.fail_expired(run.losses > 0 && cause.code() == errc::timed_out ? outraced() : cause);
+    } catch (...) {
+      failure = std::current_exception();
+    }
   }
-  for (const update_call& call : calls) {
-    if (call.thrown)
-      call.caller.set_exception(call.thrown);
+  if (failure)
+    run.basis.reset();
+  for (const update_call& call : run.calls) {
+    if (failure || call.thrown)
+      call.caller.set_exception(failure ? failure : call.thrown);
     else
       call.caller.set_value(call.result);
   }
-  co_return known;
 }
 
-/// Runs the chain until the coordinator agrees that it ran on the key's latest value.
-pending<versioned_value> client::commit(const value& key, chain& calls, versioned_value basis,
-                                        std::deque<update_call>* joining) {
-  const auto began = std::chrono::system_clock::now();
-  // Whether `basis` was the latest value at some moment after every call in the chain was made.
-  bool confirmed = false;
-  for (unsigned losses = 0; !calls.empty();) {
-    const std::optional<value> next = co_await compute(calls, basis.value);
-    if (!next && confirmed)
-      break;
-    const deadline by = calls.front().by;
-    if (!next) {
-      const versioned_value latest = co_await ask_value(key, true, by);
-      if (latest.version == basis.version)
-        break;
-      basis = latest;
-      confirmed = true;
-      continue;
-    }
-
-    write_options options{.namespace_name = options_.namespace_name, .deadline = by};
-    if (losses >= losses_before_turn)
-      options.contending_since = began;
-    const auto send = [&] {
-      return source_->update_cache_value(key, *next, basis.version, options);
-    };
-    write_result written;
-    try {
-      written = co_await ask<write_result>(send, by, write_unanswered());
-    } catch (const error& cause) {
-      if (cause.code() != errc::timed_out || losses == 0)
-        throw;
-      drop_expired(calls);
-      continue;
-    }
-    if (written.outcome == outcome::applied)
-      co_return written.held;
-
-    ++losses;
-    ++counters_.stale_retries;
-    // With a new version the best chance is now. With the same one, it is another client's turn.
-    if (std::exchange(basis, written.held).version == written.held.version)
-      co_await back_off(std::min(losses, 3U));
-    drop_expired(calls);
-    confirmed = !take_joiners(calls, joining);
+/// Runs the chain once. Yields whether the coordinator agrees that it ran on the latest value.
+pending<bool> client::try_once(chain& run) {
+  const deadline by = run.calls.front().by;
+  if (!run.basis) {
+    run.basis = co_await ask_value(run.key, false, by);
+    run.take_joiners();
   }
-  co_return basis;
+  const version basis = run.basis->version;
+  const std::optional<value> next = co_await compute(run);
+  if (!next) {
+    if (!run.confirmed)
+      run.basis = co_await ask_value(run.key, true, by);
+    run.confirmed = true;
+    co_return run.basis->version == basis;
+  }
+
+  write_options options{.namespace_name = options_.namespace_name, .deadline = by};
+  if (run.losses >= losses_before_turn)
+    options.contending_since = run.began;
+  const auto send = [&] { return source_->update_cache_value(run.key, *next, basis, options); };
+  const write_result written = co_await ask<write_result>(send, by, write_unanswered());
+  run.basis = written.held;
+  if (written.outcome == outcome::applied)
+    co_return true;
+
+  ++run.losses;
+  ++counters_.stale_retries;
+  run.confirmed = true;
+  // With a new version the best chance is now. With the same one, it is another client's turn.
+  if (written.held.version == basis)
+    co_await back_off(std::min(run.losses, 3U));
+  run.take_joiners();
+  co_return false;
 }
 
 /// Runs each call whose guard matches. Yields the last value made, if any was.
-pending<std::optional<value>> client::compute(chain& calls, value held) {
+pending<std::optional<value>> client::compute(chain& run) {
+  value held = run.basis->value;
   bool changed = false;
-  for (update_call& call : calls) {
+  for (update_call& call : run.calls) {
     call.thrown = nullptr;
     try {
       if (matches(held, call.guard)) {
@@ -239,19 +236,18 @@ pending<std::optional<value>> client::compute(chain& calls, value held) {
   co_return changed ? std::optional{held} : std::nullopt;
 }
 
-bool client::take_joiners(chain& calls, std::deque<update_call>* joining) {
-  const std::size_t before = calls.size();
-  for (; joining != nullptr && !joining->empty() && calls.size() < max_chain; joining->pop_front())
-    calls.push_back(std::move(joining->front()));
-  return calls.size() > before;
+void client::chain::take_joiners() {
+  for (; lane != nullptr && !lane->empty() && calls.size() < max_chain; lane->pop_front()) {
+    calls.push_back(std::move(lane->front()));
+    confirmed = false;
+  }
 }
 
-void client::drop_expired(chain& calls) {
-  std::erase_if(calls, [](const update_call& call) {
+void client::chain::fail_expired(const error& cause) {
+  std::erase_if(calls, [&](const update_call& call) {
     const bool expired = passed(call.by);
     if (expired)
-      call.caller.set_error({errc::contended, "other writers kept changing the key until the "
-                                              "call's time ran out; nothing changed"});
+      call.caller.set_error(cause);
     return expired;
   });
 }

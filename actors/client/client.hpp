@@ -40,18 +40,28 @@ private:
     value result{};
     std::exception_ptr thrown{};
   };
-  using chain = std::vector<update_call>;
+  /// Updaters that run each on the result of the last, and go out as one write.
+  struct chain {
+    value key;
+    std::vector<update_call> calls{};
+    /// Where more calls may be waiting to join.
+    std::deque<update_call>* lane = nullptr;
+    /// What the key is believed to hold.
+    std::optional<versioned_value> basis{};
+    /// Whether `basis` was the latest value at some moment after every call was made.
+    bool confirmed = false;
+    unsigned losses = 0;
+    std::chrono::system_clock::time_point began = std::chrono::system_clock::now();
+
+    void take_joiners();
+    void fail_expired(const error& cause);
+  };
 
   pending<void> run_lane(value key);
   pending<void> run_alone(value key, update_call call);
-  pending<std::optional<versioned_value>> run_chain(value key, chain calls,
-                                                    std::optional<versioned_value> known,
-                                                    std::deque<update_call>* joining);
-  pending<versioned_value> commit(const value& key, chain& calls, versioned_value basis,
-                                  std::deque<update_call>* joining);
-  pending<std::optional<value>> compute(chain& calls, value held);
-  static bool take_joiners(chain& calls, std::deque<update_call>* joining);
-  static void drop_expired(chain& calls);
+  pending<void> run_chain(chain& run);
+  pending<bool> try_once(chain& run);
+  pending<std::optional<value>> compute(chain& run);
 
   pending<write_result> ask_to_set(value key, value next, pattern guard, deadline by);
   pending<versioned_value> ask_value(value key, bool latest, deadline by);

@@ -80,6 +80,8 @@ public:
   /// Set once the node is a member. It must be on disk before the next `greeting` is sent.
   [[nodiscard]] const std::optional<keyward::roster>& roster() const noexcept { return roster_; }
 
+  [[nodiscard]] std::uint16_t replicas_asked() const noexcept { return replicas_; }
+
   /// Whether it was a member, and has been removed.
   [[nodiscard]] bool removed() const { return roster_ && roster_->find(self_.id) == nullptr; }
 

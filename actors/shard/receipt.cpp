@@ -6,8 +6,9 @@
 namespace keyward {
 namespace {
 
-/// A larger value is left out where a repeat can do without it: the repeat of an applied write
-/// carries the value itself, and the repeat of a stale one is as well served by the present value.
+/// A larger value is left out, or every refused write to a large key would store it again. The
+/// repeat of an applied write carries the value itself, and that of a refused one gets the present
+/// value.
 constexpr std::size_t max_kept_bytes = 1024;
 
 struct receipt {
@@ -22,7 +23,7 @@ struct receipt {
 
 row make_receipt(const request& asked, const reply& given, wall_time now) {
   receipt kept{given.outcome, given.replaced, std::nullopt};
-  if (given.held.size() <= max_kept_bytes || given.outcome == outcome::mismatch)
+  if (given.held.size() <= max_kept_bytes)
     kept.held = given.held;
   return {receipt_key(asked.key, asked.id),
           entry{entry_kind::receipt, given.version, now, blob{to_bytes(kept)}, {}}};
@@ -34,7 +35,7 @@ std::optional<reply> find_receipt(const store& in, partition_id partition, const
     return std::nullopt;
   const auto kept = from_bytes<receipt>(found->content.view());
   reply first{.held = kept.held.value_or(asked.next), .version = found->version};
-  if (!kept.held && kept.outcome == outcome::stale)
+  if (!kept.held && kept.outcome != outcome::applied)
     first = read_stored(in, partition, asked.key);
   first.outcome = kept.outcome;
   first.replaced = kept.replaced;

@@ -1,5 +1,6 @@
 #include "actors/shard/router.hpp"
 
+#include "actors/shard/receipt.hpp"
 #include "messages/protocol/codec.hpp"
 
 #include <fmt/core.h>
@@ -203,13 +204,27 @@ void router::take_back(call_id id, bool in_doubt) {
     return taken.in_doubt ? give_up(id) : finish(id, std::nullopt);
 
   const bool cut_off = parts_->partitions.at(taken.partition).cut_off();
-  if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() && limits_.provisional_writes)
+  if (auto first = cut_off ? committed_receipt(taken) : std::nullopt)
+    finish(id, answer{std::move(*first)});
+  else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() && limits_.provisional_writes)
     finish_once_saved(id, taken,
                       parts_->outbox.accept(taken.partition, taken.asked, read(taken, true)));
   else if (cut_off || (taken.in_doubt && !taken.asked.is_repeatable()))
     give_up(id);
   else
     parked_.push_back(id);
+}
+
+/// What the store has is committed, so even a node that is cut off can answer a repeat from it.
+std::optional<reply> router::committed_receipt(const call& repeat) const {
+  if (repeat.asked.what != operation::write || repeat.asked.id.empty() ||
+      !parts_->partitions.read(repeat.partition, repeat.asked.key, true))
+    return std::nullopt;
+  try {
+    return find_receipt(context_.store, repeat.partition, repeat.asked);
+  } catch (const error& cause) {
+    return failed(cause.code(), cause.what());
+  }
 }
 
 void router::take_back_if(const std::function<bool(const call&)>& stranded) {

@@ -85,6 +85,7 @@ private:
   void send_to_peer(call_id id, call& routed, member_id peer);
   [[nodiscard]] member_id next_hop(const call& routed) const;
   void take_back(call_id id, bool in_doubt);
+  [[nodiscard]] std::optional<reply> committed_receipt(const call& repeat) const;
   void take_back_if(const std::function<bool(const call&)>& stranded);
   void finish_once_saved(call_id id, call& done, reply result);
   void give_up(call_id id);

@@ -17,6 +17,11 @@ namespace {
 
 using access = value_access;
 
+const value& absent() {
+  static const value it;
+  return it;
+}
+
 const value& key_of(const value& element) {
   return element;
 }
@@ -176,9 +181,12 @@ const record& value::fields() const {
 }
 
 const value& value::operator[](std::string_view name) const {
-  static const value absent;
   const auto found = fields().find(name);
-  return found == fields().end() ? absent : found->second;
+  return found == fields().end() ? absent() : found->second;
+}
+
+const value& value::element(std::size_t position) const {
+  return position < elements().size() ? elements()[position] : absent();
 }
 
 const value_pairs& value::entries() const {

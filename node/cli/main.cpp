@@ -25,6 +25,16 @@ constexpr const char* exit_help =
     R"(Exit status: 0 done; 1 absent, or guard not matched; 2 bad usage or input;
 3 unavailable, and nothing changed; 4 outcome unknown.)";
 
+/// The arguments, last first as CLI11 takes them, with `help [COMMAND]` as `[COMMAND] --help`.
+std::vector<std::string> reversed_words(int argc, char** argv) {
+  std::vector<std::string> words{argv + 1, argv + argc};
+  if (!words.empty() && words[0] == "help") {
+    words.erase(words.begin());
+    words.emplace_back("--help");
+  }
+  return {words.rbegin(), words.rend()};
+}
+
 class command_line {
 public:
   command_line() {
@@ -41,7 +51,7 @@ public:
 
   exit_status run(int argc, char** argv) {
     try {
-      app_.parse(argc, argv);
+      app_.parse(reversed_words(argc, argv));
     } catch (const CLI::Success& asked) {
       app_.exit(asked);
       return exit_status::done;
@@ -216,7 +226,11 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
     else
       for (const CLI::Option* option : std::as_const(*chosen[0]).get_options())
         known.push_back(option->get_name());
-    const std::string hint = did_you_mean(extra[0], {known.begin(), known.end()});
+    if (std::ranges::count(known, extra[0]) > 0)
+      return fmt::format("{} goes after the command; {}", quote(extra[0]), help);
+    std::string hint = did_you_mean(extra[0], {known.begin(), known.end()});
+    if (hint.empty() && !chosen.empty() && extra[0].starts_with('-') && !extra[0].starts_with("--"))
+      hint = "; if it is a key or a value, put -- before it";
     const char* what = extra[0].starts_with('-') ? "unknown option"
                        : chosen.empty()          ? "unknown command"
                                                  : "unexpected argument";
@@ -239,7 +253,12 @@ int main(int argc, char** argv) {
   using namespace keyward;
   std::ios::sync_with_stdio(false);
   try {
-    return static_cast<int>(command_line{}.run(argc, argv));
+    const exit_status status = command_line{}.run(argc, argv);
+    // Not "unavailable", which would promise that nothing has changed.
+    if (!std::cout.flush())
+      throw error{errc::outcome_unknown,
+                  "the command ran, but its result could not be written to standard output"};
+    return static_cast<int>(status);
   } catch (const error& cause) {
     std::cerr << "keyward: " << cause.what() << '\n';
     return static_cast<int>(exit_status_for(cause.code()));

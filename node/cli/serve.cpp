@@ -50,8 +50,7 @@ exit_status run_serve(setting_sources sources) {
   std::atomic<exit_status> status = exit_status::done;
   auto running = start_node(chosen.node, [&status](const std::exception& cause) {
     const auto* known = dynamic_cast<const error*>(&cause);
-    // Being removed from the cluster is an end that somebody asked for.
-    if (known == nullptr || known->code() != errc::closed)
+    if (!is_removal(cause))
       status = known == nullptr ? exit_status::unavailable : exit_status_for(known->code());
     ::kill(::getpid(), SIGTERM);
   });

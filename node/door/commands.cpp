@@ -177,6 +177,8 @@ command_plan kw_set(const invocation& call) {
 }
 
 command_plan kw_status(const invocation& call) {
+  // The status is the same in every namespace.
+  static_cast<void>(options{call.arguments, {}, {"NS"}});
   return answer_with(to_notation(call.status()));
 }
 
@@ -200,7 +202,7 @@ constexpr auto commands = std::to_array<command>({
     {"del", 1, many, del},
     {"kw.get", 1, many, kw_get},
     {"kw.set", 2, many, kw_set},
-    {"kw.status", 0, 0, kw_status},
+    {"kw.status", 0, 2, kw_status},
     {"kw.remove", 1, 1, kw_remove},
     {"ping", 0, 1, ping},
     {"echo", 1, 1, echo},

@@ -179,6 +179,10 @@ void cluster_view::save_if_changed() {
     return;
   if (latest != directory_.identity().roster)
     directory_.save(*latest);
+  if (!logged_ && latest->replicas != membership_.replicas_asked())
+    log().warn("the cluster keeps {} replicas of each key, as it was founded to; the setting of {} "
+               "has no effect",
+               latest->replicas, membership_.replicas_asked());
   log_changes(std::exchange(logged_, latest), *latest);
 }
 

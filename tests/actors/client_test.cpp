@@ -126,6 +126,28 @@ TEST_F(client, a_call_that_always_loses_ends_as_contended) {
   EXPECT_FAILS(hasty("k", add_one, M::any()).get(), errc::contended, "nothing changed");
 }
 
+TEST_F(client, a_call_that_has_run_out_of_time_does_not_take_its_chain_with_it) {
+  const promise<versioned_value> never = source->read_gate.emplace();
+  const cache hasty = make_cache(source, {.timeout = 500ms});
+  const auto stuck = hasty("k", add_one, M::any());
+  // Made as the first call fails, and so queued with any that were waiting behind it.
+  const auto expired = hasty("k", add_one, M::any());
+  const promise<value> fresh;
+  stuck.then([&](const auto&) {
+    hasty("k", add_one, M::any()).then([&](const auto& done) { fresh.set_from(done); });
+  });
+  EXPECT_FAILS(expired.get(), errc::timed_out);
+  EXPECT_EQ(fresh.result().get(), 1);
+}
+
+TEST_F(client, a_lambda_with_captures_may_be_awaited_by_way_of_a_variable) {
+  const auto append = [](cache on, std::string suffix) -> pending<value> {
+    const auto call = on("k", [suffix](const value& old) { return old.value_or("") + suffix; });
+    co_return co_await call;
+  };
+  EXPECT_EQ(append(it, std::string(40, 'x')).get(), std::string(40, 'x'));
+}
+
 TEST_F(client, a_write_that_gets_no_answer_ends_as_outcome_unknown) {
   const cache hasty = make_cache(source, {.timeout = 300ms});
   EXPECT_FAILS(hasty("k", 1).get(), errc::outcome_unknown);

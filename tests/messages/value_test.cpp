@@ -50,6 +50,8 @@ TEST(value, literals_read_naturally) {
   EXPECT_EQ(user["name"], "ada");
   EXPECT_EQ(user["age"].value_or(30), 30);
   EXPECT_EQ(user["name"].value_or("nobody"), "ada");
+  EXPECT_EQ(user["tags"][0], 1);
+  EXPECT_EQ(user["tags"][-1], undefined);
   EXPECT_EQ(value(0).kind(), kind::number);
 }
 

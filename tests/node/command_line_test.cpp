@@ -66,6 +66,9 @@ TEST_F(command_line, bad_input_names_its_cause_and_changes_nothing) {
   EXPECT_THAT(keyward({"set", "k"}), refused(2, "VALUE is required; see `keyward set --help`"));
   EXPECT_THAT(keyward({"incr", "k", "'1'"}), refused(2, "the amount must be"));
   EXPECT_THAT(keyward({"get", "k", "--latst"}), refused(2, "did you mean \"--latest\"?"));
+  EXPECT_THAT(run_keyward({"--node", node.address(0), "get", "k"}),
+              refused(2, "after the command"));
+  EXPECT_THAT(keyward({"set", "k", "-Infinity"}), refused(2, "put -- before it"));
   EXPECT_THAT(run_keyward({"staus"}), refused(2, "did you mean \"status\"?"));
   EXPECT_EQ(node.status(0)["entries"], 0);
 }
@@ -127,6 +130,7 @@ TEST(help, every_command_has_its_own) {
   for (const std::string command :
        {"serve", "get", "set", "del", "incr", "status", "shell", "remove", "recover"}) {
     EXPECT_THAT(run_keyward({"--help"}).out, HasSubstr("  " + command + " "));
+    EXPECT_EQ(run_keyward({"help", command}), run_keyward({command, "--help"}));
     EXPECT_THAT(run_keyward({command, "--help"}),
                 FieldsAre(0, HasSubstr("keyward " + command), ""));
   }

@@ -118,6 +118,31 @@ TEST_F(three_nodes, a_cut_off_node_reads_refuses_guards_at_once_and_keeps_plain_
   EXPECT_EQ(cluster.stored_on(second, "k"), 3);
 }
 
+TEST_F(three_nodes, a_cut_off_node_answers_a_repeat_of_a_write_that_it_has_seen_commit) {
+  request asked = scenario::write("k", "first");
+  asked.id = "once";
+  const reply first = cluster.call(owner, asked);
+  ASSERT_EQ(cluster.set(third, "k", "second"), "applied");
+  cluster.settle();
+  cut_off(third);
+  EXPECT_EQ(cluster.call(third, asked).version, first.version);
+  EXPECT_EQ(cluster.get(third, "k"), "second");
+}
+
+TEST_F(three_nodes, a_refused_write_does_not_store_the_value_that_it_found_again) {
+  const value large = std::string(100'000, 'x');
+  ASSERT_EQ(cluster.set(owner, "k", large), "applied");
+  request asked = scenario::write("k", "default", undefined);
+  asked.id = "once";
+  const std::uint64_t before = cluster.total_traffic().bytes;
+  for (int i = 0; i < 2; ++i) {
+    const reply got = cluster.call(owner, asked);
+    EXPECT_EQ(got.outcome, outcome::mismatch);
+    EXPECT_TRUE(got.held.view() == encode(large));
+  }
+  EXPECT_LT(cluster.total_traffic().bytes - before, 10'000U);
+}
+
 TEST_F(three_nodes, on_healing_the_later_write_wins_and_a_delete_is_a_write) {
   ASSERT_EQ(cluster.set(second, "erased here", 0), "applied");
   cut_off(third);

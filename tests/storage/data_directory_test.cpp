@@ -50,7 +50,7 @@ TEST_F(directory, with_a_damaged_or_later_identity_is_refused) {
 }
 
 TEST_F(directory, that_is_a_file_is_refused) {
-  EXPECT_FAILS(data_directory{files.write("file", "text")}, errc::storage_failure,
+  EXPECT_FAILS(data_directory{files.write("file", "text")}, errc::invalid_input,
                "cannot create the data directory");
 }
 

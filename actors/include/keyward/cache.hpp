@@ -22,10 +22,11 @@ struct cache_statistics {
 /// A view of one namespace, through a client actor with a thread of its own. Cheap to copy and
 /// safe to share between threads.
 ///
-/// A call starts at once. Updaters, callbacks and resumed coroutines run on the client's thread,
-/// one at a time, so they should not block. Calls that overlap may take effect in any order. A call
-/// fails with what its updater threw, or with an `error`: after `errc::outcome_unknown` the write
-/// may still take effect, and after any other it will not.
+/// A call starts at once. Updaters run on the client's thread, one at a time, and so do callbacks
+/// and coroutines that were waiting for a result, so none of them should block. (If a result is
+/// already there, its callback or coroutine goes on in the caller's thread.) Calls that overlap may
+/// take effect in any order. A call fails with what its updater threw, or with an `error`: after
+/// `errc::outcome_unknown` the write may still take effect, and after any other it will not.
 ///
 /// Destroying the last copy waits for the calls in flight.
 class cache {
@@ -40,6 +41,13 @@ public:
   /// The same, with `update` making the next value from the present one.
   [[nodiscard]] pending<value> operator()(value key, updater update,
                                           pattern guard = undefined) const;
+
+  /// The same again, for a temporary lambda with captures that g++ 12 cannot safely await.
+  template <detail::fragile_lambda Lambda>
+  [[nodiscard]] detail::await_by_name<Lambda> operator()(value key, Lambda&& update,
+                                                         pattern guard = undefined) const {
+    return (*this)(std::move(key), updater{std::forward<Lambda>(update)}, std::move(guard));
+  }
 
   /// Yields the value as of some moment during the call. It needs a majority of the replicas.
   [[nodiscard]] pending<value> latest(value key) const;

@@ -51,7 +51,8 @@ class coordinator {
 public:
   virtual ~coordinator() = default;
 
-  /// A value that the key has held, no older than any that this coordinator gave out before.
+  /// A value that the key has held. It is no older than any that the same node gave out before,
+  /// but a remote coordinator that has had to move to another node may find an older one there.
   [[nodiscard]] virtual pending<versioned_value> get_recent_value(value key,
                                                                   read_options options = {}) = 0;
 

@@ -21,6 +21,33 @@ concept plain_update = value_like<update_result<Function>>;
 template <class Function>
 concept asynchronous_update = is_pending_value<update_result<Function>>;
 
+// Before version 13, g++ destroys a lambda's captures twice if the lambda is written inside a
+// `co_await` expression. No library can mend that, but it can keep such a call from compiling.
+#if defined(__GNUC__) && !defined(__clang__) && __GNUC__ < 13
+template <class Function>
+concept fragile_lambda =
+    std::is_class_v<Function> && std::is_invocable_v<Function&, const value&> &&
+    !std::is_trivially_destructible_v<Function> && !std::is_copy_assignable_v<Function>;
+#else
+template <class Function>
+concept fragile_lambda = false;
+#endif
+
+/// A `pending` that can be awaited only once it has been put in a variable.
+template <class Lambda>
+struct await_by_name : pending<value> {
+  await_by_name(pending<value> result) : pending<value>{std::move(result)} {}
+
+  const pending<value>& operator co_await() const& { return *this; }
+  const pending<value>& operator co_await() const&& {
+    static_assert(
+        !fragile_lambda<Lambda>,
+        "this g++ would destroy the lambda's captures twice; put the lambda in a variable "
+        "before the co_await, or capture by reference");
+    return *this;
+  }
+};
+
 } // namespace detail
 
 /// A function from what a key holds to what it should hold. It may return anything that converts

@@ -124,6 +124,11 @@ public:
   [[nodiscard]] const record& fields() const;
   /// A field of a record, or `undefined` if it has none of that name.
   [[nodiscard]] const value& operator[](std::string_view name) const;
+  /// An element of an array, or `undefined` if it has none there.
+  template <std::integral Index>
+  [[nodiscard]] const value& operator[](Index position) const {
+    return element(static_cast<std::size_t>(position));
+  }
   /// The entries of a map or a bag.
   [[nodiscard]] const value_pairs& entries() const;
   /// The name of a tagged value or a matcher.
@@ -145,6 +150,7 @@ public:
 private:
   friend struct value_access;
 
+  [[nodiscard]] const value& element(std::size_t position) const;
   [[nodiscard]] std::strong_ordering compare(const value& other) const;
 
   keyward::kind kind_ = kind::undefined;

@@ -34,7 +34,7 @@ struct node_options {
 /// Starts a node inside this process, on LMDB. It runs until the coordinator is destroyed.
 ///
 /// Throws `errc::invalid_input` for a bad option, `errc::in_use` if a port or the directory is
-/// taken, and `errc::storage_failure` if the directory cannot be used.
+/// taken, and `errc::storage_failure` if its data is damaged.
 [[nodiscard]] std::shared_ptr<coordinator> open(const node_options& options);
 
 /// A node that stands alone and opens no port.
