@@ -4,6 +4,7 @@
 #include "actors/replication/timing.hpp"
 
 #include <algorithm>
+#include <map>
 #include <random>
 #include <set>
 
@@ -37,6 +38,8 @@ struct shard_context {
   std::function<wall_time()> clock;
   /// The peers with a live link to this node.
   std::set<member_id> linked;
+  /// Roughly how many bytes each link has yet to deliver.
+  std::map<member_id, std::size_t> backlog;
   std::size_t chunk_bytes = max_message_bytes;
   ticks now = 0;
   /// The node is about to stop, and wants to own nothing.

@@ -34,7 +34,7 @@ void extra_copies::note(const std::string& key, const answer& told, bool wanted)
   }
   if (known)
     drop(found);
-  floor_ = std::max(floor_, told.as_of);
+  raise_floor(told.as_of);
 }
 
 bool extra_copies::follow(const news& message) {
@@ -58,11 +58,6 @@ bool extra_copies::follow(const news& message) {
 void extra_copies::drop_through(log_index index) {
   for (auto next = copies_.begin(); next != copies_.end();)
     next = next->second.as_of <= index ? drop(next) : std::next(next);
-}
-
-void extra_copies::clear(log_index shown) {
-  drop_through(std::numeric_limits<log_index>::max());
-  floor_ = std::max(floor_, shown);
 }
 
 /// A purge gives the absent keys a new version, here as in the store.
@@ -89,7 +84,7 @@ void extra_copies::put(const std::string& key, copy latest) {
 }
 
 extra_copies::table::iterator extra_copies::drop(table::iterator which) {
-  floor_ = std::max(floor_, which->second.as_of);
+  raise_floor(which->second.as_of);
   bytes_ -= footprint(which->first, which->second.shown.held);
   return copies_.erase(which);
 }

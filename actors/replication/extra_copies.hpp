@@ -25,8 +25,10 @@ public:
   /// Drops the copies that are as of the change `index` or earlier.
   void drop_through(log_index index);
 
-  /// Drops them all, and raises the floor to at least `shown`.
-  void clear(log_index shown = 0);
+  void clear() { drop_through(std::numeric_limits<log_index>::max()); }
+
+  /// For when the store has shown values as recent as the change `shown`, and no longer can.
+  void raise_floor(log_index shown) { floor_ = std::max(floor_, shown); }
 
   [[nodiscard]] bool empty() const noexcept { return copies_.empty(); }
 

@@ -38,7 +38,7 @@ void gossip::flush() {
     if (wanted.reached >= log.committed().index)
       return false;
     if (wanted.reached < log.base().index)
-      context_.out.send(peer, partition_, gap{log.base()});
+      context_.out.send(peer, partition_, gap{replica_.epoch(), log.base()});
     else
       context_.out.send(peer, partition_,
                         news{replica_.epoch(), log.position(wanted.reached),

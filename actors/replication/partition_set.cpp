@@ -69,6 +69,8 @@ void partition_set::tick() {
     gossip_peers.assign(context_.linked.begin(), context_.linked.end());
     std::ranges::shuffle(gossip_peers, context_.random);
   }
+  for (auto& [id, transfer] : transfers_)
+    transfer.tick();
   clearing_budget_ = context_.chunk_bytes;
   for (auto& [id, each] : copies_) {
     const bool owned = each.replica.owns();
@@ -178,7 +180,7 @@ void partition_set::receive_gap(member_id from, copy& to, const gap& message) {
   // The owner may count on this node as a voter whatever the node itself thinks.
   const bool wanted =
       to.replica.keeps_rows() || to.replica.is_placed() || to.replica.owner() == from;
-  if (!wanted || transfers_.contains(to.id))
+  if (!wanted || transfers_.contains(to.id) || !to.replica.defer_to(message.epoch))
     return;
   // Only committed changes are ever forgotten.
   if (replica_log& log = to.replica.log(); log.reaches(message.forgotten))
@@ -190,6 +192,8 @@ void partition_set::receive_gap(member_id from, copy& to, const gap& message) {
 void partition_set::receive_chunk(member_id from, copy& to, const chunk& message) {
   if (const auto transfer = transfers_.find(to.id); transfer != transfers_.end()) {
     to.leftovers = true;
+    // While the store is unusable, a late answer must not pass for newer than what it has shown.
+    to.extras.raise_floor(to.replica.log().committed().index);
     transfer->second.receive(from, message);
   }
 }
@@ -219,7 +223,8 @@ void partition_set::retain(copy& of) {
 
 void partition_set::clear_if_unwanted(copy& of) {
   if (const log_index shown = of.replica.log().committed().index; of.replica.vacate_if_unwanted()) {
-    of.extras.clear(shown);
+    of.extras.clear();
+    of.extras.raise_floor(shown);
     update_gate(of);
     of.leftovers = true;
     of.retained_through = 0;

@@ -10,6 +10,7 @@ namespace {
 constexpr ticks rank_delay = 4;
 constexpr ticks min_backoff = 3;
 constexpr ticks max_backoff = 16;
+constexpr unsigned max_doublings = 5;
 
 constexpr ticks handover_timeout = 10;
 /// Each attempt pauses the partition's writes, so a failed one is not soon repeated.
@@ -55,7 +56,7 @@ void replica::receive(member_id from, const vote_request& request) {
     vote_for(from);
     campaign_.reset();
     waiting_since_ = context_.now;
-    backoff_ = max_backoff;
+    backoff_ = max_backoff + time_to_elect();
   }
   context_.out.send_once_saved(from, partition_, vote_reply{epoch_, request.kind, granted});
 }
@@ -93,19 +94,29 @@ void replica::stand(ballot kind) {
   }
   campaign_ = campaign{kind, {}};
   waiting_since_ = context_.now;
-  backoff_ = std::clamp(2 * backoff_, min_backoff, max_backoff) + context_.random() % rank_delay;
+  backoff_ =
+      kind == ballot::poll ? std::clamp(2 * backoff_, min_backoff, max_backoff) : time_to_elect();
+  backoff_ += context_.random() % rank_delay;
 
   const epoch_number sought = epoch_ + (kind == ballot::poll ? 1 : 0);
+  // A poll promises nothing, so it need not wait for the disk.
+  const auto send = kind == ballot::poll ? &outlet::send : &outlet::send_once_saved;
   for (const member_id voter : voters()) {
     if (voter == context_.self)
-      context_.out.send_once_saved(voter, partition_, vote_reply{sought, kind, true});
+      (context_.out.*send)(voter, partition_, vote_reply{sought, kind, true});
     else
-      context_.out.send_once_saved(voter, partition_, vote_request{sought, kind, log_.last()});
+      (context_.out.*send)(voter, partition_, vote_request{sought, kind, log_.last()});
   }
+}
+
+/// An election waits for two disks in turn, so each one that yields no owner is given longer.
+ticks replica::time_to_elect() {
+  return (2 * min_backoff) << std::min(fruitless_elections_++, max_doublings);
 }
 
 void replica::take_ownership() {
   campaign_.reset();
+  fruitless_elections_ = 0;
   owner_ = context_.self;
   next_handover_at_ = context_.now + heartbeat_period;
   tenure_ = std::make_unique<tenure>(partition_, epoch_, log_, context_);
@@ -147,6 +158,7 @@ void replica::receive(member_id from, const append& message) {
   if (message.epoch > epoch_)
     enter(message.epoch);
   campaign_.reset();
+  fruitless_elections_ = 0;
   owner_ = from;
   owner_heard_at_ = context_.now;
 

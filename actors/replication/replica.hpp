@@ -112,6 +112,7 @@ private:
   void vote_for(member_id candidate);
   void lose_owner();
   void stand(ballot kind);
+  [[nodiscard]] ticks time_to_elect();
   void take_ownership();
   void tick_as_owner();
   void tick_without_owner();
@@ -135,6 +136,7 @@ private:
   /// With no owner: since when it has waited to stand, and how much longer than its rank demands.
   ticks waiting_since_;
   ticks backoff_ = 0;
+  unsigned fruitless_elections_ = 0;
   std::optional<campaign> campaign_;
 
   std::unique_ptr<tenure> tenure_;

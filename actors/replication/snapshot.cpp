@@ -8,7 +8,9 @@
 namespace keyward {
 namespace {
 
-constexpr ticks chunk_timeout = in_ticks(std::chrono::seconds{3});
+/// For the first try at a chunk. Each further try waits twice as long, since the link may be slow.
+constexpr ticks chunk_timeout = in_ticks(std::chrono::seconds{2});
+constexpr unsigned max_tries = 4;
 
 /// Rows reach the log a little out of the order of their times. Too short a margin costs a whole
 /// chunk, and nothing worse.
@@ -85,6 +87,7 @@ void snapshot_transfer::receive(member_id from, const chunk& message) {
   replica_.log().restore(message.as_of.index, std::move(rows));
   if (message.through) {
     cursor_ = *message.through;
+    late_tries_ = 0;
     ask(since_);
   } else {
     replica_.log().skip_to(first_->position, first_->voters);
@@ -96,11 +99,17 @@ void snapshot_transfer::receive(member_id from, const chunk& message) {
 // then leave it there.
 bool snapshot_transfer::over() const {
   return ended_ || replica_.log().committed().index != committed_at_start_ ||
-         !context_.reaches(source_) || context_.now - asked_at_ > chunk_timeout;
+         !context_.reaches(source_) || late_tries_ >= max_tries;
+}
+
+void snapshot_transfer::tick() {
+  if (context_.now - asked_at_ > chunk_timeout << late_tries_ && ++late_tries_ < max_tries)
+    ask(asked_since_);
 }
 
 void snapshot_transfer::ask(std::optional<wall_time> since) {
   asked_at_ = context_.now;
+  asked_since_ = since;
   context_.out.send_once_saved(source_, partition_, chunk_request{cursor_, since});
 }
 

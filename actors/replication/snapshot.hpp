@@ -24,6 +24,7 @@ public:
                     shard_context& context);
 
   void receive(member_id from, const chunk& message);
+  void tick();
 
   /// Whether it has finished or failed. A failed one is harmless, and the next gap starts another.
   [[nodiscard]] bool over() const;
@@ -42,6 +43,8 @@ private:
   std::optional<restart_log> first_;
   std::string cursor_{last_local_key};
   ticks asked_at_ = 0;
+  std::optional<wall_time> asked_since_;
+  unsigned late_tries_ = 0;
   bool ended_ = false;
 };
 

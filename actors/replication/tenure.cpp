@@ -82,7 +82,7 @@ void tenure::heartbeat() {
 
 void tenure::probe(progress& to) {
   if (to.sent < log_.base().index)
-    context_.out.send(to.id, partition_, gap{log_.base()});
+    context_.out.send(to.id, partition_, gap{epoch_, log_.base()});
   send(to, {}, true);
 }
 

@@ -77,7 +77,10 @@ std::optional<reply> engine::read_now(const entry_key& key) const {
   const partition_id partition = partition_of(key, state_->partitions);
   if (!state_->commons.board.gate.is_open(partition))
     return std::nullopt;
-  return read_stored(state_->commons.disk, partition, key);
+  reply found = read_stored(state_->commons.disk, partition, key);
+  // The partition may have moved away meanwhile. Its gate closes before its rows go.
+  return state_->commons.board.gate.is_open(partition) ? std::optional{std::move(found)}
+                                                       : std::nullopt;
 }
 
 void engine::submit(std::vector<submission> batch) {
@@ -95,7 +98,7 @@ void engine::link_made(const peer_link& link) {
 }
 
 void engine::link_lost(member_id peer, std::uint64_t number) {
-  state_->tell_all(caf::close_atom_v, peer_link{peer, number, {}});
+  state_->tell_all(caf::close_atom_v, peer_link{peer, number});
 }
 
 void engine::receive(member_id from, std::string_view envelopes) {

@@ -26,7 +26,9 @@ struct peer_link {
   member_id peer{};
   std::uint64_t number = 0;
   /// Takes encoded envelopes, on any thread.
-  std::function<void(std::string)> send;
+  std::function<void(std::string)> send{};
+  /// How many bytes it has taken that the peer has not yet acknowledged.
+  std::shared_ptr<const std::atomic<std::size_t>> backlog{};
 };
 
 struct engine_options {

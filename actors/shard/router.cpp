@@ -11,12 +11,21 @@ namespace {
 /// To a replica, and from there to the owner.
 constexpr std::uint8_t max_hops = 2;
 
+/// A client repeats a write for less than a minute, and a receipt lasts for two. A request that has
+/// slept for longer than this could outlive the receipt of its repeat, and be applied again.
+constexpr std::chrono::seconds long_pause{20};
+constexpr ticks wariness = in_ticks(std::chrono::seconds{2});
+
+/// A large value is not sent to a peer that has this much waiting. The peer asks again.
+constexpr std::size_t max_backlog_bytes = std::size_t{32} << 20U;
+constexpr std::size_t large_value_bytes = std::size_t{64} << 10U;
+
 } // namespace
 
 router::router(router_limits limits, shard_context& context)
     : limits_{limits}, context_{context},
       // A peer may still answer a call from before a restart, which must not pass for a new one.
-      last_call_{context.random() >> 8U} {}
+      last_call_{context.random() >> 8U}, awake_at_{context.clock()} {}
 
 // What comes in.
 
@@ -44,7 +53,8 @@ void router::receive(member_id from, forward_reply message) {
   if (!message.answer)
     return take_back(message.call, false);
   const auto& failure = message.answer->reply.failure;
-  if (failure && (failure->code == errc::outcome_unknown || failure->code == errc::no_quorum))
+  if (failure && (failure->code == errc::outcome_unknown || failure->code == errc::no_quorum ||
+                  failure->code == errc::loading))
     return take_back(message.call, failure->code == errc::outcome_unknown);
   if (!failure && from != context_.self && answered.is_local() &&
       answered.asked.what != operation::amend_roster)
@@ -60,6 +70,7 @@ void router::conclude(conclusion how) {
 }
 
 void router::link_lost(member_id peer) {
+  notice_pause();
   std::erase_if(serials_seen_, [&](const auto& each) { return each.first.first == peer; });
   take_back_if([&](const call& each) { return each.with == peer; });
 }
@@ -81,12 +92,14 @@ void router::tick() {
 }
 
 void router::retry_parked() {
+  notice_pause();
   for (const call_id id : std::exchange(parked_, {}))
     if (calls_.contains(id))
       route(id);
 }
 
 void router::serve_waiting() {
+  notice_pause();
   while (!queued_.empty() && (parts_->desk.coordinators_busy() < limits_.coordinators ||
                               !calls_.contains(queued_.front()))) {
     const call_id id = queued_.front();
@@ -104,16 +117,32 @@ void router::serve_waiting() {
 
 // Where it goes.
 
+void router::notice_pause() {
+  const wall_time now = context_.clock();
+  if (now - std::exchange(awake_at_, now) < long_pause)
+    return;
+  wary_until_ = context_.now + wariness;
+  while (!calls_.empty())
+    give_up(calls_.begin()->first);
+}
+
 call_id router::admit(request asked, origin from) {
+  notice_pause();
   const call_id id{++last_call_};
   const partition_id partition = partition_of(asked.key, limits_.partitions);
   const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->desk.bytes_in_flight() : 0);
   bytes_in_flight_ += asked.footprint();
+  const bool could_repeat = asked.what == operation::write && !asked.id.empty();
   calls_.emplace_hint(calls_.end(), id,
                       call{std::move(asked), partition, from, context_.now + request_timeout});
   if (context_.retiring && from.peer == member_id::nobody)
     finish(id,
            answer{failed(errc::loading, "this node is stopping; nothing changed. Use another")});
+  else if (could_repeat && context_.now < wary_until_)
+    finish(id,
+           answer{failed(
+               errc::loading,
+               "this node has just woken from a long pause; nothing changed. Try again shortly")});
   else if (load > limits_.bytes_in_flight)
     finish(id, answer{failed(errc::overloaded, "the node has too many requests in flight; nothing "
                                                "changed. Try again shortly")});
@@ -286,6 +315,13 @@ void router::finish(call_id id, std::optional<answer> result) {
                            "the write was sent, and its owner gave no answer; it may yet take "
                            "effect. Read the key, or repeat the write under its request id");
   if (!done.is_local()) {
+    if (result && result->reply.held.size() > large_value_bytes) {
+      std::size_t& backlog = context_.backlog[done.from.peer];
+      if (done.asked.is_read() && backlog > max_backlog_bytes)
+        result.reset();
+      else
+        backlog += result->reply.held.size();
+    }
     context_.out.send(done.from.peer, done.partition,
                       forward_reply{done.from.call, done.from.serial, std::move(result)});
   } else if (done.asked.what == operation::merge) {

@@ -79,6 +79,7 @@ private:
   };
 
   call_id admit(request asked, origin from);
+  void notice_pause();
   void route(call_id id);
   [[nodiscard]] bool answer_locally(call_id id, call& routed);
   void send_to_desk(call_id id, call& routed);
@@ -107,6 +108,9 @@ private:
   std::vector<call_id> parked_;
   std::deque<call_id> queued_;
   bool merges_due_ = false;
+  wall_time awake_at_;
+  /// Until then, requests may be ones that waited in a socket through a long pause.
+  ticks wary_until_ = 0;
   std::vector<std::pair<call_id, reply>> replies_;
 };
 

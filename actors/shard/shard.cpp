@@ -56,6 +56,7 @@ void shard::receive(member_id from, envelope message) {
 }
 
 void shard::link_lost(member_id peer) {
+  context_.backlog.erase(peer);
   if (context_.linked.erase(peer) == 0 || !member_)
     return;
   member_->partitions.link_lost(peer);

@@ -61,6 +61,7 @@ public:
   void saved(std::uint64_t sync) { context_.out.saved(sync); }
   void link_made(member_id peer) { context_.linked.insert(peer); }
   void link_lost(member_id peer);
+  void note_backlog(member_id peer, std::size_t bytes) { context_.backlog[peer] = bytes; }
   void tick();
 
   /// Refuses new requests, and hands over what it owns.

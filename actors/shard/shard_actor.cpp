@@ -73,6 +73,8 @@ private:
 
   void flush() {
     flush_queued_ = false;
+    for (const auto& [peer, link] : links_)
+      shard_.note_backlog(peer, *link.backlog);
     shard_output output = shard_.flush();
     if (output.sync)
       commons_.disk.sync([self = shard_actor{this}, sync = *output.sync] {

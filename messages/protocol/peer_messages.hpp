@@ -91,9 +91,10 @@ struct news {
 
 /// "I no longer have the changes up to here."
 struct gap {
+  epoch_number epoch = 0;
   log_position forgotten;
 
-  static auto fields(auto& self) { return std::tie(self.forgotten); }
+  static auto fields(auto& self) { return std::tie(self.epoch, self.forgotten); }
 };
 
 // Snapshots.

@@ -54,7 +54,7 @@ public:
         [this](caf::put_atom, std::uint64_t received, std::uint8_t kind, const std::string& piece) {
           if (!counterpart_)
             open(caf::actor_cast<caf::actor>(current_sender()));
-          acknowledged_ = received;
+          *backlog_ -= received - std::exchange(acknowledged_, received);
           receive_piece(piece_kind{kind}, piece);
         },
         [this](caf::tick_atom) { tick(); },
@@ -101,16 +101,21 @@ private:
     counterpart_ = std::move(counterpart);
     monitor(counterpart_);
     send_piece(piece_kind::ping);
-    engine_.link_made(
-        {options_.peer, options_.number, [self = caf::actor{this}](std::string batch) {
-           caf::anon_send(self, caf::forward_atom_v, std::move(batch));
-         }});
+    const auto send = [self = caf::actor{this}, backlog = backlog_](std::string batch) {
+      *backlog += batch.size();
+      caf::anon_send(self, caf::forward_atom_v, std::move(batch));
+    };
+    engine_.link_made({options_.peer, options_.number, send, backlog_});
     options_.on_change(true);
   }
 
   void send_batch(std::string_view batch) {
-    if (sent_ - acknowledged_ > max_unacknowledged_bytes)
+    // Heartbeats and votes come in small batches, which get twice the room.
+    const std::uint64_t room = max_unacknowledged_bytes * (batch.size() < max_piece_bytes ? 2 : 1);
+    if (sent_ - acknowledged_ > room) {
+      *backlog_ -= batch.size();
       return;
+    }
     while (!batch.empty()) {
       const std::string_view piece = batch.substr(0, max_piece_bytes);
       batch.remove_prefix(piece.size());
@@ -133,8 +138,11 @@ private:
     owes_answer_ = owes_answer_ || kind != piece_kind::acknowledgement;
     received_ += piece.size();
     partial_ += piece;
-    if (kind == piece_kind::batch_end)
-      engine_.receive(options_.peer, std::exchange(partial_, {}));
+    if (kind != piece_kind::batch_end)
+      return;
+    if (partial_.size() >= max_piece_bytes)
+      send_piece(piece_kind::acknowledgement);
+    engine_.receive(options_.peer, std::exchange(partial_, {}));
   }
 
   void tick() {
@@ -156,6 +164,7 @@ private:
   link_options options_;
   caf::actor counterpart_;
   std::string partial_;
+  std::shared_ptr<std::atomic<std::size_t>> backlog_ = std::make_shared<std::atomic<std::size_t>>();
   std::uint64_t sent_ = 0;
   std::uint64_t acknowledged_ = 0;
   std::uint64_t received_ = 0;

@@ -26,8 +26,8 @@ constexpr auto reply_grace = 800ms;
 constexpr auto tick_period = 50ms;
 
 struct command {
-  std::string bytes;
-  bool writes = false;
+  std::vector<std::string> words;
+  cluster_connection::effect what{};
   steady_clock::time_point deadline;
   promise<std::vector<std::string>> caller{};
   steady_clock::time_point sent_at{};
@@ -36,6 +36,8 @@ struct command {
   /// How many nodes have said that they cannot serve it, and what the last one said.
   std::size_t refusals = 0;
   std::optional<error> refusal{};
+
+  [[nodiscard]] bool writes() const { return what != cluster_connection::effect::reads; }
 
   void fail(const error& cause) const {
     if (!in_doubt)
@@ -93,7 +95,13 @@ private:
     next.sent_at = steady_clock::now();
     if (next.deadline <= next.sent_at)
       return next.fail(too_late());
-    channel_->send(next.bytes);
+    if (next.in_doubt && next.what == effect::overwrites) {
+      next.words.insert(next.words.end(), {"IF", "M.and()"});
+      next.what = effect::writes;
+    }
+    std::string bytes;
+    resp::array(bytes, next.words);
+    channel_->send(bytes);
     sent_.push_back(std::move(next));
   }
 
@@ -118,7 +126,7 @@ private:
     patience_ = least_patience;
     // A node that is cut off cannot know whether an earlier attempt will commit.
     const bool provisional =
-        answered.writes && !reply.items.empty() && reply.items[0] == "provisional";
+        answered.writes() && !reply.items.empty() && reply.items[0] == "provisional";
     if (reply.type == '-')
       take_refusal(std::move(answered), resp::parse_error(reply.items.at(0)));
     else if (provisional && answered.in_doubt)
@@ -130,7 +138,7 @@ private:
   /// What is to be tried again goes at the next tick.
   void take_refusal(command refused, const error& cause) {
     refused.in_doubt =
-        refused.in_doubt || (refused.writes && cause.code() == errc::outcome_unknown);
+        refused.in_doubt || (refused.writes() && cause.code() == errc::outcome_unknown);
     const bool elsewhere = cause.code() == errc::no_quorum || cause.code() == errc::loading;
     moving_ = moving_ || (elsewhere && nodes_.size() > 1);
     const bool again = refused.in_doubt ? is_passing(cause.code())
@@ -179,7 +187,7 @@ private:
 
   void take_back_sent() {
     for (; !sent_.empty(); sent_.pop_back()) {
-      sent_.back().in_doubt = sent_.back().writes;
+      sent_.back().in_doubt = sent_.back().writes();
       waiting_.push_front(std::move(sent_.back()));
     }
   }
@@ -195,7 +203,7 @@ private:
     // These keep their places, so that later replies still find their commands.
     for (command& each : sent_) {
       if (each.deadline + reply_grace <= now) {
-        each.in_doubt = each.writes;
+        each.in_doubt = each.writes();
         each.fail(too_late());
       }
     }
@@ -246,14 +254,13 @@ cluster_connection::cluster_connection(const std::vector<std::string>& nodes) {
 cluster_connection::~cluster_connection() = default;
 
 pending<std::vector<std::string>>
-cluster_connection::call(const std::vector<std::string>& words, effect what,
+cluster_connection::call(std::vector<std::string> words, effect what,
                          std::optional<steady_clock::time_point> deadline) {
   const auto now = steady_clock::now();
-  command next{{},
-               what == effect::writes,
+  command next{std::move(words), what,
                std::min<steady_clock::time_point>(deadline.value_or(now + default_timeout),
                                                   now + retry_window)};
-  resp::array(next.bytes, words);
+
   auto result = next.caller.result();
   state_->submit(std::move(next));
   return result;

@@ -12,7 +12,13 @@ namespace keyward {
 /// Whatever was unanswered is then sent again, so every write must carry a request id.
 class cluster_connection {
 public:
-  enum class effect : bool { reads, writes };
+  enum class effect : std::uint8_t {
+    reads,
+    writes,
+    /// A `KW.SET` with no condition. It is repeated with a guard that always matches, so that a
+    /// cut-off node does not keep as provisional what another may have applied.
+    overwrites,
+  };
 
   /// Throws `errc::invalid_input` if there is no address or one is malformed.
   explicit cluster_connection(const std::vector<std::string>& nodes);
@@ -25,7 +31,7 @@ public:
   /// if it says that the node is cut off or stopping, the other nodes are tried first. If no node
   /// has ever answered, it fails at once as `unreachable`.
   [[nodiscard]] pending<std::vector<std::string>>
-  call(const std::vector<std::string>& words, effect what,
+  call(std::vector<std::string> words, effect what,
        std::optional<std::chrono::steady_clock::time_point> deadline = {});
 
 private:

@@ -38,7 +38,7 @@ public:
     words command = begin_command("KW.GET", key, std::nullopt, options.namespace_name);
     if (options.latest)
       command.emplace_back("LATEST");
-    const auto sent = connection_.call(command, effect::reads, options.deadline);
+    const auto sent = connection_.call(std::move(command), effect::reads, options.deadline);
     const words reply = co_await sent;
     if (reply.size() != 2)
       throw error{errc::unreachable, "the node's reply to a read makes no sense"};
@@ -48,7 +48,8 @@ public:
 
   pending<write_result> set_cache_value(value key, value next, pattern guard,
                                         write_options options) override {
-    return write(std::move(key), std::move(next), "IF", to_notation(guard), std::move(options));
+    return write(std::move(key), std::move(next), "IF", guard == M::any() ? "" : to_notation(guard),
+                 std::move(options));
   }
 
   pending<write_result> update_cache_value(value key, value next, version basis,
@@ -73,13 +74,14 @@ private:
   pending<write_result> write(value key, value next, std::string_view condition,
                               std::string argument, write_options options) {
     words command = begin_command("KW.SET", key, next, options.namespace_name);
+    const effect what = argument.empty() ? effect::overwrites : effect::writes;
     add_option(command, condition, std::move(argument));
     add_option(command, "ID", options.request_id.empty() ? ids_.next() : options.request_id);
     if (options.contending_since) {
       const auto since = std::chrono::floor<wall_time::duration>(*options.contending_since);
       add_option(command, "SINCE", std::to_string(since.time_since_epoch().count()));
     }
-    const auto sent = connection_.call(command, effect::writes, options.deadline);
+    const auto sent = connection_.call(std::move(command), what, options.deadline);
     const words reply = co_await sent;
     co_return parse_write_reply(reply);
   }

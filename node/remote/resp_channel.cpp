@@ -25,6 +25,10 @@ void resp_channel::send(std::string_view bytes) {
 
 void resp_channel::close() {
   closed_ = true;
+  // Otherwise the system would go on sending what is queued, and a write could arrive minutes after
+  // it was repeated elsewhere.
+  socket_error ignored;
+  socket_.set_option(tcp::socket::linger{true, 0}, ignored);
   close_quietly(socket_);
 }
 

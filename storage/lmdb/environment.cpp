@@ -5,6 +5,8 @@
 
 #include <fmt/core.h>
 #include <lmdb.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 namespace keyward::lmdb {
 namespace {
@@ -61,14 +63,31 @@ void environment::check(int status, std::string_view doing) const {
                             doing, quote(file_.string()), mdb_strerror(status))};
 }
 
-// LMDB opens a truncated file without complaint, and the first read past its end is SIGBUS.
-void environment::check_length() const {
+std::uintmax_t environment::allocated_bytes() const {
   MDB_envinfo info{};
   MDB_stat pages{};
-  check(mdb_env_info(handle_.get(), &info), "open");
-  check(mdb_env_stat(handle_.get(), &pages), "open");
-  if (std::filesystem::file_size(file_) < (info.me_last_pgno + 1) * pages.ms_psize)
+  check(mdb_env_info(handle_.get(), &info), "read");
+  check(mdb_env_stat(handle_.get(), &pages), "read");
+  return (info.me_last_pgno + 1) * pages.ms_psize;
+}
+
+// LMDB opens a truncated file without complaint, and the first read past its end is SIGBUS.
+void environment::check_length() const {
+  if (std::filesystem::file_size(file_) < allocated_bytes())
     throw damaged(file_, "it is cut short");
+}
+
+// LMDB does not write a page that one transaction both allocated and freed. At the end of the file,
+// that would look like a truncation.
+void environment::keep_length() const {
+  int descriptor = -1;
+  check(mdb_env_get_fd(handle_.get(), &descriptor), "write");
+  struct stat found {};
+  check(::fstat(descriptor, &found) == 0 ? MDB_SUCCESS : errno, "write");
+  if (const auto wanted = static_cast<off_t>(allocated_bytes()); found.st_size < wanted)
+    check(::ftruncate(descriptor, wanted) == 0 && ::fdatasync(descriptor) == 0 ? MDB_SUCCESS
+                                                                               : errno,
+          "write");
 }
 
 void environment::check_or_write_format() {
@@ -138,6 +157,7 @@ void transaction::erase(database from, std::string_view key) {
 
 void transaction::commit() {
   in_->check(mdb_txn_commit(handle_.release()), "write");
+  in_->keep_length();
 }
 
 void transaction::pause() noexcept {

@@ -29,7 +29,9 @@ private:
   friend class transaction;
 
   void check(int status, std::string_view doing) const;
+  [[nodiscard]] std::uintmax_t allocated_bytes() const;
   void check_length() const;
+  void keep_length() const;
   void check_or_write_format();
 
   std::filesystem::path file_;

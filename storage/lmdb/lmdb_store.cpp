@@ -15,6 +15,46 @@ namespace {
 constexpr std::size_t max_folds_behind = 4;
 constexpr std::size_t max_discards_per_partition = 1000;
 
+/// Walks two overlays in key order as if they were one, in which `upper` hides `lower`.
+class overlay_cursor {
+public:
+  overlay_cursor(const row_overlay& upper, const row_overlay& lower, std::string_view after)
+      : upper_{upper.upper_bound(after), upper.end()},
+        lower_{lower.upper_bound(after), lower.end()} {}
+
+  /// Null at the end.
+  [[nodiscard]] const std::string* key() const {
+    return upper_.empty() && lower_.empty() ? nullptr : &front().first;
+  }
+
+  row take() {
+    row next{front().first, front().second};
+    for (rest* each : {&upper_, &lower_})
+      if (!each->empty() && each->front().first == next.key)
+        each->skip();
+    return next;
+  }
+
+private:
+  struct rest {
+    row_overlay::const_iterator next;
+    row_overlay::const_iterator end;
+
+    [[nodiscard]] bool empty() const { return next == end; }
+    [[nodiscard]] const row_overlay::value_type& front() const { return *next; }
+    void skip() { ++next; }
+  };
+
+  [[nodiscard]] const row_overlay::value_type& front() const {
+    const bool from_upper =
+        lower_.empty() || (!upper_.empty() && upper_.front().first <= lower_.front().first);
+    return from_upper ? upper_.front() : lower_.front();
+  }
+
+  rest upper_;
+  rest lower_;
+};
+
 /// A write-ahead journal and a checkpoint, each in an LMDB file of its own, so that a long fold
 /// never holds up an acknowledgement.
 ///
@@ -61,25 +101,25 @@ public:
                                       std::size_t max_bytes) const override {
     const contents& in = partitions_[index_of(partition)];
     const std::scoped_lock lock{in.mutex};
-    row_overlay newer{in.recent.upper_bound(after), in.recent.end()};
-    newer.insert(in.folding.upper_bound(after), in.folding.end());
-
+    overlay_cursor newer{in.recent, in.folding, after};
     std::vector<row> found;
     std::size_t bytes = 0;
     const auto keep = [&](row next) {
       if (next.entry && bytes < max_bytes)
         bytes += found.emplace_back(std::move(next)).footprint();
     };
-    auto overlay = newer.begin();
     table_.scan(partition, after, [&](row stored) {
-      for (; overlay != newer.end() && overlay->first <= stored.key; ++overlay)
-        keep({overlay->first, overlay->second});
-      if (!newer.contains(stored.key))
+      bool hidden = false;
+      while (bytes < max_bytes && newer.key() != nullptr && *newer.key() <= stored.key) {
+        hidden = *newer.key() == stored.key;
+        keep(newer.take());
+      }
+      if (!hidden)
         keep(std::move(stored));
       return bytes < max_bytes;
     });
-    for (; overlay != newer.end(); ++overlay)
-      keep({overlay->first, overlay->second});
+    while (bytes < max_bytes && newer.key() != nullptr)
+      keep(newer.take());
     return found;
   }
 

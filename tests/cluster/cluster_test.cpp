@@ -74,6 +74,17 @@ TEST(cluster, versions_and_request_ids_are_good_on_any_node) {
   EXPECT_EQ(cluster.via(2)({"GET", "k"}), "$2");
 }
 
+TEST(cluster, many_reads_of_a_large_value_through_another_node_all_succeed) {
+  const test_cluster cluster{3};
+  const std::string key = cluster.find_key([](const replicas& at) { return at[0] == 0; });
+  ASSERT_EQ(cluster.via(0)({"SET", key, std::string(4 << 20, 'x')}), "+OK");
+  raw_client client = cluster.via(1);
+  for (int i = 0; i < 20; ++i)
+    client.send({"KW.GET", key, "LATEST"});
+  for (int i = 0; i < 20; ++i)
+    ASSERT_EQ(client.reply().substr(0, 5), "*\"xxx");
+}
+
 TEST(cluster, a_write_needs_a_majority_and_no_more) {
   test_cluster cluster{3, {.cuttable = true}};
   const std::string key = cluster.find_key([](const replicas& at) { return at[0] == 0; });

@@ -100,6 +100,32 @@ TEST_F(three_nodes, a_repeat_gets_its_first_outcome_from_the_next_owner) {
   EXPECT_EQ(cluster.get(third, "k", operation::latest_read), undefined);
 }
 
+TEST_F(three_nodes, a_request_that_slept_past_its_receipt_is_not_applied_again) {
+  request asked = scenario::write("k", "me", undefined);
+  asked.id = "once";
+  cluster.pause(third);
+  cluster.submit(third, asked, [](const auto&) {});
+  ASSERT_EQ(cluster.call(owner, asked).outcome, outcome::applied);
+  ASSERT_EQ(cluster.set(owner, "k", undefined), "applied");
+  cluster.time.run_for(3min);
+  cluster.resume(third);
+  cluster.time.run_for(6s);
+  EXPECT_EQ(cluster.get(owner, "k", operation::latest_read), undefined);
+}
+
+TEST_F(three_nodes, an_owner_is_elected_even_on_very_slow_disks) {
+  cluster.weather.sync_delay = 3s;
+  cluster.crash(owner);
+  const auto all_owned = [&] {
+    return cluster.report(second).replication.partitions_owned +
+               cluster.report(third).replication.partitions_owned ==
+           4;
+  };
+  EXPECT_TRUE(cluster.time.run_until(all_owned, 30s)) << cluster.describe();
+  EXPECT_TRUE(
+      cluster.time.run_until([&] { return cluster.report(second).replication.ready; }, 15s));
+}
+
 TEST_F(three_nodes, a_cut_off_node_reads_refuses_guards_at_once_and_keeps_plain_writes) {
   ASSERT_EQ(cluster.set(owner, "k", 1), "applied");
   cut_off(owner);
@@ -238,6 +264,16 @@ TEST(catching_up, costs_what_was_missed_even_when_no_log_is_left) {
   EXPECT_EQ(cluster.stored_on(2, 950), large(-951));
   EXPECT_LT(cluster.total_traffic().bytes - before, 120'000U)
       << "2 MB are stored, 40 kB were missed";
+}
+
+TEST(catching_up, gets_there_over_a_link_that_loses_chunks) {
+  scenario cluster{{.nodes = 1, .shards = {.partitions = 1, .replication = {.chunk_bytes = 2000}}}};
+  for (int i = 0; i < 300; ++i)
+    cluster.set(0, i, i);
+  cluster.weather.percent_lost = 10;
+  const node_index newcomer = cluster.add_node();
+  EXPECT_TRUE(
+      cluster.time.run_until([&] { return cluster.disk(newcomer).usage().entries == 300; }, 60s));
 }
 
 TEST(extra_copies, converge_with_no_reads_whatever_was_lost) {

@@ -6,6 +6,8 @@
 #include "tests/storage/steps.hpp"
 #include "tests/support/scratch.hpp"
 
+#include <random>
+
 namespace keyward::test {
 namespace {
 
@@ -135,6 +137,26 @@ TEST_F(lmdb_store, a_truncated_file_is_reported) {
   write_through_to_table("a", "precious content");
   fs::resize_file(table_file, 3 * 4096);
   EXPECT_FAILS(open(folding::never), errc::storage_failure, "cut short");
+}
+
+TEST_F(lmdb_store, a_file_that_ends_in_pages_that_were_never_written_is_not_taken_for_truncated) {
+  std::mt19937 random{1};
+  for (int run = 0; run < 60; ++run) {
+    fs::remove(table_file);
+    for (int round = 0; round < 5; ++round) {
+      lmdb::environment file{table_file};
+      const lmdb::database rows = file.open("rows");
+      lmdb::transaction writing{file, lmdb::transaction::mode::write};
+      const auto first = 10'000 + random() % 2000;
+      const auto count = random() % 2000;
+      for (auto i = first; i < first + count; ++i)
+        writing.put(rows, std::to_string(i), std::string(200, 'x'));
+      for (auto i = first + random() % 2000; i < 14'000; ++i)
+        writing.erase(rows, std::to_string(i));
+      writing.commit();
+    }
+    ASSERT_NO_THROW(lmdb::environment{table_file}) << "run " << run;
+  }
 }
 
 TEST_F(lmdb_store, a_later_format_is_refused) {
