@@ -146,7 +146,9 @@ private:
   }
 
   void tick() {
-    if (unanswered_for_ && (*unanswered_for_ += heartbeat_period) >= link_timeout)
+    if (unanswered_for_)
+      *unanswered_for_ += heartbeat_period;
+    if (unanswered_for_ >= link_timeout)
       return quit();
     quiet_for_ += heartbeat_period;
     if (counterpart_ && !unanswered_for_ && quiet_for_ > options_.ping_period)

@@ -50,7 +50,8 @@ void simulation::transmit(node_index from, const link_end& link,
     for (envelope& each : from_bytes<std::vector<envelope>>(bytes)) {
       if (options_.sabotage == sabotage::epoch_check)
         tamper(from, to, each);
-      receiver.lane_of(each.partition).shard->receive(sender, std::move(each));
+      shard& addressee = *receiver.lane_of(each.partition).shard;
+      addressee.receive(sender, std::move(each));
     }
   };
   for (int copies = time.percent(weather.percent_repeated) ? 2 : 1; copies > 0; --copies)
