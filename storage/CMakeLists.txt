@@ -2,6 +2,15 @@ keyward_library(storage
   SOURCES
     data_directory.cpp
     disk_format.cpp
+    eviction/adaptive.cpp
+    eviction/deadline_queue.cpp
+    eviction/history.cpp
+    eviction/lfu.cpp
+    eviction/lirs.cpp
+    eviction/queues.cpp
+    eviction/registry.cpp
+    eviction/ttl.cpp
+    eviction/w_tinylfu.cpp
     lmdb/environment.cpp
     lmdb/journal.cpp
     lmdb/key_table.cpp
