@@ -9,6 +9,8 @@ keyward_library(storage
     eviction/lirs.cpp
     eviction/queues.cpp
     eviction/registry.cpp
+    eviction/scored_policy.cpp
+    eviction/strategy_contest.cpp
     eviction/ttl.cpp
     eviction/w_tinylfu.cpp
     lmdb/environment.cpp

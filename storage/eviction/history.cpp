@@ -1,22 +1,41 @@
 #include "storage/eviction/history.hpp"
 
+#include <bit>
+#include <cmath>
+
 namespace keyward {
+namespace {
+
+constexpr std::uint32_t time_mask = (1U << 24U) - 1;
+constexpr float steps_per_doubling = 32;
+
+std::uint32_t tag_of(entry_id id) {
+  return std::max(spread(id), 1U);
+}
+
+} // namespace
 
 void history::reserve(std::size_t keys, std::uint64_t now) {
   const std::size_t wanted = keys / std::tuple_size_v<set>;
   // Waiting for a whole step of growth keeps the copying constant for each key.
   if (wanted <= sets_.size() + sets_.size() / 8)
     return;
-  std::vector<set> old(wanted);
-  old.swap(sets_);
-  for (const set& each : old)
-    for (const place known : each)
-      if (known.tag != 0)
-        store(known, now);
+  history grown;
+  grown.sets_.resize(wanted);
+  grown.coarseness_ = static_cast<unsigned>(std::bit_width(wanted / 1024));
+  for (const set& each : sets_)
+    for (place known : each)
+      if (known.tag != 0) {
+        known.time = ((now - age(known, now)) >> grown.coarseness_) & time_mask;
+        grown.store(known, now, 0);
+      }
+  *this = std::move(grown);
 }
 
-void history::remember(entry_id id, memory known, std::uint64_t now) {
-  store({tag_of(id) & kept_mask, known.last_use & kept_mask, known.uses & 15U}, now);
+void history::remember(entry_id id, memory known, std::uint64_t now, float half_life) {
+  const auto log_score = static_cast<std::uint8_t>(std::log2(known.score) * steps_per_doubling);
+  const auto time = static_cast<std::uint32_t>(known.last_use >> coarseness_);
+  store({tag_of(id), time & time_mask, log_score}, now, half_life);
 }
 
 std::optional<history::memory> history::take(entry_id id, std::uint64_t now) {
@@ -24,26 +43,33 @@ std::optional<history::memory> history::take(entry_id id, std::uint64_t now) {
   for (place& each : set_for(tag))
     if (each.tag == tag) {
       each.tag = 0;
-      return memory{now - age(each, now), static_cast<std::uint8_t>(each.uses)};
+      return memory{now - age(each, now),
+                    std::exp2(static_cast<float>(each.log_score) / steps_per_doubling)};
     }
   return std::nullopt;
 }
 
-std::uint32_t history::tag_of(entry_id id) {
-  return std::max(spread(id) >> (32 - kept_bits), 1U);
+std::uint64_t history::age(place known, std::uint64_t now) const {
+  const std::uint64_t then = std::uint64_t{known.time} << coarseness_;
+  return (now - then) % ((std::uint64_t{time_mask} + 1) << coarseness_);
 }
 
-std::uint64_t history::age(place known, std::uint64_t now) {
-  return (now - known.last_use) & kept_mask;
-}
-
-history::set& history::set_for(std::uint32_t tag) {
-  return sets_[scale(tag << (32 - kept_bits), sets_.size())];
-}
-
-void history::store(place added, std::uint64_t now) {
-  const auto staleness = [now](place each) { return each.tag == 0 ? ~0ULL : age(each, now); };
-  *std::ranges::max_element(set_for(added.tag), {}, staleness) = added;
+void history::store(place added, std::uint64_t now, float half_life) {
+  place* worst = nullptr;
+  float least = std::numeric_limits<float>::infinity();
+  for (place& each : set_for(added.tag)) {
+    if (each.tag == 0) {
+      worst = &each;
+      break;
+    }
+    const float promise = half_life / steps_per_doubling * static_cast<float>(each.log_score) -
+                          static_cast<float>(age(each, now));
+    if (promise < least) {
+      least = promise;
+      worst = &each;
+    }
+  }
+  *worst = added;
 }
 
 } // namespace keyward

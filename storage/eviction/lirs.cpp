@@ -47,7 +47,10 @@ public:
   std::optional<entry_id> victim() override {
     room_ = room_when_full(capacity_, low_.weight() + high_.weight());
     demote_excess();
-    return entries_.id_at(high_.empty() ? low_.oldest() : high_.oldest());
+    // The newest entry gets its turn in the queue even if it outweighs the whole queue.
+    const bool queue_is_spent =
+        high_.empty() || (!low_.empty() && entries_[high_.oldest()].last_use == now_);
+    return entries_.id_at(queue_is_spent ? low_.oldest() : high_.oldest());
   }
 
 private:
