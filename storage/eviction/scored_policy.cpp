@@ -85,7 +85,7 @@ scored_policy scored_policy::miniature(const std::function<bool(entry_id)>& chos
 }
 
 std::uint64_t scored_policy::main_limit() const {
-  const auto window = static_cast<std::uint64_t>(static_cast<float>(room_) * strategy_.window);
+  const auto window = static_cast<std::uint64_t>(static_cast<double>(room_) * strategy_.window);
   return room_ - std::min(room_, std::max<std::uint64_t>(window, 1));
 }
 
@@ -129,7 +129,7 @@ void scored_policy::unlink(slot at) {
 /// Records a use of an entry that is in neither region, and puts it where it now belongs.
 void scored_policy::place(slot at, bool counts) {
   record& entry = entries_[at];
-  if (!entry.in_main)
+  if (!entry.in_main && main_limit() > 0)
     entry.in_main = main_.weight() + entry.weight <= main_limit() ||
                     (counts && entry.score > 0 && !main_.empty() && outranks(at, weak_entry()));
   entry.score = std::clamp(present_score(at) + (counts ? 1.0F : 0.0F), 1.0F, history::max_score);

@@ -13,8 +13,8 @@ constexpr std::array strategies{
     strategy{.window = 0.1F, .half_life = 0, .burst = 0},      // Near LIRS.
     strategy{.window = 0.1F, .half_life = 2, .burst = 0.5F},   // Popularity that shifts.
     strategy{.window = 0.2F, .half_life = 16, .burst = 1},     // Bursts, over steady popularity.
-    strategy{.window = 0.4F, .half_life = 4, .burst = 1},      // Mostly recency.
-    strategy{.window = 0.8F, .half_life = 0, .burst = 0},      // Near LRU.
+    strategy{.window = 0.5F, .half_life = 4, .burst = 1},      // Mostly recency.
+    strategy{.window = 1, .half_life = 0, .burst = 0},         // LRU.
 };
 
 constexpr double wanted_model_size = 1024;

@@ -30,7 +30,7 @@ private:
   static constexpr double full_step = 1.0 / 16;
 
   double share_ = 0.01;
-  double step_ = full_step;
+  double step_ = -full_step;
   double last_ratio_ = 0;
   std::size_t hits_ = 0;
   std::size_t requests_ = 0;

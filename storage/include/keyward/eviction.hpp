@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <concepts>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -55,13 +56,25 @@ public:
 /// well short of that, when another bound is met first.
 using policy_factory = std::function<std::unique_ptr<eviction_policy>(std::uint64_t capacity)>;
 
+/// The factory for a class of your own. It passes the capacity if the constructor takes one.
+template <std::derived_from<eviction_policy> Policy>
+[[nodiscard]] policy_factory policy_of() {
+  return []([[maybe_unused]] std::uint64_t capacity) {
+    if constexpr (std::constructible_from<Policy, std::uint64_t>)
+      return std::make_unique<Policy>(capacity);
+    else
+      return std::make_unique<Policy>();
+  };
+}
+
 inline constexpr std::string_view default_policy = "adaptive";
 
 /// Gives a policy a name that settings and options can use, throughout this process. Throws
 /// `errc::invalid_input` if the name is taken.
 void register_policy(std::string name, policy_factory factory);
 
-/// A built-in or registered policy. Throws `errc::invalid_input` if none has this name.
+/// A built-in or registered policy; case, hyphens and underscores make no difference. Throws
+/// `errc::invalid_input` if none has this name.
 [[nodiscard]] policy_factory find_policy(std::string_view name);
 
 [[nodiscard]] std::vector<std::string> policy_names();
