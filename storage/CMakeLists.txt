@@ -3,6 +3,7 @@ keyward_library(storage
     data_directory.cpp
     disk_format.cpp
     eviction/adaptive.cpp
+    eviction/cache_ledger.cpp
     eviction/deadline_queue.cpp
     eviction/history.cpp
     eviction/lfu.cpp
