@@ -6,7 +6,8 @@ namespace keyward {
 namespace {
 
 constexpr std::size_t history_per_entry = 2;
-constexpr std::uint64_t time_mask = ~std::uint64_t{0} >> 1U;
+constexpr std::uint64_t time_mask = ~std::uint64_t{0} >> 3U;
+constexpr unsigned proven_hits = 2;
 
 /// A strategy that ignores scores still keeps them, for the strategy that may follow it.
 constexpr float idle_half_life = 8;
@@ -19,13 +20,18 @@ float half_life_of(strategy chosen) {
 
 void scored_policy::hit(entry_id id) {
   const slot at = entries_.find(id);
+  strangers_ = 0;
+  if (entries_[at].hits < proven_hits)
+    ++entries_[at].hits;
   unlink(at);
   place(at, static_cast<float>(now_ - entries_[at].last_use) >= span(strategy_.burst));
 }
 
 void scored_policy::miss(const entry_info& added) {
   const slot at = add(added);
+  ++strangers_;
   if (const auto known = departed_.take(added.id, now_)) {
+    strangers_ = 0;
     entries_[at].last_use = known->last_use & time_mask;
     entries_[at].score = known->score;
   }
@@ -60,8 +66,17 @@ std::optional<entry_id> scored_policy::victim() {
   const bool window_is_spent =
       window_.empty() || (window_.oldest() == window_.newest() && !main_.empty() &&
                           entries_[window_.oldest()].last_use == now_);
-  return entries_.id_at(window_is_spent || main_.weight() > main_limit() ? weak_entry()
-                                                                         : window_.oldest());
+  if (window_is_spent)
+    return entries_.id_at(weak_entry());
+  const slot chosen = main_.weight() > main_limit() ? weak_entry() : window_.oldest();
+  // A scan has no hits, so no contest could notice it before it had flushed a large window. Once
+  // it reaches a proven entry, it has to make room from its own keys.
+  if (is_in_scan() && entries_[chosen].hits == proven_hits) {
+    const slot previous = entries_[window_.newest()].older;
+    if (previous != slot::none && now_ - entries_[previous].last_use < strangers_)
+      return entries_[previous].id;
+  }
+  return entries_[chosen].id;
 }
 
 scored_policy scored_policy::miniature(const std::function<bool(entry_id)>& chosen,
@@ -76,6 +91,7 @@ scored_policy scored_policy::miniature(const std::function<bool(entry_id)>& chos
       if (const record& original = entries_[at]; chosen(original.id)) {
         const slot copy = model.add({.id = original.id});
         model.entries_[copy].last_use = shrink(original.last_use) & time_mask;
+        model.entries_[copy].hits = original.hits;
         model.entries_[copy].in_main = original.in_main;
         model.entries_[copy].score = original.score;
         model.region_of(copy).append(model.entries_, copy);
@@ -101,6 +117,10 @@ float scored_policy::present_score(slot at) const {
 bool scored_policy::outranks(slot challenger, slot incumbent) const {
   return strategy_.half_life > 0 ? present_score(challenger) > present_score(incumbent)
                                  : entries_[challenger].last_use > entries_[incumbent].last_use;
+}
+
+bool scored_policy::is_in_scan() const {
+  return strangers_ > std::max<std::size_t>(size() / 16, 8);
 }
 
 /// The weaker of the stalest entry and the one under the hand. To find the very weakest would take

@@ -47,7 +47,9 @@ public:
 private:
   struct record {
     entry_id id;
-    std::uint64_t last_use : 63;
+    std::uint64_t last_use : 61;
+    /// Since it was stored, up to `proven_hits`.
+    std::uint64_t hits : 2;
     bool in_main : 1;
     slot older, newer;
     std::uint32_t weight;
@@ -60,6 +62,7 @@ private:
   [[nodiscard]] float span(float multiple) const;
   [[nodiscard]] float present_score(slot at) const;
   [[nodiscard]] bool outranks(slot challenger, slot incumbent) const;
+  [[nodiscard]] bool is_in_scan() const;
   [[nodiscard]] slot weak_entry();
   slot add(const entry_info& added);
   void unlink(slot at);
@@ -69,6 +72,8 @@ private:
   std::uint64_t capacity_;
   std::uint64_t room_;
   std::uint64_t now_ = 0;
+  /// How many uses in a row have been of keys that were never seen before.
+  std::size_t strangers_ = 0;
   entry_table<record> entries_;
   region window_;
   region main_;
