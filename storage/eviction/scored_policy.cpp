@@ -24,7 +24,8 @@ void scored_policy::hit(entry_id id) {
   if (entries_[at].hits < proven_hits)
     ++entries_[at].hits;
   unlink(at);
-  place(at, static_cast<float>(now_ - entries_[at].last_use) >= span(strategy_.burst));
+  const auto gap = static_cast<float>(now_ - entries_[at].last_use);
+  place(at, gap < span(strategy_.burst) ? gap / span(strategy_.burst) : 1);
 }
 
 void scored_policy::miss(const entry_info& added) {
@@ -35,7 +36,7 @@ void scored_policy::miss(const entry_info& added) {
     entries_[at].last_use = known->last_use & time_mask;
     entries_[at].score = known->score;
   }
-  place(at, true);
+  place(at, 1);
 }
 
 void scored_policy::update(const entry_info& changed) {
@@ -147,12 +148,13 @@ void scored_policy::unlink(slot at) {
 }
 
 /// Records a use of an entry that is in neither region, and puts it where it now belongs.
-void scored_policy::place(slot at, bool counts) {
+void scored_policy::place(slot at, float worth) {
   record& entry = entries_[at];
+  const bool is_reused = entry.score > 0 && (worth == 1 || entry.score >= 2);
   if (!entry.in_main && main_limit() > 0)
     entry.in_main = main_.weight() + entry.weight <= main_limit() ||
-                    (counts && entry.score > 0 && !main_.empty() && outranks(at, weak_entry()));
-  entry.score = std::clamp(present_score(at) + (counts ? 1.0F : 0.0F), 1.0F, history::max_score);
+                    (is_reused && !main_.empty() && outranks(at, weak_entry()));
+  entry.score = std::clamp(present_score(at) + worth, 1.0F, history::max_score);
   entry.last_use = ++now_ & time_mask;
   region_of(at).append(entries_, at);
 }

@@ -11,7 +11,7 @@ struct strategy {
   float window;
   /// How long a use takes to lose half its worth. At zero only the last use counts.
   float half_life;
-  /// Uses of an entry that are closer together than this count as one.
+  /// A use that follows the last one sooner than this is worth only a part of a use.
   float burst;
 };
 
@@ -66,7 +66,7 @@ private:
   [[nodiscard]] slot weak_entry();
   slot add(const entry_info& added);
   void unlink(slot at);
-  void place(slot at, bool counts);
+  void place(slot at, float worth);
 
   strategy strategy_;
   std::uint64_t capacity_;
