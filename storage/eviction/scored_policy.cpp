@@ -6,7 +6,9 @@ namespace keyward {
 namespace {
 
 constexpr std::size_t history_per_entry = 2;
+/// What fits in a record's `last_use`.
 constexpr std::uint64_t time_mask = ~std::uint64_t{0} >> 3U;
+/// An entry that has been hit this often is not given up to a scan.
 constexpr unsigned proven_hits = 2;
 
 /// A strategy that ignores scores still keeps them, for the strategy that may follow it.
@@ -24,7 +26,7 @@ void scored_policy::hit(entry_id id) {
   if (entries_[at].hits < proven_hits)
     ++entries_[at].hits;
   unlink(at);
-  const auto gap = static_cast<float>(now_ - entries_[at].last_use);
+  const auto gap = static_cast<float>(now_ + 1 - entries_[at].last_use);
   place(at, gap < span(strategy_.burst) ? gap / span(strategy_.burst) : 1);
 }
 
@@ -147,7 +149,8 @@ void scored_policy::unlink(slot at) {
   region_of(at).remove(entries_, at);
 }
 
-/// Records a use of an entry that is in neither region, and puts it where it now belongs.
+/// Records a use, `worth` up to 1, of an entry that is in neither region, and puts the entry where
+/// it now belongs. The main space may overflow, and then yields the next victims.
 void scored_policy::place(slot at, float worth) {
   record& entry = entries_[at];
   const bool is_reused = entry.score > 0 && (worth == 1 || entry.score >= 2);

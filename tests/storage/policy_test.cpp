@@ -4,15 +4,16 @@
 #include "docs/examples/threshold_policy.hpp"
 #include "storage/eviction/frequency_sketch.hpp"
 #include "storage/eviction/history.hpp"
+#include "storage/eviction/strategy_contest.hpp"
 #include "tests/support/scratch.hpp"
 
 #include <malloc.h>
 
 #include <cmath>
 #include <map>
-#include <numeric>
 #include <random>
 #include <unordered_map>
+#include <utility>
 
 namespace keyward::test {
 namespace {
@@ -260,6 +261,50 @@ TEST(policy, adaptive_lets_go_of_keys_that_were_once_popular) {
   EXPECT_GT(cache.ask(next), driver("lru", 200).ask(next));
 }
 
+TEST(policy, a_burst_of_uses_counts_as_one_until_it_has_lasted) {
+  for (const int uses : {5, 500}) {
+    scored_policy policy{10, {.window = 0.5F, .half_life = 64, .burst = 1}};
+    for (const std::uint64_t key : run_of(0, 10))
+      policy.miss({entry_id{key}});
+    for (int i = 0; i < uses; ++i)
+      policy.hit(entry_id{9});
+    for (const std::uint64_t key : run_of(10, 6)) {
+      policy.miss({entry_id{key}});
+      policy.evict(policy.victim().value());
+    }
+    EXPECT_EQ(policy.holds(entry_id{9}), uses == 500);
+  }
+}
+
+TEST(policy, a_low_score_goes_before_a_stale_entry_with_a_high_one) {
+  scored_policy policy{10, {.window = 0.1F, .half_life = 64, .burst = 0}};
+  policy.miss({entry_id{0}});
+  for (int i = 0; i < 9; ++i)
+    policy.hit(entry_id{0});
+  for (const std::uint64_t key : run_of(1, 9))
+    policy.miss({entry_id{key}});
+  policy.hit(entry_id{9});
+  policy.hit(entry_id{9});
+  policy.miss({entry_id{10}});
+  EXPECT_THAT(static_cast<std::uint64_t>(policy.victim().value()),
+              testing::AllOf(testing::Ge(1U), testing::Le(8U)));
+}
+
+TEST(policy, the_contest_gives_no_credit_for_keeping_erased_keys) {
+  for (const bool erased : {false, true}) {
+    scored_policy cache{100, strategy_contest::opening()};
+    for (const std::uint64_t key : run_of(0, 100))
+      cache.miss({entry_id{key}});
+    strategy_contest contest{cache};
+    for (const std::uint64_t key : quick_reuse(1000, 1000, 20)) {
+      contest.used(entry_id{key});
+      contest.added(entry_id{key});
+      contest.removed(entry_id{key}, !erased);
+    }
+    EXPECT_EQ(contest.leader().window == strategy_contest::opening().window, erased);
+  }
+}
+
 class scan_resistant : public testing::TestWithParam<std::string> {};
 
 TEST_P(scan_resistant, keeps_hot_keys_through_a_scan_even_far_below_its_capacity) {
@@ -273,7 +318,8 @@ TEST_P(scan_resistant, keeps_hot_keys_through_a_scan_even_far_below_its_capacity
 }
 
 TEST_P(scan_resistant, keeps_part_of_a_loop_that_does_not_fit) {
-  EXPECT_GT(driver(GetParam(), 500).ask(run_of(0, 1000, 10)), 35);
+  for (const std::uint64_t told : {std::uint64_t{500}, largest_node})
+    EXPECT_GT(driver(GetParam(), 500, told).ask(run_of(0, 1000, 10)), 35) << told;
 }
 
 TEST_P(scan_resistant, gives_a_heavy_newcomer_its_turn) {
