@@ -1,15 +1,27 @@
 keyward_library(actors
   SOURCES
+    bulk/listing.cpp
+    bulk/sweeper.cpp
     client/cache.cpp
     client/client.cpp
     client/client_actor.cpp
+    client/coordinator.cpp
+    client/engine_calls.cpp
     client/executor.cpp
+    client/function_cache.cpp
     client/in_memory.cpp
     client/local_coordinator.cpp
+    client/object_store.cpp
     client/pending.cpp
     cluster/membership.cpp
     cluster/placement.cpp
     cluster/recovery.cpp
+    loading/cycle_search.cpp
+    loading/lease_table.cpp
+    loading/load_context.cpp
+    loading/load_room.cpp
+    loading/load_runner.cpp
+    loading/loader_threads.cpp
     replication/extra_copies.cpp
     replication/gossip.cpp
     replication/next_voters.cpp
@@ -32,5 +44,16 @@ keyward_library(actors
     shard/shard.cpp
     shard/shard_actor.cpp
     shard/steward.cpp
+    upkeep/eviction_agent.cpp
+    upkeep/evictor.cpp
+    upkeep/namespace_rules.cpp
+    upkeep/quota.cpp
+    upkeep/reaper.cpp
+    upkeep/statistics.cpp
+    watching/change_history.cpp
+    watching/feed.cpp
+    watching/near_cache.cpp
+    watching/subscription.cpp
+    watching/watch_queue.cpp
   PUBLIC keyward_storage CAF::core
-  PRIVATE fmt::fmt PkgConfig::xxhash)
+  PRIVATE fmt::fmt OpenSSL::Crypto PkgConfig::xxhash)

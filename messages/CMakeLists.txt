@@ -1,5 +1,6 @@
 keyward_library(messages
   SOURCES
+    protocol/entry_key.cpp
     protocol/ids.cpp
     protocol/names.cpp
     protocol/request.cpp
@@ -18,6 +19,7 @@ keyward_library(messages
     values/parsing.cpp
     values/printing.cpp
     values/scanner.cpp
+    values/selecting.cpp
     values/value.cpp
   PUBLIC Boost::serialization
   PRIVATE fmt::fmt OpenSSL::Crypto PkgConfig::xxhash)

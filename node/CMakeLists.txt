@@ -1,15 +1,23 @@
 keyward_library(node
   SOURCES
+    cli/bulk_commands.cpp
     cli/key_commands.cpp
     cli/line_editor.cpp
     cli/member_commands.cpp
+    cli/namespace_settings.cpp
+    cli/quantities.cpp
     cli/serve.cpp
     cli/settings.cpp
     cli/shell.cpp
     cli/shell_line.cpp
+    cli/simulate_command.cpp
     cli/status_command.cpp
     door/client_door.cpp
     door/commands.cpp
+    door/keyward_commands.cpp
+    door/open_watches.cpp
+    door/options.cpp
+    door/redis_commands.cpp
     door/session.cpp
     log.cpp
     net/address.cpp
@@ -23,11 +31,13 @@ keyward_library(node
     remote/cluster_connection.cpp
     remote/remote_coordinator.cpp
     remote/resp_channel.cpp
+    remote/tagged_connection.cpp
     resp/resp_reader.cpp
     resp/resp_writer.cpp
     status.cpp
   PUBLIC keyward_actors
-  PRIVATE CAF::io fmt::fmt PkgConfig::edit spdlog::spdlog tomlplusplus::tomlplusplus)
+  PRIVATE CAF::io fmt::fmt PkgConfig::edit spdlog::spdlog tomlplusplus::tomlplusplus
+    ZLIB::ZLIB)
 
 # What applications link.
 add_library(keyward::keyward ALIAS keyward_node)

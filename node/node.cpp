@@ -29,6 +29,10 @@ struct actor_config : caf::actor_system_config {
   }
 };
 
+storage_options storage_of(const node_options& options) {
+  return {options.max_bytes, options.eviction, options.namespaces, options.clock};
+}
+
 node_options checked(node_options options) {
   const auto require = [](bool holds, const char* otherwise) {
     if (!holds)
@@ -38,6 +42,7 @@ node_options checked(node_options options) {
   require(options.replicas > 0, "a key needs at least one replica; raise `replicas`");
   require(!options.peer.empty() || (options.join.empty() && options.advertise.empty()),
           "a node needs a peer address to be in a cluster; set `peer`");
+  static_cast<void>(namespace_rules{storage_of(options)});
   for (std::string& each : options.join)
     each = to_string(parse_destination(each));
   if (!options.advertise.empty()) {
@@ -76,7 +81,7 @@ public:
         engine_{std::make_unique<keyward::engine>(
             system_, *store_,
             engine_options{{.self = directory_.identity().self,
-                            .max_bytes = options_.max_bytes,
+                            .storage = storage_of(options_),
                             .provisional_writes = options_.provisional_writes},
                            thread_count(),
                            on_failure,

@@ -1,5 +1,8 @@
 #include "node/status.hpp"
 
+#include <keyward/notation.hpp>
+
+#include "messages/text/utf8.hpp"
 #include "messages/text/words.hpp"
 
 #include <fmt/format.h>
@@ -36,8 +39,7 @@ array describe_members(const cluster_snapshot& cluster) {
   return members;
 }
 
-array warnings(const cluster_snapshot& cluster, const engine_status& local,
-               std::uint64_t max_bytes) {
+array warnings(const cluster_snapshot& cluster, const engine_status& local) {
   array found;
   for (const auto& [address, cause] : cluster.complaints)
     found.emplace_back(fmt::format("the node at {} is refused: {}", quote(address), cause));
@@ -62,9 +64,9 @@ array warnings(const cluster_snapshot& cluster, const engine_status& local,
                                    local.shards.provisional));
   if (std::min<std::size_t>(cluster.roster->members.size(), cluster.roster->replicas) == 2)
     found.emplace_back("two replicas tolerate no failure: a guarded update needs both. Use three");
-  if (local.stored.bytes >= max_bytes / 10 * 9)
-    found.emplace_back("the node is at or near max_bytes, where it refuses new data. Delete keys, "
-                       "or raise the limit");
+  if (local.nearly_full)
+    found.emplace_back("the node is at or near max_bytes with entries that are never evicted, and "
+                       "then refuses new data. Delete keys, or raise the limit");
   return found;
 }
 
@@ -73,6 +75,9 @@ array warnings(const cluster_snapshot& cluster, const engine_status& local,
 value make_status(const cluster_snapshot& cluster, const engine_status& local,
                   std::uint64_t max_bytes) {
   const auto& known = cluster.roster;
+  record namespaces;
+  for (const auto& [name, each] : local.namespaces)
+    namespaces.emplace(is_utf8(name) ? name : to_notation(name), to_record(each));
   return record{
       {"id", to_string(cluster.self.id)},
       {"cluster", known ? value(to_string(known->cluster)) : value(nullptr)},
@@ -90,7 +95,8 @@ value make_status(const cluster_snapshot& cluster, const engine_status& local,
       {"snapshots", local.shards.replication.snapshots},
       {"provisional_writes", local.shards.provisional},
       {"provisional_writes_lost", local.shards.provisional_lost},
-      {"warnings", warnings(cluster, local, max_bytes)},
+      {"namespaces", namespaces},
+      {"warnings", warnings(cluster, local)},
   };
 }
 

@@ -1,3 +1,4 @@
+#include "storage/deadline_index.hpp"
 #include "storage/store.hpp"
 #include "storage/usage_meter.hpp"
 
@@ -52,7 +53,17 @@ public:
     discard_before(horizon.receipts, in, in.receipts);
   }
 
+  [[nodiscard]] std::vector<std::string> expired(partition_id partition, wall_time now,
+                                                 std::size_t limit) const override {
+    const contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    return in.deadlines.due(now, limit);
+  }
+
   [[nodiscard]] store_usage usage() const override { return meter_.read(); }
+  [[nodiscard]] store_usage usage_in(std::string_view name) const override {
+    return meter_.read(name);
+  }
   [[nodiscard]] bool congested() const override { return false; }
 
 private:
@@ -65,6 +76,7 @@ private:
     std::map<std::string, entry, std::less<>> rows;
     by_age tombstones;
     by_age receipts;
+    deadline_index deadlines;
 
     by_age& ages_of(entry_kind kind) { return kind == entry_kind::receipt ? receipts : tombstones; }
   };
@@ -74,9 +86,11 @@ private:
     if (const auto old = in.rows.find(written.key); old != in.rows.end()) {
       before = usage_of(written.key, old->second);
       in.ages_of(old->second.kind).erase({old->second.written, written.key});
+      in.deadlines.remove(written.key, old->second);
       in.rows.erase(old);
     }
-    replace_usage(meter_, before, usage_of(written.key, written.entry));
+    meter_.replace(namespace_of(written.key), before, usage_of(written.key, written.entry));
+    in.deadlines.add(written.key, written.entry);
     if (!written.entry)
       return;
     const auto& [key, held] = *in.rows.emplace(written.key, *written.entry).first;

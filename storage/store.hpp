@@ -4,6 +4,7 @@
 #include "storage/partition_state.hpp"
 
 #include <functional>
+#include <map>
 #include <memory>
 
 namespace keyward {
@@ -11,12 +12,14 @@ namespace keyward {
 struct store_usage {
   std::uint64_t entries = 0;
   std::uint64_t tombstones = 0;
-  /// The keys and values of the live entries.
+  /// The `stored_size` of the live entries.
   std::uint64_t bytes = 0;
 
   friend bool operator==(const store_usage&, const store_usage&) = default;
   static auto fields(auto& self) { return std::tie(self.entries, self.tombstones, self.bytes); }
 };
+
+using usage_by_namespace = std::map<std::string, store_usage, std::less<>>;
 
 /// Tombstones and receipts written before these times are no longer needed.
 struct discard_horizon {
@@ -52,7 +55,13 @@ public:
   /// Lets the store drop, now or later, what is older than `horizon`.
   virtual void discard(partition_id partition, discard_horizon horizon) = 0;
 
+  /// Up to `limit` keys whose entries have expired at `now`. It costs next to nothing if none has.
+  [[nodiscard]] virtual std::vector<std::string> expired(partition_id partition, wall_time now,
+                                                         std::size_t limit) const = 0;
+
   [[nodiscard]] virtual store_usage usage() const = 0;
+  /// Of the namespace with this `stored_name`.
+  [[nodiscard]] virtual store_usage usage_in(std::string_view name) const = 0;
 
   /// Whether so much is waiting for the disk that new writes should wait too.
   [[nodiscard]] virtual bool congested() const = 0;

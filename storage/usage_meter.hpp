@@ -1,8 +1,10 @@
 #pragma once
 
+#include "messages/protocol/entry_key.hpp"
 #include "storage/store.hpp"
 
 #include <atomic>
+#include <mutex>
 
 namespace keyward {
 
@@ -12,10 +14,10 @@ namespace keyward {
     return {};
   if (held->kind == entry_kind::tombstone)
     return {.tombstones = 1};
-  return {.entries = 1, .bytes = key.size() + held->content.size() + held->long_key.size()};
+  return {.entries = 1, .bytes = stored_size(key, held->long_key, held->content)};
 }
 
-/// Works on a `store_usage` or a `usage_meter`. A fall wraps around to the right total.
+/// Works on a `store_usage` or on atomic totals. A fall wraps around to the right total.
 template <class Totals>
 void replace_usage(Totals& totals, const store_usage& before, const store_usage& after) noexcept {
   totals.entries += after.entries - before.entries;
@@ -23,13 +25,46 @@ void replace_usage(Totals& totals, const store_usage& before, const store_usage&
   totals.bytes += after.bytes - before.bytes;
 }
 
-/// The usage of all partitions, which any thread may change or read.
-struct usage_meter {
-  std::atomic<std::uint64_t> entries = 0;
-  std::atomic<std::uint64_t> tombstones = 0;
-  std::atomic<std::uint64_t> bytes = 0;
+/// A namespace is listed only while it has rows, so the list is bounded as they are.
+inline void replace_usage(usage_by_namespace& totals, std::string_view name,
+                          const store_usage& before, const store_usage& after) {
+  auto found = totals.find(name);
+  if (found == totals.end())
+    found = totals.emplace(name, store_usage{}).first;
+  replace_usage(found->second, before, after);
+  if (found->second == store_usage{})
+    totals.erase(found);
+}
 
-  [[nodiscard]] store_usage read() const noexcept { return {entries, tombstones, bytes}; }
+/// The usage of all partitions, which any thread may change or read.
+class usage_meter {
+public:
+  void replace(std::string_view name, const store_usage& before, const store_usage& after) {
+    if (before == after)
+      return;
+    replace_usage(total_, before, after);
+    const std::scoped_lock lock{mutex_};
+    replace_usage(namespaces_, name, before, after);
+  }
+
+  [[nodiscard]] store_usage read() const noexcept {
+    return {total_.entries, total_.tombstones, total_.bytes};
+  }
+
+  [[nodiscard]] store_usage read(std::string_view name) const {
+    const std::scoped_lock lock{mutex_};
+    const auto found = namespaces_.find(name);
+    return found == namespaces_.end() ? store_usage{} : found->second;
+  }
+
+private:
+  struct {
+    std::atomic<std::uint64_t> entries = 0;
+    std::atomic<std::uint64_t> tombstones = 0;
+    std::atomic<std::uint64_t> bytes = 0;
+  } total_;
+  mutable std::mutex mutex_;
+  usage_by_namespace namespaces_;
 };
 
 } // namespace keyward

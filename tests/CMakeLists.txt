@@ -29,7 +29,7 @@ target_compile_definitions(test_support PUBLIC
   KEYWARD_BUILD_DIR="${PROJECT_BINARY_DIR}" KEYWARD_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 # The code under test is optimised in its own libraries, and the tests build far quicker without.
 target_compile_options(test_support PUBLIC -O0)
-add_dependencies(test_support keyward example_actors example_orders example_race example_tour)
+add_dependencies(test_support keyward all_examples)
 
 function(keyward_tests folder)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
@@ -51,7 +51,12 @@ keyward_tests(messages
     value_test.cpp
   LIBRARIES rapidcheck)
 keyward_tests(storage
-  SOURCES data_directory_test.cpp lmdb_store_test.cpp store_test.cpp)
+  SOURCES
+    data_directory_test.cpp
+    lmdb_store_test.cpp
+    local_cache_test.cpp
+    policy_test.cpp
+    store_test.cpp)
 keyward_tests(actors
   SOURCES
     client_actor_test.cpp
@@ -76,4 +81,4 @@ keyward_tests(simulation
   SOURCES checker_test.cpp scenario_test.cpp trial_test.cpp
   LIBRARIES simulation)
 keyward_tests(conformance
-  SOURCES agoric_test.cpp)
+  SOURCES agoric_test.cpp trace_test.cpp)

@@ -1,43 +1,60 @@
 #include <keyward/cache.hpp>
 
 #include "actors/client/client_port.hpp"
+#include "actors/loading/load_context.hpp"
 
 namespace keyward {
+namespace {
 
-class cache::handle : public client_port {
-public:
-  using client_port::client_port;
-};
+pending<value> value_of(value key, pending<std::map<value, value>> loading) {
+  const std::map<value, value> found = co_await loading;
+  co_return found.contains(key) ? found.at(key) : value();
+}
+
+template <class T>
+pending<T> at_once(T result) {
+  co_return result;
+}
+
+} // namespace
 
 cache make_cache(std::shared_ptr<coordinator> source, cache_options options) {
-  return cache{std::make_shared<cache::handle>(std::move(source), std::move(options))};
+  return cache{std::make_shared<client_port>(std::move(source), std::move(options), std::nullopt)};
+}
+
+cache make_cache(std::shared_ptr<coordinator> source, const follower& near, cache_options options) {
+  return cache{std::make_shared<client_port>(std::move(source), std::move(options), near)};
 }
 
 pending<value> cache::operator()(value key) const {
-  return handle_->call(
+  if (auto near = port_->read_near(key))
+    return at_once(std::move(*near));
+  return port_->call<value>(
       [key = std::move(key)](client& on, deadline by) { return on.read(key, false, by); });
 }
 
-pending<value> cache::operator()(value key, value next, pattern guard) const {
-  return handle_->call([key = std::move(key), next = std::move(next), guard = std::move(guard)](
-                           client& on, deadline by) { return on.set(key, next, guard, by); });
+pending<value> cache::operator()(value key, value next, pattern guard, expiry lasts) const {
+  return port_->call<value>(
+      [key = std::move(key), next = std::move(next), guard = std::move(guard),
+       lasts](client& on, deadline by) { return on.set(key, next, guard, lasts, by); });
 }
 
-pending<value> cache::operator()(value key, updater update, pattern guard) const {
-  return handle_->call([key = std::move(key), next = std::move(update), guard = std::move(guard)](
-                           client& on, deadline by) { return on.update(key, next, guard, by); });
+pending<value> cache::operator()(value key, updater update, pattern guard, expiry lasts) const {
+  return port_->call<value>(
+      [key = std::move(key), next = std::move(update), guard = std::move(guard),
+       lasts](client& on, deadline by) { return on.update(key, next, guard, lasts, by); });
 }
 
 pending<value> cache::latest(value key) const {
-  return handle_->call(
+  return port_->call<value>(
       [key = std::move(key)](client& on, deadline by) { return on.read(key, true, by); });
 }
 
-pending<outcome> cache::set(value key, value next) const {
-  const pending<value> written =
-      handle_->call([key, next](client& on, deadline by) { return on.overwrite(key, next, by); });
-  const value result = co_await written;
-  co_return result.as<outcome>();
+pending<outcome> cache::set(value key, value next, expiry lasts) const {
+  return port_->call<outcome>(
+      [key = std::move(key), next = std::move(next), lasts](client& on, deadline by) {
+        return on.overwrite(key, next, lasts, by);
+      });
 }
 
 pending<outcome> cache::erase(value key) const {
@@ -50,8 +67,59 @@ pending<bool> cache::has(value key) const {
   co_return !held.is_undefined();
 }
 
+pending<value> cache::load_one(value key, detail::loader load, load_options options,
+                               std::stop_token cancel) const {
+  if (auto near = options.refresh_after ? std::nullopt : port_->read_near(key);
+      near && !near->is_undefined())
+    return at_once(std::move(*near));
+  return value_of(key, load_many({key}, std::move(load), options, std::move(cancel)));
+}
+
+pending<std::map<value, value>> cache::load_many(array keys, detail::loader load,
+                                                 load_options options,
+                                                 std::stop_token cancel) const {
+  const auto asked = std::make_shared<load_call>(load_call{
+      std::move(keys), std::move(load), options, std::move(cancel), load_context::enter_nested()});
+  return port_->call<std::map<value, value>>(
+      [asked](client& on, deadline /*by*/) { return on.loads().get_all(asked); });
+}
+
+pending<scan_page> cache::scan(selection wanted, std::string cursor) const {
+  return port_->call<scan_page>(
+      [wanted = std::move(wanted), cursor = std::move(cursor)](client& on, deadline /*by*/) {
+        return on.scan(wanted, cursor);
+      });
+}
+
+pending<std::uint64_t> cache::invalidate(selection wanted) const {
+  return port_->call<std::uint64_t>(
+      [wanted = std::move(wanted)](client& on, deadline /*by*/) { return on.invalidate(wanted); });
+}
+
+pending<watcher> cache::watch(selection wanted) const {
+  const std::shared_ptr<client_port> port = port_;
+  const auto start = [&wanted](client& on, deadline by) { return on.watch(wanted, by); };
+  const auto started = port->call<std::shared_ptr<event_source>>(start);
+  const std::shared_ptr<event_source> events = co_await started;
+  const watcher made{port, events};
+  co_return made;
+}
+
+pending<watch_event> watcher::next() const {
+  return port_->relay(events_->next());
+}
+
 cache_statistics cache::statistics() const {
-  return {handle_->counters().stale_retries, handle_->counters().provisional_writes};
+  return port_->statistics();
+}
+
+pending<namespace_statistics> cache::node_statistics() const {
+  return port_->call<namespace_statistics>(
+      [](client& on, deadline by) { return on.node_statistics(by); });
+}
+
+const std::string& cache::namespace_name() const noexcept {
+  return port_->namespace_name();
 }
 
 } // namespace keyward

@@ -36,6 +36,21 @@ const error& outraced() {
   return it;
 }
 
+const error& watch_not_begun() {
+  static const error it{errc::timed_out, "the watch could not begin in time, because some keys' "
+                                         "replicas are out of reach. See `keyward status`"};
+  return it;
+}
+
+/// The expiry of one write that stands for two, of which the second stores `stored`.
+expiry followed_by(const expiry& first, const expiry& second, const value& stored) {
+  if (stored.is_undefined())
+    return {};
+  if (second.ttl && !second.keep_ttl)
+    return second;
+  return {first.ttl ? first.ttl : second.ttl, first.keep_ttl};
+}
+
 bool passed(deadline by) {
   return std::chrono::steady_clock::now() >= by;
 }
@@ -45,7 +60,7 @@ bool passed(deadline by) {
 client::client(std::shared_ptr<coordinator> source, cache_options options, executor& on,
                client_counters& counters)
     : source_{std::move(source)}, options_{std::move(options)}, executor_{on}, counters_{counters},
-      random_{random_id()} {}
+      random_{random_id()}, loads_{source_, options_, on, counters.calls} {}
 
 /// Sends one request, and again while the node says that it is busy or still starting.
 template <class T, class Send>
@@ -92,8 +107,10 @@ pending<value> client::read(value key, bool latest, deadline by) {
   co_return found.value;
 }
 
-pending<write_result> client::ask_to_set(value key, value next, pattern guard, deadline by) {
-  const write_options options{.namespace_name = options_.namespace_name, .deadline = by};
+pending<write_result> client::ask_to_set(value key, value next, pattern guard, expiry lasts,
+                                         deadline by) {
+  const write_options options{
+      .namespace_name = options_.namespace_name, .deadline = by, .expiry = lasts};
   const auto send = [&] { return source_->set_cache_value(key, next, guard, options); };
   const write_result written = co_await ask<write_result>(send, by, write_unanswered());
   if (written.outcome == outcome::provisional)
@@ -101,20 +118,48 @@ pending<write_result> client::ask_to_set(value key, value next, pattern guard, d
   co_return written;
 }
 
-pending<value> client::set(value key, value next, pattern guard, deadline by) {
-  const auto answer = ask_to_set(std::move(key), std::move(next), std::move(guard), by);
+pending<value> client::set(value key, value next, pattern guard, expiry lasts, deadline by) {
+  const auto answer = ask_to_set(std::move(key), std::move(next), std::move(guard), lasts, by);
   const write_result written = co_await answer;
   co_return written.held.value;
 }
 
-pending<value> client::overwrite(value key, value next, deadline by) {
-  const auto answer = ask_to_set(std::move(key), std::move(next), M::any(), by);
+pending<outcome> client::overwrite(value key, value next, expiry lasts, deadline by) {
+  const auto answer = ask_to_set(std::move(key), std::move(next), M::any(), lasts, by);
   const write_result written = co_await answer;
   co_return written.outcome;
 }
 
-pending<value> client::update(const value& key, updater next, pattern guard, deadline by) {
-  update_call call{std::move(next), std::move(guard), by};
+pending<scan_page> client::scan(selection wanted, std::string cursor) {
+  const scan_options options{options_.namespace_name, std::move(cursor)};
+  const pending<scan_page> page = executor_.adopt(source_->scan(std::move(wanted), options));
+  co_return co_await page;
+}
+
+pending<std::uint64_t> client::invalidate(selection wanted) {
+  const pending<std::uint64_t> removed =
+      executor_.adopt(source_->invalidate(std::move(wanted), options_.namespace_name));
+  co_return co_await removed;
+}
+
+pending<std::shared_ptr<event_source>> client::watch(selection wanted, deadline by) {
+  const auto events = source_->watch(std::move(wanted), options_.namespace_name);
+  while (true) {
+    const pending<watch_event> next = executor_.adopt(events->next(), by, watch_not_begun());
+    const watch_event event = co_await next;
+    if (event.kind == event_kind::watching)
+      co_return events;
+  }
+}
+
+pending<namespace_statistics> client::node_statistics(deadline by) {
+  const auto send = [this] { return source_->statistics(options_.namespace_name); };
+  return ask<namespace_statistics>(send, by, read_unanswered());
+}
+
+pending<value> client::update(const value& key, updater next, pattern guard, expiry lasts,
+                              deadline by) {
+  update_call call{std::move(next), std::move(guard), lasts, by};
   pending<value> result = call.caller.result();
   // An asynchronous updater may be slow, or may itself update the key, so nothing waits behind it.
   if (call.next.asynchronous_) {
@@ -189,7 +234,8 @@ pending<bool> client::try_once(chain& run) {
     co_return run.basis->version == basis;
   }
 
-  write_options options{.namespace_name = options_.namespace_name, .deadline = by};
+  write_options options{
+      .namespace_name = options_.namespace_name, .deadline = by, .expiry = run.lasts};
   if (run.losses >= losses_before_turn)
     options.contending_since = run.began;
   const auto send = [&] { return source_->update_cache_value(run.key, *next, basis, options); };
@@ -212,6 +258,7 @@ pending<bool> client::try_once(chain& run) {
 pending<std::optional<value>> client::compute(chain& run) {
   value held = run.basis->value;
   bool changed = false;
+  run.lasts = {.keep_ttl = true};
   for (update_call& call : run.calls) {
     call.thrown = nullptr;
     try {
@@ -225,6 +272,9 @@ pending<std::optional<value>> client::compute(chain& run) {
         }
         // Here, so that one value that is too large fails its own call and not the whole chain.
         check_value_size(encode(next));
+        if (call.lasts.ttl)
+          static_cast<void>(checked_span("a ttl", *call.lasts.ttl));
+        run.lasts = followed_by(run.lasts, call.lasts, next);
         held = std::move(next);
         changed = true;
       }

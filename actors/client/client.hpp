@@ -3,6 +3,7 @@
 #include <keyward/cache.hpp>
 
 #include "actors/client/executor.hpp"
+#include "actors/loading/load_runner.hpp"
 
 #include <atomic>
 #include <random>
@@ -25,15 +26,22 @@ public:
          client_counters& counters);
 
   [[nodiscard]] pending<value> read(value key, bool latest, deadline by);
-  [[nodiscard]] pending<value> set(value key, value next, pattern guard, deadline by);
-  /// Yields the `outcome`, as a value.
-  [[nodiscard]] pending<value> overwrite(value key, value next, deadline by);
-  [[nodiscard]] pending<value> update(const value& key, updater next, pattern guard, deadline by);
+  [[nodiscard]] pending<value> set(value key, value next, pattern guard, expiry lasts, deadline by);
+  [[nodiscard]] pending<outcome> overwrite(value key, value next, expiry lasts, deadline by);
+  [[nodiscard]] pending<value> update(const value& key, updater next, pattern guard, expiry lasts,
+                                      deadline by);
+
+  [[nodiscard]] load_runner& loads() noexcept { return loads_; }
+  [[nodiscard]] pending<scan_page> scan(selection wanted, std::string cursor);
+  [[nodiscard]] pending<std::uint64_t> invalidate(selection wanted);
+  [[nodiscard]] pending<std::shared_ptr<event_source>> watch(selection wanted, deadline by);
+  [[nodiscard]] pending<namespace_statistics> node_statistics(deadline by);
 
 private:
   struct update_call {
     updater next;
     pattern guard;
+    expiry lasts;
     deadline by;
     promise<value> caller{};
     /// What the latest run gave, which counts only once the coordinator has confirmed its basis.
@@ -48,6 +56,8 @@ private:
     std::deque<update_call>* lane = nullptr;
     /// What the key is believed to hold.
     std::optional<versioned_value> basis{};
+    /// What the calls of the latest run come to, together.
+    expiry lasts{};
     /// Whether `basis` was the latest value at some moment after every call was made.
     bool confirmed = false;
     unsigned losses = 0;
@@ -63,7 +73,7 @@ private:
   pending<bool> try_once(chain& run);
   pending<std::optional<value>> compute(chain& run);
 
-  pending<write_result> ask_to_set(value key, value next, pattern guard, deadline by);
+  pending<write_result> ask_to_set(value key, value next, pattern guard, expiry lasts, deadline by);
   pending<versioned_value> ask_value(value key, bool latest, deadline by);
   template <class T, class Send>
   pending<T> ask(Send send, deadline by, const error& unanswered);
@@ -74,6 +84,7 @@ private:
   executor& executor_;
   client_counters& counters_;
   std::minstd_rand random_;
+  load_runner loads_;
   /// For each key with a chain in flight, the plain updaters that wait behind it.
   std::map<value, std::deque<update_call>> lanes_;
 };

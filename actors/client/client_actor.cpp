@@ -15,42 +15,8 @@ namespace {
 
 using std::chrono::steady_clock;
 
-constexpr std::size_t max_calls = std::size_t{1} << 20U;
-
 /// A timer cannot be cancelled and keeps its actor alive, so none is set for long.
 constexpr std::chrono::milliseconds longest_timer{100};
-
-/// The part of a client that other threads share.
-struct client_entrance {
-  explicit client_entrance(std::chrono::milliseconds call_timeout) : timeout{call_timeout} {}
-
-  pending<value> call(client_port::starter start) {
-    const promise<value> caller;
-    if (++counters.calls > max_calls) {
-      --counters.calls;
-      caller.set_error({errc::overloaded, "the client has " + std::to_string(max_calls) +
-                                              " calls in flight; await some before making more"});
-      return caller.result();
-    }
-    const deadline by = steady_clock::now() + timeout;
-    jobs->post([this, start = std::move(start), caller, by] {
-      start(*running, by).then([this, caller](const pending<value>& done) {
-        caller.set_from(done);
-        --counters.calls;
-      });
-    });
-    return caller.result();
-  }
-
-  /// Capped, so that adding it to a time cannot overflow.
-  std::chrono::milliseconds timeout;
-  std::shared_ptr<inbox> jobs = std::make_shared<inbox>();
-  client_counters counters;
-  promise<void> stopped;
-  // These two belong to the actor's thread.
-  client* running = nullptr;
-  bool stop_when_idle = false;
-};
 
 caf::error to_caf_error(const std::exception_ptr& thrown) {
   try {
@@ -87,16 +53,17 @@ public:
           return serve([=](client& on, deadline by) { return on.read(key, false, by); });
         },
         [this](caf::put_atom, const value& key, const value& next) {
-          return serve([=](client& on, deadline by) { return on.set(key, next, {}, by); });
+          return serve([=](client& on, deadline by) { return on.set(key, next, {}, {}, by); });
         },
         [this](caf::put_atom, const value& key, const value& next, const pattern& guard) {
-          return serve([=](client& on, deadline by) { return on.set(key, next, guard, by); });
+          return serve([=](client& on, deadline by) { return on.set(key, next, guard, {}, by); });
         },
         [this](caf::update_atom, const value& key, const updater& next) {
-          return serve([=](client& on, deadline by) { return on.update(key, next, {}, by); });
+          return serve([=](client& on, deadline by) { return on.update(key, next, {}, {}, by); });
         },
         [this](caf::update_atom, const value& key, const updater& next, const pattern& guard) {
-          return serve([=](client& on, deadline by) { return on.update(key, next, guard, by); });
+          return serve(
+              [=](client& on, deadline by) { return on.update(key, next, guard, {}, by); });
         },
         [this](caf::flush_atom) { run(); },
         [this](caf::tick_atom) {
@@ -114,7 +81,7 @@ public:
   }
 
 private:
-  caf::typed_response_promise<value> serve(client_port::starter start) {
+  caf::typed_response_promise<value> serve(client_entrance::starter<value> start) {
     auto response = make_response_promise<value>();
     entrance_->call(std::move(start)).then([response](const pending<value>& done) mutable {
       try {
@@ -145,12 +112,16 @@ private:
   deadline timer_due_ = deadline::max();
 };
 
+void require(const std::shared_ptr<coordinator>& source) {
+  if (!source)
+    throw error{errc::invalid_input, "a cache needs a coordinator, and was given a null pointer"};
+}
+
 template <caf::spawn_options Options>
 std::pair<client_actor, std::shared_ptr<client_entrance>>
 start_client(caf::actor_system& system, std::shared_ptr<coordinator> source,
              cache_options options) {
-  if (!source)
-    throw error{errc::invalid_input, "a cache needs a coordinator, and was given a null pointer"};
+  require(source);
   constexpr std::chrono::milliseconds longest = std::chrono::years{10};
   auto entrance = std::make_shared<client_entrance>(std::min(options.timeout, longest));
   const auto actor =
@@ -184,30 +155,35 @@ caf::error make_error(errc code) {
   return {static_cast<std::uint8_t>(code), caf::atom("keyward")};
 }
 
-struct client_port::state {
+struct client_port::actor_handle {
   client_actor actor;
-  std::shared_ptr<client_entrance> entrance;
 };
 
-client_port::client_port(std::shared_ptr<coordinator> source, cache_options options)
-    : state_{std::make_unique<state>()} {
-  std::tie(state_->actor, state_->entrance) =
+client_port::client_port(std::shared_ptr<coordinator> source, cache_options options,
+                         const std::optional<follower>& near)
+    : namespace_name_{options.namespace_name}, actor_{std::make_unique<actor_handle>()} {
+  require(source);
+  if (near)
+    source = near_ = make_near_cache(source, namespace_name_, *near);
+  std::tie(actor_->actor, entrance_) =
       start_client<caf::detached>(shared_system(), std::move(source), std::move(options));
 }
 
 client_port::~client_port() {
-  client_entrance& entrance = *state_->entrance;
+  client_entrance& entrance = *entrance_;
   entrance.jobs->post([&entrance] { entrance.stop_when_idle = true; });
   if (!no_blocking::in_force())
     entrance.stopped.result().get();
 }
 
-pending<value> client_port::call(starter start) const {
-  return state_->entrance->call(std::move(start));
+std::optional<value> client_port::read_near(const value& key) const {
+  auto found = near_ ? near_->find(key) : std::nullopt;
+  return found ? std::optional{std::move(found->value)} : std::nullopt;
 }
 
-const client_counters& client_port::counters() const noexcept {
-  return state_->entrance->counters;
+cache_statistics client_port::statistics() const {
+  const client_counters& counted = entrance_->counters;
+  return {counted.stale_retries, counted.provisional_writes, near_ ? near_->hits() : 0};
 }
 
 } // namespace keyward

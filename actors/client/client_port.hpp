@@ -1,6 +1,7 @@
 #pragma once
 
-#include "actors/client/client.hpp"
+#include "actors/client/client_entrance.hpp"
+#include "actors/watching/near_cache.hpp"
 
 namespace keyward {
 
@@ -8,7 +9,8 @@ namespace keyward {
 class client_port {
 public:
   /// Starts a client actor with a thread of its own.
-  client_port(std::shared_ptr<coordinator> source, cache_options options);
+  client_port(std::shared_ptr<coordinator> source, cache_options options,
+              const std::optional<follower>& near);
 
   /// Lets the calls in flight finish, and waits for that unless this thread must not block.
   ~client_port();
@@ -16,16 +18,36 @@ public:
   client_port(const client_port&) = delete;
   client_port& operator=(const client_port&) = delete;
 
-  using starter = std::function<pending<value>(client&, deadline)>;
+  template <class T>
+  [[nodiscard]] pending<T> call(client_entrance::starter<T> start) const {
+    return entrance_->call(std::move(start));
+  }
 
-  /// Runs `start` on the client's thread.
-  [[nodiscard]] pending<value> call(starter start) const;
+  /// The result of `foreign`, on the client's thread. The client does not wait for it to stop.
+  template <class T>
+  [[nodiscard]] pending<T> relay(const pending<T>& foreign) const {
+    if (foreign.ready())
+      return foreign;
+    const promise<T> local;
+    foreign.then([jobs = entrance_->jobs, local](const pending<T>& done) {
+      jobs->post([local, done] { local.set_from(done); });
+    });
+    return local.result();
+  }
 
-  [[nodiscard]] const client_counters& counters() const noexcept;
+  /// What the follower has for `key`, if there is one.
+  [[nodiscard]] std::optional<value> read_near(const value& key) const;
+
+  [[nodiscard]] cache_statistics statistics() const;
+  [[nodiscard]] const std::string& namespace_name() const noexcept { return namespace_name_; }
 
 private:
-  struct state;
-  std::unique_ptr<state> state_;
+  struct actor_handle;
+
+  std::string namespace_name_;
+  std::shared_ptr<near_cache> near_;
+  std::shared_ptr<client_entrance> entrance_;
+  std::unique_ptr<actor_handle> actor_;
 };
 
 } // namespace keyward

@@ -28,9 +28,9 @@ void inbox::close() {
   closed_ = true;
 }
 
-pending<void> executor::sleep(std::chrono::microseconds span) {
+pending<void> executor::sleep_until(deadline due) {
   const promise<void> woken;
-  at(std::chrono::steady_clock::now() + span, [woken] { woken.set_value(); });
+  at(due, [woken] { woken.set_value(); });
   return woken.result();
 }
 

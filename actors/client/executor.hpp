@@ -53,7 +53,17 @@ public:
     return local.result();
   }
 
-  [[nodiscard]] pending<void> sleep(std::chrono::microseconds span);
+  /// The same with no deadline.
+  template <class T>
+  [[nodiscard]] pending<T> adopt(const pending<T>& foreign) {
+    static const error stopped{errc::closed, "the client has stopped"};
+    return adopt(foreign, deadline::max(), stopped);
+  }
+
+  [[nodiscard]] pending<void> sleep_until(deadline due);
+  [[nodiscard]] pending<void> sleep(std::chrono::microseconds span) {
+    return sleep_until(std::chrono::steady_clock::now() + span);
+  }
 
   /// Completes once the caller has one of the window's places, which it must `leave`.
   [[nodiscard]] pending<void> enter();

@@ -16,7 +16,15 @@ struct one_thread : caf::actor_system_config {
 
 class memory_host final : public engine_host {
 public:
-  memory_host() { engine_.set_roster(founding_roster({{only_member}}, memory_partitions, 1)); }
+  // A memory store cannot fail, and a shard that stops fails the calls that it has.
+  explicit memory_host(const storage_options& options)
+      : engine_{
+            system_,
+            *store_,
+            {.shards = {.self = only_member, .partitions = memory_partitions, .storage = options},
+             .on_failure = [](const std::exception&) {}}} {
+    engine_.set_roster(founding_roster({{only_member}}, memory_partitions, 1));
+  }
 
   keyward::engine& engine() override { return engine_; }
   [[nodiscard]] bool has_peers() const override { return false; }
@@ -25,17 +33,13 @@ private:
   one_thread config_;
   caf::actor_system system_{config_};
   std::unique_ptr<store> store_ = make_memory_store(memory_partitions);
-  // A memory store cannot fail, and a shard that stops fails the calls that it has.
-  keyward::engine engine_{system_,
-                          *store_,
-                          {.shards = {.self = only_member, .partitions = memory_partitions},
-                           .on_failure = [](const std::exception&) {}}};
+  keyward::engine engine_;
 };
 
 } // namespace
 
-std::shared_ptr<coordinator> in_memory() {
-  return make_local_coordinator(std::make_unique<memory_host>());
+std::shared_ptr<coordinator> in_memory(const storage_options& options) {
+  return make_local_coordinator(std::make_unique<memory_host>(options));
 }
 
 } // namespace keyward

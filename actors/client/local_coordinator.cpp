@@ -1,5 +1,6 @@
 #include "actors/client/local_coordinator.hpp"
 
+#include "actors/client/engine_calls.hpp"
 #include "actors/client/no_blocking.hpp"
 #include "actors/client/request_ids.hpp"
 #include "messages/values/encoding.hpp"
@@ -8,9 +9,11 @@ namespace keyward {
 namespace {
 
 versioned_value held_in(const reply& answered) {
-  if (answered.failure)
-    throw error{answered.failure->code, answered.failure->message};
-  return {decode(answered.held.view()), answered.version};
+  return {decode(succeeded(answered).held.view()), answered.version};
+}
+
+entry_key key_of(const load_lease& held) {
+  return make_entry_key(held.namespace_name, encode(held.key));
 }
 
 // The calls are coroutines, so that whatever they throw goes into their results.
@@ -21,14 +24,18 @@ public:
   pending<versioned_value> get_recent_value(value key, read_options options) override {
     request asked{options.latest ? operation::latest_read : operation::recent_read,
                   make_entry_key(options.namespace_name, encode(key))};
+    engine& runs = host_->engine();
     std::optional<reply> answered;
     if (!options.latest)
-      answered = host_->engine().read_now(asked.key);
+      answered = runs.read_now(asked.key);
     if (!answered) {
-      const pending<reply> sent = submit(std::move(asked));
+      const pending<reply> sent = submit(runs, std::move(asked));
       answered = co_await sent;
     }
-    co_return held_in(*answered);
+    versioned_value found = held_in(*answered);
+    if (answered->lifespan)
+      found.valid_for = valid_for(*answered, runs.now());
+    co_return found;
   }
 
   pending<write_result> set_cache_value(value key, value next, pattern guard,
@@ -41,7 +48,58 @@ public:
     return write(std::move(key), std::move(next), {}, basis, std::move(options));
   }
 
+  pending<load_ticket> begin_load(value key, lease_options options) override {
+    request asked = make_load(make_entry_key(options.namespace_name, encode(key)), options);
+    const pending<reply> sent = submit(host_->engine(), std::move(asked), options.abandoned);
+    const reply answered = co_await sent;
+    const auto& lease = succeeded(answered).lease;
+    load_ticket ticket;
+    if (!answered.held.empty() || (lease && lease->state == lease_state::shared))
+      ticket.value = decode(answered.held.view());
+    if (lease && lease->state == lease_state::granted)
+      ticket.lease = {options.namespace_name, key, lease->token};
+    co_return ticket;
+  }
+
+  pending<bool> renew_lease(load_lease held, std::chrono::milliseconds length) override {
+    const pending<bool> sent = use_lease(make_renewal(key_of(held), held.token, length));
+    co_return co_await sent;
+  }
+
+  pending<bool> fill(load_lease held, value loaded, expiry lasts) override {
+    const pending<bool> sent =
+        use_lease(make_fill(key_of(held), held.token, blob{encode(loaded)}, lasts));
+    co_return co_await sent;
+  }
+
+  pending<void> end_lease(load_lease held, std::string failure) override {
+    const pending<bool> sent = use_lease(make_lease_end(key_of(held), held.token, failure));
+    co_await sent;
+  }
+
+  pending<scan_page> scan(selection wanted, scan_options options) override {
+    return keyward::scan(host_->engine(), std::move(wanted), std::move(options));
+  }
+
+  pending<std::uint64_t> invalidate(selection wanted, std::string namespace_name) override {
+    return keyward::invalidate(host_->engine(), std::move(wanted), std::move(namespace_name));
+  }
+
+  std::shared_ptr<event_source> watch(selection wanted, std::string namespace_name) override {
+    return host_->engine().watch(namespace_name, std::move(wanted));
+  }
+
+  pending<namespace_statistics> statistics(std::string namespace_name) override {
+    co_return host_->engine().statistics(namespace_name);
+  }
+
 private:
+  pending<bool> use_lease(request asked) {
+    const pending<reply> sent = submit(host_->engine(), std::move(asked));
+    const reply answered = co_await sent;
+    co_return succeeded(answered).outcome == outcome::applied;
+  }
+
   pending<write_result> write(value key, value next, std::optional<blob> guard,
                               std::optional<version> basis, write_options options) {
     request asked{operation::write,
@@ -54,22 +112,12 @@ private:
       asked.id = ids_.next();
     if (options.contending_since)
       asked.contending_since = std::chrono::floor<wall_time::duration>(*options.contending_since);
+    asked.expiry = to_terms(options.expiry);
     check_limits(asked);
-    const pending<reply> sent = submit(std::move(asked));
+    const pending<reply> sent = submit(host_->engine(), std::move(asked));
     const reply answered = co_await sent;
     write_result result{answered.outcome, held_in(answered)};
     co_return result;
-  }
-
-  pending<reply> submit(request asked) {
-    const promise<reply> caller;
-    std::vector<submission> batch;
-    batch.push_back({std::move(asked), [caller](reply answered) {
-                       const no_blocking guard;
-                       caller.set_value(std::move(answered));
-                     }});
-    host_->engine().submit(std::move(batch));
-    return caller.result();
   }
 
   std::unique_ptr<engine_host> host_;

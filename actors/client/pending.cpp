@@ -1,6 +1,7 @@
 #include <keyward/pending.hpp>
 
 #include "actors/client/no_blocking.hpp"
+#include "actors/loading/load_context.hpp"
 
 namespace keyward {
 namespace {
@@ -34,6 +35,7 @@ void completion::finish() noexcept {
   const auto waiting = std::exchange(continuations_, {});
   lock.unlock();
   done_.notify_all();
+  const load_context::scope outside{nullptr};
   for (const auto& next : waiting)
     next();
 }
@@ -53,6 +55,12 @@ void completion::wait() const {
 }
 
 bool completion::subscribe(std::function<void()> next) {
+  // A loader that waits is still that loader when it goes on, on whatever thread.
+  if (const auto& loader = load_context::current())
+    next = [loader, resume = std::move(next)] {
+      const load_context::scope inside{loader};
+      resume();
+    };
   const std::scoped_lock lock{mutex_};
   if (!finished_)
     continuations_.push_back(std::move(next));

@@ -16,9 +16,10 @@ inline constexpr std::size_t max_message_bytes = std::size_t{1} << 20U;
 /// All that a shard's protocols know of the world. Given the same seed and the same inputs they
 /// always do the same.
 struct shard_context {
-  shard_context(member_id self_id, keyward::store& disk, std::uint64_t seed,
-                std::function<wall_time()> wall)
-      : self{self_id}, store{disk}, out{disk}, random{seed}, clock{std::move(wall)} {}
+  shard_context(member_id self_id, keyward::store& disk, row_listener& listener, std::uint64_t seed,
+                std::function<wall_time()> wall, std::function<wall_time::duration()> steady)
+      : self{self_id}, store{disk}, out{disk, listener}, random{seed}, clock{std::move(wall)},
+        uptime{std::move(steady)} {}
 
   [[nodiscard]] bool reaches(member_id other) const {
     return other == self || linked.contains(other);
@@ -36,6 +37,7 @@ struct shard_context {
   std::mt19937_64 random;
   /// For ranking writes and for ageing rows, never for timeouts.
   std::function<wall_time()> clock;
+  std::function<wall_time::duration()> uptime;
   /// The peers with a live link to this node.
   std::set<member_id> linked;
   /// Roughly how many bytes each link has yet to deliver.

@@ -27,9 +27,11 @@ void extra_copies::note(const std::string& key, const answer& told, bool wanted)
     // Changes after `as_of` may have gone by while this key was not watched, so ask for them again.
     if (!known)
       followed_ = copies_.empty() ? told.as_of : std::min(followed_, told.as_of);
-    put(key,
-        {{.held = told.reply.held, .version = told.reply.version, .written = told.reply.written},
-         told.as_of});
+    put(key, {{.held = told.reply.held,
+               .version = told.reply.version,
+               .written = told.reply.written,
+               .lifespan = told.reply.lifespan},
+              told.as_of});
     return;
   }
   if (known)
@@ -47,7 +49,8 @@ bool extra_copies::follow(const news& message) {
       if (written.key == purge_mark_key && written.entry)
         note_purge(*written.entry, index);
       const auto found = copies_.find(written.key);
-      if (found != copies_.end() && found->second.as_of < index && written.entry)
+      // One change may have two rows for a key: its expiry, and then a write.
+      if (found != copies_.end() && found->second.as_of <= index && written.entry)
         put(written.key, {as_reply(*written.entry), index});
     }
   }

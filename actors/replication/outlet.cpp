@@ -3,6 +3,8 @@
 namespace keyward {
 
 void outlet::save(partition_id partition, const store_step& step) {
+  if (const auto* direct = std::get_if<put_rows>(&step))
+    listener_.before_overwrite(direct->rows);
   store_.apply(partition, step);
   // What is committed can be learnt again after a crash, so it is not worth a sync of its own.
   if (!std::holds_alternative<commit_through>(step))

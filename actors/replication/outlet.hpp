@@ -4,6 +4,7 @@
 #include "storage/store.hpp"
 
 #include <deque>
+#include <ranges>
 
 namespace keyward {
 
@@ -12,11 +13,30 @@ struct letter {
   keyward::envelope envelope;
 };
 
+class replica_log;
+
+using change_range = std::ranges::subrange<std::deque<shared_change>::const_iterator>;
+
+/// Hears of every row on its way into the store.
+class row_listener {
+public:
+  /// `changes` follow those that `log` has committed.
+  virtual void before_commit(partition_id partition, const replica_log& log,
+                             const change_range& changes) = 0;
+  /// For rows that do not come from the log.
+  virtual void before_overwrite(const std::vector<row>& rows) = 0;
+
+protected:
+  ~row_listener() = default;
+};
+
 /// Where a shard's protocols put what they want stored and sent. It holds back each message that
 /// vouches for the disk, such as a vote or an acknowledgement, until the disk has caught up.
 class outlet {
 public:
-  explicit outlet(store& disk) : store_{disk} {}
+  outlet(store& disk, row_listener& listener) : store_{disk}, listener_{listener} {}
+
+  [[nodiscard]] row_listener& listener() const noexcept { return listener_; }
 
   void save(partition_id partition, const store_step& step);
   void send(member_id to, partition_id partition, peer_message message);
@@ -30,6 +50,7 @@ public:
 
 private:
   store& store_;
+  row_listener& listener_;
   std::vector<letter> ready_;
   std::deque<std::pair<std::uint64_t, letter>> held_;
   std::uint64_t needed_ = 0;

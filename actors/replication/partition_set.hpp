@@ -57,6 +57,8 @@ public:
   /// its log still has the changes that were just committed.
   void flush(const std::function<void(partition_id)>& changed);
 
+  [[nodiscard]] bool needs_flush() const noexcept { return !touched_.empty(); }
+
   [[nodiscard]] replication_status status() const;
 
 private:

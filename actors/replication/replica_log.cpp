@@ -51,6 +51,10 @@ void replica_log::extend(log_index after, const std::vector<shared_change>& chan
 void replica_log::commit(log_index through) {
   if (through <= committed_)
     return;
+  const auto after = [this](log_index index) {
+    return changes_.cbegin() + static_cast<std::ptrdiff_t>(index - base_.index);
+  };
+  out_.listener().before_commit(partition_, *this, {after(committed_), after(through)});
   committed_ = through;
   while (voters_.size() > 1 && voters_[1].first <= through)
     voters_.erase(voters_.begin());

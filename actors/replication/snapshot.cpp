@@ -24,7 +24,7 @@ std::uint64_t hash_rows(const std::vector<row>& rows, const range_check& bounds)
         (held->kind == entry_kind::receipt && held->written < bounds.receipts_from))
       continue;
     writer identity;
-    identity(key, held->version, held->written);
+    identity(key, held->version, held->written, held->lifespan);
     sum += XXH3_64bits(identity.view().data(), identity.view().size());
   }
   return sum;

@@ -19,7 +19,15 @@ entry entry_of(const store& in, partition_id partition, const entry_key& key) {
 }
 
 reply as_reply(const entry& held) {
-  return {.held = held.content, .version = held.version, .written = held.written};
+  return {.held = held.content,
+          .version = held.version,
+          .written = held.written,
+          .lifespan = held.lifespan};
+}
+
+bool needs_refresh(const request& load, const reply& found, wall_time now) {
+  const auto& age = load.lease.value().refresh_after;
+  return age && found.written + *age <= now;
 }
 
 reply read_stored(const store& in, partition_id partition, const entry_key& key) try {

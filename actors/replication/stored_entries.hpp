@@ -27,6 +27,9 @@ inline constexpr std::chrono::minutes receipt_lifetime{2};
 
 [[nodiscard]] reply as_reply(const entry& held);
 
+/// Whether the value `found` is so old that `load` wants it replaced.
+[[nodiscard]] bool needs_refresh(const request& load, const reply& found, wall_time now);
+
 /// The reply to a read, which is a failure if the data is damaged.
 [[nodiscard]] reply read_stored(const store& in, partition_id partition, const entry_key& key);
 

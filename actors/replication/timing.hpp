@@ -32,6 +32,9 @@ inline constexpr ticks start_up_grace = in_ticks(std::chrono::milliseconds{1500}
 /// How long a node works on one request.
 inline constexpr ticks request_timeout = in_ticks(std::chrono::milliseconds{5000});
 
+/// How long an owner keeps a request that waits for news, before it says that there is none.
+inline constexpr ticks longest_hold = in_ticks(std::chrono::milliseconds{1500});
+
 static_assert(owner_timeout >= 4 * heartbeat_period, "a late heartbeat must not cause a failover");
 static_assert(request_timeout > link_timeout + owner_timeout,
               "a request should outlast a failover");

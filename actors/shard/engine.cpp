@@ -1,6 +1,5 @@
 #include "actors/shard/engine.hpp"
 
-#include "actors/replication/stored_entries.hpp"
 #include "actors/shard/shard_actor.hpp"
 #include "messages/protocol/codec.hpp"
 
@@ -20,11 +19,16 @@ void configure_scheduler(caf::actor_system_config& config, std::size_t threads) 
   config.set("scheduler.max-throughput", 256);
 }
 
+/// Each event is tried against every watch of its partition.
+constexpr std::size_t max_watches = 16'384;
+
 struct engine::state {
   caf::actor_system& system;
   std::size_t partitions;
   shard_commons commons;
-  std::vector<shard_actor> shards;
+  std::vector<shard_actor> shards{};
+  std::mutex watches_mutex{};
+  std::vector<std::weak_ptr<watch_queue>> watches{};
 
   [[nodiscard]] std::size_t shard_of(partition_id partition) const {
     return index_of(partition) % shards.size();
@@ -41,11 +45,8 @@ engine::engine(caf::actor_system& system, store& disk, engine_options options) {
   // Half of the threads are left to the coordinators and the peer links.
   shard_options& each = options.shards;
   each.count = std::clamp<std::size_t>(options.threads / 2, 1, each.partitions);
-  state_.reset(
-      new state{system,
-                each.partitions,
-                {disk, {each.partitions, each.count}, options.on_failure, options.on_roster},
-                {}});
+  state_.reset(new state{
+      system, each.partitions, {disk, {each, disk}, options.on_failure, options.on_roster}});
   for (each.index = 0; each.index < each.count; ++each.index) {
     each.seed = random_id();
     state_->shards.push_back(spawn_shard(system, each, state_->commons));
@@ -74,20 +75,41 @@ void engine::retire() {
 }
 
 std::optional<reply> engine::read_now(const entry_key& key) const {
-  const partition_id partition = partition_of(key, state_->partitions);
-  if (!state_->commons.board.gate.is_open(partition))
-    return std::nullopt;
-  reply found = read_stored(state_->commons.disk, partition, key);
-  // The partition may have moved away meanwhile. Its gate closes before its rows go.
-  return state_->commons.board.gate.is_open(partition) ? std::optional{std::move(found)}
-                                                       : std::nullopt;
+  return state_->commons.board.read_now(key);
+}
+
+std::shared_ptr<watch_queue> engine::watch(std::string_view namespace_name, selection wanted,
+                                           std::function<void()> wake) {
+  auto [watcher, queue] =
+      subscribe(namespace_name, std::move(wanted), partitions(), std::move(wake));
+  const std::scoped_lock lock{state_->watches_mutex};
+  if (state_->watches.size() == max_watches)
+    std::erase_if(state_->watches, [](const auto& each) { return each.expired(); });
+  if (state_->watches.size() == max_watches)
+    throw error{errc::overloaded, "the node has " + std::to_string(max_watches) +
+                                      " watches, and takes no more; end some first"};
+  state_->watches.push_back(queue);
+  state_->tell_all(watcher);
+  return std::move(queue);
+}
+
+std::size_t engine::partitions() const noexcept {
+  return state_->partitions;
+}
+
+wall_time engine::now() const {
+  return state_->commons.board.clock.now();
+}
+
+namespace_statistics engine::statistics(std::string_view namespace_name) const {
+  return state_->commons.board.statistics.read(stored_name(namespace_name));
 }
 
 void engine::submit(std::vector<submission> batch) {
   std::vector<submission_batch> shares(state_->shards.size());
   for (submission& each : batch)
-    shares[state_->shard_of(partition_of(each.request.key, state_->partitions))]
-        .submissions.push_back(std::move(each));
+    shares[state_->shard_of(partition_of(each.request, state_->partitions))].submissions.push_back(
+        std::move(each));
   for (std::size_t i = 0; i < shares.size(); ++i)
     if (!shares[i].submissions.empty())
       caf::anon_send(state_->shards[i], std::move(shares[i]));
@@ -116,7 +138,10 @@ void engine::receive(member_id from, std::string_view envelopes) {
 
 engine_status engine::status() const {
   const shard_commons& commons = state_->commons;
-  return {commons.board.summary(), commons.disk.usage(), commons.coordinators};
+  const notice_board& board = commons.board;
+  return {board.summary(), commons.disk.usage(), commons.coordinators,
+          board.evictor.kept_bytes() >= board.rules.max_bytes() / 10 * 9,
+          board.statistics.read_all()};
 }
 
 } // namespace keyward

@@ -1,6 +1,9 @@
 #pragma once
 
-#include "actors/shard/shard.hpp"
+#include "actors/shard/notice_board.hpp"
+#include "actors/watching/watch_queue.hpp"
+
+#include <stop_token>
 
 namespace caf {
 class actor_system;
@@ -13,12 +16,17 @@ struct submission {
   keyward::request request;
   /// Called once, on one of the node's threads. It must not block.
   std::function<void(reply)> done;
+  /// Lets a load stop waiting.
+  std::stop_token abandoned{};
 };
 
 struct engine_status {
   shard_report shards;
   store_usage stored;
   std::size_t coordinators = 0;
+  /// Whether so much is stored that no policy evicts, that writes are refused or soon will be.
+  bool nearly_full = false;
+  std::map<std::string, namespace_statistics> namespaces{};
 };
 
 /// One connection to a peer. A newer one replaces an older one.
@@ -48,6 +56,7 @@ void configure_scheduler(caf::actor_system_config& config, std::size_t threads);
 /// function may be called on any thread.
 class engine {
 public:
+  /// Throws `errc::invalid_input` if the storage options are bad.
   engine(caf::actor_system& system, store& disk, engine_options options);
 
   /// Fails the requests in flight, and waits until the system has no actor left.
@@ -66,6 +75,14 @@ public:
   [[nodiscard]] std::optional<reply> read_now(const entry_key& key) const;
 
   void submit(std::vector<submission> batch);
+
+  /// The watch lasts as long as its queue. Throws if the selection is bad, or `errc::overloaded`.
+  [[nodiscard]] std::shared_ptr<watch_queue>
+  watch(std::string_view namespace_name, selection wanted, std::function<void()> wake = {});
+
+  [[nodiscard]] std::size_t partitions() const noexcept;
+  [[nodiscard]] wall_time now() const;
+  [[nodiscard]] namespace_statistics statistics(std::string_view namespace_name) const;
 
   void link_made(const peer_link& link);
   void link_lost(member_id peer, std::uint64_t number);

@@ -4,47 +4,111 @@
 #include "actors/shard/receipt.hpp"
 #include "messages/protocol/codec.hpp"
 #include "messages/values/encoding.hpp"
+#include "messages/values/selecting.hpp"
+
+#include <fmt/core.h>
 
 namespace keyward {
+namespace {
+
+constexpr wall_time::duration instant{1};
+
+} // namespace
 
 decision key_coordinator::decide(task next) {
   if (next.take_up) {
     present_ = *std::exchange(next.take_up, std::nullopt);
+    lease_ = next.lease;
     turn_.reset();
   }
-  decision made{std::move(next), as_reply(present_), {}, {}};
+  decision made{std::move(next)};
   try {
-    if (made.task.request.what == operation::amend_roster)
-      amend_roster(made);
-    else if (!made.task.request.is_read())
-      write(made);
+    remove_what_is_due(made);
+    made.reply = as_reply(present_);
+    dispatch(made);
+    if (!made.task.request.id.empty())
+      made.rows.push_back(make_receipt(made.task.request, made.reply, made.task.now));
   } catch (const error& cause) {
     made.reply = failed(cause.code(), cause.what());
   }
   if (turn_)
     made.busy_until = turn_->until;
+  made.lease = lease_;
   return made;
 }
 
-void key_coordinator::write(decision& made) {
+void key_coordinator::remove_what_is_due(decision& made) {
   const task& work = made.task;
-  const request& asked = work.request;
-  const bool merging = asked.what == operation::merge;
-  // A merge that comes a second time finds itself there.
-  if (merging && asked.written == present_.written && asked.next == present_.content)
-    return;
-  made.reply.outcome = judge(asked, work.now);
+  if (present_.lifespan &&
+      present_.lifespan->expires <= std::max(work.now, work.request.expired_through))
+    remove(made, event_kind::expired, expiry_of(present_.version));
+  if (lease_ && lease_->until <= work.uptime)
+    lease_.reset();
+  if (turn_ && turn_->until <= work.uptime)
+    turn_.reset();
+}
 
-  // Deleting an absent key leaves a tombstone too, to outrank an earlier provisional write.
-  if (made.reply.outcome == outcome::applied) {
-    if (!work.room && !merging && asked.next.size() > present_.content.size())
-      throw error{errc::full, "the node holds as much as max_bytes allows; nothing changed. Delete "
-                              "keys, or raise the limit"};
-    store(made, asked.next.empty() ? entry_kind::tombstone : entry_kind::live, asked.next,
-          merging ? asked.written : std::max(work.now, present_.written + wall_time::duration{1}));
+void key_coordinator::dispatch(decision& made) {
+  switch (made.task.request.what) {
+    case operation::recent_read:
+    case operation::latest_read: return read(made);
+    case operation::write: return write(made);
+    case operation::merge: return merge(made);
+    case operation::evict: return evict(made);
+    case operation::invalidate: return invalidate(made);
+    case operation::amend_roster: return amend_roster(made);
+    case operation::load: return load(made);
+    case operation::renew_lease:
+    case operation::end_lease:
+    case operation::fill: return use_lease(made);
+    default: made.reply = {};
   }
-  if (!asked.id.empty())
-    made.rows.push_back(make_receipt(asked, made.reply, work.now));
+}
+
+// Values.
+
+/// A deadline that a read moves keeps its version, so readers do not make updaters stale.
+void key_coordinator::read(decision& made) {
+  if (!present_.lifespan || made.task.now < present_.lifespan->moves_from())
+    return;
+  entry touched = present_;
+  touched.lifespan->note_read(made.task.now);
+  store(made, std::move(touched));
+}
+
+void key_coordinator::write(decision& made) {
+  made.reply.outcome = judge(made.task);
+  if (made.reply.outcome != outcome::applied)
+    return;
+  check_room(made.task);
+  store_value(made, made.task.request.next, next_stamp(made.task));
+}
+
+void key_coordinator::merge(decision& made) {
+  const request& asked = made.task.request;
+  // An invalidation could not see a value that was still in an outbox, and might have picked it.
+  const blob next = asked.written <= made.task.invalidated_at ? blob{} : asked.next;
+  // A merge that comes a second time finds itself there.
+  if (asked.written > present_.written)
+    store_value(made, next, asked.written);
+  else if (asked.written != present_.written || next != present_.content)
+    made.reply.outcome = outcome::provisional;
+}
+
+void key_coordinator::evict(decision& made) {
+  if (made.task.request.basis != present_.version || present_.content.empty())
+    made.reply = {.outcome = outcome::stale};
+  else if (!made.task.rule->policy)
+    made.reply = {.outcome = outcome::mismatch};
+  else
+    remove(made, event_kind::evicted, made.task.offered);
+}
+
+void key_coordinator::invalidate(decision& made) {
+  lease_.reset();
+  const selection wanted = decode_selection(made.task.request.guard.value_or(blob{}).view());
+  if (selects_encoded_value(wanted, present_.content.view()))
+    store_value(made, {}, next_stamp(made.task));
 }
 
 void key_coordinator::amend_roster(decision& made) {
@@ -56,23 +120,117 @@ void key_coordinator::amend_roster(decision& made) {
       before = std::move(stored);
   const roster after = amend(before, from_bytes<amendment>(asked.next.view()));
   if (after != before)
-    store(made, entry_kind::internal, blob{to_bytes(after)}, made.task.now);
+    store(made,
+          {entry_kind::internal, made.task.offered, made.task.now, blob{to_bytes(after)}, {}});
 }
 
-void key_coordinator::store(decision& made, entry_kind kind, blob content, wall_time written) {
-  const entry_key& key = made.task.request.key;
+// Leases.
+
+void key_coordinator::load(decision& made) {
+  const task& work = made.task;
+  const lease_terms& terms = work.request.lease.value();
+  read(made);
+  const bool absent = present_.content.empty();
+  if (!absent && !needs_refresh(work.request, made.reply, work.now))
+    return;
+  if (!lease_ && work.room.lease)
+    lease_ = {work.offered, terms.through, terms.asker, work.uptime, work.uptime + terms.length};
+  if (lease_ && lease_->through == terms.through && lease_->asker == terms.asker)
+    made.reply.lease = {lease_state::granted, lease_->token};
+  else if (absent && lease_)
+    made.reply.lease = {lease_state::taken, lease_->token};
+  else if (absent)
+    throw error{errc::overloaded, "too many keys are being loaded. Try again shortly"};
+}
+
+void key_coordinator::use_lease(decision& made) {
+  const task& work = made.task;
+  const request& asked = work.request;
+  if (asked.what != operation::fill)
+    made.reply = {};
+  if (!lease_ || lease_->token != asked.lease.value().token) {
+    made.reply.outcome = outcome::stale;
+    return;
+  }
+  if (asked.what == operation::renew_lease) {
+    lease_->until = work.uptime + asked.lease->length;
+    return;
+  }
+  const lease_news ended{lease_state::ended, lease_->token, work.uptime - lease_->granted_at};
+  lease_.reset();
+  if (asked.what == operation::fill)
+    fill(made);
+  else if (!asked.next.empty())
+    made.for_waiters = failed(errc::load_failed, std::string{asked.next.view()});
+  made.reply.lease = ended;
+}
+
+void key_coordinator::fill(decision& made) {
+  const blob& result = made.task.request.next;
+  // Unless the result is stored, those who waited would each have to load it again.
+  made.for_waiters = reply{.held = result, .lease = lease_news{lease_state::shared}};
+  check_room(made.task);
+  store_value(made, result, next_stamp(made.task));
+  if (!result.empty())
+    made.for_waiters.reset();
+}
+
+// Storing.
+
+void key_coordinator::check_room(const task& work) const {
+  const auto& [stored, whole] = work.request.key;
+  if (work.request.next.empty())
+    return;
+  const std::uint64_t size = stored_size(stored, whole, work.request.next);
+  const bool adding = present_.content.empty();
+  const std::uint64_t before = adding ? 0 : stored_size(stored, whole, present_.content);
+  if (size > work.room.largest)
+    throw error{errc::full,
+                fmt::format("the entry takes {} bytes, and max_bytes leaves room for {} "
+                            "at most; nothing changed",
+                            size, work.room.largest)};
+  if ((adding && work.room.entries == 0) || (size > before && size - before > work.room.bytes))
+    throw error{errc::full, fmt::format("{} is reached, and the namespace evicts nothing; nothing "
+                                        "changed. Delete keys, or raise the bound",
+                                        work.room.entries == 0 ? "max_entries" : "max_bytes")};
+}
+
+// Deleting an absent key leaves a tombstone too, to outrank an earlier provisional write.
+void key_coordinator::store_value(decision& made, const blob& content, wall_time written) {
+  const task& work = made.task;
+  entry next{entry_kind::tombstone, work.offered, written, content, work.request.key.whole};
+  if (!content.empty()) {
+    next.kind = entry_kind::live;
+    next.lifespan = work.rule->lifespan_for(
+        work.request.expiry, work.request.what == operation::merge ? written : work.now,
+        present_.lifespan);
+  }
   const bool replaced = !present_.content.empty();
-  present_ = {kind, made.task.offered, written, std::move(content), key.whole};
-  made.reply = as_reply(present_);
-  made.reply.replaced = replaced;
-  made.rows.push_back({key.stored, present_});
+  lease_.reset();
+  store(made, std::move(next));
+  made.reply.replaced = replaced ? 1 : 0;
 }
 
-outcome key_coordinator::judge(const request& asked, wall_time now) {
-  if (asked.what == operation::merge)
-    return asked.written > present_.written ? outcome::applied : outcome::provisional;
-  if (turn_ && turn_->until <= now)
-    turn_.reset();
+/// No client asked for this, so it takes the earliest time that it can, and does not outrank a
+/// provisional write that came after the value.
+void key_coordinator::remove(decision& made, event_kind how, version as) {
+  const wall_time written = std::max(present_.written + instant, made.task.tombstone_floor);
+  store(made, {entry_kind::tombstone, as, written, {}, present_.long_key, std::nullopt, how});
+}
+
+void key_coordinator::store(decision& made, entry next) {
+  present_ = std::move(next);
+  made.reply = as_reply(present_);
+  made.rows.push_back({made.task.request.key.stored, present_});
+}
+
+wall_time key_coordinator::next_stamp(const task& work) const {
+  return std::max({work.now, present_.written + instant,
+                   work.request.next.empty() ? work.tombstone_floor : wall_time{}});
+}
+
+outcome key_coordinator::judge(const task& work) {
+  const request& asked = work.request;
   if (asked.basis) {
     const auto& since = asked.contending_since;
     if (turn_ && !(since && *since <= turn_->since))
@@ -80,7 +238,7 @@ outcome key_coordinator::judge(const request& asked, wall_time now) {
     turn_.reset();
     if (*asked.basis != present_.version) {
       if (since)
-        turn_ = turn{*since, now + turn_length};
+        turn_ = turn{*since, work.uptime + turn_length};
       return outcome::stale;
     }
   }

@@ -1,6 +1,33 @@
 #include "actors/shard/notice_board.hpp"
 
+#include "actors/replication/stored_entries.hpp"
+
 namespace keyward {
+
+notice_board::notice_board(const shard_options& options, const store& disk)
+    : gate{options.partitions}, rules{options.storage}, clock{options.clock()},
+      evictor{rules, disk, options.partitions, options.count}, statistics{rules, disk},
+      store_{disk}, partitions_{options.partitions},
+      reports_(options.count, shard_report{.replication = {false, false}}) {}
+
+std::optional<reply> notice_board::read_now(const entry_key& key) {
+  const partition_id partition = partition_of(key, partitions_);
+  if (!gate.is_open(partition))
+    return std::nullopt;
+  reply stored = read_stored(store_, partition, key);
+  // The partition may have moved away meanwhile. Its gate closes before its rows go.
+  auto found = gate.is_open(partition) ? clock.view(std::move(stored)) : std::nullopt;
+  if (found && !found->failure)
+    note_read(key.stored, !found->held.empty());
+  return found;
+}
+
+void notice_board::note_read(std::string_view key, bool hit) {
+  namespace_counters& counters = statistics.of(namespace_of(key));
+  (hit ? counters.hits : counters.misses).fetch_add(1, std::memory_order_relaxed);
+  if (hit)
+    evictor.note_read(key);
+}
 
 void notice_board::offer(const keyward::roster& offered) {
   const std::scoped_lock lock{mutex_};

@@ -1,6 +1,9 @@
 #pragma once
 
-#include "actors/replication/partition_set.hpp"
+#include "actors/shard/shard_options.hpp"
+#include "actors/upkeep/evictor.hpp"
+#include "actors/upkeep/expiry_clock.hpp"
+#include "actors/upkeep/statistics.hpp"
 
 #include <mutex>
 
@@ -19,12 +22,12 @@ struct shard_report {
   bool retiring = false;
 };
 
-/// What the shards of one node share. Each reads and writes it once a tick, so the lock is on no
-/// request's way.
+/// What the shards of one node share. Each reads and writes the roster and the reports once a tick,
+/// so their lock is on no request's way.
 class notice_board {
 public:
-  notice_board(std::size_t partitions, std::size_t shards)
-      : gate{partitions}, reports_(shards, shard_report{.replication = {false, false}}) {}
+  /// Throws `errc::invalid_input` if the storage options are bad.
+  notice_board(const shard_options& options, const store& disk);
 
   /// Keeps `offered` if it is the first, or a later one of the same cluster.
   void offer(const keyward::roster& offered);
@@ -33,11 +36,23 @@ public:
   void post(std::size_t shard, shard_report latest);
   [[nodiscard]] shard_report summary() const;
 
+  /// Answers a recent read on the caller's thread, if the store alone can.
+  [[nodiscard]] std::optional<reply> read_now(const entry_key& key);
+
+  /// Counts a client's read, and tells the eviction policies of a hit.
+  void note_read(std::string_view key, bool hit);
+
   read_gate gate;
   /// No member of the cluster has a provisional write from before this time.
   std::atomic<wall_time> cluster_drained{};
+  const namespace_rules rules;
+  expiry_clock clock;
+  keyward::evictor evictor;
+  statistics_table statistics;
 
 private:
+  const store& store_;
+  std::size_t partitions_;
   mutable std::mutex mutex_;
   std::shared_ptr<const keyward::roster> roster_;
   std::vector<shard_report> reports_;

@@ -21,9 +21,9 @@ reply provisional_reply(const blob& held, wall_time written) {
 
 } // namespace
 
-outbox::outbox(const std::vector<partition_id>& partitions, std::size_t max_bytes, read_gate& gate,
-               shard_context& context)
-    : max_bytes_{max_bytes}, gate_{gate}, context_{context} {
+outbox::outbox(const std::vector<partition_id>& partitions, std::size_t max_bytes,
+               notice_board& board, shard_context& context)
+    : max_bytes_{max_bytes}, gate_{board.gate}, rules_{board.rules}, context_{context} {
   for (const partition_id each : partitions)
     load(each);
 }
@@ -52,6 +52,9 @@ reply outbox::accept(partition_id partition, request asked, const std::optional<
       std::max({context_.clock(), latest_ + instant, known ? shown->written + instant : latest_});
   asked.what = operation::merge;
   asked.written = latest_;
+  // The deadline to keep is the one that this node knows.
+  if (std::exchange(asked.expiry.keep, false) && known && shown->lifespan && shown->lifespan->own)
+    asked.expiry.ttl = shown->lifespan->limit - latest_;
 
   std::vector<row> rows{{local_prefix + asked.key.stored,
                          entry{entry_kind::internal, {}, latest_, blob{to_bytes(asked)}, {}}}};
@@ -63,7 +66,7 @@ reply outbox::accept(partition_id partition, request asked, const std::optional<
   context_.out.save(partition, put_rows{0, std::move(rows)});
 
   reply result = provisional_reply(asked.next, latest_);
-  result.replaced = known && !shown->held.empty();
+  result.replaced = known && !shown->held.empty() ? 1 : 0;
   keep(partition, std::move(asked));
   return result;
 }
@@ -83,7 +86,12 @@ std::optional<reply> outbox::read(partition_id partition, const entry_key& key) 
   const auto found = in->second.find(key.stored);
   if (found == in->second.end())
     return std::nullopt;
-  return provisional_reply(found->second.merge.next, found->second.merge.written);
+  const request& merge = found->second.merge;
+  reply shown = provisional_reply(merge.next, merge.written);
+  if (!merge.next.empty())
+    shown.lifespan =
+        rules_.of(namespace_of(key.stored)).lifespan_for(merge.expiry, merge.written, {});
+  return shown;
 }
 
 std::vector<request> outbox::take_merges(const std::function<bool(partition_id)>& within_reach) {

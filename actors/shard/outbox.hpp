@@ -1,7 +1,6 @@
 #pragma once
 
-#include "actors/replication/context.hpp"
-#include "actors/replication/read_gate.hpp"
+#include "actors/shard/notice_board.hpp"
 
 #include <map>
 
@@ -12,7 +11,7 @@ namespace keyward {
 class outbox {
 public:
   /// Loads what an earlier run left in `partitions`.
-  outbox(const std::vector<partition_id>& partitions, std::size_t max_bytes, read_gate& gate,
+  outbox(const std::vector<partition_id>& partitions, std::size_t max_bytes, notice_board& board,
          shard_context& context);
 
   /// Stores a plain write, and returns its reply, which must wait for the disk. `shown` is what
@@ -25,6 +24,8 @@ public:
                                                   const request& asked) const;
 
   [[nodiscard]] std::optional<reply> read(partition_id partition, const entry_key& key) const;
+
+  [[nodiscard]] bool has_any(partition_id partition) const { return items_.contains(partition); }
 
   /// The merges to start now: a bounded number, for the partitions that are `within_reach`.
   [[nodiscard]] std::vector<request>
@@ -52,6 +53,7 @@ private:
 
   std::size_t max_bytes_;
   read_gate& gate_;
+  const namespace_rules& rules_;
   shard_context& context_;
   /// No partition's map is empty.
   std::map<partition_id, std::map<std::string, item>> items_;

@@ -1,12 +1,16 @@
 #include "actors/shard/owner_desk.hpp"
 
+#include "actors/bulk/listing.hpp"
 #include "actors/replication/stored_entries.hpp"
 #include "actors/shard/receipt.hpp"
+#include "messages/protocol/codec.hpp"
 
 namespace keyward {
 
-void owner_desk::begin(call_id call, partition_id partition, request asked, wall_time now) {
+void owner_desk::begin(call_id call, partition_id partition, request asked) {
   books& in = open_books(partition);
+  if (asked.what == operation::await_lease)
+    return leases_.await(call, partition, asked);
   const auto bound = in.bindings.find(asked.key.stored);
   const bool in_use = bound != in.bindings.end();
   if (in_use && bound->second.request_ids.contains(asked.id)) {
@@ -21,32 +25,72 @@ void owner_desk::begin(call_id call, partition_id partition, request asked, wall
       concluded_.push_back({call, answer{std::move(*first), as_of, false}});
       return;
     }
-    const bool room = context_.store.usage().bytes + asked.next.size() <= max_bytes_;
-    if (asked.next.empty() && !asked.is_read())
-      now = std::max(now, purge_mark(context_.store, partition).written);
-    task next{call, partition, std::move(asked), fresh_version(partition), now, room, std::nullopt};
+    asked.expired_through = std::max(asked.expired_through, clock_.expired_through());
+    task next{call,
+              partition,
+              std::move(asked),
+              fresh_version(in),
+              context_.clock(),
+              context_.uptime(),
+              tombstone_floor(in, partition)};
+    const entry_key& key = next.request.key;
+    if (next.request.what == operation::list)
+      return list(in, std::move(next));
+    if (next.request.what == operation::merge)
+      next.invalidated_at =
+          context_.store.find(partition, invalidation_mark_key(key)).value_or(entry{}).written;
     if (!in_use)
-      next.take_up = entry_of(context_.store, partition, next.request.key);
+      next.take_up = entry_of(context_.store, partition, key);
     assign(in, std::move(next));
   } catch (const error& cause) {
     concluded_.push_back({call, answer{failed(cause.code(), cause.what())}});
   }
 }
 
-version owner_desk::fresh_version(partition_id partition) {
+version owner_desk::plan_purge(partition_id partition, wall_time through) {
   books& in = open_books(partition);
-  return {in.epoch, ++in.last_number};
+  wall_time& floor = tombstone_floor(in, partition);
+  floor = std::max(floor, through);
+  return fresh_version(in);
+}
+
+version owner_desk::fresh_version(books& in) {
+  return {in.epoch, std::exchange(in.last_number, in.last_number + version_step) + 1};
+}
+
+wall_time& owner_desk::tombstone_floor(books& in, partition_id partition) const {
+  if (!in.tombstone_floor)
+    in.tombstone_floor = purge_mark(context_.store, partition).written;
+  return *in.tombstone_floor;
 }
 
 void owner_desk::assign(books& in, task next) {
+  quota_.reserve(next);
+  leases_.prepare(next);
   binding& bound = in.bindings[next.request.key.stored];
-  if (next.take_up)
+  if (next.take_up) {
     bound.slot = pool_.acquire();
+    bound.whole_key = next.request.key.whole;
+  }
   ++bound.in_flight;
   if (!next.request.id.empty())
     bound.request_ids.insert(next.request.id);
   bytes_in_flight_ += next.request.footprint();
   assigned_.push_back({bound.slot, std::move(next)});
+}
+
+/// A listing needs no coordinator. Like a latest read, it waits until the owner is confirmed.
+void owner_desk::list(books& in, task next) {
+  const auto keys_in_use = [&] {
+    std::vector<entry_key> keys = leases_.keys_in(next.partition);
+    for (const auto& [key, bound] : in.bindings)
+      keys.push_back({key, bound.whole_key});
+    return keys;
+  };
+  const listing page = list_page(context_.store, next.partition, next.request,
+                                 std::max(next.now, next.request.expired_through), keys_in_use);
+  bytes_in_flight_ += next.request.footprint();
+  decided({std::move(next), {.held = blob{to_bytes(page)}}});
 }
 
 void owner_desk::decided(decision made) {
@@ -56,6 +100,8 @@ void owner_desk::decided(decision made) {
     conclude(in, made, {made.task.call, std::nullopt});
     return;
   }
+  if (made.task.request.what != operation::list)
+    leases_.record(made);
   replica& owner = partitions_.change(partition);
   std::optional<std::uint64_t> round;
   if (made.rows.empty())
@@ -92,9 +138,12 @@ void owner_desk::conclude_waiters(books& in, const replica& local) {
   }
 }
 
-std::vector<coordinator_slot> owner_desk::tick(wall_time now) {
+std::vector<coordinator_slot> owner_desk::tick() {
   for (const auto& [partition, key] : std::exchange(lingering_, {}))
-    release_if_idle(partition, key, now);
+    release_if_idle(partition, key, context_.uptime());
+  for (auto& [partition, ending] : leases_.tick())
+    if (partitions_.at(partition).takes_requests())
+      begin(call_id{}, partition, std::move(ending));
   return pool_.retire(context_.now);
 }
 
@@ -106,6 +155,8 @@ owner_desk::books& owner_desk::open_books(partition_id partition) {
   if (std::exchange(in.epoch, epoch) == epoch)
     return in;
 
+  in.tombstone_floor.reset();
+  leases_.drop(partition);
   for (const auto& [key, bound] : std::exchange(in.bindings, {}))
     pool_.release(bound.slot, context_.now);
   // The next owner may yet commit the changes, so their waiters stay. The others can try again now.
@@ -121,21 +172,23 @@ void owner_desk::conclude(books& in, const decision& made, conclusion how) {
   concluded_.push_back(std::move(how));
   const request& asked = made.task.request;
   bytes_in_flight_ -= asked.footprint();
-  if (made.task.offered.epoch != in.epoch)
+  quota_.release(made.task);
+  if (made.task.offered.epoch != in.epoch || asked.what == operation::list)
     return;
   binding& bound = in.bindings.at(asked.key.stored);
   bound.request_ids.erase(asked.id);
   bound.busy_until = made.busy_until;
   --bound.in_flight;
-  release_if_idle(made.task.partition, asked.key.stored, made.task.now);
+  release_if_idle(made.task.partition, asked.key.stored, made.task.uptime);
 }
 
-void owner_desk::release_if_idle(partition_id partition, const std::string& key, wall_time now) {
+void owner_desk::release_if_idle(partition_id partition, const std::string& key,
+                                 wall_time::duration uptime) {
   auto& bindings = books_[partition].bindings;
   const auto bound = bindings.find(key);
   if (bound == bindings.end() || bound->second.in_flight > 0)
     return;
-  if (now < bound->second.busy_until) {
+  if (uptime < bound->second.busy_until) {
     lingering_.emplace(partition, key);
     return;
   }

@@ -1,8 +1,9 @@
 #pragma once
 
-#include "actors/replication/partition_set.hpp"
+#include "actors/loading/lease_table.hpp"
 #include "actors/shard/coordinator_pool.hpp"
-#include "actors/shard/key_coordinator.hpp"
+#include "actors/shard/notice_board.hpp"
+#include "actors/upkeep/quota.hpp"
 
 #include <unordered_map>
 
@@ -13,14 +14,6 @@ struct assignment {
   keyward::task task;
 };
 
-/// How a request left the desk.
-struct conclusion {
-  call_id call{};
-  /// Nothing if this node could not see it through. It then had no effect, unless `in_doubt`.
-  std::optional<keyward::answer> answer;
-  bool in_doubt = false;
-};
-
 /// Serves requests for the partitions that this node owns: it gives each to its key's coordinator,
 /// puts the decisions in the log, and holds each reply until what it relied on is committed.
 ///
@@ -28,22 +21,31 @@ struct conclusion {
 /// the key's latest value in the store.
 class owner_desk {
 public:
-  owner_desk(partition_set& partitions, shard_context& context, std::uint64_t max_bytes)
-      : partitions_{partitions}, context_{context}, max_bytes_{max_bytes} {}
+  owner_desk(partition_set& partitions, shard_context& context, const notice_board& board)
+      : partitions_{partitions}, context_{context}, clock_{board.clock},
+        quota_{board.rules, board.evictor, context.store}, leases_{context, concluded_} {}
 
   /// The replica of `partition` must be taking requests.
-  void begin(call_id call, partition_id partition, request asked, wall_time now);
+  void begin(call_id call, partition_id partition, request asked);
   void decided(decision made);
 
-  /// A version that no write will have. This node must own the partition.
-  [[nodiscard]] version fresh_version(partition_id partition);
+  /// Whether `asked` should be put off until the disk or eviction has caught up.
+  [[nodiscard]] bool must_wait(const request& asked) const {
+    return !asked.is_read() && (context_.store.congested() || quota_.must_wait(asked));
+  }
+
+  /// Returns a version for a purge of the tombstones before `through`. No write will have it, and
+  /// no tombstone with a later version will be that old. This node must own the partition.
+  [[nodiscard]] version plan_purge(partition_id partition, wall_time through);
+
+  void link_lost(member_id peer) { leases_.link_lost(peer); }
 
   /// Concludes the requests that the partition's progress has settled, one way or the other.
   /// Returns true the first time in each epoch that the partition is found to take requests.
   bool advance(partition_id partition);
 
   /// Returns the coordinators to retire.
-  [[nodiscard]] std::vector<coordinator_slot> tick(wall_time now);
+  [[nodiscard]] std::vector<coordinator_slot> tick();
 
   [[nodiscard]] std::vector<assignment> take_assignments() { return std::exchange(assigned_, {}); }
   [[nodiscard]] std::vector<conclusion> take_conclusions() { return std::exchange(concluded_, {}); }
@@ -58,7 +60,8 @@ private:
     std::size_t in_flight = 0;
     /// Of the writes in flight, which have no receipt in the store yet.
     std::set<std::string, std::less<>> request_ids{};
-    wall_time busy_until{};
+    wall_time::duration busy_until{};
+    blob whole_key{};
   };
 
   struct waiter {
@@ -73,6 +76,8 @@ private:
     epoch_number epoch = 0;
     epoch_number announced_epoch = 0;
     std::uint64_t last_number = 0;
+    /// See `task`. It is read from the store once in each epoch.
+    std::optional<wall_time> tombstone_floor;
     std::unordered_map<std::string, binding> bindings;
     std::deque<waiter> waiters;
   };
@@ -80,12 +85,16 @@ private:
   books& open_books(partition_id partition);
   void conclude_waiters(books& in, const replica& local);
   void assign(books& in, task next);
+  void list(books& in, task next);
+  [[nodiscard]] static version fresh_version(books& in);
+  [[nodiscard]] wall_time& tombstone_floor(books& in, partition_id partition) const;
   void conclude(books& in, const decision& made, conclusion how);
-  void release_if_idle(partition_id partition, const std::string& key, wall_time now);
+  void release_if_idle(partition_id partition, const std::string& key, wall_time::duration uptime);
 
   partition_set& partitions_;
   shard_context& context_;
-  std::uint64_t max_bytes_;
+  const expiry_clock& clock_;
+  quota quota_;
   std::map<partition_id, books> books_;
   coordinator_pool pool_;
   /// Keys whose coordinators have nothing to do but to honour a turn.
@@ -93,6 +102,7 @@ private:
   std::size_t bytes_in_flight_ = 0;
   std::vector<assignment> assigned_;
   std::vector<conclusion> concluded_;
+  lease_table leases_;
 };
 
 } // namespace keyward

@@ -22,12 +22,11 @@ void purger::purge(partition_id partition, wall_time drained) {
   }
 
   const wall_time newest = context_.store.state(partition).newest_tombstone;
-  if (newest != wall_time{} && newest >= purged)
-    planned_marks_[partition] = {entry_kind::internal,
-                                 desk_.fresh_version(partition),
-                                 newest + wall_time::duration{1},
-                                 {},
-                                 {}};
+  if (newest == wall_time{} || newest < purged)
+    return;
+  const wall_time through = newest + wall_time::duration{1};
+  planned_marks_[partition] = {
+      entry_kind::internal, desk_.plan_purge(partition, through), through, {}, {}};
 }
 
 } // namespace keyward

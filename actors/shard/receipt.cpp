@@ -13,7 +13,7 @@ constexpr std::size_t max_kept_bytes = 1024;
 
 struct receipt {
   keyward::outcome outcome{};
-  bool replaced = false;
+  std::uint64_t replaced = 0;
   std::optional<blob> held;
 
   static auto fields(auto& self) { return std::tie(self.outcome, self.replaced, self.held); }

@@ -1,5 +1,6 @@
 #include "actors/shard/router.hpp"
 
+#include "actors/replication/stored_entries.hpp"
 #include "actors/shard/receipt.hpp"
 #include "messages/protocol/codec.hpp"
 
@@ -22,19 +23,15 @@ constexpr std::size_t large_value_bytes = std::size_t{64} << 10U;
 
 } // namespace
 
-router::router(router_limits limits, shard_context& context)
-    : limits_{limits}, context_{context},
+router::router(router_limits limits, shard_context& context, expiry_clock& clock)
+    : limits_{limits}, context_{context}, clock_{clock},
       // A peer may still answer a call from before a restart, which must not pass for a new one.
-      last_call_{context.random() >> 8U}, awake_at_{context.clock()} {}
+      last_call_{context.random() >> 8U}, awake_at_{context.uptime()} {}
 
 // What comes in.
 
-call_id router::submit(request asked) {
-  return admit(std::move(asked), {});
-}
-
-void router::submit_quietly(request asked) {
-  admit(std::move(asked), {.quiet = true});
+void router::submit(request asked, reply_handler done) {
+  admit(std::move(asked), {.done = std::move(done)});
 }
 
 void router::receive(member_id from, partition_id partition, forward message) {
@@ -56,10 +53,26 @@ void router::receive(member_id from, forward_reply message) {
   if (failure && (failure->code == errc::outcome_unknown || failure->code == errc::no_quorum ||
                   failure->code == errc::loading))
     return take_back(message.call, failure->code == errc::outcome_unknown);
-  if (!failure && from != context_.self && answered.is_local() &&
-      answered.asked.what != operation::amend_roster)
-    parts_->partitions.note(answered.partition, answered.asked, *message.answer);
+  if (!failure && from != context_.self && answered.is_local())
+    note_shown(answered, *message.answer);
   finish(message.call, std::move(message.answer));
+}
+
+/// Keeps this node from showing anything older than what the owner has told a client through it.
+void router::note_shown(const call& answered, const answer& told) const {
+  switch (answered.asked.what) {
+    case operation::recent_read:
+    case operation::latest_read:
+    case operation::load:
+    case operation::write:
+    case operation::merge:
+    case operation::fill:
+    case operation::invalidate:
+      return parts_->partitions.note(answered.partition, answered.asked, told);
+    case operation::list:
+      return parts_->partitions.note(answered.partition, answered.asked, {{}, told.as_of, false});
+    default: return;
+  }
 }
 
 void router::conclude(conclusion how) {
@@ -112,13 +125,13 @@ void router::serve_waiting() {
   };
   if (std::exchange(merges_due_, false))
     for (request& merge : parts_->outbox.take_merges(within_reach))
-      submit_quietly(std::move(merge));
+      submit(std::move(merge), {});
 }
 
 // Where it goes.
 
 void router::notice_pause() {
-  const wall_time now = context_.clock();
+  const wall_time::duration now = context_.uptime();
   if (now - std::exchange(awake_at_, now) < long_pause)
     return;
   wary_until_ = context_.now + wariness;
@@ -126,16 +139,18 @@ void router::notice_pause() {
     give_up(calls_.begin()->first);
 }
 
-call_id router::admit(request asked, origin from) {
+void router::admit(request asked, origin from) {
   notice_pause();
   const call_id id{++last_call_};
-  const partition_id partition = partition_of(asked.key, limits_.partitions);
+  const partition_id partition = partition_of(asked, limits_.partitions);
   const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->desk.bytes_in_flight() : 0);
   bytes_in_flight_ += asked.footprint();
-  const bool could_repeat = asked.what == operation::write && !asked.id.empty();
-  calls_.emplace_hint(calls_.end(), id,
-                      call{std::move(asked), partition, from, context_.now + request_timeout});
-  if (context_.retiring && from.peer == member_id::nobody)
+  const bool could_repeat = asked.what != operation::merge && !asked.id.empty();
+  const bool is_local = from.peer == member_id::nobody;
+  calls_.emplace_hint(
+      calls_.end(), id,
+      call{std::move(asked), partition, std::move(from), context_.now + request_timeout});
+  if (context_.retiring && is_local)
     finish(id,
            answer{failed(errc::loading, "this node is stopping; nothing changed. Use another")});
   else if (could_repeat && context_.now < wary_until_)
@@ -148,7 +163,6 @@ call_id router::admit(request asked, origin from) {
                                                "changed. Try again shortly")});
   else
     route(id);
-  return id;
 }
 
 void router::route(call_id id) {
@@ -157,13 +171,16 @@ void router::route(call_id id) {
   call& routed = calls_.at(id);
   if (routed.is_local() && answer_locally(id, routed))
     return;
-  // This node's provisional write to the key goes first.
-  if (routed.is_local() && routed.asked.what != operation::merge &&
-      parts_->outbox.read(routed.partition, routed.asked.key))
+  // This node's provisional writes to the keys go first.
+  const operation what = routed.asked.what;
+  if (routed.is_local() && what != operation::merge &&
+      (what == operation::list
+           ? parts_->outbox.has_any(routed.partition)
+           : parts_->outbox.read(routed.partition, routed.asked.key).has_value()))
     return take_back(id, false);
 
   if (parts_->partitions.at(routed.partition).takes_requests() &&
-      (routed.asked.is_read() || !context_.store.congested()))
+      !parts_->desk.must_wait(routed.asked))
     send_to_desk(id, routed);
   else if (const member_id peer = next_hop(routed); peer != member_id::nobody)
     send_to_peer(id, routed, peer);
@@ -172,11 +189,9 @@ void router::route(call_id id) {
 }
 
 bool router::answer_locally(call_id id, call& routed) {
-  if (routed.asked.what == operation::recent_read) {
-    auto found = read(routed, false);
-    if (found)
-      finish(id, answer{*found});
-    return found.has_value();
+  if (auto found = answer_from_copy(routed, false)) {
+    finish(id, answer{std::move(*found)});
+    return true;
   }
   auto first = parts_->outbox.find_receipt(routed.partition, routed.asked);
   if (first)
@@ -185,13 +200,18 @@ bool router::answer_locally(call_id id, call& routed) {
 }
 
 void router::send_to_desk(call_id id, call& routed) {
+  if (routed.asked.what == operation::follow) {
+    routed.with = context_.self;
+    return parts_->history.serve(id, routed.partition,
+                                 parts_->partitions.at(routed.partition).log(), routed.asked);
+  }
   if (parts_->desk.coordinators_busy() >= limits_.coordinators)
     return queued_.push_back(id);
   routed.with = context_.self;
   request asked = routed.asked;
   if (asked.what == operation::amend_roster)
     asked.guard = blob{to_bytes(*parts_->roster)};
-  parts_->desk.begin(id, routed.partition, std::move(asked), context_.clock());
+  parts_->desk.begin(id, routed.partition, std::move(asked));
 }
 
 void router::send_to_peer(call_id id, call& routed, member_id peer) {
@@ -200,6 +220,8 @@ void router::send_to_peer(call_id id, call& routed, member_id peer) {
   routed.serial = ++last_serial_;
   ++routed.attempts;
   forward passed{id, routed.serial, static_cast<std::uint8_t>(routed.from.hops + 1), routed.asked};
+  passed.request.expired_through =
+      std::max(passed.request.expired_through, clock_.expired_through());
   // The owner's word, because another copy may be older than what this node has shown.
   if (passed.request.what == operation::recent_read)
     passed.request.what = operation::latest_read;
@@ -275,16 +297,28 @@ void router::give_up(call_id id) {
   call& failing = calls_.at(id);
   if (!failing.asked.is_read() && failing.with != member_id::nobody)
     failing.in_doubt = true;
-  std::optional<reply> stale_copy;
-  if (failing.asked.what == operation::recent_read && parts_)
-    stale_copy = read(failing, true);
+  std::optional<reply> stale_copy = parts_ ? answer_from_copy(failing, true) : std::nullopt;
   finish(id, answer{stale_copy ? std::move(*stale_copy) : explain(failing)});
 }
 
 std::optional<reply> router::read(const call& asking, bool last_resort) const {
-  if (auto provisional = parts_->outbox.read(asking.partition, asking.asked.key))
-    return provisional;
-  return parts_->partitions.read(asking.partition, asking.asked.key, last_resort);
+  auto copy = parts_->outbox.read(asking.partition, asking.asked.key);
+  const bool provisional = copy.has_value();
+  if (!provisional)
+    copy = parts_->partitions.read(asking.partition, asking.asked.key, last_resort);
+  return copy ? clock_.view(std::move(*copy), last_resort || provisional) : std::nullopt;
+}
+
+std::optional<reply> router::answer_from_copy(const call& asking, bool last_resort) const {
+  const request& asked = asking.asked;
+  if (asked.what == operation::recent_read)
+    return read(asking, last_resort);
+  if (asked.what != operation::load || !asking.is_local())
+    return std::nullopt;
+  auto found = read(asking, last_resort);
+  const bool will_do = found && !found->held.empty() &&
+                       (last_resort || !needs_refresh(asked, *found, context_.clock()));
+  return will_do ? found : std::nullopt;
 }
 
 reply router::explain(const call& failing) const {
@@ -305,10 +339,10 @@ reply router::explain(const call& failing) const {
 
 /// With no `result`, tells the peer that forwarded the request to try elsewhere.
 void router::finish(call_id id, std::optional<answer> result) {
-  const auto finished = calls_.extract(id);
+  auto finished = calls_.extract(id);
   if (finished.empty())
     return;
-  const call& done = finished.mapped();
+  call& done = finished.mapped();
   bytes_in_flight_ -= done.asked.footprint();
   if (result && result->reply.failure && done.in_doubt)
     result->reply = failed(errc::outcome_unknown,
@@ -327,8 +361,8 @@ void router::finish(call_id id, std::optional<answer> result) {
   } else if (done.asked.what == operation::merge) {
     parts_->outbox.merged(done.partition, done.asked, result->reply);
     merges_due_ = merges_due_ || !result->reply.failure;
-  } else if (!done.from.quiet) {
-    replies_.emplace_back(id, std::move(result->reply));
+  } else if (done.from.done) {
+    replies_.emplace_back(std::move(done.from.done), std::move(result->reply));
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include "actors/shard/outbox.hpp"
 #include "actors/shard/owner_desk.hpp"
+#include "actors/watching/change_history.hpp"
 
 namespace keyward {
 
@@ -11,7 +12,10 @@ struct services {
   partition_set& partitions;
   owner_desk& desk;
   keyward::outbox& outbox;
+  change_history& history;
 };
+
+using reply_handler = std::function<void(reply)>;
 
 struct router_limits {
   std::size_t partitions = 0;
@@ -24,16 +28,14 @@ struct router_limits {
 /// elsewhere, from the outbox, or with an error that truly says whether it may have taken effect.
 class router {
 public:
-  router(router_limits limits, shard_context& context);
+  router(router_limits limits, shard_context& context, expiry_clock& clock);
 
   /// Until this is called, requests wait.
   void serve_with(const services& parts) { parts_.emplace(parts); }
 
-  /// The reply comes out of `take_replies`, under the id returned, within `request_timeout`.
-  call_id submit(request asked);
-
-  /// For a request of the node's own, whose reply nobody waits for.
-  void submit_quietly(request asked);
+  /// The reply comes out of `take_replies` within `request_timeout`, with `done` unless that is
+  /// empty.
+  void submit(request asked, reply_handler done);
 
   void receive(member_id from, partition_id partition, forward message);
   void receive(member_id from, forward_reply message);
@@ -46,7 +48,7 @@ public:
   /// Starts the requests that are waiting for a coordinator, and the merges that are due.
   void serve_waiting();
 
-  [[nodiscard]] std::vector<std::pair<call_id, reply>> take_replies() {
+  [[nodiscard]] std::vector<std::pair<reply_handler, reply>> take_replies() {
     return std::exchange(replies_, {});
   }
   [[nodiscard]] std::size_t calls() const noexcept { return calls_.size(); }
@@ -58,7 +60,7 @@ private:
     call_id call{};
     std::uint64_t serial = 0;
     std::uint8_t hops = 0;
-    bool quiet = false;
+    reply_handler done{};
   };
 
   struct call {
@@ -78,7 +80,7 @@ private:
     [[nodiscard]] bool is_local() const noexcept { return from.peer == member_id::nobody; }
   };
 
-  call_id admit(request asked, origin from);
+  void admit(request asked, origin from);
   void notice_pause();
   void route(call_id id);
   [[nodiscard]] bool answer_locally(call_id id, call& routed);
@@ -91,11 +93,15 @@ private:
   void finish_once_saved(call_id id, call& done, reply result);
   void give_up(call_id id);
   [[nodiscard]] std::optional<reply> read(const call& asking, bool last_resort) const;
+  /// What this node can tell a recent read or a load by itself.
+  [[nodiscard]] std::optional<reply> answer_from_copy(const call& asking, bool last_resort) const;
+  void note_shown(const call& answered, const answer& told) const;
   [[nodiscard]] reply explain(const call& failing) const;
   void finish(call_id id, std::optional<answer> result);
 
   router_limits limits_;
   shard_context& context_;
+  expiry_clock& clock_;
   std::optional<services> parts_;
 
   /// Ids rise, and so do deadlines.
@@ -108,10 +114,10 @@ private:
   std::vector<call_id> parked_;
   std::deque<call_id> queued_;
   bool merges_due_ = false;
-  wall_time awake_at_;
+  wall_time::duration awake_at_;
   /// Until then, requests may be ones that waited in a socket through a long pause.
   ticks wary_until_ = 0;
-  std::vector<std::pair<call_id, reply>> replies_;
+  std::vector<std::pair<reply_handler, reply>> replies_;
 };
 
 } // namespace keyward

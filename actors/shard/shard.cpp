@@ -4,23 +4,34 @@
 
 namespace keyward {
 
-shard::as_member::as_member(const roster& cluster, const std::vector<partition_id>& mine,
-                            const shard_options& options, notice_board& board,
-                            shard_context& context)
-    : partitions{cluster, mine, options.replication, board.gate, context},
-      desk{partitions, context, options.max_bytes},
-      outbox{mine, options.max_outbox_bytes / options.count, board.gate, context},
-      purger{partitions, desk, context, options.max_tombstones} {
-  if (options.index == 0)
-    steward.emplace(board, context);
+namespace {
+
+constexpr std::size_t max_waiting_loads = 200'000;
+constexpr std::size_t max_history_bytes = std::size_t{64} << 20U;
+
+} // namespace
+
+shard::as_member::as_member(shard& of)
+    : partitions{*of.roster_, of.mine_, of.options_.replication, of.board_.gate, of.context_},
+      desk{partitions, of.context_, of.board_},
+      outbox{of.mine_, of.options_.max_outbox_bytes / of.options_.count, of.board_, of.context_},
+      purger{partitions, desk, of.context_, of.options_.max_tombstones},
+      reaper{of.mine_, partitions, of.router_, of.store_, of.board_.clock},
+      evictions{of.options_, of.mine_, partitions, of.router_, of.board_.evictor, of.context_},
+      history{of.context_, max_history_bytes / of.options_.count},
+      feed{of.mine_, partitions, history, of.router_} {
+  if (of.options_.index == 0)
+    steward.emplace(of.board_, of.context_);
 }
 
 shard::shard(shard_options options, store& disk, notice_board& board)
     : options_{std::move(options)}, store_{disk}, board_{board},
-      context_{options_.self, disk, options_.seed, options_.clock},
+      context_{options_.self, disk, *this, options_.seed, options_.clock(), options_.uptime},
       router_{{options_.partitions, options_.max_bytes_in_flight / options_.count,
                options_.max_coordinators / options_.count, options_.provisional_writes},
-              context_} {
+              context_,
+              board.clock},
+      loads_{router_, context_, max_waiting_loads / options_.count}, sweeper_{router_, context_} {
   for (std::size_t i = options_.index; i < options_.partitions; i += options_.count)
     mine_.push_back(static_cast<partition_id>(i));
 }
@@ -35,8 +46,87 @@ void shard::read_board() {
   if (member_)
     member_->partitions.set_roster(*roster_);
   else
-    member_ = std::make_unique<as_member>(*roster_, mine_, options_, board_, context_);
-  router_.serve_with({roster_, member_->partitions, member_->desk, member_->outbox});
+    member_ = std::make_unique<as_member>(*this);
+  router_.serve_with(
+      {roster_, member_->partitions, member_->desk, member_->outbox, member_->history});
+  for (const shared_subscription& each : std::exchange(early_watchers_, {}))
+    member_->feed.add(each);
+}
+
+call_id shard::submit(request asked, std::stop_token abandoned) {
+  const call_id id{++last_call_};
+  const auto pass_back = [this, id](reply answered) {
+    output_.replies.emplace_back(id, std::move(answered));
+  };
+  switch (asked.what) {
+    case operation::load: submit_load(id, std::move(asked), std::move(abandoned)); break;
+    case operation::renew_lease:
+    case operation::end_lease:
+    case operation::fill: submit_lease_use(id, std::move(asked)); break;
+    case operation::sweep:
+      loads_.void_own_leases(asked.key.stored, false);
+      sweeper_.sweep(std::move(asked), roster_ && roster_->members.size() == 1, pass_back);
+      break;
+    case operation::recent_read:
+    case operation::latest_read: {
+      auto count = [this, pass_back, key = asked.key.stored](reply answered) {
+        if (!answered.failure)
+          board_.note_read(key, !answered.held.empty());
+        pass_back(std::move(answered));
+      };
+      router_.submit(std::move(asked), std::move(count));
+      break;
+    }
+    default:
+      if (asked.basis) {
+        auto count = [pass_back, &counters = board_.statistics.of(namespace_of(asked.key.stored))](
+                         reply answered) {
+          counters.stale_retries += answered.outcome == outcome::stale ? 1 : 0;
+          pass_back(std::move(answered));
+        };
+        router_.submit(std::move(asked), std::move(count));
+        break;
+      }
+      if (asked.is_plain_write())
+        loads_.void_own_leases(asked.key.stored, true);
+      router_.submit(std::move(asked), pass_back);
+  }
+  return id;
+}
+
+void shard::submit_load(call_id id, request asked, std::stop_token abandoned) {
+  auto count = [this, id, key = asked.key.stored](reply answered, bool missed) {
+    const auto is = [&](lease_state state) {
+      return answered.lease && answered.lease->state == state;
+    };
+    // A caller that would not wait will ask again, and is counted then.
+    if (!is(lease_state::taken) &&
+        (!answered.failure || answered.failure->code == errc::load_failed))
+      board_.note_read(key, !missed);
+    if (is(lease_state::granted))
+      ++board_.statistics.of(namespace_of(key)).loads;
+    output_.replies.emplace_back(id, std::move(answered));
+  };
+  loads_.load(std::move(asked), std::move(abandoned), std::move(count));
+}
+
+void shard::submit_lease_use(call_id id, request asked) {
+  namespace_counters& counters = board_.statistics.of(namespace_of(asked.key.stored));
+  counters.load_failures += asked.what == operation::end_lease && !asked.next.empty() ? 1 : 0;
+  loads_.use_lease(std::move(asked), [this, id, &counters](reply answered) {
+    if (answered.lease)
+      counters.load_microseconds += static_cast<std::uint64_t>(answered.lease->held_for.count());
+    output_.replies.emplace_back(id, std::move(answered));
+  });
+}
+
+void shard::watch(shared_subscription watcher) {
+  if (member_)
+    return member_->feed.add(watcher);
+  std::erase_if(early_watchers_, [](const auto& each) { return each->queue.expired(); });
+  if (const auto queue = watcher->queue.lock())
+    queue->stream_is_down(false);
+  early_watchers_.push_back(std::move(watcher));
 }
 
 void shard::receive(member_id from, envelope message) {
@@ -48,6 +138,8 @@ void shard::receive(member_id from, envelope message) {
     router_.receive(from, std::move(*returned));
   else if (const auto* later = std::get_if<roster>(&message.message))
     board_.offer(*later);
+  else if (const auto* reads = std::get_if<recent_reads>(&message.message))
+    board_.evictor.note_reads_elsewhere(reads->keys);
   else if (const auto* progress = std::get_if<bulletin>(&message.message);
            progress && member_->steward)
     member_->steward->receive(from, *progress);
@@ -60,6 +152,7 @@ void shard::link_lost(member_id peer) {
   if (context_.linked.erase(peer) == 0 || !member_)
     return;
   member_->partitions.link_lost(peer);
+  member_->desk.link_lost(peer);
   router_.link_lost(peer);
 }
 
@@ -67,44 +160,88 @@ void shard::tick() {
   ++context_.now;
   if (member_ && member_->steward)
     if (const auto due = member_->steward->tick())
-      router_.submit_quietly(make_amendment(*due));
+      router_.submit(make_amendment(*due), {});
   read_board();
   if (member_) {
     member_->partitions.tick();
-    std::ranges::copy(member_->desk.tick(context_.clock()), std::back_inserter(output_.retired));
+    std::ranges::copy(member_->desk.tick(), std::back_inserter(output_.retired));
     // Each partition in its own tick of the period, so that no tick is long.
     for (std::size_t i = context_.now % purger::period; i < mine_.size(); i += purger::period)
       tidy(mine_[i]);
+    member_->reaper.tick();
+    member_->evictions.tick();
+    member_->feed.tick();
+    member_->history.tick();
   }
+  loads_.tick();
   router_.tick();
   post_report();
 }
 
 shard_output shard::flush() {
+  sweeper_.step();
   // What this node tells itself can settle more, so go round until nothing does.
-  for (bool again = member_ != nullptr; std::exchange(again, false);) {
-    bool newly_serving = false;
-    member_->partitions.flush(
-        [&](partition_id changed) { newly_serving |= member_->desk.advance(changed); });
-    if (newly_serving)
-      router_.retry_parked();
-    router_.serve_waiting();
-    for (conclusion& each : member_->desk.take_conclusions())
-      router_.conclude(std::move(each));
-    for (letter& each : context_.out.take_letters()) {
-      if (each.to == context_.self) {
-        receive(context_.self, std::move(each.envelope));
-        again = true;
-      } else if (context_.reaches(each.to)) {
-        output_.letters.push_back(std::move(each));
-      }
+  for (bool again = true; again;) {
+    again = member_ && advance_member();
+    for (auto& [done, answered] : router_.take_replies()) {
+      done(std::move(answered));
+      again = true;
     }
   }
-  if (member_)
+  if (member_) {
+    member_->history.trim();
     output_.assignments = member_->desk.take_assignments();
-  output_.replies = router_.take_replies();
+  }
+  output_.unfinished = sweeper_.can_start();
   output_.sync = context_.out.take_sync();
   return std::exchange(output_, {});
+}
+
+bool shard::advance_member() {
+  bool newly_serving = false;
+  member_->partitions.flush([&](partition_id changed) {
+    newly_serving |= member_->desk.advance(changed);
+    member_->history.advance(changed, member_->partitions.at(changed).log());
+    member_->feed.advance(changed);
+  });
+  if (newly_serving)
+    router_.retry_parked();
+  member_->evictions.flush();
+  member_->reaper.flush();
+  router_.serve_waiting();
+  for (conclusion& each : member_->desk.take_conclusions())
+    router_.conclude(std::move(each));
+  for (conclusion& each : member_->history.take_conclusions())
+    router_.conclude(std::move(each));
+
+  bool again = member_->partitions.needs_flush();
+  for (letter& each : context_.out.take_letters()) {
+    if (each.to == context_.self) {
+      receive(context_.self, std::move(each.envelope));
+      again = true;
+    } else if (context_.reaches(each.to)) {
+      output_.letters.push_back(std::move(each));
+    }
+  }
+  return again;
+}
+
+void shard::before_commit(partition_id partition, const replica_log& log,
+                          const change_range& changes) {
+  member_->history.note(partition, log, changes);
+  for (const shared_change& next : changes) {
+    member_->evictions.note(next->rows, false);
+    for (const auto& [key, held] : next->rows) {
+      if (!held || held->removal == event_kind::deleted)
+        continue;
+      namespace_counters& counters = board_.statistics.of(namespace_of(key));
+      ++(held->removal == event_kind::evicted ? counters.evictions : counters.expiries);
+    }
+  }
+}
+
+void shard::before_overwrite(const std::vector<row>& rows) {
+  member_->evictions.note(rows, true);
 }
 
 void shard::tidy(partition_id partition) {

@@ -1,33 +1,14 @@
 #pragma once
 
+#include "actors/bulk/sweeper.hpp"
+#include "actors/loading/load_room.hpp"
 #include "actors/shard/purger.hpp"
-#include "actors/shard/router.hpp"
 #include "actors/shard/steward.hpp"
+#include "actors/upkeep/eviction_agent.hpp"
+#include "actors/upkeep/reaper.hpp"
+#include "actors/watching/feed.hpp"
 
 namespace keyward {
-
-/// The limits are for the whole node, and each shard takes its share.
-struct shard_options {
-  member_id self{};
-  std::size_t partitions = partition_count;
-  /// This shard takes the partitions whose number leaves `index` when divided by `count`.
-  std::size_t index = 0;
-  std::size_t count = 1;
-  std::uint64_t seed = 0;
-  /// Past this much stored, writes that would add to it fail as `full`.
-  std::uint64_t max_bytes = std::uint64_t{1} << 30U;
-  /// Whether plain writes go to the outbox while the node is cut off, and how much it may hold.
-  bool provisional_writes = true;
-  std::size_t max_outbox_bytes = std::size_t{64} << 20U;
-  /// Past this much in flight, requests fail as `overloaded`.
-  std::size_t max_bytes_in_flight = std::size_t{256} << 20U;
-  /// Past this many keys in use, requests queue for a coordinator.
-  std::size_t max_coordinators = 4096;
-  /// Past this many, tombstones are purged without waiting for members that are away.
-  std::uint64_t max_tombstones = 250'000;
-  replication_limits replication{};
-  std::function<wall_time()> clock = wall_clock;
-};
 
 /// What a shard wants done.
 struct shard_output {
@@ -39,11 +20,13 @@ struct shard_output {
   std::optional<std::uint64_t> sync;
   /// Set when the shard has moved on to a later roster.
   std::shared_ptr<const keyward::roster> roster;
+  /// It has put work off to let other work in, and wants another `flush` soon.
+  bool unfinished = false;
 };
 
 /// All the protocols for some of a node's partitions, wired together. It starts no thread and waits
 /// for nothing: an actor or a simulator feeds it events, and carries out what `flush` returns.
-class shard {
+class shard final : private row_listener {
 public:
   shard(shard_options options, store& disk, notice_board& board);
 
@@ -53,8 +36,12 @@ public:
   /// Takes up the board's roster now, and not at the next tick. Until there is one, requests wait.
   void read_board();
 
-  /// The reply comes out of a later `flush`, under the id returned, within `request_timeout`.
-  call_id submit(request asked) { return router_.submit(std::move(asked)); }
+  /// The reply comes out of a later `flush`, under the id returned: within `request_timeout`, but
+  /// for a sweep, and for a load, which waits until it is `abandoned`.
+  call_id submit(request asked, std::stop_token abandoned = {});
+
+  /// Every shard of the node must get it.
+  void watch(shared_subscription watcher);
 
   void receive(member_id from, envelope message);
   void decided(decision made) { member_->desk.decided(std::move(made)); }
@@ -71,17 +58,28 @@ public:
 
 private:
   struct as_member {
-    as_member(const roster& cluster, const std::vector<partition_id>& mine,
-              const shard_options& options, notice_board& board, shard_context& context);
+    explicit as_member(shard& of);
 
     partition_set partitions;
     owner_desk desk;
     keyward::outbox outbox;
     keyward::purger purger;
+    keyward::reaper reaper;
+    eviction_agent evictions;
+    change_history history;
+    keyward::feed feed;
     /// Only in the shard that has the first partition.
     std::optional<keyward::steward> steward;
   };
 
+  void before_commit(partition_id partition, const replica_log& log,
+                     const change_range& changes) override;
+  void before_overwrite(const std::vector<row>& rows) override;
+
+  void submit_load(call_id id, request asked, std::stop_token abandoned);
+  void submit_lease_use(call_id id, request asked);
+  /// Returns whether it did anything that may give it more to do.
+  bool advance_member();
   void tidy(partition_id partition);
   void post_report();
 
@@ -90,9 +88,14 @@ private:
   notice_board& board_;
   shard_context context_;
   router router_;
+  load_room loads_;
+  sweeper sweeper_;
   std::vector<partition_id> mine_;
   std::shared_ptr<const roster> roster_;
   std::unique_ptr<as_member> member_;
+  /// Those that came before the node was a member.
+  std::vector<shared_subscription> early_watchers_;
+  std::uint64_t last_call_ = 0;
   shard_output output_;
 };
 

@@ -1,5 +1,6 @@
 #include "actors/shard/shard_actor.hpp"
 
+#include "actors/shard/shard.hpp"
 #include "messages/protocol/codec.hpp"
 
 #include <caf/actor_system.hpp>
@@ -24,8 +25,10 @@ public:
         [this](caf::leave_atom) { changed().retire(); },
         [this](submission_batch& batch) {
           for (submission& each : batch.submissions)
-            callers_.emplace(changed().submit(std::move(each.request)), std::move(each.done));
+            callers_.emplace(changed().submit(std::move(each.request), std::move(each.abandoned)),
+                             std::move(each.done));
         },
+        [this](const shared_subscription& watcher) { changed().watch(watcher); },
         [this](peer_batch& batch) {
           for (envelope& each : batch.envelopes)
             changed().receive(batch.from, std::move(each));
@@ -76,6 +79,8 @@ private:
     for (const auto& [peer, link] : links_)
       shard_.note_backlog(peer, *link.backlog);
     shard_output output = shard_.flush();
+    if (output.unfinished)
+      changed();
     if (output.sync)
       commons_.disk.sync([self = shard_actor{this}, sync = *output.sync] {
         caf::anon_send(self, caf::ok_atom_v, sync);

@@ -2,6 +2,7 @@
 
 #include "actors/shard/coordinator_actor.hpp"
 #include "actors/shard/engine.hpp"
+#include "actors/watching/subscription.hpp"
 
 #include <caf/atom.hpp>
 
@@ -23,6 +24,7 @@ struct submission_batch {
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_link)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_batch)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::submission_batch)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::shared_subscription)
 
 namespace keyward {
 
@@ -31,6 +33,7 @@ using shard_actor = caf::typed_actor<
     caf::reacts_to<caf::update_atom>, // The notice board has a new roster.
     caf::reacts_to<caf::leave_atom>,  // The node is about to stop.
     caf::reacts_to<submission_batch>,
+    caf::reacts_to<shared_subscription>,
     caf::reacts_to<peer_batch>,
     caf::reacts_to<decision>,
     caf::reacts_to<caf::open_atom, peer_link>,

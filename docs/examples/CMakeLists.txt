@@ -1,7 +1,9 @@
-foreach(name actors orders race tour)
+add_custom_target(all_examples)
+foreach(name actors orders race threshold tour)
   add_executable(example_${name} ${name}.cpp)
   target_link_libraries(example_${name} PRIVATE keyward::keyward)
   set_target_properties(example_${name} PROPERTIES
     OUTPUT_NAME ${name}
     RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/examples")
+  add_dependencies(all_examples example_${name})
 endforeach()

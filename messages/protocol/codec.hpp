@@ -16,6 +16,7 @@
 
 #include <concepts>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -78,7 +79,8 @@ private:
   void put(const std::string& text) { put(std::string_view{text}); }
   void put(const blob& content) { put(content.view()); }
   void put(const version& of) { (*this)(of.epoch, of.number); }
-  void put(wall_time time) { put(time.time_since_epoch().count()); }
+  void put(wall_time::duration span) { put(span.count()); }
+  void put(wall_time time) { put(time.time_since_epoch()); }
   template <class T>
   void put(const std::optional<T>& maybe) {
     put(maybe.has_value());
@@ -94,6 +96,12 @@ private:
     put(items.size());
     for (const T& item : items)
       put(item);
+  }
+  template <class T>
+  void put(const std::map<std::string, T, std::less<>>& named) {
+    put(named.size());
+    for (const auto& [name, item] : named)
+      (*this)(name, item);
   }
   template <class... Ts>
   void put(const std::variant<Ts...>& choice) {
@@ -187,7 +195,8 @@ private:
   void get(std::string& filled) { filled = text(); }
   void get(blob& content) { content = blob{std::string{text()}}; }
   void get(version& of) { (*this)(of.epoch, of.number); }
-  void get(wall_time& time) { time = wall_time{wall_time::duration{read<std::int64_t>()}}; }
+  void get(wall_time::duration& span) { span = wall_time::duration{read<std::int64_t>()}; }
+  void get(wall_time& time) { time = wall_time{read<wall_time::duration>()}; }
   template <class T>
   void get(std::optional<T>& maybe) {
     maybe = read<bool>() ? std::optional{read<T>()} : std::nullopt;
@@ -201,6 +210,12 @@ private:
     items.clear();
     for (std::size_t left = count(); left > 0; --left)
       get(items.emplace_back());
+  }
+  template <class T>
+  void get(std::map<std::string, T, std::less<>>& named) {
+    named.clear();
+    for (std::size_t left = count(); left > 0; --left)
+      get(named[read<std::string>()]);
   }
   template <class... Ts>
   void get(std::variant<Ts...>& choice) {

@@ -1,10 +1,10 @@
 // What a partition stores, and the changes by which it is replicated.
 #pragma once
 
-#include <keyward/version.hpp>
+#include <keyward/watch_event.hpp>
 
 #include "messages/protocol/blob.hpp"
-#include "messages/protocol/ids.hpp"
+#include "messages/protocol/lifespan.hpp"
 
 #include <optional>
 #include <vector>
@@ -35,12 +35,24 @@ struct entry {
   blob content;
   /// The whole key, if it is stored under a digest.
   blob long_key;
+  /// Only a live entry has one.
+  std::optional<keyward::lifespan> lifespan{};
+  /// For a tombstone, how the value went.
+  event_kind removal = event_kind::deleted;
 
   friend bool operator==(const entry&, const entry&) = default;
   static auto fields(auto& self) {
-    return std::tie(self.kind, self.version, self.written, self.content, self.long_key);
+    return std::tie(self.kind, self.version, self.written, self.content, self.long_key,
+                    self.lifespan, self.removal);
   }
 };
+
+/// What an entry counts against a bound in bytes. The constant stands for its version, times,
+/// checksum and place in the table, so that tiny entries are bounded too.
+[[nodiscard]] inline std::uint64_t stored_size(std::string_view key, const blob& long_key,
+                                               const blob& content) noexcept {
+  return 64 + key.size() + long_key.size() + content.size();
+}
 
 /// A stored key and its entry. Writing a row with no entry removes the key without trace.
 struct row {

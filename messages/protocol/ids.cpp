@@ -6,9 +6,16 @@
 
 #include <fmt/core.h>
 
+#include <ctime>
 #include <random>
 
 namespace keyward {
+
+wall_time::duration machine_uptime() noexcept {
+  std::timespec now{};
+  ::clock_gettime(CLOCK_BOOTTIME, &now);
+  return std::chrono::seconds{now.tv_sec} + wall_time::duration{now.tv_nsec / 1000};
+}
 
 std::string to_string(member_id id) {
   return fmt::format("{:016x}", static_cast<std::uint64_t>(id));

@@ -28,6 +28,9 @@ using wall_time = std::chrono::sys_time<std::chrono::microseconds>;
   return std::chrono::time_point_cast<wall_time::duration>(std::chrono::system_clock::now());
 }
 
+/// The time since the machine started, its sleep included. Nobody sets it, so it suits leases.
+[[nodiscard]] wall_time::duration machine_uptime() noexcept;
+
 /// A place in a partition's log. Logs that agree on one position agree on everything before it.
 struct log_position {
   epoch_number epoch = 0;

@@ -1,6 +1,6 @@
 // How the small public types are spelt.
 #include <keyward/error.hpp>
-#include <keyward/version.hpp>
+#include <keyward/watch_event.hpp>
 
 #include "messages/text/words.hpp"
 
@@ -24,6 +24,9 @@ std::string_view to_string(errc code) noexcept {
     case errc::storage_failure: return "storage_failure";
     case errc::would_deadlock: return "would_deadlock";
     case errc::closed: return "closed";
+    case errc::load_failed: return "load_failed";
+    case errc::load_cycle: return "load_cycle";
+    case errc::cancelled: return "cancelled";
   }
   return "unknown";
 }
@@ -34,6 +37,18 @@ std::string_view to_string(outcome of) noexcept {
     case outcome::mismatch: return "mismatch";
     case outcome::stale: return "stale";
     case outcome::provisional: return "provisional";
+  }
+  return "unknown";
+}
+
+std::string_view to_string(event_kind of) noexcept {
+  switch (of) {
+    case event_kind::set: return "set";
+    case event_kind::deleted: return "deleted";
+    case event_kind::expired: return "expired";
+    case event_kind::evicted: return "evicted";
+    case event_kind::watching: return "watching";
+    case event_kind::gap: return "gap";
   }
   return "unknown";
 }

@@ -186,9 +186,16 @@ struct bulletin {
   static auto fields(auto& self) { return std::tie(self.revision, self.drained, self.placed); }
 };
 
+/// The hashes of keys that were read through the sender, for the receiver's eviction policies.
+struct recent_reads {
+  std::vector<std::uint64_t> keys;
+
+  static auto fields(auto& self) { return std::tie(self.keys); }
+};
+
 using peer_message =
     std::variant<vote_request, vote_reply, append, append_reply, take_over, digest, news, gap,
-                 chunk_request, chunk, forward, forward_reply, bulletin, roster>;
+                 chunk_request, chunk, forward, forward_reply, bulletin, roster, recent_reads>;
 
 struct envelope {
   partition_id partition{};

@@ -1,11 +1,11 @@
-// What a node is asked about one key, and what it answers.
+// What a node is asked about one key or one partition, and what it answers.
 #pragma once
 
 #include <keyward/error.hpp>
 #include <keyward/pattern.hpp>
-#include <keyward/version.hpp>
 
-#include "messages/protocol/blob.hpp"
+#include "messages/protocol/entry_key.hpp"
+#include "messages/protocol/lifespan.hpp"
 #include "messages/protocol/roster.hpp"
 
 #include <optional>
@@ -13,45 +13,71 @@
 
 namespace keyward {
 
-/// A key and its namespace, in the form that is hashed and stored.
-struct entry_key {
-  /// LMDB's keys are short, so a long key is cut and ends in its SHA-256 digest.
-  static constexpr std::size_t max_stored_bytes = 301;
-
-  std::string stored;
-  /// The uncut form of a long key; empty for the others.
-  blob whole;
-
-  static auto fields(auto& self) { return std::tie(self.stored, self.whole); }
-};
-
-/// Throws `errc::too_big` if the key or the namespace's name is past its limit.
-[[nodiscard]] entry_key make_entry_key(std::string_view namespace_name,
-                                       std::string_view encoded_key);
-
-/// Where the outcome of the write `request_id` on `key` is stored.
-[[nodiscard]] std::string receipt_key(const entry_key& key, std::string_view request_id);
-
-[[nodiscard]] partition_id partition_of(const entry_key& key, std::size_t partitions) noexcept;
-
-/// Where the roster is stored. It is always in the first partition.
-inline constexpr std::string_view roster_key = "m";
-
 enum class operation : std::uint8_t {
+  // These store no value, so they may be repeated freely and are never in doubt.
+
   recent_read,
   latest_read,
+  /// Does only what the owner does before anything else: it removes an entry or a lease that is
+  /// due.
+  expire,
+  /// Asks for the value or else for the lease to load it. The asker's node does the waiting.
+  load,
+  /// `applied`, or `stale` if the lease is void. So are `end_lease` and `fill`.
+  renew_lease,
+  /// With a message in `next` the load has failed. With none, a waiter takes over.
+  end_lease,
+  /// Answered when the lease ends, or after a while with `lease_state::taken`.
+  await_lease,
+  /// `next` is a `listing_request`, and the reply holds a `listing`.
+  list,
+  /// `next` is the last change seen, if any, and the reply holds an `event_page`.
+  follow,
+
   write,
   /// A provisional write on its way to the owner: `applied` if it is the later, else `provisional`.
   merge,
   /// `next` is an `amendment`, and the owner puts the roster that it knows in `guard`.
   amend_roster,
+  fill,
+  /// Removes the entry if it is still at `basis`.
+  evict,
+  /// Voids the key's lease, and removes its entry if the selection in `guard` picks the value.
+  invalidate,
+  /// Invalidates all that the selection in `guard` picks in one partition. It is not forwarded.
+  sweep,
+};
+
+struct lease_terms {
+  /// The lease that is renewed, ended, awaited or filled.
+  version token{};
+  wall_time::duration length{};
+  /// A value this old is stale: a load gets it, and the lease to replace it.
+  std::optional<wall_time::duration> refresh_after{};
+  bool wait = true;
+  /// The node that the load came through, and its number there, so that a repeat gets its lease.
+  member_id through{};
+  std::uint64_t asker = 0;
+
+  static auto fields(auto& self) {
+    return std::tie(self.token, self.length, self.refresh_after, self.wait, self.through,
+                    self.asker);
+  }
+};
+
+/// The deadline that a write asks for. With neither field, the namespace's applies.
+struct expiry_terms {
+  std::optional<wall_time::duration> ttl{};
+  /// Keeps a deadline that an earlier write gave. It beats `ttl`, if there is one to keep.
+  bool keep = false;
+
+  static auto fields(auto& self) { return std::tie(self.ttl, self.keep); }
 };
 
 struct request {
   operation what = operation::recent_read;
+  /// For a request about a partition, any key of the namespace.
   entry_key key;
-
-  // The rest is for writes.
 
   /// The encoded value to store; empty erases.
   blob next{};
@@ -65,6 +91,12 @@ struct request {
   std::optional<wall_time> contending_since{};
   /// For a merge, when the write was made.
   wall_time written{};
+  expiry_terms expiry{};
+  /// The asking node has hidden a deadline this late, so the owner's clock counts as no earlier.
+  wall_time expired_through{};
+  std::optional<lease_terms> lease{};
+  /// Set if the key does not decide it.
+  std::optional<partition_id> partition{};
 
   [[nodiscard]] bool is_read() const noexcept { return what < operation::write; }
 
@@ -75,7 +107,8 @@ struct request {
 
   /// Whether a second attempt is safe when the first may have taken effect.
   [[nodiscard]] bool is_repeatable() const noexcept {
-    return what != operation::write || !id.empty();
+    return !id.empty() ||
+           (what != operation::write && what != operation::fill && what != operation::invalidate);
   }
 
   [[nodiscard]] std::size_t footprint() const noexcept {
@@ -84,9 +117,15 @@ struct request {
 
   static auto fields(auto& self) {
     return std::tie(self.what, self.key, self.next, self.guard, self.basis, self.id,
-                    self.contending_since, self.written);
+                    self.contending_since, self.written, self.expiry, self.expired_through,
+                    self.lease, self.partition);
   }
 };
+
+[[nodiscard]] inline partition_id partition_of(const request& asked,
+                                               std::size_t partitions) noexcept {
+  return asked.partition ? *asked.partition : partition_of(asked.key, partitions);
+}
 
 [[nodiscard]] request make_amendment(const amendment& wanted);
 
@@ -96,12 +135,37 @@ struct request {
 /// Throws `errc::too_big` if the value, the guard or the id is past its limit.
 void check_limits(const request& checked);
 void check_value_size(std::string_view encoded);
+void check_size(std::string_view what, std::size_t size, std::size_t limit,
+                std::string_view in_words = {});
+
+/// Throws `errc::invalid_input`, naming `what`, unless `given` is from 1 ms to 100 years.
+[[nodiscard]] wall_time::duration checked_span(std::string_view what,
+                                               std::chrono::milliseconds given);
 
 struct failure {
   errc code{};
   std::string message;
 
   static auto fields(auto& self) { return std::tie(self.code, self.message); }
+};
+
+enum class lease_state : std::uint8_t {
+  granted,
+  /// Another caller has it.
+  taken,
+  /// This request has ended it.
+  ended,
+  /// It has ended, and the reply holds a result that was not stored.
+  shared,
+};
+
+struct lease_news {
+  lease_state state{};
+  version token{};
+  /// For one that has ended, how long it was held.
+  wall_time::duration held_for{};
+
+  static auto fields(auto& self) { return std::tie(self.state, self.token, self.held_for); }
 };
 
 struct reply {
@@ -113,17 +177,22 @@ struct reply {
   blob held{};
   keyward::version version{};
   wall_time written{};
-  /// Whether the key held a value before an applied write.
-  bool replaced = false;
+  std::optional<keyward::lifespan> lifespan{};
+  /// How many values the request replaced or removed.
+  std::uint64_t replaced = 0;
+  std::optional<lease_news> lease{};
 
   static auto fields(auto& self) {
     return std::tie(self.failure, self.outcome, self.held, self.version, self.written,
-                    self.replaced);
+                    self.lifespan, self.replaced, self.lease);
   }
 };
 
 [[nodiscard]] inline reply failed(errc code, std::string message) {
   return {.failure = failure{code, std::move(message)}};
 }
+
+/// Returns `answered`, or throws its failure.
+const reply& succeeded(const reply& answered);
 
 } // namespace keyward

@@ -1,9 +1,12 @@
 #include "node/cli/key_commands.hpp"
 
-#include <keyward/keyward.hpp>
+#include <keyward/cache.hpp>
+#include <keyward/node.hpp>
 
 #include "messages/text/words.hpp"
+#include "messages/values/arguments.hpp"
 #include "messages/values/increment.hpp"
+#include "node/cli/quantities.hpp"
 #include "node/net/address.hpp"
 
 #include <fmt/core.h>
@@ -13,20 +16,18 @@
 namespace keyward {
 namespace {
 
-template <class Result = value>
-Result parse_argument(std::string_view name, std::string_view text,
-                      std::string_view hint = {}) try {
-  return Result(parse_notation(text));
-} catch (const error& cause) {
-  throw error{cause.code(), fmt::format("in {}: {}{}", name, cause.what(), hint)};
-}
-
 value key_of(const key_arguments& given) {
   return given.key_is_notation ? parse_argument("KEY", given.key) : value(given.key);
 }
 
 pattern guard_of(const key_arguments& given) {
   return given.guard ? parse_argument<pattern>("--if", *given.guard) : M::any();
+}
+
+expiry expiry_of(const key_arguments& given) try {
+  return {given.ttl ? std::optional{parse_duration(*given.ttl)} : std::nullopt};
+} catch (const error& cause) {
+  throw error{cause.code(), fmt::format("--ttl: {}", cause.what())};
 }
 
 /// Whether text that does not parse was surely meant as notation all the same.
@@ -42,10 +43,11 @@ value value_of(const key_arguments& given) {
   if (given.value_is_string)
     return given.value;
   try {
-    return parse_argument("VALUE", given.value, ". To store the text as it is, add --string");
-  } catch (const error&) {
+    return parse_argument("VALUE", given.value);
+  } catch (const error& cause) {
     if (is_broken_notation(given.value))
-      throw;
+      throw error{cause.code(),
+                  fmt::format("{}. To store the text as it is, add --string", cause.what())};
     return given.value;
   }
 }
@@ -54,7 +56,8 @@ value value_of(const key_arguments& given) {
 class key_writer {
 public:
   explicit key_writer(const key_arguments& given)
-      : key_{key_of(given)}, options_{.namespace_name = given.namespace_name},
+      : key_{key_of(given)},
+        options_{.namespace_name = given.namespace_name, .expiry = expiry_of(given)},
         nodes_{connect(parse_destinations(given.nodes))} {}
 
   write_result operator()(const value& next, const pattern& guard) const {
@@ -123,7 +126,7 @@ exit_status run_incr(const key_arguments& given) {
   const cache remote = make_cache(connect(parse_destinations(given.nodes)),
                                   {.namespace_name = given.namespace_name});
   const auto add = [&amount](const value& held) { return increment(held, amount); };
-  std::cout << remote(key, add, M::any()).get() << '\n';
+  std::cout << remote(key, add, M::any(), {expiry_of(given).ttl, true}).get() << '\n';
   return exit_status::done;
 }
 

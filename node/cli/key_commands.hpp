@@ -22,6 +22,7 @@ struct key_arguments {
   std::string value;
   bool value_is_string = false;
   std::optional<std::string> guard;
+  std::optional<std::string> ttl;
   std::string amount = "1";
 };
 

@@ -1,15 +1,16 @@
 // The command line's grammar and help. What each command does is in the files beside this one.
 #include "messages/text/words.hpp"
-#include "node/cli/key_commands.hpp"
+#include "node/cli/bulk_commands.hpp"
 #include "node/cli/member_commands.hpp"
 #include "node/cli/serve.hpp"
 #include "node/cli/shell.hpp"
+#include "node/cli/simulate_command.hpp"
 #include "node/cli/status_command.hpp"
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <iostream>
 
@@ -44,9 +45,11 @@ public:
     app_.footer(fmt::format("Run `keyward COMMAND --help` for more.\n\n{}", exit_help));
     add_serve();
     add_key_commands();
+    add_bulk_commands();
     add_status();
     add_shell();
     add_member_commands();
+    add_simulate();
   }
 
   exit_status run(int argc, char** argv) {
@@ -121,10 +124,15 @@ remembers its cluster. SIGTERM or Ctrl-C stops it.)",
     return command;
   }
 
+  static void add_optional(CLI::App& command, const std::string& flag,
+                           const std::string& placeholder, std::optional<std::string>& into,
+                           const std::string& help) {
+    const auto keep = [&into](const std::string& text) { into = text; };
+    command.add_option_function<std::string>(flag, keep, help)->type_name(placeholder);
+  }
+
   void add_guard_option(CLI::App& command) {
-    const auto keep = [this](const std::string& text) { keys_.guard = text; };
-    command.add_option_function<std::string>("--if", keep, "Only if the present value matches")
-        ->type_name("PATTERN");
+    add_optional(command, "--if", "PATTERN", keys_.guard, "Only if the present value matches");
   }
 
   void add_key_commands() {
@@ -144,6 +152,7 @@ remembers its cluster. SIGTERM or Ctrl-C stops it.)",
         ->type_name("");
     set.add_flag("--string", keys_.value_is_string, "Store VALUE as a string, whatever it is");
     add_guard_option(set);
+    add_optional(set, "--ttl", "DURATION", keys_.ttl, "Expire after this long, such as 10s or 5m");
 
     add_guard_option(add_key_command("del", "Delete a key; if it is kept, print its value",
                                      R"(  keyward del greeting
@@ -156,6 +165,74 @@ remembers its cluster. SIGTERM or Ctrl-C stops it.)",
                                      run_incr);
     incr.add_option("N", keys_.amount, "How much to add, by default 1; an unset key counts as 0")
         ->type_name("");
+    add_optional(incr, "--ttl", "DURATION", keys_.ttl,
+                 "Expire after this long, unless it has a deadline");
+  }
+
+  CLI::App& add_selecting_command(const std::string& name, const std::string& summary,
+                                  std::string_view details,
+                                  exit_status (*action)(const key_arguments&,
+                                                        const selection_arguments&)) {
+    CLI::App& command =
+        add_command(name, summary, fmt::format("{}\n\n{}\n\n{}", details, notation_help, exit_help),
+                    [this, action] { return action(keys_, selection_); });
+    command.add_option("--prefix", selection_.prefix, "Keys that start with this")
+        ->type_name("TEXT");
+    add_optional(command, "--keys", "PATTERN", selection_.keys, "Keys that match");
+    add_optional(command, "--values", "PATTERN", selection_.values, "Values that match");
+    add_optional(command, "--where", "QUERY", selection_.where, "Values whose dotted paths match");
+    add_node_option(command);
+    add_namespace_option(command);
+    return command;
+  }
+
+  void add_bulk_commands() {
+    add_selecting_command("scan", "List entries: a key, a tab and its value on each line",
+                          R"(Examples:
+  keyward scan --prefix user:
+  keyward scan --where '{"address.city": "Oslo", age: M.gt(30)}')",
+                          run_scan);
+    add_selecting_command("invalidate", "Remove entries, and print how many",
+                          R"(Examples:
+  keyward invalidate --prefix session:
+  keyward invalidate --all --namespace pages)",
+                          run_invalidate)
+        .add_flag("--all", selection_.all, "Needed to remove every entry of the namespace");
+    CLI::App& watch = add_selecting_command(
+        "watch", "Print changes as they happen",
+        R"(Each line has the cause (set, deleted, expired or evicted), the key, the value and the old value,
+with tabs between them. Changes may be missing between a line "gap" and a line "watching".
+
+Examples:
+  keyward watch --prefix job:
+  keyward watch --keys '"leader"' --count 1)",
+        run_watch);
+    add_optional(watch, "--count", "N", selection_.count, "End after this many changes");
+
+    CLI::App& stats = add_command("stats", "Show one node's counts for a namespace",
+                                  "`keyward status --json` has them for every namespace.",
+                                  [this] { return run_stats(keys_, json_); });
+    stats.add_flag("--json", json_, "Print one line of JSON");
+    add_node_option(stats);
+    add_namespace_option(stats);
+  }
+
+  void add_simulate() {
+    CLI::App& simulate = add_command(
+        "simulate", "Replay a trace through an eviction policy, and print the hit ratio",
+        fmt::format("The policies are {}.", fmt::join(policy_names(), ", ")),
+        [this] { return run_simulate(simulation_); });
+    simulate
+        .add_option("TRACE", simulation_.trace,
+                    "A file of keys, one a line, plain or gzip; - is standard input")
+        ->required()
+        ->type_name("");
+    simulate.add_option("--capacity", simulation_.capacity, "How many entries the cache holds")
+        ->required()
+        ->type_name("N");
+    simulate.add_option("--policy", simulation_.policy, "Which policy to use")
+        ->type_name("NAME")
+        ->capture_default_str();
   }
 
   void add_status() {
@@ -241,6 +318,8 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
   std::map<const CLI::App*, std::function<exit_status()>> actions_;
   setting_sources sources_;
   key_arguments keys_;
+  selection_arguments selection_;
+  simulate_arguments simulation_;
   shell_arguments shell_;
   std::string target_;
   bool json_ = false;

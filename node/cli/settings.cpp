@@ -1,7 +1,10 @@
 #include "node/cli/settings.hpp"
 
+#include "actors/upkeep/namespace_rules.hpp"
 #include "messages/text/line_reader.hpp"
 #include "messages/text/words.hpp"
+#include "node/cli/namespace_settings.hpp"
+#include "node/cli/quantities.hpp"
 #include "node/net/address.hpp"
 
 #include <fmt/format.h>
@@ -9,7 +12,7 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
+
 #include <fstream>
 
 namespace keyward {
@@ -63,8 +66,17 @@ constexpr auto table = std::to_array<setting>({
     {"join", "HOST:PORT,...", "", "Peer addresses of members, or of all the founding nodes",
      [](settings& to, std::string_view text) { to.node.join = parse_destinations(text); }},
     {"replicas", "N", "3", "How many nodes keep each key; fixed at founding", set_replicas},
-    {"max_bytes", "SIZE", "1GiB", "How much to store before refusing new data",
+    {"max_bytes", "SIZE", "1GiB", "How much to store before evicting",
      [](settings& to, std::string_view text) { to.node.max_bytes = parse_size(text); }},
+    {"eviction", "POLICY", default_policy, "Which entries to evict: lru, lfu, fifo, ..., or off",
+     [](settings& to, std::string_view text) {
+       static_cast<void>(find_node_policy(to.node.eviction = trim(text)));
+     }},
+    {"namespaces", "NOTATION", "",
+     "Bounds, policy and expiry by namespace, as in {jobs: {max_entries: 500}}",
+     [](settings& to, std::string_view text) {
+       apply_namespace_notation(to.node.namespaces, text);
+     }},
     {"provisional_writes", "BOOL", "true", "Take plain writes while cut off, and merge them later",
      set_provisional_writes},
     {"log_level", "LEVEL", "info", "One of info, warning, error and off", set_log_level},
@@ -118,6 +130,31 @@ std::string as_text(const toml::node& given, const setting& of, const std::strin
                      of.fallback.empty() ? of.placeholder : of.fallback));
 }
 
+/// The tables `[namespaces.NAME]`.
+void apply_namespace_tables(const std::filesystem::path& file, const toml::table& all,
+                            settings& to) {
+  for (const auto& [space, table_of_space] : all) {
+    const auto line_of = [&](const toml::key& key) {
+      return fmt::format("{}:{}: {}", file.string(), key.source().begin.line, quote(key.str()));
+    };
+    if (!table_of_space.is_table())
+      refuse(line_of(space) +
+             ": a namespace's settings go under a heading such as [namespaces.jobs]");
+    namespace_options& options = to.node.namespaces[std::string{space.str()}];
+    for (const auto& [name, given] : *table_of_space.as_table()) {
+      try {
+        if (!given.is_string() && !given.is_integer())
+          refuse(R"(expected a whole number or text in quotes, as in "10s" or "off")");
+        apply_namespace_setting(options, name.str(),
+                                given.is_string() ? given.as_string()->get()
+                                                  : std::to_string(given.as_integer()->get()));
+      } catch (const error& cause) {
+        refuse(fmt::format("{}: {}", line_of(name), cause.what()));
+      }
+    }
+  }
+}
+
 void apply_file(const std::filesystem::path& file, settings& to) {
   toml::table parsed;
   try {
@@ -139,7 +176,10 @@ void apply_file(const std::filesystem::path& file, settings& to) {
                                       : hint));
     }
     const std::string place = fmt::format("{}: {}", line, found->name);
-    apply(*found, to, as_text(given, *found, place), place);
+    if (found->name == "namespaces" && given.is_table())
+      apply_namespace_tables(file, *given.as_table(), to);
+    else
+      apply(*found, to, as_text(given, *found, place), place);
   }
 }
 
@@ -194,27 +234,6 @@ settings load_settings(const setting_sources& sources) {
     if (const auto given = sources.flags.find(each.name); given != sources.flags.end())
       apply(each, loaded, given->second, each.flag());
   return loaded;
-}
-
-std::uint64_t parse_size(std::string_view text) {
-  static const std::map<std::string, double, std::less<>> units{
-      {"", 1},      {"B", 1},        {"KB", 1e3},     {"MB", 1e6},     {"GB", 1e9},
-      {"TB", 1e12}, {"KIB", 0x1p10}, {"MIB", 0x1p20}, {"GIB", 0x1p30}, {"TIB", 0x1p40}};
-  constexpr double largest = 0x1p38; // Half of the store's address space.
-  text = trim(text);
-  double number = 0;
-  const char* const end = text.data() + text.size();
-  const auto [stop, failure] = std::from_chars(text.data(), end, number, std::chars_format::fixed);
-  const auto unit = units.find(to_upper(trim({stop, end})));
-  // "1.500" is a thousand times larger where the point groups digits.
-  const bool fraction_of_byte =
-      unit != units.end() && unit->second == 1 && text.find('.') != std::string_view::npos;
-  if (failure != std::errc{} || unit == units.end() || fraction_of_byte)
-    refuse(quote(text) + " is not a size; write a number and a unit, as in 512MB or 1.5GiB");
-  const double size = number * unit->second;
-  if (std::isnan(size) || size < 1 || size > largest)
-    refuse(quote(text) + " is not between 1 byte and 256 GiB");
-  return static_cast<std::uint64_t>(size);
 }
 
 } // namespace keyward

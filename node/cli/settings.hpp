@@ -42,7 +42,4 @@ struct setting_sources {
 /// of the mistake, for an unknown setting or a bad value in any of them.
 [[nodiscard]] settings load_settings(const setting_sources& sources);
 
-/// Reads a size such as `1048576`, `512mb` or `1.5 GiB`.
-[[nodiscard]] std::uint64_t parse_size(std::string_view text);
-
 } // namespace keyward

@@ -24,12 +24,16 @@ public:
   connection& operator=(const connection&) = delete;
 
   void pump() {
+    const auto for_events = [weak = weak_from_this()] {
+      if (const auto self = weak.lock())
+        self->wake();
+    };
+    session_.pump(sending_.size(), {[self = shared_from_this()] { self->wake(); }, for_events});
     if (!socket_.is_open())
-      return;
-    session_.pump(sending_.size(), [self = shared_from_this()] { self->wake(); });
-    if (sending_.empty())
+      static_cast<void>(session_.take_output());
+    else if (sending_.empty())
       write();
-    if (!reading_ && !input_ended_ && session_.wants_input())
+    if (!reading_ && session_.wants_input())
       read();
   }
 
@@ -48,7 +52,8 @@ private:
                                                          socket_error failure, std::size_t size) {
       reading_ = false;
       // A client that has stopped sending may still be waiting for its replies.
-      input_ended_ = static_cast<bool>(failure);
+      if (failure)
+        session_.end_input(false);
       session_.receive({received_.data(), size});
       pump();
     });
@@ -62,8 +67,10 @@ private:
         socket_, asio::buffer(sending_),
         [this, self = shared_from_this()](socket_error failure, std::size_t /*size*/) {
           sending_ = std::string{};
-          if (failure)
+          if (failure) {
             close_quietly(socket_);
+            session_.end_input(true);
+          }
           pump();
         });
   }
@@ -73,7 +80,7 @@ private:
   std::atomic<std::size_t>& count_;
   std::string sending_;
   bool reading_ = false;
-  bool input_ended_ = false;
+
   std::atomic<bool> wake_queued_ = false;
   std::array<char, 16 * 1024> received_; // Not zeroed, so an idle connection does not touch it.
 };

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "actors/shard/engine.hpp"
-#include "node/door/commands.hpp"
+#include "node/door/held_leases.hpp"
+#include "node/door/open_watches.hpp"
 #include "node/resp/resp_reader.hpp"
 
 #include <deque>
@@ -13,20 +13,31 @@ namespace keyward {
 ///
 /// Pipelined commands run side by side, and their replies keep the order of the requests. A command
 /// waits for earlier ones on the same key unless all of them only read, so it sees what they did.
+/// Tagged commands stand outside all that, so that one which waits holds up no other.
 class session {
 public:
-  session(engine& runs, const status_source& status) : engine_{runs}, status_{status} {}
+  /// Both are called, on any thread, when there is more to do.
+  struct wakers {
+    /// Keeps the session alive until the reply has come.
+    std::function<void()> for_reply;
+    std::function<void()> for_events;
+  };
+
+  session(engine& runs, const status_source& status) : target_{runs, status} {}
 
   void receive(std::string_view bytes);
 
-  /// Runs the commands that can run, and gathers the replies that are due. When there is more to
-  /// do, `wake` is called, on any thread. `unsent` is how much taken output is still being written.
-  void pump(std::size_t unsent, const std::function<void()>& wake);
+  /// The client will send no more. What it has sent still runs, unless it is `deaf` too.
+  void end_input(bool deaf);
+
+  /// Runs the commands that can run, and gathers the replies that are due. `unsent` is how much
+  /// taken output is still being written.
+  void pump(std::size_t unsent, const wakers& wake);
 
   [[nodiscard]] std::string take_output() { return std::exchange(output_, {}); }
 
   /// False while it has commands that it cannot run yet, which is what slows a client down.
-  [[nodiscard]] bool wants_input() const noexcept { return starved_ && !closing_; }
+  [[nodiscard]] bool wants_input() const noexcept { return starved_ && !closing_ && !ended_; }
 
 private:
   struct running_command {
@@ -35,6 +46,15 @@ private:
     std::atomic<std::size_t> missing = 0;
     std::vector<std::string> keys;
     std::size_t bytes = 0;
+    /// For a command about a lease: its key, and the lease that it names.
+    std::optional<std::pair<entry_key, std::optional<version>>> lease;
+  };
+  using shared_command = std::shared_ptr<running_command>;
+
+  /// The tagged commands that have finished, which any thread may add to.
+  struct finished_commands {
+    std::mutex mutex;
+    std::deque<shared_command> commands;
   };
 
   struct key_use {
@@ -44,20 +64,28 @@ private:
 
   [[nodiscard]] std::optional<command_plan> read_plan();
   [[nodiscard]] bool must_wait(const command_plan& plan) const;
+  void change_watches(command_plan& plan, const wakers& wake);
   [[nodiscard]] bool answer_now(command_plan& plan);
-  void start(command_plan plan, std::vector<submission>& batch, const std::function<void()>& wake);
+  void start(command_plan plan, std::vector<submission>& batch, const wakers& wake);
   void gather_replies(std::size_t unsent);
+  void write_reply(const running_command& done);
+  void wind_up(std::vector<submission>& batch);
 
-  engine& engine_;
-  const status_source& status_;
+  command_target target_;
   resp_reader reader_{resp_reader::expecting::commands};
   std::optional<command_plan> next_;
-  std::deque<std::shared_ptr<running_command>> running_;
+  std::deque<shared_command> running_;
   std::size_t running_bytes_ = 0;
   std::unordered_map<std::string, key_use> keys_in_use_;
+  std::size_t tagged_running_ = 0;
+  std::shared_ptr<finished_commands> tagged_finished_ = std::make_shared<finished_commands>();
+  open_watches watches_;
+  held_leases leases_;
+  std::stop_source gone_;
   std::string output_;
   bool starved_ = true;
   bool closing_ = false;
+  bool ended_ = false;
 };
 
 } // namespace keyward

@@ -3,7 +3,7 @@
 #include "node/remote/resp_channel.hpp"
 #include "node/resp/resp_writer.hpp"
 
-#include <fmt/format.h>
+#include <fmt/core.h>
 
 #include <deque>
 
@@ -57,7 +57,8 @@ bool is_passing(errc code) {
 
 class cluster_connection::state {
 public:
-  explicit state(std::vector<address> nodes) : nodes_{std::move(nodes)} {}
+  state(std::vector<address> nodes, std::function<void(std::size_t)> on_connected)
+      : nodes_{std::move(nodes)}, on_connected_{std::move(on_connected)} {}
 
   ~state() {
     loop_.stop();
@@ -111,6 +112,8 @@ private:
         resp_channel::handlers{[this] {
                                  refusals_.clear();
                                  ever_connected_ = true;
+                                 if (on_connected_)
+                                   on_connected_(current_);
                                  proceed();
                                },
                                [this](resp_message reply) { receive(std::move(reply)); },
@@ -164,10 +167,7 @@ private:
     // The next node is tried at once, but a second round of them waits for the next tick.
     if (refusals_.size() < nodes_.size())
       return proceed();
-    const error unreachable{errc::unreachable,
-                            fmt::format("no node answers at {}; start one with `keyward serve`, or "
-                                        "check the address. Nothing changed",
-                                        fmt::join(std::exchange(refusals_, {}), " or "))};
+    const error unreachable = no_node_answers(std::exchange(refusals_, {}));
     for (command& each : waiting_)
       each.refusal = unreachable;
     if (!ever_connected_)
@@ -231,6 +231,7 @@ private:
   asio::steady_timer timer_{loop_.io()};
   bool ticking_ = false;
   std::vector<address> nodes_;
+  std::function<void(std::size_t)> on_connected_;
   std::size_t current_ = 0;
   bool ever_connected_ = false;
   /// It goes to the next node once this one has answered what it was sent.
@@ -243,13 +244,17 @@ private:
   std::deque<command> sent_;
 };
 
-cluster_connection::cluster_connection(const std::vector<std::string>& nodes) {
+std::vector<address> parse_nodes(const std::vector<std::string>& nodes) {
   if (nodes.empty())
     throw error{errc::invalid_input, "no node was named; give at least one HOST:PORT"};
   std::vector<address> parsed;
   std::ranges::transform(nodes, std::back_inserter(parsed), parse_destination);
-  state_ = std::make_unique<state>(std::move(parsed));
+  return parsed;
 }
+
+cluster_connection::cluster_connection(const std::vector<std::string>& nodes,
+                                       std::function<void(std::size_t)> on_connected)
+    : state_{std::make_unique<state>(parse_nodes(nodes), std::move(on_connected))} {}
 
 cluster_connection::~cluster_connection() = default;
 

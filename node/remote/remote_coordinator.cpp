@@ -4,21 +4,98 @@
 
 #include "actors/client/no_blocking.hpp"
 #include "actors/client/request_ids.hpp"
-#include "messages/protocol/request.hpp"
+#include "actors/upkeep/statistics.hpp"
+#include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
+#include "messages/values/selecting.hpp"
 #include "node/remote/cluster_connection.hpp"
+#include "node/remote/tagged_connection.hpp"
 
 namespace keyward {
 namespace {
 
 using words = std::vector<std::string>;
 using effect = cluster_connection::effect;
+using if_lost = tagged_connection::if_lost;
 
 void add_option(words& command, std::string_view name, std::string argument) {
   if (argument.empty())
     return;
   command.emplace_back(name);
   command.push_back(std::move(argument));
+}
+
+void add_expiry(words& command, const expiry& lasts) {
+  if (lasts.ttl)
+    add_option(command, "PX", std::to_string(lasts.ttl->count()));
+  if (lasts.keep_ttl)
+    command.emplace_back("KEEPTTL");
+}
+
+/// The node would refuse a value that is too large, but only after it had all been sent.
+std::string checked_notation(const value& sent) {
+  check_value_size(encode(sent));
+  return to_notation(sent);
+}
+
+words key_command(std::string_view name, const value& key, words arguments,
+                  const std::string& namespace_name) {
+  words command{std::string{name}, to_notation(key)};
+  std::ranges::move(arguments, std::back_inserter(command));
+  command.emplace_back("EXPR");
+  add_option(command, "NS", namespace_name);
+  return command;
+}
+
+words lease_command(std::string_view name, const load_lease& held,
+                    std::optional<std::string> argument) {
+  words arguments{to_string(held.token)};
+  if (argument)
+    arguments.push_back(std::move(*argument));
+  return key_command(name, held.key, std::move(arguments), held.namespace_name);
+}
+
+words selecting_command(words command, const selection& wanted, const std::string& namespace_name) {
+  check_selection(wanted);
+  add_option(command, "PREFIX", wanted.prefix);
+  add_option(command, "KEYS", wanted.keys ? to_notation(*wanted.keys) : "");
+  add_option(command, "VALUES", wanted.values ? to_notation(*wanted.values) : "");
+  add_option(command, "WHERE", wanted.where.empty() ? "" : to_notation(wanted.where));
+  add_option(command, "NS", namespace_name);
+  return command;
+}
+
+[[noreturn]] void refuse_reply() {
+  throw error{errc::unreachable, "the node's reply makes no sense"};
+}
+
+template <class Integer>
+Integer integer_at(const words& reply, std::size_t position) {
+  const auto number =
+      position < reply.size() ? parse_integer<Integer>(reply[position]) : std::nullopt;
+  if (!number)
+    refuse_reply();
+  return *number;
+}
+
+load_ticket parse_ticket(const words& reply, load_lease lease) {
+  if (reply.size() == 2 && reply[0] == "hit")
+    return {parse_notation(reply[1])};
+  if (reply == words{"busy"})
+    return {};
+  if (reply.size() < 2 || reply[0] != (reply.size() == 2 ? "load" : "refresh"))
+    refuse_reply();
+  lease.token = parse_version(reply[1]);
+  return {reply.size() == 2 ? std::nullopt : std::optional{parse_notation(reply[2])},
+          std::move(lease)};
+}
+
+scan_page parse_page(const words& reply) {
+  scan_page page{.missed = integer_at<std::size_t>(reply, 1)};
+  page.cursor = reply[0] == "0" ? "" : reply[0];
+  for (std::size_t i = 2; i + 1 < reply.size(); i += 2)
+    page.entries.emplace_back(parse_notation(reply[i]), parse_notation(reply[i + 1]));
+  return page;
 }
 
 write_result parse_write_reply(const words& reply) {
@@ -32,17 +109,21 @@ write_result parse_write_reply(const words& reply) {
 // The calls are coroutines, so that whatever they throw goes into their results.
 class remote_coordinator final : public coordinator {
 public:
-  explicit remote_coordinator(const words& nodes) : connection_{nodes} {}
+  explicit remote_coordinator(const words& nodes)
+      : tagged_{parse_nodes(nodes)},
+        connection_{nodes, [this](std::size_t node) { tagged_.move_to(node); }} {}
 
   pending<versioned_value> get_recent_value(value key, read_options options) override {
-    words command = begin_command("KW.GET", key, std::nullopt, options.namespace_name);
+    words command = key_command("KW.GET", key, {}, options.namespace_name);
+    command.emplace_back("VALIDITY");
     if (options.latest)
       command.emplace_back("LATEST");
     const auto sent = connection_.call(std::move(command), effect::reads, options.deadline);
     const words reply = co_await sent;
-    if (reply.size() != 2)
-      throw error{errc::unreachable, "the node's reply to a read makes no sense"};
+    const std::chrono::milliseconds validity{integer_at<std::int64_t>(reply, 2)};
     versioned_value found{parse_notation(reply[0]), parse_version(reply[1])};
+    if (validity.count() >= 0)
+      found.valid_for = validity;
     co_return found;
   }
 
@@ -57,23 +138,81 @@ public:
     return write(std::move(key), std::move(next), "VERSION", to_string(basis), std::move(options));
   }
 
+  pending<load_ticket> begin_load(value key, lease_options options) override {
+    const words length{std::to_string(options.length.count())};
+    words command = key_command("KW.LOAD", key, length, options.namespace_name);
+    if (options.refresh_after)
+      add_option(command, "REFRESH", std::to_string(options.refresh_after->count()));
+    if (!options.wait)
+      command.emplace_back("NOWAIT");
+    const auto sent = tagged_.call(std::move(command), if_lost::repeat);
+    const words reply = co_await sent;
+    co_return parse_ticket(reply, {options.namespace_name, key});
+  }
+
+  pending<bool> renew_lease(load_lease held, std::chrono::milliseconds length) override {
+    return use_lease(lease_command("KW.RENEW", held, std::to_string(length.count())),
+                     if_lost::repeat);
+  }
+
+  pending<bool> fill(load_lease held, value loaded, expiry lasts) override {
+    words command = lease_command("KW.FILL", held, checked_notation(loaded));
+    add_expiry(command, {lasts.ttl});
+    const auto sent = use_lease(std::move(command), if_lost::outcome_unknown);
+    co_return co_await sent;
+  }
+
+  pending<void> end_lease(load_lease held, std::string failure) override {
+    const auto sent =
+        use_lease(failure.empty() ? lease_command("KW.RELEASE", held, {})
+                                  : lease_command("KW.FAIL", held, std::move(failure)),
+                  if_lost::repeat);
+    co_await sent;
+  }
+
+  pending<scan_page> scan(selection wanted, scan_options options) override {
+    const words start{"KW.SCAN", options.cursor.empty() ? "0" : options.cursor, "COUNT",
+                      std::to_string(options.count)};
+    const auto sent =
+        tagged_.call(selecting_command(start, wanted, options.namespace_name), if_lost::repeat);
+    const words reply = co_await sent;
+    co_return parse_page(reply);
+  }
+
+  pending<std::uint64_t> invalidate(selection wanted, std::string namespace_name) override {
+    const words start{"KW.INVALIDATE", "ALL"};
+    const auto sent =
+        tagged_.call(selecting_command(start, wanted, namespace_name), if_lost::outcome_unknown);
+    const words reply = co_await sent;
+    co_return integer_at<std::uint64_t>(reply, 0);
+  }
+
+  std::shared_ptr<event_source> watch(selection wanted, std::string namespace_name) override {
+    return tagged_.watch(selecting_command({"KW.WATCH"}, wanted, namespace_name));
+  }
+
+  pending<namespace_statistics> statistics(std::string namespace_name) override {
+    words command{"KW.STATS"};
+    add_option(command, "NS", std::move(namespace_name));
+    const auto sent = connection_.call(std::move(command), effect::reads);
+    const words reply = co_await sent;
+    if (reply.size() != 1)
+      refuse_reply();
+    co_return to_statistics(parse_notation(reply[0]));
+  }
+
 private:
-  static words begin_command(std::string_view name, const value& key,
-                             const std::optional<value>& next, const std::string& namespace_name) {
-    words command{std::string{name}, to_notation(key)};
-    if (next) {
-      // The node would refuse it too, but only after it had all been sent.
-      check_value_size(encode(*next));
-      command.push_back(to_notation(*next));
-    }
-    command.emplace_back("EXPR");
-    add_option(command, "NS", namespace_name);
-    return command;
+  pending<bool> use_lease(words command, if_lost then) {
+    const auto sent = tagged_.call(std::move(command), then);
+    const words reply = co_await sent;
+    co_return reply.size() == 1 && reply[0] != "void";
   }
 
   pending<write_result> write(value key, value next, std::string_view condition,
                               std::string argument, write_options options) {
-    words command = begin_command("KW.SET", key, next, options.namespace_name);
+    words command =
+        key_command("KW.SET", key, words(1, checked_notation(next)), options.namespace_name);
+    add_expiry(command, options.expiry);
     const effect what = argument.empty() ? effect::overwrites : effect::writes;
     add_option(command, condition, std::move(argument));
     add_option(command, "ID", options.request_id.empty() ? ids_.next() : options.request_id);
@@ -87,6 +226,7 @@ private:
   }
 
   request_ids ids_;
+  tagged_connection tagged_;
   cluster_connection connection_;
 };
 

@@ -1,12 +1,18 @@
 #include "node/remote/resp_channel.hpp"
 
-#include <keyward/error.hpp>
-
 #include "messages/text/words.hpp"
 
 #include <boost/asio/write.hpp>
+#include <fmt/format.h>
 
 namespace keyward {
+
+error no_node_answers(const std::vector<std::string>& refusals) {
+  return {errc::unreachable,
+          fmt::format("no node answers at {}; start one with `keyward serve`, or "
+                      "check the address. Nothing changed",
+                      fmt::join(refusals, " or "))};
+}
 
 void resp_channel::open(const address& to) {
   dial(socket_, to, [this, self = shared_from_this()](socket_error failure) {

@@ -1,9 +1,14 @@
 #pragma once
 
+#include <keyward/error.hpp>
+
 #include "node/net/sockets.hpp"
 #include "node/resp/resp_reader.hpp"
 
 namespace keyward {
+
+/// `refusals` has each address, and why it failed.
+[[nodiscard]] error no_node_answers(const std::vector<std::string>& refusals);
 
 /// One TCP connection to a client port. It lives on its event loop's thread.
 class resp_channel : public std::enable_shared_from_this<resp_channel> {

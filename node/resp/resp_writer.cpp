@@ -12,7 +12,7 @@ struct error_word {
 };
 
 /// Any other code is `ERR`.
-constexpr std::array<error_word, 8> error_words{{
+constexpr std::array<error_word, 9> error_words{{
     {errc::invalid_input, "ERR"},
     {errc::too_big, "TOOBIG"},
     {errc::no_quorum, "NOQUORUM"},
@@ -20,6 +20,7 @@ constexpr std::array<error_word, 8> error_words{{
     {errc::overloaded, "OVERLOADED"},
     {errc::full, "FULL"},
     {errc::outcome_unknown, "UNKNOWN"},
+    {errc::load_failed, "LOADFAILED"},
     {errc::storage_failure, "ERR storage:"},
 }};
 

@@ -93,6 +93,27 @@ void key_table::list_older(partition_id partition, discard_horizon horizon, std:
   collect(entry_kind::receipt, horizon.receipts);
 }
 
+void key_table::scan_deadlines(partition_id partition, wall_time from,
+                               const std::function<bool(wall_time, std::string)>& visit) const {
+  const lmdb::transaction reading{file_, mode::read};
+  reading.scan(ages_, age_key({entry_kind::live, from, partition, {}}),
+               [&](std::string_view key, std::string_view /*data*/) {
+                 aged_row next = parse_age_key(key);
+                 return next.partition == partition && next.kind == entry_kind::live &&
+                        visit(next.written, std::move(next.key));
+               });
+}
+
+bool key_table::has_deadlines(const lmdb::transaction& in, partition_id partition) const {
+  const std::string prefix = to_bytes(partition) + to_bytes(entry_kind::live);
+  bool found = false;
+  in.scan(ages_, prefix, [&](std::string_view key, std::string_view /*data*/) {
+    found = key.starts_with(prefix);
+    return false;
+  });
+  return found;
+}
+
 void key_table::fold(const std::vector<checkpoint>& checkpoints,
                      const std::vector<aged_row>& discarded) {
   lmdb::transaction writing{file_, mode::write};
@@ -103,8 +124,15 @@ void key_table::fold(const std::vector<checkpoint>& checkpoints,
   for (const auto& [partition, head, rows] : checkpoints) {
     const std::string header_key = row_key(partition);
     writing.put(headers_, header_key, seal(header_key, to_bytes(head)));
+    const bool any_deadline = has_deadlines(writing, partition);
     for (const auto& [key, held] : *rows) {
       const std::string stored_key = row_key(partition, key);
+      // A deadline may be years away, so its place in the index goes with the entry.
+      if (const auto sealed = any_deadline ? writing.get(rows_, stored_key) : std::nullopt)
+        if (const auto old = open_entry(stored_key, *sealed).lifespan)
+          writing.erase(ages_, age_key({entry_kind::live, old->expires, partition, key}));
+      if (held && held->lifespan)
+        ages.push_back(age_key({entry_kind::live, held->lifespan->expires, partition, key}));
       if (held)
         writing.put(rows_, stored_key, seal(stored_key, to_bytes(*held)));
       else

@@ -18,7 +18,7 @@ public:
     /// How many steps have been applied.
     std::uint64_t sequence = 0;
     partition_state state;
-    store_usage usage;
+    usage_by_namespace usage;
 
     static auto fields(auto& self) { return std::tie(self.sequence, self.state, self.usage); }
   };
@@ -30,6 +30,7 @@ public:
   };
 
   /// A tombstone or a receipt, as the index by age lists it. It may have been overwritten since.
+  /// The index also has each live entry that expires, under its deadline.
   struct aged_row {
     entry_kind kind{};
     wall_time written;
@@ -52,10 +53,15 @@ public:
   void list_older(partition_id partition, discard_horizon horizon, std::size_t limit,
                   std::vector<aged_row>& found) const;
 
+  /// Visits the entries that expire at `from` or later, soonest first, until `visit` returns false.
+  void scan_deadlines(partition_id partition, wall_time from,
+                      const std::function<bool(wall_time, std::string)>& visit) const;
+
   /// Writes `checkpoints` and drops `discarded` from the index, in one synced transaction.
   void fold(const std::vector<checkpoint>& checkpoints, const std::vector<aged_row>& discarded);
 
 private:
+  [[nodiscard]] bool has_deadlines(const lmdb::transaction& in, partition_id partition) const;
   [[nodiscard]] entry open_entry(std::string_view key, std::string_view sealed) const;
 
   lmdb::environment file_;

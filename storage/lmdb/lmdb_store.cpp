@@ -1,6 +1,7 @@
 #include "storage/lmdb/lmdb_store.hpp"
 
 #include "messages/protocol/codec.hpp"
+#include "storage/deadline_index.hpp"
 #include "storage/disk_format.hpp"
 #include "storage/lmdb/journal.hpp"
 #include "storage/lmdb/key_table.hpp"
@@ -129,7 +130,30 @@ public:
     in.horizon = horizon;
   }
 
+  [[nodiscard]] std::vector<std::string> expired(partition_id partition, wall_time now,
+                                                 std::size_t limit) const override {
+    const contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    std::vector<std::string> found = in.unfolded_deadlines.due(now, limit);
+    if (now < in.first_folded_deadline || found.size() == limit)
+      return found;
+    wall_time first = wall_time::max();
+    table_.scan_deadlines(partition, in.first_folded_deadline, [&](wall_time due, std::string key) {
+      if (in.recent.contains(key) || in.folding.contains(key))
+        return true;
+      first = std::min(first, due);
+      if (due <= now)
+        found.push_back(std::move(key));
+      return due <= now && found.size() < limit;
+    });
+    in.first_folded_deadline = first;
+    return found;
+  }
+
   [[nodiscard]] store_usage usage() const override { return meter_.read(); }
+  [[nodiscard]] store_usage usage_in(std::string_view name) const override {
+    return meter_.read(name);
+  }
 
   [[nodiscard]] bool congested() const override {
     return far_behind() || journal_.queued_bytes() > max_folds_behind * options_.fold_bytes;
@@ -144,13 +168,18 @@ private:
     row_overlay folding;
     bool changed = false;
     discard_horizon horizon;
+    /// Of the entries in the two overlays.
+    deadline_index unfolded_deadlines;
+    /// No entry that is only in the table expires before this.
+    mutable wall_time first_folded_deadline;
   };
 
   std::vector<contents> load_partitions() {
     std::vector<contents> loaded(options_.partitions);
     for (std::size_t i = 0; i < loaded.size(); ++i) {
       loaded[i].header = table_.load(static_cast<partition_id>(i));
-      replace_usage(meter_, {}, loaded[i].header.usage);
+      for (const auto& [name, usage] : loaded[i].header.usage)
+        meter_.replace(name, {}, usage);
     }
     return loaded;
   }
@@ -184,10 +213,13 @@ private:
   void put_locked(partition_id partition, const row& written) {
     contents& in = partitions_[index_of(partition)];
     if (!written.entry || written.entry->kind != entry_kind::receipt) {
-      const store_usage before = usage_of(written.key, find_locked(partition, written.key));
+      const std::optional<entry> old = find_locked(partition, written.key);
+      const store_usage before = usage_of(written.key, old);
       const store_usage after = usage_of(written.key, written.entry);
-      replace_usage(in.header.usage, before, after);
-      replace_usage(meter_, before, after);
+      replace_usage(in.header.usage, namespace_of(written.key), before, after);
+      meter_.replace(namespace_of(written.key), before, after);
+      in.unfolded_deadlines.remove(written.key, old);
+      in.unfolded_deadlines.add(written.key, written.entry);
     }
     // The content was counted when its step arrived.
     if (in.recent.insert_or_assign(written.key, written.entry).second)
@@ -256,6 +288,12 @@ private:
       row_overlay folded; // Freed outside the lock.
       const std::scoped_lock lock{in.mutex};
       folded.swap(in.folding);
+      for (const auto& [key, held] : folded) {
+        if (!held || !held->lifespan || in.recent.contains(key))
+          continue;
+        in.unfolded_deadlines.remove(key, held);
+        in.first_folded_deadline = std::min(in.first_folded_deadline, held->lifespan->expires);
+      }
     }
     unfolded_bytes_ -= bytes;
   }

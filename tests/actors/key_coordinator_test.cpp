@@ -13,7 +13,13 @@ protected:
   coordinator_of_a_key() { decide({}, entry{entry_kind::live, {1, 1}, now, blob{encode(0)}, {}}); }
 
   decision decide(request asked, std::optional<entry> take_up = {}) {
-    return it.decide({{}, {}, std::move(asked), {2, ++tasks}, now, room, std::move(take_up)});
+    return it.decide({.request = std::move(asked),
+                      .offered = {2, tasks += version_step},
+                      .now = now,
+                      .uptime = now.time_since_epoch(),
+                      .rule = &rule,
+                      .room = room,
+                      .take_up = std::move(take_up)});
   }
 
   static request write(const value& next) {
@@ -30,7 +36,8 @@ protected:
   key_coordinator it;
   std::uint64_t tasks = 0;
   wall_time now{1h};
-  bool room = true;
+  namespace_rule rule;
+  allowance room;
 };
 
 TEST_F(coordinator_of_a_key, decides_on_its_own_last_decision_before_that_is_committed) {
@@ -54,7 +61,7 @@ TEST_F(coordinator_of_a_key, a_refusal_writes_nothing_and_carries_the_present_va
 }
 
 TEST_F(coordinator_of_a_key, with_no_room_refuses_only_growth) {
-  room = false;
+  room.bytes = 0;
   EXPECT_EQ(decide(write("longer")).reply.failure->code, errc::full);
   EXPECT_FALSE(decide(write(7)).reply.failure);
   EXPECT_EQ(decide(write(undefined)).rows.at(0).entry->kind, entry_kind::tombstone);

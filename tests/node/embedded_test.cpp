@@ -35,7 +35,7 @@ TEST(embedded_node, forms_a_cluster_with_others_and_can_serve_clients) {
 
 TEST(embedded_node, when_full_refuses_new_data_and_still_deletes) {
   const scratch_directory files;
-  const cache it = make_cache(open({.data = files / "data", .max_bytes = 2500}));
+  const cache it = make_cache(open({.data = files / "data", .max_bytes = 2500, .eviction = "off"}));
   const std::string large(1000, 'x');
   it.set("a", large).get();
   it.set("b", large).get();

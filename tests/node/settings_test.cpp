@@ -1,5 +1,7 @@
 #include "node/cli/settings.hpp"
 
+#include "node/cli/quantities.hpp"
+
 #include "tests/support/scratch.hpp"
 
 namespace keyward::test {

@@ -25,9 +25,8 @@ struct simulation::process {
     std::map<call_id, reply_handler> callers{};
   };
 
-  process(membership_options identity, const shard_options& shape)
-      : instance{identity.instance}, members{std::move(identity)},
-        board{shape.partitions, shape.count} {}
+  process(membership_options identity, const shard_options& shape, const store& disk)
+      : instance{identity.instance}, members{std::move(identity)}, board{shape, disk} {}
 
   [[nodiscard]] lane& lane_of(partition_id partition) {
     return lanes[index_of(partition) % lanes.size()];

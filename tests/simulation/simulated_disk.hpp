@@ -34,6 +34,13 @@ public:
     inner_->discard(partition, horizon);
   }
   [[nodiscard]] store_usage usage() const override { return inner_->usage(); }
+  [[nodiscard]] store_usage usage_in(std::string_view name) const override {
+    return inner_->usage_in(name);
+  }
+  [[nodiscard]] std::vector<std::string> expired(partition_id partition, wall_time now,
+                                                 std::size_t limit) const override {
+    return inner_->expired(partition, now, limit);
+  }
   [[nodiscard]] bool congested() const override { return false; }
 
 private:

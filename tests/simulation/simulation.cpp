@@ -1,5 +1,5 @@
 // The nodes of a simulation: their lives, and what stands in for their actors.
-#include "actors/replication/stored_entries.hpp"
+
 #include "tests/simulation/machine.hpp"
 
 #include <fmt/core.h>
@@ -63,11 +63,11 @@ void simulation::start(node_index node) {
                               static_cast<std::uint16_t>(options_.shards.partitions)};
   for (const auto& other : nodes_)
     identity.join.push_back(other->address);
-  host.running = std::make_unique<process>(std::move(identity), options_.shards);
-
   shard_options each = options_.shards;
   each.self = host.id;
-  each.clock = [this, &host] { return wall_time{24h} + time.now() + host.clock_offset; };
+  each.storage.clock = [this, &host] { return wall_time{24h} + time.now() + host.clock_offset; };
+  each.uptime = [this] { return time.now(); };
+  host.running = std::make_unique<process>(std::move(identity), each, *host.disk);
   for (each.index = 0; each.index < each.count; ++each.index) {
     each.seed = time.random();
     host.running->lanes.push_back({std::make_unique<shard>(each, *host.disk, host.running->board)});
@@ -127,13 +127,23 @@ void simulation::skew_clock(node_index node, span offset) {
 }
 
 void simulation::submit(node_index via, request asked, reply_handler done) {
-  on(via, 0us, [this, via, asked = std::move(asked), done = std::move(done)](process& running) {
-    const partition_id partition = partition_of(asked.key, options_.shards.partitions);
-    if (asked.what == operation::recent_read && running.board.gate.is_open(partition))
-      return done(read_stored(disk(via), partition, asked.key));
-    process::lane& lane = running.lane_of(partition);
+  on(via, 0us, [this, asked = std::move(asked), done = std::move(done)](process& running) {
+    if (asked.what == operation::recent_read)
+      if (const auto found = running.board.read_now(asked.key))
+        return done(*found);
+    process::lane& lane = running.lane_of(partition_of(asked, partitions()));
     lane.callers[lane.shard->submit(asked)] = done;
   });
+}
+
+std::shared_ptr<watch_queue> simulation::watch(node_index via, const std::string& namespace_name,
+                                               selection wanted) {
+  auto [watcher, queue] = subscribe(namespace_name, std::move(wanted), partitions());
+  on(via, 0us, [watcher = watcher](process& running) {
+    for (const process::lane& each : running.lanes)
+      each.shard->watch(watcher);
+  });
+  return queue;
 }
 
 /// Runs `event` after `delay`, unless the node's present process has ended by then.
@@ -188,6 +198,8 @@ void simulation::carry_out(node_index node, process& running, std::size_t shard_
   process::lane& lane = running.lanes[shard_index];
   if (output.sync)
     nodes_[node]->disk->sync([&lane, sync = *output.sync] { lane.shard->saved(sync); });
+  if (output.unfinished)
+    on(node, 0us, [](process& /*flushed*/) {});
   if (output.roster) {
     running.members.learn(*output.roster);
     save_roster(node, running);
@@ -304,6 +316,10 @@ const store& simulation::disk(node_index node) const {
 
 shard_report simulation::report(node_index node) const {
   return nodes_[node]->running->board.summary();
+}
+
+namespace_statistics simulation::statistics(node_index node, std::string_view name) const {
+  return nodes_[node]->running->board.statistics.read(name);
 }
 
 const std::optional<roster>& simulation::roster_of(node_index node) const {

@@ -50,6 +50,9 @@ public:
   /// The node must be running. A paused one takes the request when it wakes.
   void submit(node_index via, request asked, reply_handler done);
 
+  [[nodiscard]] std::shared_ptr<watch_queue>
+  watch(node_index via, const std::string& namespace_name, selection wanted = {});
+
   /// Starts a new node whose join list names all the others.
   node_index add_node();
   /// With `sockets_close` its peers hear at once, as when only the process dies.
@@ -77,6 +80,7 @@ public:
   [[nodiscard]] std::string describe() const;
 
   [[nodiscard]] std::size_t size() const noexcept { return nodes_.size(); }
+  [[nodiscard]] std::size_t partitions() const noexcept { return options_.shards.partitions; }
   [[nodiscard]] bool is_running(node_index node) const;
   [[nodiscard]] member_id id_of(node_index node) const;
   /// Changes whenever the node starts.
@@ -84,6 +88,7 @@ public:
   [[nodiscard]] std::size_t link_count(node_index node) const;
   [[nodiscard]] const store& disk(node_index node) const;
   [[nodiscard]] shard_report report(node_index node) const;
+  [[nodiscard]] namespace_statistics statistics(node_index node, std::string_view name = {}) const;
   [[nodiscard]] const std::optional<roster>& roster_of(node_index node) const;
   [[nodiscard]] const traffic& sent_by(node_index node) const;
 

@@ -1,4 +1,5 @@
 // What both kinds of store promise.
+#include "messages/protocol/entry_key.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
 #include "tests/storage/steps.hpp"
 #include "tests/support/scratch.hpp"
@@ -42,9 +43,45 @@ TEST_P(any_store, a_later_owners_changes_replace_the_tail) {
 
 TEST_P(any_store, counts_what_it_holds) {
   commit(it, {live("a", "12345"), live("b", "1"), marker(entry_kind::receipt, "r", 1)});
-  EXPECT_EQ(it.usage(), (store_usage{2, 0, 8}));
+  EXPECT_EQ(it.usage(), (store_usage{2, 0, 8 + 2 * 64}));
   commit(it, {marker(entry_kind::tombstone, "a", 1), live("b", "123")});
-  EXPECT_EQ(it.usage(), (store_usage{1, 1, 4}));
+  EXPECT_EQ(it.usage(), (store_usage{1, 1, 4 + 64}));
+}
+
+TEST_P(any_store, counts_each_namespace) {
+  const auto key = [](std::string_view space, std::string_view name) {
+    return make_entry_key(space, name).stored;
+  };
+  commit(it, {live(key("a", "1"), "x"), live(key("ab", "1"), "x"), live(key("", "1"), "x")});
+  commit(it, {live(key("a", "2"), "x")}, partition_id{1});
+  commit(it, {{key("ab", "1"), std::nullopt}});
+  EXPECT_EQ(it.usage_in("a"), (store_usage{2, 0, 2 * (64 + 4 + 1)}));
+  EXPECT_EQ(it.usage_in("ab"), store_usage{});
+  EXPECT_EQ(it.usage_in("").entries, 1U);
+}
+
+TEST_P(any_store, lists_exactly_the_entries_that_have_expired) {
+  std::mt19937 random{11};
+  std::map<std::string, int> deadlines;
+  for (int now = 0; now < 1500; ++now) {
+    row written = live("key " + std::to_string(random() % 60), "x");
+    deadlines.erase(written.key);
+    if (const auto choice = random() % 4; choice == 0)
+      written.entry.reset();
+    else if (choice > 1)
+      written.entry->lifespan = {
+          at_second(deadlines[written.key] = now + static_cast<int>(random() % 90))};
+    commit(it, {written});
+    if (now % 20 == 0)
+      sync(it);
+    std::vector<std::string> due;
+    for (const auto& [key, second] : deadlines)
+      if (second <= now)
+        due.push_back(key);
+    ASSERT_THAT(it.expired(first_partition, at_second(now), 100),
+                testing::UnorderedElementsAreArray(due))
+        << "at " << now;
+  }
 }
 
 TEST_P(any_store, discards_old_tombstones_and_receipts_and_nothing_else) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <keyward/coordinator.hpp>
+#include <keyward/detail/loader.hpp>
 #include <keyward/updater.hpp>
 
 namespace keyward {
@@ -8,15 +9,58 @@ namespace keyward {
 struct cache_options {
   /// Keys in different namespaces never meet.
   std::string namespace_name{};
-  /// How long a call keeps trying. It then waits up to a second more for a reply that is due.
+  /// How long a call keeps trying. It then waits up to a second more for a reply that is due. It
+  /// does not limit a loader, the wait for one, or an invalidation.
   std::chrono::milliseconds timeout{10'000};
+  /// Hears, on the client's thread, of what fails when no caller is left to tell: a refresh, or the
+  /// write after a load that did not wait for it. By default a line goes to standard error.
+  std::function<void(const value& key, const std::exception& cause)> on_background_failure{};
 };
 
+/// The options of a near cache in the client. See `make_cache`.
+struct follower {
+  std::uint64_t max_entries = 100'000;
+  std::uint64_t max_bytes = std::uint64_t{64} << 20U;
+  time_source clock{};
+};
+
+struct load_options {
+  std::optional<std::chrono::milliseconds> ttl{};
+  /// A call that finds a value this old gets it, and starts a reload unless one is running.
+  std::optional<std::chrono::milliseconds> refresh_after{};
+  /// If false, the result comes as soon as the loader has it, and a failure to store it goes to
+  /// `cache_options::on_background_failure`.
+  bool wait_for_write = true;
+  /// How long a loader whose process has frozen holds the others up. A live one renews its lease.
+  std::chrono::milliseconds lease{10'000};
+};
+
+/// What this client has seen.
 struct cache_statistics {
   /// How often updaters were run again because another writer changed the key first.
   std::uint64_t stale_retries = 0;
   /// How many writes with no guard but `M::any()` ended as `outcome::provisional`.
   std::uint64_t provisional_writes = 0;
+  /// Reads that the follower answered.
+  std::uint64_t follower_hits = 0;
+};
+
+class client_port;
+
+/// The changes that `cache::watch` asked for. The watch ends with the last copy.
+class watcher {
+public:
+  /// The next event. Those of one key come in the order of their versions.
+  [[nodiscard]] pending<watch_event> next() const;
+
+private:
+  friend class cache;
+
+  watcher(std::shared_ptr<client_port> port, std::shared_ptr<event_source> events)
+      : port_{std::move(port)}, events_{std::move(events)} {}
+
+  std::shared_ptr<client_port> port_;
+  std::shared_ptr<event_source> events_;
 };
 
 /// A view of one namespace, through a client actor with a thread of its own. Cheap to copy and
@@ -28,25 +72,28 @@ struct cache_statistics {
 /// take effect in any order. A call fails with what its updater threw, or with an `error`: after
 /// `errc::outcome_unknown` the write may still take effect, and after any other it will not.
 ///
-/// Destroying the last copy waits for the calls in flight.
+/// Destroying the last copy waits for the calls and loaders in flight.
 class cache {
 public:
-  /// Yields a recent value, or `undefined` if `key` is unset.
+  /// Yields a recent value, or `undefined` if `key` is unset or has expired.
   [[nodiscard]] pending<value> operator()(value key) const;
 
   /// Stores `next` if the present value matches `guard`, and yields what the key then holds. A
   /// failed guard is no error. With the default guard it only fills an unset key.
-  [[nodiscard]] pending<value> operator()(value key, value next, pattern guard = undefined) const;
+  [[nodiscard]] pending<value> operator()(value key, value next, pattern guard = undefined,
+                                          expiry lasts = {}) const;
 
-  /// The same, with `update` making the next value from the present one.
-  [[nodiscard]] pending<value> operator()(value key, updater update,
-                                          pattern guard = undefined) const;
+  /// The same, with `update` making the next value from the present one. Unless it is given a
+  /// `ttl`, it keeps the entry's deadline.
+  [[nodiscard]] pending<value> operator()(value key, updater update, pattern guard = undefined,
+                                          expiry lasts = {}) const;
 
   /// The same again, for a temporary lambda with captures that g++ 12 cannot safely await.
-  template <detail::fragile_lambda Lambda>
-  [[nodiscard]] detail::await_by_name<Lambda> operator()(value key, Lambda&& update,
-                                                         pattern guard = undefined) const {
-    return (*this)(std::move(key), updater{std::forward<Lambda>(update)}, std::move(guard));
+  template <detail::fragile_closure Lambda>
+    requires std::invocable<Lambda&, const value&>
+  [[nodiscard]] detail::await_by_name<Lambda, value>
+  operator()(value key, Lambda&& update, pattern guard = undefined, expiry lasts = {}) const {
+    return (*this)(std::move(key), updater{std::forward<Lambda>(update)}, std::move(guard), lasts);
   }
 
   /// Yields the value as of some moment during the call. It needs a majority of the replicas.
@@ -54,24 +101,78 @@ public:
 
   /// Stores `next`, whatever the key holds. Yields `applied`, or on a node that is cut off from the
   /// key's replicas, `provisional`.
-  [[nodiscard]] pending<outcome> set(value key, value next) const;
+  [[nodiscard]] pending<outcome> set(value key, value next, expiry lasts = {}) const;
   [[nodiscard]] pending<outcome> erase(value key) const;
 
   /// Whether a recent read finds a value.
   [[nodiscard]] pending<bool> has(value key) const;
 
+  /// Yields the key's value. If it has none, one caller in the whole cluster runs `load`, and the
+  /// others wait for that. `load` takes the key or nothing, and returns a value or a `pending` one.
+  /// A plain function runs on a thread where it may block; a coroutine starts on the client's.
+  ///
+  /// If `load` throws, its caller gets the exception, and the others `errc::load_failed` with its
+  /// message. After `cancel`, this call alone fails, with `errc::cancelled`.
+  template <class Loader>
+  [[nodiscard]] detail::pending_with<Loader, value> get_or_load(value key, Loader&& load,
+                                                                load_options options = {},
+                                                                std::stop_token cancel = {}) const {
+    return load_one(std::move(key),
+                    detail::make_loader<detail::one_key>(std::forward<Loader>(load)), options,
+                    std::move(cancel));
+  }
+
+  /// The same for many keys. `load` gets an `array` of those that are missing and that nobody else
+  /// is loading, and returns pairs of key and value, such as a map. A key that it leaves out is not
+  /// in the result.
+  template <class Loader>
+  [[nodiscard]] detail::pending_with<Loader, std::map<value, value>>
+  get_all(array keys, Loader&& load, load_options options = {}, std::stop_token cancel = {}) const {
+    return load_many(std::move(keys),
+                     detail::make_loader<detail::many_keys>(std::forward<Loader>(load)), options,
+                     std::move(cancel));
+  }
+
+  /// One page of the entries that `wanted` picks, in no useful order. For the next, pass its
+  /// cursor. An entry that is there from the first page to the last comes exactly once.
+  [[nodiscard]] pending<scan_page> scan(selection wanted = {}, std::string cursor = {}) const;
+
+  /// Removes the entries that `wanted` picks, and voids the loads among its keys. Yields how many
+  /// it removed. If it could not reach every part, it fails with `errc::outcome_unknown`.
+  [[nodiscard]] pending<std::uint64_t> invalidate(selection wanted) const;
+  [[nodiscard]] pending<std::uint64_t> clear() const { return invalidate({}); }
+
+  /// Yields once no later change can be missed. For one key, pass `{.keys = key}`.
+  [[nodiscard]] pending<watcher> watch(selection wanted = {}) const;
+
   [[nodiscard]] cache_statistics statistics() const;
+  /// The namespace as the node that serves this cache sees it.
+  [[nodiscard]] pending<namespace_statistics> node_statistics() const;
+
+  [[nodiscard]] const std::string& namespace_name() const noexcept;
 
 private:
   friend cache make_cache(std::shared_ptr<coordinator> source, cache_options options);
+  friend cache make_cache(std::shared_ptr<coordinator> source, const follower& near,
+                          cache_options options);
 
-  class handle;
-  explicit cache(std::shared_ptr<handle> shared) : handle_{std::move(shared)} {}
+  explicit cache(std::shared_ptr<client_port> port) : port_{std::move(port)} {}
 
-  std::shared_ptr<handle> handle_;
+  [[nodiscard]] pending<value> load_one(value key, detail::loader load, load_options options,
+                                        std::stop_token cancel) const;
+  [[nodiscard]] pending<std::map<value, value>>
+  load_many(array keys, detail::loader load, load_options options, std::stop_token cancel) const;
+
+  std::shared_ptr<client_port> port_;
 };
 
 [[nodiscard]] cache make_cache(std::shared_ptr<coordinator> source = in_memory(),
+                               cache_options options = {});
+
+/// A cache that keeps what it reads, within the bounds of `near`, and watches the namespace to drop
+/// what changes. Recent reads of those keys are answered on the caller's thread. While the watch
+/// has a gap it keeps nothing.
+[[nodiscard]] cache make_cache(std::shared_ptr<coordinator> source, const follower& near,
                                cache_options options = {});
 
 } // namespace keyward

@@ -1,13 +1,11 @@
 #pragma once
 
-#include <keyward/pattern.hpp>
+#include <keyward/namespaces.hpp>
 #include <keyward/pending.hpp>
-#include <keyward/version.hpp>
+#include <keyward/selection.hpp>
+#include <keyward/watch_event.hpp>
 
-#include <chrono>
-#include <memory>
-#include <optional>
-#include <string>
+#include <stop_token>
 
 namespace keyward {
 
@@ -15,6 +13,8 @@ struct versioned_value {
   /// `undefined` if the key is unset. Such a key has a version too.
   keyward::value value{};
   keyward::version version{};
+  /// From a read of an entry that expires: how long a copy may be used without asking again.
+  std::optional<std::chrono::milliseconds> valid_for{};
 };
 
 struct write_result {
@@ -31,6 +31,13 @@ struct read_options {
   std::optional<std::chrono::steady_clock::time_point> deadline{};
 };
 
+/// How long a written entry lasts. With neither field set, its namespace decides.
+struct expiry {
+  std::optional<std::chrono::milliseconds> ttl{};
+  /// Keeps the deadline of an earlier `ttl`. If the key has none, this write's `ttl` applies.
+  bool keep_ttl = false;
+};
+
 struct write_options {
   std::string namespace_name{};
   /// A write that repeats an id on the same key within a minute is not applied again, and gets the
@@ -40,10 +47,66 @@ struct write_options {
   /// Set by a client that keeps getting `stale`, to the time of its first try. A coordinator may
   /// use it to serve the longest waiting client first, or ignore it.
   std::optional<std::chrono::system_clock::time_point> contending_since{};
+  keyward::expiry expiry{};
+};
+
+struct lease_options {
+  std::string namespace_name{};
+  /// The lease ends after this long unless it is renewed.
+  std::chrono::milliseconds length{10'000};
+  /// A value that was written this long ago is to be loaded again.
+  std::optional<std::chrono::milliseconds> refresh_after{};
+  /// Whether to wait, for as long as it takes, while another caller has the lease.
+  bool wait = true;
+  /// Says that the answer is no longer wanted. One may still come.
+  std::stop_token abandoned{};
+};
+
+/// The right to load a key.
+struct load_lease {
+  std::string namespace_name{};
+  value key{};
+  version token{};
+};
+
+/// With neither field, another caller has the lease.
+struct load_ticket {
+  /// What the key holds, or what the load that the caller waited for gave.
+  std::optional<keyward::value> value{};
+  /// Set if the caller is to load the key. With a value too, that is a refresh.
+  std::optional<load_lease> lease{};
+};
+
+struct scan_options {
+  std::string namespace_name{};
+  /// From the last page; empty for the first.
+  std::string cursor{};
+  /// The most entries that a page may have.
+  std::size_t count = 256;
+};
+
+struct scan_page {
+  /// Keys and values. There may be none though more pages follow.
+  value_pairs entries{};
+  /// Empty on the last page.
+  std::string cursor{};
+  /// How many partitions were passed over because they could not be reached.
+  std::size_t missed = 0;
+};
+
+/// A coordinator's end of a watch. The watch ends with it, and it must not outlive its coordinator.
+class event_source {
+public:
+  virtual ~event_source() = default;
+
+  /// The first event is `watching`, or `gap` if the watch cannot begin yet. It fails if the
+  /// watch is refused; after `errc::unreachable` it goes on trying.
+  [[nodiscard]] virtual pending<watch_event> next() = 0;
 };
 
 /// Where a cache keeps its values. `in_memory`, `open` and `connect` each return one, and you can
-/// write your own.
+/// write your own. The first three functions are enough for the cache call. The others fail with
+/// `errc::invalid_input` unless you override them.
 ///
 /// Any thread may call it. Calls must not block, and may complete on any thread. A failure comes
 /// through the result as an `error`.
@@ -65,9 +128,34 @@ public:
   /// carries the latest value and version, so a retry needs no read.
   [[nodiscard]] virtual pending<write_result>
   update_cache_value(value key, value next, version basis, write_options options = {}) = 0;
+
+  /// The key's value, or the lease to load it. Fails with `errc::load_failed` if the load that it
+  /// waited for does.
+  [[nodiscard]] virtual pending<load_ticket> begin_load(value key, lease_options options);
+
+  // Each of these three does nothing if the lease is void. The first two then yield false.
+
+  [[nodiscard]] virtual pending<bool> renew_lease(load_lease held,
+                                                  std::chrono::milliseconds length);
+  [[nodiscard]] virtual pending<bool> fill(load_lease held, value loaded, keyward::expiry lasts);
+  /// Those who wait fail with `failure`. If that is empty, one of them takes over.
+  [[nodiscard]] virtual pending<void> end_lease(load_lease held, std::string failure);
+
+  [[nodiscard]] virtual pending<scan_page> scan(selection wanted, scan_options options);
+
+  /// Yields how many entries it removed, or fails with `errc::outcome_unknown` if it missed a part.
+  [[nodiscard]] virtual pending<std::uint64_t> invalidate(selection wanted,
+                                                          std::string namespace_name);
+
+  /// Throws if the watch is refused at once.
+  [[nodiscard]] virtual std::shared_ptr<event_source> watch(selection wanted,
+                                                            std::string namespace_name);
+
+  [[nodiscard]] virtual pending<namespace_statistics> statistics(std::string namespace_name);
 };
 
-/// A coordinator whose values live in this process, and end with it.
-[[nodiscard]] std::shared_ptr<coordinator> in_memory();
+/// A coordinator whose values live in this process, and end with it. Throws `errc::invalid_input`
+/// for a bad option.
+[[nodiscard]] std::shared_ptr<coordinator> in_memory(const storage_options& options = {});
 
 } // namespace keyward

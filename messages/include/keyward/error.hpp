@@ -17,7 +17,7 @@ enum class errc : std::uint8_t {
   no_quorum,         ///< A majority of the key's replicas is out of reach.
   loading,           ///< The node is not yet a member of a cluster, or is stopping.
   overloaded,        ///< Too many requests are in flight. Try again later.
-  full,              ///< The node stores as much as it may.
+  full,              ///< The node or the namespace is at its bound, and evicts nothing.
   unreachable,       ///< No node answers at the given addresses.
   contended,         ///< Other writers changed the key first until the deadline passed.
   timed_out,         ///< The deadline passed.
@@ -26,6 +26,9 @@ enum class errc : std::uint8_t {
   storage_failure,   ///< The disk failed, or holds damaged data or an unknown format.
   would_deadlock,    ///< A blocking wait on the thread that must produce the result.
   closed,            ///< The cache or node was shut down first.
+  load_failed,       ///< The loader that this call was waiting for failed.
+  load_cycle,        ///< A loader needs, directly or not, the key that it is loading.
+  cancelled,         ///< The caller asked the call to stop.
 };
 
 /// The code's name as it is spelt above.

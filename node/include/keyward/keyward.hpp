@@ -3,6 +3,9 @@
 #pragma once
 
 #include <keyward/cache.hpp>
+#include <keyward/function_cache.hpp>
 #include <keyward/limits.hpp>
+#include <keyward/local_cache.hpp>
 #include <keyward/node.hpp>
 #include <keyward/notation.hpp>
+#include <keyward/object_store.hpp>

@@ -24,8 +24,11 @@ struct node_options {
   std::vector<std::string> join{};
   /// How many nodes keep each key. It is fixed when the cluster is founded.
   std::uint16_t replicas = 3;
-  /// Past this many bytes of keys and values, writes that would add more fail with `errc::full`.
-  std::uint64_t max_bytes = std::uint64_t{1} << 30U;
+  /// These four are as in `storage_options`. Give every node of a cluster the same `namespaces`.
+  std::uint64_t max_bytes = default_max_bytes;
+  std::string eviction{default_policy};
+  namespace_settings namespaces{};
+  time_source clock{};
   /// Whether a node that is cut off takes plain writes as `outcome::provisional`, or refuses them
   /// with `errc::no_quorum`.
   bool provisional_writes = true;

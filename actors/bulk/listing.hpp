@@ -1,0 +1,19 @@
+#pragma once
+
+#include "messages/protocol/pages.hpp"
+#include "messages/protocol/request.hpp"
+#include "storage/store.hpp"
+
+namespace keyward {
+
+/// The request for one page of a partition. `in_namespace` is any key of the namespace.
+[[nodiscard]] request make_listing_request(const entry_key& in_namespace, partition_id partition,
+                                           const listing_request& page);
+
+/// Answers such a request from the store, after a bounded amount of work, so a page may be empty
+/// and yet not be the last. `keys_in_use` gives those that have a lease or a request in flight.
+[[nodiscard]] listing list_page(const store& from, partition_id partition, const request& asked,
+                                wall_time now,
+                                const std::function<std::vector<entry_key>()>& keys_in_use);
+
+} // namespace keyward

@@ -1,0 +1,29 @@
+// The calls that the client port and the coordinator in this process make alike. Each completes on
+// one of the node's threads.
+#pragma once
+
+#include <keyward/coordinator.hpp>
+
+#include "actors/shard/engine.hpp"
+
+namespace keyward {
+
+/// These throw `errc::invalid_input` for a duration that is out of range.
+[[nodiscard]] expiry_terms to_terms(const expiry& lasts);
+[[nodiscard]] request make_load(entry_key key, const lease_options& options);
+[[nodiscard]] request make_renewal(entry_key key, version token, std::chrono::milliseconds length);
+[[nodiscard]] request make_fill(entry_key key, version token, blob loaded, const expiry& lasts);
+
+/// A long `failure` is cut short.
+[[nodiscard]] request make_lease_end(entry_key key, version token, std::string_view failure);
+
+/// See `versioned_value::valid_for`.
+[[nodiscard]] std::optional<std::chrono::milliseconds> valid_for(const reply& read, wall_time now);
+
+[[nodiscard]] pending<reply> submit(engine& to, request asked, std::stop_token abandoned = {});
+
+[[nodiscard]] pending<scan_page> scan(engine& in, selection wanted, scan_options options);
+[[nodiscard]] pending<std::uint64_t> invalidate(engine& in, selection wanted,
+                                                std::string namespace_name);
+
+} // namespace keyward

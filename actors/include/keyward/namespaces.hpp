@@ -1,0 +1,56 @@
+#pragma once
+
+#include <keyward/eviction.hpp>
+#include <keyward/time.hpp>
+
+#include <map>
+
+namespace keyward {
+
+/// What one namespace may take of a node, and how long its entries last.
+struct namespace_options {
+  std::optional<std::uint64_t> max_entries{};
+  std::optional<std::uint64_t> max_bytes{};
+  /// A policy's name; by default the node's. With `off`, a write past a bound is `errc::full`.
+  std::string eviction{};
+  /// For entries that are written with no `ttl` of their own.
+  std::optional<std::chrono::milliseconds> expire_after_write{};
+  /// Counted from the last read or write. It never carries an entry past its other deadline.
+  std::optional<std::chrono::milliseconds> expire_after_access{};
+};
+
+/// By name. The default namespace is "0".
+using namespace_settings = std::map<std::string, namespace_options>;
+
+inline constexpr std::uint64_t default_max_bytes = std::uint64_t{1} << 30U;
+
+/// The options of `in_memory`. `node_options` has the same four.
+struct storage_options {
+  /// For all namespaces together. An entry counts as its key, its value and 64 bytes.
+  std::uint64_t max_bytes = default_max_bytes;
+  std::string eviction{default_policy};
+  namespace_settings namespaces{};
+  time_source clock{};
+};
+
+/// One node's view of one namespace. The counts are since the node started.
+struct namespace_statistics {
+  /// What the node stores now.
+  std::uint64_t entries = 0;
+  std::uint64_t bytes = 0;
+
+  // Of the calls made through this node.
+  std::uint64_t hits = 0;
+  std::uint64_t misses = 0;
+  std::uint64_t loads = 0;
+  std::uint64_t load_failures = 0;
+  std::chrono::microseconds load_time{};
+  /// Writes that were told `stale`.
+  std::uint64_t stale_retries = 0;
+
+  // Among the entries that it stores.
+  std::uint64_t evictions = 0;
+  std::uint64_t expiries = 0;
+};
+
+} // namespace keyward

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <keyward/namespaces.hpp>
+
+#include "actors/replication/partition_set.hpp"
+
+namespace keyward {
+
+/// The limits are for the whole node, and each shard takes its share.
+struct shard_options {
+  member_id self{};
+  std::size_t partitions = partition_count;
+  /// This shard takes the partitions whose number leaves `index` when divided by `count`.
+  std::size_t index = 0;
+  std::size_t count = 1;
+  std::uint64_t seed = 0;
+  storage_options storage{};
+  /// Whether plain writes go to the outbox while the node is cut off, and how much it may hold.
+  bool provisional_writes = true;
+  std::size_t max_outbox_bytes = std::size_t{64} << 20U;
+  /// Past this much in flight, requests fail as `overloaded`.
+  std::size_t max_bytes_in_flight = std::size_t{256} << 20U;
+  /// Past this many keys in use, requests queue for a coordinator.
+  std::size_t max_coordinators = 4096;
+  /// Past this many, tombstones are purged without waiting for members that are away.
+  std::uint64_t max_tombstones = 250'000;
+  replication_limits replication{};
+  /// Times leases, turns and pauses, whatever `storage.clock` says.
+  std::function<wall_time::duration()> uptime = machine_uptime;
+
+  [[nodiscard]] std::function<wall_time()> clock() const {
+    if (!storage.clock)
+      return wall_clock;
+    return [told = storage.clock] { return std::chrono::floor<wall_time::duration>(told()); };
+  }
+};
+
+} // namespace keyward

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "actors/shard/engine.hpp"
+#include "node/door/commands.hpp"
+
+namespace keyward {
+
+/// One connection's watches, by their tags. One of them may have none.
+class open_watches {
+public:
+  using tag = std::optional<std::string>;
+
+  /// `wake` is called, on any thread, when there are events to write.
+  void open(engine& runs, const tag& name, command_plan::watch_request asked,
+            const std::function<void()>& wake);
+  void close(const tag& name) { watches_.erase(name); }
+  void close_all() { watches_.clear(); }
+
+  /// Appends events until `out` has `max_bytes`. The rest wait, and in the end give way to a gap.
+  void write_events(std::string& out, std::size_t max_bytes);
+
+private:
+  std::map<tag, std::shared_ptr<watch_queue>> watches_;
+};
+
+/// Appends the line that comes before each answer to a tagged command.
+void write_tag(std::string& out, const open_watches::tag& name);
+
+} // namespace keyward
