@@ -3,6 +3,7 @@ find_package(rapidcheck REQUIRED)
 include(GoogleTest)
 
 add_library(simulation STATIC
+  simulation/cache_workload.cpp
   simulation/ledger.cpp
   simulation/scale.cpp
   simulation/simulated_disk.cpp
@@ -66,19 +67,23 @@ keyward_tests(actors
     pending_test.cpp)
 keyward_tests(node
   SOURCES
+    any_source.cpp
     cache_test.cpp
     client_port_test.cpp
     command_line_test.cpp
     embedded_test.cpp
     examples_test.cpp
+    loading_test.cpp
     resp_reader_test.cpp
+    selection_test.cpp
     settings_test.cpp
-    shell_test.cpp)
+    shell_test.cpp
+    upkeep_test.cpp)
 keyward_tests(cluster
-  SOURCES cluster_test.cpp fault_test.cpp growth_test.cpp refusal_test.cpp
+  SOURCES caching_test.cpp cluster_test.cpp fault_test.cpp growth_test.cpp refusal_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
-  SOURCES checker_test.cpp scenario_test.cpp trial_test.cpp
+  SOURCES cache_scenario_test.cpp checker_test.cpp scenario_test.cpp trial_test.cpp
   LIBRARIES simulation)
 keyward_tests(conformance
   SOURCES agoric_test.cpp trace_test.cpp)

@@ -84,21 +84,20 @@ pending<std::map<value, value>> cache::load_many(array keys, detail::loader load
       [asked](client& on, deadline /*by*/) { return on.loads().get_all(asked); });
 }
 
-pending<scan_page> cache::scan(selection wanted, std::string cursor) const {
-  return port_->call<scan_page>(
-      [wanted = std::move(wanted), cursor = std::move(cursor)](client& on, deadline /*by*/) {
-        return on.scan(wanted, cursor);
-      });
+pending<scan_page> cache::scan(const selection& wanted, std::string cursor) const {
+  return port_->call<scan_page>([wanted, cursor = std::move(cursor)](client& on, deadline by) {
+    return on.scan(wanted, cursor, by);
+  });
 }
 
-pending<std::uint64_t> cache::invalidate(selection wanted) const {
+pending<std::uint64_t> cache::invalidate(const selection& wanted) const {
   return port_->call<std::uint64_t>(
-      [wanted = std::move(wanted)](client& on, deadline /*by*/) { return on.invalidate(wanted); });
+      [wanted](client& on, deadline /*by*/) { return on.invalidate(wanted); });
 }
 
-pending<watcher> cache::watch(selection wanted) const {
+pending<watcher> cache::watch(const selection& wanted) const {
   const std::shared_ptr<client_port> port = port_;
-  const auto start = [&wanted](client& on, deadline by) { return on.watch(wanted, by); };
+  const auto start = [wanted](client& on, deadline by) { return on.watch(wanted, by); };
   const auto started = port->call<std::shared_ptr<event_source>>(start);
   const std::shared_ptr<event_source> events = co_await started;
   const watcher made{port, events};

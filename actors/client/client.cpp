@@ -130,10 +130,12 @@ pending<outcome> client::overwrite(value key, value next, expiry lasts, deadline
   co_return written.outcome;
 }
 
-pending<scan_page> client::scan(selection wanted, std::string cursor) {
-  const scan_options options{options_.namespace_name, std::move(cursor)};
-  const pending<scan_page> page = executor_.adopt(source_->scan(std::move(wanted), options));
-  co_return co_await page;
+pending<scan_page> client::scan(selection wanted, std::string cursor, deadline by) {
+  const auto send = [this, wanted = std::move(wanted),
+                     options = scan_options{options_.namespace_name, std::move(cursor)}] {
+    return source_->scan(wanted, options);
+  };
+  return ask<scan_page>(send, by, read_unanswered());
 }
 
 pending<std::uint64_t> client::invalidate(selection wanted) {

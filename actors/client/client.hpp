@@ -32,7 +32,7 @@ public:
                                       deadline by);
 
   [[nodiscard]] load_runner& loads() noexcept { return loads_; }
-  [[nodiscard]] pending<scan_page> scan(selection wanted, std::string cursor);
+  [[nodiscard]] pending<scan_page> scan(selection wanted, std::string cursor, deadline by);
   [[nodiscard]] pending<std::uint64_t> invalidate(selection wanted);
   [[nodiscard]] pending<std::shared_ptr<event_source>> watch(selection wanted, deadline by);
   [[nodiscard]] pending<namespace_statistics> node_statistics(deadline by);

@@ -172,7 +172,8 @@ client_port::client_port(std::shared_ptr<coordinator> source, cache_options opti
 client_port::~client_port() {
   client_entrance& entrance = *entrance_;
   entrance.jobs->post([&entrance] { entrance.stop_when_idle = true; });
-  if (!no_blocking::in_force())
+  // A loader is one of the calls that this would wait for.
+  if (!no_blocking::in_force() && !load_context::current())
     entrance.stopped.result().get();
 }
 

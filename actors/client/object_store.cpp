@@ -13,7 +13,7 @@ pending<value> object_store::key_of(deferred id) const {
   co_return key;
 }
 
-pending<outcome> object_store::set(deferred id, deferred object, expiry lasts) const {
+pending<outcome> object_store::write(deferred id, deferred object, expiry lasts) const {
   const cache in = cache_;
   const pending<value> naming = key_of(std::move(id));
   const value key = co_await naming;
@@ -22,7 +22,7 @@ pending<outcome> object_store::set(deferred id, deferred object, expiry lasts) c
   co_return co_await writing;
 }
 
-pending<value> object_store::get(deferred id) const {
+pending<value> object_store::read(deferred id) const {
   const cache in = cache_;
   const pending<value> naming = key_of(std::move(id));
   const value key = co_await naming;
@@ -30,14 +30,10 @@ pending<value> object_store::get(deferred id) const {
   co_return co_await reading;
 }
 
-pending<bool> object_store::has(deferred id) const {
-  const pending<value> reading = get(std::move(id));
+pending<bool> object_store::find(deferred id) const {
+  const pending<value> reading = read(std::move(id));
   const value found = co_await reading;
   co_return !found.is_undefined();
-}
-
-pending<outcome> object_store::erase(deferred id) const {
-  return set(std::move(id), undefined);
 }
 
 } // namespace keyward

@@ -15,8 +15,8 @@ inline constexpr std::chrono::seconds cycle_search_period{1};
 /// in another process, loads y and needs x.
 ///
 /// Call it once a period while `loader` runs. It stores what the loader needs, follows what the
-/// loaders of those keys have stored, and fails the waits that lead back. It never fails itself: a
-/// search that is cut short is made again.
+/// loaders of those keys have stored, and fails the waits that lead back. If the
+/// needs cannot be stored several times in a row, it fails all the waits, which might never end.
 pending<void> search_for_cycles(std::shared_ptr<coordinator> source,
                                 std::shared_ptr<load_context> loader);
 

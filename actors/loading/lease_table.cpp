@@ -59,10 +59,10 @@ void lease_table::await(call_id call, partition_id partition, const request& ask
   concluded_.push_back({call, answer{ended == endings_.end() ? reply{} : ended->second}});
 }
 
-void lease_table::link_lost(member_id peer) {
+void lease_table::link_changed(member_id peer, bool linked) {
   for (auto& [where, each] : leases_)
-    if (each.terms.through == peer && !each.orphaned_at)
-      each.orphaned_at = context_.now;
+    if (each.terms.through == peer)
+      each.orphaned_at = linked ? std::nullopt : std::optional{context_.now};
 }
 
 void lease_table::drop(partition_id partition) {

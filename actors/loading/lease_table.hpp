@@ -22,8 +22,9 @@ public:
 
   void await(call_id call, partition_id partition, const request& asked);
 
-  /// The holders that came through `peer` are probably gone, and have a short while to renew.
-  void link_lost(member_id peer);
+  /// If the link to `peer` stays down, the holders that came through it are probably gone, and have
+  /// a short while to renew by another way.
+  void link_changed(member_id peer, bool linked);
 
   /// Forgets a partition that this node no longer owns.
   void drop(partition_id partition);

@@ -1,6 +1,9 @@
 #include "actors/loading/load_context.hpp"
 
+#include <keyward/notation.hpp>
+
 #include "actors/loading/loader_threads.hpp"
+#include "messages/text/words.hpp"
 
 #include <algorithm>
 
@@ -10,6 +13,11 @@ namespace {
 thread_local std::shared_ptr<load_context> running_here;
 
 } // namespace
+
+error cycle_at(const value& key) {
+  return {errc::load_cycle, "the load of " + quote(to_notation(key)) +
+                                " needs that key itself, directly or through other loads"};
+}
 
 load_context::scope::scope(std::shared_ptr<load_context> entered) noexcept
     : outer_{std::exchange(running_here, std::move(entered))} {}

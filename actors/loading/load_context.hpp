@@ -27,7 +27,7 @@ public:
     /// It is waiting for another loader's lease, and not loading the key itself.
     bool blocked = true;
     /// Fails the wait.
-    std::function<void()> break_cycle;
+    std::function<void(const error&)> give_up;
   };
 
   /// Sets `current` for this thread, for as long as it lives.
@@ -56,6 +56,9 @@ public:
   [[nodiscard]] bool is_within(const void* source, std::string_view namespace_name,
                                const value& key) const;
 
+  /// For `search_for_cycles`, of which one runs at a time: how many in a row have failed.
+  std::size_t failed_searches = 0;
+
   void finish() noexcept { finished_ = true; }
   [[nodiscard]] bool finished() const noexcept { return finished_; }
 
@@ -71,5 +74,7 @@ private:
   std::mutex mutex_;
   std::vector<std::weak_ptr<const need>> needs_;
 };
+
+[[nodiscard]] error cycle_at(const value& key);
 
 } // namespace keyward

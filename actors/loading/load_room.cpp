@@ -40,15 +40,17 @@ void load_room::ask(const shared_caller& who) {
   });
 }
 
-void load_room::await(const shared_caller& who, version token) {
+void load_room::await(const shared_caller& who, version token, bool retrying) {
   request waiting{.what = operation::await_lease, .key = who->asked.key, .lease = {{token}}};
-  router_.submit(std::move(waiting), [this, who, token](reply answered) {
+  router_.submit(std::move(waiting), [this, who, token, retrying](reply answered) {
     if (failed_as(answered, errc::load_failed) || is_in(answered, lease_state::shared))
       finish(who, std::move(answered));
     else if (has_left(who))
       return;
     else if (is_in(answered, lease_state::taken))
       await(who, token);
+    else if (answered.failure && !retrying)
+      await(who, token, true); // The answer that was lost may have been a failure.
     else
       ask(who);
   });

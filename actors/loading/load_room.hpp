@@ -26,6 +26,8 @@ public:
   /// Takes a request that names a lease, whoever granted it.
   void use_lease(request asked, reply_handler done);
 
+  [[nodiscard]] bool has_own_leases() const noexcept { return !own_.empty(); }
+
   /// Voids those of this node's own leases whose stored keys start with `prefix`.
   void void_own_leases(std::string_view prefix, bool whole_key);
 
@@ -47,7 +49,7 @@ private:
   using own_leases = std::map<std::string, own_lease, std::less<>>;
 
   void ask(const shared_caller& who);
-  void await(const shared_caller& who, version token);
+  void await(const shared_caller& who, version token, bool retrying = false);
   void load_alone(const shared_caller& who);
   [[nodiscard]] reply use_own_lease(const request& asked);
   /// With nothing to tell them, the waiters ask again.

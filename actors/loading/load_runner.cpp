@@ -4,6 +4,7 @@
 
 #include "actors/loading/cycle_search.hpp"
 #include "actors/loading/loader_threads.hpp"
+#include "actors/watching/near_cache.hpp"
 #include "messages/protocol/request.hpp"
 #include "messages/text/words.hpp"
 
@@ -16,11 +17,8 @@ using namespace std::chrono_literals;
 using std::chrono::steady_clock;
 
 constexpr auto busy_pause = 50ms;
-
-error cycle_at(const value& key) {
-  return {errc::load_cycle, "the load of " + quote(to_notation(key)) +
-                                " needs that key itself, directly or through other loads"};
-}
+/// A lease outlives the link to its holder's node by two seconds, unless it is renewed.
+constexpr std::chrono::microseconds longest_renewal_period = 1s;
 
 error cancelled() {
   return {errc::cancelled, "the call was cancelled"};
@@ -50,6 +48,14 @@ bool is_outage(errc code) {
 
 } // namespace
 
+load_runner::load_runner(std::shared_ptr<coordinator> source, const cache_options& options,
+                         executor& on, std::atomic<std::size_t>& calls)
+    : source_{std::move(source)}, identity_{source_.get()}, options_{options}, executor_{on},
+      calls_{calls} {
+  if (const auto* near = dynamic_cast<const near_cache*>(source_.get()))
+    identity_ = &near->source();
+}
+
 template <class T>
 pending<T> load_runner::keep_client_for(pending<T> work) {
   ++calls_;
@@ -72,10 +78,11 @@ pending<load_runner::entries> load_runner::gather(shared_call call) {
   array& keys = call->keys;
   std::ranges::sort(keys);
   keys.erase(std::ranges::unique(keys).begin(), keys.end());
+  static_cast<void>(checked_span("a lease", call->options.lease));
   if (call->options.ttl)
-    static_cast<void>(checked_span("ttl", *call->options.ttl));
+    static_cast<void>(checked_span("a ttl", *call->options.ttl));
   for (const value& key : keys)
-    if (call->parent && call->parent->is_within(source_.get(), options_.namespace_name, key))
+    if (call->parent && call->parent->is_within(identity_, options_.namespace_name, key))
       throw cycle_at(key);
   if (keys.size() == 1)
     co_return co_await wait_or_load(call, keys.front());
@@ -90,19 +97,24 @@ pending<load_runner::entries> load_runner::gather(shared_call call) {
   leases stale;
   std::vector<pending<entries>> parts;
   std::exception_ptr failure;
+  // Some key's answer may be slow, and the leases that have come must not run out meanwhile.
+  const auto granted = std::make_shared<leases>();
+  const auto gathering = std::make_shared<load_context>(load_context::subject{}, nullptr);
+  keep_alive(granted, call->options.lease, gathering);
   for (std::size_t i = 0; i < keys.size(); ++i) {
     try {
       const load_ticket got = co_await tickets[i];
       if (got.value && !got.value->is_undefined())
         found.emplace(keys[i], *got.value);
       if (got.lease)
-        (got.value ? stale : missing).push_back(*got.lease);
+        (got.value ? stale : missing).push_back(granted->emplace_back(*got.lease));
       else if (!got.value)
         parts.push_back(keep_client_for(wait_or_load(call, keys[i])));
     } catch (...) {
       failure = std::current_exception();
     }
   }
+  gathering->finish();
   if (!stale.empty())
     keep_client_for(refresh(call, std::move(stale)));
   if (failure) {
@@ -165,7 +177,7 @@ pending<load_ticket> load_runner::ask_once(const shared_call& call, const value&
   };
   const auto state = std::make_shared<race>();
   const std::stop_callback on_cancel{call->cancel, [state] { state->leave(cancelled()); }};
-  const need waiting = note_need(*call, key, [state, key] { state->leave(cycle_at(key)); });
+  const need waiting = note_need(*call, key, [state](const error& why) { state->leave(why); });
 
   const lease_options options{options_.namespace_name, call->options.lease,
                               call->options.refresh_after, wait, state->abandon.get_token()};
@@ -186,15 +198,17 @@ pending<load_ticket> load_runner::ask_once(const shared_call& call, const value&
   co_return co_await answer;
 }
 
-/// Without `break_cycle`, the key is one that the call is loading itself.
+/// Without `give_up`, the key is one that the call is loading itself.
 load_runner::need load_runner::note_need(const load_call& call, const value& key,
-                                         std::function<void()> break_cycle) const {
-  // The same key of another cache is another key.
-  if (!call.parent || call.parent->loading().source != source_.get())
+                                         std::function<void(const error&)> give_up) const {
+  // A loader that asks for its own key, and has got this far, is asking another cache behind its
+  // own.
+  if (!call.parent ||
+      call.parent->is_within(call.parent->loading().source, options_.namespace_name, key))
     return nullptr;
-  const bool blocked = break_cycle != nullptr;
+  const bool blocked = give_up != nullptr;
   need noted = std::make_shared<const load_context::need>(
-      load_context::need{options_.namespace_name, key, blocked, std::move(break_cycle)});
+      load_context::need{options_.namespace_name, key, blocked, std::move(give_up)});
   call.parent->add(noted);
   return noted;
 }
@@ -202,7 +216,7 @@ load_runner::need load_runner::note_need(const load_call& call, const value& key
 // Loading.
 
 pending<load_runner::entries> load_runner::load(shared_call call, leases held, bool refreshing) {
-  load_context::subject loading{source_.get(), options_.namespace_name, {}};
+  load_context::subject loading{identity_, options_.namespace_name, {}};
   std::vector<need> needs;
   for (const load_lease& each : held) {
     loading.keys.push_back(each.key);
@@ -210,7 +224,7 @@ pending<load_runner::entries> load_runner::load(shared_call call, leases held, b
   }
   const auto context =
       std::make_shared<load_context>(std::move(loading), refreshing ? nullptr : call->parent);
-  keep_alive(held, call->options.lease, context);
+  keep_alive(std::make_shared<const leases>(held), call->options.lease, context);
 
   entries loaded;
   std::exception_ptr failure;
@@ -264,11 +278,14 @@ pending<load_runner::entries> load_runner::start_loader(const shared_call& call,
   return result.result();
 }
 
-pending<void> load_runner::keep_alive(leases held, std::chrono::milliseconds length,
+pending<void> load_runner::keep_alive(std::shared_ptr<const leases> held,
+                                      std::chrono::milliseconds length,
                                       std::shared_ptr<load_context> context) {
-  const auto renewal_period = std::chrono::microseconds{length} / 4;
+  const auto renewal_period =
+      std::min(std::chrono::microseconds{length} / 4, longest_renewal_period);
   deadline renew_at = steady_clock::now() + renewal_period;
   deadline search_at = steady_clock::now() + cycle_search_period;
+  std::optional<pending<void>> search;
   while (true) {
     co_await executor_.sleep_until(std::min(renew_at, search_at));
     if (context->finished() || executor_.closed())
@@ -277,12 +294,13 @@ pending<void> load_runner::keep_alive(leases held, std::chrono::milliseconds len
     if (now >= renew_at) {
       renew_at = now + renewal_period;
       // A void lease stays void, and `fill` will find that out.
-      for (const load_lease& each : held)
+      for (const load_lease& each : *held)
         static_cast<void>(source_->renew_lease(each, length));
     }
     if (now >= search_at) {
       search_at = now + cycle_search_period;
-      search_for_cycles(source_, context);
+      if (!search || search->ready())
+        search = search_for_cycles(source_, context);
     }
   }
 }

@@ -28,8 +28,7 @@ public:
 
   /// The client stops only when `calls` is zero.
   load_runner(std::shared_ptr<coordinator> source, const cache_options& options, executor& on,
-              std::atomic<std::size_t>& calls)
-      : source_{std::move(source)}, options_{options}, executor_{on}, calls_{calls} {}
+              std::atomic<std::size_t>& calls);
 
   [[nodiscard]] pending<entries> get_all(shared_call call);
 
@@ -43,19 +42,22 @@ private:
   pending<load_ticket> ask_once(const shared_call& call, const value& key, bool wait);
   pending<entries> load(shared_call call, leases held, bool refreshing);
   pending<entries> start_loader(const shared_call& call, std::shared_ptr<load_context> context);
-  pending<void> keep_alive(leases held, std::chrono::milliseconds length,
+  pending<void> keep_alive(std::shared_ptr<const leases> held, std::chrono::milliseconds length,
                            std::shared_ptr<load_context> context);
   pending<void> store(leases held, entries loaded, load_options options, bool in_background);
   pending<void> fill(load_lease held, value loaded, load_options options);
   pending<void> fail(leases held, std::string failure);
   pending<void> refresh(shared_call call, leases held);
 
-  need note_need(const load_call& call, const value& key, std::function<void()> break_cycle) const;
+  need note_need(const load_call& call, const value& key,
+                 std::function<void(const error&)> give_up) const;
   void report(const value& key, const std::exception_ptr& failure) const;
   template <class T>
   pending<T> keep_client_for(pending<T> work);
 
   std::shared_ptr<coordinator> source_;
+  /// The same for all caches on one coordinator, with a follower or without.
+  const void* identity_;
   const cache_options& options_;
   executor& executor_;
   std::atomic<std::size_t>& calls_;

@@ -39,9 +39,11 @@ private:
     if (idle_ >= std::min(queue_.size(), max_running - running_) || start_thread() ||
         running_ + idle_ > 0)
       return;
-    const job_type refused = take();
+    // Any of these may be the load that all the threads are waiting for.
+    const std::deque<job_type> refused = std::exchange(queue_, {});
     lock.unlock();
-    refused(false);
+    for (const job_type& each : refused)
+      each(false);
   }
 
   bool start_thread() try {

@@ -1,5 +1,7 @@
 #include "actors/shard/engine.hpp"
 
+#include <keyward/limits.hpp>
+
 #include "actors/shard/shard_actor.hpp"
 #include "messages/protocol/codec.hpp"
 
@@ -102,6 +104,7 @@ wall_time engine::now() const {
 }
 
 namespace_statistics engine::statistics(std::string_view namespace_name) const {
+  check_size("namespace's name", namespace_name.size(), max_namespace_bytes);
   return state_->commons.board.statistics.read(stored_name(namespace_name));
 }
 

@@ -13,6 +13,10 @@ namespace {
 
 constexpr wall_time::duration instant{1};
 
+wall_time time_for_deadlines(const task& work) {
+  return std::max(work.now, work.request.expired_through);
+}
+
 } // namespace
 
 decision key_coordinator::decide(task next) {
@@ -39,8 +43,7 @@ decision key_coordinator::decide(task next) {
 
 void key_coordinator::remove_what_is_due(decision& made) {
   const task& work = made.task;
-  if (present_.lifespan &&
-      present_.lifespan->expires <= std::max(work.now, work.request.expired_through))
+  if (present_.lifespan && present_.lifespan->expires <= time_for_deadlines(work))
     remove(made, event_kind::expired, expiry_of(present_.version));
   if (lease_ && lease_->until <= work.uptime)
     lease_.reset();
@@ -69,10 +72,11 @@ void key_coordinator::dispatch(decision& made) {
 
 /// A deadline that a read moves keeps its version, so readers do not make updaters stale.
 void key_coordinator::read(decision& made) {
-  if (!present_.lifespan || made.task.now < present_.lifespan->moves_from())
+  const wall_time now = time_for_deadlines(made.task);
+  if (!present_.lifespan || now < present_.lifespan->moves_from())
     return;
   entry touched = present_;
-  touched.lifespan->note_read(made.task.now);
+  touched.lifespan->note_read(now);
   store(made, std::move(touched));
 }
 
@@ -81,7 +85,7 @@ void key_coordinator::write(decision& made) {
   if (made.reply.outcome != outcome::applied)
     return;
   check_room(made.task);
-  store_value(made, made.task.request.next, next_stamp(made.task));
+  store_value(made, made.task.request.next, next_stamp(made.task, made.task.now));
 }
 
 void key_coordinator::merge(decision& made) {
@@ -108,7 +112,7 @@ void key_coordinator::invalidate(decision& made) {
   lease_.reset();
   const selection wanted = decode_selection(made.task.request.guard.value_or(blob{}).view());
   if (selects_encoded_value(wanted, present_.content.view()))
-    store_value(made, {}, next_stamp(made.task));
+    store_value(made, {}, next_stamp(made.task, made.task.now));
 }
 
 void key_coordinator::amend_roster(decision& made) {
@@ -134,7 +138,8 @@ void key_coordinator::load(decision& made) {
   if (!absent && !needs_refresh(work.request, made.reply, work.now))
     return;
   if (!lease_ && work.room.lease)
-    lease_ = {work.offered, terms.through, terms.asker, work.uptime, work.uptime + terms.length};
+    lease_ = {work.offered, terms.through, terms.asker, work.uptime, work.uptime + terms.length,
+              work.now};
   if (lease_ && lease_->through == terms.through && lease_->asker == terms.asker)
     made.reply.lease = {lease_state::granted, lease_->token};
   else if (absent && lease_)
@@ -157,20 +162,20 @@ void key_coordinator::use_lease(decision& made) {
     return;
   }
   const lease_news ended{lease_state::ended, lease_->token, work.uptime - lease_->granted_at};
-  lease_.reset();
+  const wall_time began = std::exchange(lease_, std::nullopt)->began;
   if (asked.what == operation::fill)
-    fill(made);
+    fill(made, began);
   else if (!asked.next.empty())
     made.for_waiters = failed(errc::load_failed, std::string{asked.next.view()});
   made.reply.lease = ended;
 }
 
-void key_coordinator::fill(decision& made) {
+void key_coordinator::fill(decision& made, wall_time began) {
   const blob& result = made.task.request.next;
   // Unless the result is stored, those who waited would each have to load it again.
   made.for_waiters = reply{.held = result, .lease = lease_news{lease_state::shared}};
   check_room(made.task);
-  store_value(made, result, next_stamp(made.task));
+  store_value(made, result, next_stamp(made.task, began));
   if (!result.empty())
     made.for_waiters.reset();
 }
@@ -202,7 +207,8 @@ void key_coordinator::store_value(decision& made, const blob& content, wall_time
   if (!content.empty()) {
     next.kind = entry_kind::live;
     next.lifespan = work.rule->lifespan_for(
-        work.request.expiry, work.request.what == operation::merge ? written : work.now,
+        work.request.expiry,
+        work.request.what == operation::merge ? written : time_for_deadlines(work),
         present_.lifespan);
   }
   const bool replaced = !present_.content.empty();
@@ -224,8 +230,8 @@ void key_coordinator::store(decision& made, entry next) {
   made.rows.push_back({made.task.request.key.stored, present_});
 }
 
-wall_time key_coordinator::next_stamp(const task& work) const {
-  return std::max({work.now, present_.written + instant,
+wall_time key_coordinator::next_stamp(const task& work, wall_time made_at) const {
+  return std::max({made_at, present_.written + instant,
                    work.request.next.empty() ? work.tombstone_floor : wall_time{}});
 }
 

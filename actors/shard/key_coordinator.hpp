@@ -13,6 +13,9 @@ struct lease {
   std::uint64_t asker = 0;
   wall_time::duration granted_at{};
   wall_time::duration until{};
+  /// By the clock. The result counts as written then, so that a provisional write made during the
+  /// load outranks it.
+  wall_time began{};
 };
 
 /// How much one write may add.
@@ -88,14 +91,14 @@ private:
 
   void load(decision& made);
   void use_lease(decision& made);
-  void fill(decision& made);
+  void fill(decision& made, wall_time began);
 
   void check_room(const task& work) const;
   /// Stores a client's value or delete, which voids the lease.
   void store_value(decision& made, const blob& content, wall_time written);
   void remove(decision& made, event_kind how, version as);
   void store(decision& made, entry next);
-  [[nodiscard]] wall_time next_stamp(const task& work) const;
+  [[nodiscard]] wall_time next_stamp(const task& work, wall_time made_at) const;
   [[nodiscard]] outcome judge(const task& work);
   [[nodiscard]] bool guard_matches(const blob& guard) const;
 

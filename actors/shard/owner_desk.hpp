@@ -22,7 +22,7 @@ struct assignment {
 class owner_desk {
 public:
   owner_desk(partition_set& partitions, shard_context& context, const notice_board& board)
-      : partitions_{partitions}, context_{context}, clock_{board.clock},
+      : partitions_{partitions}, context_{context}, shards_{board.shards()}, clock_{board.clock},
         quota_{board.rules, board.evictor, context.store}, leases_{context, concluded_} {}
 
   /// The replica of `partition` must be taking requests.
@@ -31,14 +31,15 @@ public:
 
   /// Whether `asked` should be put off until the disk or eviction has caught up.
   [[nodiscard]] bool must_wait(const request& asked) const {
-    return !asked.is_read() && (context_.store.congested() || quota_.must_wait(asked));
+    return !asked.is_read() && (context_.store.congested() ||
+                                quota_.must_wait(asked, shards_ * (context_.linked.size() + 1)));
   }
 
   /// Returns a version for a purge of the tombstones before `through`. No write will have it, and
   /// no tombstone with a later version will be that old. This node must own the partition.
   [[nodiscard]] version plan_purge(partition_id partition, wall_time through);
 
-  void link_lost(member_id peer) { leases_.link_lost(peer); }
+  void link_changed(member_id peer, bool linked) { leases_.link_changed(peer, linked); }
 
   /// Concludes the requests that the partition's progress has settled, one way or the other.
   /// Returns true the first time in each epoch that the partition is found to take requests.
@@ -93,6 +94,7 @@ private:
 
   partition_set& partitions_;
   shard_context& context_;
+  std::size_t shards_;
   const expiry_clock& clock_;
   quota quota_;
   std::map<partition_id, books> books_;

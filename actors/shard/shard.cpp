@@ -55,43 +55,46 @@ void shard::read_board() {
 
 call_id shard::submit(request asked, std::stop_token abandoned) {
   const call_id id{++last_call_};
-  const auto pass_back = [this, id](reply answered) {
-    output_.replies.emplace_back(id, std::move(answered));
-  };
   switch (asked.what) {
+    case operation::recent_read:
+    case operation::latest_read: submit_read(id, std::move(asked)); break;
     case operation::load: submit_load(id, std::move(asked), std::move(abandoned)); break;
     case operation::renew_lease:
     case operation::end_lease:
     case operation::fill: submit_lease_use(id, std::move(asked)); break;
     case operation::sweep:
       loads_.void_own_leases(asked.key.stored, false);
-      sweeper_.sweep(std::move(asked), roster_ && roster_->members.size() == 1, pass_back);
+      sweeper_.sweep(std::move(asked), roster_ && roster_->members.size() == 1, passing_back(id));
       break;
-    case operation::recent_read:
-    case operation::latest_read: {
-      auto count = [this, pass_back, key = asked.key.stored](reply answered) {
-        if (!answered.failure)
-          board_.note_read(key, !answered.held.empty());
-        pass_back(std::move(answered));
-      };
-      router_.submit(std::move(asked), std::move(count));
-      break;
-    }
-    default:
-      if (asked.basis) {
-        auto count = [pass_back, &counters = board_.statistics.of(namespace_of(asked.key.stored))](
-                         reply answered) {
-          counters.stale_retries += answered.outcome == outcome::stale ? 1 : 0;
-          pass_back(std::move(answered));
-        };
-        router_.submit(std::move(asked), std::move(count));
-        break;
-      }
-      if (asked.is_plain_write())
-        loads_.void_own_leases(asked.key.stored, true);
-      router_.submit(std::move(asked), pass_back);
+    default: submit_write(id, std::move(asked));
   }
   return id;
+}
+
+reply_handler shard::passing_back(call_id id) {
+  return [this, id](reply answered) { output_.replies.emplace_back(id, std::move(answered)); };
+}
+
+void shard::submit_read(call_id id, request asked) {
+  auto count = [this, id, key = asked.key.stored](reply answered) {
+    if (!answered.failure)
+      board_.note_read(key, !answered.held.empty());
+    output_.replies.emplace_back(id, std::move(answered));
+  };
+  router_.submit(std::move(asked), std::move(count));
+}
+
+void shard::submit_write(call_id id, request asked) {
+  if (!asked.basis && !loads_.has_own_leases())
+    return router_.submit(std::move(asked), passing_back(id));
+  auto follow_up = [this, id, key = asked.key.stored](reply answered) {
+    if (answered.outcome == outcome::stale)
+      ++board_.statistics.of(namespace_of(key)).stale_retries;
+    else if (!answered.failure && answered.outcome != outcome::mismatch)
+      loads_.void_own_leases(key, true);
+    output_.replies.emplace_back(id, std::move(answered));
+  };
+  router_.submit(std::move(asked), std::move(follow_up));
 }
 
 void shard::submit_load(call_id id, request asked, std::stop_token abandoned) {
@@ -147,12 +150,18 @@ void shard::receive(member_id from, envelope message) {
     member_->partitions.receive(from, message);
 }
 
+void shard::link_made(member_id peer) {
+  context_.linked.insert(peer);
+  if (member_)
+    member_->desk.link_changed(peer, true);
+}
+
 void shard::link_lost(member_id peer) {
   context_.backlog.erase(peer);
   if (context_.linked.erase(peer) == 0 || !member_)
     return;
   member_->partitions.link_lost(peer);
-  member_->desk.link_lost(peer);
+  member_->desk.link_changed(peer, false);
   router_.link_lost(peer);
 }
 

@@ -46,7 +46,7 @@ public:
   void receive(member_id from, envelope message);
   void decided(decision made) { member_->desk.decided(std::move(made)); }
   void saved(std::uint64_t sync) { context_.out.saved(sync); }
-  void link_made(member_id peer) { context_.linked.insert(peer); }
+  void link_made(member_id peer);
   void link_lost(member_id peer);
   void note_backlog(member_id peer, std::size_t bytes) { context_.backlog[peer] = bytes; }
   void tick();
@@ -76,6 +76,9 @@ private:
                      const change_range& changes) override;
   void before_overwrite(const std::vector<row>& rows) override;
 
+  [[nodiscard]] reply_handler passing_back(call_id id);
+  void submit_read(call_id id, request asked);
+  void submit_write(call_id id, request asked);
   void submit_load(call_id id, request asked, std::stop_token abandoned);
   void submit_lease_use(call_id id, request asked);
   /// Returns whether it did anything that may give it more to do.

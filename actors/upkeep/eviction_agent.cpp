@@ -6,6 +6,9 @@ namespace {
 constexpr std::size_t page_bytes = std::size_t{512} << 10U;
 constexpr std::size_t reported_bytes_a_tick = std::size_t{4} << 20U;
 
+constexpr ticks patience_a_rank = in_ticks(std::chrono::milliseconds{200});
+constexpr ticks patient_ranks = 4;
+
 } // namespace
 
 void eviction_agent::note(const std::vector<row>& rows, bool found) {
@@ -49,9 +52,13 @@ void eviction_agent::report_stored_rows() {
   }
 }
 
-void eviction_agent::carry_out(bool reads_too) {
-  evictor_.update(std::exchange(notes_, {}));
-  const eviction_orders orders = evictor_.take_orders(options_.index, reads_too);
+void eviction_agent::carry_out(bool on_tick) {
+  // Of the nodes that reach each other, the one with the lowest id acts first.
+  const auto rank = static_cast<ticks>(
+      std::distance(context_.linked.begin(), context_.linked.lower_bound(context_.self)));
+  const ticks patience = rank == 0 ? 0 : (1 + (rank - 1) % patient_ranks) * patience_a_rank;
+  evictor_.update(std::exchange(notes_, {}), patience, on_tick && options_.index == 0);
+  const eviction_orders orders = evictor_.take_orders(options_.index, on_tick);
   for (const std::string& key : orders.victims)
     ask_to_evict(key);
   share(orders.reads);

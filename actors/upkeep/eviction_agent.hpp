@@ -23,7 +23,7 @@ public:
 
 private:
   void report_stored_rows();
-  void carry_out(bool reads_too);
+  void carry_out(bool on_tick);
   void ask_to_evict(const std::string& key);
   void share(const std::vector<std::uint64_t>& reads);
 

@@ -16,6 +16,11 @@ store_usage one_entry(std::uint64_t bytes) {
   return {.entries = 1, .bytes = bytes};
 }
 
+std::uint64_t excess(std::uint64_t used, std::uint64_t leaving, std::uint64_t bound) {
+  const std::uint64_t staying = used - std::min(used, leaving);
+  return staying - std::min(staying, bound);
+}
+
 bool counts_entries_only(const namespace_rule& rule) {
   return rule.max_entries != unlimited && rule.max_bytes == unlimited;
 }
@@ -53,7 +58,7 @@ void evictor::note_reads_elsewhere(const std::vector<std::uint64_t>& keys) {
     note_hit(entry_id{key});
 }
 
-void evictor::update(const std::vector<row_note>& rows) {
+void evictor::update(const std::vector<row_note>& rows, ticks patience, bool on_tick) {
   const std::scoped_lock lock{mutex_};
   start_policies();
   if (generation_ == 0)
@@ -65,7 +70,7 @@ void evictor::update(const std::vector<row_note>& rows) {
   }
   for (const row_note& each : rows)
     note(each);
-  choose_victims();
+  choose_victims(patience, on_tick);
 }
 
 eviction_orders evictor::take_orders(std::size_t shard, bool reads_too) {
@@ -111,7 +116,7 @@ void evictor::note(const row_note& row) {
     // No policy could tell the two keys apart, so the newcomer goes.
     if (row.bytes > 0)
       orders_for(hash_of(row.key)).victims.push_back(row.key);
-  } else if (row.found && row.bytes == known->second.bytes) {
+  } else if (row.found && row.bytes == known->second.bytes && !known->second.leaving) {
     return;
   } else if (row.bytes == 0 || known->second.leaving) {
     forget(known, in);
@@ -153,25 +158,24 @@ void evictor::forget(table::iterator which, pool& in) {
 }
 
 // The store's own totals decide, because after a restart the policies know only part of it.
-void evictor::choose_victims() {
+void evictor::choose_victims(ticks patience, bool on_tick) {
   for (pool& each : pools_) {
     const namespace_rule& rule = *each.rule;
     if (!each.policy || !rule.has_bound())
       continue;
     const store_usage used = store_.usage_in(*rule.name);
-    const auto is_past = [](std::uint64_t has, std::uint64_t leaving, std::uint64_t bound) {
-      return has > leaving && has - leaving > bound;
-    };
-    while ((is_past(used.entries, each.leaving.entries, rule.max_entries) ||
-            is_past(used.bytes, each.leaving.bytes, rule.max_bytes)) &&
-           choose_victim(each)) {
+    each.extra_entries.observe(excess(used.entries, each.leaving.entries, rule.max_entries),
+                               patience, on_tick);
+    each.extra_bytes.observe(excess(used.bytes, each.leaving.bytes, rule.max_bytes), patience,
+                             on_tick);
+    while ((each.extra_entries.is_due() || each.extra_bytes.is_due()) && choose_victim(each)) {
     }
   }
 
   const auto can_give = [](const pool& each) { return each.stuck ? 0 : each.held.bytes; };
-  for (const std::uint64_t used = store_.usage().bytes;
-       used > leaving_.bytes && used - leaving_.bytes > rules_.max_bytes() &&
-       choose_victim(*std::ranges::max_element(pools_, {}, can_give));) {
+  extra_bytes_.observe(excess(store_.usage().bytes, leaving_.bytes, rules_.max_bytes()), patience,
+                       on_tick);
+  while (extra_bytes_.is_due() && choose_victim(*std::ranges::max_element(pools_, {}, can_give))) {
   }
 }
 
@@ -190,6 +194,9 @@ bool evictor::choose_victim(pool& from) {
   replace_usage(from.held, victim, {});
   replace_usage(from.leaving, {}, victim);
   replace_usage(leaving_, {}, victim);
+  from.extra_entries.note_victim(1);
+  from.extra_bytes.note_victim(victim.bytes);
+  extra_bytes_.note_victim(victim.bytes);
   orders_for(static_cast<std::uint64_t>(*named)).victims.push_back(known->second.key);
   return true;
 }

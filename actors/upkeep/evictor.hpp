@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/upkeep/excess_gauge.hpp"
 #include "actors/upkeep/namespace_rules.hpp"
 #include "actors/upkeep/read_buffer.hpp"
 #include "storage/store.hpp"
@@ -29,9 +30,9 @@ struct eviction_orders {
 /// Keeps a node within its bounds. All its shards share one, so that a policy sees a whole
 /// namespace however many cores there are.
 ///
-/// Each replica runs the policies over all that it stores, and asks the owners to evict its
-/// victims. Replicas see the same writes and hear of each other's reads, so they mostly name the
-/// same victims, and after a failover the new owner's policies are already warm.
+/// Each replica runs the policies over all that it stores, hears of the others' reads, and asks the
+/// owners to evict its victims. So after a failover the policies are already warm. `excess_gauge`
+/// keeps the replicas from all making room for the same write.
 ///
 /// Each namespace with settings has a policy of its own, and the rest share one. When the node as a
 /// whole is past its bound, the largest of them gives way.
@@ -50,8 +51,9 @@ public:
   }
   void note_reads_elsewhere(const std::vector<std::uint64_t>& keys);
 
-  /// Notes `rows`, and chooses victims if the node is then past a bound.
-  void update(const std::vector<row_note>& rows);
+  /// Notes `rows`, and chooses victims if the node is then past a bound. The last two arguments are
+  /// for `excess_gauge`; one shard only counts the ticks.
+  void update(const std::vector<row_note>& rows, ticks patience, bool on_tick);
 
   /// With `reads_too` once a tick, so that they travel in batches.
   [[nodiscard]] eviction_orders take_orders(std::size_t shard, bool reads_too);
@@ -76,6 +78,8 @@ private:
     store_usage held{};
     store_usage leaving{};
     std::atomic<bool> stuck = false;
+    excess_gauge extra_entries{};
+    excess_gauge extra_bytes{};
   };
 
   struct tracked {
@@ -91,7 +95,7 @@ private:
   void note_hit(entry_id id);
   void forget(table::iterator which, pool& in);
   void admit(pool& in, const row_note& row);
-  void choose_victims();
+  void choose_victims(ticks patience, bool on_tick);
   [[nodiscard]] bool choose_victim(pool& from);
   [[nodiscard]] pool& pool_of(std::string_view key);
   [[nodiscard]] eviction_orders& orders_for(std::uint64_t hash);
@@ -106,6 +110,7 @@ private:
   std::deque<pool> pools_;
   table entries_;
   store_usage leaving_;
+  excess_gauge extra_bytes_;
   std::vector<eviction_orders> orders_;
 };
 

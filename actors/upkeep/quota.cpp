@@ -40,9 +40,9 @@ void quota::reserve(task& work) {
     replace_usage(used, {}, held->second);
   work.room.entries = left_of(rule.max_entries, used.entries);
   work.room.bytes = std::min(left_of(rule.max_bytes, used.bytes), node_room);
-  if (!work.take_up)
-    return;
-  const store_usage before = usage_of(asked.key.stored, work.take_up);
+  const store_usage before =
+      usage_of(asked.key.stored,
+               work.take_up ? work.take_up : store_.find(work.partition, asked.key.stored));
   const store_usage growth{1 - before.entries, 0, left_of(size, before.bytes)};
   if (growth.entries > work.room.entries || growth.bytes > work.room.bytes)
     return;
@@ -58,12 +58,28 @@ void quota::release(const task& work) {
   replace_usage(all_reserved_, work.reserved, {});
 }
 
-bool quota::must_wait(const request& asked) const {
+bool quota::has_its_share(const namespace_rule& rule, std::size_t sharers) const {
+  const auto is_spent = [&](std::uint64_t bound, std::uint64_t used, std::uint64_t reserved) {
+    return reserved > 0 && reserved >= left_of(bound, used) / sharers;
+  };
+  if (is_spent(rules_.max_bytes(), evictor_.kept_bytes(), all_reserved_.bytes))
+    return true;
+  const auto held = rule.has_bound() ? reserved_.find(*rule.name) : reserved_.end();
+  if (held == reserved_.end())
+    return false;
+  const store_usage used = store_.usage_in(*rule.name);
+  return is_spent(rule.max_entries, used.entries, held->second.entries) ||
+         is_spent(rule.max_bytes, used.bytes, held->second.bytes);
+}
+
+bool quota::must_wait(const request& asked, std::size_t sharers) const {
   constexpr std::uint64_t slack_entries = 1024;
   constexpr std::uint64_t slack_bytes = std::uint64_t{1} << 20U;
   const namespace_rule& rule = rules_.of(namespace_of(asked.key.stored));
-  if (!may_add(asked) || !evictor_.evicts(rule))
+  if (!may_add(asked))
     return false;
+  if (!evictor_.evicts(rule))
+    return sharers > 1 && has_its_share(rule, sharers);
   const store_usage used = rule.has_bound() ? store_.usage_in(*rule.name) : store_usage{};
   return is_far_past(rule.max_entries, used.entries, slack_entries) ||
          is_far_past(rule.max_bytes, used.bytes, slack_bytes) ||

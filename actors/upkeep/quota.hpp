@@ -16,10 +16,14 @@ public:
   void reserve(task& work);
   void release(const task& work);
 
-  /// Whether eviction has fallen so far behind that this write should wait for it.
-  [[nodiscard]] bool must_wait(const request& asked) const;
+  /// Whether eviction has fallen so far behind that this write should wait for it; or, where there
+  /// is none, this shard has its share of the room in flight. `sharers` shards in the cluster fill
+  /// it.
+  [[nodiscard]] bool must_wait(const request& asked, std::size_t sharers) const;
 
 private:
+  [[nodiscard]] bool has_its_share(const namespace_rule& rule, std::size_t sharers) const;
+
   const namespace_rules& rules_;
   const evictor& evictor_;
   const store& store_;

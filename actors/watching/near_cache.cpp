@@ -49,6 +49,7 @@ public:
   }
 
   [[nodiscard]] std::uint64_t hits() const noexcept override { return hits_; }
+  [[nodiscard]] const coordinator& source() const noexcept override { return *source_; }
 
   pending<versioned_value> get_recent_value(value key, read_options options) override {
     const auto self = shared_from_this();
@@ -111,7 +112,8 @@ public:
   }
 
   std::shared_ptr<event_source> watch(selection wanted, std::string namespace_name) override {
-    return source_->watch(std::move(wanted), std::move(namespace_name));
+    return std::make_shared<users_watch>(
+        weak_from_this(), source_->watch(std::move(wanted), std::move(namespace_name)));
   }
 
   pending<namespace_statistics> statistics(std::string namespace_name) override {
@@ -119,6 +121,28 @@ public:
   }
 
 private:
+  /// A user's watch may be ahead of the follower's own, and a read after its event must be too.
+  class users_watch final : public event_source {
+  public:
+    users_watch(std::weak_ptr<following_cache> owner, std::shared_ptr<event_source> events)
+        : owner_{std::move(owner)}, events_{std::move(events)} {}
+
+    pending<watch_event> next() override {
+      const std::weak_ptr<following_cache> owner = owner_;
+      const pending<watch_event> coming = events_->next();
+      const watch_event event = co_await coming;
+      if (const auto alive = owner.lock(); alive && event.is_change())
+        alive->drop_unless_at(event.key, event.version);
+      else if (alive)
+        alive->drop_all(std::nullopt);
+      co_return event;
+    }
+
+  private:
+    std::weak_ptr<following_cache> owner_;
+    std::shared_ptr<event_source> events_;
+  };
+
   struct copy {
     versioned_value held;
     std::size_t bytes = 0;
@@ -158,8 +182,12 @@ private:
     const std::size_t bytes = read ? encode(read->value).size() : 0;
     const std::scoped_lock lock{mutex_};
     const auto current = fetching_.find(name);
-    if (current == fetching_.end() || current->second != ticket)
+    if (current == fetching_.end() || current->second != ticket) {
+      // An overlapping read may have kept an older value than this caller is about to see.
+      if (read)
+        drop_locked(name, read->version);
       return;
+    }
     fetching_.erase(current);
     if (!read)
       return;
@@ -201,6 +229,10 @@ private:
   void drop_unless_at(const value& key, std::optional<version> latest) {
     const std::string name = encode(key);
     const std::scoped_lock lock{mutex_};
+    drop_locked(name, latest);
+  }
+
+  void drop_locked(const std::string& name, std::optional<version> latest) {
     fetching_.erase(name);
     if (const auto kept = copies_.lookup(name); kept && kept->held.version != latest)
       copies_.erase(name);

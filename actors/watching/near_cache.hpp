@@ -14,6 +14,7 @@ public:
   /// A recent value of a key in the followed namespace, if it has one.
   [[nodiscard]] virtual std::optional<versioned_value> find(const value& key) = 0;
   [[nodiscard]] virtual std::uint64_t hits() const noexcept = 0;
+  [[nodiscard]] virtual const coordinator& source() const noexcept = 0;
 };
 
 /// Throws if an option is bad, or `source` cannot watch.

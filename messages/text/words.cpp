@@ -51,10 +51,11 @@ std::optional<std::string_view> closest_word(std::string_view word,
   std::optional<std::string_view> closest;
   std::size_t least = word.size() <= 3 ? 2 : 3;
   for (const std::string_view candidate : candidates) {
-    if (word.size() >= candidate.size() + least)
+    if (word.size() > candidate.size() + least)
       continue;
     const std::size_t distance = edit_distance(to_upper(word), to_upper(candidate));
-    if (distance < least) {
+    // Of two as close, the longer: people drop letters more often than they mistake them.
+    if (distance < least || (closest && distance == least && candidate.size() > closest->size())) {
       least = distance;
       closest = candidate;
     }

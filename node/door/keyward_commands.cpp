@@ -179,12 +179,14 @@ command_plan unwatch(const invocation& /*call*/) {
   return plan;
 }
 
+pending<std::string> render_statistics(const engine& of, std::string name) {
+  co_return answer_with(to_notation(to_record(of.statistics(name)))).answer;
+}
+
 command_plan stats(const invocation& call) {
-  const command_options given{call.arguments, {}};
-  return {.job = [&runs = call.target.engine, name = given.namespace_name()] {
-    const promise<std::string> answer;
-    answer.set_value(answer_with(to_notation(to_record(runs.statistics(name)))).answer);
-    return answer.result();
+  return {.job = [&runs = call.target.engine,
+                  name = command_options{call.arguments, {}}.namespace_name()] {
+    return render_statistics(runs, name);
   }};
 }
 

@@ -10,6 +10,8 @@ namespace {
 constexpr std::size_t max_running_commands = 1024;
 constexpr std::size_t max_running_bytes = std::size_t{16} << 20U;
 constexpr std::size_t max_tagged_commands = 65'536;
+/// Each may have a page of a scan to show.
+constexpr std::size_t max_tagged_jobs = 256;
 
 /// Generous, because many clients send a whole pipeline before they read any of its replies.
 constexpr std::size_t max_unsent_bytes = std::size_t{64} << 20U;
@@ -95,9 +97,9 @@ std::optional<command_plan> session::read_plan() try {
                                max_resp_bytes >> 20U));
   command_plan plan = plan_command(command->items, target_);
   // Waiting loads must not crowd out the commands that would end their wait.
-  const bool waits =
-      plan.job || (!plan.requests.empty() && plan.requests[0].what == operation::load);
-  if (plan.tag && tagged_running_ >= (waits ? 1 : 2) * max_tagged_commands) {
+  const bool waits = !plan.requests.empty() && plan.requests[0].what == operation::load;
+  if (plan.tag && (tagged_running_ >= (waits ? 1 : 2) * max_tagged_commands ||
+                   (plan.job && tagged_jobs_ >= max_tagged_jobs))) {
     const auto tag = plan.tag;
     plan = refusal(errc::overloaded, "too many tagged commands are running on this connection");
     plan.tag = tag;
@@ -183,6 +185,7 @@ void session::start(command_plan plan, std::vector<submission>& batch, const wak
   }
   if (tagged) {
     ++tagged_running_;
+    tagged_jobs_ += command->plan.job ? 1U : 0U;
   } else {
     running_.push_back(command);
     running_bytes_ += command->bytes;
@@ -211,6 +214,7 @@ void session::gather_replies(std::size_t unsent) {
     const shared_command done = std::move(tagged_finished_->commands.front());
     tagged_finished_->commands.pop_front();
     lock.unlock();
+    tagged_jobs_ -= done->plan.job ? 1U : 0U;
     write_reply(*done);
   }
 }

@@ -36,10 +36,15 @@ public:
 
   [[nodiscard]] std::string take_output() { return std::exchange(output_, {}); }
 
-  /// False while it has commands that it cannot run yet, which is what slows a client down.
-  [[nodiscard]] bool wants_input() const noexcept { return starved_ && !closing_ && !ended_; }
+  /// False once it has enough that it cannot run yet, which is what slows a client down. It reads a
+  /// little ahead, or it would not notice that a client whose command waits has gone.
+  [[nodiscard]] bool wants_input() const noexcept {
+    return (starved_ || reader_.unread_bytes() < read_ahead_bytes) && !closing_ && !ended_;
+  }
 
 private:
+  static constexpr std::size_t read_ahead_bytes = std::size_t{64} << 10U;
+
   struct running_command {
     command_plan plan;
     std::vector<reply> replies;
@@ -78,6 +83,7 @@ private:
   std::size_t running_bytes_ = 0;
   std::unordered_map<std::string, key_use> keys_in_use_;
   std::size_t tagged_running_ = 0;
+  std::size_t tagged_jobs_ = 0;
   std::shared_ptr<finished_commands> tagged_finished_ = std::make_shared<finished_commands>();
   open_watches watches_;
   held_leases leases_;

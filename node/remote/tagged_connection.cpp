@@ -9,6 +9,8 @@
 
 #include <fmt/core.h>
 
+#include <set>
+
 namespace keyward {
 namespace {
 
@@ -75,8 +77,8 @@ public:
 
   void move_to(std::size_t node) {
     asio::post(loop_.io(), [this, node] {
-      if (node != current_)
-        hang_up(node);
+      wanted_node_ = node;
+      move_if_wanted();
     });
   }
 
@@ -91,6 +93,26 @@ private:
   [[nodiscard]] static error unanswered() {
     return {errc::outcome_unknown, "the connection was lost before the node answered; the command "
                                    "may have taken effect"};
+  }
+
+  /// Hanging up would end the leases, so a move that can wait does.
+  void move_if_wanted() {
+    const auto is_unrepeatable = [](const auto& each) {
+      return each.second.then != if_lost::repeat;
+    };
+    if (!wanted_node_ || !leases_.empty() || std::ranges::any_of(commands_, is_unrepeatable))
+      return;
+    if (const std::size_t node = *std::exchange(wanted_node_, std::nullopt); node != current_)
+      hang_up(node);
+  }
+
+  void note_leases(const words& asked, const resp_message& reply) {
+    if (asked[0] == "KW.FILL" || asked[0] == "KW.FAIL" || asked[0] == "KW.RELEASE")
+      leases_.erase({asked[1], asked[2]});
+    // The lease of a node that is cut off stores nothing, and is no reason to stay there.
+    else if (asked[0] == "KW.LOAD" && reply.items.size() >= 2 && reply.items[0] != "hit" &&
+             parse_version(reply.items[1]).epoch != 0)
+      leases_.emplace(asked[1], reply.items[1]);
   }
 
   bool send(std::uint64_t tag, const words& text) {
@@ -155,6 +177,8 @@ private:
 
   void take_reply(std::map<std::uint64_t, command>::iterator asked, resp_message reply) {
     const command answered = std::move(commands_.extract(asked).mapped());
+    note_leases(answered.text, reply);
+    move_if_wanted();
     if (reply.type != '-')
       return answered.caller.set_value(std::move(reply.items));
     const error cause = resp::parse_error(reply.items.at(0));
@@ -196,6 +220,8 @@ private:
       std::exchange(channel_, nullptr)->close();
     current_ = next_node % nodes_.size();
     next_tag_.reset();
+    leases_.clear();
+    wanted_node_.reset();
     for (auto& [tag, each] : watches_)
       if (each.live)
         interrupt(each);
@@ -255,7 +281,7 @@ private:
                         (nodes_.size() == 1 ? lone_patience : patience))
       lose("it does not answer");
     else if (channel_ && channel_->is_ready() && nodes_.size() > 1 && commands_.empty() &&
-             std::ranges::any_of(watches_, is_stalled))
+             leases_.empty() && std::ranges::any_of(watches_, is_stalled))
       hang_up(current_ + 1); // The node is cut off, and another may not be.
     else if (channel_ && channel_->is_ready() && channel_->silence() > tick_period)
       channel_->send("*1\r\n$4\r\nPING\r\n");
@@ -279,6 +305,9 @@ private:
   std::optional<std::uint64_t> next_tag_;
   std::map<std::uint64_t, command> commands_;
   std::map<std::uint64_t, open_watch> watches_;
+  /// The keys and tokens of those granted on this socket, and not yet used up.
+  std::set<std::pair<std::string, std::string>> leases_;
+  std::optional<std::size_t> wanted_node_;
 };
 
 tagged_connection::tagged_connection(std::vector<address> nodes)

@@ -32,6 +32,7 @@ public:
   explicit resp_reader(expecting what) : what_{what} {}
 
   void feed(std::string_view received);
+  [[nodiscard]] std::size_t unread_bytes() const noexcept { return buffer_.size() - offset_; }
 
   /// The next whole message. An oversized one is reported as soon as it is announced, and then
   /// skipped. Throws `errc::invalid_input` if the stream is not RESP, and is of no use after that.

@@ -39,6 +39,33 @@ TEST(examples, actors) {
   EXPECT_EQ(run_example("actors"), (finished{0, "hits: 1\nhits: 2\nhits: 3\n"}));
 }
 
+TEST(examples, loading) {
+  EXPECT_EQ(run_example("loading"), (finished{0, R"("Ada" "Ada" after 1 query
+"milk" costs 4
+"tea" costs 3
+{"number":13,"odd":true}
+1 invalidated
+{"id":"user:1","name":"Ada"}
+)"}));
+}
+
+TEST(examples, bounds) {
+  EXPECT_EQ(run_example("bounds"),
+            (finished{0, "\"signed in\"\n\"signed in\"\nundefined\nhits: 2, misses: 1\nfull\n"}));
+}
+
+TEST(examples, watching) {
+  EXPECT_EQ(run_example("watching"), (finished{0, R"(found "job:2"
+removed 1
+deleted "job:2", which was {"tries":5}
+)"}));
+}
+
+TEST(examples, threshold) {
+  EXPECT_THAT(run_example("threshold"),
+              testing::FieldsAre(0, EndsWith("old: false, new: true\n"), ""));
+}
+
 TEST(examples, demo) {
   const finished demo =
       run({.words = {KEYWARD_SOURCE_DIR "/docs/examples/demo.sh", KEYWARD_BUILD_DIR},

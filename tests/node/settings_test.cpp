@@ -71,6 +71,37 @@ TEST(settings, a_mistake_is_named_with_its_place_and_remedy) {
   EXPECT_EQ(load_settings({.environment = {{"KEYWARD_PORT", "tcp://"}}}).warnings.size(), 1U);
 }
 
+TEST(settings, namespaces_come_from_tables_and_from_flags) {
+  using namespace std::chrono_literals;
+  const scratch_directory files;
+  const std::string file = files.write("node.toml", R"(eviction = "LRU"
+[namespaces.0]
+max_entries = 10
+expire_after_write = "1h 30m"
+[namespaces."a.b"]
+max_bytes = "1KiB"
+eviction = "off"
+)");
+  const node_options chosen =
+      load_settings({.file = file, .flags = {{"namespaces", "{'0': {max_entries: 20}}"}}}).node;
+  EXPECT_THAT(chosen.namespaces.at("0"),
+              testing::FieldsAre(20U, std::nullopt, "", 90min, std::nullopt));
+  EXPECT_THAT(chosen.namespaces.at("a.b"),
+              testing::FieldsAre(std::nullopt, 1024U, "off", std::nullopt, std::nullopt));
+
+  EXPECT_FAILS(from_file("[namespaces.a]\nmax_entry = 1"), errc::invalid_input,
+               R"(node.toml:2: "max_entry": )");
+  EXPECT_FAILS(from_file("[namespaces.a]\nexpire_after_write = 10"), errc::invalid_input,
+               "a number and a unit");
+  EXPECT_FAILS(from_file("[namespaces]\nmax_entries = 1"), errc::invalid_input,
+               "[namespaces.jobs]");
+  EXPECT_FAILS(from_file("eviction = 'random'"), errc::invalid_input, "node.toml:1: eviction: ");
+  EXPECT_EQ(parse_duration(" 1.5 Hours"), 90min);
+  for (const char* text :
+       {"", "10", "0s", "-1s", "1s5", "1,5s", "1.5ms", "1 month", "infs", "1h-5m"})
+    EXPECT_FAILS(parse_duration(text), errc::invalid_input) << text;
+}
+
 TEST(settings, sizes_are_read_as_people_write_them_and_never_guessed) {
   EXPECT_EQ(parse_size("32MiB"), 32U << 20U);
   EXPECT_EQ(parse_size(" 1.5 gib "), 3U << 29U);

@@ -21,6 +21,8 @@ void ledger::record(partition_id partition, log_index index, const shared_change
     if (!key.starts_with('k'))
       continue;
     const std::vector<entry>& before = history(key);
+    if (written->version == before.back().version && written->content == before.back().content)
+      continue; // A read has moved its deadline.
     const std::string_view content = written->content.view();
     if (written->written <= before.back().written)
       throw violation{fmt::format("resurrection: '{}' displaced a later write or delete", content)};

@@ -8,12 +8,12 @@
 namespace keyward::test {
 namespace {
 
-int run_seeds(std::uint64_t first, std::uint64_t count) {
+int run_seeds(std::uint64_t first, std::uint64_t count, clients load) {
   std::uint64_t failures = 0;
   std::uint64_t writes = 0;
   for (std::uint64_t seed = first; seed < first + count; ++seed) {
-    const trial_result result = run_trial(seed);
-    writes += result.writes_applied;
+    const trial_result result = run_trial(seed, sabotage::none, load);
+    writes += result.writes_applied + result.fills_stored;
     if (result.violation) {
       ++failures;
       fmt::print("{}\n", *result.violation);
@@ -44,12 +44,13 @@ int main(int argc, char** argv) {
   const std::vector<std::string_view> words{argv + 1, argv + argc};
   if (words.size() == 1 && words[0] == "scale")
     return test::print_scale();
-  if (words.size() == 3 && words[0] == "seeds") {
+  if (words.size() == 3 && (words[0] == "seeds" || words[0] == "cache-seeds")) {
     const auto first = parse_integer<std::uint64_t>(words[1]);
     const auto count = parse_integer<std::uint64_t>(words[2]);
     if (first && count)
-      return test::run_seeds(*first, *count);
+      return test::run_seeds(
+          *first, *count, words[0] == "seeds" ? test::clients::updating : test::clients::caching);
   }
-  fmt::print(stderr, "usage: simulator seeds FIRST COUNT\n       simulator scale\n");
+  fmt::print(stderr, "usage: simulator seeds|cache-seeds FIRST COUNT\n       simulator scale\n");
   return 2;
 }

@@ -1,6 +1,7 @@
 #include "tests/simulation/trial.hpp"
 
 #include "actors/cluster/placement.hpp"
+#include "tests/simulation/cache_workload.hpp"
 #include "tests/simulation/workload.hpp"
 
 #include <fmt/core.h>
@@ -30,6 +31,8 @@ simulation_options choose_options(std::uint64_t seed, sabotage mode) {
     chosen.shards.max_coordinators = 2;
   if (dice.percent(20))
     chosen.shards.max_tombstones = 0;
+  chosen.shards.storage.namespaces[std::string{cache_workload::namespace_name}] = {
+      .max_entries = cache_workload::max_entries, .eviction = "lru"};
   return chosen;
 }
 
@@ -37,14 +40,18 @@ class trial {
 public:
   trial(std::uint64_t seed, sabotage mode) : options_{choose_options(seed, mode)} {}
 
-  void run() {
+  void run(clients load) {
     cluster_.settle();
     clients_.emplace(cluster_, 4 + time().below(6), 2 + time().below(8));
+    if (load == clients::caching)
+      caching_.emplace(cluster_, 4 + time().below(12));
     for (const span end = time().now() + storm_length; time().now() < end;) {
       cause_a_fault();
       time().run_for(time().up_to(time().percent(30) ? 2500ms : 300ms));
     }
     clients_->stop();
+    if (caching_)
+      caching_->stop();
     mend_everything();
     check_everything();
   }
@@ -52,6 +59,7 @@ public:
   [[nodiscard]] std::string describe() const { return cluster_.describe(); }
 
   void add_totals(trial_result& to) const {
+    to.fills_stored = caching_ ? caching_->fills_stored() : 0;
     to.writes_applied = clients_ ? clients_->calls_applied() : 0;
     for (node_index node = 0; node < cluster_.size(); ++node)
       to.bytes_sent += cluster_.sent_by(node).bytes;
@@ -177,6 +185,12 @@ private:
 
   void check_everything() {
     time().run_for(3 * gossip_period * tick_length);
+    if (caching_) {
+      if (!time().run_until([&] { return caching_->idle(); }, 30s))
+        throw violation{"a load or an invalidation never ended"};
+      time().run_for(7s); // For the last deadlines, by the slowest clock.
+      caching_->check();
+    }
     check_stores();
     clients_->check_every_copy();
     clients_->check_histories();
@@ -234,21 +248,22 @@ private:
   simulation_options options_;
   simulation cluster_{options_};
   std::optional<workload> clients_;
+  std::optional<cache_workload> caching_;
   std::size_t removals_ = 0;
   std::optional<member_id> lost_;
 };
 
 } // namespace
 
-trial_result run_trial(std::uint64_t seed, sabotage mode) {
+trial_result run_trial(std::uint64_t seed, sabotage mode, clients load) {
   trial_result result;
   trial one{seed, mode};
   try {
-    one.run();
+    one.run(load);
   } catch (const std::exception& cause) {
-    result.violation =
-        fmt::format("seed {0}: {1}\n{2}replay it with: build/tests/simulator seeds {0} 1", seed,
-                    cause.what(), one.describe());
+    result.violation = fmt::format(
+        "seed {0}: {1}\n{2}replay it with: build/tests/simulator {3} {0} 1", seed, cause.what(),
+        one.describe(), load == clients::caching ? "cache-seeds" : "seeds");
   }
   one.add_totals(result);
   return result;

@@ -18,6 +18,16 @@ TEST_P(hundred_seeds, keep_every_promise) {
   EXPECT_GT(writes, 10'000U) << "the faults leave too little work to check";
 }
 
+TEST_P(hundred_seeds, keep_the_promises_of_a_cache_too) {
+  std::uint64_t fills = 0;
+  for (std::uint64_t seed = GetParam(); seed < GetParam() + 100; ++seed) {
+    const trial_result result = run_trial(seed, sabotage::none, clients::caching);
+    ASSERT_FALSE(result.violation) << *result.violation;
+    fills += result.fills_stored;
+  }
+  EXPECT_GT(fills, 2000U) << "the faults leave too little work to check";
+}
+
 INSTANTIATE_TEST_SUITE_P(, hundred_seeds, testing::Values(0, 100, 200, 300, 400, 500));
 
 // Each of these once left a partition stuck while it was being moved.

@@ -91,7 +91,7 @@ public:
   /// The same again, for a temporary lambda with captures that g++ 12 cannot safely await.
   template <detail::fragile_closure Lambda>
     requires std::invocable<Lambda&, const value&>
-  [[nodiscard]] detail::await_by_name<Lambda, value>
+  [[nodiscard]] detail::await_by_name<value>
   operator()(value key, Lambda&& update, pattern guard = undefined, expiry lasts = {}) const {
     return (*this)(std::move(key), updater{std::forward<Lambda>(update)}, std::move(guard), lasts);
   }
@@ -114,9 +114,9 @@ public:
   /// If `load` throws, its caller gets the exception, and the others `errc::load_failed` with its
   /// message. After `cancel`, this call alone fails, with `errc::cancelled`.
   template <class Loader>
-  [[nodiscard]] detail::pending_with<Loader, value> get_or_load(value key, Loader&& load,
-                                                                load_options options = {},
-                                                                std::stop_token cancel = {}) const {
+  [[nodiscard]] detail::pending_with<value, detail::fragile_closure<Loader>>
+  get_or_load(value key, Loader&& load, load_options options = {},
+              std::stop_token cancel = {}) const {
     return load_one(std::move(key),
                     detail::make_loader<detail::one_key>(std::forward<Loader>(load)), options,
                     std::move(cancel));
@@ -126,7 +126,7 @@ public:
   /// is loading, and returns pairs of key and value, such as a map. A key that it leaves out is not
   /// in the result.
   template <class Loader>
-  [[nodiscard]] detail::pending_with<Loader, std::map<value, value>>
+  [[nodiscard]] detail::pending_with<std::map<value, value>, detail::fragile_closure<Loader>>
   get_all(array keys, Loader&& load, load_options options = {}, std::stop_token cancel = {}) const {
     return load_many(std::move(keys),
                      detail::make_loader<detail::many_keys>(std::forward<Loader>(load)), options,
@@ -135,15 +135,30 @@ public:
 
   /// One page of the entries that `wanted` picks, in no useful order. For the next, pass its
   /// cursor. An entry that is there from the first page to the last comes exactly once.
-  [[nodiscard]] pending<scan_page> scan(selection wanted = {}, std::string cursor = {}) const;
+  [[nodiscard]] pending<scan_page> scan(const selection& wanted = detail::defaults<selection>(),
+                                        std::string cursor = {}) const;
 
   /// Removes the entries that `wanted` picks, and voids the loads among its keys. Yields how many
   /// it removed. If it could not reach every part, it fails with `errc::outcome_unknown`.
-  [[nodiscard]] pending<std::uint64_t> invalidate(selection wanted) const;
-  [[nodiscard]] pending<std::uint64_t> clear() const { return invalidate({}); }
+  [[nodiscard]] pending<std::uint64_t> invalidate(const selection& wanted) const;
+  [[nodiscard]] pending<std::uint64_t> clear() const { return invalidate(selection{}); }
 
   /// Yields once no later change can be missed. For one key, pass `{.keys = key}`.
-  [[nodiscard]] pending<watcher> watch(selection wanted = {}) const;
+  [[nodiscard]] pending<watcher>
+  watch(const selection& wanted = detail::defaults<selection>()) const;
+
+  // The same three, for a braced selection, which g++ 12 cannot safely await.
+
+  [[nodiscard]] detail::pending_with<scan_page> scan(selection&& wanted,
+                                                     std::string cursor = {}) const {
+    return scan(wanted, std::move(cursor));
+  }
+  [[nodiscard]] detail::pending_with<std::uint64_t> invalidate(selection&& wanted) const {
+    return invalidate(wanted);
+  }
+  [[nodiscard]] detail::pending_with<watcher> watch(selection&& wanted) const {
+    return watch(wanted);
+  }
 
   [[nodiscard]] cache_statistics statistics() const;
   /// The namespace as the node that serves this cache sees it.

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <keyward/detail/callables.hpp>
 #include <keyward/namespaces.hpp>
-#include <keyward/pending.hpp>
 #include <keyward/selection.hpp>
 #include <keyward/watch_event.hpp>
 
@@ -116,18 +116,20 @@ public:
 
   /// A value that the key has held. It is no older than any that the same node gave out before,
   /// but a remote coordinator that has had to move to another node may find an older one there.
-  [[nodiscard]] virtual pending<versioned_value> get_recent_value(value key,
-                                                                  read_options options = {}) = 0;
+  [[nodiscard]] virtual pending<versioned_value>
+  get_recent_value(value key, read_options options = detail::defaults<read_options>()) = 0;
 
   /// Stores `next` if the latest value matches `guard`: `applied` or `mismatch`. With `M::any()` it
   /// may also be `provisional`.
-  [[nodiscard]] virtual pending<write_result> set_cache_value(value key, value next, pattern guard,
-                                                              write_options options = {}) = 0;
+  [[nodiscard]] virtual pending<write_result>
+  set_cache_value(value key, value next, pattern guard,
+                  write_options options = detail::defaults<write_options>()) = 0;
 
   /// Stores `next` if the key is still at the version `basis`: `applied` or `stale`. A stale reply
   /// carries the latest value and version, so a retry needs no read.
   [[nodiscard]] virtual pending<write_result>
-  update_cache_value(value key, value next, version basis, write_options options = {}) = 0;
+  update_cache_value(value key, value next, version basis,
+                     write_options options = detail::defaults<write_options>()) = 0;
 
   /// The key's value, or the lease to load it. Fails with `errc::load_failed` if the load that it
   /// waited for does.

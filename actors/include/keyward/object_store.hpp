@@ -4,8 +4,8 @@
 
 namespace keyward {
 
-/// A value, a `pending` one, or a function of no arguments that returns either. The function is
-/// called at once, on the caller's thread.
+namespace detail {
+
 class deferred {
 public:
   template <class Source>
@@ -31,20 +31,48 @@ private:
   pending<value> result_;
 };
 
-/// Objects by id, under a name of their own in a cache: the key of each is `[name, id]`. A call
-/// waits for its arguments, and if one of them fails, fails with that and changes nothing.
+} // namespace detail
+
+/// Objects by id, under a name of their own in a cache: the key of each is `[name, id]`.
+///
+/// An id or an object is a value, a `pending` one, or a function of no arguments that returns
+/// either and is called at once. A call waits for its arguments, and if one of them fails, fails
+/// with that and changes nothing.
 class object_store {
+  template <class T, class... Arguments>
+  using result = detail::pending_with<T, (detail::fragile_closure<Arguments> || ...)>;
+
 public:
   object_store(cache in, std::string name) : cache_{std::move(in)}, name_{std::move(name)} {}
 
-  [[nodiscard]] pending<outcome> set(deferred id, deferred object, expiry lasts = {}) const;
+  template <class Id, class Object>
+  [[nodiscard]] result<outcome, Id, Object> set(Id&& id, Object&& object, expiry lasts = {}) const {
+    return write(std::forward<Id>(id), std::forward<Object>(object), lasts);
+  }
+
   /// Yields `undefined` if there is none.
-  [[nodiscard]] pending<value> get(deferred id) const;
-  [[nodiscard]] pending<bool> has(deferred id) const;
-  [[nodiscard]] pending<outcome> erase(deferred id) const;
+  template <class Id>
+  [[nodiscard]] result<value, Id> get(Id&& id) const {
+    return read(std::forward<Id>(id));
+  }
+
+  template <class Id>
+  [[nodiscard]] result<bool, Id> has(Id&& id) const {
+    return find(std::forward<Id>(id));
+  }
+
+  template <class Id>
+  [[nodiscard]] result<outcome, Id> erase(Id&& id) const {
+    return write(std::forward<Id>(id), undefined, {});
+  }
 
 private:
+  using deferred = detail::deferred;
+
   [[nodiscard]] pending<value> key_of(deferred id) const;
+  [[nodiscard]] pending<outcome> write(deferred id, deferred object, expiry lasts) const;
+  [[nodiscard]] pending<value> read(deferred id) const;
+  [[nodiscard]] pending<bool> find(deferred id) const;
 
   cache cache_;
   value name_;

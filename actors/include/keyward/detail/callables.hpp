@@ -21,41 +21,46 @@ using awaited_t = typename awaited<std::remove_cvref_t<T>>::type;
 template <class T>
 concept is_pending = !std::same_as<awaited_t<T>, std::remove_cvref_t<T>>;
 
-// Before version 13, g++ destroys a lambda's captures twice if the lambda is written inside a
-// `co_await` expression. No library can mend that, but it can keep such a call from compiling.
+// Before version 13, g++ destroys the members of a lambda or of a braced struct twice if it is
+// written inside a `co_await` expression. No library can mend that, but it can keep such a call
+// from compiling.
 #if defined(__GNUC__) && !defined(__clang__) && __GNUC__ < 13
-template <class Function>
-concept fragile_closure =
-    std::is_class_v<Function> && !std::is_trivially_destructible_v<Function> &&
-    !std::is_copy_assignable_v<Function>;
+inline constexpr bool temporaries_are_fragile = true;
 #else
-template <class Function>
-concept fragile_closure = false;
+inline constexpr bool temporaries_are_fragile = false;
 #endif
 
+template <class Function>
+concept fragile_closure =
+    temporaries_are_fragile && std::is_class_v<Function> &&
+    !std::is_trivially_destructible_v<Function> && !std::is_copy_assignable_v<Function>;
+
 /// A `pending` that can be awaited only once it has been put in a variable.
-template <class Lambda, class T>
+template <class T>
 struct await_by_name : pending<T> {
   await_by_name(pending<T> result) : pending<T>{std::move(result)} {}
 
   const pending<T>& operator co_await() const& { return *this; }
   const pending<T>& operator co_await() const&& {
-    static_assert(
-        !fragile_closure<Lambda>,
-        "this g++ would destroy the lambda's captures twice; put the lambda in a variable "
-        "before the co_await, or capture by reference");
+    static_assert(sizeof(T) == 0, "this g++ would destroy the lambda's captures, or the braced "
+                                  "argument, twice; put it in a variable before the co_await");
     return *this;
   }
 };
 
-template <class Lambda, class T>
-struct awaited<await_by_name<Lambda, T>> {
+template <class T>
+struct awaited<await_by_name<T>> {
   using type = T;
 };
 
-/// `pending<T>`, for a call that was given `Function`.
-template <class Function, class T>
-using pending_with =
-    std::conditional_t<fragile_closure<Function>, await_by_name<Function, T>, pending<T>>;
+/// `pending<T>`, for a call with an argument that may be `Fragile`.
+template <class T, bool Fragile = temporaries_are_fragile>
+using pending_with = std::conditional_t<Fragile, await_by_name<T>, pending<T>>;
+
+/// A default argument that is safe in a `co_await` expression, as `{}` is not.
+template <class Options>
+[[nodiscard]] Options defaults() {
+  return {};
+}
 
 } // namespace keyward::detail
