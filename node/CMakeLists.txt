@@ -39,6 +39,9 @@ keyward_library(node
   PRIVATE CAF::io fmt::fmt PkgConfig::edit spdlog::spdlog tomlplusplus::tomlplusplus
     ZLIB::ZLIB)
 
+add_subdirectory(backup)
+add_subdirectory(http)
+
 # What applications link.
 add_library(keyward::keyward ALIAS keyward_node)
 

@@ -85,5 +85,8 @@ keyward_tests(cluster
 keyward_tests(simulation
   SOURCES cache_scenario_test.cpp checker_test.cpp scenario_test.cpp trial_test.cpp
   LIBRARIES simulation)
+add_subdirectory(backup)
+add_subdirectory(clients)
+add_subdirectory(http)
 keyward_tests(conformance
   SOURCES agoric_test.cpp trace_test.cpp)

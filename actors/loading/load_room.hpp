@@ -26,6 +26,7 @@ public:
   /// Takes a request that names a lease, whoever granted it.
   void use_lease(request asked, reply_handler done);
 
+  [[nodiscard]] std::size_t callers() const noexcept { return callers_; }
   [[nodiscard]] bool has_own_leases() const noexcept { return !own_.empty(); }
 
   /// Voids those of this node's own leases whose stored keys start with `prefix`.

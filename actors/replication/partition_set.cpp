@@ -148,6 +148,7 @@ replication_status partition_set::status() const {
     } else {
       const bool current = local.is_voter() && local.in_step() && !transfers_.contains(id);
       found.ready = found.ready && current;
+      found.lag = std::max(found.lag, local.lag());
       found.settled = found.settled && current && local.is_in_place() &&
                       local.owner() == local.preferred_owner();
     }

@@ -25,6 +25,8 @@ struct replication_status {
   std::uint64_t snapshots = 0;
   /// Those that it owns and has on the replicas that the roster wants.
   std::vector<partition_id> placed{};
+  /// The longest that a partition which belongs here has gone without being known to be current.
+  ticks lag = 0;
 };
 
 /// This node's copies of one shard's partitions, and all that keeps them current.

@@ -175,6 +175,8 @@ void replica::receive(member_id from, const append& message) {
   log_.commit(std::min(message.committed, matched));
   in_step_ = matched >= message.committed && log_.committed().epoch == epoch_;
   caught_up_ = caught_up_ || in_step_;
+  if (in_step())
+    in_step_at_ = context_.now;
   if (message.round)
     context_.out.send_once_saved(from, partition_, append_reply{epoch_, true, matched, round});
 }
@@ -257,6 +259,8 @@ void replica::tick_as_owner() {
   consider_changing_voters();
   consider_handover();
   committed_at_last_tick_ = log_.committed().index;
+  if (in_step_)
+    in_step_at_ = context_.now;
 }
 
 void replica::consider_handover() {

@@ -67,6 +67,9 @@ public:
   /// Whether the owner's last word showed it to lack nothing that is committed.
   [[nodiscard]] bool in_step() const noexcept { return in_step_ && log_.whole(); }
 
+  /// How long ago it was last in step.
+  [[nodiscard]] ticks lag() const noexcept { return owns() && in_step_ ? 0 : context_.now - in_step_at_; }
+
   [[nodiscard]] bool is_voter() const;
   /// Whether the roster wants the partition on this node.
   [[nodiscard]] bool is_placed() const { return contains(placement_, context_.self); }
@@ -132,6 +135,7 @@ private:
   ticks majority_reached_at_;
   bool caught_up_ = false;
   bool in_step_ = false;
+  ticks in_step_at_ = context_.now;
 
   /// With no owner: since when it has waited to stand, and how much longer than its rank demands.
   ticks waiting_since_;

@@ -63,7 +63,10 @@ shard_report notice_board::summary() const {
     if (current)
       sum.placed.insert(sum.placed.end(), part.placed.begin(), part.placed.end());
     total.retiring = total.retiring && each.retiring;
+    sum.lag = std::max(sum.lag, part.lag);
     total.calls += each.calls;
+    total.queued += each.queued;
+    total.loads_waiting += each.loads_waiting;
     total.provisional += each.provisional;
     total.provisional_lost += each.provisional_lost;
     total.drained = std::min(total.drained, each.drained);

@@ -20,6 +20,9 @@ struct shard_report {
   /// It has no provisional write from before this time, and will take none.
   wall_time drained{};
   bool retiring = false;
+  /// Requests that wait for an owner or a coordinator, and callers that wait for a load.
+  std::uint64_t queued = 0;
+  std::uint64_t loads_waiting = 0;
 };
 
 /// What the shards of one node share. Each reads and writes the roster and the reports once a tick,

@@ -51,6 +51,7 @@ public:
   [[nodiscard]] std::vector<std::pair<reply_handler, reply>> take_replies() {
     return std::exchange(replies_, {});
   }
+  [[nodiscard]] std::size_t waiting() const noexcept { return parked_.size() + queued_.size(); }
   [[nodiscard]] std::size_t calls() const noexcept { return calls_.size(); }
 
 private:

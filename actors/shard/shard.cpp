@@ -265,6 +265,8 @@ void shard::post_report() {
     report = {member_->partitions.status(), roster_->revision,      router_.calls(),
               member_->outbox.size(),       member_->outbox.lost(), member_->outbox.drained()};
   report.retiring = context_.retiring;
+  report.queued = router_.waiting();
+  report.loads_waiting = loads_.callers();
   board_.post(options_.index, std::move(report));
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/door/commands.hpp"
+#include "node/door/door_meter.hpp"
 #include "node/net/bound_port.hpp"
 
 namespace keyward {
@@ -19,6 +20,8 @@ public:
 
   client_door(const client_door&) = delete;
   client_door& operator=(const client_door&) = delete;
+
+  [[nodiscard]] const door_meter& meter() const noexcept;
 
   /// After this it no longer uses the engine.
   void stop();
