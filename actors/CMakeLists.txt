@@ -33,6 +33,7 @@ keyward_library(actors
     replication/stored_entries.cpp
     replication/tenure.cpp
     shard/coordinator_actor.cpp
+    shard/editor.cpp
     shard/engine.cpp
     shard/key_coordinator.cpp
     shard/notice_board.cpp

@@ -6,6 +6,7 @@ keyward_library(messages
     protocol/request.cpp
     protocol/roster.cpp
     text/line_reader.cpp
+    text/redis_text.cpp
     text/utf8.cpp
     text/words.cpp
     values/bigint.cpp

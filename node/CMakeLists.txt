@@ -14,11 +14,16 @@ keyward_library(node
     cli/status_command.cpp
     door/client_door.cpp
     door/commands.cpp
+    door/connection_commands.cpp
+    door/introspection.cpp
+    door/key_work.cpp
+    door/keyspace_commands.cpp
     door/keyward_commands.cpp
     door/open_watches.cpp
     door/options.cpp
-    door/redis_commands.cpp
     door/session.cpp
+    door/string_commands.cpp
+    door/transaction_commands.cpp
     log.cpp
     net/address.cpp
     net/sockets.cpp

@@ -64,6 +64,11 @@ public:
   [[nodiscard]] store_usage usage_in(std::string_view name) const override {
     return meter_.read(name);
   }
+  [[nodiscard]] usage_by_namespace census(partition_id partition) const override {
+    const contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    return in.usage;
+  }
   [[nodiscard]] bool congested() const override { return false; }
 
 private:
@@ -77,6 +82,7 @@ private:
     by_age tombstones;
     by_age receipts;
     deadline_index deadlines;
+    usage_by_namespace usage;
 
     by_age& ages_of(entry_kind kind) { return kind == entry_kind::receipt ? receipts : tombstones; }
   };
@@ -89,7 +95,9 @@ private:
       in.deadlines.remove(written.key, old->second);
       in.rows.erase(old);
     }
-    meter_.replace(namespace_of(written.key), before, usage_of(written.key, written.entry));
+    const store_usage after = usage_of(written.key, written.entry);
+    replace_usage(in.usage, namespace_of(written.key), before, after);
+    meter_.replace(namespace_of(written.key), before, after);
     in.deadlines.add(written.key, written.entry);
     if (!written.entry)
       return;

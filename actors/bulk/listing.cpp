@@ -31,6 +31,12 @@ std::string just_before(std::string key) {
   return key;
 }
 
+std::optional<wall_time> fixed_deadline(const entry& held) {
+  if (!held.lifespan || held.lifespan->limit == wall_time::max())
+    return std::nullopt;
+  return held.lifespan->limit;
+}
+
 class page_builder {
 public:
   page_builder(const request& asked, wall_time now)
@@ -40,10 +46,16 @@ public:
 
   listing build(const store& from, partition_id partition,
                 const std::function<std::vector<entry_key>()>& keys_in_use) {
+    if (terms_.what == listing_of::counts) {
+      for (const auto& [name, used] : from.census(partition))
+        if (used.entries > 0)
+          page_.counts.emplace(name, used.entries);
+      return std::move(page_);
+    }
     for (const std::string& range : ranges_of(name_, wanted_))
       if (!page_.more_after)
         read_range(from, partition, range);
-    if (terms_.for_invalidation && terms_.after.empty())
+    if (terms_.what == listing_of::targets && terms_.after.empty())
       for (entry_key& key : keys_in_use())
         if (is_entry_key(key.stored) && namespace_of(key.stored) == name_ &&
             selects_encoded_key(wanted_, key.encoded()))
@@ -76,10 +88,13 @@ private:
     const entry& held = *found.entry;
     entry_key key{found.key, held.long_key};
     // An expired entry's deadline may yet be moved by a read that is in flight.
-    const bool visible = terms_.for_invalidation || !held.lifespan || now_ < held.lifespan->expires;
+    const bool visible =
+        terms_.what == listing_of::targets || !held.lifespan || now_ < held.lifespan->expires;
     if (held.kind == entry_kind::live && visible && selects_encoded_key(wanted_, key.encoded()) &&
         selects_encoded_value(wanted_, held.content.view()))
-      page_.items.push_back({std::move(key), terms_.for_invalidation ? blob{} : held.content});
+      page_.items.push_back({std::move(key),
+                             terms_.what == listing_of::entries ? held.content : blob{},
+                             fixed_deadline(held)});
   }
 
   listing_request terms_;

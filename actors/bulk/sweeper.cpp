@@ -56,7 +56,7 @@ void sweeper::advance(const shared_job& work) {
   }
   send(work,
        make_listing_request(asked.key, *asked.partition,
-                            {*asked.guard, *work->after, page_size(asked), true}),
+                            {*asked.guard, *work->after, page_size(asked), listing_of::targets}),
        [this, work](const reply& answered) { remove_listed(work, answered); });
 }
 

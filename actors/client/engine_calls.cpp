@@ -4,7 +4,6 @@
 #include "actors/client/no_blocking.hpp"
 #include "messages/protocol/codec.hpp"
 #include "messages/text/words.hpp"
-#include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
 
 #include <fmt/core.h>
@@ -100,7 +99,7 @@ pending<reply> submit(engine& to, request asked, std::stop_token abandoned) {
   return caller.result();
 }
 
-pending<scan_page> scan(engine& in, selection wanted, scan_options options) {
+pending<raw_page> scan(engine& in, selection wanted, scan_options options) {
   check_selection(wanted);
   if (options.count < 1 || options.count > max_scan_count)
     throw error{errc::invalid_input, fmt::format("a page may have from 1 to {} entries, not {}",
@@ -109,13 +108,13 @@ pending<scan_page> scan(engine& in, selection wanted, scan_options options) {
   const blob encoded{encode_selection(wanted)};
   scan_position at = parse_cursor(options.cursor, in.partitions());
 
-  scan_page page;
+  raw_page page;
   std::size_t bytes = 0;
   for (std::size_t step = 0;
        step < max_steps_a_page && at.partition < in.partitions() &&
-       page.entries.size() < options.count && bytes < max_page_bytes && page.missed == 0;
+       page.items.size() < options.count && bytes < max_page_bytes && page.missed == 0;
        ++step) {
-    const listing_request terms{encoded, at.after, options.count - page.entries.size()};
+    const listing_request terms{encoded, at.after, options.count - page.items.size()};
     const pending<reply> asking =
         submit(in, make_listing_request(space, static_cast<partition_id>(at.partition), terms));
     const reply answered = co_await asking;
@@ -124,8 +123,7 @@ pending<scan_page> scan(engine& in, selection wanted, scan_options options) {
       ++page.missed;
     else
       part = from_bytes<listing>(succeeded(answered).held.view());
-    for (const auto& [key, held] : part.items)
-      page.entries.emplace_back(decode(key.encoded()), decode(held.view()));
+    std::ranges::move(part.items, std::back_inserter(page.items));
     bytes += answered.held.size();
     at.partition += part.more_after ? 0U : 1U;
     at.after = part.more_after.value_or("");
@@ -133,6 +131,39 @@ pending<scan_page> scan(engine& in, selection wanted, scan_options options) {
   if (at.partition < in.partitions())
     page.cursor = to_cursor(at);
   co_return page;
+}
+
+pending<std::vector<entry_key>> list_keys(engine& in, std::string namespace_name, selection wanted,
+                                          partition_id partition) {
+  const entry_key space = make_entry_key(namespace_name, {});
+  listing_request terms{blob{encode_selection(wanted)}, {}, unlimited, listing_of::keys};
+  std::vector<entry_key> keys;
+  while (true) {
+    const pending<reply> asking = submit(in, make_listing_request(space, partition, terms));
+    const reply answered = co_await asking;
+    auto part = from_bytes<listing>(succeeded(answered).held.view());
+    for (listing::item& each : part.items)
+      keys.push_back(std::move(each.key));
+    if (!part.more_after)
+      co_return keys;
+    terms.after = *part.more_after;
+  }
+}
+
+pending<std::map<std::string, std::uint64_t>> count_entries(engine& in) {
+  const entry_key anywhere = make_entry_key({}, {});
+  const listing_request terms{blob{encode_selection({})}, {}, 0, listing_of::counts};
+  std::vector<pending<reply>> asking;
+  for (std::size_t i = 0; i < in.partitions(); ++i)
+    asking.push_back(
+        submit(in, make_listing_request(anywhere, static_cast<partition_id>(i), terms)));
+  std::map<std::string, std::uint64_t> counts;
+  for (const pending<reply>& each : asking) {
+    const reply answered = co_await each;
+    for (const auto& [name, count] : from_bytes<listing>(succeeded(answered).held.view()).counts)
+      counts[name.empty() ? "0" : name] += count;
+  }
+  co_return counts;
 }
 
 pending<std::uint64_t> invalidate(engine& in, selection wanted, std::string namespace_name) {

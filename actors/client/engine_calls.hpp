@@ -5,6 +5,7 @@
 #include <keyward/coordinator.hpp>
 
 #include "actors/shard/engine.hpp"
+#include "messages/protocol/pages.hpp"
 
 namespace keyward {
 
@@ -22,7 +23,22 @@ namespace keyward {
 
 [[nodiscard]] pending<reply> submit(engine& to, request asked, std::stop_token abandoned = {});
 
-[[nodiscard]] pending<scan_page> scan(engine& in, selection wanted, scan_options options);
+/// A `scan_page`, not yet decoded.
+struct raw_page {
+  std::vector<listing::item> items{};
+  std::string cursor{};
+  std::size_t missed = 0;
+};
+
+[[nodiscard]] pending<raw_page> scan(engine& in, selection wanted, scan_options options);
+
+// These two fail if a partition is out of reach.
+
+[[nodiscard]] pending<std::vector<entry_key>> list_keys(engine& in, std::string namespace_name,
+                                                        selection wanted, partition_id partition);
+/// By namespace, over the whole cluster. The default one is "0".
+[[nodiscard]] pending<std::map<std::string, std::uint64_t>> count_entries(engine& in);
+
 [[nodiscard]] pending<std::uint64_t> invalidate(engine& in, selection wanted,
                                                 std::string namespace_name);
 

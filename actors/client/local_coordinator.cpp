@@ -78,7 +78,12 @@ public:
   }
 
   pending<scan_page> scan(selection wanted, scan_options options) override {
-    return keyward::scan(host_->engine(), std::move(wanted), std::move(options));
+    const auto scanning = keyward::scan(host_->engine(), std::move(wanted), std::move(options));
+    const raw_page found = co_await scanning;
+    scan_page page{{}, found.cursor, found.missed};
+    for (const listing::item& each : found.items)
+      page.entries.emplace_back(decode(each.key.encoded()), decode(each.held.view()));
+    co_return page;
   }
 
   pending<std::uint64_t> invalidate(selection wanted, std::string namespace_name) override {

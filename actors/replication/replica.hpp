@@ -68,7 +68,9 @@ public:
   [[nodiscard]] bool in_step() const noexcept { return in_step_ && log_.whole(); }
 
   /// How long ago it was last in step.
-  [[nodiscard]] ticks lag() const noexcept { return owns() && in_step_ ? 0 : context_.now - in_step_at_; }
+  [[nodiscard]] ticks lag() const noexcept {
+    return owns() && in_step_ ? 0 : context_.now - in_step_at_;
+  }
 
   [[nodiscard]] bool is_voter() const;
   /// Whether the roster wants the partition on this node.

@@ -1,6 +1,7 @@
 #include "actors/shard/key_coordinator.hpp"
 
 #include "actors/replication/stored_entries.hpp"
+#include "actors/shard/editor.hpp"
 #include "actors/shard/receipt.hpp"
 #include "messages/protocol/codec.hpp"
 #include "messages/values/encoding.hpp"
@@ -12,6 +13,7 @@ namespace keyward {
 namespace {
 
 constexpr wall_time::duration instant{1};
+constexpr std::size_t max_result_bytes = std::size_t{64} << 20U;
 
 wall_time time_for_deadlines(const task& work) {
   return std::max(work.now, work.request.expired_through);
@@ -56,6 +58,7 @@ void key_coordinator::dispatch(decision& made) {
     case operation::recent_read:
     case operation::latest_read: return read(made);
     case operation::write: return write(made);
+    case operation::edit: return edit(made);
     case operation::merge: return merge(made);
     case operation::evict: return evict(made);
     case operation::invalidate: return invalidate(made);
@@ -84,8 +87,35 @@ void key_coordinator::write(decision& made) {
   made.reply.outcome = judge(made.task);
   if (made.reply.outcome != outcome::applied)
     return;
-  check_room(made.task);
-  store_value(made, made.task.request.next, next_stamp(made.task, made.task.now));
+  const blob& next = made.task.request.next;
+  check_room(made.task, next);
+  store_value(made, next, next_stamp(made.task, next, made.task.now));
+}
+
+void key_coordinator::edit(decision& made) {
+  const task& work = made.task;
+  if (work.request.basis.value_or(present_.version) != present_.version) {
+    made.reply.outcome = outcome::stale;
+    return;
+  }
+  editor draft{present_.content, present_.lifespan, *work.rule, time_for_deadlines(work)};
+  std::vector<edit_result> results;
+  std::size_t bytes = 0;
+  for (const auto& step : from_bytes<std::vector<keyward::edit>>(work.request.next.view())) {
+    bytes += results.emplace_back(draft.apply(step)).text.size();
+    if (bytes > max_result_bytes)
+      throw error{
+          errc::too_big,
+          "a transaction's replies for one key may come to at most 64 MiB; nothing changed"};
+  }
+  if (draft.changed()) {
+    check_room(work, draft.content());
+    store_value(made, draft.content(), next_stamp(work, draft.content(), work.now),
+                draft.lifespan());
+  } else {
+    read(made);
+  }
+  made.reply.results = blob{to_bytes(results)};
 }
 
 void key_coordinator::merge(decision& made) {
@@ -112,7 +142,7 @@ void key_coordinator::invalidate(decision& made) {
   lease_.reset();
   const selection wanted = decode_selection(made.task.request.guard.value_or(blob{}).view());
   if (selects_encoded_value(wanted, present_.content.view()))
-    store_value(made, {}, next_stamp(made.task, made.task.now));
+    store_value(made, {}, next_stamp(made.task, {}, made.task.now));
 }
 
 void key_coordinator::amend_roster(decision& made) {
@@ -174,19 +204,19 @@ void key_coordinator::fill(decision& made, wall_time began) {
   const blob& result = made.task.request.next;
   // Unless the result is stored, those who waited would each have to load it again.
   made.for_waiters = reply{.held = result, .lease = lease_news{lease_state::shared}};
-  check_room(made.task);
-  store_value(made, result, next_stamp(made.task, began));
+  check_room(made.task, result);
+  store_value(made, result, next_stamp(made.task, result, began));
   if (!result.empty())
     made.for_waiters.reset();
 }
 
 // Storing.
 
-void key_coordinator::check_room(const task& work) const {
+void key_coordinator::check_room(const task& work, const blob& next) const {
   const auto& [stored, whole] = work.request.key;
-  if (work.request.next.empty())
+  if (next.empty())
     return;
-  const std::uint64_t size = stored_size(stored, whole, work.request.next);
+  const std::uint64_t size = stored_size(stored, whole, next);
   const bool adding = present_.content.empty();
   const std::uint64_t before = adding ? 0 : stored_size(stored, whole, present_.content);
   if (size > work.room.largest)
@@ -200,17 +230,24 @@ void key_coordinator::check_room(const task& work) const {
                                         work.room.entries == 0 ? "max_entries" : "max_bytes")};
 }
 
-// Deleting an absent key leaves a tombstone too, to outrank an earlier provisional write.
 void key_coordinator::store_value(decision& made, const blob& content, wall_time written) {
   const task& work = made.task;
-  entry next{entry_kind::tombstone, work.offered, written, content, work.request.key.whole};
-  if (!content.empty()) {
-    next.kind = entry_kind::live;
-    next.lifespan = work.rule->lifespan_for(
-        work.request.expiry,
-        work.request.what == operation::merge ? written : time_for_deadlines(work),
-        present_.lifespan);
-  }
+  const wall_time from = work.request.what == operation::merge ? written : time_for_deadlines(work);
+  store_value(made, content, written,
+              content.empty()
+                  ? std::nullopt
+                  : work.rule->lifespan_for(work.request.expiry, from, present_.lifespan));
+}
+
+// Deleting an absent key leaves a tombstone too, to outrank an earlier provisional write.
+void key_coordinator::store_value(decision& made, const blob& content, wall_time written,
+                                  const std::optional<lifespan>& lasts) {
+  entry next{content.empty() ? entry_kind::tombstone : entry_kind::live,
+             made.task.offered,
+             written,
+             content,
+             made.task.request.key.whole,
+             lasts};
   const bool replaced = !present_.content.empty();
   lease_.reset();
   store(made, std::move(next));
@@ -230,9 +267,9 @@ void key_coordinator::store(decision& made, entry next) {
   made.rows.push_back({made.task.request.key.stored, present_});
 }
 
-wall_time key_coordinator::next_stamp(const task& work, wall_time made_at) const {
-  return std::max({made_at, present_.written + instant,
-                   work.request.next.empty() ? work.tombstone_floor : wall_time{}});
+wall_time key_coordinator::next_stamp(const task& work, const blob& next, wall_time made_at) const {
+  return std::max(
+      {made_at, present_.written + instant, next.empty() ? work.tombstone_floor : wall_time{}});
 }
 
 outcome key_coordinator::judge(const task& work) {

@@ -84,6 +84,7 @@ private:
   void dispatch(decision& made);
   void read(decision& made);
   void write(decision& made);
+  void edit(decision& made);
   void merge(decision& made);
   void evict(decision& made);
   void invalidate(decision& made);
@@ -93,12 +94,14 @@ private:
   void use_lease(decision& made);
   void fill(decision& made, wall_time began);
 
-  void check_room(const task& work) const;
+  void check_room(const task& work, const blob& next) const;
   /// Stores a client's value or delete, which voids the lease.
   void store_value(decision& made, const blob& content, wall_time written);
+  void store_value(decision& made, const blob& content, wall_time written,
+                   const std::optional<lifespan>& lasts);
   void remove(decision& made, event_kind how, version as);
   void store(decision& made, entry next);
-  [[nodiscard]] wall_time next_stamp(const task& work, wall_time made_at) const;
+  [[nodiscard]] wall_time next_stamp(const task& work, const blob& next, wall_time made_at) const;
   [[nodiscard]] outcome judge(const task& work);
   [[nodiscard]] bool guard_matches(const blob& guard) const;
 

@@ -54,7 +54,7 @@ reply outbox::accept(partition_id partition, request asked, const std::optional<
   asked.written = latest_;
   // The deadline to keep is the one that this node knows.
   if (std::exchange(asked.expiry.keep, false) && known && shown->lifespan && shown->lifespan->own)
-    asked.expiry.ttl = shown->lifespan->limit - latest_;
+    asked.expiry = {.at = shown->lifespan->limit};
 
   std::vector<row> rows{{local_prefix + asked.key.stored,
                          entry{entry_kind::internal, {}, latest_, blob{to_bytes(asked)}, {}}}};

@@ -65,6 +65,7 @@ void router::note_shown(const call& answered, const answer& told) const {
     case operation::latest_read:
     case operation::load:
     case operation::write:
+    case operation::edit:
     case operation::merge:
     case operation::fill:
     case operation::invalidate:

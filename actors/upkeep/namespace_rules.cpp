@@ -42,11 +42,12 @@ std::optional<lifespan> namespace_rule::lifespan_for(const expiry_terms& asked, 
                                                      const std::optional<lifespan>& before) const {
   lifespan made{.expires = {}, .idle = after_access.value_or(wall_time::duration{})};
   const bool kept = asked.keep && before && before->own;
-  made.own = kept || asked.ttl;
-  if (kept)
-    made.limit = before->limit;
-  else if (const auto length = asked.ttl ? asked.ttl : after_write)
-    made.limit = now + *length;
+  const auto wanted = kept ? before->limit : asked.deadline_from(now);
+  made.own = wanted.has_value();
+  if (wanted)
+    made.limit = *wanted;
+  else if (after_write)
+    made.limit = now + *after_write;
   else if (!after_access)
     return std::nullopt;
   made.note_read(now);

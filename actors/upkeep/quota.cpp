@@ -10,7 +10,9 @@ std::uint64_t left_of(std::uint64_t bound, std::uint64_t used) {
 }
 
 bool may_add(const request& asked) {
-  return (asked.what == operation::write || asked.what == operation::fill) && !asked.next.empty();
+  return (asked.what == operation::write || asked.what == operation::edit ||
+          asked.what == operation::fill) &&
+         !asked.next.empty();
 }
 
 bool is_far_past(std::uint64_t bound, std::uint64_t used, std::uint64_t slack) {
@@ -28,7 +30,9 @@ void quota::reserve(task& work) {
 
   const std::uint64_t size = stored_size(asked.key.stored, asked.key.whole, asked.next);
   std::uint64_t node_room = unlimited;
-  if (store_.usage().bytes + all_reserved_.bytes + size > rules_.max_bytes())
+  // What edits come to is not known yet.
+  if (asked.what == operation::edit ||
+      store_.usage().bytes + all_reserved_.bytes + size > rules_.max_bytes())
     node_room = left_of(rules_.max_bytes(), evictor_.kept_bytes() + all_reserved_.bytes);
   if (evictor_.evicts(rule)) {
     work.room.largest = std::min(rule.max_bytes, node_room);

@@ -5,10 +5,20 @@
 
 #include "messages/protocol/entry_key.hpp"
 
+#include <map>
 #include <optional>
 #include <vector>
 
 namespace keyward {
+
+enum class listing_of : std::uint8_t {
+  entries,
+  keys,
+  /// The keys to invalidate. The first page also has those that are being written or loaded.
+  targets,
+  /// No items, but how many entries each namespace has.
+  counts,
+};
 
 struct listing_request {
   /// Encoded.
@@ -16,11 +26,10 @@ struct listing_request {
   /// The stored key to go on after; empty at the start.
   std::string after;
   std::uint64_t limit = 0;
-  /// Leaves the values out, and adds to the first page the keys that are being written or loaded.
-  bool for_invalidation = false;
+  listing_of what = listing_of::entries;
 
   static auto fields(auto& self) {
-    return std::tie(self.selection, self.after, self.limit, self.for_invalidation);
+    return std::tie(self.selection, self.after, self.limit, self.what);
   }
 };
 
@@ -28,15 +37,18 @@ struct listing {
   struct item {
     entry_key key;
     blob held;
+    /// The deadline that reads do not move.
+    std::optional<wall_time> deadline{};
 
-    static auto fields(auto& self) { return std::tie(self.key, self.held); }
+    static auto fields(auto& self) { return std::tie(self.key, self.held, self.deadline); }
   };
 
   std::vector<item> items;
   /// Nothing at the partition's end.
   std::optional<std::string> more_after;
+  std::map<std::string, std::uint64_t, std::less<>> counts;
 
-  static auto fields(auto& self) { return std::tie(self.items, self.more_after); }
+  static auto fields(auto& self) { return std::tie(self.items, self.more_after, self.counts); }
 };
 
 struct key_event {

@@ -35,6 +35,8 @@ enum class operation : std::uint8_t {
   follow,
 
   write,
+  /// `next` is a list of `edit`s, and the reply has their results unless it is `stale`.
+  edit,
   /// A provisional write on its way to the owner: `applied` if it is the later, else `provisional`.
   merge,
   /// `next` is an `amendment`, and the owner puts the roster that it knows in `guard`.
@@ -65,13 +67,18 @@ struct lease_terms {
   }
 };
 
-/// The deadline that a write asks for. With neither field, the namespace's applies.
+/// The deadline that a write asks for. With no field set, the namespace's applies.
 struct expiry_terms {
   std::optional<wall_time::duration> ttl{};
-  /// Keeps a deadline that an earlier write gave. It beats `ttl`, if there is one to keep.
+  /// Keeps a deadline that an earlier write gave. It beats the others, if there is one to keep.
   bool keep = false;
+  std::optional<wall_time> at{};
 
-  static auto fields(auto& self) { return std::tie(self.ttl, self.keep); }
+  [[nodiscard]] std::optional<wall_time> deadline_from(wall_time now) const {
+    return ttl ? now + *ttl : at;
+  }
+
+  static auto fields(auto& self) { return std::tie(self.ttl, self.keep, self.at); }
 };
 
 struct request {
@@ -107,8 +114,8 @@ struct request {
 
   /// Whether a second attempt is safe when the first may have taken effect.
   [[nodiscard]] bool is_repeatable() const noexcept {
-    return !id.empty() ||
-           (what != operation::write && what != operation::fill && what != operation::invalidate);
+    return !id.empty() || (what != operation::write && what != operation::edit &&
+                           what != operation::fill && what != operation::invalidate);
   }
 
   [[nodiscard]] std::size_t footprint() const noexcept {
@@ -181,15 +188,24 @@ struct reply {
   /// How many values the request replaced or removed.
   std::uint64_t replaced = 0;
   std::optional<lease_news> lease{};
+  /// An encoded list of `edit_result`s.
+  blob results{};
 
   static auto fields(auto& self) {
     return std::tie(self.failure, self.outcome, self.held, self.version, self.written,
-                    self.lifespan, self.replaced, self.lease);
+                    self.lifespan, self.replaced, self.lease, self.results);
   }
 };
 
 [[nodiscard]] inline reply failed(errc code, std::string message) {
   return {.failure = failure{code, std::move(message)}};
+}
+
+/// The failure to report of `so_far` and that of `next`: one whose outcome is unknown comes first.
+[[nodiscard]] inline const failure* graver(const failure* so_far, const reply& next) noexcept {
+  const bool replaces =
+      next.failure && (so_far == nullptr || next.failure->code == errc::outcome_unknown);
+  return replaces ? &*next.failure : so_far;
 }
 
 /// Returns `answered`, or throws its failure.

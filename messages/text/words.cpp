@@ -82,6 +82,13 @@ std::string to_upper(std::string_view text) {
   return upper;
 }
 
+std::string to_lower(std::string_view text) {
+  std::string lower{text};
+  for (char& letter : lower)
+    letter = letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
+  return lower;
+}
+
 bool equal_ignoring_case(std::string_view left, std::string_view right) noexcept {
   return std::ranges::equal(left, right, {}, upper_case, upper_case);
 }

@@ -23,6 +23,7 @@ closest_word(std::string_view word, const std::vector<std::string_view>& candida
 
 [[nodiscard]] std::string_view trim(std::string_view text) noexcept;
 [[nodiscard]] std::string to_upper(std::string_view text);
+[[nodiscard]] std::string to_lower(std::string_view text);
 [[nodiscard]] bool equal_ignoring_case(std::string_view left, std::string_view right) noexcept;
 
 /// The integer that the whole of `text` spells, if it does and it fits.

@@ -13,9 +13,8 @@ namespace {
 /// Lives for as long as a read, a write or a reply is outstanding, and closes when none is.
 class connection : public std::enable_shared_from_this<connection> {
 public:
-  connection(tcp::socket socket, engine& runs, const status_source& status,
-             std::atomic<std::size_t>& count)
-      : socket_{std::move(socket)}, session_{runs, status}, count_{count} {
+  connection(tcp::socket socket, engine& runs, const status_source& status, door_meter& meter)
+      : socket_{std::move(socket)}, session_{runs, status, meter}, count_{meter.connections} {
     ++count_;
   }
 
@@ -77,7 +76,7 @@ private:
 
   tcp::socket socket_;
   session session_;
-  std::atomic<std::size_t>& count_;
+  door_meter::counter& count_;
   std::string sending_;
   bool reading_ = false;
 
@@ -95,13 +94,15 @@ public:
                   [this](tcp::socket socket) { admit(std::move(socket)); }} {}
 
   void stop() { loop_.stop(); }
+  [[nodiscard]] const door_meter& meter() const noexcept { return meter_; }
 
 private:
   void admit(tcp::socket socket) {
-    if (connections_ < max_connections) {
-      std::make_shared<connection>(std::move(socket), engine_, status_, connections_)->pump();
+    if (meter_.connections < max_connections) {
+      std::make_shared<connection>(std::move(socket), engine_, status_, meter_)->pump();
       return;
     }
+    ++meter_.connections_refused;
     std::string refusal;
     resp::error(refusal, errc::overloaded,
                 fmt::format("max number of clients reached ({})", max_connections));
@@ -111,7 +112,7 @@ private:
 
   engine& engine_;
   status_source status_;
-  std::atomic<std::size_t> connections_ = 0;
+  door_meter meter_;
   event_loop loop_;
   listener listener_;
 };
@@ -121,6 +122,10 @@ client_door::client_door(bound_port port, engine& runs, status_source status)
 
 client_door::~client_door() {
   stop();
+}
+
+const door_meter& client_door::meter() const noexcept {
+  return state_->meter();
 }
 
 void client_door::stop() {

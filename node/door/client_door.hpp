@@ -8,8 +8,6 @@ namespace keyward {
 
 class engine;
 
-inline constexpr std::size_t max_connections = 10'000;
-
 /// Serves the Redis protocol on a thread of its own.
 class client_door {
 public:

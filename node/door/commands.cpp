@@ -1,10 +1,10 @@
+#include "actors/shard/engine.hpp"
+#include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
+#include "messages/values/encoding.hpp"
 #include "node/door/command_table.hpp"
-#include "node/resp/resp_writer.hpp"
 
 #include <fmt/core.h>
-
-#include <algorithm>
 
 namespace keyward {
 namespace {
@@ -19,25 +19,128 @@ namespace {
                      words[0].substr(0, shown_bytes), arguments));
 }
 
-const command& find_command(std::span<const std::string> words) {
-  for (const std::span<const command> group : {redis_commands(), keyward_commands()})
-    for (const command& each : group)
-      if (equal_ignoring_case(each.name, words[0]))
-        return each;
-  refuse_unknown(words);
+const command& find_command(std::span<const std::string> words, const command_target& target) {
+  const auto found = all_commands().find(to_lower(std::string_view{words[0]}.substr(0, 32)));
+  if (found == all_commands().end())
+    refuse_unknown(words);
+  const command& known = *found->second;
+  if (words.size() - 1 < known.min_arguments || words.size() - 1 > known.max_arguments)
+    invocation{known.name, {}, target}.refuse_arity();
+  return known;
+}
+
+command_plan plan_known(const command& known, std::span<const std::string> words,
+                        const command_target& target) {
+  command_plan plan;
+  try {
+    plan = known.plan({known.name, words.subspan(1), target});
+  } catch (const error& cause) {
+    plan = refusal(cause.code(), cause.what());
+  }
+  plan.kind = known.kind;
+  return plan;
+}
+
+bool runs_inside_transaction(std::string_view name) {
+  return name == "multi" || name == "exec" || name == "discard" || name == "watch" ||
+         name == "quit" || name == "reset" || name == "post" || name == "host:";
 }
 
 command_plan plan_untagged(std::span<const std::string> words, const command_target& target) try {
-  const command& found = find_command(words);
-  const auto arguments = words.subspan(1);
-  if (arguments.size() < found.min_arguments || arguments.size() > found.max_arguments)
-    refuse(fmt::format("wrong number of arguments for '{}' command", found.name));
-  return found.plan({arguments, target});
+  const command& known = find_command(words, target);
+  if (target.client.queued && !runs_inside_transaction(known.name))
+    return enqueue(words, target.client);
+  command_plan plan = plan_known(known, words, target);
+  if (plan.work) {
+    key_batch batch;
+    batch.add(*std::exchange(plan.work, std::nullopt));
+    plan.requests = batch.make_requests();
+    plan.render = [batch = std::move(batch), &runs = target.engine](replies got, std::string& out) {
+      batch.render(got, got[0].lifespan || got.size() > 1 ? runs.now() : wall_time{}, out);
+    };
+  }
+  return plan;
 } catch (const error& cause) {
+  if (target.client.queued)
+    target.client.queued->aborted = true;
   return refusal(cause.code(), cause.what());
 }
 
 } // namespace
+
+const std::map<std::string, const command*, std::less<>>& all_commands() {
+  static const auto table = [] {
+    std::map<std::string, const command*, std::less<>> named;
+    for (const auto group : {string_commands(), keyspace_commands(), connection_commands(),
+                             transaction_commands(), keyward_commands()})
+      for (const command& each : group)
+        named.emplace(each.name, &each);
+    return named;
+  }();
+  return table;
+}
+
+command_plan plan_checked(std::span<const std::string> words, const command_target& target) {
+  return plan_known(find_command(words, target), words, target);
+}
+
+command_plan plan_command(std::span<const std::string> words, const command_target& target) {
+  if (!equal_ignoring_case(words[0], "kw.tag") || target.client.queued)
+    return plan_untagged(words, target);
+  const auto number = words.size() > 2 ? parse_integer<std::uint64_t>(words[1]) : std::nullopt;
+  if (!number)
+    return refusal(errc::invalid_input, "KW.TAG takes a whole number, and then a command");
+  const auto is_named = [&](const command& each) {
+    return equal_ignoring_case(each.name, words[2]);
+  };
+  command_plan plan = std::ranges::any_of(transaction_commands(), is_named)
+                          ? refusal(errc::invalid_input, "a transaction cannot be tagged")
+                          : plan_untagged(words.subspan(2), target);
+  plan.tag = std::to_string(*number);
+  return plan;
+}
+
+// For the files that define commands.
+
+entry_key invocation::key(std::size_t position) const {
+  return make_entry_key(target.client.namespace_name, encode_text(arguments[position]));
+}
+
+std::int64_t invocation::integer(std::size_t position) const {
+  const auto number = parse_redis_integer(arguments[position]);
+  if (!number)
+    refuse("value is not an integer or out of range");
+  return *number;
+}
+
+command_plan invocation::on_key(edit step, key_work::reply_form form) const {
+  command_plan plan{.work = key_work{{}, form, protocol()}};
+  plan.work->steps.emplace_back(key(0), std::move(step));
+  return plan;
+}
+
+command_plan invocation::on_each_key(const edit& step, key_work::reply_form form) const {
+  command_plan plan{.work = key_work{{}, form, protocol()}};
+  for (std::size_t i = 0; i < arguments.size(); ++i)
+    plan.work->steps.emplace_back(key(i), step);
+  return plan;
+}
+
+void invocation::refuse_arity(std::string_view subcommand) const {
+  refuse(fmt::format("wrong number of arguments for '{}{}{}' command", name,
+                     subcommand.empty() ? "" : "|", subcommand));
+}
+
+expiry_terms to_expiry(const invocation& call, std::int64_t amount, std::chrono::milliseconds unit,
+                       bool absolute) {
+  // Redis goes further, but a time in microseconds does not.
+  constexpr std::int64_t furthest = std::chrono::milliseconds{std::chrono::years{200'000}}.count();
+  std::int64_t span = 0;
+  if (__builtin_mul_overflow(amount, unit.count(), &span) || span > furthest)
+    refuse(fmt::format("invalid expire time in '{}' command", call.name));
+  const std::chrono::milliseconds bounded{std::max(span, -furthest)};
+  return absolute ? expiry_terms{.at = wall_time{bounded}} : expiry_terms{.ttl = bounded};
+}
 
 void refuse(const std::string& cause) {
   throw error{errc::invalid_input, cause};
@@ -47,6 +150,12 @@ command_plan refusal(errc code, std::string_view message) {
   command_plan plan;
   resp::error(plan.answer, code, message);
   return plan;
+}
+
+std::string answer_of(const pending<std::string>& job) try {
+  return job.get();
+} catch (const error& cause) {
+  return refusal(cause.code(), cause.what()).answer;
 }
 
 command_plan single(request asked, decltype(command_plan::render) render) {
@@ -62,15 +171,8 @@ command_plan answer_with(std::string_view content) {
   return plan;
 }
 
-command_plan plan_command(std::span<const std::string> words, const command_target& target) {
-  if (!equal_ignoring_case(words[0], "kw.tag"))
-    return plan_untagged(words, target);
-  const auto number = words.size() > 2 ? parse_integer<std::uint64_t>(words[1]) : std::nullopt;
-  if (!number)
-    return refusal(errc::invalid_input, "KW.TAG takes a whole number, and then a command");
-  command_plan plan = plan_untagged(words.subspan(2), target);
-  plan.tag = std::to_string(*number);
-  return plan;
+command_plan answer_ok() {
+  return {.answer = "+OK\r\n"};
 }
 
 } // namespace keyward

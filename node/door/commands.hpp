@@ -3,9 +3,9 @@
 #include <keyward/pending.hpp>
 #include <keyward/selection.hpp>
 
-#include "messages/protocol/request.hpp"
-
-#include <span>
+#include "node/door/client_state.hpp"
+#include "node/door/door_meter.hpp"
+#include "node/door/key_work.hpp"
 
 namespace keyward {
 
@@ -18,21 +18,27 @@ struct command_plan {
     selection wanted;
   };
 
+  enum class watch_ending : std::uint8_t { none, tagged_alike, all };
+
   std::vector<request> requests{};
   /// Called with a reply for each request, none of them a failure.
   std::function<void(std::span<const reply> replies, std::string& out)> render{};
-  /// For a command about a whole namespace: yields its answer. It runs after the connection's
-  /// earlier commands, and before its later ones.
+  /// Later reads of its keys must see at least what it saw.
+  bool orders_reads = false;
+  /// For a command about a whole namespace, or a transaction: yields its answer. It runs after the
+  /// connection's earlier commands, and before its later ones.
   std::function<pending<std::string>()> job{};
-  /// The whole answer, for a command with neither requests nor a job.
+  /// Only inside a transaction. Elsewhere it has been turned into requests.
+  std::optional<key_work> work{};
+  /// The whole answer, for a command with none of the above.
   std::string answer{};
   bool closes_connection = false;
+  command_class kind = command_class::other;
 
   /// If set, the command keeps no order with the others, and its answer comes after this tag.
   std::optional<std::string> tag{};
   std::optional<watch_request> watch{};
-  /// Ends the watch that has the plan's tag, or none.
-  bool ends_watch = false;
+  watch_ending ends_watches = watch_ending::none;
 };
 
 using status_source = std::function<value()>;
@@ -41,6 +47,8 @@ using status_source = std::function<value()>;
 struct command_target {
   keyward::engine& engine;
   const status_source& status;
+  const door_meter& meter;
+  client_state& client;
 };
 
 /// Reads a command, its name first. One that is not valid has an error for its answer.
@@ -48,5 +56,8 @@ struct command_target {
                                         const command_target& target);
 
 [[nodiscard]] command_plan refusal(errc code, std::string_view message);
+
+/// What a job has yielded, or its error as a reply.
+[[nodiscard]] std::string answer_of(const pending<std::string>& job);
 
 } // namespace keyward

@@ -9,6 +9,8 @@
 
 namespace keyward {
 
+inline constexpr std::size_t max_connections = 10'000;
+
 enum class command_class : std::uint8_t {
   read,
   write,
@@ -19,8 +21,8 @@ enum class command_class : std::uint8_t {
   other,
 };
 
-inline constexpr std::array<std::string_view, 5> command_class_names{"read", "write", "load", "bulk",
-                                                                     "other"};
+inline constexpr std::array<std::string_view, 5> command_class_names{"read", "write", "load",
+                                                                     "bulk", "other"};
 
 /// What the client port has served. Its thread writes it, and any thread may read it.
 struct door_meter {
@@ -47,7 +49,9 @@ struct door_meter {
     }
   };
 
-  [[nodiscard]] latencies& of(command_class kind) { return commands[static_cast<std::size_t>(kind)]; }
+  [[nodiscard]] latencies& of(command_class kind) {
+    return commands[static_cast<std::size_t>(kind)];
+  }
 
   std::array<latencies, command_class_names.size()> commands{};
   /// Open now, and accepted or refused since the start.

@@ -20,7 +20,7 @@ std::string notation_of(const reply& answered) {
 // One key.
 
 command_plan get(const invocation& call) {
-  const command_options given{call.arguments.subspan(1), {"LATEST", "EXPR", "VALIDITY"}};
+  const command_options given{call, 1, {"LATEST", "EXPR", "VALIDITY"}};
   const operation what = given["LATEST"] ? operation::latest_read : operation::recent_read;
   const engine* clock = given["VALIDITY"] ? &call.target.engine : nullptr;
   return single({what, given.key(call.arguments[0])}, [clock](replies got, std::string& out) {
@@ -34,10 +34,17 @@ command_plan get(const invocation& call) {
 
 command_plan set(const invocation& call) {
   const command_options given{
-      call.arguments.subspan(2), {"EXPR", "KEEPTTL"}, {"IF", "VERSION", "ID", "SINCE", "PX"}};
+      call, 2, {"EXPR", "KEEPTTL"}, {"IF", "VERSION", "ID", "SINCE", "PX", "PXAT"}};
   request asked{operation::write, given.key(call.arguments[0]),
                 blob{encode(parse_argument("the value", call.arguments[1]))}};
   asked.expiry = to_terms(given.expiry());
+  if (const auto time = given["PXAT"]) {
+    if (given["PX"])
+      refuse("syntax error: give PX or PXAT, not both");
+    asked.expiry.at = to_expiry(call, parse_milliseconds("PXAT", *time).count(),
+                                std::chrono::milliseconds{1}, true)
+                          .at;
+  }
   if (const auto guard = given["IF"])
     asked.guard = encode_guard(parse_argument<pattern>("the pattern", *guard));
   if (const auto basis = given["VERSION"])
@@ -71,7 +78,7 @@ void render_load(replies got, std::string& out) {
 }
 
 command_plan load(const invocation& call) {
-  const command_options given{call.arguments.subspan(2), {"EXPR", "NOWAIT"}, {"REFRESH"}};
+  const command_options given{call, 2, {"EXPR", "NOWAIT"}, {"REFRESH"}};
   lease_options terms{.length = parse_milliseconds("the lease", call.arguments[1]),
                       .wait = !given["NOWAIT"]};
   if (const auto age = given["REFRESH"])
@@ -93,7 +100,7 @@ command_plan use_lease(request asked, const char* if_valid, const char* if_void 
 }
 
 command_plan fill(const invocation& call) {
-  const command_options given{call.arguments.subspan(3), {"EXPR"}, {"PX"}};
+  const command_options given{call, 3, {"EXPR"}, {"PX"}};
   return use_lease(make_fill(given.key(call.arguments[0]), token_of(call),
                              blob{encode(parse_argument("the value", call.arguments[2]))},
                              given.expiry()),
@@ -101,14 +108,14 @@ command_plan fill(const invocation& call) {
 }
 
 command_plan renew(const invocation& call) {
-  const command_options given{call.arguments.subspan(3), {"EXPR"}};
+  const command_options given{call, 3, {"EXPR"}};
   return use_lease(make_renewal(given.key(call.arguments[0]), token_of(call),
                                 parse_milliseconds("the lease", call.arguments[2])),
                    "renewed");
 }
 
 command_plan fail(const invocation& call) {
-  const command_options given{call.arguments.subspan(3), {"EXPR"}};
+  const command_options given{call, 3, {"EXPR"}};
   const std::string& message = call.arguments[2];
   return use_lease(make_lease_end(given.key(call.arguments[0]), token_of(call),
                                   message.empty() ? "the loader failed" : message),
@@ -116,28 +123,36 @@ command_plan fail(const invocation& call) {
 }
 
 command_plan release(const invocation& call) {
-  const command_options given{call.arguments.subspan(2), {"EXPR"}};
+  const command_options given{call, 2, {"EXPR"}};
   return use_lease(make_lease_end(given.key(call.arguments[0]), token_of(call), {}), "released");
 }
 
 // A namespace.
 
-pending<std::string> render_page(pending<scan_page> scanning) {
-  const scan_page page = co_await scanning;
+std::string milliseconds_since_1970(const std::optional<wall_time>& time) {
+  return time ? std::to_string(
+                    std::chrono::floor<std::chrono::milliseconds>(*time).time_since_epoch().count())
+              : "-1";
+}
+
+pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines) {
+  const raw_page page = co_await scanning;
   std::string out;
-  resp::header(out, '*', 2 + 2 * page.entries.size());
+  resp::header(out, '*', 2 + (with_deadlines ? 3 : 2) * page.items.size());
   resp::bulk(out, page.cursor.empty() ? "0" : page.cursor);
   resp::bulk(out, std::to_string(page.missed));
-  for (const auto& [key, held] : page.entries) {
-    resp::bulk(out, to_notation(key));
-    resp::bulk(out, to_notation(held));
+  for (const auto& [key, held, deadline] : page.items) {
+    resp::bulk(out, to_notation(decode(key.encoded())));
+    resp::bulk(out, to_notation(decode(held.view())));
+    if (with_deadlines)
+      resp::bulk(out, milliseconds_since_1970(deadline));
   }
   co_return out;
 }
 
 command_plan scan_entries(const invocation& call) {
   const command_options given{
-      call.arguments.subspan(1), {}, {"PREFIX", "KEYS", "VALUES", "WHERE", "COUNT"}};
+      call, 1, {"DEADLINES"}, {"PREFIX", "KEYS", "VALUES", "WHERE", "COUNT"}};
   scan_options options{given.namespace_name(), call.arguments[0] == "0" ? "" : call.arguments[0]};
   if (const auto text = given["COUNT"]) {
     const auto count = parse_integer<std::size_t>(*text);
@@ -145,8 +160,9 @@ command_plan scan_entries(const invocation& call) {
       refuse("COUNT takes a whole number, not " + quote(*text));
     options.count = *count;
   }
-  return {.job = [&runs = call.target.engine, wanted = given.selection(), options] {
-    return render_page(scan(runs, wanted, options));
+  return {.job = [&runs = call.target.engine, wanted = given.selection(), options,
+                  deadlines = given["DEADLINES"].has_value()] {
+    return render_page(scan(runs, wanted, options), deadlines);
   }};
 }
 
@@ -157,7 +173,7 @@ pending<std::string> render_count(pending<std::uint64_t> removing) {
 }
 
 command_plan invalidate_entries(const invocation& call) {
-  const command_options given{call.arguments, {"ALL"}, {"PREFIX", "KEYS", "VALUES", "WHERE"}};
+  const command_options given{call, 0, {"ALL"}, {"PREFIX", "KEYS", "VALUES", "WHERE"}};
   selection wanted = given.selection();
   if (!given["ALL"] && selects_everything(wanted))
     refuse("that would remove every entry of the namespace; say ALL, or give a PREFIX, KEYS, "
@@ -169,12 +185,12 @@ command_plan invalidate_entries(const invocation& call) {
 }
 
 command_plan watch(const invocation& call) {
-  const command_options given{call.arguments, {}, {"PREFIX", "KEYS", "VALUES", "WHERE"}};
+  const command_options given{call, 0, {}, {"PREFIX", "KEYS", "VALUES", "WHERE"}};
   return {.watch = {{given.namespace_name(), given.selection()}}};
 }
 
 command_plan unwatch(const invocation& /*call*/) {
-  command_plan plan{.ends_watch = true};
+  command_plan plan{.ends_watches = command_plan::watch_ending::tagged_alike};
   resp::array(plan.answer, {"unwatched"});
   return plan;
 }
@@ -184,17 +200,33 @@ pending<std::string> render_statistics(const engine& of, std::string name) {
 }
 
 command_plan stats(const invocation& call) {
-  return {.job = [&runs = call.target.engine,
-                  name = command_options{call.arguments, {}}.namespace_name()] {
-    return render_statistics(runs, name);
-  }};
+  return {
+      .job = [&runs = call.target.engine, name = command_options{call, 0, {}}.namespace_name()] {
+        return render_statistics(runs, name);
+      }};
 }
 
 // The cluster.
 
+pending<std::string> render_namespaces(engine& of) {
+  const auto counting = count_entries(of);
+  const auto counts = co_await counting;
+  std::string out;
+  resp::header(out, '*', 2 * counts.size());
+  for (const auto& [name, count] : counts) {
+    resp::bulk(out, name);
+    resp::bulk(out, std::to_string(count));
+  }
+  co_return out;
+}
+
+command_plan namespaces(const invocation& call) {
+  return {.job = [&runs = call.target.engine] { return render_namespaces(runs); }};
+}
+
 command_plan status(const invocation& call) {
   // The status is the same in every namespace.
-  static_cast<void>(command_options{call.arguments, {}});
+  static_cast<void>(command_options{call, 0, {}});
   return answer_with(to_notation(call.target.status()));
 }
 
@@ -204,18 +236,19 @@ command_plan remove(const invocation& call) {
 }
 
 constexpr auto table = std::to_array<command>({
-    {"kw.get", 1, command::many, get},
-    {"kw.set", 2, command::many, set},
-    {"kw.load", 2, command::many, load},
-    {"kw.fill", 3, command::many, fill},
-    {"kw.renew", 3, command::many, renew},
-    {"kw.fail", 3, command::many, fail},
-    {"kw.release", 2, command::many, release},
-    {"kw.scan", 1, command::many, scan_entries},
-    {"kw.invalidate", 0, command::many, invalidate_entries},
+    {"kw.get", 1, command::many, get, command_class::read, command::key_places::first},
+    {"kw.set", 2, command::many, set, command_class::write, command::key_places::first},
+    {"kw.load", 2, command::many, load, command_class::load, command::key_places::first},
+    {"kw.fill", 3, command::many, fill, command_class::write, command::key_places::first},
+    {"kw.renew", 3, command::many, renew, command_class::write, command::key_places::first},
+    {"kw.fail", 3, command::many, fail, command_class::write, command::key_places::first},
+    {"kw.release", 2, command::many, release, command_class::write, command::key_places::first},
+    {"kw.scan", 1, command::many, scan_entries, command_class::bulk},
+    {"kw.invalidate", 0, command::many, invalidate_entries, command_class::bulk},
     {"kw.watch", 0, command::many, watch},
     {"kw.unwatch", 0, 0, unwatch},
     {"kw.stats", 0, 2, stats},
+    {"kw.namespaces", 0, 0, namespaces, command_class::bulk},
     {"kw.status", 0, 2, status},
     {"kw.remove", 1, 1, remove},
 });

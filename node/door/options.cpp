@@ -4,14 +4,15 @@
 #include "messages/values/arguments.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
-#include "node/door/command_table.hpp"
 
 #include <fmt/core.h>
 
 namespace keyward {
 
-command_options::command_options(std::span<const std::string> words, names flags,
-                                 names with_value) {
+command_options::command_options(const invocation& call, std::size_t first, names flags,
+                                 names with_value)
+    : selected_{call.target.client.namespace_name} {
+  const auto words = call.arguments.subspan(first);
   for (std::size_t i = 0; i < words.size(); ++i) {
     const std::string name = to_upper(words[i]);
     const bool takes_value = name == "NS" || std::ranges::count(with_value, name) > 0;
@@ -30,7 +31,7 @@ std::optional<std::string_view> command_options::operator[](std::string_view nam
 }
 
 std::string command_options::namespace_name() const {
-  return std::string{(*this)["NS"].value_or("")};
+  return std::string{(*this)["NS"].value_or(selected_)};
 }
 
 entry_key command_options::key(std::string_view text) const {

@@ -2,9 +2,7 @@
 
 #include <keyward/coordinator.hpp>
 
-#include "messages/protocol/entry_key.hpp"
-
-#include <span>
+#include "node/door/command_table.hpp"
 
 namespace keyward {
 
@@ -13,8 +11,8 @@ class command_options {
 public:
   using names = std::initializer_list<std::string_view>;
 
-  /// Every command takes `NS` too.
-  command_options(std::span<const std::string> words, names flags, names with_value = {});
+  /// Those from the argument `first` on. Every command takes `NS` too.
+  command_options(const invocation& call, std::size_t first, names flags, names with_value = {});
 
   [[nodiscard]] std::optional<std::string_view> operator[](std::string_view name) const;
 
@@ -27,6 +25,7 @@ public:
   [[nodiscard]] keyward::selection selection() const;
 
 private:
+  std::string_view selected_;
   std::map<std::string, std::string_view, std::less<>> given_;
 };
 

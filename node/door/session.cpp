@@ -20,20 +20,13 @@ constexpr std::size_t max_unsent_event_bytes = std::size_t{1} << 20U;
 void render(const command_plan& plan, std::span<const reply> replies, std::string& out) {
   const failure* worst = nullptr;
   for (const reply& each : replies)
-    if (each.failure && (worst == nullptr || each.failure->code == errc::outcome_unknown))
-      worst = &*each.failure;
+    worst = graver(worst, each);
   if (worst != nullptr)
     resp::error(out, worst->code, worst->message);
   else if (plan.render)
     plan.render(replies, out);
   else
     out += plan.answer;
-}
-
-std::string answer_of(const pending<std::string>& done) try {
-  return done.get();
-} catch (const error& cause) {
-  return refusal(cause.code(), cause.what()).answer;
 }
 
 } // namespace
@@ -51,6 +44,7 @@ void session::end_input(bool deaf) {
 void session::pump(std::size_t unsent, const wakers& wake) {
   gather_replies(unsent);
   std::vector<submission> batch;
+  const auto began = std::chrono::steady_clock::now();
   while (!closing_ && running_.size() < max_running_commands &&
          running_bytes_ < max_running_bytes && unsent + output_.size() < max_unsent_bytes) {
     if (!next_)
@@ -65,6 +59,7 @@ void session::pump(std::size_t unsent, const wakers& wake) {
     } else if (!next_->answer.empty()) {
       write_tag(output_, next_->tag);
       output_ += next_->answer;
+      note_served(*next_, next_->answer, began);
     }
     next_.reset();
   }
@@ -91,6 +86,8 @@ std::optional<command_plan> session::read_plan() try {
   const std::optional<resp_message> command = reader_.next();
   if (!command)
     return std::nullopt;
+  if (command->oversized && client_.queued)
+    client_.queued->aborted = true;
   if (command->oversized)
     return refusal(errc::too_big,
                    fmt::format("a command may have at most {} MiB, and a value 16 MiB",
@@ -115,7 +112,8 @@ std::optional<command_plan> session::read_plan() try {
 bool session::must_wait(const command_plan& plan) const {
   if (plan.tag || running_.empty())
     return false;
-  if (plan.job || plan.watch || plan.ends_watch || running_.front()->plan.job)
+  if (plan.job || plan.watch || plan.ends_watches != command_plan::watch_ending::none ||
+      running_.front()->plan.job)
     return true;
   return std::ranges::any_of(plan.requests, [&](const request& each) {
     const auto use = keys_in_use_.find(each.key.stored);
@@ -124,23 +122,32 @@ bool session::must_wait(const command_plan& plan) const {
 }
 
 void session::change_watches(command_plan& plan, const wakers& wake) try {
-  if (plan.ends_watch)
+  if (plan.ends_watches == command_plan::watch_ending::tagged_alike)
     watches_.close(plan.tag);
+  else if (plan.ends_watches == command_plan::watch_ending::all)
+    watches_.close_all();
   if (plan.watch)
     watches_.open(target_.engine, plan.tag, std::move(*plan.watch), wake.for_events);
 } catch (const error& cause) {
   plan.answer = refusal(cause.code(), cause.what()).answer;
 }
 
-/// Answers a recent read from the store if it can. Returns whether `plan` now has its answer.
+/// Answers recent reads from the store if it can. Returns whether `plan` now has its answer.
 bool session::answer_now(command_plan& plan) {
-  if (plan.requests.size() != 1 || plan.requests[0].what != operation::recent_read ||
-      (!keys_in_use_.empty() && keys_in_use_.contains(plan.requests[0].key.stored)))
+  const auto is_free_read = [this](const request& each) {
+    return each.what == operation::recent_read &&
+           (keys_in_use_.empty() || !keys_in_use_.contains(each.key.stored));
+  };
+  if (plan.requests.empty() || !std::ranges::all_of(plan.requests, is_free_read))
     return plan.requests.empty() && !plan.job;
-  const auto found = target_.engine.read_now(plan.requests[0].key);
-  if (!found)
-    return false;
-  render(plan, {&*found, 1}, plan.answer);
+  std::vector<reply> found;
+  for (const request& each : plan.requests) {
+    auto read = target_.engine.read_now(each.key);
+    if (!read)
+      return false;
+    found.push_back(std::move(*read));
+  }
+  render(plan, found, plan.answer);
   plan.requests.clear();
   plan.render = nullptr;
   return true;
@@ -173,7 +180,8 @@ void session::start(command_plan plan, std::vector<submission>& batch, const wak
                                        : std::optional{asked.lease->token}};
     if (!tagged) {
       key_use& use = keys_in_use_[command->keys.emplace_back(asked.key.stored)];
-      use = {use.commands + 1, !asked.is_read() || asked.lease.has_value()};
+      use = {use.commands + 1,
+             !asked.is_read() || asked.lease.has_value() || command->plan.orders_reads};
     }
     command->bytes += asked.footprint();
     const auto done = [into = &command->replies[i], one_is_done](reply answered) {
@@ -223,7 +231,18 @@ void session::write_reply(const running_command& done) {
   if (done.lease)
     leases_.note(done.lease->first, done.lease->second, done.replies[0]);
   write_tag(output_, done.plan.tag);
-  render(done.plan, done.replies, output_);
+  std::string answer;
+  render(done.plan, done.replies, answer);
+  output_ += answer;
+  note_served(done.plan, answer, done.started);
+}
+
+void session::note_served(const command_plan& plan, std::string_view answer,
+                          std::chrono::steady_clock::time_point started) {
+  door_meter::latencies& served = meter_.of(plan.kind);
+  served.observe(std::chrono::steady_clock::now() - started);
+  if (answer.starts_with('-'))
+    ++served.errors;
 }
 
 } // namespace keyward

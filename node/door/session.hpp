@@ -23,7 +23,9 @@ public:
     std::function<void()> for_events;
   };
 
-  session(engine& runs, const status_source& status) : target_{runs, status} {}
+  session(engine& runs, const status_source& status, door_meter& meter)
+      : meter_{meter}, client_{++meter.connections_accepted},
+        target_{runs, status, meter, client_} {}
 
   void receive(std::string_view bytes);
 
@@ -51,6 +53,7 @@ private:
     std::atomic<std::size_t> missing = 0;
     std::vector<std::string> keys;
     std::size_t bytes = 0;
+    std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();
     /// For a command about a lease: its key, and the lease that it names.
     std::optional<std::pair<entry_key, std::optional<version>>> lease;
   };
@@ -74,8 +77,12 @@ private:
   void start(command_plan plan, std::vector<submission>& batch, const wakers& wake);
   void gather_replies(std::size_t unsent);
   void write_reply(const running_command& done);
+  void note_served(const command_plan& plan, std::string_view answer,
+                   std::chrono::steady_clock::time_point started);
   void wind_up(std::vector<submission>& batch);
 
+  door_meter& meter_;
+  client_state client_;
   command_target target_;
   resp_reader reader_{resp_reader::expecting::commands};
   std::optional<command_plan> next_;

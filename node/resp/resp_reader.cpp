@@ -16,26 +16,46 @@ constexpr std::int64_t max_items = 1 << 20;
   throw error{errc::invalid_input, "Protocol error: " + cause};
 }
 
-/// Splits at blanks. A word may be in quotes, with `\` before a quote that is part of it.
+constexpr std::string_view blanks = " \t\r\n\v\f";
+
+/// Takes what follows a backslash inside double quotes off the front of `line`.
+char take_escape(std::string_view& line) {
+  const auto octet = line[0] == 'x' && line.size() >= 3
+                         ? parse_integer<std::uint8_t>(line.substr(1, 2), 16)
+                         : std::nullopt;
+  const char letter = line[0];
+  line.remove_prefix(octet ? 3 : 1);
+  if (octet)
+    return static_cast<char>(*octet);
+  const std::size_t control = std::string_view{"nrtba"}.find(letter);
+  return control == std::string_view::npos ? letter : "\n\r\t\b\a"[control];
+}
+
+/// Takes the text after an opening quote, and the closing one, which must end its word.
+void take_quoted(std::string_view& line, char quote_mark, std::string& word) {
+  while (!line.empty() && line[0] != quote_mark) {
+    const bool escape =
+        line[0] == '\\' && line.size() > 1 && (quote_mark == '"' || line[1] == '\'');
+    const char letter = line[0];
+    line.remove_prefix(1);
+    word += escape ? take_escape(line) : letter;
+  }
+  if (line.empty() || (line.size() > 1 && blanks.find(line[1]) == std::string_view::npos))
+    refuse("unbalanced quotes in request");
+  line.remove_prefix(1);
+}
+
 std::vector<std::string> split_inline(std::string_view line) {
   std::vector<std::string> words;
-  while (!(line = trim(line)).empty()) {
-    std::string& word = words.emplace_back();
-    const char opening = line[0];
-    if (opening != '"' && opening != '\'') {
-      word = line.substr(0, line.find_first_of(" \t"));
-      line.remove_prefix(word.size());
-      continue;
+  while (line.find_first_not_of(blanks) != std::string_view::npos) {
+    line.remove_prefix(line.find_first_not_of(blanks));
+    std::string& word = words.emplace_back(line.substr(0, line.find_first_of(" \t\r\n\"'")));
+    line.remove_prefix(word.size());
+    if (line.starts_with('"') || line.starts_with('\'')) {
+      const char quote_mark = line[0];
+      line.remove_prefix(1);
+      take_quoted(line, quote_mark, word);
     }
-    std::size_t at = 1;
-    for (; at < line.size() && line[at] != opening; ++at) {
-      const bool escape = line[at] == '\\' && at + 1 < line.size() &&
-                          (line[at + 1] == opening || (opening == '"' && line[at + 1] == '\\'));
-      word += line[escape ? ++at : at];
-    }
-    if (at == line.size())
-      refuse("unbalanced quotes in request");
-    line.remove_prefix(at + 1);
   }
   return words;
 }
@@ -114,7 +134,7 @@ std::optional<resp_message> resp_reader::begin_message(std::string_view line) {
 
 void resp_reader::begin_bulk(std::string_view line) {
   if (!line.starts_with('$'))
-    refuse("expected '$', got " + quote(line.substr(0, 1)));
+    refuse("expected '$', got '" + std::string{line.empty() ? " " : line.substr(0, 1)} + "'");
   bulk_left_ = parse_integer<std::uint32_t>(line.substr(1));
   if (!bulk_left_)
     refuse("invalid bulk length");

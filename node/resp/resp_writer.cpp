@@ -26,13 +26,18 @@ constexpr std::array<error_word, 9> error_words{{
 
 } // namespace
 
-void error(std::string& out, errc code, std::string_view message) {
-  const auto* found = std::ranges::find(error_words, code, &error_word::code);
-  out.append("-").append(found == error_words.end() ? "ERR" : found->word).append(" ");
+void error_line(std::string& out, std::string_view text) {
+  out += '-';
   // A line break in users' text would end the reply early, and the rest would pass for the next.
-  for (const char letter : message)
+  for (const char letter : text)
     out += letter == '\r' || letter == '\n' ? ' ' : letter;
   out += "\r\n";
+}
+
+void error(std::string& out, errc code, std::string_view message) {
+  const auto* found = std::ranges::find(error_words, code, &error_word::code);
+  error_line(out, std::string{found == error_words.end() ? "ERR" : found->word}.append(" ").append(
+                      message));
 }
 
 keyward::error parse_error(std::string_view line) {

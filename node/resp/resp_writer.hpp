@@ -3,11 +3,14 @@
 
 #include <keyward/error.hpp>
 
+#include <concepts>
 #include <initializer_list>
 #include <string>
 #include <string_view>
 
 namespace keyward::resp {
+
+enum class protocol : std::uint8_t { resp2 = 2, resp3 = 3 };
 
 inline void header(std::string& out, char type, std::size_t number) {
   out += type;
@@ -28,17 +31,37 @@ void array(std::string& out, const Items& items) {
     bulk(out, item);
 }
 
-inline void integer(std::string& out, std::size_t number) {
-  header(out, ':', number);
+void integer(std::string& out, std::integral auto number) {
+  out.append(":").append(std::to_string(number)).append("\r\n");
 }
 
-inline void null(std::string& out) {
-  out += "$-1\r\n";
+inline void null(std::string& out, protocol in) {
+  out += in == protocol::resp3 ? "_\r\n" : "$-1\r\n";
+}
+
+/// `word` is keyward's own, and has no line break.
+inline void simple(std::string& out, std::string_view word) {
+  out.append("+").append(word).append("\r\n");
 }
 
 inline void ok(std::string& out) {
-  out += "+OK\r\n";
+  simple(out, "OK");
 }
+
+inline void map_header(std::string& out, std::size_t pairs, protocol in) {
+  header(out, in == protocol::resp3 ? '%' : '*', in == protocol::resp3 ? pairs : 2 * pairs);
+}
+
+/// Text that is meant to be shown as it is.
+inline void verbatim(std::string& out, std::string_view text, protocol in) {
+  if (in == protocol::resp2)
+    return bulk(out, text);
+  header(out, '=', text.size() + 4);
+  out.append("txt:").append(text).append("\r\n");
+}
+
+/// `text` starts with the error's word.
+void error_line(std::string& out, std::string_view text);
 
 /// The code's word, and then the message on the same line.
 void error(std::string& out, errc code, std::string_view message);

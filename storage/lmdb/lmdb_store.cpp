@@ -155,6 +155,12 @@ public:
     return meter_.read(name);
   }
 
+  [[nodiscard]] usage_by_namespace census(partition_id partition) const override {
+    const contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    return in.header.usage;
+  }
+
   [[nodiscard]] bool congested() const override {
     return far_behind() || journal_.queued_bytes() > max_folds_behind * options_.fold_bytes;
   }

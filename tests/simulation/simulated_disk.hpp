@@ -41,6 +41,9 @@ public:
                                                  std::size_t limit) const override {
     return inner_->expired(partition, now, limit);
   }
+  [[nodiscard]] usage_by_namespace census(partition_id partition) const override {
+    return inner_->census(partition);
+  }
   [[nodiscard]] bool congested() const override { return false; }
 
 private:

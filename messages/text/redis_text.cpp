@@ -1,0 +1,103 @@
+#include "messages/text/redis_text.hpp"
+
+#include "messages/text/words.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <clocale>
+#include <cmath>
+#include <tuple>
+
+namespace keyward {
+namespace {
+
+/// Takes the class after a `[` off the front of `glob`. One that is never closed runs to the end.
+bool take_class(std::string_view& glob, char letter) {
+  const bool negated = glob.starts_with('^');
+  glob.remove_prefix(negated ? 1 : 0);
+  bool found = false;
+  while (!glob.empty() && glob[0] != ']') {
+    if (glob[0] == '\\' && glob.size() >= 2) {
+      found = found || glob[1] == letter;
+      glob.remove_prefix(2);
+    } else if (glob.size() >= 3 && glob[1] == '-') {
+      found =
+          found || (std::min(glob[0], glob[2]) <= letter && letter <= std::max(glob[0], glob[2]));
+      glob.remove_prefix(3);
+    } else {
+      found = found || glob[0] == letter;
+      glob.remove_prefix(1);
+    }
+  }
+  glob.remove_prefix(glob.empty() ? 0 : 1);
+  return found != negated;
+}
+
+/// Takes one item that is not `*` off the front of `glob`.
+bool take_item(std::string_view& glob, char letter) {
+  const bool escaped = glob[0] == '\\' && glob.size() >= 2;
+  const char item = glob[escaped ? 1 : 0];
+  glob.remove_prefix(escaped ? 2 : 1);
+  if (!escaped && item == '[')
+    return take_class(glob, letter);
+  return item == letter || (!escaped && item == '?');
+}
+
+} // namespace
+
+std::optional<std::int64_t> parse_redis_integer(std::string_view text) {
+  const bool padded = text.starts_with("-0") || (text.starts_with('0') && text.size() > 1);
+  return padded ? std::nullopt : parse_integer<std::int64_t>(text);
+}
+
+std::optional<long double> parse_redis_float(std::string_view text) {
+  constexpr std::size_t longest = 5119;
+  if (text.empty() || text.size() > longest ||
+      std::string_view{" \t\n\v\f\r"}.find(text[0]) != std::string_view::npos)
+    return std::nullopt;
+  // An application that embeds a node may have set a locale with a decimal comma.
+  static const locale_t plain = ::newlocale(LC_ALL_MASK, "C", nullptr);
+  const std::string terminated{text};
+  char* end = nullptr;
+  errno = 0;
+  const long double number = ::strtold_l(terminated.c_str(), &end, plain);
+  const bool out_of_range = errno == ERANGE && (std::isinf(number) || number == 0);
+  if (end != terminated.data() + terminated.size() || out_of_range || std::isnan(number))
+    return std::nullopt;
+  return number;
+}
+
+std::string format_redis_float(long double number) {
+  std::string text = fmt::format("{:.17f}", number);
+  text.erase(text.find_last_not_of('0') + 1);
+  if (text.ends_with('.'))
+    text.pop_back();
+  return text == "-0" ? "0" : text;
+}
+
+// Only the last `*` is ever tried again, so the time is at worst the product of the two lengths.
+bool matches_glob(std::string_view text, std::string_view glob) {
+  std::optional<std::pair<std::string_view, std::string_view>> last_star;
+  while (!text.empty()) {
+    if (glob.starts_with('*')) {
+      glob.remove_prefix(1);
+      last_star = {text, glob};
+    } else if (!glob.empty() && take_item(glob, text[0])) {
+      text.remove_prefix(1);
+    } else if (last_star) {
+      last_star->first.remove_prefix(1);
+      std::tie(text, glob) = *last_star;
+    } else {
+      return false;
+    }
+  }
+  return glob.find_first_not_of('*') == std::string_view::npos;
+}
+
+std::string_view glob_prefix(std::string_view glob) {
+  return glob.substr(0, glob.find_first_of("*?[\\"));
+}
+
+} // namespace keyward

@@ -1,0 +1,23 @@
+// Text as Redis reads it.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace keyward {
+
+/// Only the shortest spelling counts: no sign but a minus, no leading zero, no blank.
+[[nodiscard]] std::optional<std::int64_t> parse_redis_integer(std::string_view text);
+
+[[nodiscard]] std::optional<long double> parse_redis_float(std::string_view text);
+[[nodiscard]] std::string format_redis_float(long double number);
+
+/// `*`, `?`, `[a-c]`, `[^a]`, and `\` before a character that stands for itself.
+[[nodiscard]] bool matches_glob(std::string_view text, std::string_view glob);
+
+/// What everything that matches `glob` starts with.
+[[nodiscard]] std::string_view glob_prefix(std::string_view glob);
+
+} // namespace keyward

@@ -1,0 +1,146 @@
+#include "node/door/key_work.hpp"
+
+#include <keyward/notation.hpp>
+
+#include "actors/shard/editor.hpp"
+#include "messages/protocol/codec.hpp"
+#include "messages/values/encoding.hpp"
+
+namespace keyward {
+namespace {
+
+using form = edit_result::form;
+using reply_form = key_work::reply_form;
+
+constexpr std::size_t max_reply_bytes = std::size_t{256} << 20U;
+
+/// Such a write needs nothing from the owner, so a node that is cut off can take it.
+bool is_plain_write(const edit& step) {
+  return (step.kind == edit_kind::set || step.kind == edit_kind::erase) && !step.only_if_there &&
+         !step.only_if_equal && !step.gives_old;
+}
+
+void write_result(std::string& out, const edit_result& result, resp::protocol protocol) {
+  if (result.shape == form::number)
+    resp::integer(out, result.number);
+  else if (result.shape == form::error)
+    resp::error_line(out, result.text.view());
+  else if (result.text.empty())
+    resp::null(out, protocol);
+  else if (const auto text = encoded_text(result.text.view()))
+    resp::bulk(out, *text);
+  else
+    resp::bulk(out, to_notation(decode(result.text.view())));
+}
+
+void write_reply(std::string& out, reply_form shape, resp::protocol protocol,
+                 const std::vector<const edit_result*>& results) {
+  std::int64_t sum = 0;
+  std::size_t bytes = out.size();
+  for (const edit_result* each : results) {
+    sum += each->number;
+    bytes += each->text.size();
+  }
+  if (bytes > max_reply_bytes)
+    return resp::error(out, errc::too_big, "the values come to more than 256 MiB; ask for fewer");
+  switch (shape) {
+    case reply_form::sum: return resp::integer(out, sum);
+    case reply_form::ok:
+      return sum == std::ssize(results) ? resp::ok(out) : resp::null(out, protocol);
+    case reply_form::type: return resp::simple(out, sum > 0 ? "string" : "none");
+    case reply_form::array: resp::header(out, '*', results.size()); break;
+    case reply_form::itself: break;
+  }
+  for (const edit_result* each : results)
+    write_result(out, *each, protocol);
+}
+
+} // namespace
+
+void key_batch::add(key_work command) {
+  added_command& added = commands_.emplace_back(added_command{command.form, command.protocol});
+  for (auto& [key, step] : command.steps) {
+    const std::size_t index = group_of(std::move(key));
+    added.steps.emplace_back(index, groups_[index].edits.size());
+    groups_[index].edits.push_back(std::move(step));
+  }
+}
+
+// Most batches have one key, so the first is not put in the map.
+std::size_t key_batch::group_of(entry_key key) {
+  std::size_t index = 0;
+  if (!groups_.empty() && groups_[0].key.stored != key.stored)
+    index = groups_by_key_.try_emplace(key.stored, groups_.size()).first->second;
+  if (index == groups_.size())
+    groups_.push_back({std::move(key)});
+  return index;
+}
+
+std::vector<request>
+key_batch::make_requests(const std::optional<std::pair<entry_key, version>>& watched) {
+  if (watched)
+    static_cast<void>(group_of(watched->first));
+  std::vector<request> requests;
+  for (group& each : groups_) {
+    request& asked = requests.emplace_back(request{operation::edit, each.key});
+    if (!watched && std::ranges::all_of(each.edits, &edit::is_read)) {
+      asked.what = operation::recent_read;
+    } else if (!watched && each.edits.size() == 1 && is_plain_write(each.edits[0])) {
+      asked.what = operation::write;
+      asked.next = each.edits[0].operand;
+      asked.expiry = each.edits[0].expiry;
+    } else {
+      asked.next = blob{to_bytes(each.edits)};
+      asked.basis = watched ? std::optional{watched->second} : std::nullopt;
+    }
+    each.sent_as = asked.what;
+  }
+  return requests;
+}
+
+std::vector<edit_result> key_batch::results_of(const group& asked, const reply& answered,
+                                               wall_time now) {
+  if (answered.failure)
+    return {};
+  if (asked.sent_as == operation::edit)
+    return from_bytes<std::vector<edit_result>>(answered.results.view());
+  if (asked.sent_as == operation::write)
+    return {{form::number, asked.edits[0].kind == edit_kind::set || answered.replaced > 0 ? 1 : 0}};
+
+  static const namespace_rule unused;
+  editor reader{answered.held, answered.lifespan, unused, now};
+  std::vector<edit_result> results;
+  std::size_t bytes = 0;
+  for (const edit& step : asked.edits) {
+    // Past the limit every reply is refused, so the rest need only be as large.
+    results.push_back(bytes > max_reply_bytes ? results.back() : reader.apply(step));
+    bytes += step.kind == edit_kind::range ? results.back().text.size() : 0;
+  }
+  return results;
+}
+
+void key_batch::render(std::span<const reply> replies, wall_time now, std::string& out,
+                       const std::function<void()>& between) const {
+  std::vector<std::vector<edit_result>> results;
+  results.reserve(groups_.size());
+  for (std::size_t i = 0; i < groups_.size(); ++i)
+    results.push_back(results_of(groups_[i], replies[i], now));
+
+  for (const added_command& command : commands_) {
+    if (between)
+      between();
+    const failure* worst = nullptr;
+    std::vector<const edit_result*> own;
+    for (const auto& [index, place] : command.steps) {
+      worst = graver(worst, replies[index]);
+      if (!replies[index].failure)
+        own.push_back(&results[index].at(place));
+    }
+    if (worst != nullptr)
+      resp::error(out, worst->code, worst->message);
+    else
+      write_reply(out, command.form, command.protocol, own);
+  }
+}
+
+} // namespace keyward

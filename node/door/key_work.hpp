@@ -1,0 +1,67 @@
+#pragma once
+
+#include "messages/protocol/edit.hpp"
+#include "node/resp/resp_writer.hpp"
+
+#include <functional>
+#include <span>
+#include <unordered_map>
+
+namespace keyward {
+
+/// What one of Redis's commands does to its keys, and how their results make its reply.
+struct key_work {
+  enum class reply_form : std::uint8_t {
+    /// The one result.
+    itself,
+    sum,
+    array,
+    /// `OK` unless an edit was not made, and then null.
+    ok,
+    /// From whether the key exists.
+    type,
+  };
+
+  std::vector<std::pair<entry_key, edit>> steps;
+  reply_form form = reply_form::itself;
+  resp::protocol protocol = resp::protocol::resp2;
+};
+
+/// Commands that run together: one request for each key, with that key's edits in order.
+class key_batch {
+public:
+  void add(key_work command);
+
+  /// With `watched`, every edit must be on that key, and is made only if it is at that version.
+  [[nodiscard]] std::vector<request>
+  make_requests(const std::optional<std::pair<entry_key, version>>& watched = {});
+
+  /// Appends each command's reply, in the order that they were added, calling `between` before
+  /// each.
+  void render(std::span<const reply> replies, wall_time now, std::string& out,
+              const std::function<void()>& between = {}) const;
+
+private:
+  struct group {
+    entry_key key;
+    std::vector<edit> edits{};
+    operation sent_as = operation::edit;
+  };
+
+  struct added_command {
+    key_work::reply_form form;
+    resp::protocol protocol;
+    /// The group of each step, and its place there.
+    std::vector<std::pair<std::size_t, std::size_t>> steps{};
+  };
+
+  [[nodiscard]] std::size_t group_of(entry_key key);
+  [[nodiscard]] static std::vector<edit_result> results_of(const group& asked,
+                                                           const reply& answered, wall_time now);
+
+  std::vector<group> groups_;
+  std::unordered_map<std::string, std::size_t> groups_by_key_;
+  std::vector<added_command> commands_;
+};
+
+} // namespace keyward
