@@ -1,0 +1,291 @@
+"""Sends the same bytes to a cluster and to redis-server, and compares the replies.
+
+usage: differential.py [--seed N] [--rounds N] REDIS-SERVER HOST:PORT...
+
+It empties the cluster.
+"""
+
+import argparse
+import contextlib
+import itertools
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from random import Random
+
+from commands import DURATION_STEP, FAR_FUTURE, GLOBS, KEYS, MANY_KEYS, ONE_KEY, Commands
+from wire import Connection, as_array, as_inline, words
+
+# Each line runs on new connections, with new keys for `k` and `j`.
+SCENARIOS = """
+WATCH k; SET k 1; MULTI; SET k 2; EXEC; GET k
+SET k 1; WATCH k; SET k 1; MULTI; GET k; EXEC
+SET k 1; WATCH k; DEL k; SET k 1; MULTI; INCR k; EXEC
+SET k 1; WATCH k; INCR k; MULTI; EXEC
+SET k 1; WATCH k; INCR k; WATCH k; MULTI; INCR k; EXEC
+SET k 1; WATCH k k; MULTI; INCR k; EXEC
+SET k 1; WATCH k; INCR k; UNWATCH; MULTI; INCR k; INCR j; EXEC
+SET k 1; WATCH k; INCR k; MULTI; DISCARD; MULTI; INCR k; EXEC
+SET k 1; WATCH k; INCR k; MULTI; UNWATCH; INCR k; EXEC
+SET k 1; WATCH k; FLUSHDB; MULTI; INCR k; EXEC
+SET k 1; WATCH k; INCR k; RESET; MULTI; INCR k; EXEC
+EXEC; DISCARD; MULTI; MULTI; SET k 1; EXEC; EXEC
+MULTI; WATCH k; SET k 1; EXEC
+MULTI; SET k 1; NOSUCH; EXEC; GET k
+MULTI; SET k 1; GET; EXEC; GET k
+MULTI; SET k 1; EXEC now; EXEC; GET k
+MULTI; SET k x; INCR k; APPEND k y; EXEC; GET k
+MULTI; SET k 1; RESET; EXEC; GET k
+MULTI; SET k 1; SELECT 1; SET k 2; GET k; EXEC; GET k; DEL k; SELECT 0; GET k
+FLUSHALL; MULTI; MSET k 1 j 2; DBSIZE; KEYS *; FLUSHDB; DBSIZE; GET k; SET j 3; EXEC; MGET k j
+SET k 0; SELECT 3; GET k; SET k 3; FLUSHDB; GET k; SELECT 0; GET k
+SELECT 3; SET k 3; SELECT 0; FLUSHALL; SELECT 3; GET k; DBSIZE
+SELECT 3; SET k 3; CLIENT SETNAME me; RESET; GET k; CLIENT GETNAME; SELECT 3; DEL k
+SELECT -1; SELECT; SELECT 1 2
+FLUSHDB ASYNC; FLUSHDB sync; FLUSHALL ASYNC; FLUSHALL SYNC; FLUSHDB now; FLUSHALL ASYNC SYNC
+SCAN x; SCAN 0 COUNT 0; SCAN 0 COUNT -1; SCAN 0 COUNT x; SCAN 0 MATCH; SCAN 0 BOGUS 1
+SET k 1; EXPIRE k 9223372036854775807; PEXPIRE k 9223372036854775807; TTL k
+SET k 1 PX 9223372036854775807; PSETEX k 9223372036854775807 1; GET k
+SET k 1 EX 1000; INCR k; APPEND k 0; SETRANGE k 0 3; INCRBYFLOAT k 1; TTL k; GETSET k 1; TTL k
+SETRANGE k 5 ''; EXISTS k; APPEND k ''; EXISTS k; GET k; INCR k
+CLIENT GETNAME; CLIENT SETNAME me; CLIENT GETNAME; CLIENT SETNAME ''; CLIENT GETNAME
+CLIENT SETNAME 'two words'; CLIENT SETNAME; CLIENT GETNAME x; CLIENT ID x; CLIENT NOSUCH; CLIENT
+HELLO 1; HELLO 4; HELLO x; HELLO 3 BOGUS; HELLO 3 SETNAME; GET k
+CONFIG GET nosuch; CONFIG GET; CONFIG; CONFIG NOSUCH
+COMMAND INFO nosuch; COMMAND NOSUCH; COMMAND COUNT x; INFO nosuch
+NOSUCH; nosuch a 'b c'; ''; PING
+"""
+
+# After each of these the server hangs up.
+LAST_WORDS = [b"QUIT\r\nPING\r\n", b"MULTI\r\nQUIT\r\n", b"PING\r\n*x\r\n", b"*1\r\n$x\r\n",
+              b"*1\r\n$-1\r\n", b"*1\r\n:1\r\n", b'GET "k\r\n', b"GET 'k'x\r\n",
+              b"*0\r\n*-1\r\n\r\n \r\nQUIT\r\n", b'ECHO "\\n\\r\\t\\b\\a\\\\\\"\\q\\x4"\nQUIT\n']
+
+differences = []
+
+
+def report(where, command, expected, actual):
+    differences.append(where)
+    print(f"{where}: {command!r:.300}\n  Redis:   {expected!r:.300}\n  keyward: {actual!r:.300}")
+
+
+def expect(where, command, expected, actual):
+    if expected != actual:
+        report(where, command, expected, actual)
+
+
+def agree(command, expected, actual, queued=()):
+    """Whether the replies are the same but for the clock, and for the order of keys."""
+    name = command[0].upper()
+    if expected.raw == actual.raw:
+        return True
+    if expected.kind != actual.kind or None in (expected.value, actual.value):
+        return False
+    if name == b"EXEC" and expected.kind == b"*":
+        return len(expected.value) == len(actual.value) and all(
+            map(agree, queued, expected.value, actual.value))
+    if name == b"KEYS" and expected.kind == b"*":
+        return sorted(expected.value) == sorted(actual.value)
+    if name in (b"TTL", b"PTTL", b"EXPIRETIME", b"PEXPIRETIME") and expected.kind == b":":
+        scale = 1000 if name.startswith(b"P") else 1
+        one, other = int(expected.value) / scale, int(actual.value) / scale
+        return 0 < one < FAR_FUTURE and abs(one - other) < DURATION_STEP / 4
+    return False
+
+
+class Pair(contextlib.AbstractContextManager):
+    """One connection to each server."""
+
+    def __init__(self, redis, node, protocol, where):
+        self.redis, self.keyward = self.both = Connection(redis), Connection(node)
+        self.where = f"{where}, RESP{protocol}"
+        if protocol == 3:
+            self.call("HELLO", 3)
+
+    def __exit__(self, *_):
+        for connection in self.both:
+            connection.close()
+
+    def call(self, *command):
+        return [connection.call(*command) for connection in self.both]
+
+    def compare(self, commands, random=None):
+        """Runs one pipeline. With `random`, some of it is inline, and it is sent in pieces."""
+        data = b"".join(as_inline(each, random) if random and random.random() < 0.2
+                        else as_array(each) for each in commands)
+        self.redis.send(data)
+        self.keyward.send(data, random.choices(range(len(data)), k=8) if random else ())
+        replies = [(self.redis.read(), self.keyward.read()) for _ in commands]
+        queued = []
+        for index, (command, (expected, actual)) in enumerate(zip(commands, replies)):
+            if not agree(command, expected, actual, queued):
+                report(self.where, command, expected.raw, actual.raw)
+                for earlier, (reply, _) in list(zip(commands, replies))[:index][-8:]:
+                    print(f"    earlier: {earlier!r:.150} -> {reply.raw!r:.60}")
+                # What follows would differ as a consequence.
+                return False
+            if expected.raw == b"+QUEUED\r\n":
+                queued.append(command)
+            elif command[0] == b"MULTI" and expected.kind == b"+":
+                queued = []
+        return True
+
+    def compare_views(self, view, *command):
+        """For replies that have Redis's shape but other contents."""
+        expect(self.where, command, *(reply.raw if reply.kind == b"-" else view(reply)
+                                      for reply in self.call(*command)))
+
+
+def check_scenarios(connect, protocol):
+    for number, line in enumerate(SCENARIOS.strip().splitlines()):
+        keys = {key: f"{key}{protocol}.{number}" for key in "kj"}
+        with connect(protocol, "scenario") as pair:
+            pair.compare([words(*(keys.get(word, word) for word in shlex.split(command)))
+                          for command in line.split(";")])
+
+
+def check_argument_counts(connect, protocol):
+    with connect(protocol, "argument counts") as pair:
+        for name in ONE_KEY + MANY_KEYS + "PING ECHO KEYS DBSIZE UNWATCH DISCARD".split():
+            for count in range(6):
+                pair.compare([words(name, *["x"] * count), words("DEL", "x")])
+        pair.compare([words("WATCH"), words("SCAN"), words("MULTI", "x"), words("RESET", "x")])
+
+
+def check_shapes(connect, protocol):
+    def kinds(reply):
+        return reply.kind, [element.kind for element in reply.value]
+
+    def greeting(reply):
+        fields = dict(zip((name.value for name in reply.value[::2]), reply.value[1::2]))
+        return kinds(reply), list(fields), fields[b"proto"].raw
+
+    def description(reply):
+        fields = reply.value[0].value
+        return kinds(reply.value[0]), [fields[index].raw for index in (0, 1, 3, 4, 5)]
+
+    with connect(protocol, "shapes") as pair:
+        pair.compare_views(greeting, "HELLO")
+        for command in ("INFO", "INFO server", "CLIENT ID", "CLIENT INFO", "CLIENT LIST", "COMMAND",
+                        "COMMAND COUNT", "COMMAND DOCS"):
+            pair.compare_views(lambda reply: reply.kind, *command.split())
+        for setting in ("maxmemory", "save", "appendonly"):
+            pair.compare_views(kinds, "CONFIG", "GET", setting)
+        for name in ONE_KEY + MANY_KEYS:
+            pair.compare_views(description, "COMMAND", "INFO", name)
+        pair.compare_views(greeting, "HELLO", 5 - protocol, "SETNAME", "me")
+        pair.compare([words("CLIENT", "GETNAME"), words("GET", "unset")])
+
+
+def check_scans(connect, protocol):
+    def scan(connection, options):
+        cursor, found = b"0", set()
+        while True:
+            cursor, page = connection.call("SCAN", cursor, *options).value
+            # Many clients keep the cursor in a number, and some in a double.
+            cursor = b"%d" % float(cursor.value)
+            found |= {key.raw for key in page.value}
+            if cursor == b"0":
+                return sorted(found)
+
+    with connect(protocol, "scans") as pair:
+        keys = KEYS + words(*(f"item:{n}" for n in range(300)))
+        pair.compare([words("FLUSHALL"), *(words("SET", key, 1) for key in keys), words("DBSIZE")])
+        globs = GLOBS[protocol % 2::2]  # Each walks the whole cluster, so share them out.
+        for glob in globs:
+            pair.compare([words("KEYS", glob)])
+        for options in ([], ["COUNT", 1], ["TYPE", "string"], ["type", "STRING"], ["TYPE", "hash"],
+                        *(["MATCH", glob, "COUNT", 1000] for glob in globs[::3])):
+            expect(pair.where, ["SCAN", *options], *(scan(each, options) for each in pair.both))
+
+
+def check_last_words(connect, protocol):
+    for data in LAST_WORDS:
+        with connect(protocol, "last words") as pair:
+            for connection in pair.both:
+                connection.send(data)
+            expect(pair.where, data, *(connection.input.read() for connection in pair.both))
+
+
+def check_valkey_commands(connect, protocol):
+    """Redis 7 lacks these, so the replies are written out."""
+    ok, null = b"+OK\r\n", b"_\r\n" if protocol == 3 else b"$-1\r\n"
+    syntax = b"-ERR syntax error\r\n"
+    with connect(protocol, "Valkey's commands") as pair:
+        for line, expected in [
+            ("SET v a IFEQ a", null), ("SET v a IFEQ ''", null), ("DELIFEQ v ''", b":0\r\n"),
+            ("SET v a", ok), ("SET v b IFEQ x", null), ("SET v b ifeq a", ok),
+            ("SET v c IFEQ x GET", b"$1\r\nb\r\n"), ("SET v c GET IFEQ b", b"$1\r\nb\r\n"),
+            ("SET v 1 IFEQ c EXAT 8000000000", ok), ("SET v 2 IFEQ 1.0", null),
+            ("SET v 2 IFEQ 1 KEEPTTL", ok), ("EXPIRETIME v", b":8000000000\r\n"),
+            ("SET v \xff IFEQ 2", ok), ("TTL v", b":-1\r\n"),
+            ("SET v 3 IFEQ 2 NX", syntax), ("SET v 3 XX IFEQ 2", syntax), ("SET v 3 IFEQ", syntax),
+            ("DELIFEQ v", b"-ERR wrong number of arguments for 'delifeq' command\r\n"),
+            ("DELIFEQ v \xfe", b":0\r\n"), ("DELIFEQ v \xff", b":1\r\n"), ("GET v", null),
+        ]:
+            command = [word.encode("latin-1") for word in shlex.split(line)]
+            expect(pair.where, line, expected, pair.keyward.call(*command).raw)
+
+
+def check_random_round(connect, seed):
+    random = Random(seed)
+    make = Commands(random)
+    keys = random.sample(KEYS, random.choice([1, 2, 4, len(KEYS)]))
+    with connect(random.choice([2, 3]), f"--seed {seed} --rounds 1") as pair:
+        pair.compare([words("FLUSHALL")])
+        for length in (1, 1, 1, 5, 20, 150):
+            if not pair.compare(make.pipeline(keys, length), random):
+                return
+        pair.compare([words(name, key) for key in keys for name in ("GET", "PEXPIRETIME")])
+
+
+@contextlib.contextmanager
+def redis_server(program):
+    with tempfile.TemporaryDirectory() as directory:
+        path = f"{directory}/socket"
+        server = subprocess.Popen([program, "--port", "0", "--unixsocket", path, "--save", "",
+                                   "--dir", directory], stdout=subprocess.DEVNULL)
+        try:
+            while True:
+                with contextlib.suppress(FileNotFoundError, ConnectionRefusedError):
+                    Connection(path).close()
+                    break
+                if server.poll() is not None:
+                    sys.exit(f"{program} did not start")
+                time.sleep(0.01)
+            yield path
+        finally:
+            server.kill()
+            server.wait()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--rounds", type=int, default=40)
+    parser.add_argument("redis_server")
+    parser.add_argument("nodes", nargs="+")
+    options = parser.parse_args()
+    nodes = itertools.cycle(options.nodes)
+
+    with redis_server(options.redis_server) as redis:
+        def connect(protocol, where):
+            return Pair(redis, next(nodes), protocol, where)
+
+        # First, since a watch on an absent key may abort once other keys are being deleted.
+        with connect(2, "absent key") as pair:
+            pair.compare([words("WATCH", "w"), [b"MULTI"], words("SET", "w", 1), [b"EXEC"]])
+        for check in (check_scenarios, check_argument_counts, check_shapes, check_scans,
+                      check_last_words, check_valkey_commands):
+            for protocol in (2, 3):
+                check(connect, protocol)
+        for seed in range(options.seed, options.seed + options.rounds):
+            check_random_round(connect, seed)
+    if differences:
+        sys.exit(f"{len(differences)} differences")
+
+
+if __name__ == "__main__":
+    main()
