@@ -2,7 +2,9 @@
 
 #include "messages/text/words.hpp"
 #include "node/door/client_door.hpp"
+#include "node/http/site.hpp"
 #include "node/log.hpp"
+#include "node/ownership_log.hpp"
 #include "node/peers/peer_gate.hpp"
 #include "node/status.hpp"
 
@@ -33,6 +35,23 @@ storage_options storage_of(const node_options& options) {
   return {options.max_bytes, options.eviction, options.namespaces, options.clock};
 }
 
+void require_distinct_ports(const node_options& options) {
+  std::vector<std::pair<std::string_view, address>> taken;
+  for (const auto& [setting, text] :
+       {std::pair{"listen", options.listen}, {"peer", options.peer}, {"http", options.http}}) {
+    if (text.empty())
+      continue;
+    const address wanted = parse_address(text);
+    for (const auto& [other, where] : taken)
+      if (wanted.port != 0 && wanted.port == where.port &&
+          (wanted.host == where.host || wanted.is_wildcard() || where.is_wildcard()))
+        throw error{errc::invalid_input,
+                    fmt::format("`{}` and `{}` both ask for port {}; give each a port of its own",
+                                other, setting, wanted.port)};
+    taken.emplace_back(setting, wanted);
+  }
+}
+
 node_options checked(node_options options) {
   const auto require = [](bool holds, const char* otherwise) {
     if (!holds)
@@ -42,6 +61,7 @@ node_options checked(node_options options) {
   require(options.replicas > 0, "a key needs at least one replica; raise `replicas`");
   require(!options.peer.empty() || (options.join.empty() && options.advertise.empty()),
           "a node needs a peer address to be in a cluster; set `peer`");
+  require_distinct_ports(options);
   static_cast<void>(namespace_rules{storage_of(options)});
   for (std::string& each : options.join)
     each = to_string(parse_destination(each));
@@ -73,28 +93,42 @@ std::string public_address(const std::optional<bound_port>& port, const std::str
 
 class node final : public engine_host {
 public:
-  node(const node_options& options, const std::function<void(const std::exception&)>& on_failure)
-      : options_{checked(options)}, client_port_{bind_if_set(options_.listen, "listen")},
-        peer_port_{bind_if_set(options_.peer, "peer")}, directory_{options_.data},
+  node(const node_options& options, std::function<void(const std::exception&)> on_failure)
+      : on_failure_{[this, tell = std::move(on_failure)](const std::exception& cause) {
+          failed_ = true;
+          tell(cause);
+        }},
+        options_{checked(options)}, client_port_{bind_if_set(options_.listen, "listen")},
+        peer_port_{bind_if_set(options_.peer, "peer")},
+        http_port_{bind_if_set(options_.http, "http")}, directory_{options_.data},
         config_{peer_port_.has_value()}, system_{config_},
-        store_{directory_.open_store(on_failure)}, view_{make_membership(), directory_, on_failure},
+        store_{directory_.open_store(on_failure_)},
+        view_{make_membership(), directory_, on_failure_},
         engine_{std::make_unique<keyward::engine>(
             system_, *store_,
             engine_options{{.self = directory_.identity().self,
                             .storage = storage_of(options_),
                             .provisional_writes = options_.provisional_writes},
                            thread_count(),
-                           on_failure,
+                           on_failure_,
                            [this](const roster& later) { view_.learn(later); }})} {
     try {
       if (const auto known = view_.roster())
         engine_->set_roster(*known);
-      if (peer_port_)
+      if (peer_port_) {
         gate_.emplace(std::move(*peer_port_), view_, system_, *engine_);
-      if (client_port_)
-        door_.emplace(std::move(*client_port_), *engine_, [this] {
-          return make_status(view_.snapshot(), engine_->status(), options_.max_bytes);
-        });
+        ownership_log_.emplace(*engine_);
+      }
+      if (client_port_) {
+        door_.emplace(std::move(*client_port_), *engine_, [this] { return make_status(report()); });
+        meter_ = &door_->meter();
+      }
+      if (http_port_) {
+        log().info("status page and metrics at http://{}/",
+                   public_address(http_port_, options_.advertise));
+        http_.emplace(std::move(*http_port_),
+                      [this](std::string_view path) { return answer_http(path, report()); });
+      }
     } catch (...) {
       stop();
       throw;
@@ -102,6 +136,8 @@ public:
   }
 
   ~node() override {
+    stopping_ = true;
+    ownership_log_.reset();
     if (door_ || gate_)
       engine_->retire();
     stop();
@@ -134,8 +170,22 @@ private:
     return membership{{self, random_id(), stored.roster, options_.join, options_.replicas}};
   }
 
+  [[nodiscard]] node_report report() const {
+    const auto uptime = std::chrono::steady_clock::now() - started_;
+    return {.cluster = view_.snapshot(),
+            .local = engine_->status(),
+            .max_bytes = options_.max_bytes,
+            .data = options_.data,
+            .uptime = std::chrono::floor<std::chrono::milliseconds>(uptime),
+            .meter = meter_,
+            .failed = failed_,
+            .stopping = stopping_};
+  }
+
   /// The doors and the engine call each other, so all stop before any is destroyed.
   void stop() {
+    http_.reset();
+    ownership_log_.reset();
     if (door_)
       door_->stop();
     if (gate_)
@@ -143,10 +193,17 @@ private:
     engine_.reset();
   }
 
+  std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
+  std::atomic<bool> failed_ = false;
+  std::atomic<bool> stopping_ = false;
+  /// Atomic, because the client port may be asked for the status before `door_` is set.
+  std::atomic<const door_meter*> meter_ = nullptr;
+  std::function<void(const std::exception&)> on_failure_;
   node_options options_;
   // The ports come first, so that a node that cannot have them leaves no directory behind.
   std::optional<bound_port> client_port_;
   std::optional<bound_port> peer_port_;
+  std::optional<bound_port> http_port_;
   data_directory directory_;
   actor_config config_;
   caf::actor_system system_;
@@ -155,9 +212,26 @@ private:
   std::unique_ptr<keyward::engine> engine_;
   std::optional<peer_gate> gate_;
   std::optional<client_door> door_;
+  std::optional<http_door> http_;
+  std::optional<ownership_log> ownership_log_;
 };
 
 } // namespace
+
+void check_node(const node_options& options) {
+  namespace fs = std::filesystem;
+  std::error_code ignored;
+  fs::path nearest = fs::absolute(checked(options).data);
+  while (!fs::exists(nearest, ignored) && nearest.has_relative_path())
+    nearest = nearest.parent_path();
+  const bool is_directory = fs::is_directory(nearest, ignored);
+  if (!is_directory || ::access(nearest.c_str(), W_OK | X_OK) != 0)
+    throw error{errc::invalid_input,
+                fmt::format("cannot use the data directory {}: {} is not {}; choose a writable one "
+                            "with --data",
+                            quote(options.data.string()), quote(nearest.string()),
+                            is_directory ? "writable" : "a directory")};
+}
 
 bool is_removal(const std::exception& cause) noexcept {
   const auto* known = dynamic_cast<const error*>(&cause);

@@ -6,10 +6,14 @@
 
 namespace keyward {
 
-/// Starts a node: its data directory, its engine and its two ports. It runs until it is destroyed.
+/// Starts a node: its data directory, its engine and its ports. It runs until it is destroyed.
 /// `on_failure` is called, on any thread, if it can no longer do its work.
 [[nodiscard]] std::unique_ptr<engine_host>
 start_node(const node_options& options, std::function<void(const std::exception&)> on_failure);
+
+/// Throws `errc::invalid_input` for options that `start_node` would refuse, as far as can be told
+/// without opening a port or the data directory. It changes nothing.
+void check_node(const node_options& options);
 
 /// Whether what `on_failure` was given is the node's removal from its cluster, which is no fault.
 [[nodiscard]] bool is_removal(const std::exception& cause) noexcept;

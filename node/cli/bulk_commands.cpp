@@ -7,6 +7,7 @@
 #include "messages/text/words.hpp"
 #include "messages/values/arguments.hpp"
 #include "messages/values/selecting.hpp"
+#include "node/cli/json_line.hpp"
 #include "node/net/address.hpp"
 
 #include <fmt/core.h>
@@ -31,6 +32,20 @@ cache cache_of(const key_arguments& on) {
   return make_cache(connect(parse_destinations(on.nodes)), {.namespace_name = on.namespace_name});
 }
 
+void print_event(const watch_event& event, bool as_json) {
+  if (as_json)
+    std::cout << json_line{}
+                     .add("event", to_string(event.kind))
+                     .add("key", event.key)
+                     .add("value", event.value)
+                     .add("old_value", event.old_value);
+  else if (event.is_change())
+    std::cout << to_string(event.kind) << '\t' << event.key << '\t' << event.value << '\t'
+              << event.old_value << '\n';
+  else
+    std::cout << to_string(event.kind) << '\n';
+}
+
 } // namespace
 
 exit_status run_scan(const key_arguments& on, const selection_arguments& given) {
@@ -42,7 +57,10 @@ exit_status run_scan(const key_arguments& on, const selection_arguments& given) 
     page = remote.scan(wanted, page.cursor).get();
     missed += page.missed;
     for (const auto& [key, held] : page.entries)
-      std::cout << key << '\t' << held << '\n';
+      if (on.as_json)
+        std::cout << json_line{}.add("key", key).add("value", held);
+      else
+        std::cout << key << '\t' << held << '\n';
   } while (!page.cursor.empty() && std::cout);
   if (missed > 0)
     throw error{errc::no_quorum,
@@ -57,7 +75,11 @@ exit_status run_invalidate(const key_arguments& on, const selection_arguments& g
   if (!given.all && selects_everything(wanted))
     throw error{errc::invalid_input, "that would remove every entry of the namespace; say --all, "
                                      "or give --prefix, --keys, --values or --where"};
-  std::cout << cache_of(on).invalidate(wanted).get() << '\n';
+  const auto removed = cache_of(on).invalidate(wanted).get();
+  if (on.as_json)
+    std::cout << json_line{}.add("removed", removed);
+  else
+    std::cout << removed << '\n';
   return exit_status::done;
 }
 
@@ -69,19 +91,17 @@ exit_status run_watch(const key_arguments& on, const selection_arguments& given)
   std::cerr << "keyward: watching\n";
   while (*left > 0 && std::cout) {
     const watch_event event = changes.next().get();
-    std::cout << to_string(event.kind);
-    if (event.is_change()) {
-      std::cout << '\t' << event.key << '\t' << event.value << '\t' << event.old_value;
+    print_event(event, on.as_json);
+    std::cout.flush();
+    if (event.is_change())
       --*left;
-    }
-    std::cout << '\n' << std::flush;
   }
   return exit_status::done;
 }
 
-exit_status run_stats(const key_arguments& on, bool as_json) {
+exit_status run_stats(const key_arguments& on) {
   const record fields = to_record(cache_of(on).node_statistics().get());
-  if (as_json)
+  if (on.as_json)
     std::cout << value(fields) << '\n';
   else
     for (const auto& [name, count] : fields)

@@ -19,6 +19,6 @@ struct selection_arguments {
 [[nodiscard]] exit_status run_scan(const key_arguments& on, const selection_arguments& given);
 [[nodiscard]] exit_status run_invalidate(const key_arguments& on, const selection_arguments& given);
 [[nodiscard]] exit_status run_watch(const key_arguments& on, const selection_arguments& given);
-[[nodiscard]] exit_status run_stats(const key_arguments& on, bool as_json);
+[[nodiscard]] exit_status run_stats(const key_arguments& on);
 
 } // namespace keyward

@@ -1,13 +1,17 @@
 #include "node/cli/key_commands.hpp"
 
 #include <keyward/cache.hpp>
+#include <keyward/limits.hpp>
 #include <keyward/node.hpp>
 
 #include "messages/text/words.hpp"
 #include "messages/values/arguments.hpp"
 #include "messages/values/increment.hpp"
+#include "node/cli/input_file.hpp"
+#include "node/cli/json_line.hpp"
 #include "node/cli/quantities.hpp"
 #include "node/net/address.hpp"
+#include "node/resp/resp_reader.hpp"
 
 #include <fmt/core.h>
 
@@ -39,17 +43,64 @@ bool is_broken_notation(std::string_view text) {
   return text.find_first_of("[{\"'") == 0 || oversized_integer;
 }
 
-value value_of(const key_arguments& given) {
-  if (given.value_is_string)
-    return given.value;
+value notation_or_string(std::string_view name, std::string_view text, bool must_parse) {
   try {
-    return parse_argument("VALUE", given.value);
+    return parse_argument(name, text);
   } catch (const error& cause) {
-    if (is_broken_notation(given.value))
+    if (must_parse || is_broken_notation(text))
       throw error{cause.code(),
                   fmt::format("{}. To store the text as it is, add --string", cause.what())};
-    return given.value;
+    return std::string{text};
   }
+}
+
+value value_in_file(const std::string& path, bool as_string) {
+  if (as_string)
+    return read_bytes(path, max_value_bytes, "a value");
+  std::string text;
+  try {
+    text = read_text(path, max_resp_bytes, "a value's notation");
+  } catch (const error& cause) {
+    if (!std::filesystem::exists(path) && path != "-")
+      throw;
+    throw error{cause.code(),
+                fmt::format("{}. To store the bytes as they are, add --string", cause.what())};
+  }
+  const std::string_view content = trim(text);
+  // More likely a pipeline whose first half failed than a wish to store nothing.
+  if (content.empty())
+    throw error{errc::invalid_input,
+                input_name(path) + " is empty. To store an empty string, add --string"};
+  // One line is read as VALUE is. Several would lose their line endings if taken for a string.
+  const bool is_one_line = content.find('\n') == std::string_view::npos;
+  return is_one_line && !is_broken_notation(content)
+             ? notation_or_string(input_name(path), content, false)
+             : notation_or_string(input_name(path), text, true);
+}
+
+value value_of(const key_arguments& given) {
+  if (given.value_file)
+    return value_in_file(*given.value_file, given.value_is_string);
+  if (!given.value)
+    throw error{errc::invalid_input, "VALUE is required; see `keyward set --help`"};
+  if (!given.value_is_string)
+    return given.value == "-" ? value_in_file("-", false)
+                              : notation_or_string("VALUE", *given.value, false);
+  if (given.value == "-")
+    std::cerr << "keyward: with --string, - is a dash; for standard input, say --file -\n";
+  return *given.value;
+}
+
+void print_value(const key_arguments& given, const value& held) {
+  if (given.as_json)
+    std::cout << json_line{}.add("value", held);
+  else
+    std::cout << held << '\n';
+}
+
+void print_json(const write_result& written) {
+  std::cout
+      << json_line{}.add("outcome", to_string(written.outcome)).add("value", written.held.value);
 }
 
 /// Writes to the key that the command line names.
@@ -77,19 +128,22 @@ exit_status status_of(const write_result& written) {
   return written.outcome == outcome::mismatch ? exit_status::no_match : exit_status::done;
 }
 
-/// A plain delete would not say whether the key was there, so guarded ones are tried first.
-exit_status delete_whatever_is_there(const key_writer& write) try {
+/// A plain delete would not say whether the key was there, so guarded ones are tried first. An
+/// absent key is a mismatch.
+write_result delete_whatever_is_there(const key_writer& write) try {
   while (true) {
-    if (write(undefined, M::not_(undefined)).outcome == outcome::applied)
-      return exit_status::done;
+    if (auto written = write(undefined, M::not_(undefined)); written.outcome == outcome::applied)
+      return written;
     // This leaves a tombstone, which outranks an earlier provisional write on another node.
-    if (write(undefined, undefined).outcome == outcome::applied)
-      return exit_status::no_match;
+    if (auto written = write(undefined, undefined); written.outcome == outcome::applied) {
+      written.outcome = outcome::mismatch;
+      return written;
+    }
   }
 } catch (const error& cause) {
   if (cause.code() != errc::no_quorum)
     throw;
-  return status_of(write(undefined, M::any()));
+  return write(undefined, M::any());
 }
 
 } // namespace
@@ -98,22 +152,33 @@ exit_status run_get(const key_arguments& given) {
   const value key = key_of(given);
   const auto nodes = connect(parse_destinations(given.nodes));
   const value held = nodes->get_recent_value(key, {given.namespace_name, given.latest}).get().value;
-  std::cout << held << '\n';
+  if (!given.raw)
+    print_value(given, held);
+  else if (held.kind() == kind::string || held.kind() == kind::bytes)
+    std::cout << held.text();
+  else if (!held.is_undefined())
+    std::cout << held;
   return held.is_undefined() ? exit_status::no_match : exit_status::done;
 }
 
 exit_status run_set(const key_arguments& given) {
   const write_result written = key_writer{given}(value_of(given), guard_of(given));
-  std::cout << written.held.value << '\n';
+  if (given.as_json)
+    print_json(written);
+  else
+    std::cout << written.held.value << '\n';
   return status_of(written);
 }
 
 exit_status run_del(const key_arguments& given) {
   const key_writer write{given};
-  if (guard_of(given) == M::any())
-    return delete_whatever_is_there(write);
-  const write_result written = write(undefined, M::and_(M::not_(undefined), guard_of(given)));
-  if (!written.held.value.is_undefined())
+  const pattern guard = guard_of(given);
+  const write_result written = guard == M::any()
+                                   ? delete_whatever_is_there(write)
+                                   : write(undefined, M::and_(M::not_(undefined), guard));
+  if (given.as_json)
+    print_json(written);
+  else if (!written.held.value.is_undefined())
     std::cout << written.held.value << '\n';
   return status_of(written);
 }
@@ -126,7 +191,7 @@ exit_status run_incr(const key_arguments& given) {
   const cache remote = make_cache(connect(parse_destinations(given.nodes)),
                                   {.namespace_name = given.namespace_name});
   const auto add = [&amount](const value& held) { return increment(held, amount); };
-  std::cout << remote(key, add, M::any(), {expiry_of(given).ttl, true}).get() << '\n';
+  print_value(given, remote(key, add, M::any(), {expiry_of(given).ttl, true}).get());
   return exit_status::done;
 }
 

@@ -19,11 +19,16 @@ struct key_arguments {
   std::string key;
   bool key_is_notation = false;
   bool latest = false;
-  std::string value;
+  /// `set` takes one of these two.
+  std::optional<std::string> value;
+  std::optional<std::string> value_file;
   bool value_is_string = false;
   std::optional<std::string> guard;
   std::optional<std::string> ttl;
   std::string amount = "1";
+  bool as_json = false;
+  /// For `get`: a string's own bytes, in place of notation.
+  bool raw = false;
 };
 
 [[nodiscard]] exit_status run_get(const key_arguments& given);

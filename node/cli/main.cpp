@@ -1,18 +1,12 @@
 // The command line's grammar and help. What each command does is in the files beside this one.
-#include "messages/text/words.hpp"
+#include "node/backup/backup_commands.hpp"
 #include "node/cli/bulk_commands.hpp"
+#include "node/cli/command_parser.hpp"
 #include "node/cli/member_commands.hpp"
 #include "node/cli/serve.hpp"
 #include "node/cli/shell.hpp"
 #include "node/cli/simulate_command.hpp"
 #include "node/cli/status_command.hpp"
-
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
-#include <fmt/format.h>
-
-#include <iostream>
 
 namespace keyward {
 namespace {
@@ -26,67 +20,37 @@ constexpr const char* exit_help =
     R"(Exit status: 0 done; 1 absent, or guard not matched; 2 bad usage or input;
 3 unavailable, and nothing changed; 4 outcome unknown.)";
 
-/// The arguments, last first as CLI11 takes them, with `help [COMMAND]` as `[COMMAND] --help`.
-std::vector<std::string> reversed_words(int argc, char** argv) {
-  std::vector<std::string> words{argv + 1, argv + argc};
-  if (!words.empty() && words[0] == "help") {
-    words.erase(words.begin());
-    words.emplace_back("--help");
-  }
-  return {words.rbegin(), words.rend()};
-}
-
 class command_line {
 public:
   command_line() {
-    app_.set_version_flag("--version", "keyward " KEYWARD_VERSION);
-    app_.require_subcommand(0, 1);
-    app_.get_formatter()->label("SUBCOMMAND", "COMMAND");
-    app_.footer(fmt::format("Run `keyward COMMAND --help` for more.\n\n{}", exit_help));
     add_serve();
     add_key_commands();
     add_bulk_commands();
     add_status();
     add_shell();
     add_member_commands();
+    add_backup_commands();
     add_simulate();
+    add_synonyms();
   }
 
-  exit_status run(int argc, char** argv) {
-    try {
-      app_.parse(reversed_words(argc, argv));
-    } catch (const CLI::Success& asked) {
-      app_.exit(asked);
-      return exit_status::done;
-    } catch (const CLI::ParseError& cause) {
-      throw error{errc::invalid_input, explain(cause)};
-    }
-    if (app_.get_subcommands().empty()) {
-      std::cerr << app_.help();
-      return exit_status::bad_input;
-    }
-    return actions_.at(app_.get_subcommands().front())();
-  }
+  exit_status run(int argc, char** argv) { return parser_.run(argc, argv); }
 
 private:
-  CLI::App& add_command(const std::string& name, const std::string& summary,
-                        const std::string& details, std::function<exit_status()> action) {
-    CLI::App* command = app_.add_subcommand(name, summary)->footer(details)->group("Commands");
-    actions_[command] = std::move(action);
-    return *command;
-  }
-
   void add_serve() {
-    CLI::App& serve = add_command("serve", "Run a node",
-                                  R"(Examples:
+    CLI::App& serve =
+        parser_.add("serve", "Run a node",
+                    R"(Examples:
   keyward serve
+  keyward serve --config node.toml --check
   keyward serve --listen 10.0.0.1:7379 --peer 10.0.0.1:7380 \
                 --join 10.0.0.1:7380,10.0.0.2:7380,10.0.0.3:7380
 
 Each setting can also come from the TOML file (max_bytes = "2GiB") or from the environment
 (KEYWARD_MAX_BYTES). A flag beats the environment, which beats the file. A restarted node
 remembers its cluster. SIGTERM or Ctrl-C stops it.)",
-                                  [this] { return run_serve(sources_); });
+                    [this] { return check_only_ ? run_check(sources_) : run_serve(sources_); });
+    serve.add_flag("--check", check_only_, "Check the settings and print them; start nothing");
     serve.add_option("--config", sources_.file, "A TOML file of settings")->type_name("FILE");
     for (const setting& each : all_settings()) {
       const auto keep = [this, &each](const std::string& text) {
@@ -111,24 +75,22 @@ remembers its cluster. SIGTERM or Ctrl-C stops it.)",
         ->envname("KEYWARD_NAMESPACE");
   }
 
+  void add_json_option(CLI::App& command) {
+    command.add_flag("--json", keys_.as_json, "Print JSON, one object a line");
+  }
+
   CLI::App& add_key_command(const std::string& name, const std::string& summary,
                             std::string_view examples,
                             exit_status (*action)(const key_arguments&)) {
-    CLI::App& command = add_command(
+    CLI::App& command = parser_.add(
         name, summary, fmt::format("Examples:\n{}\n\n{}\n\n{}", examples, notation_help, exit_help),
         [this, action] { return action(keys_); });
     command.add_option("KEY", keys_.key, "A plain string")->required()->type_name("");
     command.add_flag("--expr", keys_.key_is_notation, "Read KEY as notation");
+    add_json_option(command);
     add_node_option(command);
     add_namespace_option(command);
     return command;
-  }
-
-  static void add_optional(CLI::App& command, const std::string& flag,
-                           const std::string& placeholder, std::optional<std::string>& into,
-                           const std::string& help) {
-    const auto keep = [&into](const std::string& text) { into = text; };
-    command.add_option_function<std::string>(flag, keep, help)->type_name(placeholder);
   }
 
   void add_guard_option(CLI::App& command) {
@@ -141,16 +103,23 @@ remembers its cluster. SIGTERM or Ctrl-C stops it.)",
   keyward get --expr '["user", 42]' --latest)",
                                     run_get);
     get.add_flag("--latest", keys_.latest, "Ask the key's owner, not this node's copy");
+    get.add_flag("--raw", keys_.raw, "Print a string's own bytes, with no quotes or newline")
+        ->excludes("--json");
 
     CLI::App& set = add_key_command("set", "Store a value, and print what the key then holds",
                                     R"(  keyward set greeting hello
   keyward set lock '{holder: "me"}' --if undefined
-  keyward set stock 9 --if 'M.gte(10)')",
+  keyward set stock 9 --if 'M.gte(10)'
+  keyward set prices --file prices.json
+  keyward set logo --string --file - < logo.png)",
                                     run_set);
-    set.add_option("VALUE", keys_.value, "Notation; other text is a string")
-        ->required()
-        ->type_name("");
-    set.add_flag("--string", keys_.value_is_string, "Store VALUE as a string, whatever it is");
+    add_optional(set, "VALUE", "", keys_.value,
+                 "Notation; other text is a string; - reads standard input");
+    add_optional(set, "--file", "FILE", keys_.value_file,
+                 "Read the value from this file; - is standard input")
+        ->excludes("VALUE");
+    set.add_flag("--string", keys_.value_is_string,
+                 "Store VALUE, or the file's bytes, exactly as given");
     add_guard_option(set);
     add_optional(set, "--ttl", "DURATION", keys_.ttl, "Expire after this long, such as 10s or 5m");
 
@@ -174,13 +143,14 @@ remembers its cluster. SIGTERM or Ctrl-C stops it.)",
                                   exit_status (*action)(const key_arguments&,
                                                         const selection_arguments&)) {
     CLI::App& command =
-        add_command(name, summary, fmt::format("{}\n\n{}\n\n{}", details, notation_help, exit_help),
+        parser_.add(name, summary, fmt::format("{}\n\n{}\n\n{}", details, notation_help, exit_help),
                     [this, action] { return action(keys_, selection_); });
     command.add_option("--prefix", selection_.prefix, "Keys that start with this")
         ->type_name("TEXT");
     add_optional(command, "--keys", "PATTERN", selection_.keys, "Keys that match");
     add_optional(command, "--values", "PATTERN", selection_.values, "Values that match");
     add_optional(command, "--where", "QUERY", selection_.where, "Values whose dotted paths match");
+    add_json_option(command);
     add_node_option(command);
     add_namespace_option(command);
     return command;
@@ -209,16 +179,16 @@ Examples:
         run_watch);
     add_optional(watch, "--count", "N", selection_.count, "End after this many changes");
 
-    CLI::App& stats = add_command("stats", "Show one node's counts for a namespace",
+    CLI::App& stats = parser_.add("stats", "Show one node's counts for a namespace",
                                   "`keyward status --json` has them for every namespace.",
-                                  [this] { return run_stats(keys_, json_); });
-    stats.add_flag("--json", json_, "Print one line of JSON");
+                                  [this] { return run_stats(keys_); });
+    add_json_option(stats);
     add_node_option(stats);
     add_namespace_option(stats);
   }
 
   void add_simulate() {
-    CLI::App& simulate = add_command(
+    CLI::App& simulate = parser_.add(
         "simulate", "Replay a trace through an eviction policy, and print the hit ratio",
         fmt::format("The policies are {}.", fmt::join(policy_names(), ", ")),
         [this] { return run_simulate(simulation_); });
@@ -236,17 +206,17 @@ Examples:
   }
 
   void add_status() {
-    CLI::App& status = add_command(
+    CLI::App& status = parser_.add(
         "status", "Show the cluster as one node sees it",
         "A node is ready when it has caught up and reaches a majority, and settled when neither\n"
-        "data nor ownership is moving.",
-        [this] { return run_status(keys_.nodes, json_); });
-    status.add_flag("--json", json_, "Print one line of JSON");
+        "data nor ownership is moving. OWNS and STORES are each member's share of the keys.",
+        [this] { return run_status(keys_.nodes, keys_.as_json); });
+    add_json_option(status);
     add_node_option(status);
   }
 
   void add_shell() {
-    CLI::App& shell = add_command("shell", "Make cache calls, at a prompt or from standard input",
+    CLI::App& shell = parser_.add("shell", "Make cache calls, at a prompt or from standard input",
                                   fmt::format(R"(Each line is one call, and prints one line:
   cache("baz")                        the value
   cache("baz", "barbosa")             sets an unset key
@@ -256,11 +226,8 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
 
 {})",
                                               notation_help),
-                                  [this] {
-                                    shell_.nodes = keys_.nodes;
-                                    shell_.namespace_name = keys_.namespace_name;
-                                    return run_shell(shell_);
-                                  });
+                                  [this] { return start_shell(); });
+    shell_command_ = &shell;
     CLI::Option* memory = shell.add_flag("--memory", shell_.in_memory, "Use a cache in memory");
     shell.add_option("--data", shell_.data, "Use a cache in this directory")
         ->type_name("DIR")
@@ -269,9 +236,21 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
     add_namespace_option(shell);
   }
 
+  exit_status start_shell() {
+    // KEYWARD_NODE may be set for every command, so only the flag is a contradiction.
+    if ((shell_.in_memory || !shell_.data.empty()) && was_typed(*shell_command_, "--node"))
+      throw error{errc::invalid_input,
+                  fmt::format("{} uses a cache inside this process, not a node; leave out either "
+                              "that or --node",
+                              shell_.in_memory ? "--memory" : "--data")};
+    shell_.nodes = keys_.nodes;
+    shell_.namespace_name = keys_.namespace_name;
+    return run_shell(shell_);
+  }
+
   void add_member_commands() {
     CLI::App& remove =
-        add_command("remove", "Take a live or dead member out, and move its share to the others",
+        parser_.add("remove", "Take a live or dead member out, and move its share to the others",
                     "It waits until the share has moved. A live member then stops by itself.",
                     [this] { return run_remove(keys_.nodes, target_); });
     remove.add_option("MEMBER-ID", target_, "As `keyward status` shows it")
@@ -279,7 +258,7 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
         ->type_name("");
     add_node_option(remove);
 
-    CLI::App& recover = add_command(
+    CLI::App& recover = parser_.add(
         "recover", "Found a new cluster from a stopped node, when a majority is gone for good",
         "Writes that this node had not received are lost, and so are keys of which it had no "
         "copy.\n"
@@ -288,41 +267,65 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
     recover.add_option("DIR", target_, "The node's data directory")->required()->type_name("");
   }
 
-  [[nodiscard]] std::string explain(const CLI::ParseError& cause) const {
-    const auto chosen = app_.get_subcommands();
-    const std::string help =
-        fmt::format("see `keyward {}--help`", chosen.empty() ? "" : chosen[0]->get_name() + " ");
-    const std::vector<std::string> extra = app_.remaining(true);
-    if (extra.empty())
-      return fmt::format("{}; {}", cause.what(), help);
-
-    std::vector<std::string> known;
-    if (chosen.empty())
-      for (const auto& [command, action] : actions_)
-        known.push_back(command->get_name());
-    else
-      for (const CLI::Option* option : std::as_const(*chosen[0]).get_options())
-        known.push_back(option->get_name());
-    if (std::ranges::count(known, extra[0]) > 0)
-      return fmt::format("{} goes after the command; {}", quote(extra[0]), help);
-    std::string hint = did_you_mean(extra[0], {known.begin(), known.end()});
-    if (hint.empty() && !chosen.empty() && extra[0].starts_with('-') && !extra[0].starts_with("--"))
-      hint = "; if it is a key or a value, put -- before it";
-    const char* what = extra[0].starts_with('-') ? "unknown option"
-                       : chosen.empty()          ? "unknown command"
-                                                 : "unexpected argument";
-    return fmt::format("{} {}{}", what, quote(extra[0]), hint.empty() ? "; " + help : hint);
+  CLI::Option* add_backup_command(const std::string& name, const std::string& summary,
+                                  std::string_view details, std::string_view stream,
+                                  exit_status (*action)(const backup_arguments&)) {
+    CLI::App& command =
+        parser_.add(name, summary, fmt::format("{}\n\n{}", details, exit_help), [this, action] {
+          backup_.nodes = keys_.nodes;
+          return action(backup_);
+        });
+    command.add_option("FILE", backup_.file, fmt::format("A path, or - for standard {}", stream))
+        ->required()
+        ->type_name("");
+    add_node_option(command);
+    // Not from the environment: a variable left over in a shell must not make a backup partial.
+    return add_optional(command, "--namespace", "NAME", backup_.namespace_name,
+                        "Only this namespace; by default, all");
   }
 
-  CLI::App app_{"keyward is a distributed cache for updates that must not be lost.", "keyward"};
-  std::map<const CLI::App*, std::function<exit_status()>> actions_;
+  void add_backup_commands() {
+    add_backup_command("dump", "Write a backup of a running cluster", R"(Examples:
+  keyward dump cache.dump
+  keyward dump - | gzip > cache.dump.gz)",
+                       "output", run_dump);
+    add_backup_command("restore", "Load a backup into any cluster",
+                       "A file that is cut or damaged is refused before anything is written.",
+                       "input", run_restore);
+    add_backup_command("export", "Write the entries as JSON Lines", R"(Example:
+  keyward export users.jsonl --namespace users)",
+                       "output", run_export);
+    add_backup_command("import", "Store entries from JSON Lines", R"(Example:
+  echo '{"key": "greeting", "value": "hello"}' | keyward import -)",
+                       "input", run_import)
+        ->description("For the lines that name none")
+        ->envname("KEYWARD_NAMESPACE");
+  }
+
+  void add_synonyms() {
+    parser_.suggest("serve", {"start", "run"});
+    parser_.suggest("set", {"put"});
+    parser_.suggest("del", {"delete", "rm"});
+    parser_.suggest("scan", {"keys", "list", "ls"});
+    parser_.suggest("invalidate", {"clear", "flush"});
+    parser_.suggest("status", {"info", "members"});
+    parser_.suggest("dump", {"backup"});
+    parser_.suggest("--version", {"version", "-v", "-V"});
+    parser_.suggest("--node", {"--host", "--port"});
+  }
+
+  command_parser parser_{"keyward is a distributed cache for updates that must not be lost.",
+                         "keyward " KEYWARD_VERSION,
+                         fmt::format("Run `keyward COMMAND --help` for more.\n\n{}", exit_help)};
   setting_sources sources_;
   key_arguments keys_;
   selection_arguments selection_;
   simulate_arguments simulation_;
   shell_arguments shell_;
   std::string target_;
-  bool json_ = false;
+  backup_arguments backup_;
+  const CLI::App* shell_command_ = nullptr;
+  bool check_only_ = false;
 };
 
 } // namespace

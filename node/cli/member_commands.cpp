@@ -1,9 +1,8 @@
 #include "node/cli/member_commands.hpp"
 
-#include <keyward/notation.hpp>
-
 #include "actors/cluster/recovery.hpp"
 #include "messages/text/words.hpp"
+#include "node/cli/status_command.hpp"
 #include "node/net/address.hpp"
 #include "node/remote/cluster_connection.hpp"
 #include "storage/data_directory.hpp"
@@ -22,11 +21,6 @@ using effect = cluster_connection::effect;
 
 constexpr auto longest_wait = 10min;
 
-array members_of(cluster_connection& connection) {
-  const auto reply = connection.call({"KW.STATUS"}, effect::reads).get();
-  return parse_notation(reply.at(0))["members"].elements();
-}
-
 } // namespace
 
 exit_status run_remove(const std::string& nodes, const std::string& member) {
@@ -34,7 +28,8 @@ exit_status run_remove(const std::string& nodes, const std::string& member) {
   std::vector<std::string> addresses = parse_destinations(nodes);
   cluster_connection first{addresses};
   // The node that was named may be the one that leaves.
-  for (const value& each : members_of(first))
+  const value before = fetch_status(first);
+  for (const value& each : before["members"].elements())
     if (each["id"] != id && !each["client"].text().empty())
       addresses.push_back(each["client"].text());
   first.call({"KW.REMOVE", id}, effect::writes).get();
@@ -44,7 +39,8 @@ exit_status run_remove(const std::string& nodes, const std::string& member) {
 
   cluster_connection watcher{addresses};
   const auto is_listed = [&] {
-    return std::ranges::any_of(members_of(watcher), [&](const value& m) { return m["id"] == id; });
+    return std::ranges::any_of(fetch_status(watcher)["members"].elements(),
+                               [&](const value& m) { return m["id"] == id; });
   };
   try {
     for (const auto until = std::chrono::steady_clock::now() + longest_wait; is_listed();) {

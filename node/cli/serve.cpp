@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <iostream>
 
 namespace keyward {
 namespace {
@@ -29,6 +30,16 @@ void raise_descriptor_limit() {
 }
 
 } // namespace
+
+exit_status run_check(setting_sources sources) {
+  read_environment(sources);
+  const settings chosen = load_settings(sources);
+  check_node(chosen.node);
+  for (const std::string& warning : chosen.warnings)
+    std::cerr << "warning: " << warning << '\n';
+  std::cout << "# The settings are valid.\n" << to_toml(chosen);
+  return exit_status::done;
+}
 
 exit_status run_serve(setting_sources sources) {
   read_environment(sources);

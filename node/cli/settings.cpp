@@ -1,8 +1,10 @@
 #include "node/cli/settings.hpp"
 
+#include <keyward/notation.hpp>
+
 #include "actors/upkeep/namespace_rules.hpp"
-#include "messages/text/line_reader.hpp"
 #include "messages/text/words.hpp"
+#include "node/cli/input_file.hpp"
 #include "node/cli/namespace_settings.hpp"
 #include "node/cli/quantities.hpp"
 #include "node/net/address.hpp"
@@ -12,8 +14,6 @@
 
 #include <algorithm>
 #include <array>
-
-#include <fstream>
 
 namespace keyward {
 namespace {
@@ -26,8 +26,13 @@ constexpr std::string_view variable_prefix = "KEYWARD_";
 }
 
 void set_data(settings& to, std::string_view text) {
-  if (text.empty() || text.find('\0') != std::string_view::npos)
+  if (text.empty() || std::ranges::any_of(text, [](unsigned char byte) { return byte < ' '; }))
     refuse(quote(text) + " is not a path; name a directory");
+  // A wrong guess at either of these would start an empty node beside the real one's data.
+  if (trim(text) != text)
+    refuse(quote(text) + " starts or ends with a space; remove it");
+  if (text.starts_with('~'))
+    refuse(quote(text) + " starts with ~, which only a shell expands; write the whole path");
   to.node.data = text;
 }
 
@@ -65,6 +70,11 @@ constexpr auto table = std::to_array<setting>({
      }},
     {"join", "HOST:PORT,...", "", "Peer addresses of members, or of all the founding nodes",
      [](settings& to, std::string_view text) { to.node.join = parse_destinations(text); }},
+    {"http", "HOST:PORT", "", "Where to serve metrics, health checks and a status page",
+     [](settings& to, std::string_view text) {
+       const bool is_off = trim(text).empty() || equal_ignoring_case(trim(text), "off");
+       to.node.http = is_off ? "" : to_string(parse_address(text));
+     }},
     {"replicas", "N", "3", "How many nodes keep each key; fixed at founding", set_replicas},
     {"max_bytes", "SIZE", "1GiB", "How much to store before evicting",
      [](settings& to, std::string_view text) { to.node.max_bytes = parse_size(text); }},
@@ -88,28 +98,6 @@ void apply(const setting& which, settings& to, std::string_view text, std::strin
   } catch (const error& cause) {
     refuse(fmt::format("{}: {}", place, cause.what()));
   }
-}
-
-std::string read_text(const std::filesystem::path& file) {
-  std::ifstream in{file, std::ios::binary};
-  if (!in || std::filesystem::is_directory(file))
-    refuse(fmt::format("cannot read the settings file {}: {}; check --config", quote(file.string()),
-                       std::generic_category().message(in ? EISDIR : errno)));
-  std::string text;
-  try {
-    // The reader bounds each line; this bounds how many there are, and a file with no end.
-    std::string raw(max_file_bytes + 1, '\0');
-    raw.resize(static_cast<std::size_t>(in.read(raw.data(), std::ssize(raw)).gcount()));
-    if (raw.size() > max_file_bytes)
-      refuse("a settings file may have at most 1 MiB");
-    std::istringstream content{raw};
-    line_reader lines{content, max_file_bytes};
-    while (const auto line = lines.next())
-      text.append(*line) += '\n';
-  } catch (const error& cause) {
-    refuse(fmt::format("{}: {}", file.string(), cause.what()));
-  }
-  return text;
 }
 
 /// A TOML value as the text that a flag would carry.
@@ -158,7 +146,7 @@ void apply_namespace_tables(const std::filesystem::path& file, const toml::table
 void apply_file(const std::filesystem::path& file, settings& to) {
   toml::table parsed;
   try {
-    parsed = toml::parse(read_text(file));
+    parsed = toml::parse(read_text(file, max_file_bytes, "a settings file"));
   } catch (const toml::parse_error& cause) {
     refuse(fmt::format("{}:{}:{}: {}; each line should read name = \"value\"", file.string(),
                        cause.source().begin.line, cause.source().begin.column,
@@ -215,6 +203,40 @@ std::string setting::variable() const {
 
 std::span<const setting> all_settings() {
   return table;
+}
+
+std::string to_toml(const settings& chosen) {
+  std::string text;
+  // TOML reads JSON's strings, numbers and arrays.
+  const auto add = [&text](std::string_view name, const value& given) {
+    text += fmt::format("{} = {}\n", name, to_notation(given));
+  };
+  const node_options& node = chosen.node;
+  add("data", node.data.string());
+  add("listen", node.listen);
+  add("peer", node.peer);
+  add("advertise", node.advertise);
+  add("join", node.join);
+  add("http", node.http);
+  add("replicas", node.replicas);
+  add("max_bytes", node.max_bytes);
+  add("eviction", node.eviction);
+  add("provisional_writes", node.provisional_writes);
+  add("log_level", chosen.log_level);
+  for (const auto& [name, given] : node.namespaces) {
+    text += fmt::format("\n[namespaces.{}]\n", to_notation(name));
+    if (given.max_entries)
+      add("max_entries", *given.max_entries);
+    if (given.max_bytes)
+      add("max_bytes", *given.max_bytes);
+    if (!given.eviction.empty())
+      add("eviction", given.eviction);
+    if (given.expire_after_write)
+      add("expire_after_write", fmt::format("{}ms", given.expire_after_write->count()));
+    if (given.expire_after_access)
+      add("expire_after_access", fmt::format("{}ms", given.expire_after_access->count()));
+  }
+  return text;
 }
 
 settings load_settings(const setting_sources& sources) {

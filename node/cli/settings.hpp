@@ -30,6 +30,9 @@ struct setting {
 
 [[nodiscard]] std::span<const setting> all_settings();
 
+/// A settings file that gives the same settings.
+[[nodiscard]] std::string to_toml(const settings& chosen);
+
 struct setting_sources {
   /// A TOML file; if empty, the one that `KEYWARD_CONFIG` names, if any.
   std::filesystem::path file{};

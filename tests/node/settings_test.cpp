@@ -19,6 +19,7 @@ TEST(settings, have_the_documented_defaults) {
     EXPECT_EQ(each.node.listen, "127.0.0.1:7379");
     EXPECT_EQ(each.node.peer, "127.0.0.1:7380");
     EXPECT_TRUE(each.node.join.empty());
+    EXPECT_EQ(each.node.http, "");
     EXPECT_EQ(each.node.replicas, node_options{}.replicas);
     EXPECT_EQ(each.node.max_bytes, node_options{}.max_bytes);
   }
@@ -57,6 +58,9 @@ TEST(settings, a_mistake_is_named_with_its_place_and_remedy) {
       {"listen = 7379", R"(node.toml:1: listen: "7379" is not an address)"},
       {"join = ['a:0']", "cannot be dialled"},
       {"data = true", "expected text in quotes"},
+      {R"(data = "C:\temp")", "is not a path"},
+      {"data = 'cache '", "ends with a space"},
+      {"data = '~/cache'", "only a shell expands"},
       {"replicas = 0", "from 1 to 9"},
       {"data = unquoted", "node.toml:1:8: "},
       {"data = 'caf\xe9'", "line 1: this is not Unicode text"},
@@ -100,6 +104,18 @@ eviction = "off"
   for (const char* text :
        {"", "10", "0s", "-1s", "1s5", "1,5s", "1.5ms", "1 month", "infs", "1h-5m"})
     EXPECT_FAILS(parse_duration(text), errc::invalid_input) << text;
+}
+
+TEST(settings, are_all_printed_in_a_form_that_reads_back) {
+  const std::string printed = to_toml(from_file(R"(http = "a:1"
+join = "b:2, c:3"
+[namespaces.'say "hi"']
+max_bytes = "1KB"
+expire_after_access = "1m")"));
+  EXPECT_THAT(printed, testing::EndsWith("max_bytes = 1000\nexpire_after_access = \"60000ms\"\n"));
+  EXPECT_EQ(to_toml(from_file(printed)), printed);
+  for (const setting& each : all_settings())
+    EXPECT_THAT(printed, testing::HasSubstr(std::string{each.name}));
 }
 
 TEST(settings, sizes_are_read_as_people_write_them_and_never_guessed) {

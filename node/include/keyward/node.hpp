@@ -22,6 +22,8 @@ struct node_options {
   /// The peer addresses of members of the cluster to join, or of all the new nodes that are to
   /// found one. It may include this node's own. A node that is already a member remembers that.
   std::vector<std::string> join{};
+  /// Where to serve metrics, health checks and a status page. Empty for nowhere.
+  std::string http{};
   /// How many nodes keep each key. It is fixed when the cluster is founded.
   std::uint16_t replicas = 3;
   /// These four are as in `storage_options`. Give every node of a cluster the same `namespaces`.

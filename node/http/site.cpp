@@ -1,0 +1,78 @@
+#include "node/http/site.hpp"
+
+#include <keyward/notation.hpp>
+
+#include "node/http/metrics.hpp"
+
+#include <fmt/core.h>
+#include <openssl/evp.h>
+#include <openssl/sha.h>
+
+namespace keyward {
+namespace {
+
+constexpr std::string_view page_template =
+#include "status_page.inc"
+    ;
+
+/// The hash by which a Content-Security-Policy allows the page's one element of this name.
+std::string hash_of_element(std::string_view name) {
+  const std::string opening = fmt::format("<{}>", name);
+  std::string_view content = page_template.substr(page_template.find(opening) + opening.size());
+  content = content.substr(0, content.find(fmt::format("</{}>", name)));
+
+  std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
+  SHA256(reinterpret_cast<const unsigned char*>(content.data()), content.size(), digest.data());
+  std::array<unsigned char, 2 * SHA256_DIGEST_LENGTH> base64{};
+  const int size = EVP_EncodeBlock(base64.data(), digest.data(), SHA256_DIGEST_LENGTH);
+  return "sha256-" + std::string(base64.begin(), base64.begin() + size);
+}
+
+http_reply status_page(const value& status) {
+  static const std::string policy =
+      fmt::format("default-src 'none'; script-src '{}'; style-src '{}'; connect-src 'self'; "
+                  "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+                  hash_of_element("script"), hash_of_element("style"));
+  // With no "<" in it, nothing that users have named can end the element that holds the JSON.
+  std::string json;
+  for (const char each : to_notation(status))
+    json += each == '<' ? std::string_view{"\\u003c"} : std::string_view{&each, 1};
+
+  constexpr std::string_view slot = "{{status}}";
+  std::string page{page_template};
+  page.replace(page.find(slot), slot.size(), json);
+  return {200, std::move(page), "text/html; charset=utf-8", policy};
+}
+
+http_reply health(const node_report& report) {
+  if (report.failed)
+    return {503, "failed: the node has stopped working; see its log\n"};
+  return {200, "ok\n"};
+}
+
+http_reply readiness(const node_report& report) {
+  if (report.is_ready())
+    return {200, "ready\n"};
+  std::string body = "not ready\n";
+  for (const std::string& warning : warnings_of(report))
+    body.append(warning) += '\n';
+  return {503, std::move(body)};
+}
+
+} // namespace
+
+http_reply answer_http(std::string_view path, const node_report& report) {
+  if (path == "/")
+    return status_page(make_status(report));
+  if (path == "/status")
+    return {200, to_notation(make_status(report)) + '\n', "application/json"};
+  if (path == "/metrics")
+    return {200, make_metrics(report), "text/plain; version=0.0.4; charset=utf-8"};
+  if (path == "/health")
+    return health(report);
+  if (path == "/ready")
+    return readiness(report);
+  return {404, "no such page; there are /, /status, /metrics, /health and /ready\n"};
+}
+
+} // namespace keyward

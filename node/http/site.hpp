@@ -1,0 +1,11 @@
+#pragma once
+
+#include "node/http/http_door.hpp"
+#include "node/status.hpp"
+
+namespace keyward {
+
+/// What the HTTP port has at `path`. docs/monitoring.md lists the paths.
+[[nodiscard]] http_reply answer_http(std::string_view path, const node_report& report);
+
+} // namespace keyward
