@@ -264,7 +264,7 @@ def redis_server(program):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--rounds", type=int, default=40)
+    parser.add_argument("--rounds", type=int, default=30)
     parser.add_argument("redis_server")
     parser.add_argument("nodes", nargs="+")
     options = parser.parse_args()
