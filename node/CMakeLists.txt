@@ -1,6 +1,7 @@
 keyward_library(node
   SOURCES
     cli/bulk_commands.cpp
+    cli/input_file.cpp
     cli/key_commands.cpp
     cli/line_editor.cpp
     cli/member_commands.cpp

@@ -80,7 +80,7 @@ keyward_tests(node
     shell_test.cpp
     upkeep_test.cpp)
 keyward_tests(cluster
-  SOURCES caching_test.cpp cluster_test.cpp fault_test.cpp growth_test.cpp refusal_test.cpp
+  SOURCES caching_test.cpp cluster_test.cpp fault_test.cpp growth_test.cpp redis_test.cpp refusal_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
   SOURCES cache_scenario_test.cpp checker_test.cpp scenario_test.cpp trial_test.cpp

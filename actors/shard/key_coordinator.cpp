@@ -101,7 +101,9 @@ void key_coordinator::edit(decision& made) {
   editor draft{present_.content, present_.lifespan, *work.rule, time_for_deadlines(work)};
   std::vector<edit_result> results;
   std::size_t bytes = 0;
+  bool shows_value = false;
   for (const auto& step : from_bytes<std::vector<keyward::edit>>(work.request.next.view())) {
+    shows_value = shows_value || step.is_read() || step.gives_old;
     bytes += results.emplace_back(draft.apply(step)).text.size();
     if (bytes > max_result_bytes)
       throw error{
@@ -112,7 +114,7 @@ void key_coordinator::edit(decision& made) {
     check_room(work, draft.content());
     store_value(made, draft.content(), next_stamp(work, draft.content(), work.now),
                 draft.lifespan());
-  } else {
+  } else if (shows_value) {
     read(made);
   }
   made.reply.results = blob{to_bytes(results)};

@@ -241,10 +241,12 @@ void shard::before_commit(partition_id partition, const replica_log& log,
   for (const shared_change& next : changes) {
     member_->evictions.note(next->rows, false);
     for (const auto& [key, held] : next->rows) {
-      if (!held || held->removal == event_kind::deleted)
+      if (!held || !is_entry_key(key))
         continue;
+      // Looking the counters up is also what lists the namespace in the status.
       namespace_counters& counters = board_.statistics.of(namespace_of(key));
-      ++(held->removal == event_kind::evicted ? counters.evictions : counters.expiries);
+      if (held->removal != event_kind::deleted)
+        ++(held->removal == event_kind::evicted ? counters.evictions : counters.expiries);
     }
   }
 }

@@ -10,9 +10,8 @@ std::uint64_t left_of(std::uint64_t bound, std::uint64_t used) {
 }
 
 bool may_add(const request& asked) {
-  return (asked.what == operation::write || asked.what == operation::edit ||
-          asked.what == operation::fill) &&
-         !asked.next.empty();
+  return asked.growth > 0 ||
+         ((asked.what == operation::write || asked.what == operation::fill) && !asked.next.empty());
 }
 
 bool is_far_past(std::uint64_t bound, std::uint64_t used, std::uint64_t slack) {
@@ -47,7 +46,10 @@ void quota::reserve(task& work) {
   const store_usage before =
       usage_of(asked.key.stored,
                work.take_up ? work.take_up : store_.find(work.partition, asked.key.stored));
-  const store_usage growth{1 - before.entries, 0, left_of(size, before.bytes)};
+  const std::uint64_t edited =
+      asked.growth + (before.entries == 0 ? stored_size(asked.key.stored, asked.key.whole, {}) : 0);
+  const store_usage growth{1 - before.entries, 0,
+                           asked.what == operation::edit ? edited : left_of(size, before.bytes)};
   if (growth.entries > work.room.entries || growth.bytes > work.room.bytes)
     return;
   work.reserved = growth;

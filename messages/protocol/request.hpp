@@ -104,6 +104,8 @@ struct request {
   std::optional<lease_terms> lease{};
   /// Set if the key does not decide it.
   std::optional<partition_id> partition{};
+  /// For edits, the most that they can add to the value, however short they are.
+  std::uint64_t growth = 0;
 
   [[nodiscard]] bool is_read() const noexcept { return what < operation::write; }
 
@@ -119,13 +121,13 @@ struct request {
   }
 
   [[nodiscard]] std::size_t footprint() const noexcept {
-    return 512 + key.whole.size() + next.size() + (guard ? guard->size() : 0);
+    return 512 + growth + key.whole.size() + next.size() + (guard ? guard->size() : 0);
   }
 
   static auto fields(auto& self) {
     return std::tie(self.what, self.key, self.next, self.guard, self.basis, self.id,
                     self.contending_since, self.written, self.expiry, self.expired_through,
-                    self.lease, self.partition);
+                    self.lease, self.partition, self.growth);
   }
 };
 

@@ -1,5 +1,7 @@
 #include "messages/text/redis_text.hpp"
 
+#include <keyward/error.hpp>
+
 #include "messages/text/words.hpp"
 
 #include <fmt/core.h>
@@ -70,6 +72,9 @@ std::optional<long double> parse_redis_float(std::string_view text) {
 }
 
 std::string format_redis_float(long double number) {
+  // fmt gives these more digits than it is asked for.
+  if (std::abs(number) < 5e-18L)
+    return "0";
   std::string text = fmt::format("{:.17f}", number);
   text.erase(text.find_last_not_of('0') + 1);
   if (text.ends_with('.'))
@@ -78,7 +83,9 @@ std::string format_redis_float(long double number) {
 }
 
 // Only the last `*` is ever tried again, so the time is at worst the product of the two lengths.
-bool matches_glob(std::string_view text, std::string_view glob) {
+bool glob_matcher::matches(std::string_view text) {
+  spare_steps_ += 64 * std::ssize(text);
+  std::string_view glob = glob_;
   std::optional<std::pair<std::string_view, std::string_view>> last_star;
   while (!text.empty()) {
     if (glob.starts_with('*')) {
@@ -87,6 +94,10 @@ bool matches_glob(std::string_view text, std::string_view glob) {
     } else if (!glob.empty() && take_item(glob, text[0])) {
       text.remove_prefix(1);
     } else if (last_star) {
+      spare_steps_ -= 1 + std::ssize(last_star->second) - std::ssize(glob);
+      if (spare_steps_ < 0)
+        throw error{errc::too_big,
+                    "the pattern costs too much to match on these keys; make it shorter"};
       last_star->first.remove_prefix(1);
       std::tie(text, glob) = *last_star;
     } else {

@@ -15,7 +15,17 @@ namespace keyward {
 [[nodiscard]] std::string format_redis_float(long double number);
 
 /// `*`, `?`, `[a-c]`, `[^a]`, and `\` before a character that stands for itself.
-[[nodiscard]] bool matches_glob(std::string_view text, std::string_view glob);
+class glob_matcher {
+public:
+  explicit glob_matcher(std::string_view glob) : glob_{glob} {}
+
+  /// Throws `errc::too_big` once it has worked many times harder than its texts are long.
+  [[nodiscard]] bool matches(std::string_view text);
+
+private:
+  std::string_view glob_;
+  std::int64_t spare_steps_ = 1 << 22;
+};
 
 /// What everything that matches `glob` starts with.
 [[nodiscard]] std::string_view glob_prefix(std::string_view glob);

@@ -8,6 +8,7 @@
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/parsing.hpp"
+#include "messages/values/portable_json.hpp"
 #include "messages/values/value_access.hpp"
 #include "node/backup/dump_format.hpp"
 
@@ -19,44 +20,12 @@
 namespace keyward {
 namespace {
 
-constexpr std::string_view in_notation = "_notation";
-
 /// Notation inside a JSON string can take seven bytes for each byte of a value.
 constexpr std::size_t max_line_bytes = 8 * max_value_bytes;
-
-/// Several common parsers stop at 64 levels, and the line itself is one.
-constexpr std::size_t max_json_nesting = 63;
-
-/// Past this, jq and JavaScript print other digits than they read.
-constexpr std::int64_t max_json_number = std::int64_t{1} << 53U;
 
 /// The years 1973 and 33658. A present-day time in seconds or microseconds falls outside them.
 constexpr std::int64_t least_deadline = 100'000'000'000;
 constexpr std::int64_t most_deadline = 1'000'000'000'000'000;
-
-bool is_portable_json(const value& tested, std::size_t levels_left = max_json_nesting) {
-  const auto inner = [&](const value& part) { return is_portable_json(part, levels_left - 1); };
-  switch (tested.kind()) {
-    case kind::null:
-    case kind::boolean:
-    case kind::string: return true;
-    case kind::number:
-      return std::is_lteq(compare_numbers(tested, max_json_number)) &&
-             std::is_gteq(compare_numbers(tested, -max_json_number));
-    case kind::array: return levels_left > 0 && std::ranges::all_of(tested.elements(), inner);
-    case kind::record:
-      return levels_left > 0 && std::ranges::all_of(tested.fields(), [&](const auto& field) {
-               return inner(field.second);
-             });
-    default: return false;
-  }
-}
-
-std::string json_field(std::string_view name, const value& content) {
-  if (is_portable_json(content))
-    return fmt::format(R"("{}":{})", name, to_notation(content));
-  return fmt::format(R"("{}{}":{})", name, in_notation, to_notation(to_notation(content)));
-}
 
 std::string deadline_field(deadline_time deadline) {
   const std::int64_t number = deadline.time_since_epoch().count();

@@ -32,6 +32,8 @@ public:
       static_cast<void>(session_.take_output());
     else if (sending_.empty())
       write();
+    if (sending_.empty() && session_.is_over())
+      close_quietly(socket_);
     if (!reading_ && session_.wants_input())
       read();
   }

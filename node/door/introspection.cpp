@@ -127,7 +127,7 @@ command_plan plan_config(const invocation& call) {
       {"notify-keyspace-events", ""}};
   std::erase_if(settings, [&](const section& each) {
     return std::ranges::none_of(call.arguments.subspan(1), [&](const std::string& glob) {
-      return matches_glob(each.first, to_lower(glob));
+      return glob_matcher{to_lower(glob)}.matches(each.first);
     });
   });
   command_plan plan;
@@ -145,6 +145,8 @@ command_plan plan_command_list(const invocation& call) {
   command_plan plan;
   std::string& out = plan.answer;
   if (subcommand == "COUNT") {
+    if (call.arguments.size() > 1)
+      call.refuse_arity("count");
     resp::integer(out, known.size());
   } else if (subcommand == "DOCS") {
     resp::map_header(out, 0, call.protocol());

@@ -1,5 +1,6 @@
 #include "node/door/key_work.hpp"
 
+#include <keyward/limits.hpp>
 #include <keyward/notation.hpp>
 
 #include "actors/shard/editor.hpp"
@@ -12,7 +13,21 @@ namespace {
 using form = edit_result::form;
 using reply_form = key_work::reply_form;
 
-constexpr std::size_t max_reply_bytes = std::size_t{256} << 20U;
+/// The most bytes that `edits` can add to a value; 0 if they cannot make one.
+std::uint64_t growth_of(const std::vector<edit>& edits) {
+  constexpr std::uint64_t number_bytes = 32;
+  std::uint64_t written = 0;
+  std::uint64_t appended = 0;
+  for (const edit& step : edits) {
+    if (step.kind == edit_kind::append)
+      appended += step.operand.size() + 1;
+    else if (step.kind == edit_kind::set || step.kind == edit_kind::overwrite)
+      written = std::max(written, static_cast<std::uint64_t>(step.first) + step.operand.size());
+    else if (step.kind == edit_kind::add || step.kind == edit_kind::add_float)
+      written = std::max(written, number_bytes);
+  }
+  return std::min<std::uint64_t>(written + appended, max_value_bytes);
+}
 
 /// Such a write needs nothing from the owner, so a node that is cut off can take it.
 bool is_plain_write(const edit& step) {
@@ -33,7 +48,7 @@ void write_result(std::string& out, const edit_result& result, resp::protocol pr
     resp::bulk(out, to_notation(decode(result.text.view())));
 }
 
-void write_reply(std::string& out, reply_form shape, resp::protocol protocol,
+void write_reply(std::string& out, reply_form shape, resp::protocol protocol, bool writes,
                  const std::vector<const edit_result*>& results) {
   std::int64_t sum = 0;
   std::size_t bytes = out.size();
@@ -41,7 +56,8 @@ void write_reply(std::string& out, reply_form shape, resp::protocol protocol,
     sum += each->number;
     bytes += each->text.size();
   }
-  if (bytes > max_reply_bytes)
+  // After a write, that error would say falsely that nothing changed.
+  if (bytes > max_reply_bytes && !writes)
     return resp::error(out, errc::too_big, "the values come to more than 256 MiB; ask for fewer");
   switch (shape) {
     case reply_form::sum: return resp::integer(out, sum);
@@ -57,10 +73,19 @@ void write_reply(std::string& out, reply_form shape, resp::protocol protocol,
 
 } // namespace
 
+void write_failure(std::string& out, const failure& cause, bool other_keys_changed) {
+  if (!other_keys_changed)
+    return resp::error(out, cause.code, cause.message);
+  resp::error(out, cause.code,
+              "for some of the keys, " + cause.message.substr(0, cause.message.find(';')) +
+                  "; the others have been written");
+}
+
 void key_batch::add(key_work command) {
   added_command& added = commands_.emplace_back(added_command{command.form, command.protocol});
   for (auto& [key, step] : command.steps) {
     const std::size_t index = group_of(std::move(key));
+    added.writes = added.writes || !step.is_read();
     added.steps.emplace_back(index, groups_[index].edits.size());
     groups_[index].edits.push_back(std::move(step));
   }
@@ -91,6 +116,7 @@ key_batch::make_requests(const std::optional<std::pair<entry_key, version>>& wat
       asked.expiry = each.edits[0].expiry;
     } else {
       asked.next = blob{to_bytes(each.edits)};
+      asked.growth = growth_of(each.edits);
       asked.basis = watched ? std::optional{watched->second} : std::nullopt;
     }
     each.sent_as = asked.what;
@@ -137,9 +163,9 @@ void key_batch::render(std::span<const reply> replies, wall_time now, std::strin
         own.push_back(&results[index].at(place));
     }
     if (worst != nullptr)
-      resp::error(out, worst->code, worst->message);
+      write_failure(out, *worst, command.writes && !own.empty());
     else
-      write_reply(out, command.form, command.protocol, own);
+      write_reply(out, command.form, command.protocol, command.writes, own);
   }
 }
 

@@ -27,6 +27,12 @@ struct key_work {
   resp::protocol protocol = resp::protocol::resp2;
 };
 
+/// Past this, commands that only read are answered with an error.
+inline constexpr std::size_t max_reply_bytes = std::size_t{256} << 20U;
+
+/// Appends the error of one of a command's keys.
+void write_failure(std::string& out, const failure& cause, bool other_keys_changed);
+
 /// Commands that run together: one request for each key, with that key's edits in order.
 class key_batch {
 public:
@@ -51,6 +57,7 @@ private:
   struct added_command {
     key_work::reply_form form;
     resp::protocol protocol;
+    bool writes = false;
     /// The group of each step, and its place there.
     std::vector<std::pair<std::size_t, std::size_t>> steps{};
   };

@@ -75,7 +75,7 @@ struct key_search {
 
 /// Yields the string keys as RESP, and the next partition, which is 0 after the last.
 pending<std::pair<std::string, std::size_t>> find_keys(engine& in, key_search search) {
-  constexpr std::size_t max_reply_bytes = std::size_t{256} << 20U;
+  glob_matcher glob{search.glob};
   const selection wanted{std::string{glob_prefix(search.glob)}};
   std::string found;
   std::size_t count = 0;
@@ -89,7 +89,7 @@ pending<std::pair<std::string, std::size_t>> find_keys(engine& in, key_search se
     seen += keys.size();
     for (const entry_key& key : keys) {
       const auto text = encoded_text(key.encoded());
-      if (search.wants_strings && text && matches_glob(*text, search.glob)) {
+      if (search.wants_strings && text && glob.matches(*text)) {
         resp::bulk(found, *text);
         ++count;
       }

@@ -22,7 +22,10 @@ void render(const command_plan& plan, std::span<const reply> replies, std::strin
   for (const reply& each : replies)
     worst = graver(worst, each);
   if (worst != nullptr)
-    resp::error(out, worst->code, worst->message);
+    write_failure(out, *worst,
+                  plan.kind == command_class::write &&
+                      !std::ranges::all_of(
+                          replies, [](const reply& each) { return each.failure.has_value(); }));
   else if (plan.render)
     plan.render(replies, out);
   else
@@ -172,8 +175,8 @@ void session::start(command_plan plan, std::vector<submission>& batch, const wak
     wake();
   };
 
-  for (std::size_t i = 0; i < requests.size(); ++i) {
-    request& asked = requests[i];
+  auto next_reply = command->replies.begin();
+  for (request& asked : requests) {
     if (asked.lease)
       command->lease = {asked.key, asked.what == operation::load
                                        ? std::nullopt
@@ -184,7 +187,7 @@ void session::start(command_plan plan, std::vector<submission>& batch, const wak
              !asked.is_read() || asked.lease.has_value() || command->plan.orders_reads};
     }
     command->bytes += asked.footprint();
-    const auto done = [into = &command->replies[i], one_is_done](reply answered) {
+    const auto done = [into = &*next_reply++, one_is_done](reply answered) {
       *into = std::move(answered);
       one_is_done();
     };

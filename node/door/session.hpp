@@ -44,6 +44,11 @@ public:
     return (starved_ || reader_.unread_bytes() < read_ahead_bytes) && !closing_ && !ended_;
   }
 
+  /// Whether it has said all that it will, and the socket should close once that is sent.
+  [[nodiscard]] bool is_over() const noexcept {
+    return closing_ && running_.empty() && tagged_running_ == 0;
+  }
+
 private:
   static constexpr std::size_t read_ahead_bytes = std::size_t{64} << 10U;
 

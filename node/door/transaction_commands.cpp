@@ -11,6 +11,8 @@ namespace {
 
 constexpr std::size_t max_queued_bytes = std::size_t{64} << 20U;
 
+constexpr const char* replies_too_large = "the transaction's replies come to more than 256 MiB";
+
 struct execution {
   std::vector<command_plan> plans;
   std::shared_ptr<client_state::watched_key> watched;
@@ -21,9 +23,9 @@ std::string null_array(resp::protocol protocol) {
   return protocol == resp::protocol::resp3 ? "_\r\n" : "*-1\r\n";
 }
 
-/// Runs commands of which none is a job. Yields nothing if the watched key has changed.
-pending<std::optional<std::string>> run_stage(engine& in, std::span<command_plan> plans,
-                                              const client_state::watched_key* watched) {
+/// Runs commands of which none is a job. Yields false if the watched key has changed.
+pending<bool> run_stage(engine& in, std::span<command_plan> plans,
+                        const client_state::watched_key* watched, std::string& out) {
   key_batch batch;
   for (command_plan& each : plans)
     if (each.work)
@@ -39,9 +41,8 @@ pending<std::optional<std::string>> run_stage(engine& in, std::span<command_plan
   for (const pending<reply>& each : sent)
     answers.push_back(co_await each);
   if (watched != nullptr && succeeded(answers[0]).outcome == outcome::stale)
-    co_return std::nullopt;
+    co_return false;
 
-  std::string out;
   auto next = plans.begin();
   const auto write_plain_answers = [&] {
     for (; next != plans.end() && !next->work; ++next)
@@ -50,7 +51,7 @@ pending<std::optional<std::string>> run_stage(engine& in, std::span<command_plan
   };
   batch.render(answers, in.now(), out, write_plain_answers);
   write_plain_answers();
-  co_return out;
+  co_return true;
 }
 
 pending<std::string> execute(engine& in, std::shared_ptr<execution> run) {
@@ -61,20 +62,23 @@ pending<std::string> execute(engine& in, std::shared_ptr<execution> run) {
   for (std::span<command_plan> rest = run->plans;;) {
     const auto job =
         std::ranges::find_if(rest, [](const auto& each) { return each.job != nullptr; });
-    const auto stage = run_stage(in, {rest.begin(), job}, run->watched.get());
-    const std::optional<std::string> answers = co_await stage;
-    if (!answers)
+    const auto stage = run_stage(in, {rest.begin(), job}, run->watched.get(), out);
+    const bool ran = co_await stage;
+    if (!ran)
       co_return null_array(run->protocol);
-    out += *answers;
     if (job == rest.end())
       co_return out;
+    rest = {job + 1, rest.end()};
+    if (out.size() > max_reply_bytes) {
+      resp::error(out, errc::too_big, replies_too_large);
+      continue;
+    }
     const pending<std::string> running = job->job();
     try {
       out += co_await running;
     } catch (const error&) {
       out += answer_of(running);
     }
-    rest = {job + 1, rest.end()};
   }
 }
 
@@ -106,6 +110,11 @@ command_plan discard(const invocation& call) {
 command_plan exec(const invocation& call) {
   client_state& client = call.target.client;
   const auto queued = std::exchange(client.queued, std::nullopt);
+  if (!call.arguments.empty()) {
+    static_cast<void>(unwatch(call));
+    return {.answer = "-EXECABORT Transaction discarded because of: wrong number of arguments for "
+                      "'exec' command\r\n"};
+  }
   if (!queued)
     refuse("EXEC without MULTI");
   const auto run = std::make_shared<execution>(
@@ -115,8 +124,21 @@ command_plan exec(const invocation& call) {
     return {.answer = "-EXECABORT Transaction discarded because of previous errors.\r\n"};
 
   const client_state before = client;
-  for (const auto& words : queued->commands)
-    run->plans.push_back(plan_checked(words, call.target));
+  std::size_t bytes = 0;
+  for (const auto& words : queued->commands) {
+    bytes += run->plans.emplace_back(plan_checked(words, call.target)).answer.size();
+    if (bytes > max_reply_bytes) {
+      client = before;
+      throw error{errc::too_big, replies_too_large};
+    }
+  }
+  // Those commands have taken effect as they were planned, and an abort could not undo them.
+  if (run->watched && (client.namespace_name != before.namespace_name ||
+                       client.protocol != before.protocol || client.name != before.name)) {
+    client = before;
+    refuse("with WATCH, a transaction cannot change the connection's namespace, protocol or name; "
+           "nothing changed");
+  }
   const auto is_on_watched = [&](const command_plan& each) {
     return stays_on(run->watched->key, each);
   };
@@ -152,7 +174,7 @@ command_plan watch(const invocation& call) {
 
 constexpr auto table = std::to_array<command>({
     {"multi", 0, 0, multi},
-    {"exec", 0, 0, exec, command_class::write},
+    {"exec", 0, command::many, exec, command_class::write},
     {"discard", 0, 0, discard},
     {"watch", 1, command::many, watch, command_class::read, command::key_places::all},
     {"unwatch", 0, 0, unwatch},

@@ -7,5 +7,5 @@ set_property(SOURCE site.cpp TARGET_DIRECTORY keyward_node
 set_property(SOURCE ../status.cpp TARGET_DIRECTORY keyward_node
   APPEND PROPERTY COMPILE_DEFINITIONS KEYWARD_VERSION="${PROJECT_VERSION}")
 
-target_sources(keyward_node PRIVATE http_door.cpp metrics.cpp site.cpp ../cli/input_file.cpp)
+target_sources(keyward_node PRIVATE http_door.cpp metrics.cpp site.cpp)
 target_link_libraries(keyward_node PRIVATE OpenSSL::Crypto PkgConfig::prometheus)

@@ -9,7 +9,7 @@ namespace keyward::test {
 namespace {
 
 using namespace std::chrono_literals;
-using testing::AllOf;
+
 using testing::HasSubstr;
 using testing::StartsWith;
 

@@ -33,6 +33,13 @@ TEST_F(client_port, speaks_redis_for_strings) {
   EXPECT_EQ(call.reply(), "closed");
 }
 
+TEST_F(client_port, quit_behind_a_command_that_waits_closes_the_connection) {
+  call.send_bytes("SET a 1\r\nGET a\r\nQUIT\r\n");
+  for (const char* expected : {"+OK", "$1", "+OK"})
+    EXPECT_EQ(call.reply(), expected);
+  EXPECT_TRUE(eventually([&] { return node.via(0)({"INFO", "clients"}).ends_with(":1\r\n"); }));
+}
+
 TEST_F(client_port, both_families_of_commands_see_the_same_keys) {
   EXPECT_EQ(call({"SET", "text", "12"}), "+OK");
   EXPECT_THAT(call({"KW.GET", "text"}), StartsWith("*\"12\" "));
