@@ -109,6 +109,7 @@ std::vector<std::string> warnings_of(const node_report& report) {
   const cluster_snapshot& cluster = report.cluster;
   const engine_status& local = report.local;
   std::vector<std::string> found;
+  found.reserve(cluster.complaints.size());
   for (const auto& [address, cause] : cluster.complaints)
     found.emplace_back(fmt::format("the node at {} is refused: {}", quote(address), cause));
   if (cluster.applying)
