@@ -1,12 +1,10 @@
 #include <keyward/function_cache.hpp>
 
 #include "messages/protocol/entry_key.hpp"
+#include "messages/text/sha256.hpp"
 #include "messages/values/encoding.hpp"
 
 #include <fmt/core.h>
-#include <openssl/sha.h>
-
-#include <array>
 
 namespace keyward::detail {
 namespace {
@@ -36,8 +34,7 @@ pending<std::uint64_t> function_entries::invalidate(record query) const {
 // Arguments may come from outside, so nobody must be able to make two of them collide.
 std::string function_entries::id_of(const value& identity) const {
   const std::string encoded = encode(identity);
-  std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
-  SHA256(reinterpret_cast<const unsigned char*>(encoded.data()), encoded.size(), digest.data());
+  const auto digest = sha256(encoded);
   std::string id = prefix_;
   for (const unsigned char octet : digest)
     id += fmt::format("{:02x}", octet);

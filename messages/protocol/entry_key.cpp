@@ -3,12 +3,10 @@
 #include <keyward/limits.hpp>
 
 #include "messages/protocol/request.hpp"
+#include "messages/text/sha256.hpp"
 #include "messages/values/encoding.hpp"
 
-#include <openssl/sha.h>
 #include <xxhash.h>
-
-#include <array>
 
 namespace keyward {
 namespace {
@@ -39,8 +37,7 @@ entry_key make_entry_key(std::string_view namespace_name, std::string_view encod
   if (whole.size() < entry_key::max_stored_bytes)
     return {std::move(whole), {}};
 
-  std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
-  SHA256(reinterpret_cast<const unsigned char*>(whole.data()), whole.size(), digest.data());
+  const auto digest = sha256(whole);
   std::string stored = whole.substr(0, entry_key::kept_bytes);
   stored.append(digest.begin(), digest.end());
   return {std::move(stored), blob{std::move(whole)}};

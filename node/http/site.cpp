@@ -2,11 +2,11 @@
 
 #include <keyward/notation.hpp>
 
+#include "messages/text/sha256.hpp"
 #include "node/http/metrics.hpp"
 
 #include <fmt/core.h>
 #include <openssl/evp.h>
-#include <openssl/sha.h>
 
 namespace keyward {
 namespace {
@@ -21,8 +21,7 @@ std::string hash_of_element(std::string_view name) {
   std::string_view content = page_template.substr(page_template.find(opening) + opening.size());
   content = content.substr(0, content.find(fmt::format("</{}>", name)));
 
-  std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
-  SHA256(reinterpret_cast<const unsigned char*>(content.data()), content.size(), digest.data());
+  const auto digest = sha256(content);
   std::array<unsigned char, 2 * SHA256_DIGEST_LENGTH> base64{};
   const int size = EVP_EncodeBlock(base64.data(), digest.data(), SHA256_DIGEST_LENGTH);
   return "sha256-" + std::string(base64.begin(), base64.begin() + size);

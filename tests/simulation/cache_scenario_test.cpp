@@ -1,7 +1,7 @@
 // Loading, expiry, eviction, invalidation and watches under staged faults, in simulated time.
 #include "actors/client/engine_calls.hpp"
 #include "messages/values/selecting.hpp"
-#include "tests/simulation/scenario.hpp"
+#include "tests/simulation/replicated_key.hpp"
 
 #include <gmock/gmock.h>
 
@@ -19,9 +19,10 @@ simulation_options with(namespace_options rules, std::size_t nodes = 3) {
   return options;
 }
 
-class cache_scenario : public testing::Test {
+class cache_scenario : public replicated_key {
 protected:
-  explicit cache_scenario(simulation_options options = with({})) : cluster{std::move(options)} {}
+  explicit cache_scenario(simulation_options options = with({}))
+      : replicated_key{std::move(options)} {}
 
   using answer = std::shared_ptr<std::optional<reply>>;
 
@@ -61,21 +62,7 @@ protected:
     return told;
   }
 
-  void cut_off(node_index node) {
-    cluster.isolate(node);
-    cluster.time.run_for(3s);
-  }
-
-  void heal() {
-    cluster.heal();
-    cluster.settle();
-  }
-
-  scenario cluster;
   entry_key key = scenario::key_of("k");
-  node_index owner = cluster.replicas_of("k")[0];
-  node_index second = cluster.replicas_of("k")[1];
-  node_index third = cluster.replicas_of("k")[2];
 };
 
 TEST_F(cache_scenario, a_waiter_sends_next_to_nothing_and_is_answered_at_once) {

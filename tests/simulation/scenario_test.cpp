@@ -1,5 +1,5 @@
 // Staged faults on the simulated cluster. Time is simulated, so bounds on it are exact.
-#include "tests/simulation/scenario.hpp"
+#include "tests/simulation/replicated_key.hpp"
 
 #include <gmock/gmock.h>
 
@@ -9,7 +9,7 @@ namespace {
 using namespace std::chrono_literals;
 using node_index = simulation::node_index;
 
-class three_nodes : public testing::Test {
+class three_nodes : public replicated_key {
 protected:
   /// How long a write through `via` takes to be applied.
   span time_to_write(node_index via) {
@@ -20,21 +20,6 @@ protected:
     EXPECT_FALSE(got.failure);
     return cluster.time.now() - began;
   }
-
-  void cut_off(node_index node) {
-    cluster.isolate(node);
-    cluster.time.run_for(3s);
-  }
-
-  void heal() {
-    cluster.heal();
-    cluster.settle();
-  }
-
-  scenario cluster;
-  node_index owner = cluster.replicas_of("k")[0];
-  node_index second = cluster.replicas_of("k")[1];
-  node_index third = cluster.replicas_of("k")[2];
 };
 
 TEST_F(three_nodes, writes_resume_at_once_when_the_owners_sockets_close) {
