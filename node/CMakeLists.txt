@@ -1,11 +1,13 @@
 keyward_library(node
   SOURCES
     cli/bulk_commands.cpp
+    cli/directory_commands.cpp
     cli/input_file.cpp
     cli/key_commands.cpp
     cli/line_editor.cpp
     cli/member_commands.cpp
     cli/namespace_settings.cpp
+    cli/node_arguments.cpp
     cli/quantities.cpp
     cli/serve.cpp
     cli/settings.cpp
@@ -15,6 +17,7 @@ keyward_library(node
     cli/status_command.cpp
     door/client_door.cpp
     door/commands.cpp
+    door/connection.cpp
     door/connection_commands.cpp
     door/introspection.cpp
     door/key_work.cpp
@@ -28,21 +31,26 @@ keyward_library(node
     log.cpp
     net/address.cpp
     net/sockets.cpp
+    net/stream.cpp
     node.cpp
     peers/cluster_view.cpp
     peers/greeting.cpp
     peers/handshake.cpp
     peers/link_actor.cpp
     peers/peer_gate.cpp
+    peers/tls_relay.cpp
     remote/cluster_connection.cpp
     remote/remote_coordinator.cpp
     remote/resp_channel.cpp
     remote/tagged_connection.cpp
     resp/resp_reader.cpp
     resp/resp_writer.cpp
+    security/certificates.cpp
+    security/passwords.cpp
+    security/security_check.cpp
     status.cpp
   PUBLIC keyward_actors
-  PRIVATE CAF::io fmt::fmt PkgConfig::edit spdlog::spdlog tomlplusplus::tomlplusplus
+  PRIVATE CAF::io fmt::fmt OpenSSL::SSL PkgConfig::edit spdlog::spdlog tomlplusplus::tomlplusplus
     ZLIB::ZLIB)
 
 add_subdirectory(backup)

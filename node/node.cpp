@@ -6,6 +6,7 @@
 #include "node/log.hpp"
 #include "node/ownership_log.hpp"
 #include "node/peers/peer_gate.hpp"
+#include "node/security/security_check.hpp"
 #include "node/status.hpp"
 
 #include <caf/actor_system.hpp>
@@ -71,6 +72,7 @@ node_options checked(node_options options) {
                                        "this machine's name or address");
     options.advertise = to_string(advertised);
   }
+  check_security(options);
   return options;
 }
 
@@ -91,18 +93,22 @@ std::string public_address(const std::optional<bound_port>& port, const std::str
   return to_string(where);
 }
 
-class node final : public engine_host {
+class node final : public running_node {
 public:
   node(const node_options& options, std::function<void(const std::exception&)> on_failure)
       : on_failure_{[this, tell = std::move(on_failure)](const std::exception& cause) {
           failed_ = true;
+          if (dynamic_cast<const damage*>(&cause) != nullptr && !directory_.mark_damaged())
+            log().warn("cannot note the damage in {}", quote(options_.data.string()));
           tell(cause);
         }},
-        options_{checked(options)}, client_port_{bind_if_set(options_.listen, "listen")},
+        options_{checked(options)}, certificates_{options_.security},
+        client_port_{bind_if_set(options_.listen, "listen")},
         peer_port_{bind_if_set(options_.peer, "peer")},
         http_port_{bind_if_set(options_.http, "http")}, directory_{options_.data},
         config_{peer_port_.has_value()}, system_{config_},
-        store_{directory_.open_store(on_failure_)},
+        store_{directory_.open_store_or_start_afresh(
+            {on_failure_, [](const std::string& warning) { log().warn("{}", warning); }})},
         view_{make_membership(), directory_, on_failure_},
         engine_{std::make_unique<keyward::engine>(
             system_, *store_,
@@ -112,22 +118,33 @@ public:
                            thread_count(),
                            on_failure_,
                            [this](const roster& later) { view_.learn(later); }})} {
+    if (!directory_.is_private())
+      log().warn("other users can open the data directory {}; close it with chmod 700, or give the "
+                 "node a directory of its own",
+                 quote(options_.data.string()));
+    const passwords logins{options_.security};
     try {
       if (const auto known = view_.roster())
         engine_->set_roster(*known);
       if (peer_port_) {
-        gate_.emplace(std::move(*peer_port_), view_, system_, *engine_);
+        gate_.emplace(std::move(*peer_port_), options_.security.cluster_secret, certificates_,
+                      view_, system_, *engine_);
         ownership_log_.emplace(*engine_);
       }
       if (client_port_) {
-        door_.emplace(std::move(*client_port_), *engine_, [this] { return make_status(report()); });
+        door_.emplace(
+            std::move(*client_port_), *engine_, [this] { return make_status(report()); }, logins,
+            certificates_);
         meter_ = &door_->meter();
       }
       if (http_port_) {
-        log().info("status page and metrics at http://{}/",
+        log().info("status page and metrics at {}://{}/",
+                   certificates_.current() ? "https" : "http",
                    public_address(http_port_, options_.advertise));
-        http_.emplace(std::move(*http_port_),
-                      [this](std::string_view path) { return answer_http(path, report()); });
+        http_.emplace(std::move(*http_port_), certificates_,
+                      [this, logins](std::string_view path, std::string_view password) {
+                        return answer_http(path, logins.check(password), report());
+                      });
       }
     } catch (...) {
       stop();
@@ -149,14 +166,24 @@ public:
   keyward::engine& engine() override { return *engine_; }
   [[nodiscard]] bool has_peers() const override { return view_.member_count() != 1; }
 
+  void reload_certificates() override try {
+    certificates_.reload();
+    log().info(certificates_.current() ? "read the certificates again"
+                                       : "there are no certificates to read again");
+  } catch (const error& cause) {
+    log().error("keeping the present certificates: {}", cause.what());
+  }
+
 private:
   [[nodiscard]] membership make_membership() const {
     const identity& stored = directory_.identity();
-    if (!peer_port_ && stored.roster && stored.roster->members.size() > 1)
+    const std::optional<roster> former = directory_.former_cluster();
+    if (const auto& known = former ? former : stored.roster;
+        !peer_port_ && known && known->members.size() > 1)
       throw error{errc::invalid_input,
                   fmt::format("{} belongs to a cluster of {} nodes; set `peer` so that the others "
                               "can reach this one",
-                              quote(options_.data.string()), stored.roster->members.size())};
+                              quote(options_.data.string()), known->members.size())};
     const std::string& advertise = options_.advertise;
     const member self{stored.self, advertise.empty() ? public_address(peer_port_, {}) : advertise,
                       public_address(client_port_, advertise)};
@@ -167,7 +194,8 @@ private:
                   fmt::format("the node of {} has been removed from its cluster; to join again, "
                               "start it with an empty data directory",
                               quote(options_.data.string()))};
-    return membership{{self, random_id(), stored.roster, options_.join, options_.replicas}};
+    return membership{{self, random_id(), stored.roster, options_.join, options_.replicas,
+                       partition_count, former}};
   }
 
   [[nodiscard]] node_report report() const {
@@ -200,6 +228,7 @@ private:
   std::atomic<const door_meter*> meter_ = nullptr;
   std::function<void(const std::exception&)> on_failure_;
   node_options options_;
+  certificates certificates_;
   // The ports come first, so that a node that cannot have them leaves no directory behind.
   std::optional<bound_port> client_port_;
   std::optional<bound_port> peer_port_;
@@ -222,6 +251,7 @@ void check_node(const node_options& options) {
   namespace fs = std::filesystem;
   std::error_code ignored;
   fs::path nearest = fs::absolute(checked(options).data);
+  static_cast<void>(certificates{options.security});
   while (!fs::exists(nearest, ignored) && nearest.has_relative_path())
     nearest = nearest.parent_path();
   const bool is_directory = fs::is_directory(nearest, ignored);
@@ -238,8 +268,8 @@ bool is_removal(const std::exception& cause) noexcept {
   return known != nullptr && known->code() == errc::closed;
 }
 
-std::unique_ptr<engine_host> start_node(const node_options& options,
-                                        std::function<void(const std::exception&)> on_failure) {
+std::unique_ptr<running_node> start_node(const node_options& options,
+                                         std::function<void(const std::exception&)> on_failure) {
   return std::make_unique<node>(options, [on_failure = std::move(on_failure)](const auto& cause) {
     log().log(is_removal(cause) ? spdlog::level::warn : spdlog::level::err, "{}", cause.what());
     on_failure(cause);

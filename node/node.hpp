@@ -6,9 +6,16 @@
 
 namespace keyward {
 
+class running_node : public engine_host {
+public:
+  /// Reads the TLS files again, for new connections, and logs the outcome. If they cannot be used,
+  /// it keeps those that it has.
+  virtual void reload_certificates() = 0;
+};
+
 /// Starts a node: its data directory, its engine and its ports. It runs until it is destroyed.
 /// `on_failure` is called, on any thread, if it can no longer do its work.
-[[nodiscard]] std::unique_ptr<engine_host>
+[[nodiscard]] std::unique_ptr<running_node>
 start_node(const node_options& options, std::function<void(const std::exception&)> on_failure);
 
 /// Throws `errc::invalid_input` for options that `start_node` would refuse, as far as can be told

@@ -56,6 +56,10 @@ std::string why_not_ready(const node_report& report) {
     return "this node has stopped working. See its log";
   if (report.stopping)
     return "this node is stopping. Use another";
+  if (report.local.disk_failure)
+    return "this node's disk takes no writes, so it serves reads and leaves writes to other "
+           "replicas: " +
+           *report.local.disk_failure;
   if (const std::size_t cut_off = partitions_without_majority(report.cluster); cut_off > 0)
     return fmt::format("{} of {} partitions have no majority in reach, so guarded updates to their "
                        "keys fail. Bring the members back; if a majority is gone for good, see "
@@ -136,15 +140,19 @@ std::vector<std::string> warnings_of(const node_report& report) {
   if (local.nearly_full)
     found.emplace_back("the node is at or near max_bytes with entries that are never evicted, and "
                        "then refuses new data. Delete keys, or raise the limit");
+  if (const std::uint64_t damaged = local.shards.replication.damaged; damaged > 0)
+    found.push_back(fmt::format(
+        "{} partitions have damaged rows in {}, which are never served. They are "
+        "fetched again if another replica has them; if none does, see `keyward verify --help`",
+        damaged, quote((report.data / "table.mdb").string())));
   if (!report.is_ready())
     found.push_back(why_not_ready(report));
   std::error_code failure;
   if (const auto disk = std::filesystem::space(report.data, failure);
       !failure && disk.available < low_disk_bytes)
-    found.push_back(
-        fmt::format("the disk of {} has only {} MiB free, and the node stops if a write "
-                    "to it fails. Make room",
-                    quote(report.data.string()), disk.available >> 20U));
+    found.push_back(fmt::format("the disk of {} has only {} MiB free, and the node takes no writes "
+                                "once it is full. Make room",
+                                quote(report.data.string()), disk.available >> 20U));
   return found;
 }
 
@@ -172,6 +180,8 @@ value make_status(const node_report& report) {
       {"partitions_owned", local.shards.replication.partitions_owned},
       {"gossiped_changes", local.shards.replication.gossiped_changes},
       {"snapshots", local.shards.replication.snapshots},
+      {"disk_failing", local.disk_failure.has_value()},
+      {"damaged_partitions", local.shards.replication.damaged},
       {"provisional_writes", local.shards.provisional},
       {"provisional_writes_lost", local.shards.provisional_lost},
       {"namespaces", namespaces},

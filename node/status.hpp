@@ -19,7 +19,7 @@ struct node_report {
   bool stopping = false;
 
   [[nodiscard]] bool is_ready() const noexcept {
-    return local.shards.replication.ready && !failed && !stopping;
+    return local.shards.replication.ready && !local.disk_failure && !failed && !stopping;
   }
 };
 

@@ -18,6 +18,10 @@ keyward_library(storage
     lmdb/journal.cpp
     lmdb/key_table.cpp
     lmdb/lmdb_store.cpp
+    lmdb/page_faults.cpp
+    lmdb/scrubber.cpp
+    lmdb/verification.cpp
+    lmdb/write_retrier.cpp
     memory_store.cpp
     partition_state.cpp
   PUBLIC keyward_messages Threads::Threads

@@ -9,8 +9,6 @@
 namespace keyward {
 namespace {
 
-constexpr std::size_t checksum_bytes = 8;
-
 std::uint64_t checksum(std::string_view key, std::string_view payload) noexcept {
   return XXH3_64bits_withSeed(payload.data(), payload.size(), XXH3_64bits(key.data(), key.size()));
 }
@@ -20,7 +18,7 @@ std::uint64_t checksum(std::string_view key, std::string_view payload) noexcept 
 void check_format(const std::filesystem::path& file, std::string_view found) {
   const auto number = parse_integer<std::uint32_t>(found);
   if (!number)
-    throw damaged(file, "it has no format number");
+    throw damage{file, "it has no format number"};
   if (*number != disk_format)
     throw error{errc::storage_failure,
                 fmt::format("{} is in format {}, and this program reads format {}; run the version "
@@ -35,21 +33,24 @@ std::string seal(std::string_view key, std::string payload) {
   return payload;
 }
 
-std::string_view unseal(const std::filesystem::path& file, std::string_view key,
-                        std::string_view sealed) {
-  if (sealed.size() >= checksum_bytes) {
-    const std::string_view payload = sealed.substr(0, sealed.size() - checksum_bytes);
-    if (reader{sealed.substr(payload.size())}.fixed() == checksum(key, payload))
-      return payload;
-  }
-  throw damaged(file, "a checksum does not match");
+std::optional<std::string_view> try_unseal(std::string_view key, std::string_view sealed) noexcept {
+  if (sealed.size() < checksum_bytes)
+    return std::nullopt;
+  const std::string_view payload = sealed.substr(0, sealed.size() - checksum_bytes);
+  if (reader{sealed.substr(payload.size())}.fixed() != checksum(key, payload))
+    return std::nullopt;
+  return payload;
 }
 
-error damaged(const std::filesystem::path& file, std::string_view how) {
-  return {errc::storage_failure,
-          fmt::format("{} is damaged: {}; if other nodes have the data, empty the data directory "
-                      "and let this one join them again",
-                      quote(file.string()), how)};
+std::string_view unseal(const std::filesystem::path& file, std::string_view key,
+                        std::string_view sealed) {
+  if (const auto payload = try_unseal(key, sealed))
+    return *payload;
+  throw damage{file, "a checksum does not match"};
 }
+
+damage::damage(const std::filesystem::path& file, std::string_view how)
+    : error{errc::storage_failure, fmt::format("{} is damaged: {}. See `keyward verify --help`",
+                                               quote(file.string()), how)} {}
 
 } // namespace keyward

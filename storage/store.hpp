@@ -1,6 +1,7 @@
 #pragma once
 
 #include "messages/protocol/entry.hpp"
+#include "storage/disk_format.hpp"
 #include "storage/partition_state.hpp"
 
 #include <functional>
@@ -30,7 +31,7 @@ struct discard_horizon {
 /// Keeps each partition's committed rows and its `partition_state`.
 ///
 /// Any thread may read. One thread at a time may apply steps to a given partition. Reads throw
-/// `errc::storage_failure` at damaged data.
+/// `damage` rather than give what was not written.
 class store {
 public:
   virtual ~store() = default;
@@ -40,7 +41,7 @@ public:
   virtual void apply(partition_id partition, const store_step& step) = 0;
 
   /// Calls `saved`, on any thread and in the order asked, once every step applied so far is on
-  /// disk. If the disk fails it is never called.
+  /// disk. While the disk fails, that waits.
   virtual void sync(std::function<void()> saved) = 0;
 
   [[nodiscard]] virtual partition_state state(partition_id partition) const = 0;
@@ -67,6 +68,31 @@ public:
 
   /// Whether so much is waiting for the disk that new writes should wait too.
   [[nodiscard]] virtual bool congested() const = 0;
+
+  // The rest matters only to a store that can fail.
+
+  /// Why the disk takes no writes just now, if it does not. The store keeps trying.
+  [[nodiscard]] virtual std::optional<std::string> write_failure() const { return std::nullopt; }
+
+  /// Whether a damaged row has been found, and is still there.
+  [[nodiscard]] virtual bool is_damaged(partition_id /*partition*/) const { return false; }
+
+  /// As `scan`, but a damaged row is listed, with no entry, so that it can be replaced.
+  [[nodiscard]] virtual std::vector<row> salvage(partition_id partition, std::string_view after,
+                                                 std::size_t max_bytes) const {
+    return scan(partition, after, max_bytes);
+  }
+
+  /// For when every row has been replaced: reads them all, and throws `damage` if some is left.
+  virtual void recheck(partition_id /*partition*/) {}
+};
+
+/// Both are called on any thread.
+struct store_listener {
+  /// The store can do no more, because of damage to more than its rows.
+  std::function<void(const std::exception&)> on_failure;
+  /// What an operator should know, though the store goes on.
+  std::function<void(const std::string&)> on_warning = [](const std::string&) {};
 };
 
 [[nodiscard]] std::unique_ptr<store> make_memory_store(std::size_t partitions);

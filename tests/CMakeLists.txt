@@ -85,6 +85,9 @@ keyward_tests(cluster
 keyward_tests(simulation
   SOURCES cache_scenario_test.cpp checker_test.cpp scenario_test.cpp trial_test.cpp
   LIBRARIES simulation)
+keyward_tests(safety
+  SOURCES access_test.cpp disk_test.cpp endurance_test.cpp overload_test.cpp tls_test.cpp
+  LIBRARIES simulation)
 add_subdirectory(backup)
 add_subdirectory(clients)
 add_subdirectory(http)

@@ -99,6 +99,31 @@ pending<reply> submit(engine& to, request asked, std::stop_token abandoned) {
   return caller.result();
 }
 
+pending<std::vector<reply>> submit_all(engine& to, std::vector<request> asked) {
+  struct gathering {
+    std::vector<reply> replies{};
+    std::atomic<std::size_t> missing = 0;
+  };
+  const auto gathered = std::make_shared<gathering>();
+  gathered->replies.resize(asked.size());
+  for (std::size_t next = 0; next < asked.size();) {
+    const promise<void> slice;
+    std::vector<submission> batch;
+    for (; next < asked.size() && batch.size() < max_requests_at_once; ++next)
+      batch.push_back({std::move(asked[next]), [gathered, next, slice](reply answered) {
+                         gathered->replies[next] = std::move(answered);
+                         const no_blocking guard;
+                         if (--gathered->missing == 0)
+                           slice.set_value();
+                       }});
+    gathered->missing = batch.size();
+    to.submit(std::move(batch));
+    const pending<void> answered = slice.result();
+    co_await answered;
+  }
+  co_return std::move(gathered->replies);
+}
+
 pending<raw_page> scan(engine& in, selection wanted, scan_options options) {
   check_selection(wanted);
   if (options.count < 1 || options.count > max_scan_count)

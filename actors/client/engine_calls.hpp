@@ -23,6 +23,13 @@ namespace keyward {
 
 [[nodiscard]] pending<reply> submit(engine& to, request asked, std::stop_token abandoned = {});
 
+/// More than this many at once would hold up other clients, and run out of time in the queue.
+inline constexpr std::size_t max_requests_at_once = 2048;
+
+/// Submits any number of requests, `max_requests_at_once` at a time. The replies are in their
+/// order.
+[[nodiscard]] pending<std::vector<reply>> submit_all(engine& to, std::vector<request> asked);
+
 /// A `scan_page`, not yet decoded.
 struct raw_page {
   std::vector<listing::item> items{};

@@ -18,7 +18,8 @@ cluster_id cluster_of(const hello& greeting) {
 
 membership::membership(membership_options options)
     : self_{std::move(options.self)}, instance_{options.instance}, replicas_{options.replicas},
-      partitions_{options.partitions}, roster_{std::move(options.remembered)} {
+      partitions_{options.partitions}, roster_{std::move(options.remembered)},
+      applying_to_{std::move(options.returning_to)} {
   for (std::string& address : options.join)
     if (address != self_.peer_address)
       answers_[std::move(address)];
@@ -26,7 +27,7 @@ membership::membership(membership_options options)
   if (const member* listed = roster_ ? roster_->find(self_.id) : nullptr)
     if (!listed->peer_address.empty() && listed->peer_address != self_.peer_address)
       answers_[listed->peer_address];
-  if (!roster_ && answers_.empty())
+  if (!roster_ && !applying_to_ && answers_.empty())
     roster_ = proposal();
 }
 
@@ -127,6 +128,8 @@ std::set<std::string> membership::addresses_to_dial() const {
                : any_missing || known->members.size() == 1)
       found.insert(address);
   found.erase("");
+  if (!roster_)
+    found.erase(self_.peer_address);
   return found;
 }
 

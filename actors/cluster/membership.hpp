@@ -37,6 +37,8 @@ struct membership_options {
   std::vector<std::string> join{};
   std::uint16_t replicas = 3;
   std::uint16_t partitions = partition_count;
+  /// For a new node that stands in for a member of this cluster, and must never found another.
+  std::optional<roster> returning_to{};
 };
 
 /// Finds a node its cluster, and says who may have a link to it. It does no I/O: its owner dials

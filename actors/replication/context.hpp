@@ -13,13 +13,18 @@ namespace keyward {
 /// A message carries changes or rows up to this size, or one that is larger.
 inline constexpr std::size_t max_message_bytes = std::size_t{1} << 20U;
 
+struct disk_failure {
+  std::string cause;
+  ticks since = 0;
+};
+
 /// All that a shard's protocols know of the world. Given the same seed and the same inputs they
 /// always do the same.
 struct shard_context {
   shard_context(member_id self_id, keyward::store& disk, row_listener& listener, std::uint64_t seed,
                 std::function<wall_time()> wall, std::function<wall_time::duration()> steady)
-      : self{self_id}, store{disk}, out{disk, listener}, random{seed}, clock{std::move(wall)},
-        uptime{std::move(steady)} {}
+      : self{self_id}, store{disk}, out{self_id, disk, listener}, random{seed},
+        clock{std::move(wall)}, uptime{std::move(steady)} {}
 
   [[nodiscard]] bool reaches(member_id other) const {
     return other == self || linked.contains(other);
@@ -46,6 +51,8 @@ struct shard_context {
   ticks now = 0;
   /// The node is about to stop, and wants to own nothing.
   bool retiring = false;
+  /// While the disk takes no writes, nothing new is stored, and other replicas are to own.
+  std::optional<keyward::disk_failure> disk_failure;
 };
 
 [[nodiscard]] inline bool contains(const std::vector<member_id>& members, member_id wanted) {

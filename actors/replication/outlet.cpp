@@ -18,7 +18,7 @@ void outlet::send(member_id to, partition_id partition, peer_message message) {
 void outlet::send_once_saved(member_id to, partition_id partition, peer_message message) {
   if (needed_ <= completed_)
     send(to, partition, std::move(message));
-  else
+  else if (!disk_failing_ || to == self_)
     held_.emplace_back(needed_, letter{to, {partition, std::move(message)}});
 }
 

@@ -34,11 +34,13 @@ protected:
 /// vouches for the disk, such as a vote or an acknowledgement, until the disk has caught up.
 class outlet {
 public:
-  outlet(store& disk, row_listener& listener) : store_{disk}, listener_{listener} {}
+  outlet(member_id self, store& disk, row_listener& listener)
+      : self_{self}, store_{disk}, listener_{listener} {}
 
   [[nodiscard]] row_listener& listener() const noexcept { return listener_; }
 
   void save(partition_id partition, const store_step& step);
+  void recheck(partition_id partition) { store_.recheck(partition); }
   void send(member_id to, partition_id partition, peer_message message);
   void send_once_saved(member_id to, partition_id partition, peer_message message);
 
@@ -46,9 +48,13 @@ public:
   [[nodiscard]] std::optional<std::uint64_t> take_sync();
   void saved(std::uint64_t sync);
 
+  /// While it is, what would be held for other nodes is dropped, or it would pile up without end.
+  void set_disk_failing(bool failing) noexcept { disk_failing_ = failing; }
+
   [[nodiscard]] std::vector<letter> take_letters() { return std::exchange(ready_, {}); }
 
 private:
+  member_id self_;
   store& store_;
   row_listener& listener_;
   std::vector<letter> ready_;
@@ -56,6 +62,7 @@ private:
   std::uint64_t needed_ = 0;
   std::uint64_t requested_ = 0;
   std::uint64_t completed_ = 0;
+  bool disk_failing_ = false;
 };
 
 } // namespace keyward

@@ -14,6 +14,11 @@ struct overloaded : Handlers... {
 template <class... Handlers>
 overloaded(Handlers...) -> overloaded<Handlers...>;
 
+bool brings_rows(const peer_message& message) {
+  return std::holds_alternative<news>(message) || std::holds_alternative<gap>(message) ||
+         std::holds_alternative<chunk>(message);
+}
+
 } // namespace
 
 partition_set::copy::copy(partition_id partition, const roster& cluster, std::size_t extra_bytes,
@@ -46,6 +51,9 @@ void partition_set::set_roster(const roster& cluster) {
 
 void partition_set::receive(member_id from, const envelope& message) {
   copy& to = copies_.at(message.partition);
+  if (context_.disk_failure && (to.replica.keeps_rows() || to.replica.is_placed()) &&
+      brings_rows(message.message))
+    return;
   std::visit(
       overloaded{
           [&](const digest& asked) { to.gossip.receive(from, asked); },
@@ -78,8 +86,12 @@ void partition_set::tick() {
     each.gossip.start_round(gossip_peers);
     if (owned && !(each.replica.takes_requests() && each.replica.is_in_place()))
       touch(each);
-    if (!each.replica.is_placed() && !transfers_.contains(id))
+    if (context_.disk_failure || transfers_.contains(id))
+      continue;
+    if (!each.replica.is_placed())
       clear_if_unwanted(each);
+    if (context_.store.is_damaged(id))
+      start_repair(each);
   }
 }
 
@@ -103,12 +115,16 @@ const replica& partition_set::at(partition_id partition) const {
 std::optional<reply> partition_set::read(partition_id partition, const entry_key& key,
                                          bool last_resort) const {
   const copy& from = copies_.at(partition);
+  if (from.replica.is_left_behind() && !last_resort)
+    return std::nullopt;
   if (auto extra = from.extras.find(key.stored))
     return extra;
-  if (from.store_is_usable() &&
-      (from.replica.caught_up() || (last_resort && from.replica.is_voter())))
-    return read_stored(context_.store, partition, key);
-  return std::nullopt;
+  if (!from.store_is_usable() ||
+      !(from.replica.caught_up() || (last_resort && from.replica.is_voter())))
+    return std::nullopt;
+  // Another replica may have the row undamaged.
+  reply stored = read_stored(context_.store, partition, key);
+  return stored.failure && !last_resort ? std::nullopt : std::optional{std::move(stored)};
 }
 
 void partition_set::note(partition_id partition, const request& asked, const answer& told) {
@@ -143,6 +159,7 @@ replication_status partition_set::status() const {
   for (const auto& [id, each] : copies_) {
     const replica& local = each.replica;
     found.ready = found.ready && local.reaches_majority();
+    found.damaged += context_.store.is_damaged(id) ? 1U : 0U;
     if (!local.is_placed()) {
       found.settled = found.settled && !local.keeps_rows() && !each.leftovers;
     } else {
@@ -195,6 +212,7 @@ void partition_set::receive_chunk(member_id from, copy& to, const chunk& message
     to.leftovers = true;
     // While the store is unusable, a late answer must not pass for newer than what it has shown.
     to.extras.raise_floor(to.replica.log().committed().index);
+    gate_.set(to.id, read_gate::reason::store_is_behind, true);
     transfer->second.receive(from, message);
   }
 }
@@ -205,11 +223,28 @@ void partition_set::advance_snapshots() {
     const auto wanted = wanted_snapshots_.extract(wanted_snapshots_.begin());
     const auto& [source, missing] = wanted.mapped();
     replica& local = copies_.at(wanted.key()).replica;
-    if (local.log().reaches(missing.forgotten))
+    if (local.log().reaches(missing.forgotten) || transfers_.contains(wanted.key()))
       continue;
-    transfers_.try_emplace(wanted.key(), wanted.key(), source, local, context_);
+    transfers_.try_emplace(wanted.key(), snapshot_transfer::purpose::catch_up, wanted.key(), source,
+                           local, context_);
     ++snapshots_;
   }
+}
+
+/// An owner hands over first, because nobody else has rows as recent as its own.
+void partition_set::start_repair(copy& of) {
+  const replica& local = of.replica;
+  if (!local.in_step() || local.owns() || transfers_.size() >= max_transfers)
+    return;
+  std::vector<member_id> sources = local.likely_holders();
+  std::erase_if(sources, [&](member_id each) { return !context_.linked.contains(each); });
+  // The owner is the best source, unless it has damage too.
+  const bool try_another = of.repairs++ % 2 == 1 && !sources.empty();
+  const member_id source =
+      try_another ? sources[context_.random() % sources.size()] : local.owner();
+  transfers_.try_emplace(of.id, snapshot_transfer::purpose::repair, of.id, source, of.replica,
+                         context_);
+  ++snapshots_;
 }
 
 void partition_set::retain(copy& of) {
@@ -235,7 +270,7 @@ void partition_set::clear_if_unwanted(copy& of) {
   }
   if (!of.leftovers || of.replica.keeps_rows() || clearing_budget_ == 0)
     return;
-  std::vector<row> page = context_.store.scan(of.id, last_local_key, clearing_budget_);
+  std::vector<row> page = context_.store.salvage(of.id, last_local_key, clearing_budget_);
   of.leftovers = !page.empty();
   for (row& each : page) {
     clearing_budget_ -= std::min(clearing_budget_, each.footprint());

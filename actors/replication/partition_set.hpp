@@ -27,6 +27,8 @@ struct replication_status {
   std::vector<partition_id> placed{};
   /// The longest that a partition which belongs here has gone without being known to be current.
   ticks lag = 0;
+  /// How many partitions have damaged rows.
+  std::uint64_t damaged = 0;
 };
 
 /// This node's copies of one shard's partitions, and all that keeps them current.
@@ -79,6 +81,7 @@ private:
     /// The store may have rows though the log is empty.
     bool leftovers = true;
     bool touched = false;
+    unsigned repairs = 0;
   };
 
   struct retained_run {
@@ -93,6 +96,7 @@ private:
   void receive_gap(member_id from, copy& to, const gap& message);
   void receive_chunk(member_id from, copy& to, const chunk& message);
   void advance_snapshots();
+  void start_repair(copy& of);
   void retain(copy& of);
   void clear_if_unwanted(copy& of);
 

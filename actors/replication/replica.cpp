@@ -15,6 +15,8 @@ constexpr unsigned max_doublings = 5;
 constexpr ticks handover_timeout = 10;
 /// Each attempt pauses the partition's writes, so a failed one is not soon repeated.
 constexpr ticks handover_pause = 100;
+/// If no other replica has taken over this long after the disk failed, none can.
+constexpr ticks relief_timeout = in_ticks(std::chrono::seconds{2});
 
 } // namespace
 
@@ -83,7 +85,7 @@ void replica::receive(member_id from, const vote_reply& reply) {
 }
 
 void replica::receive(member_id from, const take_over& request) {
-  if (from == owner_ && request.epoch == epoch_ && is_voter() && !context_.retiring)
+  if (from == owner_ && request.epoch == epoch_ && is_voter() && !is_unfit())
     stand(ballot::handover);
 }
 
@@ -162,6 +164,10 @@ void replica::receive(member_id from, const append& message) {
   owner_ = from;
   owner_heard_at_ = context_.now;
 
+  if (context_.disk_failure && !message.changes.empty()) {
+    in_step_ = false;
+    return;
+  }
   const std::uint64_t round = message.round.value_or(0);
   if (!log_.reaches(message.previous)) {
     in_step_ = false;
@@ -276,7 +282,8 @@ void replica::consider_handover() {
 }
 
 void replica::tick_without_owner() {
-  if (!is_voter() || !reaches_majority() || (context_.retiring && voters().size() > 1)) {
+  if (!is_voter() || !reaches_majority() || context_.disk_failure ||
+      (context_.retiring && voters().size() > 1)) {
     waiting_since_ = context_.now;
     return;
   }
@@ -298,7 +305,8 @@ void replica::set_roster(const roster& cluster) {
 
 void replica::consider_changing_voters() {
   // An owner with an older roster would undo the work of one with a newer.
-  if (!takes_requests() || log_.voters_are_changing() || log_.voters().revision > roster_revision_)
+  if (!takes_requests() || context_.disk_failure || log_.voters_are_changing() ||
+      log_.voters().revision > roster_revision_)
     return;
   const auto is_current = [this](member_id learner) {
     return context_.reaches(learner) && tenure_->has_saved(learner, committed_at_last_tick_);
@@ -330,9 +338,23 @@ bool replica::takes_requests() const {
   return owns() && !handover_ && log_.committed().epoch == epoch_;
 }
 
+bool replica::is_unfit() const {
+  return context_.retiring || context_.disk_failure || context_.store.is_damaged(partition_);
+}
+
+bool replica::is_left_behind() const {
+  return context_.disk_failure && owner_ != member_id::nobody && !owns() && !in_step_;
+}
+
+bool replica::waits_for_disk() const {
+  return context_.disk_failure && is_voter() && (owns() || owner_ == member_id::nobody) &&
+         (preferred_owner() == context_.self ||
+          context_.now - context_.disk_failure->since > relief_timeout);
+}
+
 member_id replica::preferred_owner() const {
   for (const member_id each : ranked_voters())
-    if (each == context_.self ? !context_.retiring : context_.reaches(each))
+    if (each == context_.self ? !is_unfit() : context_.reaches(each))
       return each;
   return context_.self;
 }

@@ -62,7 +62,12 @@ public:
 
   /// Whether, since this process began, it has applied all that some owner had committed. Before
   /// that it may lack changes that it showed before a crash.
-  [[nodiscard]] bool caught_up() const noexcept { return caught_up_; }
+  [[nodiscard]] bool caught_up() const { return caught_up_ && !is_left_behind(); }
+
+  /// Whether the others go on with changes that this node's disk does not take.
+  [[nodiscard]] bool is_left_behind() const;
+  /// Whether nothing can be written to the partition, anywhere, until this node's disk recovers.
+  [[nodiscard]] bool waits_for_disk() const;
 
   /// Whether the owner's last word showed it to lack nothing that is committed.
   [[nodiscard]] bool in_step() const noexcept { return in_step_ && log_.whole(); }
@@ -112,6 +117,8 @@ private:
     return log_.voters().voters;
   }
   [[nodiscard]] std::vector<member_id> ranked_voters() const;
+  /// Whether any other voter would make a better owner.
+  [[nodiscard]] bool is_unfit() const;
 
   void enter(epoch_number later);
   void vote_for(member_id candidate);

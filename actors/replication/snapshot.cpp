@@ -33,7 +33,7 @@ std::uint64_t hash_rows(const std::vector<row>& rows, const range_check& bounds)
 } // namespace
 
 void send_chunk(member_id to, partition_id partition, const chunk_request& request,
-                const replica& local, shard_context& context) {
+                const replica& local, shard_context& context) try {
   const replica_log& log = local.log();
   if (!local.keeps_rows() || !log.whole())
     return;
@@ -55,19 +55,23 @@ void send_chunk(member_id to, partition_id partition, const chunk_request& reque
     });
   }
   context.out.send(to, partition, std::move(sent));
+} catch (const damage&) {
+  // The asker turns to another replica, or comes back when this one is mended.
 }
 
-snapshot_transfer::snapshot_transfer(partition_id partition, member_id source, replica& local,
-                                     shard_context& context)
-    : partition_{partition}, source_{source}, replica_{local}, context_{context},
+snapshot_transfer::snapshot_transfer(purpose why, partition_id partition, member_id source,
+                                     replica& local, shard_context& context)
+    : purpose_{why}, partition_{partition}, source_{source}, replica_{local}, context_{context},
       committed_at_start_{local.log().committed().index} {
-  if (committed_at_start_ > 0)
+  if (committed_at_start_ > 0 && purpose_ == purpose::catch_up)
     since_ = context.store.state(partition).newest_row - since_margin;
   ask(since_);
 }
 
 void snapshot_transfer::receive(member_id from, const chunk& message) {
-  const log_index oldest_usable = first_ ? first_->position.index : committed_at_start_ + 1;
+  const log_index oldest_usable = purpose_ == purpose::repair ? replica_.log().committed().index
+                                  : first_                    ? first_->position.index
+                                                              : committed_at_start_ + 1;
   if (over() || from != source_ || message.after != cursor_ ||
       message.as_of.index < oldest_usable || !replica_.defer_to(message.epoch))
     return;
@@ -88,18 +92,21 @@ void snapshot_transfer::receive(member_id from, const chunk& message) {
   if (message.through) {
     cursor_ = *message.through;
     late_tries_ = 0;
-    ask(since_);
-  } else {
-    replica_.log().skip_to(first_->position, first_->voters);
-    ended_ = true;
+    return ask(since_);
   }
+  ended_ = true;
+  if (purpose_ == purpose::repair)
+    context_.out.recheck(partition_);
+  else
+    replica_.log().skip_to(first_->position, first_->voters);
 }
 
-// A change applied meanwhile may have put an older row over a chunk's, and skipping ahead would
-// then leave it there.
 bool snapshot_transfer::over() const {
-  return ended_ || replica_.log().committed().index != committed_at_start_ ||
-         !context_.reaches(source_) || late_tries_ >= max_tries;
+  // A change applied meanwhile may have put an older row over a chunk's, and skipping ahead would
+  // then leave it there.
+  const bool overtaken =
+      purpose_ == purpose::catch_up && replica_.log().committed().index != committed_at_start_;
+  return ended_ || overtaken || !context_.reaches(source_) || late_tries_ >= max_tries;
 }
 
 void snapshot_transfer::tick() {
@@ -117,14 +124,15 @@ void snapshot_transfer::ask(std::optional<wall_time> since) {
 std::vector<row> snapshot_transfer::local_rows_not_in(const chunk& message) const {
   std::vector<row> found;
   for (std::string after = message.after;;) {
-    std::vector<row> page = context_.store.scan(partition_, after, context_.chunk_bytes);
+    std::vector<row> page = context_.store.salvage(partition_, after, context_.chunk_bytes);
     if (page.empty())
       return found;
     after = page.back().key;
     for (row& local : page) {
       if (message.through && local.key > *message.through)
         return found;
-      local.entry->content = {};
+      if (local.entry)
+        local.entry->content = {};
       if (!std::ranges::binary_search(message.rows, local.key, {}, &row::key))
         found.push_back(std::move(local));
     }

@@ -7,6 +7,9 @@
 //
 // A replica that has older rows asks only for those written since, and a hash of the rest. Only if
 // the hash differs from its own does it ask for that chunk whole. So it pays for what it missed.
+//
+// A replica with damaged rows pulls them all in the same way, but keeps its log and goes on
+// following it, so it takes only chunks that are as of its last committed change or later.
 #pragma once
 
 #include "actors/replication/replica.hpp"
@@ -20,7 +23,9 @@ void send_chunk(member_id to, partition_id partition, const chunk_request& reque
 /// The receiving end of one snapshot.
 class snapshot_transfer {
 public:
-  snapshot_transfer(partition_id partition, member_id source, replica& local,
+  enum class purpose : bool { catch_up, repair };
+
+  snapshot_transfer(purpose why, partition_id partition, member_id source, replica& local,
                     shard_context& context);
 
   void receive(member_id from, const chunk& message);
@@ -33,6 +38,7 @@ private:
   void ask(std::optional<wall_time> since);
   [[nodiscard]] std::vector<row> local_rows_not_in(const chunk& message) const;
 
+  purpose purpose_;
   partition_id partition_;
   member_id source_;
   replica& replica_;

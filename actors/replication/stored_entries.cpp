@@ -2,6 +2,13 @@
 
 namespace keyward {
 
+std::optional<entry> find_unless_damaged(const store& in, partition_id partition,
+                                         std::string_view key) try {
+  return in.find(partition, key);
+} catch (const damage&) {
+  return std::nullopt;
+}
+
 entry purge_mark(const store& in, partition_id partition) {
   return in.find(partition, purge_mark_key).value_or(entry{});
 }

@@ -17,6 +17,10 @@ inline constexpr std::string_view purge_mark_key = "p";
 /// differ between nodes.
 inline constexpr std::chrono::minutes receipt_lifetime{2};
 
+/// For upkeep that can pass over a damaged row, which the store has reported by now.
+[[nodiscard]] std::optional<entry> find_unless_damaged(const store& in, partition_id partition,
+                                                       std::string_view key);
+
 /// Tombstones written before its time are purged. A default entry if none has been.
 [[nodiscard]] entry purge_mark(const store& in, partition_id partition);
 

@@ -24,6 +24,9 @@ void configure_scheduler(caf::actor_system_config& config, std::size_t threads) 
 /// Each event is tried against every watch of its partition.
 constexpr std::size_t max_watches = 16'384;
 
+/// For what waits in the shards' mailboxes, from clients and again from peers.
+constexpr std::size_t max_mailbox_bytes = std::size_t{256} << 20U;
+
 struct engine::state {
   caf::actor_system& system;
   std::size_t partitions;
@@ -109,13 +112,23 @@ namespace_statistics engine::statistics(std::string_view namespace_name) const {
 }
 
 void engine::submit(std::vector<submission> batch) {
+  if (state_->commons.submitted_bytes > max_mailbox_bytes) {
+    for (const submission& each : batch)
+      each.done(too_many_requests());
+    return;
+  }
   std::vector<submission_batch> shares(state_->shards.size());
-  for (submission& each : batch)
-    shares[state_->shard_of(partition_of(each.request, state_->partitions))].submissions.push_back(
-        std::move(each));
-  for (std::size_t i = 0; i < shares.size(); ++i)
+  for (submission& each : batch) {
+    submission_batch& share =
+        shares[state_->shard_of(partition_of(each.request, state_->partitions))];
+    share.bytes += each.request.footprint();
+    share.submissions.push_back(std::move(each));
+  }
+  for (std::size_t i = 0; i < shares.size(); ++i) {
+    state_->commons.submitted_bytes += shares[i].bytes;
     if (!shares[i].submissions.empty())
       caf::anon_send(state_->shards[i], std::move(shares[i]));
+  }
 }
 
 void engine::link_made(const peer_link& link) {
@@ -127,24 +140,35 @@ void engine::link_lost(member_id peer, std::uint64_t number) {
 }
 
 void engine::receive(member_id from, std::string_view envelopes) {
-  std::vector<peer_batch> shares(state_->shards.size(), peer_batch{from, {}});
+  // The protocols take this as any other loss.
+  if (state_->commons.received_bytes > max_mailbox_bytes)
+    return;
+  std::vector<peer_batch> shares(state_->shards.size(), peer_batch{from});
   for (reader in{envelopes}; !in.at_end();) {
+    const std::size_t before = in.bytes_left();
     auto next = in.read<envelope>();
     if (index_of(next.partition) >= state_->partitions)
       throw malformed{"a message names a partition that does not exist"};
-    shares[state_->shard_of(next.partition)].envelopes.push_back(std::move(next));
+    peer_batch& share = shares[state_->shard_of(next.partition)];
+    share.bytes += sizeof next + before - in.bytes_left();
+    share.envelopes.push_back(std::move(next));
   }
-  for (std::size_t i = 0; i < shares.size(); ++i)
+  for (std::size_t i = 0; i < shares.size(); ++i) {
+    state_->commons.received_bytes += shares[i].bytes;
     if (!shares[i].envelopes.empty())
       caf::anon_send(state_->shards[i], std::move(shares[i]));
+  }
 }
 
 engine_status engine::status() const {
   const shard_commons& commons = state_->commons;
   const notice_board& board = commons.board;
-  return {board.summary(), commons.disk.usage(), commons.coordinators,
+  return {board.summary(),
+          commons.disk.usage(),
+          commons.coordinators,
           board.evictor.kept_bytes() >= board.rules.max_bytes() / 10 * 9,
-          board.statistics.read_all()};
+          board.statistics.read_all(),
+          commons.disk.write_failure()};
 }
 
 } // namespace keyward

@@ -14,7 +14,7 @@ namespace keyward {
 
 struct submission {
   keyward::request request;
-  /// Called once, on one of the node's threads. It must not block.
+  /// Called once, on any thread. It must not block.
   std::function<void(reply)> done;
   /// Lets a load stop waiting.
   std::stop_token abandoned{};
@@ -27,6 +27,8 @@ struct engine_status {
   /// Whether so much is stored that no policy evicts, that writes are refused or soon will be.
   bool nearly_full = false;
   std::map<std::string, namespace_statistics> namespaces{};
+  /// Why the disk takes no writes, if it does not.
+  std::optional<std::string> disk_failure{};
 };
 
 /// One connection to a peer. A newer one replaces an older one.

@@ -16,8 +16,9 @@ std::optional<reply> notice_board::read_now(const entry_key& key) {
     return std::nullopt;
   reply stored = read_stored(store_, partition, key);
   // The partition may have moved away meanwhile. Its gate closes before its rows go.
-  auto found = gate.is_open(partition) ? clock.view(std::move(stored)) : std::nullopt;
-  if (found && !found->failure)
+  auto found =
+      gate.is_open(partition) && !stored.failure ? clock.view(std::move(stored)) : std::nullopt;
+  if (found)
     note_read(key.stored, !found->held.empty());
   return found;
 }
@@ -60,6 +61,7 @@ shard_report notice_board::summary() const {
     sum.partitions_owned += part.partitions_owned;
     sum.gossiped_changes += part.gossiped_changes;
     sum.snapshots += part.snapshots;
+    sum.damaged += part.damaged;
     if (current)
       sum.placed.insert(sum.placed.end(), part.placed.begin(), part.placed.end());
     total.retiring = total.retiring && each.retiring;

@@ -30,10 +30,16 @@ outbox::outbox(const std::vector<partition_id>& partitions, std::size_t max_byte
 
 void outbox::load(partition_id partition) {
   for (std::string after;;) {
-    const std::vector<row> next = context_.store.scan(partition, after, 1);
+    const std::vector<row> next = context_.store.salvage(partition, after, 1);
     if (next.empty() || next[0].key[0] != local_prefix)
       return;
     after = next[0].key;
+    if (!next[0].entry) {
+      // No other node has it, so there is nothing to mend it with.
+      context_.out.save(partition, put_rows{0, next});
+      ++lost_;
+      continue;
+    }
     const entry& held = *next[0].entry;
     latest_ = std::max(latest_, held.written);
     if (held.kind == entry_kind::receipt)
@@ -74,8 +80,8 @@ reply outbox::accept(partition_id partition, request asked, const std::optional<
 std::optional<reply> outbox::find_receipt(partition_id partition, const request& asked) const {
   if (asked.what != operation::write || asked.id.empty() || context_.clock() > receipts_until_)
     return std::nullopt;
-  const auto found =
-      context_.store.find(partition, local_prefix + receipt_key(asked.key, asked.id));
+  const auto found = find_unless_damaged(context_.store, partition,
+                                         local_prefix + receipt_key(asked.key, asked.id));
   return found ? std::optional{provisional_reply(asked.next, found->written)} : std::nullopt;
 }
 

@@ -40,11 +40,37 @@ void owner_desk::begin(call_id call, partition_id partition, request asked) {
       next.invalidated_at =
           context_.store.find(partition, invalidation_mark_key(key)).value_or(entry{}).written;
     if (!in_use)
-      next.take_up = entry_of(context_.store, partition, key);
+      next.take_up = entry_for(next);
     assign(in, std::move(next));
+  } catch (const damage& cause) {
+    // The partition is about to be handed over, if it can be.
+    concluded_.push_back({call, has_relief(partition)
+                                    ? std::nullopt
+                                    : std::optional{answer{failed(cause.code(), cause.what())}}});
   } catch (const error& cause) {
     concluded_.push_back({call, answer{failed(cause.code(), cause.what())}});
   }
+}
+
+/// Where there is no other copy, overwriting a damaged entry is the way to be rid of it.
+entry owner_desk::entry_for(const task& work) const try {
+  return entry_of(context_.store, work.partition, work.request.key);
+} catch (const damage&) {
+  if (!work.request.is_plain_write() || has_relief(work.partition))
+    throw;
+  return {};
+}
+
+bool owner_desk::has_relief(partition_id partition) const {
+  return partitions_.at(partition).preferred_owner() != context_.self;
+}
+
+bool owner_desk::has_pending_write(partition_id partition, const entry_key& key) const {
+  const auto in = books_.find(partition);
+  if (in == books_.end())
+    return false;
+  const auto bound = in->second.bindings.find(key.stored);
+  return bound != in->second.bindings.end() && bound->second.pending_writes > 0;
 }
 
 version owner_desk::plan_purge(partition_id partition, wall_time through) {
@@ -71,6 +97,7 @@ void owner_desk::assign(books& in, task next) {
   if (next.take_up) {
     bound.slot = pool_.acquire();
     bound.whole_key = next.request.key.whole;
+    bytes_taken_up_ += bound.bytes = next.take_up->content.size();
   }
   ++bound.in_flight;
   if (!next.request.id.empty())
@@ -103,12 +130,17 @@ void owner_desk::decided(decision made) {
   if (made.task.request.what != operation::list)
     leases_.record(made);
   replica& owner = partitions_.change(partition);
-  std::optional<std::uint64_t> round;
-  if (made.rows.empty())
-    round = owner.request_round();
-  else
-    owner.propose(std::move(made.rows));
-  in.waiters.push_back({std::move(made), owner.log().last(), round});
+  const request& asked = made.task.request;
+  if (!made.rows.empty()) {
+    ++in.bindings.at(asked.key.stored).pending_writes;
+    const log_position written = owner.propose(std::move(made.rows));
+    in.waiters.push_back({std::move(made), written, std::nullopt});
+  } else if (context_.disk_failure && !has_pending_write(partition, asked.key)) {
+    // Other keys' writes may be stuck for hours, and this answer does not depend on them.
+    in.waiters.push_front({std::move(made), owner.log().committed(), owner.request_round()});
+  } else {
+    in.waiters.push_back({std::move(made), owner.log().last(), owner.request_round()});
+  }
 }
 
 bool owner_desk::advance(partition_id partition) {
@@ -134,6 +166,8 @@ void owner_desk::conclude_waiters(books& in, const replica& local) {
     } else if (relies_on.epoch == in.epoch || local.log().position(relies_on.index) == relies_on) {
       how.answer = answer{made.reply, relies_on.index};
     }
+    if (!round && made.task.offered.epoch == in.epoch)
+      --in.bindings.at(made.task.request.key.stored).pending_writes;
     conclude(in, made, std::move(how));
   }
 }
@@ -158,7 +192,7 @@ owner_desk::books& owner_desk::open_books(partition_id partition) {
   in.tombstone_floor.reset();
   leases_.drop(partition);
   for (const auto& [key, bound] : std::exchange(in.bindings, {}))
-    pool_.release(bound.slot, context_.now);
+    release(bound);
   // The next owner may yet commit the changes, so their waiters stay. The others can try again now.
   std::erase_if(in.waiters, [&](const waiter& each) {
     if (each.round)
@@ -192,8 +226,13 @@ void owner_desk::release_if_idle(partition_id partition, const std::string& key,
     lingering_.emplace(partition, key);
     return;
   }
-  pool_.release(bound->second.slot, context_.now);
+  release(bound->second);
   bindings.erase(bound);
+}
+
+void owner_desk::release(const binding& idle) {
+  pool_.release(idle.slot, context_.now);
+  bytes_taken_up_ -= idle.bytes;
 }
 
 } // namespace keyward

@@ -31,9 +31,11 @@ public:
 
   /// Whether `asked` should be put off until the disk or eviction has caught up.
   [[nodiscard]] bool must_wait(const request& asked) const {
-    return !asked.is_read() && (context_.store.congested() ||
+    return !asked.is_read() && (context_.disk_failure || context_.store.congested() ||
                                 quota_.must_wait(asked, shards_ * (context_.linked.size() + 1)));
   }
+
+  [[nodiscard]] bool has_pending_write(partition_id partition, const entry_key& key) const;
 
   /// Returns a version for a purge of the tombstones before `through`. No write will have it, and
   /// no tombstone with a later version will be that old. This node must own the partition.
@@ -54,11 +56,16 @@ public:
   /// Counts requests until they conclude, even those whose callers have given up.
   [[nodiscard]] std::size_t bytes_in_flight() const noexcept { return bytes_in_flight_; }
   [[nodiscard]] std::size_t coordinators_busy() const noexcept { return pool_.busy(); }
+  /// The size of the values that the busy coordinators began with.
+  [[nodiscard]] std::size_t bytes_taken_up() const noexcept { return bytes_taken_up_; }
 
 private:
   struct binding {
     coordinator_slot slot{};
+    std::size_t bytes = 0;
     std::size_t in_flight = 0;
+    /// Those in flight that are in the log.
+    std::size_t pending_writes = 0;
     /// Of the writes in flight, which have no receipt in the store yet.
     std::set<std::string, std::less<>> request_ids{};
     wall_time::duration busy_until{};
@@ -85,12 +92,15 @@ private:
 
   books& open_books(partition_id partition);
   void conclude_waiters(books& in, const replica& local);
+  [[nodiscard]] entry entry_for(const task& work) const;
+  [[nodiscard]] bool has_relief(partition_id partition) const;
   void assign(books& in, task next);
   void list(books& in, task next);
   [[nodiscard]] static version fresh_version(books& in);
   [[nodiscard]] wall_time& tombstone_floor(books& in, partition_id partition) const;
   void conclude(books& in, const decision& made, conclusion how);
   void release_if_idle(partition_id partition, const std::string& key, wall_time::duration uptime);
+  void release(const binding& idle);
 
   partition_set& partitions_;
   shard_context& context_;
@@ -102,6 +112,7 @@ private:
   /// Keys whose coordinators have nothing to do but to honour a turn.
   std::set<std::pair<partition_id, std::string>> lingering_;
   std::size_t bytes_in_flight_ = 0;
+  std::size_t bytes_taken_up_ = 0;
   std::vector<assignment> assigned_;
   std::vector<conclusion> concluded_;
   lease_table leases_;

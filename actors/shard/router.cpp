@@ -114,8 +114,7 @@ void router::retry_parked() {
 
 void router::serve_waiting() {
   notice_pause();
-  while (!queued_.empty() && (parts_->desk.coordinators_busy() < limits_.coordinators ||
-                              !calls_.contains(queued_.front()))) {
+  while (!queued_.empty() && (!desk_is_full() || !calls_.contains(queued_.front()))) {
     const call_id id = queued_.front();
     queued_.pop_front();
     if (calls_.contains(id))
@@ -160,8 +159,7 @@ void router::admit(request asked, origin from) {
                errc::loading,
                "this node has just woken from a long pause; nothing changed. Try again shortly")});
   else if (load > limits_.bytes_in_flight)
-    finish(id, answer{failed(errc::overloaded, "the node has too many requests in flight; nothing "
-                                               "changed. Try again shortly")});
+    finish(id, answer{too_many_requests()});
   else
     route(id);
 }
@@ -180,8 +178,12 @@ void router::route(call_id id) {
            : parts_->outbox.read(routed.partition, routed.asked.key).has_value()))
     return take_back(id, false);
 
-  if (parts_->partitions.at(routed.partition).takes_requests() &&
-      !parts_->desk.must_wait(routed.asked))
+  const replica& local = parts_->partitions.at(routed.partition);
+  if (local.waits_for_disk() &&
+      !(local.takes_requests() && routed.asked.is_read() &&
+        !parts_->desk.has_pending_write(routed.partition, routed.asked.key)))
+    give_up(id);
+  else if (local.takes_requests() && !parts_->desk.must_wait(routed.asked))
     send_to_desk(id, routed);
   else if (const member_id peer = next_hop(routed); peer != member_id::nobody)
     send_to_peer(id, routed, peer);
@@ -200,13 +202,18 @@ bool router::answer_locally(call_id id, call& routed) {
   return first.has_value();
 }
 
+bool router::desk_is_full() const {
+  return parts_->desk.coordinators_busy() >= limits_.coordinators ||
+         parts_->desk.bytes_taken_up() > limits_.bytes_in_flight / 4;
+}
+
 void router::send_to_desk(call_id id, call& routed) {
   if (routed.asked.what == operation::follow) {
     routed.with = context_.self;
     return parts_->history.serve(id, routed.partition,
                                  parts_->partitions.at(routed.partition).log(), routed.asked);
   }
-  if (parts_->desk.coordinators_busy() >= limits_.coordinators)
+  if (desk_is_full())
     return queued_.push_back(id);
   routed.with = context_.self;
   request asked = routed.asked;
@@ -258,7 +265,8 @@ void router::take_back(call_id id, bool in_doubt) {
   const bool cut_off = parts_->partitions.at(taken.partition).cut_off();
   if (auto first = cut_off ? committed_receipt(taken) : std::nullopt)
     finish(id, answer{std::move(*first)});
-  else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() && limits_.provisional_writes)
+  else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() &&
+           limits_.provisional_writes && !context_.disk_failure)
     finish_once_saved(id, taken,
                       parts_->outbox.accept(taken.partition, taken.asked, read(taken, true)));
   else if (cut_off || (taken.in_doubt && !taken.asked.is_repeatable()))
@@ -327,6 +335,12 @@ reply router::explain(const call& failing) const {
     return failed(errc::loading, "this node is not yet a member of a cluster; nothing changed. See "
                                  "`keyward status`");
   const replica& local = parts_->partitions.at(failing.partition);
+  if (local.reaches_majority() && local.waits_for_disk())
+    return failed(errc::full, "the node's disk takes no writes; nothing changed. The cause: " +
+                                  context_.disk_failure->cause);
+  if (local.owns() && context_.store.is_damaged(failing.partition))
+    return failed(errc::storage_failure, "the key's partition is damaged, and no other replica has "
+                                         "taken it over; nothing changed. See `keyward status`");
   if (local.takes_requests() && failing.with == member_id::nobody)
     return failed(errc::overloaded, "the node cannot keep up; nothing changed. Try again shortly");
   const std::size_t reached = context_.count_reached(local.quorum());

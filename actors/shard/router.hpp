@@ -85,6 +85,7 @@ private:
   void notice_pause();
   void route(call_id id);
   [[nodiscard]] bool answer_locally(call_id id, call& routed);
+  [[nodiscard]] bool desk_is_full() const;
   void send_to_desk(call_id id, call& routed);
   void send_to_peer(call_id id, call& routed, member_id peer);
   [[nodiscard]] member_id next_hop(const call& routed) const;

@@ -167,6 +167,7 @@ void shard::link_lost(member_id peer) {
 
 void shard::tick() {
   ++context_.now;
+  check_disk();
   if (member_ && member_->steward)
     if (const auto due = member_->steward->tick())
       router_.submit(make_amendment(*due), {});
@@ -174,11 +175,8 @@ void shard::tick() {
   if (member_) {
     member_->partitions.tick();
     std::ranges::copy(member_->desk.tick(), std::back_inserter(output_.retired));
-    // Each partition in its own tick of the period, so that no tick is long.
-    for (std::size_t i = context_.now % purger::period; i < mine_.size(); i += purger::period)
-      tidy(mine_[i]);
-    member_->reaper.tick();
-    member_->evictions.tick();
+    if (!context_.disk_failure)
+      tidy();
     member_->feed.tick();
     member_->history.tick();
   }
@@ -215,8 +213,10 @@ bool shard::advance_member() {
   });
   if (newly_serving)
     router_.retry_parked();
-  member_->evictions.flush();
-  member_->reaper.flush();
+  if (!context_.disk_failure) {
+    member_->evictions.flush();
+    member_->reaper.flush();
+  }
   router_.serve_waiting();
   for (conclusion& each : member_->desk.take_conclusions())
     router_.conclude(std::move(each));
@@ -252,13 +252,32 @@ void shard::before_commit(partition_id partition, const replica_log& log,
 }
 
 void shard::before_overwrite(const std::vector<row>& rows) {
-  member_->evictions.note(rows, true);
+  if (member_)
+    member_->evictions.note(rows, true);
 }
 
-void shard::tidy(partition_id partition) {
-  member_->purger.purge(partition, board_.cluster_drained);
-  store_.discard(partition,
-                 {purge_mark(store_, partition).written, context_.clock() - receipt_lifetime});
+void shard::check_disk() {
+  auto& known = context_.disk_failure;
+  if (auto cause = store_.write_failure())
+    known = {std::move(*cause), known ? known->since : context_.now};
+  else
+    known.reset();
+  context_.out.set_disk_failing(known.has_value());
+}
+
+void shard::tidy() {
+  // Each partition in its own tick of the period, so that no tick is long.
+  for (std::size_t i = context_.now % purger::period; i < mine_.size(); i += purger::period) {
+    try {
+      member_->purger.purge(mine_[i], board_.cluster_drained);
+      store_.discard(mine_[i],
+                     {purge_mark(store_, mine_[i]).written, context_.clock() - receipt_lifetime});
+    } catch (const damage&) {
+      // It can wait until the partition is mended.
+    }
+  }
+  member_->reaper.tick();
+  member_->evictions.tick();
 }
 
 void shard::post_report() {

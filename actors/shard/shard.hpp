@@ -83,7 +83,8 @@ private:
   void submit_lease_use(call_id id, request asked);
   /// Returns whether it did anything that may give it more to do.
   bool advance_member();
-  void tidy(partition_id partition);
+  void check_disk();
+  void tidy();
   void post_report();
 
   shard_options options_;

@@ -24,12 +24,14 @@ public:
         [this](caf::update_atom) { changed().read_board(); },
         [this](caf::leave_atom) { changed().retire(); },
         [this](submission_batch& batch) {
+          commons_.submitted_bytes -= batch.bytes;
           for (submission& each : batch.submissions)
             callers_.emplace(changed().submit(std::move(each.request), std::move(each.abandoned)),
                              std::move(each.done));
         },
         [this](const shared_subscription& watcher) { changed().watch(watcher); },
         [this](peer_batch& batch) {
+          commons_.received_bytes -= batch.bytes;
           for (envelope& each : batch.envelopes)
             changed().receive(batch.from, std::move(each));
         },

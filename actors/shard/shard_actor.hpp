@@ -10,11 +10,13 @@ namespace keyward {
 
 struct peer_batch {
   member_id from{};
-  std::vector<envelope> envelopes;
+  std::vector<envelope> envelopes{};
+  std::size_t bytes = 0;
 };
 
 struct submission_batch {
   std::vector<submission> submissions;
+  std::size_t bytes = 0;
 };
 
 } // namespace keyward
@@ -50,6 +52,9 @@ struct shard_commons {
   failure_handler on_failure;
   std::function<void(const roster&)> on_roster;
   std::atomic<std::size_t> coordinators = 0;
+  /// What is in the shards' mailboxes, to which CAF sets no bound.
+  std::atomic<std::size_t> submitted_bytes = 0;
+  std::atomic<std::size_t> received_bytes = 0;
 };
 
 /// An actor around a `shard`. It delivers what the shard decides, and decides nothing itself.

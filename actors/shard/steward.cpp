@@ -1,5 +1,6 @@
 #include "actors/shard/steward.hpp"
 
+#include "actors/replication/stored_entries.hpp"
 #include "messages/protocol/codec.hpp"
 
 namespace keyward {
@@ -59,7 +60,7 @@ const roster& steward::current() {
 
 /// The replicas of the first partition are the first to know a new roster.
 void steward::read_stored_roster() {
-  const auto stored = context_.store.find(first_partition, roster_key);
+  const auto stored = find_unless_damaged(context_.store, first_partition, roster_key);
   if (stored && std::exchange(stored_version_, stored->version) != stored->version)
     board_.offer(from_bytes<roster>(stored->content.view()));
 }

@@ -1,5 +1,7 @@
 #include "actors/upkeep/eviction_agent.hpp"
 
+#include "actors/replication/stored_entries.hpp"
+
 namespace keyward {
 namespace {
 
@@ -43,7 +45,7 @@ void eviction_agent::report_stored_rows() {
   }
   for (std::size_t bytes = 0; unreported_partitions_ > 0 && bytes < reported_bytes_a_tick;) {
     const std::vector<row> page =
-        context_.store.scan(mine_[unreported_partitions_ - 1], cursor_, page_bytes);
+        context_.store.salvage(mine_[unreported_partitions_ - 1], cursor_, page_bytes);
     note(page, true);
     for (const row& each : page)
       bytes += each.footprint();
@@ -66,7 +68,8 @@ void eviction_agent::carry_out(bool on_tick) {
 
 void eviction_agent::ask_to_evict(const std::string& key) {
   request asked{operation::evict, {key, {}}};
-  const auto held = context_.store.find(partition_of(asked.key, options_.partitions), key);
+  const auto held =
+      find_unless_damaged(context_.store, partition_of(asked.key, options_.partitions), key);
   if (!held || held->kind != entry_kind::live)
     return;
   asked.key.whole = held->long_key;

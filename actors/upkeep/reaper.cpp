@@ -1,5 +1,7 @@
 #include "actors/upkeep/reaper.hpp"
 
+#include "actors/replication/stored_entries.hpp"
+
 namespace keyward {
 namespace {
 
@@ -19,7 +21,8 @@ void reaper::flush() {
       ++in_flight_;
       entry_key named{std::move(key), {}};
       if (named.stored.size() == entry_key::max_stored_bytes)
-        named.whole = store_.find(partition, named.stored).value_or(entry{}).long_key;
+        named.whole =
+            find_unless_damaged(store_, partition, named.stored).value_or(entry{}).long_key;
       router_.submit({operation::expire, std::move(named)}, [this](const reply& answered) {
         --in_flight_;
         due_ = due_ && !answered.failure;

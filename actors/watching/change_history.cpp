@@ -11,7 +11,7 @@ constexpr ticks lifetime = 2 * request_timeout;
 } // namespace
 
 void change_history::note(partition_id partition, const replica_log& log,
-                          const change_range& changes) {
+                          const change_range& changes) try {
   const auto found = runs_.find(partition);
   if (found == runs_.end())
     return;
@@ -40,6 +40,8 @@ void change_history::note(partition_id partition, const replica_log& log,
       in.events.emplace_back(context_.now, std::move(made));
     }
   }
+} catch (const damage&) {
+  restart(runs_.at(partition), log.committed().index + changes.size());
 }
 
 event_page change_history::since(partition_id partition, const replica_log& log,

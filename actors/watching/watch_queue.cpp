@@ -10,13 +10,8 @@ void watch_queue::add(watch_event change, std::size_t bytes) {
   if (!announced_)
     return;
   const bool was_empty = events_.empty();
-  if (events_.size() >= max_events || bytes_ >= max_bytes) {
-    events_.clear();
-    bytes_ = 0;
-    announce(event_kind::gap);
-    if (streams_not_live_ == 0)
-      announce(event_kind::watching);
-  }
+  if (events_.size() >= max_events || bytes_ >= max_bytes)
+    give_way_to_gap();
   bytes_ += bytes;
   events_.emplace_back(std::move(change), bytes);
   publish(lock, was_empty);
@@ -58,6 +53,25 @@ void watch_queue::note_failure(const error& cause) {
 std::optional<watch_event> watch_queue::take() {
   const std::scoped_lock lock{mutex_};
   return events_.empty() ? std::nullopt : std::optional{pop()};
+}
+
+std::size_t watch_queue::footprint() {
+  const std::scoped_lock lock{mutex_};
+  return bytes_;
+}
+
+void watch_queue::shed() {
+  const std::scoped_lock lock{mutex_};
+  if (bytes_ > 0)
+    give_way_to_gap();
+}
+
+void watch_queue::give_way_to_gap() {
+  events_.clear();
+  bytes_ = 0;
+  announce(event_kind::gap);
+  if (streams_not_live_ == 0)
+    announce(event_kind::watching);
 }
 
 pending<watch_event> watch_queue::next() {

@@ -34,9 +34,14 @@ public:
   [[nodiscard]] std::optional<watch_event> take();
   [[nodiscard]] pending<watch_event> next() override;
 
+  [[nodiscard]] std::size_t footprint();
+  /// Drops what has not been taken, as if there had been too much of it.
+  void shed();
+
 private:
   /// Releases `lock`, and tells whoever waits.
   void publish(std::unique_lock<std::mutex>& lock, bool was_empty);
+  void give_way_to_gap();
   void announce(event_kind state);
   [[nodiscard]] watch_event pop();
 

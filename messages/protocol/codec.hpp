@@ -160,6 +160,7 @@ public:
 
   std::string_view text() { return raw(count()); }
 
+  [[nodiscard]] std::size_t bytes_left() const noexcept { return in_.size(); }
   [[nodiscard]] bool at_end() const noexcept { return in_.empty(); }
 
   void expect_end() const {

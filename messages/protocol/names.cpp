@@ -27,6 +27,7 @@ std::string_view to_string(errc code) noexcept {
     case errc::load_failed: return "load_failed";
     case errc::load_cycle: return "load_cycle";
     case errc::cancelled: return "cancelled";
+    case errc::denied: return "denied";
   }
   return "unknown";
 }

@@ -203,6 +203,11 @@ struct reply {
   return {.failure = failure{code, std::move(message)}};
 }
 
+[[nodiscard]] inline reply too_many_requests() {
+  return failed(errc::overloaded,
+                "the node has too many requests in flight; nothing changed. Try again shortly");
+}
+
 /// The failure to report of `so_far` and that of `next`: one whose outcome is unknown comes first.
 [[nodiscard]] inline const failure* graver(const failure* so_far, const reply& next) noexcept {
   const bool replaces =

@@ -45,8 +45,7 @@ std::invoke_result_t<Step> in_file(const std::string& name, Step step) try {
 class saving {
 public:
   explicit saving(const backup_arguments& given)
-      : name_{output_name(given)}, only_{chosen_namespace(given)},
-        cluster_{parse_destinations(given.nodes)},
+      : name_{output_name(given)}, only_{chosen_namespace(given)}, cluster_{given.nodes.access()},
         file_{in_file(name_, [&] { return output_file{given.file}; })} {}
 
   [[nodiscard]] bool is_to_terminal() const { return file_.is_terminal(); }
@@ -84,7 +83,7 @@ private:
 class loading {
 public:
   explicit loading(const backup_arguments& given)
-      : name_{input_name(given)}, cluster_{parse_destinations(given.nodes)},
+      : name_{input_name(given)}, cluster_{given.nodes.access()},
         file_{in_file(name_, [&] { return rereadable_file{given.file}; })} {}
 
   [[nodiscard]] rereadable_file& file() noexcept { return file_; }

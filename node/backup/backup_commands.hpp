@@ -2,6 +2,7 @@
 #pragma once
 
 #include "node/cli/exit_status.hpp"
+#include "node/cli/node_arguments.hpp"
 
 #include <optional>
 #include <string>
@@ -9,7 +10,7 @@
 namespace keyward {
 
 struct backup_arguments {
-  std::string nodes;
+  node_arguments nodes;
   /// The one namespace to cover. For an import, that of the lines that name none.
   std::optional<std::string> namespace_name;
   /// `-` is standard input or output.

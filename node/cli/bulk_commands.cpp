@@ -8,7 +8,6 @@
 #include "messages/values/arguments.hpp"
 #include "messages/values/selecting.hpp"
 #include "node/cli/json_line.hpp"
-#include "node/net/address.hpp"
 
 #include <fmt/core.h>
 
@@ -29,7 +28,7 @@ selection selection_of(const selection_arguments& given) {
 }
 
 cache cache_of(const key_arguments& on) {
-  return make_cache(connect(parse_destinations(on.nodes)), {.namespace_name = on.namespace_name});
+  return make_cache(on.nodes.connect(), {.namespace_name = on.namespace_name});
 }
 
 void print_event(const watch_event& event, bool as_json) {

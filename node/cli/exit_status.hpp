@@ -19,6 +19,7 @@ enum class exit_status : int {
   switch (code) {
     case errc::invalid_input:
     case errc::too_big:
+    case errc::denied:
     case errc::in_use: return exit_status::bad_input;
     case errc::outcome_unknown: return exit_status::outcome_unknown;
     default: return exit_status::unavailable;

@@ -55,4 +55,13 @@ std::string read_text(const std::string& path, std::size_t limit, std::string_vi
   return text;
 }
 
+std::string read_secret(const std::string& path) {
+  std::string secret{trim(read_text(path, std::size_t{1} << 20U, "a secret"))};
+  if (secret.empty() || secret.find('\n') != std::string::npos)
+    throw error{errc::invalid_input,
+                fmt::format("{} has {}; it should hold the secret and nothing else",
+                            input_name(path), secret.empty() ? "no text" : "more than one line")};
+  return secret;
+}
+
 } // namespace keyward

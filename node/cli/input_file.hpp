@@ -16,4 +16,7 @@ namespace keyward {
 [[nodiscard]] std::string read_text(const std::string& path, std::size_t limit,
                                     std::string_view what);
 
+/// The one line that a file has, without the blanks around it. No error shows any of it.
+[[nodiscard]] std::string read_secret(const std::string& path);
+
 } // namespace keyward

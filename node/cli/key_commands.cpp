@@ -10,7 +10,6 @@
 #include "node/cli/input_file.hpp"
 #include "node/cli/json_line.hpp"
 #include "node/cli/quantities.hpp"
-#include "node/net/address.hpp"
 #include "node/resp/resp_reader.hpp"
 
 #include <fmt/core.h>
@@ -109,7 +108,7 @@ public:
   explicit key_writer(const key_arguments& given)
       : key_{key_of(given)},
         options_{.namespace_name = given.namespace_name, .expiry = expiry_of(given)},
-        nodes_{connect(parse_destinations(given.nodes))} {}
+        nodes_{given.nodes.connect()} {}
 
   write_result operator()(const value& next, const pattern& guard) const {
     write_result written = nodes_->set_cache_value(key_, next, guard, options_).get();
@@ -150,7 +149,7 @@ write_result delete_whatever_is_there(const key_writer& write) try {
 
 exit_status run_get(const key_arguments& given) {
   const value key = key_of(given);
-  const auto nodes = connect(parse_destinations(given.nodes));
+  const auto nodes = given.nodes.connect();
   const value held = nodes->get_recent_value(key, {given.namespace_name, given.latest}).get().value;
   if (!given.raw)
     print_value(given, held);
@@ -188,8 +187,7 @@ exit_status run_incr(const key_arguments& given) {
   const value amount = parse_argument("N", given.amount);
   // Tried on nothing first, so that a bad amount is refused before any node is asked.
   static_cast<void>(increment(undefined, amount));
-  const cache remote = make_cache(connect(parse_destinations(given.nodes)),
-                                  {.namespace_name = given.namespace_name});
+  const cache remote = make_cache(given.nodes.connect(), {.namespace_name = given.namespace_name});
   const auto add = [&amount](const value& held) { return increment(held, amount); };
   print_value(given, remote(key, add, M::any(), {expiry_of(given).ttl, true}).get());
   return exit_status::done;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "node/cli/exit_status.hpp"
+#include "node/cli/node_arguments.hpp"
 
 #include <optional>
 #include <string>
@@ -14,7 +15,7 @@ inline constexpr std::string_view provisional_notice =
 
 /// The words of the command line, as typed.
 struct key_arguments {
-  std::string nodes = "127.0.0.1:7379";
+  node_arguments nodes;
   std::string namespace_name;
   std::string key;
   bool key_is_notation = false;

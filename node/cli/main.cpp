@@ -2,6 +2,7 @@
 #include "node/backup/backup_commands.hpp"
 #include "node/cli/bulk_commands.hpp"
 #include "node/cli/command_parser.hpp"
+#include "node/cli/directory_commands.hpp"
 #include "node/cli/member_commands.hpp"
 #include "node/cli/serve.hpp"
 #include "node/cli/shell.hpp"
@@ -44,11 +45,15 @@ private:
   keyward serve
   keyward serve --config node.toml --check
   keyward serve --listen 10.0.0.1:7379 --peer 10.0.0.1:7380 \
-                --join 10.0.0.1:7380,10.0.0.2:7380,10.0.0.3:7380
+                --join 10.0.0.1:7380,10.0.0.2:7380,10.0.0.3:7380 \
+                --cluster-secret-file cluster.secret --password-file password
 
 Each setting can also come from the TOML file (max_bytes = "2GiB") or from the environment
 (KEYWARD_MAX_BYTES). A flag beats the environment, which beats the file. A restarted node
-remembers its cluster. SIGTERM or Ctrl-C stops it.)",
+remembers its cluster. SIGTERM or Ctrl-C stops it, and SIGHUP reloads its certificates.
+
+Secrets come from the files named, or from KEYWARD_CLUSTER_SECRET, KEYWARD_PASSWORD and
+KEYWARD_READ_ONLY_PASSWORD.)",
                     [this] { return check_only_ ? run_check(sources_) : run_serve(sources_); });
     serve.add_flag("--check", check_only_, "Check the settings and print them; start nothing");
     serve.add_option("--config", sources_.file, "A TOML file of settings")->type_name("FILE");
@@ -56,17 +61,33 @@ remembers its cluster. SIGTERM or Ctrl-C stops it.)",
       const auto keep = [this, &each](const std::string& text) {
         sources_.flags.emplace(each.name, text);
       };
-      serve.add_option_function<std::string>(each.flag(), keep, std::string{each.help})
-          ->type_name(std::string{each.placeholder})
-          ->default_str(std::string{each.fallback});
+      if (each.placeholder.empty())
+        serve.add_flag_function(
+            each.flag(), [keep](std::int64_t count) { keep(count > 0 ? "true" : "false"); },
+            std::string{each.help});
+      else
+        serve.add_option_function<std::string>(each.flag(), keep, std::string{each.help})
+            ->type_name(std::string{each.placeholder})
+            ->default_str(std::string{each.fallback});
     }
   }
 
   void add_node_option(CLI::App& command) {
-    command.add_option("--node", keys_.nodes, "Client addresses; the first that answers is used")
+    node_arguments& nodes = keys_.nodes;
+    command
+        .add_option("--node", nodes.addresses, "Client addresses; the first that answers is used")
         ->type_name("HOST:PORT,...")
         ->envname("KEYWARD_NODE")
         ->capture_default_str();
+    command
+        .add_option("--password-file", nodes.password_file,
+                    "Log in with this, and not with KEYWARD_PASSWORD")
+        ->type_name("FILE")
+        ->envname("KEYWARD_PASSWORD_FILE");
+    command.add_option("--tls-ca", nodes.tls_ca, "Use TLS, and trust this authority")
+        ->type_name("FILE")
+        ->envname("KEYWARD_TLS_CA");
+    command.add_flag("--tls", nodes.tls, "Use TLS, and trust the system's authorities");
   }
 
   void add_namespace_option(CLI::App& command) {
@@ -265,6 +286,18 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
         "Its old cluster will refuse it afterwards. If a majority can come back, wait for that.",
         [this] { return run_recover(target_); });
     recover.add_option("DIR", target_, "The node's data directory")->required()->type_name("");
+
+    CLI::App& verify = parser_.add(
+        "verify", "Check all of a stopped node's data, and change nothing",
+        R"(The exit status is 0 if the data is sound, and 3 if it is not. Damaged data is never served.
+
+With three replicas, start the node: it fetches what is damaged from the others. With two, that
+works for damaged rows; for a damaged file, recover from the other node. Where there is no other
+copy, overwrite or delete a damaged key, or let `keyward recover` remove all such rows; a file that
+cannot be read must be restored from a backup. If the identity file is damaged, empty the directory
+and let the node join again.)",
+        [this] { return run_verify(target_); });
+    verify.add_option("DIR", target_, "The node's data directory")->required()->type_name("");
   }
 
   CLI::Option* add_backup_command(const std::string& name, const std::string& summary,
@@ -311,7 +344,11 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
     parser_.suggest("status", {"info", "members"});
     parser_.suggest("dump", {"backup"});
     parser_.suggest("--version", {"version", "-v", "-V"});
+    parser_.suggest("verify", {"check", "fsck"});
     parser_.suggest("--node", {"--host", "--port"});
+    parser_.suggest("--password-file", {"--password", "--pass", "--requirepass", "-a"});
+    parser_.suggest("--cluster-secret-file", {"--cluster-secret", "--secret"});
+    parser_.suggest("--tls-ca", {"--cacert"});
   }
 
   command_parser parser_{"keyward is a distributed cache for updates that must not be lost.",

@@ -1,14 +1,11 @@
-// `keyward remove` and `keyward recover`.
 #pragma once
 
 #include "node/cli/exit_status.hpp"
+#include "node/cli/node_arguments.hpp"
 
 namespace keyward {
 
 /// Takes a member out, and waits until its share has moved.
-[[nodiscard]] exit_status run_remove(const std::string& nodes, const std::string& member);
-
-/// Makes a stopped node's data a new cluster of one.
-[[nodiscard]] exit_status run_recover(const std::string& directory);
+[[nodiscard]] exit_status run_remove(const node_arguments& nodes, const std::string& member);
 
 } // namespace keyward

@@ -2,6 +2,8 @@
 
 #include "node/log.hpp"
 #include "node/node.hpp"
+#include "storage/data_directory.hpp"
+#include "storage/lmdb/page_faults.hpp"
 
 #include <sys/resource.h>
 #include <unistd.h>
@@ -29,6 +31,42 @@ void raise_descriptor_limit() {
   }
 }
 
+/// SIGUSR1 is the node's word to itself that it has failed.
+sigset_t awaited_signals() {
+  sigset_t awaited;
+  ::sigemptyset(&awaited);
+  for (const int each : {SIGTERM, SIGINT, SIGHUP, SIGUSR1})
+    ::sigaddset(&awaited, each);
+  return awaited;
+}
+
+struct ending {
+  exit_status status = exit_status::done;
+  bool by_damage = false;
+};
+
+ending serve_until_stopped(const node_options& options) {
+  std::atomic<exit_status> status = exit_status::done;
+  std::atomic<bool> failed = false;
+  std::atomic<bool> damaged = false;
+  auto running = start_node(options, [&](const std::exception& cause) {
+    const auto* known = dynamic_cast<const error*>(&cause);
+    if (!is_removal(cause))
+      status = known == nullptr ? exit_status::unavailable : exit_status_for(known->code());
+    damaged = damaged || dynamic_cast<const damage*>(&cause) != nullptr;
+    failed = true;
+    ::kill(::getpid(), SIGUSR1);
+  });
+  const sigset_t awaited = awaited_signals();
+  int received = 0;
+  while (!failed && ::sigwait(&awaited, &received) == 0 && received != SIGTERM &&
+         received != SIGINT)
+    if (received == SIGHUP)
+      running->reload_certificates();
+  running.reset();
+  return {status, damaged && received != SIGTERM && received != SIGINT};
+}
+
 } // namespace
 
 exit_status run_check(setting_sources sources) {
@@ -49,27 +87,21 @@ exit_status run_serve(setting_sources sources) {
     log().warn("{}", warning);
   raise_descriptor_limit();
 
-  // Blocked before any thread starts, so that only the wait below receives them.
-  sigset_t stop_signals;
-  ::sigemptyset(&stop_signals);
-  ::sigaddset(&stop_signals, SIGTERM);
-  ::sigaddset(&stop_signals, SIGINT);
-  ::pthread_sigmask(SIG_BLOCK, &stop_signals, nullptr);
-  // A node outlives whatever reads its log.
+  // Blocked before any thread starts, so that only `serve_until_stopped` receives them.
+  const sigset_t awaited = awaited_signals();
+  ::pthread_sigmask(SIG_BLOCK, &awaited, nullptr);
+  // A node outlives whatever reads its log, and a limit on its files' size is one more full disk.
   static_cast<void>(std::signal(SIGPIPE, SIG_IGN));
+  static_cast<void>(std::signal(SIGXFSZ, SIG_IGN));
+  lmdb::exit_on_page_faults(static_cast<int>(exit_status::unavailable),
+                            lmdb::after_fault::leave_damage_marker);
 
-  std::atomic<exit_status> status = exit_status::done;
-  auto running = start_node(chosen.node, [&status](const std::exception& cause) {
-    const auto* known = dynamic_cast<const error*>(&cause);
-    if (!is_removal(cause))
-      status = known == nullptr ? exit_status::unavailable : exit_status_for(known->code());
-    ::kill(::getpid(), SIGTERM);
-  });
-  int received = 0;
-  ::sigwait(&stop_signals, &received);
-  running.reset();
+  ending how = serve_until_stopped(chosen.node);
+  // Starting again sets the damaged files aside. A disk that damages the new ones too is past help.
+  if (how.by_damage && data_directory{chosen.node.data}.is_replaceable())
+    how = serve_until_stopped(chosen.node);
   log().info("stopped");
-  return status;
+  return how.status;
 }
 
 } // namespace keyward

@@ -43,10 +43,31 @@ void set_replicas(settings& to, std::string_view text) {
   to.node.replicas = *count;
 }
 
-void set_provisional_writes(settings& to, std::string_view text) {
-  to.node.provisional_writes = equal_ignoring_case(trim(text), "true");
-  if (!to.node.provisional_writes && !equal_ignoring_case(trim(text), "false"))
+bool parse_truth(std::string_view text) {
+  const bool truth = equal_ignoring_case(trim(text), "true");
+  if (!truth && !equal_ignoring_case(trim(text), "false"))
     refuse(quote(text) + " is neither true nor false");
+  return truth;
+}
+
+/// A secret has no flag and no place in the settings file, where others would see it.
+struct secret {
+  std::string_view file_setting;
+  std::string_view variable;
+  std::string security_options::*field;
+};
+
+constexpr auto secrets = std::to_array<secret>({
+    {"cluster_secret_file", "KEYWARD_CLUSTER_SECRET", &security_options::cluster_secret},
+    {"password_file", "KEYWARD_PASSWORD", &security_options::password},
+    {"read_only_password_file", "KEYWARD_READ_ONLY_PASSWORD",
+     &security_options::read_only_password},
+});
+
+template <std::size_t Which>
+void set_secret_file(settings& to, std::string_view text) {
+  to.secret_files[secrets[Which].file_setting] = text;
+  to.node.security.*secrets[Which].field = {};
 }
 
 void set_log_level(settings& to, std::string_view text) {
@@ -88,7 +109,21 @@ constexpr auto table = std::to_array<setting>({
        apply_namespace_notation(to.node.namespaces, text);
      }},
     {"provisional_writes", "BOOL", "true", "Take plain writes while cut off, and merge them later",
-     set_provisional_writes},
+     [](settings& to, std::string_view text) { to.node.provisional_writes = parse_truth(text); }},
+    {secrets[0].file_setting, "FILE", "", "The secret that all nodes of the cluster share",
+     set_secret_file<0>},
+    {secrets[1].file_setting, "FILE", "", "The password that lets a client do anything",
+     set_secret_file<1>},
+    {secrets[2].file_setting, "FILE", "", "The password that lets a client only read",
+     set_secret_file<2>},
+    {"tls_cert", "FILE", "", "This node's certificate; every port then takes only TLS",
+     [](settings& to, std::string_view text) { to.node.security.tls_cert = text; }},
+    {"tls_key", "FILE", "", "Its private key",
+     [](settings& to, std::string_view text) { to.node.security.tls_key = text; }},
+    {"tls_ca", "FILE", "", "The authority that signs the nodes' certificates",
+     [](settings& to, std::string_view text) { to.node.security.tls_ca = text; }},
+    {"insecure", "", "false", "Listen beyond loopback even with no password or secret",
+     [](settings& to, std::string_view text) { to.node.security.insecure = parse_truth(text); }},
     {"log_level", "LEVEL", "info", "One of info, warning, error and off", set_log_level},
 });
 
@@ -106,7 +141,8 @@ std::string as_text(const toml::node& given, const setting& of, const std::strin
     return text->get();
   if (const auto* number = given.as_integer(); number != nullptr && of.name != "data")
     return std::to_string(number->get());
-  if (const auto* truth = given.as_boolean(); truth != nullptr && of.placeholder == "BOOL")
+  if (const auto* truth = given.as_boolean();
+      truth != nullptr && (of.placeholder == "BOOL" || of.placeholder.empty()))
     return truth->get() ? "true" : "false";
   if (const auto* list = given.as_array(); list != nullptr && of.name == "join") {
     std::vector<std::string> items;
@@ -157,6 +193,12 @@ void apply_file(const std::filesystem::path& file, settings& to) {
   for (const auto& [key, given] : parsed) {
     const std::string line = fmt::format("{}:{}", file.string(), key.source().begin.line);
     const auto* found = std::ranges::find(table, key.str(), &setting::name);
+    if (const auto* meant =
+            std::ranges::find(secrets, fmt::format("{}_file", key.str()), &secret::file_setting);
+        meant != secrets.end())
+      refuse(fmt::format("{}: a secret does not go in the settings; put it in a file of its own "
+                         "and set {}, or set {}",
+                         line, meant->file_setting, meant->variable));
     if (found == table.end()) {
       const std::string hint = did_you_mean(key.str(), names);
       refuse(fmt::format("{}: unknown setting {}{}", line, quote(key.str()),
@@ -174,6 +216,8 @@ void apply_file(const std::filesystem::path& file, settings& to) {
 void apply_environment(const setting_sources& sources, settings& to) {
   std::vector<std::string> known{"KEYWARD_CONFIG", "KEYWARD_NODE", "KEYWARD_NAMESPACE"};
   std::ranges::transform(table, std::back_inserter(known), &setting::variable);
+  for (const secret& each : secrets)
+    known.emplace_back(each.variable);
   for (const auto& [name, text] : sources.environment) {
     if (const auto* found = std::ranges::find(table, name, &setting::variable);
         found != table.end())
@@ -186,6 +230,35 @@ void apply_environment(const setting_sources& sources, settings& to) {
       refuse(fmt::format("unknown setting {} in the environment{}", quote(name), hint));
     to.warnings.push_back(fmt::format(
         "ignoring {}, an unknown setting; `keyward serve --help` lists them", quote(name)));
+  }
+}
+
+void apply_secret_variables(const setting_sources& sources, settings& to) {
+  for (const secret& each : secrets) {
+    const auto given = sources.environment.find(each.variable);
+    if (given == sources.environment.end())
+      continue;
+    // More likely a script's mistake than a wish to let everyone in.
+    if (given->second.empty())
+      refuse(fmt::format("{} is set but empty; give it a value, or unset it", each.variable));
+    if (sources.environment.contains(fmt::format("{}_FILE", each.variable)))
+      refuse(fmt::format("both {0} and {0}_FILE are set; keep one", each.variable));
+    to.secret_files[each.file_setting].clear();
+    to.node.security.*each.field = given->second;
+  }
+}
+
+void read_secret_files(settings& to) {
+  namespace fs = std::filesystem;
+  for (const secret& each : secrets) {
+    const std::string& file = to.secret_files[each.file_setting];
+    if (file.empty())
+      continue;
+    to.node.security.*each.field = read_secret(file);
+    if (std::error_code ignored;
+        (fs::status(file, ignored).permissions() & fs::perms::others_read) != fs::perms::none)
+      to.warnings.push_back(
+          fmt::format("every user can read {}; close it with chmod 600", quote(file)));
   }
 }
 
@@ -222,6 +295,12 @@ std::string to_toml(const settings& chosen) {
   add("max_bytes", node.max_bytes);
   add("eviction", node.eviction);
   add("provisional_writes", node.provisional_writes);
+  for (const auto& [name, file] : chosen.secret_files)
+    add(name, file);
+  add("tls_cert", node.security.tls_cert.string());
+  add("tls_key", node.security.tls_key.string());
+  add("tls_ca", node.security.tls_ca.string());
+  add("insecure", node.security.insecure);
   add("log_level", chosen.log_level);
   for (const auto& [name, given] : node.namespaces) {
     text += fmt::format("\n[namespaces.{}]\n", to_notation(name));
@@ -252,9 +331,11 @@ settings load_settings(const setting_sources& sources) {
     apply_file(file, loaded);
 
   apply_environment(sources, loaded);
+  apply_secret_variables(sources, loaded);
   for (const setting& each : table)
     if (const auto given = sources.flags.find(each.name); given != sources.flags.end())
       apply(each, loaded, given->second, each.flag());
+  read_secret_files(loaded);
   return loaded;
 }
 

@@ -11,13 +11,16 @@ namespace keyward {
 struct settings {
   node_options node;
   std::string log_level;
-  /// About the environment, for the log.
+  /// The files that the secrets in `node` were read from, by the setting's name.
+  std::map<std::string_view, std::string> secret_files;
+  /// For the log.
   std::vector<std::string> warnings;
 };
 
 struct setting {
   /// As in the TOML file: `max_bytes` is `--max-bytes` and `KEYWARD_MAX_BYTES`.
   std::string_view name;
+  /// Empty for a switch, whose flag takes no value.
   std::string_view placeholder;
   std::string_view fallback;
   std::string_view help;
@@ -30,7 +33,7 @@ struct setting {
 
 [[nodiscard]] std::span<const setting> all_settings();
 
-/// A settings file that gives the same settings.
+/// A settings file that gives the same settings, but for secrets that came from the environment.
 [[nodiscard]] std::string to_toml(const settings& chosen);
 
 struct setting_sources {

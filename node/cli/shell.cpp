@@ -6,7 +6,6 @@
 #include "node/cli/key_commands.hpp"
 #include "node/cli/line_editor.hpp"
 #include "node/cli/shell_line.hpp"
-#include "node/net/address.hpp"
 #include "node/resp/resp_reader.hpp"
 
 #include <unistd.h>
@@ -28,7 +27,7 @@ std::shared_ptr<coordinator> choose_coordinator(const shell_arguments& given) {
     return in_memory();
   if (!given.data.empty())
     return open(given.data);
-  return connect(parse_destinations(given.nodes));
+  return given.nodes.connect();
 }
 
 /// Runs every line, bad ones or not, and returns the gravest status among them.

@@ -1,11 +1,12 @@
 #pragma once
 
 #include "node/cli/exit_status.hpp"
+#include "node/cli/node_arguments.hpp"
 
 namespace keyward {
 
 struct shell_arguments {
-  std::string nodes;
+  node_arguments nodes;
   std::string namespace_name;
   /// Either of these puts the cache inside the process, in place of `nodes`.
   bool in_memory = false;

@@ -2,7 +2,6 @@
 
 #include <keyward/notation.hpp>
 
-#include "node/net/address.hpp"
 #include "node/remote/cluster_connection.hpp"
 
 #include <fmt/core.h>
@@ -75,8 +74,8 @@ value fetch_status(cluster_connection& connection) {
   return parse_notation(reply.at(0));
 }
 
-exit_status run_status(const std::string& nodes, bool as_json) {
-  cluster_connection connection{parse_destinations(nodes)};
+exit_status run_status(const node_arguments& nodes, bool as_json) {
+  cluster_connection connection{nodes.access()};
   const value status = fetch_status(connection);
   if (as_json)
     std::cout << status << '\n';

@@ -3,6 +3,7 @@
 #include "node/door/commands.hpp"
 #include "node/door/door_meter.hpp"
 #include "node/net/bound_port.hpp"
+#include "node/security/certificates.hpp"
 
 namespace keyward {
 
@@ -11,7 +12,8 @@ class engine;
 /// Serves the Redis protocol on a thread of its own.
 class client_door {
 public:
-  client_door(bound_port port, engine& runs, status_source status);
+  client_door(bound_port port, engine& runs, status_source status, passwords logins,
+              const certificates& tls);
 
   /// The engine must be gone by now, because its replies come here.
   ~client_door();

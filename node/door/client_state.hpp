@@ -2,6 +2,7 @@
 
 #include "messages/protocol/entry_key.hpp"
 #include "node/resp/resp_writer.hpp"
+#include "node/security/passwords.hpp"
 
 #include <keyward/version.hpp>
 
@@ -26,6 +27,8 @@ struct client_state {
   };
 
   std::uint64_t id = 0;
+  keyward::rights rights = rights::none;
+  unsigned failed_logins = 0;
   resp::protocol protocol = resp::protocol::resp2;
   std::string namespace_name = "0";
   std::string name{};

@@ -6,6 +6,8 @@
 
 #include <fmt/core.h>
 
+#include <set>
+
 namespace keyward {
 namespace {
 
@@ -38,6 +40,12 @@ command_plan plan_known(const command& known, std::span<const std::string> words
     plan = refusal(cause.code(), cause.what());
   }
   plan.kind = known.kind;
+  if (plan.job) {
+    // About a page of a scan.
+    plan.job_bytes += known.kind == command_class::bulk ? std::size_t{1} << 20U : 0;
+    for (const std::string& word : words)
+      plan.job_bytes += word.size();
+  }
   return plan;
 }
 
@@ -46,8 +54,33 @@ bool runs_inside_transaction(std::string_view name) {
          name == "quit" || name == "reset" || name == "post" || name == "host:";
 }
 
+bool runs_before_login(std::string_view name) {
+  return name == "auth" || name == "hello" || name == "quit" || name == "reset" || name == "post" ||
+         name == "host:";
+}
+
+/// By a list, so that a command which is added later is refused until somebody has thought about
+/// it.
+bool only_reads(const command& known) {
+  static const std::set<std::string_view> harmless{
+      "client",   "command", "config",        "dbsize",  "discard",  "echo",      "exec",
+      "info",     "keys",    "kw.namespaces", "kw.scan", "kw.stats", "kw.status", "kw.unwatch",
+      "kw.watch", "multi",   "ping",          "scan",    "select",   "unwatch"};
+  return known.kind == command_class::read || harmless.contains(known.name) ||
+         runs_before_login(known.name);
+}
+
 command_plan plan_untagged(std::span<const std::string> words, const command_target& target) try {
+  if (target.client.rights == rights::none && !runs_before_login(to_lower(words[0])))
+    return refusal(errc::denied, "Authentication required.");
   const command& known = find_command(words, target);
+  if (target.client.rights == rights::read_only && !only_reads(known)) {
+    if (target.client.queued)
+      target.client.queued->aborted = true;
+    return {
+        .answer = fmt::format(
+            "-NOPERM the read-only password does not allow '{}'; nothing changed\r\n", known.name)};
+  }
   if (target.client.queued && !runs_inside_transaction(known.name))
     return enqueue(words, target.client);
   command_plan plan = plan_known(known, words, target);

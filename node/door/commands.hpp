@@ -34,6 +34,8 @@ struct command_plan {
   std::string answer{};
   bool closes_connection = false;
   command_class kind = command_class::other;
+  /// For a job, roughly the memory that it needs.
+  std::size_t job_bytes = 0;
 
   /// If set, the command keeps no order with the others, and its answer comes after this tag.
   std::optional<std::string> tag{};
@@ -48,6 +50,7 @@ struct command_target {
   keyward::engine& engine;
   const status_source& status;
   const door_meter& meter;
+  const keyward::passwords& passwords;
   client_state& client;
 };
 

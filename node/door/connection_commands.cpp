@@ -27,13 +27,14 @@ command_plan quit(const invocation& /*call*/) {
   return {.answer = "+OK\r\n", .closes_connection = true};
 }
 
-/// A web page can make a browser send HTTP to this port, and its body must not run as commands.
+/// For an HTTP request whose first line was not taken for one. Its body must not run as commands.
 command_plan hang_up(const invocation& /*call*/) {
   return {.closes_connection = true};
 }
 
 command_plan reset(const invocation& call) {
-  call.target.client = {call.target.client.id};
+  client_state& client = call.target.client;
+  client = {client.id, call.target.passwords.check({}), client.failed_logins};
   return {.answer = "+RESET\r\n", .ends_watches = command_plan::watch_ending::all};
 }
 
@@ -54,18 +55,36 @@ std::string checked_label(const std::string& text, std::string_view what) {
   return text;
 }
 
-constexpr std::string_view no_such_user =
-    "-WRONGPASS invalid username-password pair or user is disabled.\r\n";
+constexpr unsigned max_failed_logins = 3;
 
-// As in a Redis with no password, the default user is let in with any.
+/// The password alone decides the rights. As in a Redis with none, the default user is let in with
+/// any.
+bool log_in(const command_target& target, std::string_view user, std::string_view password) {
+  client_state& client = target.client;
+  const rights granted = target.passwords.check(password);
+  if (user != "default" || granted == rights::none || client.failed_logins >= max_failed_logins) {
+    client.failed_logins += target.passwords.are_required() ? 1U : 0U;
+    return false;
+  }
+  client.rights = granted;
+  return true;
+}
+
+command_plan refuse_login(const client_state& client) {
+  return {.answer = "-WRONGPASS invalid username-password pair or user is disabled.\r\n",
+          .closes_connection = client.failed_logins >= max_failed_logins};
+}
+
 command_plan auth(const invocation& call) {
   if (call.arguments.size() > 2)
     refuse("syntax error");
-  if (call.arguments.size() == 1)
+  const bool names_user = call.arguments.size() == 2;
+  if (!names_user && !call.target.passwords.are_required())
     refuse("AUTH <password> called without any password configured for the default user. Are you "
            "sure your configuration is correct?");
-  return call.arguments[0] == "default" ? answer_ok()
-                                        : command_plan{.answer = std::string{no_such_user}};
+  return log_in(call.target, names_user ? call.arguments[0] : "default", call.arguments.back())
+             ? answer_ok()
+             : refuse_login(call.target.client);
 }
 
 std::string greeting(const client_state& client) {
@@ -90,20 +109,19 @@ std::string greeting(const client_state& client) {
 
 command_plan hello(const invocation& call) {
   client_state& client = call.target.client;
-  if (call.arguments.empty())
-    return {.answer = greeting(client)};
-  const auto number = parse_redis_integer(call.arguments[0]);
+  const auto number = call.arguments.empty() ? static_cast<int>(client.protocol)
+                                             : parse_redis_integer(call.arguments[0]);
   if (!number)
     refuse("Protocol version is not an integer or out of range");
   if (*number != 2 && *number != 3)
     return {.answer = "-NOPROTO unsupported protocol version\r\n"};
 
   std::string name = client.name;
-  bool known_user = true;
+  std::optional<std::size_t> user_at;
   for (std::size_t i = 1; i < call.arguments.size(); ++i) {
     const std::string option = to_upper(call.arguments[i]);
     if (option == "AUTH" && i + 2 < call.arguments.size()) {
-      known_user = call.arguments[i + 1] == "default";
+      user_at = i + 1;
       i += 2;
     } else if (option == "SETNAME" && i + 1 < call.arguments.size()) {
       name = checked_label(call.arguments[++i], "Client names");
@@ -111,8 +129,10 @@ command_plan hello(const invocation& call) {
       refuse(fmt::format("Syntax error in HELLO option '{}'", call.arguments[i].substr(0, 128)));
     }
   }
-  if (!known_user)
-    return {.answer = std::string{no_such_user}};
+  if (user_at && !log_in(call.target, call.arguments[*user_at], call.arguments[*user_at + 1]))
+    return refuse_login(client);
+  if (client.rights == rights::none)
+    throw error{errc::denied, "HELLO needs a login first, or its option AUTH default <password>"};
   client.name = std::move(name);
   client.protocol = static_cast<resp::protocol>(*number);
   return {.answer = greeting(client)};

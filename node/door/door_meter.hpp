@@ -58,6 +58,10 @@ struct door_meter {
   counter connections = 0;
   counter connections_accepted = 0;
   counter connections_refused = 0;
+  /// Closed because all connections together held too much.
+  counter connections_shed = 0;
+  /// What the connections hold: commands still arriving, and replies not yet taken.
+  counter buffered_bytes = 0;
 };
 
 } // namespace keyward

@@ -35,6 +35,8 @@ public:
     return endings;
   }
 
+  [[nodiscard]] std::size_t footprint() const noexcept { return bytes_; }
+
 private:
   static constexpr std::size_t max_bytes = std::size_t{16} << 20U;
 

@@ -48,10 +48,10 @@ void write_result(std::string& out, const edit_result& result, resp::protocol pr
     resp::bulk(out, to_notation(decode(result.text.view())));
 }
 
-void write_reply(std::string& out, reply_form shape, resp::protocol protocol, bool writes,
-                 const std::vector<const edit_result*>& results) {
+/// `bytes` is the size of the batch's replies before this one.
+void write_reply(std::string& out, std::size_t bytes, reply_form shape, resp::protocol protocol,
+                 bool writes, const std::vector<const edit_result*>& results) {
   std::int64_t sum = 0;
-  std::size_t bytes = out.size();
   for (const edit_result* each : results) {
     sum += each->number;
     bytes += each->text.size();
@@ -152,6 +152,7 @@ void key_batch::render(std::span<const reply> replies, wall_time now, std::strin
   for (std::size_t i = 0; i < groups_.size(); ++i)
     results.push_back(results_of(groups_[i], replies[i], now));
 
+  const std::size_t start = out.size();
   for (const added_command& command : commands_) {
     if (between)
       between();
@@ -165,7 +166,7 @@ void key_batch::render(std::span<const reply> replies, wall_time now, std::strin
     if (worst != nullptr)
       write_failure(out, *worst, command.writes && !own.empty());
     else
-      write_reply(out, command.form, command.protocol, command.writes, own);
+      write_reply(out, out.size() - start, command.form, command.protocol, command.writes, own);
   }
 }
 

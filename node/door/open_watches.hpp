@@ -19,8 +19,19 @@ public:
   /// Appends events until `out` has `max_bytes`. The rest wait, and in the end give way to a gap.
   void write_events(std::string& out, std::size_t max_bytes);
 
+  /// The selections, and the events that wait. It looks at every watch.
+  [[nodiscard]] std::size_t footprint() const;
+
+  /// Gives each watch a gap in place of the events that wait.
+  void shed();
+
 private:
-  std::map<tag, std::shared_ptr<watch_queue>> watches_;
+  struct watch {
+    std::shared_ptr<watch_queue> queue;
+    std::size_t selection_bytes = 0;
+  };
+
+  std::map<tag, watch> watches_;
 };
 
 /// Appends the line that comes before each answer to a tagged command.

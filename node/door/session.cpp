@@ -15,7 +15,41 @@ constexpr std::size_t max_tagged_jobs = 256;
 
 /// Generous, because many clients send a whole pipeline before they read any of its replies.
 constexpr std::size_t max_unsent_bytes = std::size_t{64} << 20U;
+constexpr std::size_t max_unsent_bytes_before_login = 4096;
 constexpr std::size_t max_unsent_event_bytes = std::size_t{1} << 20U;
+
+/// Roughly what a running command takes besides its requests.
+constexpr std::size_t command_bytes = 512;
+
+bool is_load(const command_plan& plan) {
+  return !plan.requests.empty() && plan.requests[0].what == operation::load;
+}
+
+workload weight_of(const command_plan& plan) {
+  workload weight{std::min(plan.requests.size(), max_requests_at_once) + (plan.job ? 1 : 0),
+                  command_bytes + plan.job_bytes + plan.answer.size()};
+  for (const request& each : plan.requests)
+    weight.bytes += each.footprint();
+  return weight;
+}
+
+std::size_t size_of(std::span<const reply> replies) {
+  std::size_t bytes = 0;
+  for (const reply& each : replies)
+    bytes += each.held.size() + each.results.size();
+  return bytes;
+}
+
+bool needs_engine(const command_plan& plan) {
+  return !plan.requests.empty() || plan.job;
+}
+
+command_plan overloaded(const command_plan& in_place_of, std::string_view cause) {
+  command_plan plan = refusal(errc::overloaded, cause);
+  plan.kind = in_place_of.kind;
+  plan.tag = in_place_of.tag;
+  return plan;
+}
 
 void render(const command_plan& plan, std::span<const reply> replies, std::string& out) {
   const failure* worst = nullptr;
@@ -42,6 +76,32 @@ void session::receive(std::string_view bytes) {
 void session::end_input(bool deaf) {
   ended_ = true;
   closing_ = closing_ || deaf;
+  if (!deaf)
+    return;
+  deaf_ = true;
+  reader_ = resp_reader{resp_reader::expecting::commands};
+  next_.reset();
+  client_.queued.reset();
+}
+
+std::size_t session::footprint() const {
+  const bool is_queueing = client_.queued && !client_.queued->commands.empty();
+  return reader_.footprint() + (next_ ? weight_of(*next_).bytes : 0) +
+         (is_queueing ? client_.queued->bytes : 0) + waiting_load_bytes_ + leases_.footprint() +
+         watches_.footprint() + arrivals_->reply_bytes + answer_bytes_ + output_.size();
+}
+
+void session::shed() {
+  constexpr std::string_view cause =
+      "the node's clients together hold too much of its memory; nothing changed. Try again shortly";
+  watches_.shed();
+  if (client_.queued)
+    client_.queued = {.aborted = true};
+  if (next_ && needs_engine(*next_))
+    next_ = overloaded(*next_, cause);
+  // Its tag is lost with it, and an answer without one would never find its command.
+  else if (!next_ && !uses_tags_ && reader_.abandon())
+    next_ = overloaded({}, cause);
 }
 
 void session::pump(std::size_t unsent, const wakers& wake) {
@@ -49,7 +109,9 @@ void session::pump(std::size_t unsent, const wakers& wake) {
   std::vector<submission> batch;
   const auto began = std::chrono::steady_clock::now();
   while (!closing_ && running_.size() < max_running_commands &&
-         running_bytes_ < max_running_bytes && unsent + output_.size() < max_unsent_bytes) {
+         running_bytes_ < max_running_bytes &&
+         unsent + output_.size() <
+             (is_logged_in() ? max_unsent_bytes : max_unsent_bytes_before_login)) {
     if (!next_)
       next_ = read_plan();
     starved_ = !next_;
@@ -57,7 +119,9 @@ void session::pump(std::size_t unsent, const wakers& wake) {
       break;
     closing_ = next_->closes_connection;
     change_watches(*next_, wake);
-    if (!answer_now(*next_) || (!running_.empty() && !next_->tag)) {
+    if (!answer_now(*next_) && door_.workload.is_excessive())
+      next_ = overloaded(*next_, too_many_requests().failure->message);
+    if (needs_engine(*next_) || (!running_.empty() && !next_->tag)) {
       start(std::move(*next_), batch, wake);
     } else if (!next_->answer.empty()) {
       write_tag(output_, next_->tag);
@@ -86,6 +150,7 @@ void session::wind_up(std::vector<submission>& batch) {
 }
 
 std::optional<command_plan> session::read_plan() try {
+  reader_.expect_login(!is_logged_in());
   const std::optional<resp_message> command = reader_.next();
   if (!command)
     return std::nullopt;
@@ -96,14 +161,11 @@ std::optional<command_plan> session::read_plan() try {
                    fmt::format("a command may have at most {} MiB, and a value 16 MiB",
                                max_resp_bytes >> 20U));
   command_plan plan = plan_command(command->items, target_);
+  uses_tags_ = uses_tags_ || plan.tag;
   // Waiting loads must not crowd out the commands that would end their wait.
-  const bool waits = !plan.requests.empty() && plan.requests[0].what == operation::load;
-  if (plan.tag && (tagged_running_ >= (waits ? 1 : 2) * max_tagged_commands ||
-                   (plan.job && tagged_jobs_ >= max_tagged_jobs))) {
-    const auto tag = plan.tag;
-    plan = refusal(errc::overloaded, "too many tagged commands are running on this connection");
-    plan.tag = tag;
-  }
+  if (plan.tag && (tagged_running_ >= (is_load(plan) ? 1 : 2) * max_tagged_commands ||
+                   (plan.job && tagged_jobs_ >= max_tagged_jobs)))
+    return overloaded(plan, "too many tagged commands are running on this connection");
   return plan;
 } catch (const error& cause) {
   // After a fault in the protocol itself, nobody knows where the next command starts.
@@ -113,6 +175,8 @@ std::optional<command_plan> session::read_plan() try {
 }
 
 bool session::must_wait(const command_plan& plan) const {
+  if (needs_engine(plan) && workload_.requests > 0 && door_.workload.is_heavy())
+    return true;
   if (plan.tag || running_.empty())
     return false;
   if (plan.job || plan.watch || plan.ends_watches != command_plan::watch_ending::none ||
@@ -144,10 +208,14 @@ bool session::answer_now(command_plan& plan) {
   if (plan.requests.empty() || !std::ranges::all_of(plan.requests, is_free_read))
     return plan.requests.empty() && !plan.job;
   std::vector<reply> found;
+  std::size_t bytes = 0;
   for (const request& each : plan.requests) {
-    auto read = target_.engine.read_now(each.key);
+    auto read = bytes > max_reply_bytes
+                    ? failed(errc::too_big, "the values come to more than 256 MiB; ask for fewer")
+                    : target_.engine.read_now(each.key);
     if (!read)
       return false;
+    bytes += read->held.size();
     found.push_back(std::move(*read));
   }
   render(plan, found, plan.answer);
@@ -157,92 +225,143 @@ bool session::answer_now(command_plan& plan) {
 }
 
 void session::start(command_plan plan, std::vector<submission>& batch, const wakers& wake) {
-  std::vector<request> requests = std::move(plan.requests);
   const auto command = std::make_shared<running_command>();
   const bool tagged = plan.tag.has_value();
-  command->bytes = plan.answer.size();
+  command->weight = weight_of(plan);
+  command->share = is_load(plan)        ? &waiting_load_bytes_
+                   : needs_engine(plan) ? nullptr
+                                        : &answer_bytes_;
+  std::vector<request> requests = std::move(plan.requests);
   command->plan = std::move(plan);
-  command->replies.resize(requests.size());
-  command->missing = requests.size() + (command->plan.job ? 1 : 0);
-  const auto one_is_done = [command, wake = wake.for_reply,
-                            finished = tagged ? tagged_finished_ : nullptr] {
-    if (--command->missing > 0)
-      return;
-    if (finished) {
-      const std::scoped_lock lock{finished->mutex};
-      finished->commands.push_back(command);
-    }
-    wake();
-  };
-
-  auto next_reply = command->replies.begin();
-  for (request& asked : requests) {
-    if (asked.lease)
-      command->lease = {asked.key, asked.what == operation::load
-                                       ? std::nullopt
-                                       : std::optional{asked.lease->token}};
-    if (!tagged) {
-      key_use& use = keys_in_use_[command->keys.emplace_back(asked.key.stored)];
-      use = {use.commands + 1,
-             !asked.is_read() || asked.lease.has_value() || command->plan.orders_reads};
-    }
-    command->bytes += asked.footprint();
-    const auto done = [into = &*next_reply++, one_is_done](reply answered) {
-      *into = std::move(answered);
-      one_is_done();
-    };
-    const std::stop_token abandoned = asked.lease ? gone_.get_token() : std::stop_token{};
-    batch.push_back({std::move(asked), done, abandoned});
+  note_keys(*command, requests);
+  if (command->share != nullptr) {
+    *command->share += command->weight.bytes;
+  } else {
+    workload_ += command->weight;
+    door_.workload += command->weight;
   }
   if (tagged) {
     ++tagged_running_;
     tagged_jobs_ += command->plan.job ? 1U : 0U;
   } else {
     running_.push_back(command);
-    running_bytes_ += command->bytes;
+    running_bytes_ += command->weight.bytes;
   }
-  if (command->plan.job)
-    command->plan.job().then([into = &command->plan.answer, one_is_done](const auto& done) {
-      *into = answer_of(done);
-      one_is_done();
+
+  const auto arrived = [command, wake = wake.for_reply, into = arrivals_](std::size_t bytes) {
+    command->reply_bytes += bytes;
+    into->reply_bytes += bytes;
+    if (--command->missing > 0)
+      return;
+    if (command->plan.tag) {
+      const std::scoped_lock lock{into->mutex};
+      into->tagged.push_back(command);
+    }
+    wake();
+  };
+  if (command->plan.job) {
+    command->missing = 1;
+    command->plan.job().then([into = &command->plan.answer, arrived](const auto& done) {
+      arrived((*into = answer_of(done)).size());
     });
+  } else if (requests.size() > max_requests_at_once) {
+    command->missing = 1;
+    submit_all(target_.engine, std::move(requests))
+        .then([into = &command->replies, arrived](const auto& done) {
+          *into = done.get();
+          arrived(size_of(*into));
+        });
+  } else {
+    command->missing = requests.size();
+    command->replies.resize(requests.size());
+    for (auto next = command->replies.begin(); request & asked : requests) {
+      const auto done = [into = &*next++, arrived](reply answered) {
+        *into = std::move(answered);
+        arrived(size_of({into, 1}));
+      };
+      const std::stop_token abandoned = asked.lease ? gone_.get_token() : std::stop_token{};
+      batch.push_back({std::move(asked), done, abandoned});
+    }
+  }
+}
+
+void session::note_keys(running_command& command, const std::vector<request>& requests) {
+  for (const request& asked : requests) {
+    if (asked.lease)
+      command.lease = {asked.key, asked.what == operation::load
+                                      ? std::nullopt
+                                      : std::optional{asked.lease->token}};
+    if (!command.plan.tag) {
+      key_use& use = keys_in_use_[command.keys.emplace_back(asked.key.stored)];
+      use = {use.commands + 1,
+             !asked.is_read() || asked.lease.has_value() || command.plan.orders_reads};
+    }
+  }
 }
 
 void session::gather_replies(std::size_t unsent) {
   const auto has_room = [&] { return unsent + output_.size() < max_unsent_bytes; };
   for (; !running_.empty() && running_.front()->missing == 0 && has_room(); running_.pop_front()) {
-    const running_command& done = *running_.front();
-    write_reply(done);
-    running_bytes_ -= done.bytes;
+    running_command& done = *running_.front();
+    finish(done);
+    running_bytes_ -= done.weight.bytes;
     for (const std::string& key : done.keys)
       if (const auto use = keys_in_use_.find(key); --use->second.commands == 0)
         keys_in_use_.erase(use);
   }
   for (; tagged_running_ > 0 && has_room(); --tagged_running_) {
-    std::unique_lock lock{tagged_finished_->mutex};
-    if (tagged_finished_->commands.empty())
-      return;
-    const shared_command done = std::move(tagged_finished_->commands.front());
-    tagged_finished_->commands.pop_front();
+    std::unique_lock lock{arrivals_->mutex};
+    if (arrivals_->tagged.empty())
+      break;
+    const shared_command done = std::move(arrivals_->tagged.front());
+    arrivals_->tagged.pop_front();
     lock.unlock();
     tagged_jobs_ -= done->plan.job ? 1U : 0U;
-    write_reply(*done);
+    finish(*done);
+  }
+  if (workload_.requests > 0 &&
+      (!has_room() || (!running_.empty() && running_.front()->share != nullptr)))
+    set_answered_aside();
+}
+
+/// Commands whose answers wait for the client, or behind a load, must not make the node seem busy.
+void session::set_answered_aside() {
+  const auto set_aside = [this](const shared_command& each) {
+    if (each->missing > 0 || each->share != nullptr)
+      return;
+    release(*each);
+    *(each->share = &answer_bytes_) += each->weight.bytes;
+  };
+  std::ranges::for_each(running_, set_aside);
+  const std::scoped_lock lock{arrivals_->mutex};
+  std::ranges::for_each(arrivals_->tagged, set_aside);
+}
+
+void session::release(const running_command& done) {
+  if (done.share != nullptr) {
+    *done.share -= done.weight.bytes;
+  } else {
+    workload_ -= done.weight;
+    door_.workload -= done.weight;
   }
 }
 
-void session::write_reply(const running_command& done) {
+void session::finish(const running_command& done) {
+  release(done);
+  arrivals_->reply_bytes -= done.reply_bytes;
   if (done.lease)
     leases_.note(done.lease->first, done.lease->second, done.replies[0]);
+  if (deaf_)
+    return;
   write_tag(output_, done.plan.tag);
-  std::string answer;
-  render(done.plan, done.replies, answer);
-  output_ += answer;
-  note_served(done.plan, answer, done.started);
+  const std::size_t start = output_.size();
+  render(done.plan, done.replies, output_);
+  note_served(done.plan, std::string_view{output_}.substr(start), done.started);
 }
 
 void session::note_served(const command_plan& plan, std::string_view answer,
                           std::chrono::steady_clock::time_point started) {
-  door_meter::latencies& served = meter_.of(plan.kind);
+  door_meter::latencies& served = door_.meter.of(plan.kind);
   served.observe(std::chrono::steady_clock::now() - started);
   if (answer.starts_with('-'))
     ++served.errors;

@@ -2,12 +2,22 @@
 
 #include "node/door/held_leases.hpp"
 #include "node/door/open_watches.hpp"
+#include "node/door/workload.hpp"
 #include "node/resp/resp_reader.hpp"
 
 #include <deque>
 #include <unordered_map>
 
 namespace keyward {
+
+/// What the sessions of one door share. Only its thread uses them.
+struct door_commons {
+  keyward::engine& engine;
+  status_source status;
+  keyward::passwords passwords;
+  door_meter meter{};
+  keyward::workload workload{};
+};
 
 /// One client's conversation, without its socket: bytes in, bytes out.
 ///
@@ -23,9 +33,13 @@ public:
     std::function<void()> for_events;
   };
 
-  session(engine& runs, const status_source& status, door_meter& meter)
-      : meter_{meter}, client_{++meter.connections_accepted},
-        target_{runs, status, meter, client_} {}
+  explicit session(door_commons& door)
+      : door_{door}, client_{++door.meter.connections_accepted,
+                             door.passwords.are_required() ? rights::none : rights::full},
+        target_{door.engine, door.status, door.meter, door.passwords, client_} {}
+  ~session() { door_.workload -= workload_; }
+  session(const session&) = delete;
+  session& operator=(const session&) = delete;
 
   void receive(std::string_view bytes);
 
@@ -41,8 +55,17 @@ public:
   /// False once it has enough that it cannot run yet, which is what slows a client down. It reads a
   /// little ahead, or it would not notice that a client whose command waits has gone.
   [[nodiscard]] bool wants_input() const noexcept {
-    return (starved_ || reader_.unread_bytes() < read_ahead_bytes) && !closing_ && !ended_;
+    const bool has_room = is_logged_in() && reader_.unread_bytes() < read_ahead_bytes;
+    return (starved_ || has_room) && !closing_ && !ended_;
   }
+
+  [[nodiscard]] bool is_logged_in() const noexcept { return client_.rights != rights::none; }
+
+  /// The memory that only the client can free: by finishing a command, by reading, or by leaving.
+  [[nodiscard]] std::size_t footprint() const;
+
+  /// Frees what it can without ending the conversation. The client is told of each loss.
+  void shed();
 
   /// Whether it has said all that it will, and the socket should close once that is sent.
   [[nodiscard]] bool is_over() const noexcept {
@@ -57,17 +80,23 @@ private:
     std::vector<reply> replies;
     std::atomic<std::size_t> missing = 0;
     std::vector<std::string> keys;
-    std::size_t bytes = 0;
+    workload weight;
+    /// The part of the footprint that it counts in; null while it counts in the workload.
+    std::size_t* share = nullptr;
+    /// Of the replies that have come.
+    std::atomic<std::size_t> reply_bytes = 0;
     std::chrono::steady_clock::time_point started = std::chrono::steady_clock::now();
     /// For a command about a lease: its key, and the lease that it names.
     std::optional<std::pair<entry_key, std::optional<version>>> lease;
   };
   using shared_command = std::shared_ptr<running_command>;
 
-  /// The tagged commands that have finished, which any thread may add to.
-  struct finished_commands {
+  /// What any thread may add to.
+  struct arrivals {
+    std::atomic<std::size_t> reply_bytes = 0;
     std::mutex mutex;
-    std::deque<shared_command> commands;
+    /// The tagged commands that have finished.
+    std::deque<shared_command> tagged;
   };
 
   struct key_use {
@@ -80,23 +109,30 @@ private:
   void change_watches(command_plan& plan, const wakers& wake);
   [[nodiscard]] bool answer_now(command_plan& plan);
   void start(command_plan plan, std::vector<submission>& batch, const wakers& wake);
+  void note_keys(running_command& command, const std::vector<request>& requests);
   void gather_replies(std::size_t unsent);
-  void write_reply(const running_command& done);
+  void set_answered_aside();
+  void release(const running_command& done);
+  void finish(const running_command& done);
   void note_served(const command_plan& plan, std::string_view answer,
                    std::chrono::steady_clock::time_point started);
   void wind_up(std::vector<submission>& batch);
 
-  door_meter& meter_;
+  door_commons& door_;
   client_state client_;
   command_target target_;
   resp_reader reader_{resp_reader::expecting::commands};
   std::optional<command_plan> next_;
   std::deque<shared_command> running_;
   std::size_t running_bytes_ = 0;
+  workload workload_;
+  std::size_t waiting_load_bytes_ = 0;
+  /// Of the answers that are ready, and wait for those before them.
+  std::size_t answer_bytes_ = 0;
   std::unordered_map<std::string, key_use> keys_in_use_;
   std::size_t tagged_running_ = 0;
   std::size_t tagged_jobs_ = 0;
-  std::shared_ptr<finished_commands> tagged_finished_ = std::make_shared<finished_commands>();
+  std::shared_ptr<arrivals> arrivals_ = std::make_shared<arrivals>();
   open_watches watches_;
   held_leases leases_;
   std::stop_source gone_;
@@ -104,6 +140,8 @@ private:
   bool starved_ = true;
   bool closing_ = false;
   bool ended_ = false;
+  bool deaf_ = false;
+  bool uses_tags_ = false;
 };
 
 } // namespace keyward

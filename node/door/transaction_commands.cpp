@@ -33,13 +33,8 @@ pending<bool> run_stage(engine& in, std::span<command_plan> plans,
   std::optional<std::pair<entry_key, version>> basis;
   if (watched != nullptr)
     basis.emplace(watched->key, *watched->version);
-  std::vector<pending<reply>> sent;
-  for (request& each : batch.make_requests(basis))
-    sent.push_back(submit(in, std::move(each)));
-  std::vector<reply> answers;
-  answers.reserve(sent.size());
-  for (const pending<reply>& each : sent)
-    answers.push_back(co_await each);
+  const auto sent = submit_all(in, batch.make_requests(basis));
+  const std::vector<reply> answers = co_await sent;
   if (watched != nullptr && succeeded(answers[0]).outcome == outcome::stale)
     co_return false;
 
@@ -147,7 +142,8 @@ command_plan exec(const invocation& call) {
     refuse("with WATCH, a transaction may use only the one key that it watches; nothing changed. "
            "Keep what must change together under one key");
   }
-  return {.job = [&runs = call.target.engine, run] { return execute(runs, run); }};
+  return {.job = [&runs = call.target.engine, run] { return execute(runs, run); },
+          .job_bytes = queued->bytes + bytes};
 }
 
 command_plan watch(const invocation& call) {
@@ -197,7 +193,8 @@ command_plan enqueue(std::span<const std::string> words, client_state& client) {
     throw error{errc::too_big,
                 "a transaction may have at most 64 MiB, at 128 bytes a word besides its text"};
   }
-  queued.commands.emplace_back(words.begin(), words.end());
+  if (!queued.aborted)
+    queued.commands.emplace_back(words.begin(), words.end());
   return {.answer = "+QUEUED\r\n"};
 }
 

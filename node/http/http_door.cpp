@@ -1,7 +1,8 @@
 // Beast is slow to compile, so no other file includes it.
 #include "node/http/http_door.hpp"
 
-#include "node/net/sockets.hpp"
+#include "messages/text/words.hpp"
+#include "node/net/stream.hpp"
 
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/http/empty_body.hpp>
@@ -10,6 +11,7 @@
 #include <boost/beast/http/string_body.hpp>
 #include <boost/beast/http/write.hpp>
 #include <fmt/core.h>
+#include <openssl/evp.h>
 
 #include <list>
 #include <optional>
@@ -19,24 +21,48 @@ namespace {
 
 namespace http = boost::beast::http;
 
+/// From `Bearer PASSWORD`, or from `Basic` with any user name.
+std::string password_in(std::string_view authorization) {
+  const std::string_view scheme = authorization.substr(0, authorization.find(' '));
+  const std::string_view rest = trim(authorization.substr(scheme.size()));
+  if (!equal_ignoring_case(scheme, "basic"))
+    return std::string{equal_ignoring_case(scheme, "bearer") ? rest : ""};
+  std::string decoded(rest.size(), '\0');
+  const int size = EVP_DecodeBlock(reinterpret_cast<unsigned char*>(decoded.data()),
+                                   reinterpret_cast<const unsigned char*>(rest.data()),
+                                   static_cast<int>(rest.size()));
+  decoded.resize(
+      static_cast<std::size_t>(std::max<std::ptrdiff_t>(0, size - std::ranges::count(rest, '='))));
+  return decoded.substr(decoded.find(':') + 1);
+}
+
 class connection : public std::enable_shared_from_this<connection> {
 public:
   /// The open connections, the one that has gone longest without a request first.
   using queue = std::list<connection*>;
 
   connection(tcp::socket socket, const http_door::site& answer, queue& open)
-      : socket_{std::move(socket)}, deadline_{socket_.get_executor()}, answer_{answer}, open_{open},
+      : stream_{std::move(socket)}, deadline_{stream_.get_executor()}, answer_{answer}, open_{open},
         place_{open.insert(open.end(), this)} {}
   ~connection() { leave_queue(); }
   connection(const connection&) = delete;
   connection& operator=(const connection&) = delete;
+
+  void start(const tls_context& tls) {
+    start_deadline();
+    stream_.accept(tls, stream::caller_certificate::not_asked,
+                   [self = shared_from_this()](socket_error failure) {
+                     if (!failure)
+                       self->read();
+                   });
+  }
 
   void read() {
     parser_.emplace().header_limit(max_http_request_bytes);
     // No body is ever read, so its size is no reason to give another answer.
     parser_->body_limit(std::numeric_limits<std::uint64_t>::max());
     start_deadline();
-    http::async_read_header(socket_, received_, *parser_,
+    http::async_read_header(stream_, received_, *parser_,
                             [self = shared_from_this()](socket_error failure, std::size_t) {
                               self->on_request(failure);
                             });
@@ -44,7 +70,7 @@ public:
 
   void close() {
     leave_queue();
-    close_quietly(socket_);
+    close_quietly(stream_.socket());
   }
 
 private:
@@ -67,7 +93,11 @@ private:
     if (request.method() != http::verb::get && request.method() != http::verb::head)
       return write({405, "this port is read-only; use GET or HEAD\n"}, keep_alive);
     const std::string_view target{request.target().data(), request.target().size()};
-    write(answer_(target.substr(0, target.find('?'))), keep_alive);
+    const auto authorization = request[http::field::authorization];
+    http_reply reply = answer_(target.substr(0, target.find('?')),
+                               password_in({authorization.data(), authorization.size()}));
+    const bool refused = reply.status == 401;
+    write(std::move(reply), keep_alive && !refused);
   }
 
   void write(http_reply reply, bool keep_alive) {
@@ -79,18 +109,20 @@ private:
     response_.set(http::field::content_type, reply.content_type);
     response_.set(http::field::cache_control, "no-store");
     response_.set(http::field::allow, "GET, HEAD");
+    if (reply.status == 401)
+      response_.set(http::field::www_authenticate, R"(Basic realm="keyward", charset="UTF-8")");
     response_.set("Content-Security-Policy", reply.security_policy);
     response_.set("X-Content-Type-Options", "nosniff");
     if (parser_->get().method() != http::verb::head)
       response_.body() = std::move(reply.body);
     start_deadline();
-    http::async_write(socket_, response_,
+    http::async_write(stream_, response_,
                       [self = shared_from_this(), keep_alive](socket_error failure, std::size_t) {
                         if (failure)
                           return;
                         if (keep_alive)
                           return self->read();
-                        self->socket_.shutdown(tcp::socket::shutdown_send, failure);
+                        self->stream_.socket().shutdown(tcp::socket::shutdown_send, failure);
                         self->drain();
                       });
   }
@@ -98,11 +130,12 @@ private:
   /// Closing with bytes unread would reset the connection, and the client might lose the reply.
   void drain() {
     received_.clear();
-    socket_.async_read_some(received_.prepare(max_http_request_bytes),
-                            [self = shared_from_this()](socket_error failure, std::size_t) {
-                              if (!failure)
-                                self->drain();
-                            });
+    stream_.socket().async_read_some(
+        received_.prepare(max_http_request_bytes),
+        [self = shared_from_this()](socket_error failure, std::size_t) {
+          if (!failure)
+            self->drain();
+        });
   }
 
   void start_deadline() {
@@ -119,7 +152,7 @@ private:
     place_.reset();
   }
 
-  tcp::socket socket_;
+  stream stream_;
   asio::steady_timer deadline_;
   const http_door::site& answer_;
   queue& open_;
@@ -133,8 +166,8 @@ private:
 
 class http_door::state {
 public:
-  state(bound_port port, site answer)
-      : answer_{std::move(answer)},
+  state(bound_port port, const certificates& tls, site answer)
+      : tls_{tls}, answer_{std::move(answer)},
         listener_{loop_.io(), std::move(port),
                   [this](tcp::socket connected) { admit(std::move(connected)); }} {}
   ~state() { loop_.stop(); }
@@ -145,9 +178,10 @@ private:
   void admit(tcp::socket connected) {
     if (open_.size() >= max_http_connections)
       open_.front()->close();
-    std::make_shared<connection>(std::move(connected), answer_, open_)->read();
+    std::make_shared<connection>(std::move(connected), answer_, open_)->start(tls_.current());
   }
 
+  const certificates& tls_;
   // These two outlive the loop, whose handlers own the connections.
   site answer_;
   connection::queue open_;
@@ -155,8 +189,8 @@ private:
   listener listener_;
 };
 
-http_door::http_door(bound_port port, site answer)
-    : state_{std::make_unique<state>(std::move(port), std::move(answer))} {}
+http_door::http_door(bound_port port, const certificates& tls, site answer)
+    : state_{std::make_unique<state>(std::move(port), tls, std::move(answer))} {}
 
 http_door::~http_door() = default;
 

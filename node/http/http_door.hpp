@@ -1,6 +1,7 @@
 #pragma once
 
 #include "node/net/bound_port.hpp"
+#include "node/security/certificates.hpp"
 
 #include <chrono>
 #include <functional>
@@ -25,10 +26,11 @@ struct http_reply {
 /// Serves GET and HEAD on a thread of its own, so that it answers however busy the client port is.
 class http_door {
 public:
-  /// Takes a path without its query, on the door's thread.
-  using site = std::function<http_reply(std::string_view path)>;
+  /// Takes a path without its query, and the request's password if it has one, on the door's
+  /// thread.
+  using site = std::function<http_reply(std::string_view path, std::string_view password)>;
 
-  http_door(bound_port port, site answer);
+  http_door(bound_port port, const certificates& tls, site answer);
 
   /// Returns once the site is no longer in use.
   ~http_door();

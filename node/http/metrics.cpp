@@ -96,6 +96,10 @@ void add_client_port(exposition& out, const door_meter& meter) {
       .sample(meter.connections_accepted);
   out.counter("connections_refused_total", "Client connections refused at the limit.")
       .sample(meter.connections_refused);
+  out.counter("connections_shed_total", "Client connections closed for the memory that they held.")
+      .sample(meter.connections_shed);
+  out.gauge("connection_buffer_bytes", "Unfinished commands and unread replies.")
+      .sample(meter.buffered_bytes);
 }
 
 void add_namespaces(exposition& out, const std::map<std::string, namespace_statistics>& all) {
@@ -177,6 +181,10 @@ void add_storage(exposition& out, const node_report& report) {
   out.gauge("stored_bytes", "The size of the entries, as max_bytes counts it.")
       .sample(stored.bytes);
   out.gauge("max_bytes", "The size past which the node evicts.").sample(report.max_bytes);
+  out.gauge("disk_failing", "1 while the disk takes no writes.")
+      .sample(report.local.disk_failure.has_value());
+  out.gauge("damaged_partitions", "Partitions with rows that fail their checksums.")
+      .sample(report.local.shards.replication.damaged);
 
   // What cannot be read is left out, which is truer than a zero.
   std::error_code failure;

@@ -49,28 +49,32 @@ http_reply health(const node_report& report) {
   return {200, "ok\n"};
 }
 
-http_reply readiness(const node_report& report) {
+http_reply readiness(const node_report& report, rights granted) {
   if (report.is_ready())
     return {200, "ready\n"};
   std::string body = "not ready\n";
-  for (const std::string& warning : warnings_of(report))
-    body.append(warning) += '\n';
+  if (granted != rights::none)
+    for (const std::string& warning : warnings_of(report))
+      body.append(warning) += '\n';
   return {503, std::move(body)};
 }
 
 } // namespace
 
-http_reply answer_http(std::string_view path, const node_report& report) {
+http_reply answer_http(std::string_view path, rights granted, const node_report& report) {
+  // A load balancer has no password, and needs no more than yes or no.
+  if (path == "/health")
+    return health(report);
+  if (path == "/ready")
+    return readiness(report, granted);
+  if (granted == rights::none)
+    return {401, "this page needs one of the cluster's passwords, with any user name\n"};
   if (path == "/")
     return status_page(make_status(report));
   if (path == "/status")
     return {200, to_notation(make_status(report)) + '\n', "application/json"};
   if (path == "/metrics")
     return {200, make_metrics(report), "text/plain; version=0.0.4; charset=utf-8"};
-  if (path == "/health")
-    return health(report);
-  if (path == "/ready")
-    return readiness(report);
   return {404, "no such page; there are /, /status, /metrics, /health and /ready\n"};
 }
 

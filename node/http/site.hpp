@@ -1,11 +1,13 @@
 #pragma once
 
 #include "node/http/http_door.hpp"
+#include "node/security/passwords.hpp"
 #include "node/status.hpp"
 
 namespace keyward {
 
 /// What the HTTP port has at `path`. docs/monitoring.md lists the paths.
-[[nodiscard]] http_reply answer_http(std::string_view path, const node_report& report);
+[[nodiscard]] http_reply answer_http(std::string_view path, rights granted,
+                                     const node_report& report);
 
 } // namespace keyward

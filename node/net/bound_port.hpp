@@ -16,4 +16,7 @@ struct bound_port {
 /// Throws `errc::in_use` or `errc::invalid_input`, with a remedy that names `setting`.
 [[nodiscard]] bound_port bind_port(const address& wanted, std::string_view setting);
 
+/// Whether only this machine can reach it. A name that does not resolve counts as reachable.
+[[nodiscard]] bool is_loopback(const address& where);
+
 } // namespace keyward

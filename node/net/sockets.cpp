@@ -16,6 +16,10 @@ void close_on_exec(int descriptor) {
   ::fcntl(descriptor, F_SETFD, FD_CLOEXEC);
 }
 
+file_descriptor open_spare() {
+  return file_descriptor{::open("/dev/null", O_RDONLY | O_CLOEXEC)};
+}
+
 void prepare(tcp::socket& connected) {
   socket_error ignored;
   connected.set_option(tcp::no_delay{true}, ignored);
@@ -48,6 +52,16 @@ bound_port bind_port(const address& wanted, std::string_view setting) try {
                           to_string(wanted), cause.code().message(), setting)};
 }
 
+bool is_loopback(const address& where) {
+  asio::io_context io;
+  socket_error failure;
+  const auto found =
+      tcp::resolver{io}.resolve(where.host, "0", tcp::resolver::numeric_service, failure);
+  return !failure && std::all_of(found.begin(), found.end(), [](const auto& each) {
+    return each.endpoint().address().is_loopback();
+  });
+}
+
 event_loop::event_loop()
     : thread_{[this] {
         const no_blocking guard;
@@ -66,9 +80,11 @@ void event_loop::stop() {
     thread_.join();
 }
 
-listener::listener(asio::io_context& io, bound_port port, std::function<void(tcp::socket)> accepted)
+listener::listener(asio::io_context& io, bound_port port, std::function<void(tcp::socket)> accepted,
+                   std::string if_exhausted)
     : acceptor_{io, port.ipv6 ? tcp::v6() : tcp::v4(), port.socket.release()}, pause_{io},
-      accepted_{std::move(accepted)} {
+      accepted_{std::move(accepted)}, if_exhausted_{std::move(if_exhausted)}, spare_{open_spare()} {
+  acceptor_.non_blocking(true);
   asio::post(io, [this] { accept(); });
 }
 
@@ -76,7 +92,8 @@ void listener::accept() {
   acceptor_.async_accept([this](socket_error failure, tcp::socket connected) {
     if (failure) {
       // Most likely out of descriptors, and trying again at once would spin.
-      pause_.expires_after(std::chrono::milliseconds{100});
+      turn_away_waiting();
+      pause_.expires_after(std::chrono::milliseconds{20});
       pause_.async_wait([this](socket_error /*unused*/) { accept(); });
       return;
     }
@@ -84,6 +101,19 @@ void listener::accept() {
     prepare(connected);
     accepted_(std::move(connected));
   });
+}
+
+/// Otherwise they would wait in the system's queue, connected and never answered.
+void listener::turn_away_waiting() {
+  spare_ = file_descriptor{};
+  socket_error failure;
+  for (int left = 256; left > 0 && !failure; --left) {
+    tcp::socket waiting{acceptor_.get_executor()};
+    socket_error ignored;
+    if (!acceptor_.accept(waiting, failure))
+      waiting.write_some(asio::buffer(if_exhausted_), ignored);
+  }
+  spare_ = open_spare();
 }
 
 void dial(tcp::socket& socket, const address& to, std::function<void(socket_error)> done) {

@@ -44,14 +44,20 @@ private:
 /// Accepts connections for as long as its loop runs.
 class listener {
 public:
-  listener(asio::io_context& io, bound_port port, std::function<void(tcp::socket)> accepted);
+  /// While the process has no descriptor left, callers are sent `if_exhausted` and closed.
+  listener(asio::io_context& io, bound_port port, std::function<void(tcp::socket)> accepted,
+           std::string if_exhausted = {});
 
 private:
   void accept();
+  void turn_away_waiting();
 
   tcp::acceptor acceptor_;
   asio::steady_timer pause_;
   std::function<void(tcp::socket)> accepted_;
+  std::string if_exhausted_;
+  /// Given up for as long as it takes to turn them away.
+  file_descriptor spare_;
 };
 
 /// Resolves `to` and connects `socket`. Both stop when `socket` is closed. `done` must keep

@@ -49,7 +49,7 @@ std::optional<hello> cluster_view::greeting() const {
 
 std::optional<roster> cluster_view::roster() const {
   const std::scoped_lock lock{mutex_};
-  return directory_.identity().roster;
+  return unsaved_ ? membership_.roster() : directory_.identity().roster;
 }
 
 std::set<std::string> cluster_view::addresses_to_dial() const {
@@ -156,6 +156,8 @@ void cluster_view::note_refused(const std::string& address) {
 void cluster_view::tick() {
   const std::scoped_lock lock{mutex_};
   const auto now = clock::now();
+  if (unsaved_)
+    save_or_fail();
   declare_down_if([&](member_id /*peer*/, auto lost) { return now - lost > reconnect_grace; });
   std::erase_if(complaints_,
                 [&](const auto& each) { return now - each.second.second > complaint_lifetime; });
@@ -186,12 +188,20 @@ void cluster_view::save_if_changed() {
   log_changes(std::exchange(logged_, latest), *latest);
 }
 
-void cluster_view::save_or_fail() try {
-  save_if_changed();
+void cluster_view::save_or_fail() {
+  try {
+    save_if_changed();
+    unsaved_ = false;
+  } catch (const error& cause) {
+    // A member can go on, and learn a later roster again after a crash. A node that was never saved
+    // as one could come back as new, and found a second cluster.
+    if (!directory_.identity().roster)
+      return fail(cause);
+    if (!std::exchange(unsaved_, true))
+      log().warn("{}", cause.what());
+  }
   if (membership_.removed())
     fail({errc::closed, "this node has been removed from its cluster, and takes no more requests"});
-} catch (const error& cause) {
-  fail(cause);
 }
 
 void cluster_view::fail(const error& cause) {

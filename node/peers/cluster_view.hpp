@@ -25,7 +25,7 @@ struct cluster_snapshot {
 class cluster_view {
 public:
   /// `on_failure` hears if the node must stop: it has been removed (`errc::closed`), it is a copy
-  /// of a running node (`errc::in_use`), or the roster cannot be saved.
+  /// of a running node (`errc::in_use`), or its first roster cannot be saved.
   cluster_view(membership initial, data_directory& directory,
                std::function<void(const std::exception&)> on_failure);
 
@@ -72,6 +72,8 @@ private:
   data_directory& directory_;
   std::function<void(const std::exception&)> on_failure_;
   bool failed_ = false;
+  /// The disk has not taken the latest roster.
+  bool unsaved_ = false;
   std::optional<keyward::roster> logged_;
   std::set<member_id> up_;
   std::map<member_id, clock::time_point> lost_at_;

@@ -1,6 +1,5 @@
 #include "node/peers/greeting.hpp"
 
-#include "messages/protocol/codec.hpp"
 #include "messages/protocol/peer_messages.hpp"
 #include "messages/text/words.hpp"
 
@@ -11,21 +10,19 @@ namespace {
 
 constexpr std::string_view magic = "keyward-peer ";
 constexpr std::size_t header_bytes = magic.size() + std::string_view{"0001 0000004a\n"}.size();
-constexpr std::size_t max_body_bytes = std::size_t{256} << 10U;
 
 } // namespace
 
-std::string encode_greeting(const greeting& sent) {
-  const std::string body = to_bytes(sent);
+std::string make_frame(std::string_view body) {
   return fmt::format("{}{:04x} {:08x}\n{}", magic, peer_protocol, body.size(), body);
 }
 
-bool may_be_greeting(std::string_view received) {
+bool may_be_frame(std::string_view received) {
   return magic.starts_with(received.substr(0, magic.size()));
 }
 
-std::size_t greeting_bytes_missing(std::string_view received) {
-  if (!may_be_greeting(received))
+std::size_t frame_bytes_missing(std::string_view received, std::size_t max_body_bytes) {
+  if (!may_be_frame(received))
     throw error{errc::invalid_input, "it is not a keyward node's peer port; check the address, and "
                                      "that it is not the client port"};
   if (received.size() < header_bytes)
@@ -42,8 +39,8 @@ std::size_t greeting_bytes_missing(std::string_view received) {
   return header_bytes + *body - received.size();
 }
 
-greeting decode_greeting(std::string_view whole) {
-  return from_bytes<greeting>(whole.substr(header_bytes));
+std::string_view frame_body(std::string_view whole) {
+  return whole.substr(header_bytes);
 }
 
 } // namespace keyward

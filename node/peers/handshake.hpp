@@ -1,27 +1,67 @@
 #pragma once
 
-#include "node/net/sockets.hpp"
+#include "node/net/stream.hpp"
 #include "node/peers/greeting.hpp"
 
 namespace keyward {
+
+/// What a node shows of itself before anything else.
+struct peer_credentials {
+  std::string peer_address;
+  std::string secret;
+  tls_context tls;
+};
 
 /// A peer connection until its greetings are exchanged. It closes when its handlers let go of it,
 /// or after two seconds. A handler is not called if the connection has failed.
 class handshake : public std::enable_shared_from_this<handshake> {
 public:
-  [[nodiscard]] static std::shared_ptr<handshake> begin(tcp::socket connected);
-  explicit handshake(tcp::socket connected);
+  /// Gets the address of the other end, and why it is no peer.
+  using complaint_handler =
+      std::function<void(const std::string& address, const std::string& cause)>;
+
+  [[nodiscard]] static std::shared_ptr<handshake> begin(tcp::socket socket, peer_credentials own,
+                                                        complaint_handler complain);
+  handshake(tcp::socket socket, peer_credentials own, complaint_handler complain);
+
+  // Each sets up TLS, and calls `trusted` once both ends have proved that they have the same
+  // secret.
+
+  void introduce_to(const std::string& dialled, std::function<void()> trusted);
+  void vet_dialler(std::function<void()> trusted);
 
   /// Reads no further than the greeting, because what follows is CAF's.
-  void read(std::function<void(const greeting&)> done, std::function<void(const error&)> refused);
-  void write(std::string bytes, std::function<void()> done);
+  void read_greeting(std::function<void(const greeting&)> done);
+  void write_greeting(const greeting& sent, std::function<void()> done);
 
-  [[nodiscard]] tcp::socket& socket() noexcept { return socket_; }
-  [[nodiscard]] std::string_view received() const noexcept { return received_; }
+  [[nodiscard]] tcp::socket& socket() noexcept { return stream_->socket(); }
+  [[nodiscard]] std::shared_ptr<stream> release() { return std::move(stream_); }
+  void close();
 
 private:
-  tcp::socket socket_;
+  enum class side : std::uint8_t { dialler, listener };
+
+  template <class Message>
+  void read(std::size_t max_bytes, std::function<void(const Message&)> done);
+  void read_frame(std::size_t max_bytes, std::function<void(std::string_view)> done);
+  void write(std::string bytes, std::function<void()> done);
+  void refuse_frame(const error& cause);
+  void note_failure(socket_error failure);
+
+  void challenge_dialler(const std::function<void()>& trusted);
+  [[nodiscard]] challenge make_challenge() const;
+  [[nodiscard]] std::string proof_of(side prover) const;
+  /// Complains if it is wrong.
+  [[nodiscard]] bool accepts(side prover, std::string_view proof) const;
+
+  std::shared_ptr<stream> stream_;
   asio::steady_timer timer_;
+  peer_credentials own_;
+  complaint_handler complain_;
+  side side_ = side::listener;
+  std::string other_address_;
+  challenge diallers_;
+  challenge listeners_;
   std::array<char, 1024> buffer_{};
   std::string received_;
   std::string sending_;

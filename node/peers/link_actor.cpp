@@ -8,7 +8,8 @@
 #include <caf/event_based_actor.hpp>
 #include <caf/io/basp_broker.hpp>
 #include <caf/io/middleman.hpp>
-#include <caf/io/scribe.hpp>
+#include <caf/io/network/default_multiplexer.hpp>
+#include <caf/io/network/scribe_impl.hpp>
 #include <caf/send.hpp>
 #include <fcntl.h>
 #include <sys/socket.h>
@@ -25,6 +26,37 @@ constexpr std::uint64_t max_unacknowledged_bytes = std::uint64_t{256} << 20U;
 
 /// CAF files published actors by port, but is never asked to open this one.
 constexpr std::uint16_t nominal_port = 1;
+
+/// The largest is a message's worth of small letters, and then one with a value and its results.
+constexpr std::size_t max_batch_bytes = std::size_t{256} << 20U;
+
+/// CAF allocates whatever length a frame announces. This ends the connection instead, at any frame
+/// that is too long to be a piece.
+class capped_scribe final : public caf::io::network::scribe_impl {
+public:
+  capped_scribe(caf::io::network::multiplexer& in, int socket)
+      : scribe_impl{static_cast<caf::io::network::default_multiplexer&>(in), socket} {}
+
+  void configure_read(caf::io::receive_policy::config wanted) override {
+    if (wanted.second > 2 * max_piece_bytes) {
+      refused_ = true;
+      ::shutdown(stream_.fd(), SHUT_RDWR);
+      wanted = caf::io::receive_policy::at_most(4096);
+    }
+    scribe_impl::configure_read(wanted);
+  }
+
+  bool consume(caf::execution_unit* context, const void* bytes, std::size_t size) override {
+    return refused_ || scribe_impl::consume(context, bytes, size);
+  }
+
+  // With TLS the socket is a local one, and CAF aborts if it is asked for such a socket's address.
+  [[nodiscard]] std::string addr() const override { return {}; }
+  [[nodiscard]] std::uint16_t port() const override { return nominal_port; }
+
+private:
+  bool refused_ = false;
+};
 
 enum class piece_kind : std::uint8_t {
   /// Asks for no answer, as all the others do.
@@ -79,7 +111,7 @@ private:
       throw std::system_error{errno, std::generic_category()};
     caf::io::middleman& network = system().middleman();
     const caf::actor broker = network.named_broker<caf::io::basp_broker>(caf::atom("BASP"));
-    caf::io::scribe_ptr scribe = network.backend().new_scribe(duplicate);
+    caf::io::scribe_ptr scribe = caf::make_counted<capped_scribe>(network.backend(), duplicate);
     if (!options_.dialled) {
       send(broker, caf::publish_atom_v, std::move(scribe), nominal_port,
            caf::actor_cast<caf::strong_actor_ptr>(this), std::set<std::string>{});
@@ -138,6 +170,8 @@ private:
     owes_answer_ = owes_answer_ || kind != piece_kind::acknowledgement;
     received_ += piece.size();
     partial_ += piece;
+    if (partial_.size() > max_batch_bytes)
+      throw std::length_error{"it sent a batch of more than 256 MiB"};
     if (kind != piece_kind::batch_end)
       return;
     if (partial_.size() >= max_piece_bytes)

@@ -3,6 +3,7 @@
 #include "actors/shard/engine.hpp"
 #include "node/peers/handshake.hpp"
 #include "node/peers/link_actor.hpp"
+#include "node/peers/tls_relay.hpp"
 
 namespace keyward {
 namespace {
@@ -12,7 +13,8 @@ using std::chrono::steady_clock;
 
 constexpr auto round_period = 50ms;
 constexpr auto max_backoff = 1000ms;
-constexpr std::size_t max_handshakes = 512;
+/// One more closes the oldest, so that silent callers cannot keep a peer out.
+constexpr std::size_t max_handshakes = 256;
 
 /// After a restart, a peer may still have the old process's link until that times out.
 constexpr auto twin_patience = tick_length * static_cast<int>(3 * link_timeout);
@@ -23,8 +25,10 @@ using shared_handshake = std::shared_ptr<handshake>;
 
 class peer_gate::state {
 public:
-  state(bound_port port, cluster_view& view, caf::actor_system& system, engine& serves)
-      : view_{view}, system_{system}, engine_{serves},
+  state(bound_port port, std::string secret, const certificates& tls, cluster_view& view,
+        caf::actor_system& system, engine& serves)
+      : peer_address_{view.snapshot().self.peer_address}, secret_{std::move(secret)}, tls_{tls},
+        view_{view}, system_{system}, engine_{serves},
         listener_{loop_.io(), std::move(port),
                   [this](tcp::socket socket) { answer(std::move(socket)); }} {
     asio::post(loop_.io(), [this] { round(); });
@@ -83,23 +87,32 @@ private:
     engine_.submit(std::move(batch));
   }
 
+  shared_handshake begin_handshake(tcp::socket socket) {
+    return handshake::begin(std::move(socket), {peer_address_, secret_, tls_.current()},
+                            [this](const std::string& address, const std::string& cause) {
+                              view_.complain(address, cause);
+                            });
+  }
+
   shared_handshake call(const std::string& address) {
-    auto shake = handshake::begin(tcp::socket{loop_.io()});
+    auto shake = begin_handshake(tcp::socket{loop_.io()});
     const auto answered = [this, shake, address](const greeting& theirs) {
       meet(theirs.hello, address);
       note_accusation(address, theirs.link == link_terms::twin);
       if (theirs.link == link_terms::yes)
         make_link(*shake, theirs.hello, true);
     };
-    const auto refused = [this, address](const error& cause) {
-      view_.complain(address, cause.what());
+    const auto greet = [this, shake, answered] {
+      const auto ours = view_.greeting();
+      if (!ours)
+        return;
+      const auto offer = ours->stance == stance::member ? link_terms::yes : link_terms::no;
+      shake->write_greeting({*ours, offer}, [=] { shake->read_greeting(answered); });
     };
     dial(shake->socket(), parse_address(address), [=, this](socket_error failure) {
-      const auto ours = view_.greeting();
-      if (failure || !ours)
+      if (failure)
         return view_.note_refused(address);
-      const auto offer = ours->stance == stance::member ? link_terms::yes : link_terms::no;
-      shake->write(encode_greeting({*ours, offer}), [=] { shake->read(answered, refused); });
+      shake->introduce_to(address, greet);
     });
     return shake;
   }
@@ -113,24 +126,15 @@ private:
 
   void answer(tcp::socket socket) {
     std::erase_if(answering_, [](const auto& each) { return each.expired(); });
-    if (answering_.size() >= max_handshakes)
-      return;
-    const auto shake = handshake::begin(std::move(socket));
+    if (answering_.size() >= max_handshakes) {
+      answering_.front().lock()->close();
+      answering_.erase(answering_.begin());
+    }
+    const auto shake = begin_handshake(std::move(socket));
     answering_.push_back(shake);
-    shake->read([this, shake](const greeting& theirs) { greet_back(shake, theirs); },
-                [this, shake](const error& cause) { turn_away(*shake, cause); });
-  }
-
-  void turn_away(handshake& shake, const error& cause) {
-    const auto ours = view_.greeting();
-    if (!ours || !may_be_greeting(shake.received()))
-      return shake.write("-ERR this is keyward's peer port; clients use the client port, which is "
-                         "7379 by default\r\n",
-                         [] {});
-    socket_error unknown;
-    view_.complain(shake.socket().remote_endpoint(unknown).address().to_string(), cause.what());
-    // Another version learns why from the greeting's first line.
-    shake.write(encode_greeting({*ours}), [] {});
+    shake->vet_dialler([this, shake] {
+      shake->read_greeting([this, shake](const greeting& theirs) { greet_back(shake, theirs); });
+    });
   }
 
   void greet_back(const shared_handshake& shake, const greeting& theirs) {
@@ -149,7 +153,7 @@ private:
     link_terms terms = view_.is_impostor(theirs.hello) ? link_terms::twin : link_terms::no;
     if (peer && !ours_to_dial && theirs.link == link_terms::yes)
       terms = link_terms::yes;
-    shake->write(encode_greeting({*ours, terms}), [this, shake, terms, sender = theirs.hello] {
+    shake->write_greeting({*ours, terms}, [this, shake, terms, sender = theirs.hello] {
       if (terms == link_terms::yes)
         make_link(*shake, sender, false);
     });
@@ -175,12 +179,15 @@ private:
     };
     // About twenty pings a second in all, however many links there are.
     const ticks ping_period = std::max<ticks>(heartbeat_period, view_.member_count());
-    links_[peer] = spawn_link(system_, engine_,
-                              {file_descriptor{shake.socket().release()}, dialled, peer,
-                               ++last_link_, ping_period, on_change});
+    links_[peer] = spawn_link(
+        system_, engine_,
+        {as_plain_socket(shake.release()), dialled, peer, ++last_link_, ping_period, on_change});
     view_.link_begun(theirs);
   }
 
+  std::string peer_address_;
+  std::string secret_;
+  const certificates& tls_;
   cluster_view& view_;
   caf::actor_system& system_;
   engine& engine_;
@@ -195,8 +202,10 @@ private:
   listener listener_;
 };
 
-peer_gate::peer_gate(bound_port port, cluster_view& view, caf::actor_system& system, engine& serves)
-    : state_{std::make_unique<state>(std::move(port), view, system, serves)} {}
+peer_gate::peer_gate(bound_port port, std::string secret, const certificates& tls,
+                     cluster_view& view, caf::actor_system& system, engine& serves)
+    : state_{
+          std::make_unique<state>(std::move(port), std::move(secret), tls, view, system, serves)} {}
 
 peer_gate::~peer_gate() {
   stop();

@@ -2,6 +2,7 @@
 
 #include "node/net/bound_port.hpp"
 #include "node/peers/cluster_view.hpp"
+#include "node/security/certificates.hpp"
 
 namespace caf {
 class actor_system;
@@ -12,13 +13,14 @@ namespace keyward {
 class engine;
 
 /// Dials and accepts other nodes, and lets a connection through to CAF only once both ends have
-/// shown that they are members of one cluster.
+/// proved the cluster secret and shown that they are members of one cluster.
 ///
 /// Every node dials those that it has no link to, which is how they learn of each other. Only the
 /// connection from the lower id to the higher is kept, so two nodes never race to make two links.
 class peer_gate {
 public:
-  peer_gate(bound_port port, cluster_view& view, caf::actor_system& system, engine& serves);
+  peer_gate(bound_port port, std::string secret, const certificates& tls, cluster_view& view,
+            caf::actor_system& system, engine& serves);
 
   /// The engine must be gone by now, because it waits for the links, which report here.
   ~peer_gate();

@@ -57,8 +57,8 @@ bool is_passing(errc code) {
 
 class cluster_connection::state {
 public:
-  state(std::vector<address> nodes, std::function<void(std::size_t)> on_connected)
-      : nodes_{std::move(nodes)}, on_connected_{std::move(on_connected)} {}
+  state(cluster_access to, std::function<void(std::size_t)> on_connected)
+      : to_{std::move(to)}, on_connected_{std::move(on_connected)} {}
 
   ~state() {
     loop_.stop();
@@ -117,13 +117,13 @@ private:
                                  proceed();
                                },
                                [this](resp_message reply) { receive(std::move(reply)); },
-                               [this](const std::string& cause) { lose(cause); }});
-    channel_->open(nodes_[current_]);
+                               [this](const error& cause) { lose(cause); }});
+    channel_->open(to_, current_);
   }
 
   void receive(resp_message reply) {
     if (sent_.empty())
-      return lose("it answered a question that was not asked");
+      return lose({errc::unreachable, "it answered a question that was not asked"});
     command answered = std::move(sent_.front());
     sent_.pop_front();
     patience_ = least_patience;
@@ -143,9 +143,9 @@ private:
     refused.in_doubt =
         refused.in_doubt || (refused.writes() && cause.code() == errc::outcome_unknown);
     const bool elsewhere = cause.code() == errc::no_quorum || cause.code() == errc::loading;
-    moving_ = moving_ || (elsewhere && nodes_.size() > 1);
+    moving_ = moving_ || (elsewhere && to_.nodes.size() > 1);
     const bool again = refused.in_doubt ? is_passing(cause.code())
-                                        : elsewhere && ++refused.refusals < nodes_.size();
+                                        : elsewhere && ++refused.refusals < to_.nodes.size();
     if (!again)
       return refused.fail(cause);
     refused.refusal = cause;
@@ -155,17 +155,17 @@ private:
   void hang_up() {
     if (channel_)
       std::exchange(channel_, nullptr)->close();
-    current_ = (current_ + 1) % nodes_.size();
+    current_ = (current_ + 1) % to_.nodes.size();
     moving_ = false;
     take_back_sent();
   }
 
-  void lose(const std::string& cause) {
+  void lose(const error& cause) {
     if (!channel_->is_ready())
-      refusals_.push_back(fmt::format("{} ({})", to_string(nodes_[current_]), cause));
+      refusals_.emplace_back(to_.nodes[current_], cause);
     hang_up();
     // The next node is tried at once, but a second round of them waits for the next tick.
-    if (refusals_.size() < nodes_.size())
+    if (refusals_.size() < to_.nodes.size())
       return proceed();
     const error unreachable = no_node_answers(std::exchange(refusals_, {}));
     for (command& each : waiting_)
@@ -178,7 +178,7 @@ private:
   [[nodiscard]] bool out_of_patience(steady_clock::time_point now) const {
     if (!channel_ || (channel_->is_ready() && sent_.empty()))
       return false;
-    const bool last_hope = nodes_.size() == 1 || refusals_.size() + 1 == nodes_.size();
+    const bool last_hope = to_.nodes.size() == 1 || refusals_.size() + 1 == to_.nodes.size();
     const auto waited = channel_->is_ready()
                             ? std::min(now - sent_.front().sent_at, channel_->silence())
                             : channel_->silence();
@@ -196,7 +196,7 @@ private:
     const auto now = steady_clock::now();
     if (out_of_patience(now)) {
       patience_ = std::min(2 * patience_, most_patience);
-      lose("it does not answer");
+      lose({errc::unreachable, "it does not answer"});
     }
 
     fail_waiting(too_late(), [&](const command& each) { return each.deadline <= now; });
@@ -224,13 +224,13 @@ private:
 
   [[nodiscard]] error too_late() const {
     return {errc::timed_out, fmt::format("the node at {} did not answer in time; nothing changed",
-                                         to_string(nodes_[current_]))};
+                                         to_string(to_.nodes[current_]))};
   }
 
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
   bool ticking_ = false;
-  std::vector<address> nodes_;
+  cluster_access to_;
   std::function<void(std::size_t)> on_connected_;
   std::size_t current_ = 0;
   bool ever_connected_ = false;
@@ -238,23 +238,15 @@ private:
   bool moving_ = false;
   std::chrono::milliseconds patience_ = least_patience;
   /// Why each address has failed since the last connection that worked.
-  std::vector<std::string> refusals_;
+  refusal_list refusals_;
   std::shared_ptr<resp_channel> channel_;
   std::deque<command> waiting_;
   std::deque<command> sent_;
 };
 
-std::vector<address> parse_nodes(const std::vector<std::string>& nodes) {
-  if (nodes.empty())
-    throw error{errc::invalid_input, "no node was named; give at least one HOST:PORT"};
-  std::vector<address> parsed;
-  std::ranges::transform(nodes, std::back_inserter(parsed), parse_destination);
-  return parsed;
-}
-
-cluster_connection::cluster_connection(const std::vector<std::string>& nodes,
+cluster_connection::cluster_connection(cluster_access to,
                                        std::function<void(std::size_t)> on_connected)
-    : state_{std::make_unique<state>(parse_nodes(nodes), std::move(on_connected))} {}
+    : state_{std::make_unique<state>(std::move(to), std::move(on_connected))} {}
 
 cluster_connection::~cluster_connection() = default;
 

@@ -2,15 +2,12 @@
 
 #include <keyward/pending.hpp>
 
-#include "node/net/address.hpp"
+#include "node/remote/cluster_access.hpp"
 #include "node/resp/resp_reader.hpp"
 
 #include <chrono>
 
 namespace keyward {
-
-/// Throws `errc::invalid_input` if there is no address or one is malformed.
-[[nodiscard]] std::vector<address> parse_nodes(const std::vector<std::string>& nodes);
 
 /// A pipelined connection to one node of a cluster, which moves to another when that one fails.
 /// Whatever was unanswered is then sent again, so every write must carry a request id.
@@ -24,9 +21,9 @@ public:
     overwrites,
   };
 
-  /// Throws as `parse_nodes` does. `on_connected` gets the place in `nodes` of each node that it
-  /// comes to use, on the connection's thread.
-  explicit cluster_connection(const std::vector<std::string>& nodes,
+  /// `on_connected` gets the place among the addresses of each node that it comes to use, on the
+  /// connection's thread.
+  explicit cluster_connection(cluster_access to,
                               std::function<void(std::size_t)> on_connected = {});
   ~cluster_connection();
 

@@ -109,9 +109,8 @@ write_result parse_write_reply(const words& reply) {
 // The calls are coroutines, so that whatever they throw goes into their results.
 class remote_coordinator final : public coordinator {
 public:
-  explicit remote_coordinator(const words& nodes)
-      : tagged_{parse_nodes(nodes)},
-        connection_{nodes, [this](std::size_t node) { tagged_.move_to(node); }} {}
+  explicit remote_coordinator(const cluster_access& to)
+      : tagged_{to}, connection_{to, [this](std::size_t node) { tagged_.move_to(node); }} {}
 
   pending<versioned_value> get_recent_value(value key, read_options options) override {
     words command = key_command("KW.GET", key, {}, options.namespace_name);
@@ -232,8 +231,9 @@ private:
 
 } // namespace
 
-std::shared_ptr<coordinator> connect(const std::vector<std::string>& nodes) {
-  return share_threaded(std::make_unique<remote_coordinator>(nodes));
+std::shared_ptr<coordinator> connect(const std::vector<std::string>& nodes,
+                                     const connect_options& options) {
+  return share_threaded(std::make_unique<remote_coordinator>(cluster_access{nodes, options}));
 }
 
 } // namespace keyward

@@ -1,26 +1,65 @@
 #include "node/remote/resp_channel.hpp"
 
 #include "messages/text/words.hpp"
+#include "node/resp/resp_writer.hpp"
 
 #include <boost/asio/write.hpp>
 #include <fmt/format.h>
 
 namespace keyward {
+namespace {
 
-error no_node_answers(const std::vector<std::string>& refusals) {
+error explain_refusal(const std::string& said) {
+  if (said.starts_with("NOAUTH"))
+    return {errc::denied,
+            "it needs a password; on the command line, set KEYWARD_PASSWORD or --password-file"};
+  if (said.starts_with("WRONGPASS"))
+    return {errc::denied, "the password is wrong"};
+  if (!said.empty() && tls_only_notice.substr(1).starts_with(said))
+    return {errc::denied, "it takes only TLS; on the command line, give --tls-ca"};
+  return {errc::unreachable, "it said " + quote(said)};
+}
+
+} // namespace
+
+error no_node_answers(const refusal_list& refusals) {
+  std::vector<std::string> causes;
+  for (const auto& [node, cause] : refusals) {
+    if (cause.code() == errc::denied)
+      return {errc::denied, fmt::format("cannot use the node at {}: {}. Nothing changed",
+                                        to_string(node), cause.what())};
+    causes.push_back(fmt::format("{} ({})", to_string(node), cause.what()));
+  }
   return {errc::unreachable,
           fmt::format("no node answers at {}; start one with `keyward serve`, or "
                       "check the address. Nothing changed",
-                      fmt::join(refusals, " or "))};
+                      fmt::join(causes, " or "))};
 }
 
-void resp_channel::open(const address& to) {
-  dial(socket_, to, [this, self = shared_from_this()](socket_error failure) {
+void resp_channel::open(const cluster_access& to, std::size_t node) {
+  const auto secured = [this, self = shared_from_this(),
+                        password = to.password](socket_error failure) {
     if (failure || closed_)
-      return fail(failure.message());
-    send("*1\r\n$4\r\nPING\r\n");
+      return fail(failure);
+    greet(password);
     read();
-  });
+  };
+  dial(stream_.socket(), to.nodes[node],
+       [this, secured, tls = to.tls, host = to.nodes[node].host](socket_error failure) {
+         if (failure || closed_)
+           return fail(failure);
+         stream_.connect(tls, host, secured);
+       });
+}
+
+void resp_channel::greet(const std::string& password) {
+  std::string opening;
+  awaits_login_ = !password.empty();
+  // With the user's name, a node that needs no password takes any.
+  if (awaits_login_)
+    resp::array(opening, {"AUTH", "default", password});
+  resp::array(opening, {"PING"});
+  send(opening);
 }
 
 void resp_channel::send(std::string_view bytes) {
@@ -34,21 +73,21 @@ void resp_channel::close() {
   // Otherwise the system would go on sending what is queued, and a write could arrive minutes after
   // it was repeated elsewhere.
   socket_error ignored;
-  socket_.set_option(tcp::socket::linger{true, 0}, ignored);
-  close_quietly(socket_);
+  stream_.socket().set_option(tcp::socket::linger{true, 0}, ignored);
+  close_quietly(stream_.socket());
 }
 
 void resp_channel::read() {
-  socket_.async_read_some(asio::buffer(received_), [this, self = shared_from_this()](
+  stream_.async_read_some(asio::buffer(received_), [this, self = shared_from_this()](
                                                        socket_error failure, std::size_t size) {
     if (failure || closed_)
-      return fail(failure == asio::error::eof ? "it closed the connection" : failure.message());
+      return fail(failure);
     active_at_ = std::chrono::steady_clock::now();
     reader_.feed({received_.data(), size});
     try {
       deliver();
     } catch (const error& cause) {
-      return fail(cause.what());
+      return fail({errc::unreachable, cause.what()});
     }
     read();
   });
@@ -64,8 +103,8 @@ void resp_channel::deliver() {
     } else if (reply->items == std::vector<std::string>{"PONG"}) {
       ready_ = true;
       notify_.ready();
-    } else {
-      fail("it said " + quote(reply->items.empty() ? "" : reply->items[0]));
+    } else if (reply->type != '+' || !std::exchange(awaits_login_, false)) {
+      fail(explain_refusal(reply->items.empty() ? "" : reply->items[0]));
     }
   }
 }
@@ -74,15 +113,22 @@ void resp_channel::write() {
   sending_ = std::exchange(queued_, {});
   if (sending_.empty())
     return;
-  asio::async_write(socket_, asio::buffer(sending_),
+  asio::async_write(stream_, asio::buffer(sending_),
                     [this, self = shared_from_this()](socket_error failure, std::size_t /*size*/) {
                       if (failure)
-                        return fail(failure.message());
+                        return fail(failure);
                       write();
                     });
 }
 
-void resp_channel::fail(const std::string& cause) {
+void resp_channel::fail(socket_error cause) {
+  if (const auto trouble = stream_.tls_trouble(cause))
+    return fail({ready_ ? errc::unreachable : errc::denied, *trouble});
+  fail({errc::unreachable,
+        cause == asio::error::eof ? "it closed the connection" : cause.message()});
+}
+
+void resp_channel::fail(const error& cause) {
   if (closed_)
     return;
   close();

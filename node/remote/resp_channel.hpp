@@ -2,13 +2,17 @@
 
 #include <keyward/error.hpp>
 
-#include "node/net/sockets.hpp"
+#include "node/net/stream.hpp"
+#include "node/remote/cluster_access.hpp"
 #include "node/resp/resp_reader.hpp"
 
 namespace keyward {
 
-/// `refusals` has each address, and why it failed.
-[[nodiscard]] error no_node_answers(const std::vector<std::string>& refusals);
+/// Each address, and why it failed.
+using refusal_list = std::vector<std::pair<address, error>>;
+
+/// `errc::denied` if some node was there but would not let this client in, else `unreachable`.
+[[nodiscard]] error no_node_answers(const refusal_list& refusals);
 
 /// One TCP connection to a client port. It lives on its event loop's thread.
 class resp_channel : public std::enable_shared_from_this<resp_channel> {
@@ -18,12 +22,13 @@ public:
     std::function<void()> ready;
     std::function<void(resp_message)> reply;
     /// The last call, with the cause.
-    std::function<void(const std::string&)> lost;
+    std::function<void(const error&)> lost;
   };
 
-  resp_channel(asio::io_context& io, handlers notify) : socket_{io}, notify_{std::move(notify)} {}
+  resp_channel(asio::io_context& io, handlers notify)
+      : stream_{tcp::socket{io}}, notify_{std::move(notify)} {}
 
-  void open(const address& to);
+  void open(const cluster_access& to, std::size_t node);
   void send(std::string_view bytes);
 
   /// No handler is called after this.
@@ -39,15 +44,18 @@ private:
   void read();
   void deliver();
   void write();
-  void fail(const std::string& cause);
+  void greet(const std::string& password);
+  void fail(socket_error cause);
+  void fail(const error& cause);
 
-  tcp::socket socket_;
+  stream stream_;
   handlers notify_;
   resp_reader reader_{resp_reader::expecting::replies};
   std::array<char, 64 * 1024> received_{};
   std::string sending_;
   std::string queued_;
   std::chrono::steady_clock::time_point active_at_ = std::chrono::steady_clock::now();
+  bool awaits_login_ = false;
   bool ready_ = false;
   bool closed_ = false;
 };

@@ -7,8 +7,6 @@
 #include "node/remote/resp_channel.hpp"
 #include "node/resp/resp_writer.hpp"
 
-#include <fmt/core.h>
-
 #include <set>
 
 namespace keyward {
@@ -46,7 +44,7 @@ watch_event parse_event(const words& items) {
 
 class tagged_connection::state {
 public:
-  explicit state(std::vector<address> nodes) : nodes_{std::move(nodes)} {}
+  explicit state(cluster_access to) : to_{std::move(to)} {}
 
   ~state() {
     loop_.stop();
@@ -146,8 +144,8 @@ private:
         loop_.io(),
         resp_channel::handlers{[this] { send_all(); },
                                [this](resp_message reply) { receive(std::move(reply)); },
-                               [this](const std::string& cause) { lose(cause); }});
-    channel_->open(nodes_[current_]);
+                               [this](const error& cause) { lose(cause); }});
+    channel_->open(to_, current_);
   }
 
   void send_all() {
@@ -167,7 +165,7 @@ private:
       if (reply.type == '+' && reply.items.at(0).starts_with('@'))
         next_tag_ = parse_integer<std::uint64_t>(reply.items[0].substr(1));
       else if (reply.type == '-')
-        lose("it said " + quote(reply.items.at(0)));
+        lose({errc::unreachable, "it said " + quote(reply.items.at(0))});
     } else if (const auto watching = watches_.find(*tag); watching != watches_.end()) {
       take_event(watching, reply);
     } else if (const auto asked = commands_.find(*tag); asked != commands_.end()) {
@@ -183,7 +181,7 @@ private:
       return answered.caller.set_value(std::move(reply.items));
     const error cause = resp::parse_error(reply.items.at(0));
     // The caller will try again, and should find another node then.
-    if (cause.code() == errc::loading && nodes_.size() > 1)
+    if (cause.code() == errc::loading && to_.nodes.size() > 1)
       hang_up(current_ + 1);
     answered.caller.set_error(cause);
   }
@@ -218,7 +216,7 @@ private:
   void hang_up(std::size_t next_node) {
     if (channel_)
       std::exchange(channel_, nullptr)->close();
-    current_ = next_node % nodes_.size();
+    current_ = next_node % to_.nodes.size();
     next_tag_.reset();
     leases_.clear();
     wanted_node_.reset();
@@ -233,15 +231,15 @@ private:
         each.waiting_since = steady_clock::now();
   }
 
-  void lose(const std::string& cause) {
+  void lose(const error& cause) {
     const bool was_ready = channel_->is_ready();
     if (!was_ready)
-      refusals_.push_back(fmt::format("{} ({})", to_string(nodes_[current_]), cause));
+      refusals_.emplace_back(to_.nodes[current_], cause);
     hang_up(current_ + 1);
     // A node that refuses is passed over at once. Anything else waits for the next tick.
     if (was_ready)
       return;
-    if (refusals_.size() < nodes_.size())
+    if (refusals_.size() < to_.nodes.size())
       return proceed();
     const error unreachable = no_node_answers(std::exchange(refusals_, {}));
     const auto now = steady_clock::now();
@@ -278,9 +276,9 @@ private:
       return !each.second.live && now - each.second.down_since > patience;
     };
     if (channel_ && std::min(channel_->silence(), now - busy_since_) >
-                        (nodes_.size() == 1 ? lone_patience : patience))
-      lose("it does not answer");
-    else if (channel_ && channel_->is_ready() && nodes_.size() > 1 && commands_.empty() &&
+                        (to_.nodes.size() == 1 ? lone_patience : patience))
+      lose({errc::unreachable, "it does not answer"});
+    else if (channel_ && channel_->is_ready() && to_.nodes.size() > 1 && commands_.empty() &&
              leases_.empty() && std::ranges::any_of(watches_, is_stalled))
       hang_up(current_ + 1); // The node is cut off, and another may not be.
     else if (channel_ && channel_->is_ready() && channel_->silence() > tick_period)
@@ -292,10 +290,10 @@ private:
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
   bool ticking_ = false;
-  std::vector<address> nodes_;
+  cluster_access to_;
   std::size_t current_ = 0;
   bool ever_connected_ = false;
-  std::vector<std::string> refusals_;
+  refusal_list refusals_;
   std::shared_ptr<resp_channel> channel_;
   /// An idle connection is not pinged, so its silence until then means nothing.
   bool idle_ = true;
@@ -310,8 +308,8 @@ private:
   std::optional<std::size_t> wanted_node_;
 };
 
-tagged_connection::tagged_connection(std::vector<address> nodes)
-    : state_{std::make_unique<state>(std::move(nodes))} {}
+tagged_connection::tagged_connection(cluster_access to)
+    : state_{std::make_unique<state>(std::move(to))} {}
 
 tagged_connection::~tagged_connection() = default;
 

@@ -2,7 +2,7 @@
 
 #include <keyward/coordinator.hpp>
 
-#include "node/net/address.hpp"
+#include "node/remote/cluster_access.hpp"
 
 namespace keyward {
 
@@ -17,7 +17,7 @@ public:
 
   enum class if_lost : std::uint8_t { repeat, outcome_unknown };
 
-  explicit tagged_connection(std::vector<address> nodes);
+  explicit tagged_connection(cluster_access to);
   ~tagged_connection();
 
   tagged_connection(const tagged_connection&) = delete;

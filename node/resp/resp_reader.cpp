@@ -11,6 +11,7 @@ namespace {
 
 constexpr std::size_t max_line_bytes = std::size_t{64} << 10U;
 constexpr std::int64_t max_items = 1 << 20;
+constexpr std::size_t max_login_bytes = 4096;
 
 [[noreturn]] void refuse(const std::string& cause) {
   throw error{errc::invalid_input, "Protocol error: " + cause};
@@ -60,6 +61,13 @@ std::vector<std::string> split_inline(std::string_view line) {
   return words;
 }
 
+/// A web page can make a browser send a request to this port, and none of its lines may run.
+bool is_http_request(const std::vector<std::string>& words) {
+  return words.size() == 3 && words[2].starts_with("HTTP/") &&
+         (words[1].starts_with('/') || words[1] == "*" ||
+          words[1].find("://") != std::string::npos);
+}
+
 } // namespace
 
 void resp_reader::feed(std::string_view received) {
@@ -72,8 +80,10 @@ std::optional<resp_message> resp_reader::next() {
     if (bulk_left_) {
       if (!take_bulk())
         return std::nullopt;
-      if (--items_left_ == 0 && !std::exchange(skipping_, false))
+      if (--items_left_ == 0 && !std::exchange(skipping_, false)) {
+        held_bytes_ = 0;
         return std::move(current_);
+      }
       continue;
     }
     const auto line = take_line();
@@ -83,15 +93,31 @@ std::optional<resp_message> resp_reader::next() {
       begin_bulk(*line);
     else if (auto whole = begin_message(*line))
       return whole;
-    if (current_bytes_ > max_resp_bytes && !std::exchange(skipping_, true)) {
-      current_ = {};
+    check_login_size(current_bytes_ + items_left_ * sizeof(std::string));
+    if (current_bytes_ > max_resp_bytes && abandon())
       return resp_message{.items = {}, .oversized = true};
-    }
   }
 }
 
+bool resp_reader::abandon() {
+  if (items_left_ == 0 || std::exchange(skipping_, true))
+    return false;
+  current_ = {};
+  held_bytes_ = 0;
+  return true;
+}
+
+void resp_reader::check_login_size(std::size_t bytes) const {
+  if (expects_login_ && bytes > max_login_bytes)
+    throw error{errc::denied,
+                "Authentication required. Until then a command may have at most 4 KiB"};
+}
+
 std::optional<std::string_view> resp_reader::take_line() {
+  if (items_left_ == 0 && buffer_.compare(offset_, 2, "\x16\x03") == 0)
+    refuse("this port does not take TLS");
   const std::size_t end = buffer_.find('\n', offset_);
+  check_login_size(std::min(end, buffer_.size()) - offset_);
   if (std::min(end, buffer_.size()) - offset_ > max_line_bytes)
     refuse("too big inline request");
   if (end == std::string::npos)
@@ -118,6 +144,8 @@ std::optional<resp_message> resp_reader::begin_message(std::string_view line) {
   }
   if (!replies) {
     auto words = split_inline(line);
+    if (is_http_request(words))
+      refuse("this is keyward's client port, which does not speak HTTP");
     return words.empty() ? std::nullopt : std::optional{resp_message{'*', std::move(words)}};
   }
   if (line == "$-1")
@@ -139,16 +167,20 @@ void resp_reader::begin_bulk(std::string_view line) {
   if (!bulk_left_)
     refuse("invalid bulk length");
   current_bytes_ += *bulk_left_ + sizeof(std::string);
-  if (!skipping_)
-    current_.items.emplace_back();
+  if (skipping_)
+    return;
+  current_.items.emplace_back();
+  held_bytes_ += sizeof(std::string);
 }
 
 /// Returns whether the bulk string is complete.
 bool resp_reader::take_bulk() {
   std::size_t& left = *bulk_left_;
   const std::string_view arrived = std::string_view{buffer_}.substr(offset_, left);
-  if (!skipping_)
+  if (!skipping_) {
     current_.items.back() += arrived;
+    held_bytes_ += arrived.size();
+  }
   offset_ += arrived.size();
   left -= arrived.size();
   if (left > 0 || buffer_.size() - offset_ < 2)

@@ -34,6 +34,15 @@ public:
   void feed(std::string_view received);
   [[nodiscard]] std::size_t unread_bytes() const noexcept { return buffer_.size() - offset_; }
 
+  /// What it holds, the message that is still arriving included.
+  [[nodiscard]] std::size_t footprint() const noexcept { return buffer_.size() + held_bytes_; }
+
+  /// While set, a message that is too long to be a login throws `errc::denied`.
+  void expect_login(bool expected) noexcept { expects_login_ = expected; }
+
+  /// Drops the message that is arriving, and skips the rest of it. Returns whether there was one.
+  bool abandon();
+
   /// The next whole message. An oversized one is reported as soon as it is announced, and then
   /// skipped. Throws `errc::invalid_input` if the stream is not RESP, and is of no use after that.
   [[nodiscard]] std::optional<resp_message> next();
@@ -43,6 +52,7 @@ private:
   [[nodiscard]] std::optional<resp_message> begin_message(std::string_view line);
   void begin_bulk(std::string_view line);
   [[nodiscard]] bool take_bulk();
+  void check_login_size(std::size_t bytes) const;
 
   expecting what_;
   std::string buffer_;
@@ -50,9 +60,12 @@ private:
 
   resp_message current_;
   std::size_t current_bytes_ = 0;
+  /// The same, but only what has arrived.
+  std::size_t held_bytes_ = 0;
   std::size_t items_left_ = 0;
   std::optional<std::size_t> bulk_left_;
   bool skipping_ = false;
+  bool expects_login_ = false;
 };
 
 } // namespace keyward

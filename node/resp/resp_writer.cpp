@@ -12,7 +12,7 @@ struct error_word {
 };
 
 /// Any other code is `ERR`.
-constexpr std::array<error_word, 9> error_words{{
+constexpr std::array<error_word, 11> error_words{{
     {errc::invalid_input, "ERR"},
     {errc::too_big, "TOOBIG"},
     {errc::no_quorum, "NOQUORUM"},
@@ -22,6 +22,8 @@ constexpr std::array<error_word, 9> error_words{{
     {errc::outcome_unknown, "UNKNOWN"},
     {errc::load_failed, "LOADFAILED"},
     {errc::storage_failure, "ERR storage:"},
+    {errc::denied, "NOAUTH"},
+    {errc::denied, "NOPERM"},
 }};
 
 } // namespace

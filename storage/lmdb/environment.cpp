@@ -2,11 +2,15 @@
 
 #include "messages/text/words.hpp"
 #include "storage/disk_format.hpp"
+#include "storage/file_descriptor.hpp"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <lmdb.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+#include <algorithm>
 
 namespace keyward::lmdb {
 namespace {
@@ -31,36 +35,43 @@ MDB_dbi to_dbi(database named) noexcept {
 
 } // namespace
 
-environment::environment(std::filesystem::path file)
-    : file_{std::move(file)}, handle_{nullptr, mdb_env_close} {
+environment::environment(std::filesystem::path file, std::initializer_list<const char*> databases,
+                         mode how)
+    : file_{std::move(file)}, notice_{file_}, handle_{nullptr, mdb_env_close} {
+  const fault_scope scope{notice_};
   MDB_env* created = nullptr;
   check(mdb_env_create(&created), "open");
   handle_.reset(created);
   check(mdb_env_set_mapsize(created, map_bytes), "open");
   check(mdb_env_set_maxreaders(created, max_readers), "open");
   check(mdb_env_set_maxdbs(created, max_databases), "open");
+  if (how == mode::write)
+    reserve_lock_file();
   // MDB_NOTLS, because actors move between threads. No MDB_WRITEMAP, which turns a full disk into
   // SIGBUS, and no flag that weakens a commit.
-  check(mdb_env_open(created, file_.c_str(), MDB_NOSUBDIR | MDB_NOTLS, 0600), "open");
+  const unsigned flags = how == mode::write ? 0 : MDB_RDONLY | MDB_NOLOCK;
+  check(mdb_env_open(created, file_.c_str(), flags | MDB_NOSUBDIR | MDB_NOTLS, 0600), "open");
   check_length();
-  check_or_write_format();
-}
-
-database environment::open(const char* name) {
-  transaction writing{*this, transaction::mode::write};
-  MDB_dbi opened = 0;
-  check(mdb_dbi_open(writing.handle_.get(), name, MDB_CREATE, &opened), "open");
-  writing.commit();
-  return database{opened};
+  open_databases(databases, how);
 }
 
 void environment::check(int status, std::string_view doing) const {
-  if (status == MDB_INVALID || status == MDB_CORRUPTED || status == MDB_PAGE_NOTFOUND)
-    throw damaged(file_, mdb_strerror(status));
+  // LMDB's own codes are negative. With our use of it, the others come only from bad pages.
+  if (status < 0 && status != MDB_PANIC && status != MDB_MAP_FULL && status != MDB_READERS_FULL &&
+      status != MDB_TXN_FULL)
+    throw damage{file_, mdb_strerror(status)};
   if (status != MDB_SUCCESS)
     throw error{errc::storage_failure,
                 fmt::format("cannot {} {}: {}; check the disk's free space, health and permissions",
                             doing, quote(file_.string()), mdb_strerror(status))};
+}
+
+// LMDB maps this file and leaves it sparse, so on a full disk a new reader would be SIGBUS.
+void environment::reserve_lock_file() const {
+  constexpr off_t slot_bytes = 64;
+  const std::string name = file_.string() + "-lock";
+  const file_descriptor lock{::open(name.c_str(), O_CREAT | O_RDWR | O_CLOEXEC, 0600)};
+  check(lock ? ::posix_fallocate(lock.get(), 0, (max_readers + 2) * slot_bytes) : errno, "open");
 }
 
 std::uintmax_t environment::allocated_bytes() const {
@@ -74,7 +85,7 @@ std::uintmax_t environment::allocated_bytes() const {
 // LMDB opens a truncated file without complaint, and the first read past its end is SIGBUS.
 void environment::check_length() const {
   if (std::filesystem::file_size(file_) < allocated_bytes())
-    throw damaged(file_, "it is cut short");
+    throw damage{file_, "it is cut short"};
 }
 
 // LMDB does not write a page that one transaction both allocated and freed. At the end of the file,
@@ -90,23 +101,37 @@ void environment::keep_length() const {
           "write");
 }
 
-void environment::check_or_write_format() {
+void environment::open_databases(std::initializer_list<const char*> names, mode how) {
+  MDB_envinfo info{};
+  check(mdb_env_info(handle_.get(), &info), "read");
+  // To create a missing one in an older file would be to take damage for an empty table.
+  const bool is_new = info.me_last_txnid == 0 && how == mode::write;
+  transaction opening{*this, is_new ? mode::write : mode::read};
+  const auto open = [&](const char* name) {
+    MDB_dbi opened = 0;
+    check(mdb_dbi_open(opening.handle_.get(), name, is_new ? MDB_CREATE : 0, &opened), "open");
+    return databases_[name] = database{opened};
+  };
   const database meta = open("meta");
-  transaction writing{*this, transaction::mode::write};
-  if (const auto found = writing.get(meta, "format")) {
-    check_format(file_, *found);
-    return;
-  }
-  writing.put(meta, "format", std::to_string(disk_format));
-  writing.commit();
+  if (is_new)
+    opening.put(meta, "format", std::to_string(disk_format));
+  check_format(file_, opening.get(meta, "format").value_or(""));
+  std::ranges::for_each(names, open);
+  opening.commit();
 }
 
 transaction::transaction(const environment& in, mode how)
-    : in_{&in}, handle_{nullptr, mdb_txn_abort} {
+    : in_{&in}, scope_{in.notice_}, handle_{nullptr, mdb_txn_abort} {
   MDB_txn* begun = nullptr;
   in.check(mdb_txn_begin(in.handle_.get(), nullptr, how == mode::read ? MDB_RDONLY : 0, &begun),
            "read");
   handle_.reset(begun);
+}
+
+std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> transaction::open_cursor(database in) const {
+  MDB_cursor* opened = nullptr;
+  in_->check(mdb_cursor_open(handle_.get(), to_dbi(in), &opened), "read");
+  return {opened, mdb_cursor_close};
 }
 
 std::optional<std::string_view> transaction::get(database from, std::string_view key) const {
@@ -119,16 +144,45 @@ std::optional<std::string_view> transaction::get(database from, std::string_view
   return to_view(found);
 }
 
-void transaction::scan(database from, std::string_view first,
-                       const std::function<bool(std::string_view, std::string_view)>& visit) const {
-  MDB_cursor* opened = nullptr;
-  in_->check(mdb_cursor_open(handle_.get(), to_dbi(from), &opened), "read");
-  const std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> cursor{opened, mdb_cursor_close};
+std::optional<std::string_view> transaction::get(database from, std::string_view key,
+                                                 const visitor& neighbour) const {
+  const auto cursor = open_cursor(from);
+  MDB_val found = to_val(key);
+  MDB_val data{};
+  const auto step = [&](MDB_cursor_op to) {
+    const int status = mdb_cursor_get(cursor.get(), &found, &data, to);
+    if (status != MDB_NOTFOUND)
+      in_->check(status, "read");
+    return status == MDB_SUCCESS;
+  };
+  const bool any_later = step(MDB_SET_RANGE);
+  if (any_later && to_view(found) == key)
+    return to_view(data);
+  if ((!any_later || neighbour(to_view(found), to_view(data))) &&
+      step(any_later ? MDB_PREV : MDB_LAST))
+    neighbour(to_view(found), to_view(data));
+  return std::nullopt;
+}
+
+void transaction::scan(database from, std::string_view first, const visitor& visit) const {
+  const auto cursor = open_cursor(from);
   MDB_val key = to_val(first);
   MDB_val data{};
-  int status = mdb_cursor_get(opened, &key, &data, first.empty() ? MDB_FIRST : MDB_SET_RANGE);
+  int status = mdb_cursor_get(cursor.get(), &key, &data, first.empty() ? MDB_FIRST : MDB_SET_RANGE);
   while (status == MDB_SUCCESS && visit(to_view(key), to_view(data)))
-    status = mdb_cursor_get(opened, &key, &data, MDB_NEXT);
+    status = mdb_cursor_get(cursor.get(), &key, &data, MDB_NEXT);
+  if (status != MDB_NOTFOUND)
+    in_->check(status, "read");
+}
+
+void transaction::erase_if(database from, const visitor& unwanted) {
+  const auto cursor = open_cursor(from);
+  MDB_val key{};
+  MDB_val data{};
+  int status = MDB_SUCCESS;
+  while ((status = mdb_cursor_get(cursor.get(), &key, &data, MDB_NEXT)) == MDB_SUCCESS)
+    if (unwanted(to_view(key), to_view(data)))
+      in_->check(mdb_cursor_del(cursor.get(), 0), "write");
   if (status != MDB_NOTFOUND)
     in_->check(status, "read");
 }
@@ -162,10 +216,12 @@ void transaction::commit() {
 
 void transaction::pause() noexcept {
   mdb_txn_reset(handle_.get());
+  scope_.reset();
 }
 
 void transaction::resume() {
   in_->check(mdb_txn_renew(handle_.get()), "read");
+  scope_.emplace(in_->notice_);
 }
 
 } // namespace keyward::lmdb

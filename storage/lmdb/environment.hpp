@@ -1,13 +1,17 @@
 // LMDB's C interface behind owning types, with failures as exceptions that name the file.
 #pragma once
 
+#include "storage/lmdb/page_faults.hpp"
+
 #include <cstddef>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string_view>
 
+struct MDB_cursor;
 struct MDB_env;
 struct MDB_txn;
 
@@ -15,13 +19,18 @@ namespace keyward::lmdb {
 
 enum class database : unsigned {};
 
-/// One LMDB file. Opening it checks its length and its format number, or gives a new file one.
+enum class mode : bool { read, write };
+
+/// One LMDB file.
 class environment {
 public:
-  explicit environment(std::filesystem::path file);
+  /// Checks the file's length and format number, and that it has these databases. To `write`, a new
+  /// file is given them.
+  environment(std::filesystem::path file, std::initializer_list<const char*> databases,
+              mode how = mode::write);
 
-  /// Opens the named database, and creates it if need be.
-  [[nodiscard]] database open(const char* name);
+  /// One of those that it was opened with, or "meta".
+  [[nodiscard]] database operator[](std::string_view name) const { return databases_.at(name); }
 
   [[nodiscard]] const std::filesystem::path& file() const noexcept { return file_; }
 
@@ -30,27 +39,36 @@ private:
 
   void check(int status, std::string_view doing) const;
   [[nodiscard]] std::uintmax_t allocated_bytes() const;
+  void reserve_lock_file() const;
   void check_length() const;
   void keep_length() const;
-  void check_or_write_format();
+  void open_databases(std::initializer_list<const char*> names, mode how);
 
   std::filesystem::path file_;
+  fault_notice notice_;
   std::unique_ptr<MDB_env, void (*)(MDB_env*)> handle_;
+  std::map<std::string_view, database> databases_;
 };
 
 /// Aborts unless it is committed. The views that it returns die with it. A writing one must stay
 /// on its thread, and a reading one should be brief: while it lasts, no page can be reused.
 class transaction {
 public:
-  enum class mode : bool { read, write };
+  using visitor = std::function<bool(std::string_view key, std::string_view data)>;
 
   transaction(const environment& in, mode how);
 
   [[nodiscard]] std::optional<std::string_view> get(database from, std::string_view key) const;
 
+  /// As `get`, but if there is no such key it visits the rows on either side of where it would be.
+  [[nodiscard]] std::optional<std::string_view> get(database from, std::string_view key,
+                                                    const visitor& neighbour) const;
+
   /// Visits the rows from `first` on, in order, until `visit` returns false.
-  void scan(database from, std::string_view first,
-            const std::function<bool(std::string_view key, std::string_view data)>& visit) const;
+  void scan(database from, std::string_view first, const visitor& visit) const;
+
+  /// Erases the rows for which `unwanted` holds, even those that a search would not find.
+  void erase_if(database from, const visitor& unwanted);
 
   void put(database into, std::string_view key, std::string_view data);
   /// As `put`, and quicker, for a key greater than all others.
@@ -71,7 +89,10 @@ private:
 
   void store(database into, std::string_view key, std::string_view data, unsigned flags);
 
+  [[nodiscard]] std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> open_cursor(database in) const;
+
   const environment* in_;
+  std::optional<fault_scope> scope_;
   std::unique_ptr<MDB_txn, void (*)(MDB_txn*)> handle_;
 };
 

@@ -2,6 +2,8 @@
 
 #include "messages/protocol/ids.hpp"
 #include "storage/lmdb/environment.hpp"
+#include "storage/lmdb/write_retrier.hpp"
+#include "storage/store.hpp"
 
 #include <atomic>
 #include <condition_variable>
@@ -21,14 +23,27 @@ public:
     /// Counts the partition's steps, so that recovery can skip those that were folded.
     std::uint64_t sequence = 0;
     std::string step;
+
+    /// False if it is among the first `applied` steps. Throws `damage` if some are missing.
+    [[nodiscard]] bool is_next_after(std::uint64_t applied,
+                                     const std::filesystem::path& table) const {
+      if (sequence > applied + 1)
+        throw damage{table, "it is older than the journal beside it"};
+      return sequence == applied + 1;
+    }
   };
 
-  /// Passes every stored item to `replay`, in order, and starts the writer. `on_failure` is called
-  /// on the writer's thread, after which nothing more is written or reported saved.
-  journal(const std::filesystem::path& file, const std::function<void(const item&)>& replay,
-          std::function<void(const std::exception&)> on_failure);
+  using item_visitor = std::function<void(const item&)>;
 
-  /// Writes what is still queued.
+  /// Passes the items in the batches after `folded` to `replay`, in order, and starts the writer.
+  journal(std::filesystem::path file, std::uint64_t folded, const item_visitor& replay,
+          store_listener listener);
+
+  /// Only replays, and changes nothing.
+  static void read(const std::filesystem::path& file, std::uint64_t folded,
+                   const item_visitor& replay);
+
+  /// Writes what is still queued, if the disk takes it.
   ~journal();
 
   journal(const journal&) = delete;
@@ -51,13 +66,18 @@ public:
 
   [[nodiscard]] std::size_t queued_bytes() const noexcept { return queued_bytes_; }
 
+  /// Why nothing is being saved, if the disk fails or hangs.
+  [[nodiscard]] std::optional<std::string> failure() const;
+
 private:
   void run();
   void write(const std::vector<item>& items);
 
-  lmdb::environment file_;
-  lmdb::database batches_;
+  std::filesystem::path path_;
+  /// Closed after a failure, because LMDB refuses all work once it has failed to write a root page.
+  std::unique_ptr<lmdb::environment> file_;
   std::function<void(const std::exception&)> on_failure_;
+  write_retrier retrier_;
 
   std::uint64_t first_batch_ = 1;
   std::atomic<std::uint64_t> last_batch_ = 0;
@@ -69,7 +89,7 @@ private:
   std::vector<item> queued_;
   std::vector<std::function<void()>> waiting_;
   bool held_ = false;
-  bool stopping_ = false;
+  std::stop_source stop_;
   std::thread writer_;
 };
 

@@ -1,16 +1,20 @@
 #include "storage/lmdb/key_table.hpp"
 
 #include "messages/protocol/codec.hpp"
-#include "storage/disk_format.hpp"
+#include "storage/usage_meter.hpp"
 
 #include <algorithm>
 
 namespace keyward {
 namespace {
 
-using mode = lmdb::transaction::mode;
+using lmdb::mode;
 
 constexpr std::size_t partition_prefix_bytes = 2;
+constexpr std::string_view folded_key = "folded";
+
+/// A larger neighbour is left to the scrubber, or each miss beside it would have to read it all.
+constexpr std::size_t max_neighbour_bytes = 4096;
 
 std::string row_key(partition_id partition, std::string_view key = {}) {
   writer out;
@@ -37,13 +41,30 @@ key_table::aged_row parse_age_key(std::string_view key) {
   return aged;
 }
 
+std::optional<entry> open_entry(std::string_view key, std::string_view sealed) {
+  const auto payload = try_unseal(key, sealed);
+  return payload ? std::optional{from_bytes<entry>(*payload)} : std::nullopt;
+}
+
+/// Most damage is to the content, and leaves the size that the row was counted at.
+std::optional<entry> guess_entry(std::string_view sealed) try {
+  return from_bytes<entry>(sealed.substr(0, sealed.size() - checksum_bytes));
+} catch (const malformed&) {
+  return std::nullopt;
+}
+
 } // namespace
 
-key_table::key_table(const std::filesystem::path& file, std::size_t partitions)
-    : file_{file}, headers_{file_.open("headers")}, rows_{file_.open("rows")},
-      ages_{file_.open("ages")} {
+key_table::key_table(const std::filesystem::path& file, std::size_t partitions, mode how)
+    : file_{file, {"headers", "rows", "ages"}, how}, headers_{file_["headers"]},
+      rows_{file_["rows"]}, ages_{file_["ages"]} {
   while (readers_.size() < partitions)
     readers_.emplace_back(file_, mode::read).pause();
+  // A header whose key is damaged would otherwise pass for a partition that was never used.
+  lmdb::transaction{file_, mode::read}.scan(headers_, {}, [&](auto key, auto sealed) {
+    static_cast<void>(unseal(file, key, sealed));
+    return true;
+  });
 }
 
 key_table::header key_table::load(partition_id partition) const {
@@ -53,41 +74,120 @@ key_table::header key_table::load(partition_id partition) const {
   return sealed ? from_bytes<header>(unseal(file_.file(), key, *sealed)) : header{};
 }
 
-std::optional<entry> key_table::find(partition_id partition, std::string_view key) const {
+std::uint64_t key_table::folded_batch() const {
+  const lmdb::transaction reading{file_, mode::read};
+  const auto sealed = reading.get(headers_, folded_key);
+  return sealed ? from_bytes<std::uint64_t>(unseal(file_.file(), folded_key, *sealed)) : 0;
+}
+
+key_table::lookup key_table::find(partition_id partition, std::string_view key) const {
   lmdb::transaction& slot = readers_[index_of(partition)];
   slot.resume();
   const auto pause = [](lmdb::transaction* done) { done->pause(); };
   const std::unique_ptr<lmdb::transaction, decltype(pause)> reading{&slot};
 
   const std::string stored_key = row_key(partition, key);
-  const auto sealed = reading->get(rows_, stored_key);
-  return sealed ? std::optional{open_entry(stored_key, *sealed)} : std::nullopt;
+  lookup found;
+  // A row whose key is damaged is not found, but the search ends beside it.
+  const auto check_neighbour = [&](std::string_view other, std::string_view sealed) {
+    if (other.starts_with(std::string_view{stored_key}.substr(0, partition_prefix_bytes)) &&
+        sealed.size() <= max_neighbour_bytes && !try_unseal(other, sealed))
+      found.damaged = other.substr(partition_prefix_bytes);
+    return !found.damaged;
+  };
+  const auto sealed = reading->get(rows_, stored_key, check_neighbour);
+  if (sealed && !(found.entry = open_entry(stored_key, *sealed)))
+    return {guess_entry(*sealed), std::string{key}};
+  return found;
+}
+
+void key_table::walk(partition_id partition, std::string_view after,
+                     const lmdb::transaction::visitor& visit) const {
+  const lmdb::transaction reading{file_, mode::read};
+  const std::string prefix = row_key(partition);
+  const std::string start = row_key(partition, after);
+  std::string_view previous = start;
+  reading.scan(rows_, start + '\0', [&](std::string_view key, std::string_view sealed) {
+    const std::string_view before = std::exchange(previous, key);
+    // Damage to a key's first bytes must not pass for the end of the partition.
+    if (!key.starts_with(prefix))
+      return sealed.size() <= max_neighbour_bytes && !try_unseal(key, sealed);
+    if (key <= before || !before.starts_with(prefix))
+      throw damage{file_.file(), "its rows are out of order"};
+    return visit(key, sealed);
+  });
 }
 
 void key_table::scan(partition_id partition, std::string_view after,
                      const std::function<bool(row)>& visit) const {
-  const lmdb::transaction reading{file_, mode::read};
-  const std::string prefix = row_key(partition);
-  const std::string first = row_key(partition, after) + '\0';
-  reading.scan(rows_, first, [&](std::string_view key, std::string_view sealed) {
-    return key.starts_with(prefix) &&
-           visit({std::string{key.substr(partition_prefix_bytes)}, open_entry(key, sealed)});
+  walk(partition, after, [&](std::string_view key, std::string_view sealed) {
+    return visit({std::string{key.substr(partition_prefix_bytes)}, open_entry(key, sealed)});
+  });
+}
+
+key_table::checked_page key_table::check(partition_id partition, std::string_view after,
+                                         std::size_t max_bytes) const {
+  checked_page page;
+  std::size_t bytes = 0;
+  walk(partition, after, [&](std::string_view key, std::string_view sealed) {
+    // One row past the last, so that the next page starts after a key that is known to be in order.
+    if (page.through)
+      return false;
+    ++page.rows;
+    bytes += key.size() + sealed.size();
+    if (!try_unseal(key, sealed))
+      page.damaged.emplace_back(key.substr(partition_prefix_bytes));
+    else if (bytes >= max_bytes)
+      page.through = key.substr(partition_prefix_bytes);
+    return true;
+  });
+  return page;
+}
+
+std::uint64_t key_table::drop_damaged() {
+  std::uint64_t dropped = 0;
+  std::map<std::string, usage_by_namespace> usage;
+  std::vector<header> heads;
+  while (heads.size() < readers_.size())
+    heads.push_back(load(static_cast<partition_id>(heads.size())));
+
+  lmdb::transaction writing{file_, mode::write};
+  writing.erase_if(rows_, [&](std::string_view key, std::string_view sealed) {
+    const std::optional<entry> held = open_entry(key, sealed);
+    if (!held)
+      return ++dropped > 0;
+    const std::string_view own = key.substr(partition_prefix_bytes);
+    replace_usage(usage[std::string{key.substr(0, partition_prefix_bytes)}], namespace_of(own), {},
+                  usage_of(own, held));
+    return false;
+  });
+  for (std::size_t i = 0; i < heads.size(); ++i) {
+    const std::string key = row_key(static_cast<partition_id>(i));
+    heads[i].usage = usage[key];
+    writing.put(headers_, key, seal(key, to_bytes(heads[i])));
+  }
+  writing.commit();
+  return dropped;
+}
+
+/// Passes over what is damaged, which only leaves an entry that no read shows on disk for longer.
+void key_table::scan_ages(std::string_view first,
+                          const std::function<bool(aged_row)>& visit) const {
+  lmdb::transaction{file_, mode::read}.scan(ages_, first, [&](auto key, auto sealed) {
+    return !try_unseal(key, sealed) || visit(parse_age_key(key));
   });
 }
 
 void key_table::list_older(partition_id partition, discard_horizon horizon, std::size_t limit,
                            std::vector<aged_row>& found) const {
-  const lmdb::transaction reading{file_, mode::read};
   const auto collect = [&](entry_kind kind, wall_time before) {
     const std::size_t enough = found.size() + limit;
-    reading.scan(ages_, to_bytes(partition) + to_bytes(kind),
-                 [&](std::string_view key, std::string_view /*data*/) {
-                   aged_row next = parse_age_key(key);
-                   if (next.partition != partition || next.kind != kind || next.written >= before)
-                     return false;
-                   found.push_back(std::move(next));
-                   return found.size() < enough;
-                 });
+    scan_ages(to_bytes(partition) + to_bytes(kind), [&](aged_row next) {
+      if (next.partition != partition || next.kind != kind || next.written >= before)
+        return false;
+      found.push_back(std::move(next));
+      return found.size() < enough;
+    });
   };
   collect(entry_kind::tombstone, horizon.tombstones);
   collect(entry_kind::receipt, horizon.receipts);
@@ -95,13 +195,10 @@ void key_table::list_older(partition_id partition, discard_horizon horizon, std:
 
 void key_table::scan_deadlines(partition_id partition, wall_time from,
                                const std::function<bool(wall_time, std::string)>& visit) const {
-  const lmdb::transaction reading{file_, mode::read};
-  reading.scan(ages_, age_key({entry_kind::live, from, partition, {}}),
-               [&](std::string_view key, std::string_view /*data*/) {
-                 aged_row next = parse_age_key(key);
-                 return next.partition == partition && next.kind == entry_kind::live &&
-                        visit(next.written, std::move(next.key));
-               });
+  scan_ages(age_key({entry_kind::live, from, partition, {}}), [&](aged_row next) {
+    return next.partition == partition && next.kind == entry_kind::live &&
+           visit(next.written, std::move(next.key));
+  });
 }
 
 bool key_table::has_deadlines(const lmdb::transaction& in, partition_id partition) const {
@@ -114,9 +211,10 @@ bool key_table::has_deadlines(const lmdb::transaction& in, partition_id partitio
   return found;
 }
 
-void key_table::fold(const std::vector<checkpoint>& checkpoints,
+void key_table::fold(const std::vector<checkpoint>& checkpoints, std::uint64_t batch,
                      const std::vector<aged_row>& discarded) {
   lmdb::transaction writing{file_, mode::write};
+  writing.put(headers_, folded_key, seal(folded_key, to_bytes(batch)));
   for (const aged_row& each : discarded)
     writing.erase(ages_, age_key(each));
 
@@ -129,8 +227,8 @@ void key_table::fold(const std::vector<checkpoint>& checkpoints,
       const std::string stored_key = row_key(partition, key);
       // A deadline may be years away, so its place in the index goes with the entry.
       if (const auto sealed = any_deadline ? writing.get(rows_, stored_key) : std::nullopt)
-        if (const auto old = open_entry(stored_key, *sealed).lifespan)
-          writing.erase(ages_, age_key({entry_kind::live, old->expires, partition, key}));
+        if (const auto old = guess_entry(*sealed); old && old->lifespan)
+          writing.erase(ages_, age_key({entry_kind::live, old->lifespan->expires, partition, key}));
       if (held && held->lifespan)
         ages.push_back(age_key({entry_kind::live, held->lifespan->expires, partition, key}));
       if (held)
@@ -143,12 +241,8 @@ void key_table::fold(const std::vector<checkpoint>& checkpoints,
   }
   std::ranges::sort(ages);
   for (const std::string& key : ages)
-    writing.put(ages_, key, {});
+    writing.put(ages_, key, seal(key, {}));
   writing.commit();
-}
-
-entry key_table::open_entry(std::string_view key, std::string_view sealed) const {
-  return from_bytes<entry>(unseal(file_.file(), key, sealed));
 }
 
 } // namespace keyward

@@ -3,6 +3,7 @@
 #include "storage/lmdb/environment.hpp"
 #include "storage/store.hpp"
 
+#include <deque>
 #include <map>
 
 namespace keyward {
@@ -38,16 +39,44 @@ public:
     std::string key;
   };
 
-  key_table(const std::filesystem::path& file, std::size_t partitions);
+  struct lookup {
+    /// If there is damage, no more than a guess at what the row held.
+    std::optional<keyward::entry> entry{};
+    /// The key of a damaged row: the one that was wanted, or one that may have been it.
+    std::optional<std::string> damaged{};
+  };
+
+  struct checked_page {
+    std::size_t rows = 0;
+    std::vector<std::string> damaged{};
+    /// The last key that was checked, unless the partition has no more.
+    std::optional<std::string> through{};
+  };
+
+  key_table(const std::filesystem::path& file, std::size_t partitions,
+            lmdb::mode how = lmdb::mode::write);
 
   [[nodiscard]] header load(partition_id partition) const;
 
-  /// For each partition, only one thread at a time may call this.
-  [[nodiscard]] std::optional<entry> find(partition_id partition, std::string_view key) const;
+  /// The last of the journal's batches that the table covers.
+  [[nodiscard]] std::uint64_t folded_batch() const;
 
-  /// Visits the rows after the key `after`, in order, until `visit` returns false.
+  /// For each partition, only one thread at a time may call this.
+  [[nodiscard]] lookup find(partition_id partition, std::string_view key) const;
+
+  /// Visits the rows after the key `after`, in order, until `visit` returns false. A damaged one
+  /// has no entry. Throws `damage` if they are out of order.
   void scan(partition_id partition, std::string_view after,
             const std::function<bool(row)>& visit) const;
+
+  /// The same for about `max_bytes` of rows, but it only compares their checksums.
+  [[nodiscard]] checked_page check(partition_id partition, std::string_view after,
+                                   std::size_t max_bytes) const;
+
+  [[nodiscard]] damage bad_checksum() const { return {file_.file(), "a checksum does not match"}; }
+
+  /// Removes every damaged row for good, and returns how many there were.
+  std::uint64_t drop_damaged();
 
   /// Adds to `found` the oldest rows, up to `limit` of each kind, that are older than `horizon`.
   void list_older(partition_id partition, discard_horizon horizon, std::size_t limit,
@@ -57,19 +86,23 @@ public:
   void scan_deadlines(partition_id partition, wall_time from,
                       const std::function<bool(wall_time, std::string)>& visit) const;
 
-  /// Writes `checkpoints` and drops `discarded` from the index, in one synced transaction.
-  void fold(const std::vector<checkpoint>& checkpoints, const std::vector<aged_row>& discarded);
+  /// Writes `checkpoints`, which cover the journal up to `batch`, and drops `discarded` from the
+  /// index, in one synced transaction.
+  void fold(const std::vector<checkpoint>& checkpoints, std::uint64_t batch,
+            const std::vector<aged_row>& discarded);
 
 private:
+  void walk(partition_id partition, std::string_view after,
+            const lmdb::transaction::visitor& visit) const;
+  void scan_ages(std::string_view first, const std::function<bool(aged_row)>& visit) const;
   [[nodiscard]] bool has_deadlines(const lmdb::transaction& in, partition_id partition) const;
-  [[nodiscard]] entry open_entry(std::string_view key, std::string_view sealed) const;
 
   lmdb::environment file_;
   lmdb::database headers_;
   lmdb::database rows_;
   lmdb::database ages_;
   /// One for each partition, paused between reads.
-  mutable std::vector<lmdb::transaction> readers_;
+  mutable std::deque<lmdb::transaction> readers_;
 };
 
 } // namespace keyward

@@ -2,10 +2,12 @@
 
 #include "messages/protocol/codec.hpp"
 #include "storage/deadline_index.hpp"
-#include "storage/disk_format.hpp"
 #include "storage/lmdb/journal.hpp"
-#include "storage/lmdb/key_table.hpp"
+#include "storage/lmdb/overlay_cursor.hpp"
+#include "storage/lmdb/scrubber.hpp"
 #include "storage/usage_meter.hpp"
+
+#include <fmt/core.h>
 
 #include <span>
 
@@ -15,46 +17,8 @@ namespace {
 /// With this many folds' worth waiting, acknowledgements stop until the disk has caught up.
 constexpr std::size_t max_folds_behind = 4;
 constexpr std::size_t max_discards_per_partition = 1000;
-
-/// Walks two overlays in key order as if they were one, in which `upper` hides `lower`.
-class overlay_cursor {
-public:
-  overlay_cursor(const row_overlay& upper, const row_overlay& lower, std::string_view after)
-      : upper_{upper.upper_bound(after), upper.end()},
-        lower_{lower.upper_bound(after), lower.end()} {}
-
-  /// Null at the end.
-  [[nodiscard]] const std::string* key() const {
-    return upper_.empty() && lower_.empty() ? nullptr : &front().first;
-  }
-
-  row take() {
-    row next{front().first, front().second};
-    for (rest* each : {&upper_, &lower_})
-      if (!each->empty() && each->front().first == next.key)
-        each->skip();
-    return next;
-  }
-
-private:
-  struct rest {
-    row_overlay::const_iterator next;
-    row_overlay::const_iterator end;
-
-    [[nodiscard]] bool empty() const { return next == end; }
-    [[nodiscard]] const row_overlay::value_type& front() const { return *next; }
-    void skip() { ++next; }
-  };
-
-  [[nodiscard]] const row_overlay::value_type& front() const {
-    const bool from_upper =
-        lower_.empty() || (!upper_.empty() && upper_.front().first <= lower_.front().first);
-    return from_upper ? upper_.front() : lower_.front();
-  }
-
-  rest upper_;
-  rest lower_;
-};
+constexpr std::size_t recheck_bytes = std::size_t{1} << 20U;
+constexpr std::chrono::milliseconds hurried_scrub_interval{100};
 
 /// A write-ahead journal and a checkpoint, each in an LMDB file of its own, so that a long fold
 /// never holds up an acknowledgement.
@@ -67,8 +31,14 @@ public:
   explicit lmdb_store(lmdb_options options)
       : options_{std::move(options)}, table_{options_.table_file, options_.partitions},
         partitions_{load_partitions()},
-        journal_{options_.journal_file, [this](const journal::item& item) { replay(item); },
-                 options_.on_failure},
+        journal_{options_.journal_file, table_.folded_batch(),
+                 [this](const journal::item& item) { replay(item); }, options_.listener},
+        scrubber_{table_, options_.partitions,
+                  [this](partition_id partition, const std::string& key) {
+                    const contents& in = partitions_[index_of(partition)];
+                    const std::scoped_lock lock{in.mutex};
+                    return in.is_overlaid(key);
+                  }},
         folder_{[this](const std::stop_token& stop) { fold_until(stop); }} {}
 
   void apply(partition_id partition, const store_step& step) override {
@@ -95,33 +65,68 @@ public:
   [[nodiscard]] std::optional<entry> find(partition_id partition,
                                           std::string_view key) const override {
     const std::scoped_lock lock{partitions_[index_of(partition)].mutex};
-    return find_locked(partition, key);
+    key_table::lookup found = find_locked(partition, key);
+    if (found.damaged)
+      throw table_.bad_checksum();
+    return std::move(found.entry);
   }
 
   [[nodiscard]] std::vector<row> scan(partition_id partition, std::string_view after,
                                       std::size_t max_bytes) const override {
+    std::vector<row> found = salvage(partition, after, max_bytes);
+    if (std::ranges::all_of(found, [](const row& each) { return each.entry.has_value(); }))
+      return found;
+    note_damage(partition, table_.bad_checksum());
+    throw table_.bad_checksum();
+  }
+
+  [[nodiscard]] std::vector<row> salvage(partition_id partition, std::string_view after,
+                                         std::size_t max_bytes) const override try {
     const contents& in = partitions_[index_of(partition)];
     const std::scoped_lock lock{in.mutex};
     overlay_cursor newer{in.recent, in.folding, after};
     std::vector<row> found;
     std::size_t bytes = 0;
-    const auto keep = [&](row next) {
-      if (next.entry && bytes < max_bytes)
-        bytes += found.emplace_back(std::move(next)).footprint();
+    const auto keep = [&](row next) { bytes += found.emplace_back(std::move(next)).footprint(); };
+    const auto keep_newer = [&] {
+      if (row next = newer.take(); next.entry)
+        keep(std::move(next));
     };
     table_.scan(partition, after, [&](row stored) {
       bool hidden = false;
       while (bytes < max_bytes && newer.key() != nullptr && *newer.key() <= stored.key) {
         hidden = *newer.key() == stored.key;
-        keep(newer.take());
+        keep_newer();
       }
-      if (!hidden)
+      if (!hidden && bytes < max_bytes)
         keep(std::move(stored));
       return bytes < max_bytes;
     });
     while (bytes < max_bytes && newer.key() != nullptr)
-      keep(newer.take());
+      keep_newer();
     return found;
+  } catch (const damage& cause) {
+    note_damage(partition, cause);
+    throw;
+  }
+
+  void recheck(partition_id partition) override {
+    contents& in = partitions_[index_of(partition)];
+    // In one piece, because a page that began after a damaged key could miss rows.
+    static_cast<void>(table_.check(partition, {}, std::numeric_limits<std::size_t>::max()));
+    usage_by_namespace counted;
+    for (auto page = scan(partition, {}, recheck_bytes); !page.empty();
+         page = scan(partition, page.back().key, recheck_bytes))
+      for (const auto& [key, held] : page)
+        replace_usage(counted, namespace_of(key), {}, usage_of(key, held));
+
+    const std::scoped_lock lock{in.mutex};
+    for (const auto& [name, usage] : std::exchange(in.header.usage, counted))
+      meter_.replace(name, usage, {});
+    for (const auto& [name, usage] : counted)
+      meter_.replace(name, {}, usage);
+    in.changed = true;
+    note_sound(partition);
   }
 
   void discard(partition_id partition, discard_horizon horizon) override {
@@ -139,7 +144,7 @@ public:
       return found;
     wall_time first = wall_time::max();
     table_.scan_deadlines(partition, in.first_folded_deadline, [&](wall_time due, std::string key) {
-      if (in.recent.contains(key) || in.folding.contains(key))
+      if (in.is_overlaid(key))
         return true;
       first = std::min(first, due);
       if (due <= now)
@@ -165,6 +170,15 @@ public:
     return far_behind() || journal_.queued_bytes() > max_folds_behind * options_.fold_bytes;
   }
 
+  [[nodiscard]] std::optional<std::string> write_failure() const override {
+    const auto of_journal = journal_.failure();
+    return of_journal ? of_journal : fold_retrier_.failure();
+  }
+
+  [[nodiscard]] bool is_damaged(partition_id partition) const override {
+    return partitions_[index_of(partition)].damaged;
+  }
+
 private:
   struct contents {
     mutable std::mutex mutex;
@@ -178,6 +192,11 @@ private:
     deadline_index unfolded_deadlines;
     /// No entry that is only in the table expires before this.
     mutable wall_time first_folded_deadline;
+    mutable std::atomic<bool> damaged = false;
+
+    [[nodiscard]] bool is_overlaid(std::string_view key) const {
+      return recent.contains(key) || folding.contains(key);
+    }
   };
 
   std::vector<contents> load_partitions() {
@@ -191,10 +210,8 @@ private:
   }
 
   void replay(const journal::item& item) {
-    const std::uint64_t expected = partitions_.at(index_of(item.partition)).header.sequence + 1;
-    if (item.sequence > expected)
-      throw damaged(options_.table_file, "it is older than the journal beside it");
-    if (item.sequence == expected)
+    const std::uint64_t folded = partitions_.at(index_of(item.partition)).header.sequence;
+    if (item.is_next_after(folded, options_.table_file))
       apply_in_memory(item.partition, from_bytes<store_step>(item.step), item.step.size());
   }
 
@@ -207,19 +224,40 @@ private:
     return ++in.header.sequence;
   }
 
-  [[nodiscard]] std::optional<entry> find_locked(partition_id partition,
-                                                 std::string_view key) const {
+  [[nodiscard]] key_table::lookup find_locked(partition_id partition, std::string_view key) const
+      try {
     const contents& in = partitions_[index_of(partition)];
     for (const row_overlay* overlay : {&in.recent, &in.folding})
       if (const auto found = overlay->find(key); found != overlay->end())
-        return found->second;
-    return table_.find(partition, key);
+        return {found->second};
+    key_table::lookup found = table_.find(partition, key);
+    if (found.damaged && in.is_overlaid(*found.damaged))
+      found.damaged.reset();
+    if (found.damaged)
+      note_damage(partition, table_.bad_checksum());
+    return found;
+  } catch (const damage& cause) {
+    note_damage(partition, cause);
+    throw;
+  }
+
+  void note_damage(partition_id partition, const damage& cause) const {
+    if (!partitions_[index_of(partition)].damaged.exchange(true))
+      options_.listener.on_warning(
+          fmt::format("in partition {}, {}", index_of(partition), cause.what()));
+  }
+
+  void note_sound(partition_id partition) const {
+    if (partitions_[index_of(partition)].damaged.exchange(false))
+      options_.listener.on_warning(fmt::format("partition {} is whole again", index_of(partition)));
   }
 
   void put_locked(partition_id partition, const row& written) {
     contents& in = partitions_[index_of(partition)];
-    if (!written.entry || written.entry->kind != entry_kind::receipt) {
-      const std::optional<entry> old = find_locked(partition, written.key);
+    if (!written.entry || written.entry->kind != entry_kind::receipt || in.damaged) {
+      const auto [old, damaged] = find_locked(partition, written.key);
+      if (damaged == written.key)
+        mended_ = true;
       const store_usage before = usage_of(written.key, old);
       const store_usage after = usage_of(written.key, written.entry);
       replace_usage(in.header.usage, namespace_of(written.key), before, after);
@@ -239,20 +277,42 @@ private:
 
   void fold_until(const std::stop_token& stop) try {
     std::unique_lock lock{mutex_};
+    auto fold_at = std::chrono::steady_clock::now() + options_.fold_interval;
     for (bool more_to_discard = false;;) {
-      wake_.wait_for(lock, stop, options_.fold_interval,
-                     [&] { return more_to_discard || unfolded_bytes_ >= options_.fold_bytes; });
+      const auto wanted_now = [&] {
+        return more_to_discard || mended_ || unfolded_bytes_ >= options_.fold_bytes;
+      };
+      const auto scrub_at = scrubber_.is_hurried()
+                                ? std::chrono::steady_clock::now() + hurried_scrub_interval
+                                : fold_at;
+      const bool early = wake_.wait_until(lock, stop, std::min(fold_at, scrub_at), wanted_now);
       if (stop.stop_requested())
         return;
       lock.unlock();
-      std::vector<key_table::aged_row> aged;
-      more_to_discard = discard_aged(aged);
-      fold(aged);
+      if (mended_.exchange(false))
+        scrubber_.restart();
+      if (early || std::chrono::steady_clock::now() >= fold_at) {
+        std::vector<key_table::aged_row> aged;
+        more_to_discard = discard_aged(aged);
+        if (!fold(aged, stop))
+          return;
+        fold_at = std::chrono::steady_clock::now() + options_.fold_interval;
+      }
+      scrub();
       lock.lock();
       journal_.hold(far_behind());
     }
   } catch (const std::exception& cause) {
-    options_.on_failure(cause);
+    options_.listener.on_failure(cause);
+  }
+
+  void scrub() {
+    for (const auto& [partition, found] : scrubber_.step()) {
+      if (found)
+        note_damage(partition, *found);
+      else
+        note_sound(partition);
+    }
   }
 
   /// Removes rows that are past their horizon, and lists them. Returns whether there may be more.
@@ -265,15 +325,16 @@ private:
       table_.list_older(partition, partitions_[i].horizon, max_discards_per_partition, aged);
       more = more || aged.size() - first >= max_discards_per_partition;
       for (const key_table::aged_row& old : std::span{aged}.subspan(first)) {
-        const auto held = find_locked(partition, old.key);
-        if (held && held->kind == old.kind && held->written == old.written)
+        const auto [held, damaged] = find_locked(partition, old.key);
+        if (!damaged && held && held->kind == old.kind && held->written == old.written)
           put_locked(partition, {old.key, std::nullopt});
       }
     }
     return more;
   }
 
-  void fold(const std::vector<key_table::aged_row>& aged) {
+  /// Returns false if it was stopped while the disk failed.
+  bool fold(const std::vector<key_table::aged_row>& aged, const std::stop_token& stop) {
     // A step reaches memory before the journal, so what is taken below covers these batches.
     const std::uint64_t covered = journal_.last_batch();
     const std::size_t bytes = unfolded_bytes_;
@@ -286,8 +347,9 @@ private:
         checkpoints.push_back({static_cast<partition_id>(i), in.header, &in.folding});
       }
     }
-    if (!checkpoints.empty() || !aged.empty())
-      table_.fold(checkpoints, aged);
+    const auto write = [&] { table_.fold(checkpoints, covered, aged); };
+    if ((!checkpoints.empty() || !aged.empty()) && !fold_retrier_.run(write, stop))
+      return false;
     journal_.release(covered);
 
     for (contents& in : partitions_) {
@@ -302,14 +364,19 @@ private:
       }
     }
     unfolded_bytes_ -= bytes;
+    return true;
   }
 
   lmdb_options options_;
   usage_meter meter_;
   std::atomic<std::size_t> unfolded_bytes_ = 0;
+  /// A damaged row has been overwritten, in memory so far.
+  std::atomic<bool> mended_ = false;
   key_table table_;
   std::vector<contents> partitions_;
   journal journal_;
+  scrubber scrubber_;
+  write_retrier fold_retrier_{options_.listener.on_warning};
 
   std::mutex mutex_;
   std::condition_variable_any wake_;

@@ -10,8 +10,7 @@ struct lmdb_options {
   std::filesystem::path journal_file;
   std::filesystem::path table_file;
   std::size_t partitions = 0;
-  /// Called on one of the store's threads if writing fails.
-  std::function<void(const std::exception&)> on_failure;
+  store_listener listener;
   /// The journal is folded into the key table when this much has gathered or this long has
   /// passed. A fold rewrites every page that it touches, so fewer and larger ones cost less.
   std::size_t fold_bytes = std::size_t{32} << 20U;
@@ -21,5 +20,15 @@ struct lmdb_options {
 /// Opens or creates the two files, and recovers what the journal holds. Throws
 /// `errc::storage_failure`, naming the file, if either is damaged or in another format.
 [[nodiscard]] std::unique_ptr<store> open_lmdb_store(lmdb_options options);
+
+struct lmdb_findings {
+  std::uint64_t rows = 0;
+  std::uint64_t unfolded_steps = 0;
+  /// Empty if all is well.
+  std::vector<std::string> faults{};
+};
+
+/// Reads all of both files, which no store may have open, and changes nothing.
+[[nodiscard]] lmdb_findings verify_lmdb_files(const lmdb_options& options);
 
 } // namespace keyward

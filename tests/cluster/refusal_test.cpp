@@ -11,10 +11,6 @@ namespace {
 using testing::FieldsAre;
 using testing::HasSubstr;
 
-bool comes_to_say(const test_cluster& cluster, std::string_view text) {
-  return eventually([&] { return cluster.log(0).find(text) != std::string::npos; });
-}
-
 TEST(refusal, of_a_node_of_another_cluster) {
   const test_cluster ours{1};
   test_cluster theirs{1};
@@ -22,7 +18,7 @@ TEST(refusal, of_a_node_of_another_cluster) {
   const process stranger{
       {{keyward_program, "serve", "--data", theirs.data(0), "--listen", theirs.address(0), "--peer",
         theirs.peer_address(0), "--join", ours.peer_address(0)}}};
-  EXPECT_TRUE(comes_to_say(ours, "it belongs to cluster"));
+  EXPECT_TRUE(ours.comes_to_log(0, "it belongs to cluster"));
   EXPECT_TRUE(eventually(
       [&] { return stranger.err().find("it belongs to cluster") != std::string::npos; }));
   EXPECT_THAT(to_notation(theirs.status(0)["warnings"]), HasSubstr("check --join and --data"));
@@ -53,7 +49,7 @@ TEST(refusal, of_another_protocol_version) {
   const file_descriptor socket = connect_socket(cluster.peer_address(0));
   send_all(socket, "keyward-peer 0063 00000000\n");
   EXPECT_THAT(receive_some(socket), testing::StartsWith("keyward-peer 0001 "));
-  EXPECT_TRUE(comes_to_say(cluster, "it speaks peer protocol 99, and this node speaks 1"));
+  EXPECT_TRUE(cluster.comes_to_log(0, "it speaks peer protocol 99, and this node speaks 1"));
 }
 
 TEST(refusal, of_a_client_port_in_the_join_list) {

@@ -103,9 +103,16 @@ TEST_F(client_port, broken_framing_and_http_end_the_connection) {
   EXPECT_THAT(call.reply(), StartsWith("-ERR Protocol error"));
   EXPECT_EQ(call.reply(), "closed");
 
+  for (const std::string method : {"POST", "PUT", "GET", "SET"}) {
+    raw_client browser = node.via(0);
+    browser.send_bytes(method + " /k HTTP/1.1\r\nSET k v\r\nHost: x\r\n\r\nSET k v\r\n");
+    EXPECT_THAT(browser.reply(), HasSubstr("does not speak HTTP"));
+    EXPECT_EQ(browser.reply(), "closed");
+  }
   raw_client browser = node.via(0);
-  browser.send_bytes("POST / HTTP/1.1\r\nHost: x\r\n\r\nSET k v\r\n");
+  browser.send_bytes("POST\r\nSET k v\r\n");
   EXPECT_EQ(browser.reply(), "closed");
+  EXPECT_EQ(node.via(0)({"GET", "/k"}), "nil");
   EXPECT_EQ(node.via(0)({"GET", "k"}), "nil");
 }
 

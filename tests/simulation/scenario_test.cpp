@@ -32,6 +32,46 @@ TEST_F(three_nodes, writes_resume_soon_when_the_owner_is_cut_off) {
   EXPECT_LT(time_to_write(third), 2s);
 }
 
+TEST_F(three_nodes, writes_and_reads_go_on_through_an_owner_whose_disk_fails) {
+  ASSERT_EQ(cluster.set(owner, "k", "before"), "applied");
+  cluster.disk(owner).set_failing(true);
+  EXPECT_LT(time_to_write(owner), 300ms);
+  cluster.time.run_for(1s);
+  for (const char* next : {"second", "third"}) {
+    ASSERT_EQ(cluster.set(third, "k", next), "applied");
+    EXPECT_EQ(cluster.get(owner, "k"), next);
+  }
+  EXPECT_EQ(cluster.report(owner).replication.partitions_owned, 0U);
+
+  cluster.disk(owner).set_failing(false);
+  cluster.settle();
+  EXPECT_EQ(cluster.stored_on(owner, "k"), "third");
+}
+
+TEST_F(three_nodes, no_write_is_acknowledged_while_two_disks_fail) {
+  ASSERT_EQ(cluster.set(owner, "k", "before"), "applied");
+  cluster.disk(owner).set_failing(true);
+  cluster.disk(third).set_failing(true);
+  for (node_index via = 0; via < 3; ++via) {
+    EXPECT_THAT(cluster.set(via, "k", "after"),
+                testing::AnyOf("full", "no_quorum", "outcome_unknown"));
+    EXPECT_EQ(cluster.get(via, "k"), "before");
+  }
+}
+
+TEST_F(three_nodes, a_row_that_is_damaged_on_two_replicas_comes_back_from_the_third) {
+  ASSERT_EQ(cluster.set(owner, "k", "precious"), "applied");
+  cluster.time.run_for(1s);
+  const entry_key key = scenario::key_of("k");
+  const partition_id partition = partition_of(key, cluster.partitions());
+  for (const node_index each : {owner, third})
+    cluster.disk(each).damage_row(partition, key.stored);
+  EXPECT_EQ(cluster.get(owner, "k"), "precious");
+  cluster.time.run_for(1s);
+  for (const node_index each : {owner, third})
+    EXPECT_EQ(cluster.stored_on(each, "k"), "precious");
+}
+
 TEST_F(three_nodes, an_owner_that_wakes_acknowledges_nothing_stale) {
   ASSERT_EQ(cluster.set(owner, "k", "before"), "applied");
   cluster.pause(owner);

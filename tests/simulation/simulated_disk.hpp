@@ -5,6 +5,7 @@
 #include "tests/simulation/sabotage.hpp"
 
 #include <random>
+#include <set>
 
 namespace keyward::test {
 
@@ -18,6 +19,12 @@ public:
   /// Each partition loses a random part of the steps that were not synced.
   void crash(std::mt19937_64& random);
 
+  /// While it fails, no sync completes.
+  void set_failing(bool failing);
+  /// Makes a row unreadable until it is written again, if there is such a row.
+  void damage_row(partition_id partition, const std::string& key);
+  void undo_damage() { damaged_.clear(); }
+
   void apply(partition_id partition, const store_step& step) override;
   void sync(std::function<void()> saved) override;
   [[nodiscard]] std::optional<entry> find(partition_id partition,
@@ -27,8 +34,12 @@ public:
     return inner_->state(partition);
   }
   [[nodiscard]] std::vector<row> scan(partition_id partition, std::string_view after,
-                                      std::size_t max_bytes) const override {
-    return inner_->scan(partition, after, max_bytes);
+                                      std::size_t max_bytes) const override;
+  [[nodiscard]] std::vector<row> salvage(partition_id partition, std::string_view after,
+                                         std::size_t max_bytes) const override;
+  [[nodiscard]] bool is_damaged(partition_id partition) const override;
+  [[nodiscard]] std::optional<std::string> write_failure() const override {
+    return failing_ ? std::optional{"a simulated failure"} : std::nullopt;
   }
   void discard(partition_id partition, discard_horizon horizon) override {
     inner_->discard(partition, horizon);
@@ -54,6 +65,9 @@ private:
   std::unique_ptr<store> inner_;
   std::vector<std::pair<partition_id, store_step>> steps_;
   std::size_t synced_ = 0;
+  bool failing_ = false;
+  std::vector<std::function<void()>> stuck_syncs_;
+  std::set<std::pair<partition_id, std::string>> damaged_;
 };
 
 } // namespace keyward::test

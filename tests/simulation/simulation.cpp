@@ -310,7 +310,7 @@ std::size_t simulation::link_count(node_index node) const {
   return nodes_[node]->running->links.size();
 }
 
-const store& simulation::disk(node_index node) const {
+simulated_disk& simulation::disk(node_index node) const {
   return *nodes_[node]->disk;
 }
 

@@ -86,7 +86,7 @@ public:
   /// Changes whenever the node starts.
   [[nodiscard]] std::uint64_t incarnation(node_index node) const;
   [[nodiscard]] std::size_t link_count(node_index node) const;
-  [[nodiscard]] const store& disk(node_index node) const;
+  [[nodiscard]] simulated_disk& disk(node_index node) const;
   [[nodiscard]] shard_report report(node_index node) const;
   [[nodiscard]] namespace_statistics statistics(node_index node, std::string_view name = {}) const;
   [[nodiscard]] const std::optional<roster>& roster_of(node_index node) const;

@@ -47,6 +47,8 @@ public:
       caching_.emplace(cluster_, 4 + time().below(12));
     for (const span end = time().now() + storm_length; time().now() < end;) {
       cause_a_fault();
+      if (options_.seed % 4 == 1)
+        trouble_a_disk();
       time().run_for(time().up_to(time().percent(30) ? 2500ms : 300ms));
     }
     clients_->stop();
@@ -108,6 +110,21 @@ private:
     }
   }
 
+  void trouble_a_disk() {
+    const node_index node = time().below(cluster_.size());
+    simulated_disk& disk = cluster_.disk(node);
+    if (time().percent(15)) {
+      disk.set_failing(true);
+      return time().after(time().up_to(4s),
+                          [this, node] { cluster_.disk(node).set_failing(false); });
+    }
+    // Where there is no other copy, a damaged key rightly fails, which the clients do not expect.
+    const auto partition = static_cast<partition_id>(time().below(cluster_.partitions()));
+    const std::vector<row> rows = disk.salvage(partition, last_local_key, max_message_bytes);
+    if (node == 0 && options_.replicas >= 3 && options_.nodes >= 3 && !rows.empty())
+      disk.damage_row(partition, rows[time().below(rows.size())].key);
+  }
+
   void split_in_two() {
     const std::uint64_t sides = time().random();
     for (node_index from = 0; from < cluster_.size(); ++from)
@@ -149,8 +166,11 @@ private:
   void mend_everything() {
     cluster_.weather = {};
     cluster_.heal();
-    for (node_index node = 0; node < cluster_.size(); ++node)
+    for (node_index node = 0; node < cluster_.size(); ++node) {
       cluster_.resume(node);
+      cluster_.disk(node).set_failing(false);
+      cluster_.disk(node).undo_damage();
+    }
     time().run_for(600ms); // For those that are stopping.
     for (node_index node = 0; node < cluster_.size(); ++node)
       cluster_.restart(node);

@@ -27,6 +27,18 @@ TEST_F(directory, remembers_who_the_node_is_and_its_cluster) {
   EXPECT_EQ(fs::status(path).permissions(), fs::perms::owner_all);
 }
 
+TEST_F(directory, is_closed_to_other_users_unless_it_has_their_files) {
+  const auto open_to_all = [&](const std::string& name) {
+    fs::create_directory(files / name);
+    fs::permissions(files / name, fs::perms::all);
+  };
+  open_to_all("empty");
+  EXPECT_TRUE(data_directory{files / "empty"}.is_private());
+  open_to_all("shared");
+  files.write("shared/notes", "somebody else's");
+  EXPECT_FALSE(data_directory{files / "shared"}.is_private());
+}
+
 TEST_F(directory, is_held_by_one_node_at_a_time) {
   const data_directory held{path};
   EXPECT_FAILS(data_directory{path}, errc::in_use, "is in use by another node");
@@ -37,7 +49,8 @@ TEST_F(directory, that_has_lost_any_file_is_refused) {
     fs::remove_all(path);
     found_cluster();
     fs::remove(path / file);
-    EXPECT_FAILS(data_directory{path}, errc::storage_failure, file + "\" is missing");
+    EXPECT_FAILS(data_directory{path}.open_store_or_start_afresh({}), errc::storage_failure,
+                 file + "\" is missing");
   }
 }
 

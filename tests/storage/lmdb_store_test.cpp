@@ -24,7 +24,11 @@ protected:
   enum class folding : bool { never, often };
 
   std::unique_ptr<store> open(folding how) {
-    return open_lmdb_store({journal_file, table_file, 2, unexpected_failure, 1 << 20,
+    return open_lmdb_store({journal_file,
+                            table_file,
+                            2,
+                            {unexpected_failure},
+                            1 << 20,
                             how == folding::often ? 2ms : 1h});
   }
 
@@ -85,7 +89,7 @@ TEST_F(lmdb_store, the_journal_does_not_grow_with_what_has_been_folded) {
 }
 
 TEST_F(lmdb_store, writes_that_queue_up_share_one_commit) {
-  journal log{journal_file, [](const journal::item&) {}, unexpected_failure};
+  journal log{journal_file, 0, [](const journal::item&) {}, {unexpected_failure}};
   std::atomic<int> saved = 0;
   log.hold(true);
   for (std::uint64_t i = 1; i <= 100; ++i) {
@@ -101,14 +105,13 @@ TEST_F(lmdb_store, writes_that_queue_up_share_one_commit) {
 // If this fails, existing data directories cannot be read.
 TEST_F(lmdb_store, the_stored_bytes_are_pinned) {
   commit(*open(folding::never), {live("key", "sv")}, partition_id{1});
-  lmdb::environment file{journal_file};
-  const lmdb::database batches = file.open("batches");
+  lmdb::environment file{journal_file, {"batches"}};
+  const lmdb::database batches = file["batches"];
   std::string stored;
-  lmdb::transaction{file, lmdb::transaction::mode::read}.scan(
-      batches, {}, [&](auto key, auto data) {
-        stored += unseal(journal_file, key, data).substr(8);
-        return true;
-      });
+  lmdb::transaction{file, lmdb::mode::read}.scan(batches, {}, [&](auto key, auto data) {
+    stored += unseal(journal_file, key, data).substr(8);
+    return true;
+  });
   EXPECT_EQ(stored, "\1\0"
                     "\1\0\0\0\0\0\0\0"
                     "\x17\0\0\0\0\0\0\0"
@@ -125,6 +128,34 @@ TEST_F(lmdb_store, a_damaged_row_is_reported_and_never_served) {
   corrupt(table_file, "precious content");
   EXPECT_FAILS(open(folding::never)->find(first_partition, "a"), errc::storage_failure,
                "table.mdb\" is damaged: a checksum does not match");
+}
+
+TEST_F(lmdb_store, a_row_whose_key_is_damaged_does_not_pass_for_an_absent_one) {
+  write_through_to_table("precious key", "content");
+  corrupt(table_file, "precious key");
+  EXPECT_FAILS(open(folding::never)->find(first_partition, "precious key"), errc::storage_failure,
+               "checksum");
+}
+
+TEST_F(lmdb_store, damage_is_found_with_no_read_and_is_gone_once_the_row_is_replaced) {
+  write_through_to_table("a", "precious content");
+  corrupt(table_file, "precious content");
+  const auto it = open(folding::often);
+  EXPECT_TRUE(eventually([&] { return it->is_damaged(first_partition); }));
+  EXPECT_FALSE(it->is_damaged(partition_id{1}));
+  EXPECT_FAILS(it->scan(first_partition, {}, 1000), errc::storage_failure);
+  EXPECT_EQ(it->salvage(first_partition, {}, 1000), (std::vector<row>{{"a", std::nullopt}}));
+  EXPECT_FAILS(it->recheck(first_partition), errc::storage_failure);
+
+  commit(*it, {live("a", "new")});
+  EXPECT_TRUE(eventually([&] { return !it->is_damaged(first_partition); }));
+  EXPECT_EQ(it->usage().entries, 1U);
+}
+
+TEST_F(lmdb_store, a_table_that_has_lost_a_database_is_not_taken_for_an_empty_one) {
+  write_through_to_table("a", "precious content");
+  corrupt(table_file, "rows");
+  EXPECT_FAILS(open(folding::never), errc::storage_failure, "table.mdb\" is damaged");
 }
 
 TEST_F(lmdb_store, a_damaged_journal_is_reported) {
@@ -144,9 +175,9 @@ TEST_F(lmdb_store, a_file_that_ends_in_pages_that_were_never_written_is_not_take
   for (int run = 0; run < 60; ++run) {
     fs::remove(table_file);
     for (int round = 0; round < 5; ++round) {
-      lmdb::environment file{table_file};
-      const lmdb::database rows = file.open("rows");
-      lmdb::transaction writing{file, lmdb::transaction::mode::write};
+      lmdb::environment file{table_file, {"rows"}};
+      const lmdb::database rows = file["rows"];
+      lmdb::transaction writing{file, lmdb::mode::write};
       const auto first = 10'000 + random() % 2000;
       const auto count = random() % 2000;
       for (auto i = first; i < first + count; ++i)
@@ -155,15 +186,15 @@ TEST_F(lmdb_store, a_file_that_ends_in_pages_that_were_never_written_is_not_take
         writing.erase(rows, std::to_string(i));
       writing.commit();
     }
-    ASSERT_NO_THROW(lmdb::environment{table_file}) << "run " << run;
+    ASSERT_NO_THROW(lmdb::environment(table_file, {"rows"})) << "run " << run;
   }
 }
 
 TEST_F(lmdb_store, a_later_format_is_refused) {
   {
-    lmdb::environment file{table_file};
-    const lmdb::database meta = file.open("meta");
-    lmdb::transaction writing{file, lmdb::transaction::mode::write};
+    lmdb::environment file{table_file, {}};
+    const lmdb::database meta = file["meta"];
+    lmdb::transaction writing{file, lmdb::mode::write};
     EXPECT_EQ(writing.get(meta, "format"), "1");
     writing.put(meta, "format", "2");
     writing.commit();

@@ -1,5 +1,6 @@
 #include "tests/support/cutting_proxy.hpp"
 
+#include "messages/protocol/codec.hpp"
 #include "node/peers/greeting.hpp"
 #include "tests/support/raw_client.hpp"
 
@@ -46,13 +47,13 @@ void cutting_proxy::accept_all() {
 
 void cutting_proxy::serve(passage& through) {
   std::string opening;
-  while (greeting_bytes_missing(opening) > 0) {
+  while (frame_bytes_missing(opening, max_challenge_bytes) > 0) {
     const std::string more = receive_some(through.front);
     if (more.empty())
       return;
     opening += more;
   }
-  through.dialler = decode_greeting(opening).hello.sender.peer_address;
+  through.dialler = from_bytes<challenge>(frame_body(opening)).peer_address;
   if (passes(through))
     send_all(through.back, opening);
   const std::jthread backwards{[&] { relay(through, through.back, through.front); }};

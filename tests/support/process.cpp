@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -22,6 +23,9 @@ void redirect(int descriptor, const std::string& path, int flags) {
 
 pid_t spawn(launch how, const scratch_directory& files) {
   how.environment.emplace_back("PATH=/usr/bin:/bin");
+  for (const std::string name : {"ASAN_OPTIONS", "UBSAN_OPTIONS"})
+    if (const char* setting = ::secure_getenv(name.c_str()))
+      how.environment.push_back(name + "=" + setting);
   const std::vector<char*> words = pointers_to(how.words);
   const std::vector<char*> environment = pointers_to(how.environment);
   const std::string out = how.on_terminal ? how.input : files / "out";
@@ -57,6 +61,26 @@ process::~process() {
 void process::signal(int number) const {
   if (!status_)
     ::kill(pid_, number);
+}
+
+void process::limit(int resource, std::optional<std::uint64_t> limit) const {
+  const auto which = static_cast<__rlimit_resource>(resource);
+  rlimit limits{};
+  ::prlimit(pid_, which, nullptr, &limits);
+  limits.rlim_cur = limit.value_or(limits.rlim_max);
+  if (::prlimit(pid_, which, &limits, nullptr) != 0)
+    throw std::system_error{errno, std::generic_category(), "prlimit"};
+}
+
+std::size_t process::anonymous_bytes() const {
+  constexpr std::string_view label = "RssAnon:";
+  const std::string status = read_file("/proc/" + std::to_string(pid_) + "/status");
+  return std::stoul(status.substr(status.find(label) + label.size())) << 10U;
+}
+
+std::size_t process::open_descriptors() const {
+  const std::filesystem::directory_iterator open{"/proc/" + std::to_string(pid_) + "/fd"};
+  return static_cast<std::size_t>(std::ranges::distance(open));
 }
 
 int process::wait() {

@@ -15,7 +15,7 @@ struct launch {
   std::vector<std::string> words;
   /// The file or terminal for standard input.
   std::string input = "/dev/null";
-  /// `NAME=value`. The child gets only these and PATH.
+  /// `NAME=value`. The child gets only these, PATH and the sanitizers' options.
   std::vector<std::string> environment{};
   /// Whether the output goes to `input` too, and not to a file.
   bool on_terminal = false;
@@ -30,6 +30,13 @@ public:
   process& operator=(const process&) = delete;
 
   void signal(int number) const;
+
+  /// Sets the soft limit on a resource such as `RLIMIT_NOFILE`, or with no `limit` lifts it.
+  void limit(int resource, std::optional<std::uint64_t> limit) const;
+
+  /// The memory that is its own, and not a file's.
+  [[nodiscard]] std::size_t anonymous_bytes() const;
+  [[nodiscard]] std::size_t open_descriptors() const;
 
   /// The exit status, or 128 plus the number of the signal that ended it.
   int wait();

@@ -21,6 +21,7 @@ public:
   void send(const words& command);
   void send_bytes(std::string_view bytes) { send_all(socket_, bytes); }
   void stop_sending();
+  [[nodiscard]] const file_descriptor& socket() const noexcept { return socket_; }
 
   /// The next reply, as `+OK`, `:1`, `-ERR cause`, `$text`, `nil` or `*one two`; `closed` if the
   /// connection ends first.

@@ -5,6 +5,8 @@
 #include "actors/cluster/placement.hpp"
 #include "messages/protocol/request.hpp"
 #include "messages/values/encoding.hpp"
+#include "node/cli/status_command.hpp"
+#include "node/remote/cluster_connection.hpp"
 
 #include <iostream>
 
@@ -110,9 +112,15 @@ void test_cluster::settle() const {
     throw std::runtime_error{"the cluster did not settle: " + to_notation(last)};
 }
 
-value test_cluster::status(std::size_t node) const {
+value test_cluster::status(std::size_t node) const try {
+  if (!options_.login.password.empty()) {
+    cluster_connection logged_in{{{address(node)}, options_.login}};
+    return fetch_status(logged_in);
+  }
   const std::string reply = via(node)({"KW.STATUS"});
   return reply.starts_with('$') ? parse_notation(reply.substr(1)) : value{};
+} catch (const error&) {
+  return {};
 }
 
 std::size_t test_cluster::members_up(std::size_t node) const {

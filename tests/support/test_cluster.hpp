@@ -1,6 +1,6 @@
 #pragma once
 
-#include <keyward/value.hpp>
+#include <keyward/node.hpp>
 
 #include "tests/support/cutting_proxy.hpp"
 #include "tests/support/process.hpp"
@@ -15,6 +15,8 @@ struct cluster_options {
   bool cuttable = false;
   /// For every `keyward serve`.
   words flags{};
+  /// What the flags then demand of a client.
+  connect_options login{};
 };
 
 /// Real `keyward serve` processes on loopback. It is ready and settled when it has been made.
@@ -31,6 +33,7 @@ public:
   /// Signals the node, and returns its exit status.
   int stop(std::size_t node, int signal);
   void signal(std::size_t node, int signal) const { nodes_[node].running->signal(signal); }
+  [[nodiscard]] process& running(std::size_t node) const { return *nodes_[node].running; }
   /// Starts a new node whose join list names only the node `through`.
   std::size_t add(std::size_t through);
   /// Gives a stopped node another peer address, which is in nobody's join list.
@@ -50,6 +53,9 @@ public:
   [[nodiscard]] std::string data(std::size_t node) const { return files_ / std::to_string(node); }
   [[nodiscard]] const std::string& id(std::size_t node) const { return nodes_[node].id; }
   [[nodiscard]] std::string log(std::size_t node) const;
+  [[nodiscard]] bool comes_to_log(std::size_t node, std::string_view text) const {
+    return eventually([&] { return log(node).find(text) != std::string::npos; });
+  }
   /// Every client address, that of the node `first` first.
   [[nodiscard]] words addresses(std::size_t first = 0) const;
   [[nodiscard]] raw_client via(std::size_t node) const { return raw_client{address(node)}; }

@@ -17,7 +17,7 @@ enum class errc : std::uint8_t {
   no_quorum,         ///< A majority of the key's replicas is out of reach.
   loading,           ///< The node is not yet a member of a cluster, or is stopping.
   overloaded,        ///< Too many requests are in flight. Try again later.
-  full,              ///< The node or the namespace is at its bound, and evicts nothing.
+  full,              ///< A bound is reached and nothing is evicted, or the disk takes no writes.
   unreachable,       ///< No node answers at the given addresses.
   contended,         ///< Other writers changed the key first until the deadline passed.
   timed_out,         ///< The deadline passed.
@@ -29,6 +29,7 @@ enum class errc : std::uint8_t {
   load_failed,       ///< The loader that this call was waiting for failed.
   load_cycle,        ///< A loader needs, directly or not, the key that it is loading.
   cancelled,         ///< The caller asked the call to stop.
+  denied,            ///< A password or a certificate is missing or wrong, or allows only reads.
 };
 
 /// The code's name as it is spelt above.

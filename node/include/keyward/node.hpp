@@ -9,6 +9,22 @@
 
 namespace keyward {
 
+/// Who a node lets in. A secret that is empty is not asked for.
+struct security_options {
+  /// Other nodes must prove that they have the same. At least 16 bytes.
+  std::string cluster_secret{};
+  /// For clients, and for the HTTP port.
+  std::string password{};
+  std::string read_only_password{};
+  /// PEM files, all three or none. With them every port takes only TLS, and a peer must show a
+  /// certificate from `tls_ca` for the host that it advertises.
+  std::filesystem::path tls_cert{};
+  std::filesystem::path tls_key{};
+  std::filesystem::path tls_ca{};
+  /// Lets a port listen beyond loopback though its secret is empty.
+  bool insecure = false;
+};
+
 /// Addresses are `HOST:PORT`, with an IPv6 host in brackets. Port 0 takes any free port.
 struct node_options {
   /// Created if it does not exist. One node uses it at a time.
@@ -34,6 +50,16 @@ struct node_options {
   /// Whether a node that is cut off takes plain writes as `outcome::provisional`, or refuses them
   /// with `errc::no_quorum`.
   bool provisional_writes = true;
+  security_options security{};
+};
+
+struct connect_options {
+  /// Either of the cluster's two. Calls fail as `errc::denied` if it does not allow them.
+  std::string password{};
+  /// Each node must show a certificate for the host in its address.
+  bool tls = false;
+  /// A PEM file of the authorities to trust in place of the system's. It implies `tls`.
+  std::filesystem::path tls_ca{};
 };
 
 /// Starts a node inside this process, on LMDB. It runs until the coordinator is destroyed.
@@ -48,7 +74,9 @@ struct node_options {
 /// Uses a running cluster through any of these client addresses. It connects at the first call,
 /// moves to the next address if its node goes away, and never lets a retried write apply twice.
 ///
-/// Throws `errc::invalid_input` if there is no address or one is malformed.
-[[nodiscard]] std::shared_ptr<coordinator> connect(const std::vector<std::string>& nodes);
+/// Throws `errc::invalid_input` if there is no address, one is malformed, or `tls_ca` is
+/// unreadable.
+[[nodiscard]] std::shared_ptr<coordinator> connect(const std::vector<std::string>& nodes,
+                                                   const connect_options& options = {});
 
 } // namespace keyward

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "node/remote/cluster_access.hpp"
+
+namespace keyward {
+
+/// What the command line says about the nodes to use.
+struct node_arguments {
+  std::string addresses = "127.0.0.1:7379";
+  /// If empty, the password is that in `KEYWARD_PASSWORD`, if any.
+  std::string password_file;
+  bool tls = false;
+  std::string tls_ca;
+
+  [[nodiscard]] cluster_access access() const;
+  [[nodiscard]] std::shared_ptr<coordinator> connect() const;
+};
+
+} // namespace keyward

@@ -1,0 +1,116 @@
+#include "node/door/connection.hpp"
+
+#include <boost/asio/write.hpp>
+
+namespace keyward {
+
+connection::connection(tcp::socket socket, door_commons& door, roll& all)
+    : stream_{std::move(socket)}, session_{door}, meter_{door.meter}, all_{all},
+      place_{all.open.insert(all.open.end(), this)} {
+  ++meter_.connections;
+}
+
+connection::~connection() {
+  leave_roll();
+}
+
+void connection::start(const tls_context& tls) {
+  stream_.accept(tls, stream::caller_certificate::not_asked,
+                 [self = shared_from_this()](socket_error failure) {
+                   if (!failure)
+                     self->pump();
+                 });
+}
+
+void connection::measure() {
+  const std::size_t now = place_ ? session_.footprint() + sending_.size() : 0;
+  if (now != footprint_)
+    meter_.buffered_bytes += now - std::exchange(footprint_, now);
+}
+
+void connection::shed() {
+  const std::size_t before = footprint_;
+  session_.shed();
+  measure();
+  if (footprint_ > before / 2) {
+    ++meter_.connections_shed;
+    close();
+  }
+  wake();
+}
+
+void connection::close() {
+  close_quietly(stream_.socket());
+  session_.end_input(true);
+  leave_roll();
+}
+
+void connection::leave_roll() {
+  if (!place_)
+    return;
+  all_.open.erase(*std::exchange(place_, std::nullopt));
+  --meter_.connections;
+  meter_.buffered_bytes -= std::exchange(footprint_, 0);
+}
+
+void connection::pump() {
+  const auto for_events = [weak = weak_from_this()] {
+    if (const auto self = weak.lock())
+      self->wake();
+  };
+  session_.pump(place_ ? sending_.size() : 0,
+                {[self = shared_from_this()] { self->wake(); }, for_events});
+  if (!place_)
+    static_cast<void>(session_.take_output());
+  else if (sending_.empty())
+    write();
+  if (sending_.empty() && session_.is_over())
+    close();
+  if (!reading_ && session_.wants_input())
+    read();
+
+  if (session_.is_logged_in())
+    stranger_since_.reset();
+  else if (!stranger_since_)
+    stranger_since_ = clock::now();
+  const std::size_t before = footprint_;
+  measure();
+  if (footprint_ > before)
+    all_.on_growth();
+}
+
+void connection::wake() {
+  if (!wake_queued_.exchange(true))
+    asio::post(stream_.get_executor(), [self = shared_from_this()] {
+      self->wake_queued_ = false;
+      self->pump();
+    });
+}
+
+void connection::read() {
+  reading_ = true;
+  stream_.async_read_some(asio::buffer(received_), [this, self = shared_from_this()](
+                                                       socket_error failure, std::size_t size) {
+    reading_ = false;
+    // A client that has stopped sending may still be waiting for its replies.
+    if (failure)
+      session_.end_input(false);
+    session_.receive({received_.data(), size});
+    pump();
+  });
+}
+
+void connection::write() {
+  sending_ = session_.take_output();
+  if (sending_.empty())
+    return;
+  asio::async_write(stream_, asio::buffer(sending_),
+                    [this, self = shared_from_this()](socket_error failure, std::size_t /*size*/) {
+                      std::string{}.swap(sending_);
+                      if (failure)
+                        close();
+                      pump();
+                    });
+}
+
+} // namespace keyward

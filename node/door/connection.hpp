@@ -1,0 +1,62 @@
+#pragma once
+
+#include "node/door/session.hpp"
+#include "node/net/stream.hpp"
+
+#include <list>
+
+namespace keyward {
+
+/// A session and its socket. It lives for as long as a read, a write or a reply is outstanding, and
+/// closes when none is.
+class connection : public std::enable_shared_from_this<connection> {
+public:
+  using clock = std::chrono::steady_clock;
+
+  /// The door's connections, the oldest first.
+  struct roll {
+    std::list<connection*> open;
+    /// Called whenever a connection's footprint has grown.
+    std::function<void()> on_growth;
+  };
+
+  connection(tcp::socket socket, door_commons& door, roll& all);
+  ~connection();
+  connection(const connection&) = delete;
+  connection& operator=(const connection&) = delete;
+
+  void start(const tls_context& tls);
+
+  /// Since when it has been without TLS or a login that the door requires, if it is.
+  [[nodiscard]] std::optional<clock::time_point> stranger_since() const { return stranger_since_; }
+
+  /// As last measured.
+  [[nodiscard]] std::size_t footprint() const noexcept { return footprint_; }
+  void measure();
+
+  /// Frees most of its footprint, by closing if nothing less will do.
+  void shed();
+  void close();
+
+private:
+  void pump();
+  void wake();
+  void read();
+  void write();
+  void leave_roll();
+
+  stream stream_;
+  session session_;
+  door_meter& meter_;
+  roll& all_;
+  std::optional<std::list<connection*>::iterator> place_;
+  std::optional<clock::time_point> stranger_since_ = clock::now();
+  std::size_t footprint_ = 0;
+  std::string sending_;
+  bool reading_ = false;
+
+  std::atomic<bool> wake_queued_ = false;
+  std::array<char, 16 * 1024> received_; // Not zeroed, so an idle connection does not touch it.
+};
+
+} // namespace keyward

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <keyward/node.hpp>
+
+#include <mutex>
+
+namespace boost::asio::ssl {
+class context;
+}
+
+namespace keyward {
+
+/// What one end of a TLS connection shows and trusts. Null stands for no TLS.
+using tls_context = std::shared_ptr<boost::asio::ssl::context>;
+
+/// Throws `errc::invalid_input`, naming the file, if it cannot be used.
+[[nodiscard]] tls_context make_client_context(const connect_options& options);
+
+/// A node's certificate, key and authority, as last read. Any thread may use it.
+class certificates {
+public:
+  /// Throws `errc::invalid_input`, naming the file, if one cannot be used.
+  explicit certificates(const security_options& options);
+
+  [[nodiscard]] tls_context current() const;
+
+  /// Reads the files again, for the connections to come. If that throws, nothing has changed.
+  void reload();
+
+private:
+  std::filesystem::path certificate_;
+  std::filesystem::path key_;
+  std::filesystem::path authority_;
+  mutable std::mutex mutex_;
+  tls_context current_;
+};
+
+} // namespace keyward

@@ -1,0 +1,169 @@
+// TLS on every port, with certificates made by the manual's own commands.
+#include <keyward/keyward.hpp>
+
+#include "tests/support/test_cluster.hpp"
+
+#include <csignal>
+
+namespace keyward::test {
+namespace {
+
+namespace fs = std::filesystem;
+using testing::FieldsAre;
+using testing::HasSubstr;
+
+const std::string password = "a password";
+
+class authority {
+public:
+  authority() { follow_manual("# Once", ""); }
+
+  /// Makes NAME.crt and NAME.key, and returns the flags that use them.
+  words certify(const std::string& name, const std::string& alternative_names) const {
+    follow_manual("# For each node", "NODE=" + name + " NAMES=" + alternative_names);
+    return {"--tls-cert", files / (name + ".crt"), "--tls-key", files / (name + ".key"), "--tls-ca",
+            certificate()};
+  }
+
+  [[nodiscard]] std::string certificate() const { return files / "ca.crt"; }
+
+  scratch_directory files;
+
+private:
+  /// Runs the lines from the comment `heading` to the next blank line or the block's end.
+  void follow_manual(const std::string& heading, const std::string& variables) const {
+    std::string text = read_file(KEYWARD_SOURCE_DIR "/docs/security.md");
+    text = text.substr(text.find("\nopenssl", text.find(heading)));
+    text.resize(std::min(text.find("\n\n"), text.find("```")));
+    const finished made = run({{"/bin/sh", "-ec", "cd " + files / "" + "; " + variables + text}});
+    EXPECT_EQ(made.status, 0) << made;
+  }
+};
+
+words operator+(words first, const words& second) {
+  first.insert(first.end(), second.begin(), second.end());
+  return first;
+}
+
+class tls : public testing::Test {
+protected:
+  [[nodiscard]] test_cluster make_cluster(std::size_t size, const words& more = {}) const {
+    return test_cluster{
+        size,
+        {.flags = flags + more + words{"--password-file", ca.files.write("password", password)},
+         .login = login}};
+  }
+
+  authority ca;
+  words flags = ca.certify("node", "IP:" + private_host());
+  connect_options login{.password = password, .tls_ca = ca.certificate()};
+};
+
+TEST_F(tls, carries_clients_and_peers_through_a_failover) {
+  test_cluster cluster = make_cluster(3);
+  const cache client = make_cache(connect(cluster.addresses(), login));
+  const std::string large(3 << 20, 'v');
+  for (int key = 0; key < 8; ++key)
+    client.set(key, large).get();
+
+  // A frozen peer takes nothing more, and its link must end all the same.
+  cluster.signal(0, SIGSTOP);
+  for (int key = 0; key < 8; ++key)
+    EXPECT_EQ(client(key, large + "!", large).get(), large + "!");
+  EXPECT_TRUE(eventually([&] { return cluster.members_up(1) == 2; }));
+  cluster.signal(0, SIGCONT);
+  cluster.settle();
+  EXPECT_EQ(make_cache(connect({cluster.address(0)}, login))(7).get(), large + "!");
+  EXPECT_EQ(client.get_or_load("loaded", [] { return 1; }).get(), 1);
+  EXPECT_EQ(cluster.stop(1, SIGTERM), 0);
+}
+
+TEST_F(tls, works_for_the_command_line_redis_cli_and_https) {
+  const std::string http = fresh_address();
+  const test_cluster node = make_cluster(1, {"--http", http});
+  const words environment{"KEYWARD_PASSWORD=" + password, "REDISCLI_AUTH=" + password};
+  const auto shell = [&](const words& command) {
+    return run({.words = command, .environment = environment});
+  };
+  EXPECT_THAT(shell({keyward_program, "set", "k", "v", "--node", node.address(0), "--tls-ca",
+                     ca.certificate()}),
+              FieldsAre(0, "\"v\"\n", ""));
+
+  const address where = parse_address(node.address(0));
+  EXPECT_THAT(shell({"/usr/bin/redis-cli", "--tls", "--cacert", ca.certificate(), "-h", where.host,
+                     "-p", std::to_string(where.port), "GET", "k"}),
+              FieldsAre(0, "v\n", ""));
+  EXPECT_THAT(shell({"/usr/bin/curl", "-sS", "--cacert", ca.certificate(), "-u", "me:" + password,
+                     "https://" + http + "/metrics"}),
+              FieldsAre(0, HasSubstr("keyward_entries 1\n"), ""));
+}
+
+TEST_F(tls, a_client_is_told_what_does_not_fit) {
+  const test_cluster node = make_cluster(1);
+  const auto read = [](const test_cluster& from, const connect_options& how) {
+    return connect(from.addresses(), how)->get_recent_value("k").get();
+  };
+  EXPECT_FAILS(read(node, {password}), errc::denied, "it takes only TLS");
+  const authority other;
+  EXPECT_FAILS(read(node, {.password = password, .tls_ca = other.certificate()}), errc::denied,
+               "its certificate is refused");
+  EXPECT_FAILS(read(node, {.password = password, .tls = true}), errc::denied,
+               "its certificate is refused");
+  EXPECT_FAILS(read(test_cluster{1}, login), errc::denied, "it does not use TLS");
+  EXPECT_FAILS(read(node, {.tls_ca = ca.files / "none"}), errc::invalid_input, "No such file");
+
+  const words misnamed = ca.certify("misnamed", "DNS:elsewhere.example");
+  const std::string where = fresh_address();
+  const auto wrong =
+      open({.data = ca.files / "data",
+            .listen = where,
+            .security = {.tls_cert = misnamed[1], .tls_key = misnamed[3], .tls_ca = misnamed[5]}});
+  EXPECT_FAILS(connect({where}, login)->get_recent_value("k").get(), errc::denied,
+               "IP address mismatch");
+}
+
+TEST_F(tls, a_peer_needs_the_authoritys_certificate_for_its_own_name) {
+  const test_cluster cluster = make_cluster(1);
+  const auto is_refused = [&](const words& shown, std::string_view cause) {
+    const process joiner{{words{keyward_program, "serve", "--listen", fresh_address(), "--peer",
+                                fresh_address(), "--join", cluster.peer_address(0)} +
+                          shown}};
+    return cluster.comes_to_log(0, cause);
+  };
+  EXPECT_TRUE(is_refused({}, "it does not use TLS, and this node does"));
+  EXPECT_TRUE(is_refused(ca.certify("other", "DNS:elsewhere.example"),
+                         "its certificate is not for the host that it advertises"));
+  const authority other;
+  words foreign = other.certify("node", "IP:" + private_host());
+  foreign.back() = ca.certificate();
+  EXPECT_TRUE(is_refused(foreign, "its certificate is refused"));
+  EXPECT_EQ(cluster.status(0)["members"].elements().size(), 1U);
+}
+
+TEST_F(tls, sighup_takes_new_certificates_and_keeps_the_old_if_they_are_bad) {
+  const test_cluster node = make_cluster(1);
+  const cache connected = make_cache(connect(node.addresses(), login));
+  connected.set("k", 1).get();
+
+  const authority next;
+  static_cast<void>(next.certify("node", "IP:" + private_host()));
+  const auto replace = [&](const std::string& file) {
+    fs::copy_file(next.files / file, ca.files / file, fs::copy_options::overwrite_existing);
+    node.signal(0, SIGHUP);
+  };
+  replace("node.crt");
+  ASSERT_TRUE(node.comes_to_log(0, "keeping the present certificates"));
+  EXPECT_EQ(make_cache(connect(node.addresses(), login))("k").get(), 1);
+
+  replace("node.key");
+  ASSERT_TRUE(node.comes_to_log(0, "read the certificates again"));
+  EXPECT_FAILS(make_cache(connect(node.addresses(), login))("k").get(), errc::denied);
+  EXPECT_EQ(make_cache(connect(node.addresses(),
+                               {.password = password, .tls_ca = next.certificate()}))("k")
+                .get(),
+            1);
+  EXPECT_EQ(connected("k").get(), 1);
+}
+
+} // namespace
+} // namespace keyward::test
