@@ -48,6 +48,7 @@ keyward_tests(messages
     notation_test.cpp
     pattern_test.cpp
     property_test.cpp
+    redis_text_test.cpp
     serialization_test.cpp
     value_test.cpp
   LIBRARIES rapidcheck)

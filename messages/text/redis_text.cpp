@@ -7,6 +7,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <clocale>
 #include <cmath>
@@ -14,6 +15,9 @@
 
 namespace keyward {
 namespace {
+
+/// Redis's limit, which leaves room for every digit of the largest long double.
+constexpr std::size_t max_float_bytes = 5119;
 
 /// Takes the class after a `[` off the front of `glob`. One that is never closed runs to the end.
 bool take_class(std::string_view& glob, char letter) {
@@ -55,8 +59,7 @@ std::optional<std::int64_t> parse_redis_integer(std::string_view text) {
 }
 
 std::optional<long double> parse_redis_float(std::string_view text) {
-  constexpr std::size_t longest = 5119;
-  if (text.empty() || text.size() > longest ||
+  if (text.empty() || text.size() > max_float_bytes ||
       std::string_view{" \t\n\v\f\r"}.find(text[0]) != std::string_view::npos)
     return std::nullopt;
   // An application that embeds a node may have set a locale with a decimal comma.
@@ -72,10 +75,11 @@ std::optional<long double> parse_redis_float(std::string_view text) {
 }
 
 std::string format_redis_float(long double number) {
-  // fmt gives these more digits than it is asked for.
-  if (std::abs(number) < 5e-18L)
-    return "0";
-  std::string text = fmt::format("{:.17f}", number);
+  // Not fmt, which gets the digits of very large and very small long doubles wrong.
+  std::array<char, max_float_bytes> digits{};
+  const auto printed =
+      std::to_chars(digits.begin(), digits.end(), number, std::chars_format::fixed, 17);
+  std::string text{digits.data(), printed.ptr};
   text.erase(text.find_last_not_of('0') + 1);
   if (text.ends_with('.'))
     text.pop_back();
@@ -84,7 +88,8 @@ std::string format_redis_float(long double number) {
 
 // Only the last `*` is ever tried again, so the time is at worst the product of the two lengths.
 bool glob_matcher::matches(std::string_view text) {
-  spare_steps_ += 64 * std::ssize(text);
+  // What easy texts leave over is not saved up, or one hard text could spend it all at a stretch.
+  spare_steps_ = std::min(spare_steps_, max_spare_steps) + steps_per_byte * std::ssize(text);
   std::string_view glob = glob_;
   std::optional<std::pair<std::string_view, std::string_view>> last_star;
   while (!text.empty()) {
@@ -97,7 +102,9 @@ bool glob_matcher::matches(std::string_view text) {
       spare_steps_ -= 1 + std::ssize(last_star->second) - std::ssize(glob);
       if (spare_steps_ < 0)
         throw error{errc::too_big,
-                    "the pattern costs too much to match on these keys; make it shorter"};
+                    fmt::format("the pattern costs too much to match on these keys: the limit is "
+                                "{} steps for each of their bytes; make it shorter",
+                                steps_per_byte)};
       last_star->first.remove_prefix(1);
       std::tie(text, glob) = *last_star;
     } else {

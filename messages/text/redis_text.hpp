@@ -23,8 +23,11 @@ public:
   [[nodiscard]] bool matches(std::string_view text);
 
 private:
+  static constexpr std::int64_t steps_per_byte = 64;
+  static constexpr std::int64_t max_spare_steps = 1 << 22;
+
   std::string_view glob_;
-  std::int64_t spare_steps_ = 1 << 22;
+  std::int64_t spare_steps_ = max_spare_steps;
 };
 
 /// What everything that matches `glob` starts with.
