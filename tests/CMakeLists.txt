@@ -43,6 +43,7 @@ endfunction()
 
 keyward_tests(messages
   SOURCES
+    cost_test.cpp
     encoding_test.cpp
     line_reader_test.cpp
     notation_test.cpp

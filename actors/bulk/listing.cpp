@@ -7,6 +7,8 @@ namespace keyward {
 namespace {
 
 constexpr std::size_t max_examined_bytes = std::size_t{256} << 10U;
+/// A page ends with the entry that takes its matching past this.
+constexpr std::uint64_t max_page_steps = work_budget::spare_steps;
 
 /// The store reads past the end of a range, so reads start small and double.
 constexpr std::size_t first_read_bytes = 1024;
@@ -56,14 +58,20 @@ public:
       if (!page_.more_after)
         read_range(from, partition, range);
     if (terms_.what == listing_of::targets && terms_.after.empty())
-      for (entry_key& key : keys_in_use())
-        if (is_entry_key(key.stored) && namespace_of(key.stored) == name_ &&
-            selects_encoded_key(wanted_, key.encoded()))
-          page_.items.push_back({std::move(key), {}});
+      add_selected(keys_in_use());
     return std::move(page_);
   }
 
 private:
+  /// These cannot be spread over pages, so they share one budget.
+  void add_selected(std::vector<entry_key> keys) {
+    work_budget budget;
+    for (entry_key& key : keys)
+      if (is_entry_key(key.stored) && namespace_of(key.stored) == name_ &&
+          selects_encoded_key(wanted_, key.encoded(), budget))
+        page_.items.push_back({std::move(key), {}});
+  }
+
   void read_range(const store& from, partition_id partition, const std::string& range) {
     std::string after = std::max(terms_.after, just_before(range));
     for (std::size_t bytes = first_read_bytes;; bytes *= 2) {
@@ -74,7 +82,8 @@ private:
         if (!each.key.starts_with(range))
           return;
         examine(each);
-        if (examined_ >= max_examined_bytes || page_.items.size() >= terms_.limit) {
+        if (examined_ >= max_examined_bytes || steps_ >= max_page_steps ||
+            page_.items.size() >= terms_.limit) {
           page_.more_after = each.key;
           return;
         }
@@ -90,11 +99,14 @@ private:
     // An expired entry's deadline may yet be moved by a read that is in flight.
     const bool visible =
         terms_.what == listing_of::targets || !held.lifespan || now_ < held.lifespan->expires;
-    if (held.kind == entry_kind::live && visible && selects_encoded_key(wanted_, key.encoded()) &&
-        selects_encoded_value(wanted_, held.content.view()))
+    work_budget budget;
+    if (held.kind == entry_kind::live && visible &&
+        selects_encoded_key(wanted_, key.encoded(), budget) &&
+        selects_encoded_value(wanted_, held.content.view(), budget))
       page_.items.push_back({std::move(key),
                              terms_.what == listing_of::entries ? held.content : blob{},
                              fixed_deadline(held)});
+    steps_ += budget.spent();
   }
 
   listing_request terms_;
@@ -103,6 +115,7 @@ private:
   wall_time now_;
   listing page_;
   std::size_t examined_ = 0;
+  std::uint64_t steps_ = 0;
 };
 
 } // namespace

@@ -12,6 +12,7 @@ namespace keyward {
 
 /// Answers such a request from the store, after a bounded amount of work, so a page may be empty
 /// and yet not be the last. `keys_in_use` gives those that have a lease or a request in flight.
+/// Throws `errc::too_big` if the selection costs too much to match on an entry.
 [[nodiscard]] listing list_page(const store& from, partition_id partition, const request& asked,
                                 wall_time now,
                                 const std::function<std::vector<entry_key>()>& keys_in_use);

@@ -7,20 +7,27 @@
 namespace keyward {
 namespace {
 
-/// A watcher of values hears of those that come to match and of those that cease to.
-void offer(const key_event& event, const std::vector<shared_subscription>& watchers) {
-  std::optional<watch_event> decoded;
-  for (const shared_subscription& each : watchers) {
-    if (each->namespace_name != namespace_of(event.key.stored) ||
-        !selects_encoded_key(each->wanted, event.key.encoded()))
-      continue;
-    if (!decoded)
-      decoded = {event.kind, decode(event.key.encoded()), decode(event.after.view()),
-                 decode(event.before.view()), event.version};
-    if (const auto queue = each->queue.lock();
-        queue && (selects_value(each->wanted, decoded->value) ||
-                  selects_value(each->wanted, decoded->old_value)))
-      queue->add(*decoded, event.footprint());
+/// A watcher of values hears of those that come to match and of those that cease to. `decoded` is
+/// kept for the next watcher.
+void offer(const key_event& event, std::optional<watch_event>& decoded, const subscription& to,
+           work_budget& budget) {
+  if (to.namespace_name != namespace_of(event.key.stored) ||
+      !selects_encoded_key(to.wanted, event.key.encoded(), budget))
+    return;
+  if (!decoded)
+    decoded = {event.kind, decode(event.key.encoded()), decode(event.after.view()),
+               decode(event.before.view()), event.version};
+  if (const auto queue = to.queue.lock();
+      queue && (selects_value(to.wanted, decoded->value, budget) ||
+                selects_value(to.wanted, decoded->old_value, budget)))
+    queue->add(*decoded, event.footprint());
+}
+
+/// The watcher has missed an event, so its stream stays down.
+void fail(const subscription& watcher, const error& cause, bool was_live) {
+  if (const auto queue = watcher.queue.lock()) {
+    queue->note_failure(cause);
+    queue->stream_is_down(was_live);
   }
 }
 
@@ -92,9 +99,23 @@ void feed::ask_owner(partition_id partition, stream& from) {
 void feed::pass_on(stream& from, const event_page& page) {
   if (page.gap)
     set_health(from, health::down);
-  for (const key_event& each : page.events)
-    offer(each, from.watchers);
   from.reached = page.through;
+  if (page.events.empty())
+    return;
+  // A watcher has one budget for the whole page, because the shard does nothing else meanwhile.
+  std::vector<work_budget> budgets(from.watchers.size());
+  for (const key_event& each : page.events) {
+    std::optional<watch_event> decoded;
+    for (std::size_t i = 0; i < budgets.size(); ++i) {
+      try {
+        if (from.watchers[i])
+          offer(each, decoded, *from.watchers[i], budgets[i]);
+      } catch (const error& cause) {
+        fail(*std::exchange(from.watchers[i], nullptr), cause, from.state == health::live);
+      }
+    }
+  }
+  std::erase(from.watchers, nullptr);
 }
 
 void feed::set_health(stream& of, health state) {

@@ -22,7 +22,8 @@ std::strong_ordering compare_magnitudes(const bigint& left, const bigint& right)
 bigint::bigint(std::string_view decimal) {
   const bool minus = decimal.starts_with('-');
   const std::string_view digits = decimal.substr(minus ? 1 : 0);
-  if (digits.empty() || digits.find_first_not_of("0123456789") != std::string_view::npos)
+  const auto is_digit = [](char letter) { return letter >= '0' && letter <= '9'; };
+  if (digits.empty() || !std::ranges::all_of(digits, is_digit))
     throw error{errc::invalid_input, quote(decimal) + " is not a decimal integer"};
   if (const std::size_t first = digits.find_first_not_of('0'); first != std::string_view::npos)
     decimal_ = std::string{minus ? "-" : ""}.append(digits.substr(first));

@@ -144,6 +144,8 @@ private:
     record fields;
     for (std::size_t left = in_.count(); left > 0; --left) {
       const std::string_view name = in_.text();
+      if (!fields.empty() && name <= fields.rbegin()->first)
+        throw malformed{"a record's fields repeat or are out of order"};
       fields.emplace_hint(fields.end(), name, take(depth + 1));
     }
     return fields;

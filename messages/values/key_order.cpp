@@ -1,7 +1,7 @@
 #include "messages/values/key_order.hpp"
 
 #include "messages/text/utf8.hpp"
-#include "messages/values/value_access.hpp"
+#include "messages/values/encoded_size.hpp"
 
 #include <algorithm>
 
@@ -17,14 +17,15 @@ partial_ordering combine(partial_ordering so_far, partial_ordering next) {
   return std::is_eq(next) || next == so_far ? so_far : partial_ordering::unordered;
 }
 
-partial_ordering compare_records(const record& left, const record& right) {
+partial_ordering compare_records(const record& left, const record& right, work_budget& budget) {
   if (left.size() != right.size())
     return partial_ordering::unordered;
   auto order = partial_ordering::equivalent;
   for (auto ours = left.begin(), theirs = right.begin(); ours != left.end(); ++ours, ++theirs) {
+    budget.spend_on_text(std::min(ours->first.size(), theirs->first.size()));
     if (ours->first != theirs->first)
       return partial_ordering::unordered;
-    order = combine(order, compare_keys(ours->second, theirs->second));
+    order = combine(order, compare_keys(ours->second, theirs->second, budget));
   }
   return order;
 }
@@ -55,23 +56,32 @@ partial_ordering compare_bags(const value_pairs& left, const value_pairs& right)
 
 } // namespace
 
-partial_ordering compare_keys(const value& left, const value& right) {
+partial_ordering compare_keys(const value& left, const value& right, work_budget& budget) {
+  budget.spend(1);
   if (left.kind() != right.kind() || !left.is_key() || !right.is_key())
     return partial_ordering::unordered;
   switch (left.kind()) {
     case kind::number: return compare_numbers(left, right);
-    case kind::string: return compare_as_utf16(left.text(), right.text());
     case kind::array:
-      return std::lexicographical_compare_three_way(left.elements().begin(), left.elements().end(),
-                                                    right.elements().begin(),
-                                                    right.elements().end(), compare_keys);
-    case kind::record: return compare_records(left.fields(), right.fields());
-    case kind::set: return compare_sets(left.elements(), right.elements());
-    case kind::bag: return compare_bags(left.entries(), right.entries());
+      return std::lexicographical_compare_three_way(
+          left.elements().begin(), left.elements().end(), right.elements().begin(),
+          right.elements().end(), [&](const value& ours, const value& theirs) {
+            return compare_keys(ours, theirs, budget);
+          });
+    case kind::record: return compare_records(left.fields(), right.fields(), budget);
+    case kind::set:
+    case kind::bag:
+      // Both are sorted, so it is one pass over each.
+      budget.spend(encoded_size(left) + encoded_size(right));
+      return left.kind() == kind::set ? compare_sets(left.elements(), right.elements())
+                                      : compare_bags(left.entries(), right.entries());
     case kind::map:
-      return left == right ? partial_ordering::equivalent : partial_ordering::unordered;
-    default: return left <=> right;
+      return matches_within(budget, left, right) ? partial_ordering::equivalent
+                                                 : partial_ordering::unordered;
+    default: break;
   }
+  budget.spend_on_text(std::min(encoded_size(left), encoded_size(right)));
+  return left.kind() == kind::string ? compare_as_utf16(left.text(), right.text()) : left <=> right;
 }
 
 } // namespace keyward

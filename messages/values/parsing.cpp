@@ -5,6 +5,7 @@
 #include <keyward/pattern.hpp>
 
 #include "messages/text/words.hpp"
+#include "messages/values/encoded_size.hpp"
 #include "messages/values/value_access.hpp"
 
 #include <fmt/core.h>
@@ -27,6 +28,28 @@ public:
   explicit parser(scanner& in) : in_{in} {}
 
   value parse() {
+    const std::size_t before = size_;
+    value parsed = parse_any();
+    // Text on its own is left to the caller. It takes no more memory than its notation, and may
+    // itself be the notation of a value.
+    if (depth_ > 0 || parsed.kind() > kind::bytes)
+      reach_size(before + encoded_size(parsed));
+    return parsed;
+  }
+
+private:
+  /// A value takes many times its size in memory, so one that cannot be stored is not finished.
+  void reach_size(std::size_t size) {
+    size_ = size;
+    // The first byte of an encoding does not count.
+    if (size > max_value_bytes + 1)
+      in_.fail(
+          in_.next_offset(),
+          fmt::format("by here the value is past the limit of {} bytes (16 MiB)", max_value_bytes),
+          errc::too_big);
+  }
+
+  value parse_any() {
     const std::size_t start = in_.next_offset();
     const char first = in_.peek();
     if (is_quote(first))
@@ -45,7 +68,6 @@ public:
     return named(start, word);
   }
 
-private:
   static bool is_quote(char letter) { return letter == '"' || letter == '\''; }
 
   value named(std::size_t start, std::string_view word) {
@@ -145,6 +167,7 @@ private:
       if (!quoted && name.empty())
         in_.fail_expecting("the name of a field");
       in_.expect(":");
+      reach_size(size_ + encoded_text_size(name));
       if (!found.emplace(name, parse()).second)
         in_.fail(start, fmt::format("the field {} is given twice; keep one", quote(name)));
     });
@@ -167,6 +190,8 @@ private:
 
   scanner& in_;
   std::size_t depth_ = 0;
+  /// Of the encoding of all that has been read.
+  std::size_t size_ = 0;
 };
 
 } // namespace

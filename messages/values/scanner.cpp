@@ -10,8 +10,6 @@
 namespace keyward {
 namespace {
 
-constexpr std::string_view decimal_digits = "0123456789";
-
 bool is_word_character(char letter) {
   return (letter >= 'a' && letter <= 'z') || (letter >= 'A' && letter <= 'Z') ||
          (letter >= '0' && letter <= '9') || letter == '_' || letter == '$';
@@ -130,7 +128,8 @@ value scanner::number() {
 
 void scanner::digits() {
   const std::size_t start = offset_;
-  offset_ = std::min(text_.find_first_not_of(decimal_digits, offset_), text_.size());
+  while (offset_ < text_.size() && text_[offset_] >= '0' && text_[offset_] <= '9')
+    ++offset_;
   if (offset_ == start)
     fail(start, "expected a digit");
 }

@@ -4,6 +4,7 @@
 
 #include "messages/protocol/codec.hpp"
 #include "messages/text/words.hpp"
+#include "messages/values/encoded_size.hpp"
 #include "messages/values/encoding.hpp"
 
 #include <algorithm>
@@ -11,19 +12,21 @@
 namespace keyward {
 namespace {
 
-value follow_path(value from, std::string_view path) {
+const value& follow_path(const value& from, std::string_view path) {
+  static const value nowhere;
+  const value* reached = &from;
   for (std::size_t start = 0; start <= path.size();) {
     const std::string_view step = path.substr(start, path.find('.', start) - start);
     start += step.size() + 1;
     const auto position = parse_integer<std::size_t>(step);
-    if (from.kind() == kind::record)
-      from = value(from[step]);
-    else if (from.kind() == kind::array && position)
-      from = value(from[*position]);
+    if (reached->kind() == kind::record)
+      reached = &(*reached)[step];
+    else if (reached->kind() == kind::array && position)
+      reached = &(*reached)[*position];
     else
-      return undefined;
+      return nowhere;
   }
-  return from;
+  return *reached;
 }
 
 void check_query(const record& query) {
@@ -61,27 +64,44 @@ void check_selection(const selection& checked) {
     throw error{errc::too_big, "a prefix, its patterns and its query may have 256 KiB together"};
 }
 
-bool selects_key(const selection& by, const value& key) {
+bool selects_key(const selection& by, const value& key, work_budget& budget) {
   const bool is_text = key.kind() == kind::string || key.kind() == kind::bytes;
-  return (by.prefix.empty() || (is_text && key.text().starts_with(by.prefix))) &&
-         (!by.keys || matches(key, *by.keys));
+  if (!by.prefix.empty() && !(is_text && key.text().starts_with(by.prefix)))
+    return false;
+  if (!by.keys)
+    return true;
+  budget.admit(encoded_size(key), encoded_size(*by.keys));
+  return matches_within(budget, key, *by.keys);
 }
 
-bool selects_value(const selection& by, const value& held) {
-  return !held.is_undefined() && (!by.values || matches(held, *by.values)) &&
+bool selects_value(const selection& by, const value& held, work_budget& budget) {
+  if (held.is_undefined())
+    return false;
+  std::size_t tests_size = by.values ? encoded_size(*by.values) : 0;
+  for (const auto& [path, shape] : by.where)
+    tests_size += path.size() + encoded_size(shape);
+  budget.admit(encoded_size(held), tests_size);
+  budget.spend(by.where.size());
+  return (!by.values || matches_within(budget, held, *by.values)) &&
          std::ranges::all_of(by.where, [&](const auto& test) {
-           return matches(follow_path(held, test.first), test.second);
+           budget.spend(test.first.size());
+           return matches_within(budget, follow_path(held, test.first), pattern(test.second));
          });
 }
 
-bool selects_encoded_key(const selection& by, std::string_view key) {
+bool selects_encoded_key(const selection& by, std::string_view key, work_budget& budget) {
   if (by.keys)
-    return selects_key(by, decode(key));
+    return selects_key(by, decode(key), budget);
   return by.prefix.empty() || encoded_text(key).value_or("").starts_with(by.prefix);
 }
 
+bool selects_encoded_value(const selection& by, std::string_view held, work_budget& budget) {
+  return by.values || !by.where.empty() ? selects_value(by, decode(held), budget) : !held.empty();
+}
+
 bool selects_encoded_value(const selection& by, std::string_view held) {
-  return by.values || !by.where.empty() ? selects_value(by, decode(held)) : !held.empty();
+  work_budget budget;
+  return selects_encoded_value(by, held, budget);
 }
 
 std::string encode_selection(const selection& encoded) {

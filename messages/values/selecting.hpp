@@ -3,6 +3,8 @@
 
 #include <keyward/selection.hpp>
 
+#include "messages/values/work_budget.hpp"
+
 namespace keyward {
 
 /// Throws `errc::invalid_input`, naming the path, if `query` is no record of paths and patterns.
@@ -17,13 +19,20 @@ void check_selection(const selection& checked);
   return by.prefix.empty() && !by.keys && !by.values && by.where.empty();
 }
 
-[[nodiscard]] bool selects_key(const selection& by, const value& key);
+// These throw `errc::too_big` if the patterns cost more than `budget` allows. All the paths of a
+// query count as one match.
+
+[[nodiscard]] bool selects_key(const selection& by, const value& key, work_budget& budget);
 
 /// False for `undefined`, which is no entry.
-[[nodiscard]] bool selects_value(const selection& by, const value& held);
+[[nodiscard]] bool selects_value(const selection& by, const value& held, work_budget& budget);
 
 // The same for encoded keys and values, which are decoded only if a test needs that.
-[[nodiscard]] bool selects_encoded_key(const selection& by, std::string_view key);
+[[nodiscard]] bool selects_encoded_key(const selection& by, std::string_view key,
+                                       work_budget& budget);
+[[nodiscard]] bool selects_encoded_value(const selection& by, std::string_view held,
+                                         work_budget& budget);
+/// With a budget of its own.
 [[nodiscard]] bool selects_encoded_value(const selection& by, std::string_view held);
 
 [[nodiscard]] std::string encode_selection(const selection& encoded);

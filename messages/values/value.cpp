@@ -4,6 +4,7 @@
 
 #include "messages/text/utf8.hpp"
 #include "messages/text/words.hpp"
+#include "messages/values/encoded_size.hpp"
 #include "messages/values/value_access.hpp"
 
 #include <fmt/core.h>
@@ -40,6 +41,16 @@ void for_each_part(const std::pair<Key, value>& entry, Visit visit) {
   visit(entry.second);
 }
 
+std::size_t part_size(const value& element) {
+  return encoded_size(element);
+}
+std::size_t part_size(const record::value_type& field) {
+  return encoded_text_size(field.first) + encoded_size(field.second);
+}
+std::size_t part_size(const value_pairs::value_type& entry) {
+  return encoded_size(entry.first) + encoded_size(entry.second);
+}
+
 template <class Parts>
 value container(kind of, Parts parts) {
   value made = access::holding(of, std::move(parts));
@@ -56,7 +67,9 @@ value keyed_container(kind of, std::string_view part_name, Parts parts) {
       throw error{errc::invalid_input,
                   fmt::format("a {}'s {} cannot be or hold a matcher or a tagged value",
                               to_string(of), part_name)};
-  std::ranges::sort(parts, {}, key);
+  // What is decoded or was printed is in order already.
+  if (!std::ranges::is_sorted(parts, {}, key))
+    std::ranges::sort(parts, {}, key);
   if (const auto twin = std::ranges::adjacent_find(parts, {}, key); twin != parts.end())
     throw error{errc::invalid_input, fmt::format("a {} cannot have {} twice as its {}",
                                                  to_string(of), describe(key(*twin)), part_name)};
@@ -88,17 +101,35 @@ double comparable(std::int64_t integer, double real) noexcept {
 } // namespace
 
 template <class Parts>
-void value_access::enclose(value& container, const Parts& parts) {
+void value_access::enclose(value& container, const Parts& parts, std::size_t most_levels) {
+  // Parts can be shared, so a value can double in size with each level and still fit in memory.
+  constexpr std::size_t beyond_any_limit = std::size_t{1} << 48U;
   std::uint8_t deepest = 0;
-  for (const auto& each : parts)
+  std::size_t size = 1 + encoded_count_size(parts.size());
+  for (const auto& each : parts) {
+    size = std::min(size + part_size(each), beyond_any_limit);
     for_each_part(each, [&](const value& part) {
       deepest = std::max(deepest, part.depth_);
       container.is_key_ = container.is_key_ && part.is_key_;
       container.is_pattern_ = container.is_pattern_ && part.is_pattern_;
     });
-  if (deepest >= max_nesting)
+  }
+  if (deepest >= most_levels)
     throw nested_too_deep();
   container.depth_ = deepest + 1;
+  container.scalar_ = static_cast<std::int64_t>(size);
+}
+
+value value_access::array_of_any_depth(array elements) {
+  value made = holding(kind::array, std::move(elements));
+  enclose(made, content<array>(made), max_nesting + 1);
+  return made;
+}
+
+void value_access::mark_tagged(value& made) noexcept {
+  const auto& [name, payload] = content<named>(made);
+  made.is_key_ = made.is_pattern_ = false;
+  made.scalar_ = static_cast<std::int64_t>(1 + encoded_text_size(name) + encoded_size(payload));
 }
 
 value value_access::matcher(std::string name, std::uint8_t code, array arguments) {

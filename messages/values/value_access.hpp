@@ -1,5 +1,6 @@
 #pragma once
 
+#include <keyward/limits.hpp>
 #include <keyward/value.hpp>
 
 #include <bit>
@@ -10,7 +11,7 @@ namespace keyward {
 ///
 /// Every value has one representation, which is what gives equal values one encoding: a whole
 /// number that fits is always an integer, there is one NaN and one zero, and sets, bags and maps
-/// are sorted.
+/// are sorted. A container or a tagged value keeps its `encoded_size` where a number has its bits.
 struct value_access {
   struct named {
     std::string name;
@@ -38,14 +39,17 @@ struct value_access {
 
   /// Marks `container` as one level around `parts`, and as no key or pattern unless they all are.
   template <class Parts>
-  static void enclose(value& container, const Parts& parts);
+  static void enclose(value& container, const Parts& parts, std::size_t most_levels = max_nesting);
+
+  /// Only for matching, which sees a map as an array of pairs, and so as one level deeper.
+  static value array_of_any_depth(array elements);
 
   template <class Content>
   static const Content& content(const value& of) noexcept {
     return *static_cast<const Content*>(of.content_.get());
   }
 
-  static void mark_tagged(value& made) noexcept { made.is_key_ = made.is_pattern_ = false; }
+  static void mark_tagged(value& made) noexcept;
   static bool is_integer(const value& of) noexcept { return of.is_integer_; }
   static std::int64_t integer(const value& of) noexcept { return of.scalar_; }
   static double real(const value& of) noexcept { return std::bit_cast<double>(of.scalar_); }

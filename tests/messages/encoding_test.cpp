@@ -57,6 +57,11 @@ TEST(encoding, bad_bytes_are_refused_without_trusting_their_lengths) {
   EXPECT_THROW(static_cast<void>(decode(deep)), malformed);
 }
 
+TEST(encoding, a_field_that_repeats_is_refused_and_not_dropped) {
+  EXPECT_EQ(decode("R\2\1az\1bt"), parse_notation("{a: null, b: true}"));
+  EXPECT_FAILS(decode("R\2\1az\1at"), errc::storage_failure, "fields repeat");
+}
+
 TEST(codec, a_message_cut_anywhere_is_refused) {
   const entry held{entry_kind::live, {3, 4}, wall_time{}, blob{"svalue"}, {}};
   const auto one = std::make_shared<const change>(change{3, {{"key", held}}});
