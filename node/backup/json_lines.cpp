@@ -6,6 +6,7 @@
 #include "messages/protocol/request.hpp"
 #include "messages/text/line_reader.hpp"
 #include "messages/text/words.hpp"
+#include "messages/values/encoded_size.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/parsing.hpp"
 #include "messages/values/portable_json.hpp"
@@ -20,8 +21,10 @@
 namespace keyward {
 namespace {
 
-/// Notation inside a JSON string can take seven bytes for each byte of a value.
-constexpr std::size_t max_line_bytes = 8 * max_value_bytes;
+/// Escapes inside a JSON string make notation no longer than it can be anyway. The rest is for the
+/// key and the other fields.
+constexpr std::size_t max_line_bytes = std::size_t{161} << 20U;
+static_assert(max_line_bytes >= max_notation_bytes + 11 * max_key_bytes);
 
 /// The years 1973 and 33658. A present-day time in seconds or microseconds falls outside them.
 constexpr std::int64_t least_deadline = 100'000'000'000;
@@ -57,7 +60,7 @@ std::optional<deadline_time> to_deadline(const value& given, bool is_exact) {
     refuse_as("");
   const std::int64_t number = value_access::integer(given);
   const deadline_time deadline{std::chrono::milliseconds{number}};
-  if (number <= 0 || deadline > furthest_deadline)
+  if (number < (is_exact ? 0 : 1) || deadline > furthest_deadline)
     refuse_as("");
   if (!is_exact && number < least_deadline)
     refuse_as(", which looks like seconds or a duration");
