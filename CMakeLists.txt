@@ -4,10 +4,17 @@ project(keyward VERSION 0.1.0 LANGUAGES CXX
 
 option(KEYWARD_TESTS "Build the tests and the examples" ${PROJECT_IS_TOP_LEVEL})
 option(KEYWARD_STRICT "Treat warnings as errors" ${PROJECT_IS_TOP_LEVEL})
+option(KEYWARD_FUZZ "Build the fuzzer in place of the tests; needs Clang" OFF)
 
 list(APPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/config/cmake")
 include(Dependencies)
 include(Targets)
+
+if(KEYWARD_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=address,undefined)
+endif()
 
 # Each folder includes only from those before it.
 add_subdirectory(messages)
@@ -15,7 +22,9 @@ add_subdirectory(storage)
 add_subdirectory(actors)
 add_subdirectory(node)
 
-if(KEYWARD_TESTS)
+if(KEYWARD_FUZZ)
+  add_subdirectory(tests/fuzz)
+elseif(KEYWARD_TESTS)
   enable_testing()
   add_subdirectory(docs/examples)
   add_subdirectory(tests)

@@ -92,6 +92,7 @@ keyward_tests(safety
   LIBRARIES simulation)
 add_subdirectory(backup)
 add_subdirectory(clients)
+add_subdirectory(fuzz)
 add_subdirectory(http)
 keyward_tests(conformance
   SOURCES agoric_test.cpp trace_test.cpp)

@@ -1,0 +1,22 @@
+add_library(fuzz_targets STATIC backups.cpp entry_point.cpp notation.cpp records.cpp resp.cpp)
+target_include_directories(fuzz_targets PUBLIC "${PROJECT_SOURCE_DIR}")
+target_link_libraries(fuzz_targets PUBLIC keyward_messages PRIVATE fmt::fmt PkgConfig::xxhash)
+
+if(KEYWARD_FUZZ)
+  # Only the parsers, because the libraries that they are in take many minutes to instrument.
+  set(parsers
+    node/backup/dump_format.cpp
+    node/backup/json_lines.cpp
+    node/resp/resp_reader.cpp
+    storage/disk_format.cpp
+    storage/partition_state.cpp)
+  list(TRANSFORM parsers PREPEND "${PROJECT_SOURCE_DIR}/")
+  add_executable(fuzzer ${parsers})
+  target_link_libraries(fuzzer PRIVATE fuzz_targets fmt::fmt PkgConfig::xxhash)
+  target_link_options(fuzzer PRIVATE -fsanitize=fuzzer)
+else()
+  target_compile_options(fuzz_targets PRIVATE -O0)
+  add_executable(fuzz_tests replay_test.cpp)
+  target_link_libraries(fuzz_tests PRIVATE fuzz_targets test_support GTest::gmock_main)
+  gtest_discover_tests(fuzz_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 180)
+endif()

@@ -1,0 +1,157 @@
+// What the codec reads: the messages of peers, and the records on disk.
+#include <keyward/notation.hpp>
+
+#include "messages/protocol/codec.hpp"
+#include "messages/protocol/edit.hpp"
+#include "messages/protocol/pages.hpp"
+#include "messages/protocol/peer_messages.hpp"
+#include "messages/values/encoding.hpp"
+#include "messages/values/selecting.hpp"
+#include "storage/disk_format.hpp"
+#include "storage/lmdb/key_table.hpp"
+#include "tests/fuzz/targets.hpp"
+
+namespace keyward::fuzz {
+namespace {
+
+using check = void (*)(std::string_view);
+
+template <std::size_t Size>
+void check_chosen(const std::array<check, Size>& checks, std::string_view input) {
+  if (!input.empty())
+    checks[static_cast<unsigned char>(input[0]) % Size](input.substr(1));
+}
+
+template <class T>
+std::optional<T> round_trip(std::string_view input) {
+  auto read = unless_refused([&] { return from_bytes<T>(input); });
+  if (read) {
+    // The reader also takes numbers that are padded, so the bytes need not be the input's.
+    const std::string written = to_bytes(*read);
+    require(written.size() <= input.size(), "reading adds nothing");
+    require(to_bytes(from_bytes<T>(written)) == written, "what is written reads back");
+    require(!unless_refused([&] { return from_bytes<T>(written.substr(0, written.size() - 1)); }),
+            "a record that is cut short is refused");
+  }
+  return read;
+}
+
+template <class T>
+void check_record(std::string_view input) {
+  round_trip<T>(input);
+}
+
+void check_value(std::string_view input) {
+  const auto decoded = unless_refused([&] { return decode(input); });
+  if (!decoded)
+    return;
+  const std::string encoding = encode(*decoded);
+  require(decode(encoding) == *decoded, "an encoding decodes back");
+  require(encode(parse_notation(to_notation(*decoded))) == encoding, "notation keeps a value");
+}
+
+void check_selection_bytes(std::string_view input) {
+  const auto decoded = unless_refused([&] { return decode_selection(input); });
+  if (!decoded)
+    return;
+  const selection again = decode_selection(encode_selection(*decoded));
+  require(again.prefix == decoded->prefix && again.keys == decoded->keys &&
+              again.values == decoded->values && again.where == decoded->where,
+          "a selection decodes back");
+}
+
+void check_envelope(std::string_view input) {
+  const auto read = round_trip<envelope>(input);
+  const auto* passed_on = read ? std::get_if<forward>(&read->message) : nullptr;
+  if (passed_on == nullptr)
+    return;
+  const request& asked = passed_on->request;
+  if (asked.what == operation::edit)
+    round_trip<std::vector<edit>>(asked.next.view());
+  else if (asked.what == operation::amend_roster)
+    round_trip<amendment>(asked.next.view());
+  else if (asked.what == operation::invalidate && asked.guard)
+    check_selection_bytes(asked.guard->view());
+}
+
+void check_listing_request(std::string_view input) {
+  if (const auto read = round_trip<listing_request>(input))
+    check_selection_bytes(read->selection.view());
+}
+
+void check_entry(std::string_view input) {
+  if (const auto read = round_trip<entry>(input)) {
+    require(from_bytes<entry>(to_bytes(*read)) == *read, "an entry reads back equal");
+    check_value(read->content.view());
+  }
+}
+
+/// A header and then steps, as in recovery.
+void check_recovery(std::string_view input) {
+  reader in{input};
+  auto head = unless_refused([&] { return in.read<key_table::header>(); });
+  while (head && !in.at_end()) {
+    const auto step = unless_refused([&] { return in.read<store_step>(); });
+    if (!step)
+      return;
+    const std::string before = to_bytes(*head);
+    try {
+      advance(head->state, *step, [](const row& /*written*/) {});
+    } catch (const error&) {
+      require(to_bytes(*head) == before, "a step that is refused changes nothing");
+      return;
+    }
+    if (const auto* commit = std::get_if<commit_through>(&*step))
+      require(head->state.committed.index == commit->index, "a commit reaches its index");
+    const std::string after = to_bytes(*head);
+    require(to_bytes(from_bytes<key_table::header>(after)) == after, "a header reads back");
+  }
+}
+
+std::optional<std::string_view> unsealed(std::string_view key, std::string_view sealed) {
+  return unless_refused([&] { return unseal("table.mdb", key, sealed); });
+}
+
+void check_seal(std::string_view input) {
+  const std::string_view key = take_line(input);
+  if (const auto payload = unsealed(key, input))
+    require(seal(key, std::string{*payload}) == input, "only a true seal opens");
+  std::string sealed = seal(key, std::string{input});
+  require(!unsealed(std::string{key} + 'x', sealed), "a seal opens only under its key");
+  sealed[key.size() % sealed.size()] ^= 1;
+  require(!unsealed(key, sealed), "a changed bit breaks a seal");
+}
+
+} // namespace
+
+void peer_messages(std::string_view input) {
+  // An envelope has more shapes than all the rest, and so gets more of the inputs.
+  constexpr std::array<check, 12> checks{check_envelope,
+                                         check_record<std::vector<edit>>,
+                                         check_record<std::vector<edit_result>>,
+                                         check_listing_request,
+                                         check_record<listing>,
+                                         check_record<event_page>,
+                                         check_selection_bytes,
+                                         check_record<roster>,
+                                         check_record<amendment>,
+                                         check_envelope,
+                                         check_envelope,
+                                         check_envelope};
+  check_chosen(checks, input);
+}
+
+void stored_records(std::string_view input) {
+  constexpr std::array<check, 6> checks{
+      check_value,    check_entry, check_record<store_step>, check_record<key_table::header>,
+      check_recovery, check_seal};
+  // A checksum catches accidents only, so every reader must also survive what has a good one.
+  const std::string sealed = seal("key", std::string{input});
+  const std::string_view payload = unseal("table.mdb", "key", sealed);
+  require(payload == input, "a seal gives its payload back");
+  // A copy, in which a read past the end meets the sanitizer and not the checksum.
+  const std::vector<char> alone(payload.begin(), payload.end());
+  check_chosen(checks, {alone.data(), alone.size()});
+}
+
+} // namespace keyward::fuzz
