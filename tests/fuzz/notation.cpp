@@ -52,13 +52,18 @@ void check_match(const value& specimen, const pattern& shape) {
   require(!matched || !inside || inside == matched, "a match is the same inside an array");
 }
 
+bool are_opposite(std::partial_ordering one, std::partial_ordering other) {
+  return std::is_lt(one) == std::is_gt(other) && std::is_gt(one) == std::is_lt(other) &&
+         std::is_eq(one) == std::is_eq(other);
+}
+
 void check_pair(const value& left, const value& right) {
   require((left == right) == (encode(left) == encode(right)), "only equals share an encoding");
-  require((left <=> right) == (0 <=> (right <=> left)), "the total order is antisymmetric");
+  require(are_opposite(left <=> right, right <=> left), "the total order is antisymmetric");
   if (left.is_key() && right.is_key()) {
     work_budget budget;
     const auto order = compare_keys(left, right, budget);
-    require(order == (0 <=> compare_keys(right, left, budget)),
+    require(are_opposite(order, compare_keys(right, left, budget)),
             "the partial order is antisymmetric");
     require(std::is_eq(order) == (left == right), "only equals are equivalent");
   }
