@@ -90,6 +90,8 @@ keyward_tests(simulation
 keyward_tests(safety
   SOURCES access_test.cpp disk_test.cpp endurance_test.cpp overload_test.cpp tls_test.cpp
   LIBRARIES simulation)
+keyward_tests(threads
+  SOURCES shards_test.cpp)
 add_subdirectory(backup)
 add_subdirectory(clients)
 add_subdirectory(fuzz)

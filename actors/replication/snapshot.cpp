@@ -106,7 +106,9 @@ bool snapshot_transfer::over() const {
   // then leave it there.
   const bool overtaken =
       purpose_ == purpose::catch_up && replica_.log().committed().index != committed_at_start_;
-  return ended_ || overtaken || !context_.reaches(source_) || late_tries_ >= max_tries;
+  // A source with damage of its own says nothing, and a repair has others to turn to.
+  const unsigned tries = purpose_ == purpose::repair ? max_tries / 2 : max_tries;
+  return ended_ || overtaken || !context_.reaches(source_) || late_tries_ >= tries;
 }
 
 void snapshot_transfer::tick() {

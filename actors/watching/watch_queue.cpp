@@ -48,11 +48,18 @@ void watch_queue::note_failure(const error& cause) {
   const no_blocking guard;
   for (const promise<watch_event>& each : waiting)
     each.set_error(cause);
+  if (waiting.empty() && wake_)
+    wake_();
 }
 
 std::optional<watch_event> watch_queue::take() {
   const std::scoped_lock lock{mutex_};
   return events_.empty() ? std::nullopt : std::optional{pop()};
+}
+
+std::optional<error> watch_queue::take_failure() {
+  const std::scoped_lock lock{mutex_};
+  return events_.empty() ? std::exchange(failure_, std::nullopt) : std::nullopt;
 }
 
 std::size_t watch_queue::footprint() {

@@ -32,6 +32,8 @@ public:
   // For the watcher.
 
   [[nodiscard]] std::optional<watch_event> take();
+  /// For one who uses `take`. It comes after the events.
+  [[nodiscard]] std::optional<error> take_failure();
   [[nodiscard]] pending<watch_event> next() override;
 
   [[nodiscard]] std::size_t footprint();

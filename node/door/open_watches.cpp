@@ -47,6 +47,14 @@ void open_watches::write_events(std::string& out, std::size_t max_bytes) {
         resp::array(out, {to_string(event->kind)});
     }
   }
+  std::erase_if(watches_, [&](const auto& each) {
+    const auto cause = each.second.queue->take_failure();
+    if (cause) {
+      write_tag(out, each.first);
+      resp::error(out, cause->code(), cause->what());
+    }
+    return cause.has_value();
+  });
 }
 
 void write_tag(std::string& out, const open_watches::tag& name) {

@@ -17,6 +17,7 @@ public:
   void close_all() { watches_.clear(); }
 
   /// Appends events until `out` has `max_bytes`. The rest wait, and in the end give way to a gap.
+  /// A watch that has failed ends with its error.
   void write_events(std::string& out, std::size_t max_bytes);
 
   /// The selections, and the events that wait. It looks at every watch.

@@ -94,7 +94,7 @@ std::optional<resp_message> resp_reader::next() {
     else if (auto whole = begin_message(*line))
       return whole;
     check_login_size(current_bytes_ + items_left_ * sizeof(std::string));
-    if (current_bytes_ > max_resp_bytes && abandon())
+    if (current_bytes_ > (what_ == expecting::replies ? 2 : 1) * max_resp_bytes && abandon())
       return resp_message{.items = {}, .oversized = true};
   }
 }

@@ -19,8 +19,9 @@ struct resp_message {
   bool oversized = false;
 };
 
-/// Notation can take six bytes for each byte of a value.
-inline constexpr std::size_t max_resp_bytes = 6 * max_value_bytes + (std::size_t{4} << 20U);
+/// Notation can take ten bytes for each byte of a value. A reply may have twice this, because a
+/// watch's event holds two values.
+inline constexpr std::size_t max_resp_bytes = 10 * max_value_bytes + (std::size_t{4} << 20U);
 
 /// Turns a stream into messages, however its bytes are split. Memory follows the bytes that have
 /// arrived, never a length that was announced.

@@ -90,9 +90,15 @@ key_table::lookup key_table::find(partition_id partition, std::string_view key) 
   lookup found;
   // A row whose key is damaged is not found, but the search ends beside it.
   const auto check_neighbour = [&](std::string_view other, std::string_view sealed) {
-    if (other.starts_with(std::string_view{stored_key}.substr(0, partition_prefix_bytes)) &&
-        sealed.size() <= max_neighbour_bytes && !try_unseal(other, sealed))
-      found.damaged = other.substr(partition_prefix_bytes);
+    if (!other.starts_with(std::string_view{stored_key}.substr(0, partition_prefix_bytes)) ||
+        sealed.size() > max_neighbour_bytes || try_unseal(other, sealed))
+      return true;
+    // A damaged key would hardly still hash to this partition. If it does, the damage is to another
+    // key's value, and must not fail this one.
+    const std::string_view own = other.substr(partition_prefix_bytes);
+    if (try_unseal(stored_key, sealed) || !is_entry_key(own) ||
+        hash_of(own) % readers_.size() != index_of(partition))
+      found.damaged = own;
     return !found.damaged;
   };
   const auto sealed = reading->get(rows_, stored_key, check_neighbour);

@@ -7,6 +7,7 @@ if(KEYWARD_FUZZ)
   set(parsers
     node/backup/dump_format.cpp
     node/backup/json_lines.cpp
+    node/peers/greeting.cpp
     node/resp/resp_reader.cpp
     storage/disk_format.cpp
     storage/partition_state.cpp)

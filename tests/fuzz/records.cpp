@@ -7,6 +7,7 @@
 #include "messages/protocol/peer_messages.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
+#include "node/peers/greeting.hpp"
 #include "storage/disk_format.hpp"
 #include "storage/lmdb/key_table.hpp"
 #include "tests/fuzz/targets.hpp"
@@ -79,6 +80,22 @@ void check_listing_request(std::string_view input) {
     check_selection_bytes(read->selection.view());
 }
 
+/// What the gate reads, as it does: never more than the frame is missing.
+void check_frame(std::string_view input) {
+  std::size_t taken = 0;
+  while (const auto missing = unless_refused(
+             [&] { return frame_bytes_missing(input.substr(0, taken), max_challenge_bytes); })) {
+    require(taken + *missing <= make_frame({}).size() + max_challenge_bytes, "a frame is bounded");
+    if (*missing == 0) {
+      round_trip<challenge>(frame_body(input.substr(0, taken)));
+      return;
+    }
+    if (taken == input.size())
+      return;
+    taken = std::min(input.size(), taken + std::min<std::size_t>(*missing, 7));
+  }
+}
+
 void check_entry(std::string_view input) {
   if (const auto read = round_trip<entry>(input)) {
     require(from_bytes<entry>(to_bytes(*read)) == *read, "an entry reads back equal");
@@ -126,7 +143,7 @@ void check_seal(std::string_view input) {
 
 void peer_messages(std::string_view input) {
   // An envelope has more shapes than all the rest, and so gets more of the inputs.
-  constexpr std::array<check, 12> checks{check_envelope,
+  constexpr std::array<check, 14> checks{check_envelope,
                                          check_record<std::vector<edit>>,
                                          check_record<std::vector<edit_result>>,
                                          check_listing_request,
@@ -137,7 +154,9 @@ void peer_messages(std::string_view input) {
                                          check_record<amendment>,
                                          check_envelope,
                                          check_envelope,
-                                         check_envelope};
+                                         check_envelope,
+                                         check_frame,
+                                         check_record<greeting>};
   check_chosen(checks, input);
 }
 

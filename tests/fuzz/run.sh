@@ -13,7 +13,7 @@ targets=("${targets[@]##*/}")
 
 if (($# > 2)) || [[ ! "$seconds" =~ ^[1-9][0-9]*$ ]] ||
   { (($# == 2)) && [[ ! "$2" =~ ^[a-z_]+$ || ! -d "$corpus/$2" ]]; }; then
-  echo "usage: $0 [SECONDS] [TARGET], where TARGET is one of: ${targets[*]}" >&2
+  echo "usage: ./dev fuzz [SECONDS] [TARGET], where TARGET is one of: ${targets[*]}" >&2
   exit 2
 fi
 (($# < 2)) || targets=("$2")

@@ -91,6 +91,38 @@ TEST_F(one_node, each_limit_is_reached_and_one_more_is_refused_by_name) {
   }
 }
 
+TEST_F(one_node, a_costly_pattern_is_refused_by_a_guard_a_scan_and_a_watch) {
+  std::string numbers = "0";
+  for (int i = 1; i < 10'000; ++i)
+    numbers += ',' + std::to_string(i);
+  const std::string costly = "M.arrayOf(M.or(" + numbers + "))";
+  raw_client watcher = node.via(0);
+  ASSERT_EQ(watcher({"KW.WATCH", "VALUES", costly}), "*watching");
+  ASSERT_THAT(call({"KW.SET", "k", '[' + numbers + ']'}), StartsWith("*applied"));
+
+  const auto refusal = AllOf(StartsWith("-TOOBIG"), HasSubstr("steps"));
+  EXPECT_THAT(call({"KW.SET", "k", "1", "IF", costly}), refusal);
+  std::string page = "*0 ";
+  do
+    page = call({"KW.SCAN", page.substr(1, page.find(' ') - 1), "VALUES", costly});
+  while (page.starts_with('*') && !page.starts_with("*0 "));
+  EXPECT_THAT(page, refusal);
+  std::string told = watcher.reply();
+  if (told == "*gap")
+    told = watcher.reply();
+  EXPECT_THAT(told, refusal);
+  EXPECT_EQ(watcher({"KW.WATCH"}), "*watching");
+}
+
+TEST_F(one_node, a_value_whose_notation_is_ten_times_its_size_is_read_back) {
+  constexpr std::size_t count = 11'000'000;
+  std::string notation = "[";
+  for (std::size_t i = 0; i < count; ++i)
+    notation += "undefined,";
+  notation.back() = ']';
+  EXPECT_TRUE(call({"KW.SET", "k", notation}).starts_with("*applied " + notation));
+}
+
 TEST_F(one_node, an_announced_length_costs_nothing) {
   std::vector<raw_client> boasters;
   for (int i = 0; i < 200; ++i)

@@ -67,7 +67,8 @@ TEST_F(three_nodes, a_row_that_is_damaged_on_two_replicas_comes_back_from_the_th
   for (const node_index each : {owner, third})
     cluster.disk(each).damage_row(partition, key.stored);
   EXPECT_EQ(cluster.get(owner, "k"), "precious");
-  cluster.time.run_for(1s);
+  // One of the two asks the other first.
+  cluster.time.run_for(15s);
   for (const node_index each : {owner, third})
     EXPECT_EQ(cluster.stored_on(each, "k"), "precious");
 }

@@ -16,9 +16,12 @@ protected:
   std::unique_ptr<store> owned =
       GetParam() == "memory"
           ? make_memory_store(2)
-          : open_lmdb_store({files / "journal", files / "table", 2,
-                             [](const std::exception& cause) { ADD_FAILURE() << cause.what(); },
-                             4096, std::chrono::milliseconds{5}});
+          : open_lmdb_store({files / "journal",
+                             files / "table",
+                             2,
+                             {[](const std::exception& cause) { ADD_FAILURE() << cause.what(); }},
+                             4096,
+                             std::chrono::milliseconds{5}});
   store& it = *owned;
 };
 

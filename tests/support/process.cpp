@@ -23,6 +23,8 @@ void redirect(int descriptor, const std::string& path, int flags) {
 
 pid_t spawn(launch how, const scratch_directory& files) {
   how.environment.emplace_back("PATH=/usr/bin:/bin");
+  // CAF is not built for TSan, which therefore takes its every message for a race.
+  how.environment.emplace_back("TSAN_OPTIONS=report_bugs=0");
   for (const std::string name : {"ASAN_OPTIONS", "UBSAN_OPTIONS"})
     if (const char* setting = ::secure_getenv(name.c_str()))
       how.environment.push_back(name + "=" + setting);
