@@ -39,9 +39,11 @@ void owner_desk::begin(call_id call, partition_id partition, request asked) {
     if (next.request.what == operation::merge)
       next.invalidated_at =
           context_.store.find(partition, invalidation_mark_key(key)).value_or(entry{}).written;
-    if (!in_use)
-      next.take_up = entry_for(next);
-    assign(in, std::move(next));
+    const bool over_damage = in_use ? bound->second.over_damage : take_up(next);
+    // The coordinator takes the key for absent, which it is not until the overwrite has committed.
+    if (over_damage && !next.request.is_plain_write())
+      static_cast<void>(entry_of(context_.store, partition, key));
+    assign(in, std::move(next)).over_damage = over_damage;
   } catch (const damage& cause) {
     // The partition is about to be handed over, if it can be.
     concluded_.push_back({call, has_relief(partition)
@@ -52,13 +54,16 @@ void owner_desk::begin(call_id call, partition_id partition, request asked) {
   }
 }
 
-/// Where there is no other copy, overwriting a damaged entry is the way to be rid of it.
-entry owner_desk::entry_for(const task& work) const try {
-  return entry_of(context_.store, work.partition, work.request.key);
+/// Returns whether the entry is damaged. Where there is no other copy, overwriting it is the way to
+/// be rid of it.
+bool owner_desk::take_up(task& work) const try {
+  work.take_up = entry_of(context_.store, work.partition, work.request.key);
+  return false;
 } catch (const damage&) {
   if (!work.request.is_plain_write() || has_relief(work.partition))
     throw;
-  return {};
+  work.take_up = entry{};
+  return true;
 }
 
 bool owner_desk::has_relief(partition_id partition) const {
@@ -90,7 +95,7 @@ wall_time& owner_desk::tombstone_floor(books& in, partition_id partition) const 
   return *in.tombstone_floor;
 }
 
-void owner_desk::assign(books& in, task next) {
+owner_desk::binding& owner_desk::assign(books& in, task next) {
   quota_.reserve(next);
   leases_.prepare(next);
   binding& bound = in.bindings[next.request.key.stored];
@@ -104,6 +109,7 @@ void owner_desk::assign(books& in, task next) {
     bound.request_ids.insert(next.request.id);
   bytes_in_flight_ += next.request.footprint();
   assigned_.push_back({bound.slot, std::move(next)});
+  return bound;
 }
 
 /// A listing needs no coordinator. Like a latest read, it waits until the owner is confirmed.

@@ -70,6 +70,7 @@ private:
     std::set<std::string, std::less<>> request_ids{};
     wall_time::duration busy_until{};
     blob whole_key{};
+    bool over_damage = false;
   };
 
   struct waiter {
@@ -92,9 +93,9 @@ private:
 
   books& open_books(partition_id partition);
   void conclude_waiters(books& in, const replica& local);
-  [[nodiscard]] entry entry_for(const task& work) const;
+  bool take_up(task& work) const;
   [[nodiscard]] bool has_relief(partition_id partition) const;
-  void assign(books& in, task next);
+  binding& assign(books& in, task next);
   void list(books& in, task next);
   [[nodiscard]] static version fresh_version(books& in);
   [[nodiscard]] wall_time& tombstone_floor(books& in, partition_id partition) const;

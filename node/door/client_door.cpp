@@ -55,7 +55,7 @@ private:
         return refuse(socket, limit);
       (*stranger)->close();
     }
-    std::make_shared<connection>(std::move(socket), commons_, all_)->start(tls_.current());
+    connection::make(loop_.io(), std::move(socket), commons_, all_)->start(tls_.current());
     schedule_round();
   }
 

@@ -4,6 +4,17 @@
 
 namespace keyward {
 
+std::shared_ptr<connection> connection::make(asio::io_context& io, tcp::socket socket,
+                                             door_commons& door, roll& all) {
+  // A shard that has just replied may be the last owner, and must not touch the door's lists.
+  const auto destroy = [&io](connection* last) {
+    std::unique_ptr<connection> owned{last};
+    if (!io.get_executor().running_in_this_thread())
+      asio::post(io, [kept = std::move(owned)] {});
+  };
+  return {new connection{std::move(socket), door, all}, destroy};
+}
+
 connection::connection(tcp::socket socket, door_commons& door, roll& all)
     : stream_{std::move(socket)}, session_{door}, meter_{door.meter}, all_{all},
       place_{all.open.insert(all.open.end(), this)} {
@@ -80,8 +91,10 @@ void connection::pump() {
 }
 
 void connection::wake() {
-  if (!wake_queued_.exchange(true))
-    asio::post(stream_.get_executor(), [self = shared_from_this()] {
+  if (wake_queued_.exchange(true))
+    return;
+  if (auto alive = weak_from_this().lock())
+    asio::post(stream_.get_executor(), [self = std::move(alive)] {
       self->wake_queued_ = false;
       self->pump();
     });

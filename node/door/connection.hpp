@@ -20,7 +20,9 @@ public:
     std::function<void()> on_growth;
   };
 
-  connection(tcp::socket socket, door_commons& door, roll& all);
+  /// It is destroyed on the thread of `io`, whichever lets go of it last.
+  [[nodiscard]] static std::shared_ptr<connection> make(asio::io_context& io, tcp::socket socket,
+                                                        door_commons& door, roll& all);
   ~connection();
   connection(const connection&) = delete;
   connection& operator=(const connection&) = delete;
@@ -39,6 +41,8 @@ public:
   void close();
 
 private:
+  connection(tcp::socket socket, door_commons& door, roll& all);
+
   void pump();
   void wake();
   void read();

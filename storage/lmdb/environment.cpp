@@ -11,6 +11,8 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <cstring>
+#include <set>
 
 namespace keyward::lmdb {
 namespace {
@@ -20,6 +22,7 @@ namespace {
 constexpr std::size_t map_bytes = std::size_t{1} << 39U;
 constexpr unsigned max_readers = 1024;
 constexpr unsigned max_databases = 8;
+constexpr std::size_t max_unwritten_bytes = std::size_t{16} << 20U;
 
 MDB_val to_val(std::string_view data) noexcept {
   return {data.size(), const_cast<char*>(data.data())};
@@ -51,7 +54,7 @@ environment::environment(std::filesystem::path file, std::initializer_list<const
   // SIGBUS, and no flag that weakens a commit.
   const unsigned flags = how == mode::write ? 0 : MDB_RDONLY | MDB_NOLOCK;
   check(mdb_env_open(created, file_.c_str(), flags | MDB_NOSUBDIR | MDB_NOTLS, 0600), "open");
-  check_length();
+  check_length(how);
   open_databases(databases, how);
 }
 
@@ -83,9 +86,38 @@ std::uintmax_t environment::allocated_bytes() const {
 }
 
 // LMDB opens a truncated file without complaint, and the first read past its end is SIGBUS.
-void environment::check_length() const {
-  if (std::filesystem::file_size(file_) < allocated_bytes())
-    throw damage{file_, "it is cut short"};
+void environment::check_length(mode how) const {
+  const std::uintmax_t found = std::filesystem::file_size(file_);
+  if (found >= allocated_bytes())
+    return;
+  // The process may have ended between a commit and `keep_length`. Zeros are safe to read.
+  if (how == mode::write && allocated_bytes() - found <= max_unwritten_bytes) {
+    keep_length();
+    if (is_free_from(found))
+      return;
+    std::filesystem::resize_file(file_, found);
+  }
+  throw damage{file_, "it is cut short"};
+}
+
+/// LMDB's database 0 holds lists of free pages, each after its length.
+bool environment::is_free_from(std::uintmax_t offset) const try {
+  MDB_stat pages{};
+  check(mdb_env_stat(handle_.get(), &pages), "read");
+  const std::size_t first = offset / pages.ms_psize;
+  std::set<std::size_t> free;
+  transaction{*this, mode::read}.scan(database{0}, {}, [&](auto /*key*/, std::string_view list) {
+    for (std::size_t at = sizeof first; at + sizeof first <= list.size(); at += sizeof first) {
+      std::size_t page = 0;
+      std::memcpy(&page, list.data() + at, sizeof page);
+      if (page >= first)
+        free.insert(page);
+    }
+    return true;
+  });
+  return first + free.size() == allocated_bytes() / pages.ms_psize;
+} catch (const damage&) {
+  return false;
 }
 
 // LMDB does not write a page that one transaction both allocated and freed. At the end of the file,

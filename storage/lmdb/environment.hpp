@@ -40,7 +40,8 @@ private:
   void check(int status, std::string_view doing) const;
   [[nodiscard]] std::uintmax_t allocated_bytes() const;
   void reserve_lock_file() const;
-  void check_length() const;
+  void check_length(mode how) const;
+  [[nodiscard]] bool is_free_from(std::uintmax_t offset) const;
   void keep_length() const;
   void open_databases(std::initializer_list<const char*> names, mode how);
 

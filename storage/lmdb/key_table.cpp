@@ -90,14 +90,15 @@ key_table::lookup key_table::find(partition_id partition, std::string_view key) 
   lookup found;
   // A row whose key is damaged is not found, but the search ends beside it.
   const auto check_neighbour = [&](std::string_view other, std::string_view sealed) {
-    if (!other.starts_with(std::string_view{stored_key}.substr(0, partition_prefix_bytes)) ||
-        sealed.size() > max_neighbour_bytes || try_unseal(other, sealed))
+    if (sealed.size() > max_neighbour_bytes || try_unseal(other, sealed))
       return true;
+    const std::string_view own = other.substr(std::min(other.size(), partition_prefix_bytes));
     // A damaged key would hardly still hash to this partition. If it does, the damage is to another
     // key's value, and must not fail this one.
-    const std::string_view own = other.substr(partition_prefix_bytes);
-    if (try_unseal(stored_key, sealed) || !is_entry_key(own) ||
-        hash_of(own) % readers_.size() != index_of(partition))
+    const bool is_suspect =
+        other.starts_with(std::string_view{stored_key}.substr(0, partition_prefix_bytes)) &&
+        !(is_entry_key(own) && hash_of(own) % readers_.size() == index_of(partition));
+    if (is_suspect || try_unseal(stored_key, sealed))
       found.damaged = own;
     return !found.damaged;
   };
@@ -112,12 +113,25 @@ void key_table::walk(partition_id partition, std::string_view after,
   const lmdb::transaction reading{file_, mode::read};
   const std::string prefix = row_key(partition);
   const std::string start = row_key(partition, after);
+  // Damage to a key's first bytes must not pass for the start or the end of the partition.
+  const auto is_foreign = [&](std::string_view key, std::string_view sealed) {
+    if (try_unseal(key, sealed))
+      return true;
+    const std::string_view own = key.substr(std::min(key.size(), partition_prefix_bytes));
+    if (!key.starts_with(prefix) && try_unseal(row_key(partition, own), sealed))
+      throw damage{file_.file(), "a row is out of its place"};
+    return false;
+  };
+  if (after.empty())
+    static_cast<void>(
+        reading.get(rows_, prefix, [&](std::string_view key, std::string_view sealed) {
+          return key.starts_with(prefix) || is_foreign(key, sealed);
+        }));
   std::string_view previous = start;
   reading.scan(rows_, start + '\0', [&](std::string_view key, std::string_view sealed) {
     const std::string_view before = std::exchange(previous, key);
-    // Damage to a key's first bytes must not pass for the end of the partition.
     if (!key.starts_with(prefix))
-      return sealed.size() <= max_neighbour_bytes && !try_unseal(key, sealed);
+      return !is_foreign(key, sealed);
     if (key <= before || !before.starts_with(prefix))
       throw damage{file_.file(), "its rows are out of order"};
     return visit(key, sealed);

@@ -123,6 +123,14 @@ TEST_F(one_node, a_value_whose_notation_is_ten_times_its_size_is_read_back) {
   EXPECT_TRUE(call({"KW.SET", "k", notation}).starts_with("*applied " + notation));
 }
 
+TEST_F(one_node, clients_that_leave_before_their_replies_leave_nothing_behind) {
+  for (int i = 0; i < 3000; ++i)
+    node.via(0).send({"INCR", "count"});
+  EXPECT_TRUE(eventually([&] { return call({"GET", "count"}) == "$3000"; }));
+  EXPECT_TRUE(eventually(
+      [&] { return call({"INFO"}).find("connected_clients:1\r") != std::string::npos; }));
+}
+
 TEST_F(one_node, an_announced_length_costs_nothing) {
   std::vector<raw_client> boasters;
   for (int i = 0; i < 200; ++i)

@@ -137,6 +137,29 @@ TEST_F(lmdb_store, a_row_whose_key_is_damaged_does_not_pass_for_an_absent_one) {
                "checksum");
 }
 
+TEST_F(lmdb_store, a_row_whose_partition_is_damaged_does_not_pass_for_an_end_of_it) {
+  const std::string large(5000, 'v');
+  const std::vector<row> rows{live("first", large), live("middle", large), live("the last", large)};
+  for (const row& victim : rows) {
+    for (const char prefix : {'\0', '\3'}) {
+      fs::remove(table_file);
+      {
+        const auto it = open(folding::often);
+        commit(*it, rows, partition_id{1});
+        ASSERT_TRUE(eventually(
+            [&] { return read_file(table_file).find("the last") != std::string::npos; }));
+      }
+      fs::remove(journal_file);
+      std::string bytes = read_file(table_file);
+      bytes.at(bytes.find("\0\1"s + victim.key) + 1) = prefix;
+      files.write("table.mdb", bytes);
+      EXPECT_FAILS(open(folding::never)->scan(partition_id{1}, {}, 1 << 20), errc::storage_failure)
+          << victim.key << int{prefix};
+      fs::remove(journal_file);
+    }
+  }
+}
+
 TEST_F(lmdb_store, damage_is_found_with_no_read_and_is_gone_once_the_row_is_replaced) {
   write_through_to_table("a", "precious content");
   corrupt(table_file, "precious content");
@@ -172,6 +195,7 @@ TEST_F(lmdb_store, a_truncated_file_is_reported) {
 
 TEST_F(lmdb_store, a_file_that_ends_in_pages_that_were_never_written_is_not_taken_for_truncated) {
   std::mt19937 random{1};
+  int shortened = 0;
   for (int run = 0; run < 60; ++run) {
     fs::remove(table_file);
     for (int round = 0; round < 5; ++round) {
@@ -187,7 +211,15 @@ TEST_F(lmdb_store, a_file_that_ends_in_pages_that_were_never_written_is_not_take
       writing.commit();
     }
     ASSERT_NO_THROW(lmdb::environment(table_file, {"rows"})) << "run " << run;
+
+    // As if the process had ended right after the commit.
+    const std::string bytes = read_file(table_file);
+    const std::size_t written = (bytes.find_last_not_of('\0') / 4096 + 1) * 4096;
+    shortened += written < bytes.size() ? 1 : 0;
+    fs::resize_file(table_file, written);
+    ASSERT_NO_THROW(lmdb::environment(table_file, {"rows"})) << "run " << run;
   }
+  EXPECT_GT(shortened, 0);
 }
 
 TEST_F(lmdb_store, a_later_format_is_refused) {
