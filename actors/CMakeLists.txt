@@ -32,7 +32,7 @@ keyward_library(actors
     replication/snapshot.cpp
     replication/stored_entries.cpp
     replication/tenure.cpp
-    shard/coordinator_actor.cpp
+    shard/coordinator_crew.cpp
     shard/editor.cpp
     shard/engine.cpp
     shard/key_coordinator.cpp
@@ -45,6 +45,7 @@ keyward_library(actors
     shard/shard.cpp
     shard/shard_actor.cpp
     shard/steward.cpp
+    shard/turn_lines.cpp
     upkeep/eviction_agent.cpp
     upkeep/evictor.cpp
     upkeep/namespace_rules.cpp
@@ -52,6 +53,7 @@ keyward_library(actors
     upkeep/reaper.cpp
     upkeep/statistics.cpp
     watching/change_history.cpp
+    watching/copy_table.cpp
     watching/feed.cpp
     watching/near_cache.cpp
     watching/subscription.cpp

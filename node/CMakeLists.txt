@@ -54,6 +54,7 @@ keyward_library(node
     ZLIB::ZLIB)
 
 add_subdirectory(backup)
+add_subdirectory(bench)
 add_subdirectory(http)
 
 # What applications link.
@@ -63,4 +64,8 @@ add_executable(keyward cli/main.cpp)
 target_include_directories(keyward PRIVATE "${PROJECT_SOURCE_DIR}")
 target_compile_definitions(keyward PRIVATE KEYWARD_VERSION="${PROJECT_VERSION}")
 target_link_libraries(keyward PRIVATE keyward_node CLI11::CLI11 fmt::fmt)
+# Only in the program: an application that links the library chooses its own allocator.
+if(KEYWARD_ALLOCATOR)
+  target_link_libraries(keyward PRIVATE -Wl,--push-state,--no-as-needed ${KEYWARD_ALLOCATOR} -Wl,--pop-state)
+endif()
 set_target_properties(keyward PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")

@@ -12,19 +12,30 @@
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
 #include <caf/io/middleman.hpp>
+#include <sched.h>
 
 #include <thread>
 
 namespace keyward {
 namespace {
 
-std::size_t thread_count() {
-  return std::max(2U, std::thread::hardware_concurrency());
+constexpr std::uint16_t max_cores = 512;
+
+/// Those that this process may run on, which can be fewer than the machine has.
+std::uint16_t usable_cores() {
+  cpu_set_t allowed;
+  return static_cast<std::uint16_t>(::sched_getaffinity(0, sizeof allowed, &allowed) == 0
+                                        ? static_cast<unsigned>(CPU_COUNT(&allowed))
+                                        : std::thread::hardware_concurrency());
+}
+
+std::size_t thread_count(const node_options& options) {
+  return std::max<std::size_t>(2, options.cores == 0 ? usable_cores() : options.cores);
 }
 
 struct actor_config : caf::actor_system_config {
-  explicit actor_config(bool networked) {
-    configure_scheduler(*this, thread_count());
+  actor_config(bool networked, std::size_t threads) {
+    configure_scheduler(*this, threads);
     if (networked)
       load<caf::io::middleman>();
     // A message is one string, which is not worth passing to another thread to unpack.
@@ -59,6 +70,7 @@ node_options checked(node_options options) {
       throw error{errc::invalid_input, otherwise};
   };
   require(!options.data.empty(), "a node needs a data directory; set `data`");
+  require(options.cores <= max_cores, "a node can use at most 512 cores; lower `cores`");
   require(options.replicas > 0, "a key needs at least one replica; raise `replicas`");
   require(!options.peer.empty() || (options.join.empty() && options.advertise.empty()),
           "a node needs a peer address to be in a cluster; set `peer`");
@@ -106,7 +118,7 @@ public:
         client_port_{bind_if_set(options_.listen, "listen")},
         peer_port_{bind_if_set(options_.peer, "peer")},
         http_port_{bind_if_set(options_.http, "http")}, directory_{options_.data},
-        config_{peer_port_.has_value()}, system_{config_},
+        config_{peer_port_.has_value(), thread_count(options_)}, system_{config_},
         store_{directory_.open_store_or_start_afresh(
             {on_failure_, [](const std::string& warning) { log().warn("{}", warning); }})},
         view_{make_membership(), directory_, on_failure_},
@@ -115,7 +127,7 @@ public:
             engine_options{{.self = directory_.identity().self,
                             .storage = storage_of(options_),
                             .provisional_writes = options_.provisional_writes},
-                           thread_count(),
+                           thread_count(options_),
                            on_failure_,
                            [this](const roster& later) { view_.learn(later); }})} {
     if (!directory_.is_private())
@@ -134,7 +146,7 @@ public:
       if (client_port_) {
         door_.emplace(
             std::move(*client_port_), *engine_, [this] { return make_status(report()); }, logins,
-            certificates_);
+            certificates_, thread_count(options_) / 2);
         meter_ = &door_->meter();
       }
       if (http_port_) {

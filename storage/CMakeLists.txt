@@ -19,6 +19,8 @@ keyward_library(storage
     lmdb/key_table.cpp
     lmdb/lmdb_store.cpp
     lmdb/page_faults.cpp
+    lmdb/row_hints.cpp
+    lmdb/row_overlay.cpp
     lmdb/scrubber.cpp
     lmdb/verification.cpp
     lmdb/write_retrier.cpp

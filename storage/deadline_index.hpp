@@ -21,6 +21,8 @@ public:
       items_.erase({held->lifespan->expires, key});
   }
 
+  [[nodiscard]] bool empty() const noexcept { return items_.empty(); }
+
   /// The first `limit` that are due at `now`.
   [[nodiscard]] std::vector<std::string> due(wall_time now, std::size_t limit) const {
     std::vector<std::string> found;

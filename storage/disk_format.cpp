@@ -26,11 +26,11 @@ void check_format(const std::filesystem::path& file, std::string_view found) {
                             quote(file.string()), *number, disk_format)};
 }
 
-std::string seal(std::string_view key, std::string payload) {
-  writer trailer;
-  trailer.fixed(checksum(key, payload));
-  payload += trailer.view();
-  return payload;
+std::string seal(std::string_view key, std::string_view payload) {
+  writer out{payload.size() + checksum_bytes};
+  out.raw(payload);
+  out.fixed(checksum(key, payload));
+  return out.take();
 }
 
 std::optional<std::string_view> try_unseal(std::string_view key, std::string_view sealed) noexcept {

@@ -27,7 +27,7 @@ public:
 void check_format(const std::filesystem::path& file, std::string_view found);
 
 /// Appends a checksum of `payload` and of the `key` that it is stored under.
-[[nodiscard]] std::string seal(std::string_view key, std::string payload);
+[[nodiscard]] std::string seal(std::string_view key, std::string_view payload);
 
 /// The payload that `seal` was given; nothing if `sealed` or its key has changed since.
 [[nodiscard]] std::optional<std::string_view> try_unseal(std::string_view key,

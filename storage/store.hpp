@@ -49,6 +49,12 @@ public:
   [[nodiscard]] virtual std::optional<entry> find(partition_id partition,
                                                   std::string_view key) const = 0;
 
+  /// The same, with the hint that the row is about to be overwritten.
+  [[nodiscard]] virtual std::optional<entry> find_to_replace(partition_id partition,
+                                                             std::string_view key) const {
+    return find(partition, key);
+  }
+
   /// The rows after the key `after`, in order, until they fill `max_bytes`. Empty only at the end.
   [[nodiscard]] virtual std::vector<row> scan(partition_id partition, std::string_view after,
                                               std::size_t max_bytes) const = 0;

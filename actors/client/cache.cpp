@@ -11,11 +11,6 @@ pending<value> value_of(value key, pending<std::map<value, value>> loading) {
   co_return found.contains(key) ? found.at(key) : value();
 }
 
-template <class T>
-pending<T> at_once(T result) {
-  co_return result;
-}
-
 } // namespace
 
 cache make_cache(std::shared_ptr<coordinator> source, cache_options options) {
@@ -27,8 +22,8 @@ cache make_cache(std::shared_ptr<coordinator> source, const follower& near, cach
 }
 
 pending<value> cache::operator()(value key) const {
-  if (auto near = port_->read_near(key))
-    return at_once(std::move(*near));
+  if (auto found = port_->read_now(key))
+    return std::move(*found);
   return port_->call<value>(
       [key = std::move(key)](client& on, deadline by) { return on.read(key, false, by); });
 }
@@ -69,9 +64,11 @@ pending<bool> cache::has(value key) const {
 
 pending<value> cache::load_one(value key, detail::loader load, load_options options,
                                std::stop_token cancel) const {
-  if (auto near = options.refresh_after ? std::nullopt : port_->read_near(key);
-      near && !near->is_undefined())
-    return at_once(std::move(*near));
+  // Not from a node, which would count a miss twice.
+  if (auto near =
+          port_->has_follower() && !options.refresh_after ? port_->read_now(key) : std::nullopt;
+      near && !near->get().is_undefined())
+    return std::move(*near);
   return value_of(key, load_many({key}, std::move(load), options, std::move(cancel)));
 }
 

@@ -11,7 +11,15 @@ using namespace std::chrono_literals;
 /// A reply that is a moment late is worth more than "outcome unknown".
 constexpr auto reply_grace = 1s;
 constexpr std::size_t max_chain = 1024;
-constexpr unsigned losses_before_turn = 2;
+local_cache<std::string, versioned_value>::options contended_keys() {
+  return {.policy = "lru",
+          .max_bytes = std::uint64_t{1} << 20U,
+          .weigher =
+              [](const std::string& key, const versioned_value& held) {
+                return 256 + key.size() + encode(held.value).size();
+              },
+          .expire_after_write = 100ms};
+}
 
 const error& read_unanswered() {
   static const error it{errc::timed_out, "the read got no answer in time"};
@@ -60,7 +68,8 @@ bool passed(deadline by) {
 client::client(std::shared_ptr<coordinator> source, cache_options options, executor& on,
                client_counters& counters)
     : source_{std::move(source)}, options_{std::move(options)}, executor_{on}, counters_{counters},
-      random_{random_id()}, loads_{source_, options_, on, counters.calls} {}
+      random_{random_id()}, loads_{source_, options_, on, counters.calls},
+      contended_{contended_keys()} {}
 
 /// Sends one request, and again while the node says that it is busy or still starting.
 template <class T, class Send>
@@ -88,8 +97,10 @@ pending<T> client::ask(Send send, deadline by, const error& unanswered) {
   }
 }
 
-pending<versioned_value> client::ask_value(value key, bool latest, deadline by) {
-  const read_options options{options_.namespace_name, latest, by};
+pending<versioned_value>
+client::ask_value(value key, bool latest, deadline by,
+                  std::optional<std::chrono::system_clock::time_point> contending_since) {
+  const read_options options{options_.namespace_name, latest, by, contending_since};
   const auto send = [this, key = std::move(key), options] {
     return source_->get_recent_value(key, options);
   };
@@ -179,11 +190,19 @@ pending<value> client::update(const value& key, updater next, pattern guard, exp
 /// the result of the last, and the chain is one write.
 pending<void> client::run_lane(value key) {
   std::deque<update_call>& waiting = lanes_.at(key);
-  for (std::optional<versioned_value> known; !waiting.empty();) {
-    chain run{.key = key, .lane = &waiting, .basis = known};
+  const std::string name = encode(key);
+  std::optional<versioned_value> known = contended_.lookup(name);
+  bool raced = known.has_value();
+  while (!waiting.empty()) {
+    chain run{.key = key, .lane = &waiting, .basis = known, .losses_before_turn = raced ? 0U : 1U};
     co_await run_chain(run);
     known = run.basis;
+    raced = run.losses > 0;
   }
+  if (raced && known)
+    contended_.set(name, *known);
+  else
+    contended_.erase(name);
   lanes_.erase(key);
 }
 
@@ -231,15 +250,15 @@ pending<bool> client::try_once(chain& run) {
   const std::optional<value> next = co_await compute(run);
   if (!next) {
     if (!run.confirmed)
-      run.basis = co_await ask_value(run.key, true, by);
+      run.basis = co_await ask_value(run.key, true, by, run.contending_since());
     run.confirmed = true;
     co_return run.basis->version == basis;
   }
 
-  write_options options{
-      .namespace_name = options_.namespace_name, .deadline = by, .expiry = run.lasts};
-  if (run.losses >= losses_before_turn)
-    options.contending_since = run.began;
+  const write_options options{.namespace_name = options_.namespace_name,
+                              .deadline = by,
+                              .contending_since = run.contending_since(),
+                              .expiry = run.lasts};
   const auto send = [&] { return source_->update_cache_value(run.key, *next, basis, options); };
   const write_result written = co_await ask<write_result>(send, by, write_unanswered());
   run.basis = written.held;
@@ -248,9 +267,10 @@ pending<bool> client::try_once(chain& run) {
 
   ++run.losses;
   ++counters_.stale_retries;
-  run.confirmed = true;
-  // With a new version the best chance is now. With the same one, it is another client's turn.
-  if (written.held.version == basis)
+  run.confirmed = !options.contending_since;
+  // With a new version the best chance is now. With the same one, it is another client's turn,
+  // and unless this one is now to ask for its own, it can only wait.
+  if (written.held.version == basis && (options.contending_since || !run.contending_since()))
     co_await back_off(std::min(run.losses, 3U));
   run.take_joiners();
   co_return false;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <keyward/cache.hpp>
+#include <keyward/local_cache.hpp>
 
 #include "actors/client/executor.hpp"
 #include "actors/loading/load_runner.hpp"
@@ -61,8 +62,13 @@ private:
     /// Whether `basis` was the latest value at some moment after every call was made.
     bool confirmed = false;
     unsigned losses = 0;
+    /// After this many it asks for a turn. An asynchronous updater may well outlast one.
+    unsigned losses_before_turn = 2;
     std::chrono::system_clock::time_point began = std::chrono::system_clock::now();
 
+    [[nodiscard]] std::optional<std::chrono::system_clock::time_point> contending_since() const {
+      return losses >= losses_before_turn ? std::optional{began} : std::nullopt;
+    }
     void take_joiners();
     void fail_expired(const error& cause);
   };
@@ -74,7 +80,9 @@ private:
   pending<std::optional<value>> compute(chain& run);
 
   pending<write_result> ask_to_set(value key, value next, pattern guard, expiry lasts, deadline by);
-  pending<versioned_value> ask_value(value key, bool latest, deadline by);
+  pending<versioned_value>
+  ask_value(value key, bool latest, deadline by,
+            std::optional<std::chrono::system_clock::time_point> contending_since = {});
   template <class T, class Send>
   pending<T> ask(Send send, deadline by, const error& unanswered);
   pending<void> back_off(unsigned attempt);
@@ -87,6 +95,9 @@ private:
   load_runner loads_;
   /// For each key with a chain in flight, the plain updaters that wait behind it.
   std::map<value, std::deque<update_call>> lanes_;
+  /// What was last written to the keys that other clients are racing for, by their encodings. The
+  /// next update of one goes straight to the line for a turn.
+  local_cache<std::string, versioned_value> contended_;
 };
 
 } // namespace keyward

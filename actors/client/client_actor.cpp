@@ -9,6 +9,7 @@
 #include <caf/send.hpp>
 #include <caf/typed_event_based_actor.hpp>
 #include <caf/typed_response_promise.hpp>
+#include <openssl/crypto.h>
 
 namespace keyward {
 namespace {
@@ -77,6 +78,8 @@ public:
   void on_exit() override {
     executor_.close();
     client_.reset();
+    // The process may exit before this thread has, and OpenSSL would then never free its state.
+    OPENSSL_thread_stop();
     entrance_->stopped.set_value();
   }
 
@@ -165,6 +168,7 @@ client_port::client_port(std::shared_ptr<coordinator> source, cache_options opti
   require(source);
   if (near)
     source = near_ = make_near_cache(source, namespace_name_, *near);
+  instant_ = std::dynamic_pointer_cast<instant_reader>(source);
   std::tie(actor_->actor, entrance_) =
       start_client<caf::detached>(shared_system(), std::move(source), std::move(options));
 }
@@ -175,11 +179,6 @@ client_port::~client_port() {
   // A loader is one of the calls that this would wait for.
   if (!no_blocking::in_force() && !load_context::current())
     entrance.stopped.result().get();
-}
-
-std::optional<value> client_port::read_near(const value& key) const {
-  auto found = near_ ? near_->find(key) : std::nullopt;
-  return found ? std::optional{std::move(found->value)} : std::nullopt;
 }
 
 cache_statistics client_port::statistics() const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/client/client_entrance.hpp"
+#include "actors/client/no_blocking.hpp"
 #include "actors/watching/near_cache.hpp"
 
 namespace keyward {
@@ -35,8 +36,13 @@ public:
     return local.result();
   }
 
-  /// What the follower has for `key`, if there is one.
-  [[nodiscard]] std::optional<value> read_near(const value& key) const;
+  /// A recent read, if the follower or a node in this process can answer it on this thread.
+  [[nodiscard]] std::optional<pending<value>> read_now(const value& key) const {
+    // Or an updater that waits for a read would work on a node in this process, and fail on others.
+    const bool may_ask = near_ || (instant_ && !no_blocking::in_force());
+    return may_ask ? instant_->read_now(namespace_name_, key) : std::nullopt;
+  }
+  [[nodiscard]] bool has_follower() const noexcept { return near_ != nullptr; }
 
   [[nodiscard]] cache_statistics statistics() const;
   [[nodiscard]] const std::string& namespace_name() const noexcept { return namespace_name_; }
@@ -46,6 +52,7 @@ private:
 
   std::string namespace_name_;
   std::shared_ptr<near_cache> near_;
+  std::shared_ptr<instant_reader> instant_;
   std::shared_ptr<client_entrance> entrance_;
   std::unique_ptr<actor_handle> actor_;
 };

@@ -76,7 +76,7 @@ request make_fill(entry_key key, version token, blob loaded, const expiry& lasts
 request make_lease_end(entry_key key, version token, std::string_view failure) {
   return {.what = operation::end_lease,
           .key = std::move(key),
-          .next = blob{std::string{failure.substr(0, max_failure_bytes)}},
+          .next = blob{failure.substr(0, max_failure_bytes)},
           .lease = lease_terms{token}};
 }
 

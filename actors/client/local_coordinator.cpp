@@ -1,6 +1,7 @@
 #include "actors/client/local_coordinator.hpp"
 
 #include "actors/client/engine_calls.hpp"
+#include "actors/client/instant_reader.hpp"
 #include "actors/client/no_blocking.hpp"
 #include "actors/client/request_ids.hpp"
 #include "messages/values/encoding.hpp"
@@ -12,18 +13,32 @@ versioned_value held_in(const reply& answered) {
   return {decode(succeeded(answered).held.view()), answered.version};
 }
 
+std::optional<wall_time> to_wall_time(std::optional<std::chrono::system_clock::time_point> time) {
+  return time ? std::optional{std::chrono::floor<wall_time::duration>(*time)} : std::nullopt;
+}
+
 entry_key key_of(const load_lease& held) {
   return make_entry_key(held.namespace_name, encode(held.key));
 }
 
 // The calls are coroutines, so that whatever they throw goes into their results.
-class local_coordinator final : public coordinator {
+class local_coordinator final : public coordinator, public instant_reader {
 public:
   explicit local_coordinator(std::unique_ptr<engine_host> host) : host_{std::move(host)} {}
+
+  std::optional<pending<value>> read_now(const std::string& namespace_name,
+                                         const value& key) override try {
+    const auto found = host_->engine().read_now(make_entry_key(namespace_name, encode(key)));
+    return found ? std::optional{at_once(decode(found->held.view()))} : std::nullopt;
+  } catch (const error&) {
+    // The usual way puts it in a result.
+    return std::nullopt;
+  }
 
   pending<versioned_value> get_recent_value(value key, read_options options) override {
     request asked{options.latest ? operation::latest_read : operation::recent_read,
                   make_entry_key(options.namespace_name, encode(key))};
+    asked.contending_since = to_wall_time(options.contending_since);
     engine& runs = host_->engine();
     std::optional<reply> answered;
     if (!options.latest)
@@ -115,8 +130,7 @@ private:
                   std::move(options.request_id)};
     if (asked.id.empty() && host_->has_peers())
       asked.id = ids_.next();
-    if (options.contending_since)
-      asked.contending_since = std::chrono::floor<wall_time::duration>(*options.contending_since);
+    asked.contending_since = to_wall_time(options.contending_since);
     asked.expiry = to_terms(options.expiry);
     check_limits(asked);
     const pending<reply> sent = submit(host_->engine(), std::move(asked));

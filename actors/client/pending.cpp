@@ -25,13 +25,12 @@ bool no_blocking::in_force() noexcept {
 namespace detail {
 
 bool completion::claim() {
-  const std::scoped_lock lock{mutex_};
-  return !std::exchange(claimed_, true);
+  return !claimed_.exchange(true);
 }
 
 void completion::finish() noexcept {
   std::unique_lock lock{mutex_};
-  finished_ = true;
+  finished_.store(true, std::memory_order_release);
   const auto waiting = std::exchange(continuations_, {});
   lock.unlock();
   done_.notify_all();
@@ -40,18 +39,13 @@ void completion::finish() noexcept {
     next();
 }
 
-bool completion::finished() const {
-  const std::scoped_lock lock{mutex_};
-  return finished_;
-}
-
 void completion::wait() const {
   std::unique_lock lock{mutex_};
   if (!finished_ && no_blocking::in_force())
     throw error{errc::would_deadlock,
                 "get() cannot wait in an updater, a callback or a resumed coroutine, because it "
                 "would stop the thread that brings results; use co_await or then()"};
-  done_.wait(lock, [this] { return finished_; });
+  done_.wait(lock, [this] { return finished(); });
 }
 
 bool completion::subscribe(std::function<void()> next) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/take_all.hpp"
 #include "messages/protocol/peer_messages.hpp"
 #include "storage/store.hpp"
 
@@ -51,7 +52,7 @@ public:
   /// While it is, what would be held for other nodes is dropped, or it would pile up without end.
   void set_disk_failing(bool failing) noexcept { disk_failing_ = failing; }
 
-  [[nodiscard]] std::vector<letter> take_letters() { return std::exchange(ready_, {}); }
+  [[nodiscard]] std::vector<letter> take_letters() { return take_all(ready_); }
 
 private:
   member_id self_;

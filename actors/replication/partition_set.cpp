@@ -34,23 +34,24 @@ bool partition_set::copy::store_is_usable() const {
 
 partition_set::partition_set(const roster& cluster, const std::vector<partition_id>& partitions,
                              replication_limits limits, read_gate& gate, shard_context& context)
-    : context_{context}, gate_{gate},
+    : context_{context}, gate_{gate}, by_partition_(cluster.partitions),
       max_retained_bytes_{limits.retained_bytes * partitions.size() / cluster.partitions},
       alone_{cluster.members.size() == 1} {
   context.chunk_bytes = limits.chunk_bytes;
   const std::size_t extra_bytes = limits.extra_copy_bytes / cluster.partitions;
   for (const partition_id id : partitions)
-    touch(copies_.try_emplace(id, id, cluster, extra_bytes, context).first->second);
+    touch(*(by_partition_.at(index_of(id)) =
+                &copies_.emplace_back(id, cluster, extra_bytes, context)));
 }
 
 void partition_set::set_roster(const roster& cluster) {
   alone_ = cluster.members.size() == 1;
-  for (auto& [id, each] : copies_)
+  for (copy& each : copies_)
     each.replica.set_roster(cluster);
 }
 
 void partition_set::receive(member_id from, const envelope& message) {
-  copy& to = copies_.at(message.partition);
+  copy& to = copy_of(message.partition);
   if (context_.disk_failure && (to.replica.keeps_rows() || to.replica.is_placed()) &&
       brings_rows(message.message))
     return;
@@ -80,7 +81,8 @@ void partition_set::tick() {
   for (auto& [id, transfer] : transfers_)
     transfer.tick();
   clearing_budget_ = context_.chunk_bytes;
-  for (auto& [id, each] : copies_) {
+  for (copy& each : copies_) {
+    const partition_id id = each.id;
     const bool owned = each.replica.owns();
     each.replica.tick();
     each.gossip.start_round(gossip_peers);
@@ -96,25 +98,25 @@ void partition_set::tick() {
 }
 
 void partition_set::link_lost(member_id peer) {
-  for (auto& [id, each] : copies_) {
+  for (copy& each : copies_) {
     each.replica.link_lost(peer);
     touch(each);
   }
 }
 
 replica& partition_set::change(partition_id partition) {
-  copy& found = copies_.at(partition);
+  copy& found = copy_of(partition);
   touch(found);
   return found.replica;
 }
 
 const replica& partition_set::at(partition_id partition) const {
-  return copies_.at(partition).replica;
+  return copy_of(partition).replica;
 }
 
 std::optional<reply> partition_set::read(partition_id partition, const entry_key& key,
                                          bool last_resort) const {
-  const copy& from = copies_.at(partition);
+  const copy& from = copy_of(partition);
   if (from.replica.is_left_behind() && !last_resort)
     return std::nullopt;
   if (auto extra = from.extras.find(key.stored))
@@ -128,7 +130,7 @@ std::optional<reply> partition_set::read(partition_id partition, const entry_key
 }
 
 void partition_set::note(partition_id partition, const request& asked, const answer& told) {
-  copy& in = copies_.at(partition);
+  copy& in = copy_of(partition);
   const bool keeps_rows = in.replica.keeps_rows();
   if (keeps_rows && in.replica.log().whole() && in.replica.log().committed().index >= told.as_of)
     return;
@@ -138,7 +140,7 @@ void partition_set::note(partition_id partition, const request& asked, const ans
 
 void partition_set::flush(const std::function<void(partition_id)>& changed) {
   advance_snapshots();
-  for (copy* each : std::exchange(touched_, {})) {
+  for (copy* each : take_all(touched_)) {
     each->touched = false;
     each->replica.flush();
     each->gossip.flush();
@@ -147,7 +149,7 @@ void partition_set::flush(const std::function<void(partition_id)>& changed) {
   }
   for (; retained_bytes_ > (alone_ ? 0 : max_retained_bytes_); retained_.pop_front()) {
     const retained_run& oldest = retained_.front();
-    copies_.at(oldest.partition).replica.log().forget(oldest.through);
+    copy_of(oldest.partition).replica.log().forget(oldest.through);
     retained_bytes_ -= oldest.bytes;
   }
 }
@@ -156,7 +158,8 @@ replication_status partition_set::status() const {
   replication_status found{.settled = transfers_.empty() && wanted_snapshots_.empty(),
                            .gossiped_changes = gossiped_changes_,
                            .snapshots = snapshots_};
-  for (const auto& [id, each] : copies_) {
+  for (const copy& each : copies_) {
+    const partition_id id = each.id;
     const replica& local = each.replica;
     found.ready = found.ready && local.reaches_majority();
     found.damaged += context_.store.is_damaged(id) ? 1U : 0U;
@@ -177,6 +180,13 @@ replication_status partition_set::status() const {
     }
   }
   return found;
+}
+
+partition_set::copy& partition_set::copy_of(partition_id partition) const {
+  copy* found = by_partition_.at(index_of(partition));
+  if (found == nullptr)
+    throw std::out_of_range{"a partition belongs to another shard"};
+  return *found;
 }
 
 void partition_set::touch(copy& changed) {
@@ -222,7 +232,7 @@ void partition_set::advance_snapshots() {
   while (transfers_.size() < max_transfers && !wanted_snapshots_.empty()) {
     const auto wanted = wanted_snapshots_.extract(wanted_snapshots_.begin());
     const auto& [source, missing] = wanted.mapped();
-    replica& local = copies_.at(wanted.key()).replica;
+    replica& local = copy_of(wanted.key()).replica;
     if (local.log().reaches(missing.forgotten) || transfers_.contains(wanted.key()))
       continue;
     transfers_.try_emplace(wanted.key(), snapshot_transfer::purpose::catch_up, wanted.key(), source,

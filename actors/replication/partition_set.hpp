@@ -90,6 +90,7 @@ private:
     std::size_t bytes = 0;
   };
 
+  [[nodiscard]] copy& copy_of(partition_id partition) const;
   void touch(copy& changed);
   /// Drops the extra copies that the store has overtaken, and opens the gate if none is left.
   void update_gate(copy& of);
@@ -102,7 +103,9 @@ private:
 
   shard_context& context_;
   read_gate& gate_;
-  std::map<partition_id, copy> copies_;
+  std::deque<copy> copies_;
+  /// Null for the partitions of other shards.
+  std::vector<copy*> by_partition_;
   std::vector<copy*> touched_;
 
   std::deque<retained_run> retained_;

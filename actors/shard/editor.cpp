@@ -22,7 +22,7 @@ edit_result value_result(blob encoded) {
 }
 
 edit_result error_result(std::string text) {
-  return {form::error, 0, blob{std::move(text)}};
+  return {form::error, 0, blob{text}};
 }
 
 std::int64_t in_milliseconds(wall_time time) {

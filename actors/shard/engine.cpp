@@ -2,6 +2,7 @@
 
 #include <keyward/limits.hpp>
 
+#include "actors/borrowed_thread.hpp"
 #include "actors/shard/shard_actor.hpp"
 #include "messages/protocol/codec.hpp"
 
@@ -26,6 +27,14 @@ constexpr std::size_t max_watches = 16'384;
 
 /// For what waits in the shards' mailboxes, from clients and again from peers.
 constexpr std::size_t max_mailbox_bytes = std::size_t{256} << 20U;
+
+namespace {
+
+bool is_small(const request& asked) {
+  return !asked.partition && asked.footprint() <= 4096;
+}
+
+} // namespace
 
 struct engine::state {
   caf::actor_system& system;
@@ -111,23 +120,26 @@ namespace_statistics engine::statistics(std::string_view namespace_name) const {
   return state_->commons.board.statistics.read(stored_name(namespace_name));
 }
 
-void engine::submit(std::vector<submission> batch) {
+void engine::submit(std::vector<submission> batch, this_thread use) {
   if (state_->commons.submitted_bytes > max_mailbox_bytes) {
     for (const submission& each : batch)
       each.done(too_many_requests());
     return;
   }
+  const bool lend = use == this_thread::lend && batch.size() <= few_requests &&
+                    std::ranges::all_of(batch, is_small, &submission::request);
   std::vector<submission_batch> shares(state_->shards.size());
-  for (submission& each : batch) {
-    submission_batch& share =
-        shares[state_->shard_of(partition_of(each.request, state_->partitions))];
-    share.bytes += each.request.footprint();
-    share.submissions.push_back(std::move(each));
-  }
+  if (shares.size() == 1)
+    shares[0].submissions.swap(batch);
+  for (submission& each : batch)
+    shares[state_->shard_of(partition_of(each.request, state_->partitions))].submissions.push_back(
+        std::move(each));
   for (std::size_t i = 0; i < shares.size(); ++i) {
+    for (const submission& each : shares[i].submissions)
+      shares[i].bytes += each.request.footprint();
     state_->commons.submitted_bytes += shares[i].bytes;
     if (!shares[i].submissions.empty())
-      caf::anon_send(state_->shards[i], std::move(shares[i]));
+      borrowed_thread{state_->system}.send(lend, state_->shards[i], std::move(shares[i]));
   }
 }
 

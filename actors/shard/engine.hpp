@@ -76,7 +76,9 @@ public:
   /// Answers a recent read on the caller's thread, if the store alone can.
   [[nodiscard]] std::optional<reply> read_now(const entry_key& key) const;
 
-  void submit(std::vector<submission> batch);
+  /// Whether a few small requests may be begun, and other callers answered, before it returns.
+  enum class this_thread : bool { keep, lend };
+  void submit(std::vector<submission> batch, this_thread use = this_thread::keep);
 
   /// The watch lasts as long as its queue. Throws if the selection is bad, or `errc::overloaded`.
   [[nodiscard]] std::shared_ptr<watch_queue>

@@ -21,26 +21,24 @@ wall_time time_for_deadlines(const task& work) {
 
 } // namespace
 
-decision key_coordinator::decide(task next) {
-  if (next.take_up) {
+void key_coordinator::decide(decision& made) {
+  if (task& next = made.task; next.take_up) {
     present_ = *std::exchange(next.take_up, std::nullopt);
     lease_ = next.lease;
     turn_.reset();
   }
-  decision made{std::move(next)};
+
   try {
     remove_what_is_due(made);
     made.reply = as_reply(present_);
     dispatch(made);
-    if (!made.task.request.id.empty())
+    if (!made.task.request.id.empty() && !made.task.doomed)
       made.rows.push_back(make_receipt(made.task.request, made.reply, made.task.now));
   } catch (const error& cause) {
     made.reply = failed(cause.code(), cause.what());
   }
-  if (turn_)
-    made.busy_until = turn_->until;
+  made.turn = turn_;
   made.lease = lease_;
-  return made;
 }
 
 void key_coordinator::remove_what_is_due(decision& made) {
@@ -75,6 +73,9 @@ void key_coordinator::dispatch(decision& made) {
 
 /// A deadline that a read moves keeps its version, so readers do not make updaters stale.
 void key_coordinator::read(decision& made) {
+  // The client whose turn it is has found that it has nothing to write.
+  if (turn_ && made.task.request.contending_since == turn_->since)
+    turn_.reset();
   const wall_time now = time_for_deadlines(made.task);
   if (!present_.lifespan || now < present_.lifespan->moves_from())
     return;
@@ -283,7 +284,7 @@ outcome key_coordinator::judge(const task& work) {
     turn_.reset();
     if (*asked.basis != present_.version) {
       if (since)
-        turn_ = turn{*since, work.uptime + turn_length};
+        turn_ = turn{*since, work.uptime + turn::length};
       return outcome::stale;
     }
   }

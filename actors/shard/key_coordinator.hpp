@@ -18,6 +18,15 @@ struct lease {
   wall_time began{};
 };
 
+/// While it lasts, only the client that has tried since then, or longer, may write by version.
+struct turn {
+  static constexpr std::chrono::milliseconds length{50};
+
+  wall_time since{};
+  /// The owner's uptime.
+  wall_time::duration until{};
+};
+
 /// How much one write may add.
 struct allowance {
   std::uint64_t entries = unlimited;
@@ -43,24 +52,29 @@ struct task {
   const namespace_rule* rule = nullptr;
   allowance room{};
   store_usage reserved{};
+  /// The write's basis is older than what is committed, so no attempt at it can ever be applied.
+  bool doomed = false;
   /// Set when the coordinator is to leave its last key and take up this one, in this state and with
   /// this lease.
   std::optional<entry> take_up{};
   std::optional<keyward::lease> lease{};
 };
 
+/// It is large, and so stays in one place from when its task is made until it has been answered.
 struct decision {
   keyward::task task;
   /// Not to be shown to anyone until `rows`, and the decisions before this one, are committed.
   keyward::reply reply{};
   std::vector<row> rows{};
-  /// The coordinator has given a turn, and must stay with its key until this uptime.
-  wall_time::duration busy_until{};
+  /// The key's turn afterwards. The coordinator must stay with its key until that ends.
+  std::optional<keyward::turn> turn{};
   /// The key's lease afterwards.
   std::optional<keyward::lease> lease{};
   /// If a load has ended with nothing stored, what those who waited for it are to be told.
   std::optional<keyward::reply> for_waiters{};
 };
+
+using shared_decision = std::shared_ptr<decision>;
 
 /// Owns one key's versioned value and its lease, and alone decides what they become. It takes the
 /// next request without waiting for the last decision to commit.
@@ -70,16 +84,10 @@ struct decision {
 /// other writes that name a version are told that they are stale.
 class key_coordinator {
 public:
-  static constexpr std::chrono::milliseconds turn_length{50};
-
-  [[nodiscard]] decision decide(task next);
+  /// Fills in all but the `task`.
+  void decide(decision& made);
 
 private:
-  struct turn {
-    wall_time since;
-    wall_time::duration until;
-  };
-
   void remove_what_is_due(decision& made);
   void dispatch(decision& made);
   void read(decision& made);

@@ -36,6 +36,7 @@ public:
   void offer(const keyward::roster& offered);
   [[nodiscard]] std::shared_ptr<const keyward::roster> roster() const;
 
+  [[nodiscard]] std::size_t partitions() const noexcept { return partitions_; }
   [[nodiscard]] std::size_t shards() const noexcept { return reports_.size(); }
   void post(std::size_t shard, shard_report latest);
   [[nodiscard]] shard_report summary() const;

@@ -3,6 +3,7 @@
 #include "actors/loading/lease_table.hpp"
 #include "actors/shard/coordinator_pool.hpp"
 #include "actors/shard/notice_board.hpp"
+#include "actors/shard/turn_lines.hpp"
 #include "actors/upkeep/quota.hpp"
 
 #include <unordered_map>
@@ -11,7 +12,8 @@ namespace keyward {
 
 struct assignment {
   coordinator_slot slot{};
-  keyward::task task;
+  /// With only its task filled in.
+  shared_decision work;
 };
 
 /// Serves requests for the partitions that this node owns: it gives each to its key's coordinator,
@@ -23,11 +25,12 @@ class owner_desk {
 public:
   owner_desk(partition_set& partitions, shard_context& context, const notice_board& board)
       : partitions_{partitions}, context_{context}, shards_{board.shards()}, clock_{board.clock},
-        quota_{board.rules, board.evictor, context.store}, leases_{context, concluded_} {}
+        quota_{board.rules, board.evictor, context.store}, books_(board.partitions()),
+        leases_{context, concluded_} {}
 
   /// The replica of `partition` must be taking requests.
-  void begin(call_id call, partition_id partition, request asked);
-  void decided(decision made);
+  void begin(call_id call, partition_id partition, request&& asked);
+  void decided(shared_decision work);
 
   /// Whether `asked` should be put off until the disk or eviction has caught up.
   [[nodiscard]] bool must_wait(const request& asked) const {
@@ -50,8 +53,8 @@ public:
   /// Returns the coordinators to retire.
   [[nodiscard]] std::vector<coordinator_slot> tick();
 
-  [[nodiscard]] std::vector<assignment> take_assignments() { return std::exchange(assigned_, {}); }
-  [[nodiscard]] std::vector<conclusion> take_conclusions() { return std::exchange(concluded_, {}); }
+  [[nodiscard]] std::vector<assignment> take_assignments() { return take_all(assigned_); }
+  [[nodiscard]] std::vector<conclusion> take_conclusions() { return take_all(concluded_); }
 
   /// Counts requests until they conclude, even those whose callers have given up.
   [[nodiscard]] std::size_t bytes_in_flight() const noexcept { return bytes_in_flight_; }
@@ -74,7 +77,7 @@ private:
   };
 
   struct waiter {
-    decision made;
+    shared_decision made;
     log_position relies_on;
     /// For a decision that wrote nothing, the round that proves this node was still the owner.
     std::optional<std::uint64_t> round;
@@ -92,14 +95,17 @@ private:
   };
 
   books& open_books(partition_id partition);
+  void start(call_id call, partition_id partition, request&& asked);
+  void start_called();
   void conclude_waiters(books& in, const replica& local);
   bool take_up(task& work) const;
+  [[nodiscard]] bool is_outdated(const task& write) const;
   [[nodiscard]] bool has_relief(partition_id partition) const;
-  binding& assign(books& in, task next);
-  void list(books& in, task next);
+  binding& assign(books& in, shared_decision work);
+  void list(books& in, shared_decision work);
   [[nodiscard]] static version fresh_version(books& in);
   [[nodiscard]] wall_time& tombstone_floor(books& in, partition_id partition) const;
-  void conclude(books& in, const decision& made, conclusion how);
+  void conclude(books& in, const decision& made, conclusion&& how);
   void release_if_idle(partition_id partition, const std::string& key, wall_time::duration uptime);
   void release(const binding& idle);
 
@@ -108,7 +114,8 @@ private:
   std::size_t shards_;
   const expiry_clock& clock_;
   quota quota_;
-  std::map<partition_id, books> books_;
+  std::vector<books> books_;
+  turn_lines lines_;
   coordinator_pool pool_;
   /// Keys whose coordinators have nothing to do but to honour a turn.
   std::set<std::pair<partition_id, std::string>> lingering_;

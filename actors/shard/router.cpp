@@ -26,7 +26,7 @@ constexpr std::size_t large_value_bytes = std::size_t{64} << 10U;
 router::router(router_limits limits, shard_context& context, expiry_clock& clock)
     : limits_{limits}, context_{context}, clock_{clock},
       // A peer may still answer a call from before a restart, which must not pass for a new one.
-      last_call_{context.random() >> 8U}, awake_at_{context.uptime()} {}
+      calls_{(context.random() >> 8U) + 1}, awake_at_{context.uptime()} {}
 
 // What comes in.
 
@@ -43,10 +43,10 @@ void router::receive(member_id from, partition_id partition, forward message) {
 }
 
 void router::receive(member_id from, forward_reply message) {
-  const auto found = calls_.find(message.call);
-  if (found == calls_.end() || found->second.with != from || found->second.serial != message.serial)
+  const call* found = calls_.find(message.call);
+  if (found == nullptr || found->with != from || found->serial != message.serial)
     return;
-  const call& answered = found->second;
+  const call& answered = *found;
   if (!message.answer)
     return take_back(message.call, false);
   const auto& failure = message.answer->reply.failure;
@@ -76,7 +76,7 @@ void router::note_shown(const call& answered, const answer& told) const {
   }
 }
 
-void router::conclude(conclusion how) {
+void router::conclude(conclusion&& how) {
   if (how.answer)
     finish(how.call, std::move(how.answer));
   else
@@ -90,11 +90,11 @@ void router::link_lost(member_id peer) {
 }
 
 void router::tick() {
-  while (!calls_.empty() && calls_.begin()->second.deadline <= context_.now)
-    give_up(calls_.begin()->first);
+  while (!calls_.empty() && calls_.find(calls_.oldest())->deadline <= context_.now)
+    give_up(calls_.oldest());
   // A frozen owner is replaced well before its link times out.
   if (parts_ && !calls_.empty() &&
-      calls_.begin()->second.deadline + heartbeat_period < context_.now + request_timeout)
+      calls_.find(calls_.oldest())->deadline + heartbeat_period < context_.now + request_timeout)
     take_back_if([&](const call& each) {
       const replica& local = parts_->partitions.at(each.partition);
       return context_.linked.contains(each.with) && each.asked.is_repeatable() &&
@@ -108,16 +108,16 @@ void router::tick() {
 void router::retry_parked() {
   notice_pause();
   for (const call_id id : std::exchange(parked_, {}))
-    if (calls_.contains(id))
+    if (calls_.find(id) != nullptr)
       route(id);
 }
 
 void router::serve_waiting() {
   notice_pause();
-  while (!queued_.empty() && (!desk_is_full() || !calls_.contains(queued_.front()))) {
+  while (!queued_.empty() && (!desk_is_full() || calls_.find(queued_.front()) == nullptr)) {
     const call_id id = queued_.front();
     queued_.pop_front();
-    if (calls_.contains(id))
+    if (calls_.find(id) != nullptr)
       route(id);
   }
   const auto within_reach = [this](partition_id partition) {
@@ -136,20 +136,19 @@ void router::notice_pause() {
     return;
   wary_until_ = context_.now + wariness;
   while (!calls_.empty())
-    give_up(calls_.begin()->first);
+    give_up(calls_.oldest());
 }
 
-void router::admit(request asked, origin from) {
+void router::admit(request&& asked, origin&& from) {
   notice_pause();
-  const call_id id{++last_call_};
+
   const partition_id partition = partition_of(asked, limits_.partitions);
   const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->desk.bytes_in_flight() : 0);
   bytes_in_flight_ += asked.footprint();
   const bool could_repeat = asked.what != operation::merge && !asked.id.empty();
   const bool is_local = from.peer == member_id::nobody;
-  calls_.emplace_hint(
-      calls_.end(), id,
-      call{std::move(asked), partition, std::move(from), context_.now + request_timeout});
+  const call_id id = calls_.add(std::unique_ptr<call>{
+      new call{std::move(asked), partition, std::move(from), context_.now + request_timeout}});
   if (context_.retiring && is_local)
     finish(id,
            answer{failed(errc::loading, "this node is stopping; nothing changed. Use another")});
@@ -167,7 +166,7 @@ void router::admit(request asked, origin from) {
 void router::route(call_id id) {
   if (!parts_)
     return parked_.push_back(id);
-  call& routed = calls_.at(id);
+  call& routed = *calls_.find(id);
   if (routed.is_local() && answer_locally(id, routed))
     return;
   // This node's provisional writes to the keys go first.
@@ -253,10 +252,10 @@ member_id router::next_hop(const call& routed) const {
 
 /// An attempt has ended with no answer. Only the node that has the client waits and tries again.
 void router::take_back(call_id id, bool in_doubt) {
-  const auto found = calls_.find(id);
-  if (found == calls_.end())
+  call* found = calls_.find(id);
+  if (found == nullptr)
     return;
-  call& taken = found->second;
+  call& taken = *found;
   taken.with = member_id::nobody;
   taken.in_doubt = taken.in_doubt || (in_doubt && !taken.asked.is_read());
   if (!taken.is_local())
@@ -288,11 +287,7 @@ std::optional<reply> router::committed_receipt(const call& repeat) const {
 }
 
 void router::take_back_if(const std::function<bool(const call&)>& stranded) {
-  std::vector<call_id> ids;
-  for (const auto& [id, each] : calls_)
-    if (stranded(each))
-      ids.push_back(id);
-  for (const call_id id : ids)
+  for (const call_id id : calls_.ids_if(stranded))
     take_back(id, true);
 }
 
@@ -303,7 +298,7 @@ void router::finish_once_saved(call_id id, call& done, reply result) {
 }
 
 void router::give_up(call_id id) {
-  call& failing = calls_.at(id);
+  call& failing = *calls_.find(id);
   if (!failing.asked.is_read() && failing.with != member_id::nobody)
     failing.in_doubt = true;
   std::optional<reply> stale_copy = parts_ ? answer_from_copy(failing, true) : std::nullopt;
@@ -353,11 +348,11 @@ reply router::explain(const call& failing) const {
 }
 
 /// With no `result`, tells the peer that forwarded the request to try elsewhere.
-void router::finish(call_id id, std::optional<answer> result) {
-  auto finished = calls_.extract(id);
-  if (finished.empty())
+void router::finish(call_id id, std::optional<answer>&& result) {
+  const auto finished = calls_.extract(id);
+  if (!finished)
     return;
-  call& done = finished.mapped();
+  call& done = *finished;
   bytes_in_flight_ -= done.asked.footprint();
   if (result && result->reply.failure && done.in_doubt)
     result->reply = failed(errc::outcome_unknown,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/shard/call_table.hpp"
 #include "actors/shard/outbox.hpp"
 #include "actors/shard/owner_desk.hpp"
 #include "actors/watching/change_history.hpp"
@@ -39,7 +40,7 @@ public:
 
   void receive(member_id from, partition_id partition, forward message);
   void receive(member_id from, forward_reply message);
-  void conclude(conclusion how);
+  void conclude(conclusion&& how);
   void link_lost(member_id peer);
   void tick();
 
@@ -49,7 +50,7 @@ public:
   void serve_waiting();
 
   [[nodiscard]] std::vector<std::pair<reply_handler, reply>> take_replies() {
-    return std::exchange(replies_, {});
+    return take_all(replies_);
   }
   [[nodiscard]] std::size_t waiting() const noexcept { return parked_.size() + queued_.size(); }
   [[nodiscard]] std::size_t calls() const noexcept { return calls_.size(); }
@@ -81,7 +82,7 @@ private:
     [[nodiscard]] bool is_local() const noexcept { return from.peer == member_id::nobody; }
   };
 
-  void admit(request asked, origin from);
+  void admit(request&& asked, origin&& from);
   void notice_pause();
   void route(call_id id);
   [[nodiscard]] bool answer_locally(call_id id, call& routed);
@@ -99,7 +100,7 @@ private:
   [[nodiscard]] std::optional<reply> answer_from_copy(const call& asking, bool last_resort) const;
   void note_shown(const call& answered, const answer& told) const;
   [[nodiscard]] reply explain(const call& failing) const;
-  void finish(call_id id, std::optional<answer> result);
+  void finish(call_id id, std::optional<answer>&& result);
 
   router_limits limits_;
   shard_context& context_;
@@ -107,8 +108,7 @@ private:
   std::optional<services> parts_;
 
   /// Ids rise, and so do deadlines.
-  std::map<call_id, call> calls_;
-  std::uint64_t last_call_;
+  call_table<call> calls_;
   std::uint64_t last_serial_ = 0;
   std::map<std::pair<member_id, partition_id>, std::uint64_t> serials_seen_;
   std::size_t bytes_in_flight_ = 0;

@@ -190,7 +190,10 @@ shard_output shard::flush() {
   // What this node tells itself can settle more, so go round until nothing does.
   for (bool again = true; again;) {
     again = member_ && advance_member();
-    for (auto& [done, answered] : router_.take_replies()) {
+    auto replies = router_.take_replies();
+    if (output_.replies.empty())
+      output_.replies.reserve(replies.size());
+    for (auto& [done, answered] : replies) {
       done(std::move(answered));
       again = true;
     }

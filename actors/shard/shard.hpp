@@ -44,7 +44,7 @@ public:
   void watch(shared_subscription watcher);
 
   void receive(member_id from, envelope message);
-  void decided(decision made) { member_->desk.decided(std::move(made)); }
+  void decided(shared_decision made) { member_->desk.decided(std::move(made)); }
   void saved(std::uint64_t sync) { context_.out.saved(sync); }
   void link_made(member_id peer);
   void link_lost(member_id peer);

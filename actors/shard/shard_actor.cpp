@@ -1,5 +1,6 @@
 #include "actors/shard/shard_actor.hpp"
 
+#include "actors/shard/coordinator_crew.hpp"
 #include "actors/shard/shard.hpp"
 #include "messages/protocol/codec.hpp"
 
@@ -14,15 +15,19 @@ class shard_impl final : public shard_actor::base {
 public:
   shard_impl(caf::actor_config& config, const shard_options* options, shard_commons* commons)
       : shard_actor::base{config}, index_{options->index}, commons_{*commons},
-        shard_{*options, commons->disk, commons->board} {
+        shard_{*options, commons->disk, commons->board},
+        crew_{system(), commons->coordinators, commons->on_failure, [self = address()] {
+                if (const auto alive = caf::actor_cast<shard_actor>(self))
+                  caf::anon_send(alive, caf::get_atom_v);
+              }} {
     set_handlers(*this, commons->on_failure);
   }
 
   behavior_type make_behavior() override {
     delayed_send(this, tick_length, caf::tick_atom_v);
     return {
-        [this](caf::update_atom) { changed().read_board(); },
-        [this](caf::leave_atom) { changed().retire(); },
+        [this](caf::flush_atom) { flush(); },
+        [this](caf::ok_atom, std::uint64_t sync) { changed().saved(sync); },
         [this](submission_batch& batch) {
           commons_.submitted_bytes -= batch.bytes;
           for (submission& each : batch.submissions)
@@ -35,7 +40,7 @@ public:
           for (envelope& each : batch.envelopes)
             changed().receive(batch.from, std::move(each));
         },
-        [this](decision& made) { changed().decided(std::move(made)); },
+        [this](caf::get_atom) { changed(); },
         [this](caf::open_atom, const peer_link& link) {
           changed().link_lost(link.peer);
           links_.insert_or_assign(link.peer, link);
@@ -48,16 +53,18 @@ public:
           links_.erase(current);
           changed().link_lost(link.peer);
         },
-        [this](caf::ok_atom, std::uint64_t sync) { changed().saved(sync); },
+
         [this](caf::tick_atom) { tick(); },
-        [this](caf::flush_atom) { flush(); },
+        [this](caf::update_atom) { changed().read_board(); },
+        [this](caf::leave_atom) { changed().retire(); },
+
     };
   }
 
   void on_exit() override {
     for (const auto& [id, done] : std::exchange(callers_, {}))
       done(failed(errc::outcome_unknown, "the node stopped before it had an answer"));
-    coordinators_.clear();
+    crew_.retire_all();
     links_.clear();
   }
 
@@ -80,22 +87,31 @@ private:
     flush_queued_ = false;
     for (const auto& [peer, link] : links_)
       shard_.note_backlog(peer, *link.backlog);
-    shard_output output = shard_.flush();
+    take_decisions();
+    do
+      carry_out(shard_.flush());
+    while (take_decisions());
+  }
+
+  void carry_out(shard_output output) {
     if (output.unfinished)
       changed();
-    if (output.sync)
-      commons_.disk.sync([self = shard_actor{this}, sync = *output.sync] {
-        caf::anon_send(self, caf::ok_atom_v, sync);
+    if (output.sync) {
+      // With few callers, the journal's thread is better spent on them than on waking another.
+      const bool lend = callers_.size() * commons_.board.shards() <= few_requests;
+      commons_.disk.sync([self = shard_actor{this}, sync = *output.sync, lend] {
+        borrowed_thread{self.home_system()}.send(lend, self, caf::ok_atom_v, sync);
       });
+    }
     if (output.roster && index_ == 0)
       commons_.on_roster(*output.roster);
     send_letters(output.letters);
-    for (assignment& each : output.assignments)
-      send(coordinator(each.slot), std::move(each.task));
-    for (const coordinator_slot slot : output.retired)
-      coordinators_.erase(slot);
     for (auto& [id, answered] : output.replies)
       callers_.extract(id).mapped()(std::move(answered));
+    for (assignment& each : output.assignments)
+      crew_.assign(each.slot, std::move(each.work));
+    for (const coordinator_slot slot : output.retired)
+      crew_.retire(slot);
   }
 
   void send_letters(const std::vector<letter>& letters) {
@@ -115,20 +131,22 @@ private:
       link->second.send(batch.take());
   }
 
-  const coordinator_actor& coordinator(coordinator_slot slot) {
-    coordinator_actor& found = coordinators_[slot];
-    if (!found)
-      found = spawn_coordinator(system(), commons_.coordinators, commons_.on_failure);
-    return found;
+  /// Returns whether there were any.
+  bool take_decisions() {
+    std::vector<shared_decision> all = crew_.take_decisions();
+    for (shared_decision& made : all)
+      shard_.decided(std::move(made));
+    return !all.empty();
   }
 
   std::size_t index_;
   shard_commons& commons_;
   shard shard_;
+  coordinator_crew crew_;
   bool flush_queued_ = false;
 
   std::unordered_map<call_id, std::function<void(reply)>> callers_;
-  std::unordered_map<coordinator_slot, coordinator_actor> coordinators_;
+
   std::map<member_id, peer_link> links_;
 };
 

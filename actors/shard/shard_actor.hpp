@@ -1,12 +1,17 @@
 #pragma once
 
-#include "actors/shard/coordinator_actor.hpp"
+#include "actors/actor_handlers.hpp"
 #include "actors/shard/engine.hpp"
 #include "actors/watching/subscription.hpp"
 
+#include <caf/allowed_unsafe_message_type.hpp>
 #include <caf/atom.hpp>
+#include <caf/typed_actor.hpp>
 
 namespace keyward {
+
+/// Up to this many are served sooner on a borrowed thread than by waking one of the scheduler's.
+inline constexpr std::size_t few_requests = 64;
 
 struct peer_batch {
   member_id from{};
@@ -37,7 +42,7 @@ using shard_actor = caf::typed_actor<
     caf::reacts_to<submission_batch>,
     caf::reacts_to<shared_subscription>,
     caf::reacts_to<peer_batch>,
-    caf::reacts_to<decision>,
+    caf::reacts_to<caf::get_atom>,    // Coordinators have decided.
     caf::reacts_to<caf::open_atom, peer_link>,
     caf::reacts_to<caf::close_atom, peer_link>,
     caf::reacts_to<caf::ok_atom, std::uint64_t>, // The store has synced.

@@ -1,7 +1,8 @@
 #pragma once
 
+#include "actors/thread_number.hpp"
+
 #include <array>
-#include <atomic>
 #include <cstdint>
 #include <mutex>
 #include <vector>
@@ -14,9 +15,7 @@ namespace keyward {
 class read_buffer {
 public:
   void add(std::uint64_t key) {
-    static std::atomic<std::size_t> threads = 0;
-    thread_local const std::size_t thread = threads++;
-    stripe& mine = stripes_[thread % stripes_.size()];
+    stripe& mine = stripes_[thread_number() % stripes_.size()];
     const std::scoped_lock lock{mine.mutex};
     if (mine.keys.size() < max_stripe_size)
       mine.keys.push_back(key);

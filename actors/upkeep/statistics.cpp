@@ -30,19 +30,27 @@ statistics_table::statistics_table(const namespace_rules& rules, const store& di
 namespace_counters& statistics_table::of(std::string_view name) {
   if (const auto found = named_.find(name); found != named_.end())
     return found->second;
-  {
-    const std::shared_lock lock{mutex_};
-    if (const auto found = unnamed_.find(name); found != unnamed_.end())
-      return found->second;
-    if (unnamed_.size() >= max_unnamed)
-      return uncounted_;
-  }
+  const auto place = [&]() -> auto& {
+    for (std::size_t next = std::hash<std::string_view>{}(name);; ++next)
+      if (const auto* held = index_[next % index_.size()].load(); !held || held->first == name)
+        return index_[next % index_.size()];
+  };
+  // Another thread may have just put another name in a place that was free.
+  if (auto* found = place().load(); found != nullptr && found->first == name)
+    return found->second;
+  if (full_)
+    return uncounted_;
   const std::scoped_lock lock{mutex_};
-  return unnamed_[std::string{name}];
+  if (full_ && !unnamed_.contains(name))
+    return uncounted_;
+  auto& added = *unnamed_.try_emplace(std::string{name}).first;
+  place() = &added;
+  full_ = unnamed_.size() >= max_unnamed;
+  return added.second;
 }
 
 namespace_statistics statistics_table::read(std::string_view name) const {
-  const std::shared_lock lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   for (const table* each : {&named_, &unnamed_})
     if (const auto found = each->find(name); found != each->end())
       return read(name, found->second);
@@ -50,7 +58,7 @@ namespace_statistics statistics_table::read(std::string_view name) const {
 }
 
 std::map<std::string, namespace_statistics> statistics_table::read_all() const {
-  const std::shared_lock lock{mutex_};
+  const std::scoped_lock lock{mutex_};
   std::map<std::string, namespace_statistics> all;
   for (const table* each : {&named_, &unnamed_})
     for (const auto& [name, counted] : *each)

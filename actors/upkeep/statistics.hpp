@@ -3,8 +3,9 @@
 #include "actors/upkeep/namespace_rules.hpp"
 #include "storage/store.hpp"
 
+#include <array>
 #include <atomic>
-#include <shared_mutex>
+#include <mutex>
 
 namespace keyward {
 
@@ -43,10 +44,13 @@ private:
                                           const namespace_counters& counted) const;
 
   const store& store_;
-  /// The default namespace and those with settings. It never grows, and so needs no lock.
+  /// The default namespace and those with settings. It never grows.
   table named_;
-  mutable std::shared_mutex mutex_;
+  mutable std::mutex mutex_;
   table unnamed_;
+  /// A hash table of the same, so that a read finds its counters with no lock.
+  std::array<std::atomic<table::value_type*>, 2 * max_unnamed> index_{};
+  std::atomic<bool> full_ = false;
   namespace_counters uncounted_;
 };
 

@@ -1,8 +1,9 @@
 #include "actors/watching/near_cache.hpp"
 
-#include <keyward/local_cache.hpp>
-
+#include "actors/watching/copy_table.hpp"
 #include "messages/values/encoding.hpp"
+
+#include <ctime>
 
 namespace keyward {
 namespace {
@@ -12,6 +13,11 @@ using namespace std::chrono_literals;
 /// Copies are read again this often, or the nodes would think that nobody wants those entries.
 constexpr auto longest_keep = 1min;
 
+/// A string is its own name, and no other key's name is UTF-8.
+std::string name_of(const value& key) {
+  return key.kind() == kind::string ? key.text() : '\xff' + encode(key);
+}
+
 class following_cache final : public near_cache,
                               public std::enable_shared_from_this<following_cache> {
 public:
@@ -19,11 +25,7 @@ public:
                   const follower& options)
       : source_{std::move(source)}, namespace_{std::move(namespace_name)},
         clock_{options.clock ? options.clock : time_source{std::chrono::system_clock::now}},
-        copies_{{.max_entries = options.max_entries,
-                 .max_bytes = options.max_bytes,
-                 .weigher = [](const std::string& key,
-                               const copy& kept) { return 256 + key.size() + kept.bytes; },
-                 .clock = options.clock}},
+        has_system_clock_{!options.clock}, copies_{options},
         events_{source_->watch({}, namespace_)} {}
 
   void follow() {
@@ -38,24 +40,24 @@ public:
     }
   }
 
-  std::optional<versioned_value> find(const value& key) override {
-    const std::string name = encode(key);
-    const std::scoped_lock lock{mutex_};
-    auto kept = copies_.lookup(name);
-    if (!kept)
+  std::optional<pending<value>> read_now(const std::string& namespace_name,
+                                         const value& key) override {
+    if (namespace_name != namespace_)
       return std::nullopt;
-    hits_.fetch_add(1, std::memory_order_relaxed);
-    return std::move(kept->held);
+    auto kept = key.kind() == kind::string ? find(key.text()) : find(name_of(key));
+    return kept ? std::optional{std::move(kept->held)} : std::nullopt;
   }
 
-  [[nodiscard]] std::uint64_t hits() const noexcept override { return hits_; }
+  [[nodiscard]] std::uint64_t hits() const override { return copies_.hits(); }
   [[nodiscard]] const coordinator& source() const noexcept override { return *source_; }
 
   pending<versioned_value> get_recent_value(value key, read_options options) override {
     const auto self = shared_from_this();
     if (options.namespace_name == namespace_ && !options.latest) {
-      if (auto kept = find(key))
-        co_return std::move(*kept);
+      if (const auto kept = find(name_of(key))) {
+        versioned_value found{kept->held.get(), kept->version};
+        co_return found;
+      }
       const auto fetching = fetch(key, options);
       if (auto fetched = co_await fetching)
         co_return std::move(*fetched);
@@ -143,15 +145,19 @@ private:
     std::shared_ptr<event_source> events_;
   };
 
-  struct copy {
-    versioned_value held;
-    std::size_t bytes = 0;
-  };
+  std::optional<copy_table::copy> find(std::string_view name) {
+    // Whole seconds are much quicker to read, and will do until a copy's deadline is near.
+    if (has_system_clock_)
+      if (auto kept =
+              copies_.find(name, std::chrono::system_clock::from_time_t(std::time(nullptr) + 2)))
+        return kept;
+    return copies_.find(name, clock_());
+  }
 
   /// Nothing if the answer could not be kept, or no majority gave one.
   pending<std::optional<versioned_value>> fetch(value key, read_options options) {
     const auto self = shared_from_this();
-    const std::string name = encode(key);
+    const std::string name = name_of(key);
     const std::uint64_t ticket = begin_fetch(name);
     if (ticket == 0)
       co_return std::nullopt;
@@ -191,11 +197,9 @@ private:
     fetching_.erase(current);
     if (!read)
       return;
-    const auto keep = std::min<std::chrono::milliseconds>(
-        longest_keep, read->valid_for.value_or(longest_keep) -
-                          std::chrono::ceil<std::chrono::milliseconds>(clock_() - asked_at));
-    if (keep > 0ms)
-      copies_.set(name, {*read, bytes}, keep);
+    const auto keep =
+        std::min<std::chrono::milliseconds>(longest_keep, read->valid_for.value_or(longest_keep));
+    copies_.put(name, {at_once(read->value), read->version, asked_at + keep}, bytes);
   }
 
   /// This client sees its own writes at once, and not when their events come. No key stands for
@@ -227,15 +231,14 @@ private:
   }
 
   void drop_unless_at(const value& key, std::optional<version> latest) {
-    const std::string name = encode(key);
+    const std::string name = name_of(key);
     const std::scoped_lock lock{mutex_};
     drop_locked(name, latest);
   }
 
   void drop_locked(const std::string& name, std::optional<version> latest) {
     fetching_.erase(name);
-    if (const auto kept = copies_.lookup(name); kept && kept->held.version != latest)
-      copies_.erase(name);
+    copies_.drop_unless_at(name, latest);
   }
 
   void drop_all(std::optional<bool> watching) {
@@ -248,11 +251,13 @@ private:
   std::shared_ptr<coordinator> source_;
   std::string namespace_;
   time_source clock_;
-  std::atomic<std::uint64_t> hits_ = 0;
+  bool has_system_clock_;
+  copy_table copies_;
+  /// Held for every change to `copies_`, and for what follows.
 
   std::mutex mutex_;
   bool watching_ = false;
-  local_cache<std::string, copy> copies_;
+
   /// Reads in flight whose answers may still be kept.
   std::unordered_map<std::string, std::uint64_t> fetching_;
   std::uint64_t last_ticket_ = 0;

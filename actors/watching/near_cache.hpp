@@ -2,6 +2,8 @@
 
 #include <keyward/cache.hpp>
 
+#include "actors/client/instant_reader.hpp"
+
 namespace keyward {
 
 /// The follower: a coordinator in front of another, which keeps what is read of one namespace.
@@ -9,11 +11,9 @@ namespace keyward {
 /// It keeps only the answer to a latest read that began and ended while its watch was complete, and
 /// that no event overtook. So any later change reaches it as an event, whichever nodes serve the
 /// read and the watch, and it drops the copy then.
-class near_cache : public coordinator {
+class near_cache : public coordinator, public instant_reader {
 public:
-  /// A recent value of a key in the followed namespace, if it has one.
-  [[nodiscard]] virtual std::optional<versioned_value> find(const value& key) = 0;
-  [[nodiscard]] virtual std::uint64_t hits() const noexcept = 0;
+  [[nodiscard]] virtual std::uint64_t hits() const = 0;
   [[nodiscard]] virtual const coordinator& source() const noexcept = 0;
 };
 

@@ -10,6 +10,11 @@ find_package(spdlog REQUIRED)
 find_package(tomlplusplus REQUIRED)
 find_package(ZLIB REQUIRED)
 
+# Optional. The sanitizers bring their own.
+if(CMAKE_BUILD_TYPE MATCHES "^Rel")
+  find_library(KEYWARD_ALLOCATOR mimalloc)
+endif()
+
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(edit REQUIRED IMPORTED_TARGET libedit)
 pkg_check_modules(lmdb REQUIRED IMPORTED_TARGET lmdb)

@@ -10,14 +10,15 @@ namespace keyward {
 class blob {
 public:
   blob() = default;
-  explicit blob(std::string content)
-      : content_{content.empty() ? nullptr
-                                 : std::make_shared<const std::string>(std::move(content))} {}
-
-  [[nodiscard]] std::string_view view() const noexcept {
-    return content_ ? std::string_view{*content_} : std::string_view{};
+  explicit blob(std::string_view content) : size_{content.size()} {
+    if (content.empty())
+      return;
+    content_ = std::make_shared_for_overwrite<char[]>(size_);
+    content.copy(content_.get(), size_);
   }
-  [[nodiscard]] std::size_t size() const noexcept { return view().size(); }
+
+  [[nodiscard]] std::string_view view() const noexcept { return {content_.get(), size()}; }
+  [[nodiscard]] std::size_t size() const noexcept { return empty() ? 0 : size_; }
   [[nodiscard]] bool empty() const noexcept { return content_ == nullptr; }
 
   friend bool operator==(const blob& left, const blob& right) noexcept {
@@ -25,7 +26,8 @@ public:
   }
 
 private:
-  std::shared_ptr<const std::string> content_;
+  std::shared_ptr<char[]> content_;
+  std::size_t size_ = 0;
 };
 
 } // namespace keyward

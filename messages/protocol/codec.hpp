@@ -38,6 +38,9 @@ concept has_fields = requires(T& self) { T::fields(self); };
 
 class writer {
 public:
+  writer() = default;
+  explicit writer(std::size_t expected_bytes) { out_.reserve(expected_bytes); }
+
   template <class... Ts>
   void operator()(const Ts&... written) {
     (put(written), ...);
@@ -194,7 +197,7 @@ private:
     choice = static_cast<T>(read<std::underlying_type_t<T>>());
   }
   void get(std::string& filled) { filled = text(); }
-  void get(blob& content) { content = blob{std::string{text()}}; }
+  void get(blob& content) { content = blob{text()}; }
   void get(version& of) { (*this)(of.epoch, of.number); }
   void get(wall_time::duration& span) { span = wall_time::duration{read<std::int64_t>()}; }
   void get(wall_time& time) { time = wall_time{read<wall_time::duration>()}; }
@@ -233,8 +236,8 @@ private:
 };
 
 template <class T>
-[[nodiscard]] std::string to_bytes(const T& written) {
-  writer out;
+[[nodiscard]] std::string to_bytes(const T& written, std::size_t expected_bytes = 0) {
+  writer out{expected_bytes};
   out(written);
   return out.take();
 }

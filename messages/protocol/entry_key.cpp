@@ -40,7 +40,7 @@ entry_key make_entry_key(std::string_view namespace_name, std::string_view encod
   const auto digest = sha256(whole);
   std::string stored = whole.substr(0, entry_key::kept_bytes);
   stored.append(digest.begin(), digest.end());
-  return {std::move(stored), blob{std::move(whole)}};
+  return {std::move(stored), blob{whole}};
 }
 
 std::string receipt_key(const entry_key& key, std::string_view request_id) {

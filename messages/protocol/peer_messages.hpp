@@ -158,7 +158,8 @@ struct answer {
   keyward::reply reply;
   /// Whoever has applied the log this far shows nothing older than the reply.
   log_index as_of = 0;
-  /// False for the repeat of an earlier outcome, which the key may have moved on from.
+  /// False if the reply need not be what the key holds there: the repeat of an earlier outcome, or
+  /// the basis for a turn.
   bool current = true;
 
   static auto fields(auto& self) { return std::tie(self.reply, self.as_of, self.current); }

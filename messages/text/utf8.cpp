@@ -1,6 +1,8 @@
 #include "messages/text/utf8.hpp"
 
 #include <algorithm>
+#include <cstdint>
+#include <cstring>
 
 namespace keyward {
 namespace {
@@ -33,6 +35,12 @@ std::size_t utf8_character_size(std::string_view text) noexcept {
 }
 
 bool is_utf8(std::string_view text) noexcept {
+  // Most text is ASCII, and eight bytes of that can be checked at once.
+  for (std::uint64_t word = 0; text.size() >= sizeof word; text.remove_prefix(sizeof word)) {
+    std::memcpy(&word, text.data(), sizeof word);
+    if ((word & 0x8080'8080'8080'8080U) != 0)
+      break;
+  }
   while (!text.empty()) {
     const std::size_t size = octet(text[0]) < 0x80 ? 1 : utf8_character_size(text);
     if (size == 0)

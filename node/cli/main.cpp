@@ -1,5 +1,6 @@
 // The command line's grammar and help. What each command does is in the files beside this one.
 #include "node/backup/backup_commands.hpp"
+#include "node/bench/bench_command.hpp"
 #include "node/cli/bulk_commands.hpp"
 #include "node/cli/command_parser.hpp"
 #include "node/cli/directory_commands.hpp"
@@ -32,6 +33,7 @@ public:
     add_member_commands();
     add_backup_commands();
     add_simulate();
+    add_bench();
     add_synonyms();
   }
 
@@ -226,6 +228,40 @@ Examples:
         ->capture_default_str();
   }
 
+  void add_bench() {
+    CLI::App& bench = parser_.add("bench", "Put load on a cluster, and print rates and latencies",
+                                  fmt::format(R"(The works:
+{}
+Examples:
+  keyward bench fill --keys 1000000 --pipeline 16
+  keyward bench get --keys 1000000 --pipeline 16
+  keyward bench update --connections 1 --pipeline 50
+  keyward invalidate --all --namespace bench
+
+Its keys count against the nodes' max_bytes like any others, and stay until they are removed.
+Connections go to each --node in turn. The exit status is 4 if any operation failed.)",
+                                              describe_bench_works()),
+                                  [this] {
+                                    bench_.nodes = keys_.nodes;
+                                    return run_bench(bench_);
+                                  });
+    const auto add = [&bench](const char* flag, const char* placeholder, std::string& into,
+                              const char* help) {
+      bench.add_option(flag, into, help)->type_name(placeholder)->capture_default_str();
+    };
+    bench.add_option("WORK", bench_.work, "What to do")->required()->type_name("");
+    add("--connections", "N", bench_.connections, "How many to open");
+    add("--pipeline", "N", bench_.pipeline, "How many operations each has in flight");
+    add("--keys", "N", bench_.keys, "How many keys to choose from");
+    add("--key-size", "SIZE", bench_.key_size, "The length of each key");
+    add("--value-size", "SIZE", bench_.value_size, "The length of each value");
+    add("--duration", "DURATION", bench_.duration, "How long to run");
+    add("--rate", "N", bench_.rate, "Operations a second, in all; 0 for no limit");
+    add("--namespace", "NAME", bench_.namespace_name, "Where to keep its keys; for Redis, give 0");
+    bench.add_flag("--json", bench_.as_json, "Print one JSON object");
+    add_node_option(bench);
+  }
+
   void add_status() {
     CLI::App& status = parser_.add(
         "status", "Show the cluster as one node sees it",
@@ -343,6 +379,7 @@ and let the node join again.)",
     parser_.suggest("invalidate", {"clear", "flush"});
     parser_.suggest("status", {"info", "members"});
     parser_.suggest("dump", {"backup"});
+    parser_.suggest("bench", {"benchmark", "perf"});
     parser_.suggest("--version", {"version", "-v", "-V"});
     parser_.suggest("verify", {"check", "fsck"});
     parser_.suggest("--node", {"--host", "--port"});
@@ -361,6 +398,7 @@ and let the node join again.)",
   shell_arguments shell_;
   std::string target_;
   backup_arguments backup_;
+  bench_arguments bench_;
   const CLI::App* shell_command_ = nullptr;
   bool check_only_ = false;
 };

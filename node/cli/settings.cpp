@@ -43,6 +43,13 @@ void set_replicas(settings& to, std::string_view text) {
   to.node.replicas = *count;
 }
 
+void set_cores(settings& to, std::string_view text) {
+  const auto count = parse_integer<std::uint16_t>(trim(text));
+  if (!count)
+    refuse(quote(text) + " is not a number of cores");
+  to.node.cores = *count;
+}
+
 bool parse_truth(std::string_view text) {
   const bool truth = equal_ignoring_case(trim(text), "true");
   if (!truth && !equal_ignoring_case(trim(text), "false"))
@@ -124,6 +131,7 @@ constexpr auto table = std::to_array<setting>({
      [](settings& to, std::string_view text) { to.node.security.tls_ca = text; }},
     {"insecure", "", "false", "Listen beyond loopback even with no password or secret",
      [](settings& to, std::string_view text) { to.node.security.insecure = parse_truth(text); }},
+    {"cores", "N", "0", "How many cores to start threads for; 0 for all", set_cores},
     {"log_level", "LEVEL", "info", "One of info, warning, error and off", set_log_level},
 });
 
@@ -301,6 +309,7 @@ std::string to_toml(const settings& chosen) {
   add("tls_key", node.security.tls_key.string());
   add("tls_ca", node.security.tls_ca.string());
   add("insecure", node.security.insecure);
+  add("cores", node.cores);
   add("log_level", chosen.log_level);
   for (const auto& [name, given] : node.namespaces) {
     text += fmt::format("\n[namespaces.{}]\n", to_notation(name));

@@ -1,8 +1,10 @@
 #include "node/door/client_door.hpp"
 
+#include "actors/take_all.hpp"
 #include "node/door/connection.hpp"
 #include "node/resp/resp_writer.hpp"
 
+#include <boost/asio/dispatch.hpp>
 #include <fmt/core.h>
 #include <sys/resource.h>
 
@@ -30,42 +32,47 @@ std::string overloaded(std::string_view cause) {
   return refusal(errc::overloaded, cause).answer;
 }
 
-} // namespace
-
-class client_door::state {
+/// One thread, and the connections that it serves.
+class lane {
 public:
-  state(bound_port port, engine& runs, status_source status, passwords logins,
-        const certificates& tls)
-      : commons_{runs, std::move(status), std::move(logins)}, tls_{tls},
-        listener_{loop_.io(), std::move(port),
-                  [this](tcp::socket socket) { admit(std::move(socket)); },
-                  overloaded("the node has no file descriptors left; raise its limit")} {}
+  lane(door_commons& commons, std::size_t lanes) : commons_{commons}, lanes_{lanes} {}
 
-  void stop() { loop_.stop(); }
-  [[nodiscard]] const door_meter& meter() const noexcept { return commons_.meter; }
+  [[nodiscard]] asio::io_context& io() noexcept { return loop_.io(); }
+  void stop() {
+    loop_.stop();
+    // They hold connections, which must not outlive the loop.
+    all_.requests.clear();
+  }
 
-private:
-  void admit(tcp::socket socket) {
-    const std::size_t limit = connection_limit();
-    if (all_.open.size() >= limit) {
-      // Callers who never log in must not keep out one who will.
-      const auto stranger = std::ranges::find_if(
-          all_.open, [](const connection* each) { return each->stranger_since().has_value(); });
-      if (stranger == all_.open.end())
-        return refuse(socket, limit);
-      (*stranger)->close();
-    }
-    connection::make(loop_.io(), std::move(socket), commons_, all_)->start(tls_.current());
+  // The rest is for its own thread.
+
+  void serve(tcp::socket socket, const tls_context& tls) {
+    connection::make(loop_.io(), std::move(socket), commons_, all_)->start(tls);
     schedule_round();
   }
 
-  void refuse(tcp::socket& socket, std::size_t limit) {
-    ++commons_.meter.connections_refused;
-    const std::string refusal =
-        overloaded(fmt::format("max number of clients reached ({}{})", limit,
-                               limit < max_connections ? ", for lack of file descriptors" : ""));
-    socket_error ignored;
-    socket.write_some(asio::buffer(refusal), ignored);
+  /// Returns whether it had a connection that has not logged in.
+  bool close_a_stranger() {
+    const auto stranger = std::ranges::find_if(
+        all_.open, [](const connection* each) { return each->stranger_since().has_value(); });
+    if (stranger == all_.open.end())
+      return false;
+    (*stranger)->close();
+    return true;
+  }
+
+private:
+  /// Once the connections that are ready now have had their say, unless that would leave the shards
+  /// idle for long.
+  void submit_soon() {
+    constexpr std::size_t plenty = 128;
+    if (all_.requests.size() >= plenty)
+      return commons_.engine.submit(take_all(all_.requests));
+    if (!std::exchange(submission_due_, true))
+      asio::post(loop_.io(), [this] {
+        submission_due_ = false;
+        commons_.engine.submit(take_all(all_.requests), engine::this_thread::lend);
+      });
   }
 
   void schedule_round() {
@@ -89,32 +96,100 @@ private:
     schedule_round();
   }
 
-  /// Goes well below the bound, so that the connections need not be sorted again at once.
+  /// Goes well below the bound, so that the connections need not be sorted again at once. A lane
+  /// that is within its share leaves this to those that are not.
   void keep_within_budget() {
-    const door_meter::counter& buffered = commons_.meter.buffered_bytes;
-    if (buffered <= max_buffered_bytes)
+    const auto is_past = [this](std::size_t bound) {
+      return commons_.meter.buffered_bytes > bound && all_.footprint > bound / lanes_;
+    };
+    if (!is_past(max_buffered_bytes))
       return;
     std::vector<connection*> largest_first{all_.open.begin(), all_.open.end()};
     std::ranges::sort(largest_first, std::greater{}, &connection::footprint);
     for (connection* each : largest_first)
-      if (buffered > max_buffered_bytes / 8 * 7)
+      if (is_past(max_buffered_bytes / 8 * 7))
         each->shed();
   }
 
-  // These outlive the loop, whose handlers own the connections.
-  door_commons commons_;
-  const certificates& tls_;
-  connection::roll all_{{}, [this] { keep_within_budget(); }};
+  door_commons& commons_;
+  std::size_t lanes_;
+  // It outlives the loop, whose handlers own the connections.
+  connection::roll all_{{}, [this] { keep_within_budget(); }, [this] { submit_soon(); }};
+  bool submission_due_ = false;
   bool round_due_ = false;
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
+};
+
+std::deque<lane> make_lanes(door_commons& commons, std::size_t count) {
+  std::deque<lane> lanes;
+  while (lanes.size() < count)
+    lanes.emplace_back(commons, count);
+  return lanes;
+}
+
+} // namespace
+
+class client_door::state {
+public:
+  state(bound_port port, engine& runs, status_source status, passwords logins,
+        const certificates& tls, std::size_t threads)
+      : commons_{runs, std::move(status), std::move(logins)}, tls_{tls},
+        protocol_{port.ipv6 ? tcp::v6() : tcp::v4()}, lanes_{make_lanes(commons_, threads)},
+        listener_{lanes_[0].io(), std::move(port),
+                  [this](tcp::socket socket) {
+                    offer(file_descriptor{socket.release()}, next_lane_++, lanes_.size());
+                  },
+                  overloaded("the node has no file descriptors left; raise its limit")} {}
+
+  void stop() {
+    for (lane& each : lanes_)
+      each.stop();
+  }
+
+  [[nodiscard]] const door_meter& meter() const noexcept { return commons_.meter; }
+
+private:
+  /// Callers who never log in must not keep out one who will. So at the limit the newcomer goes
+  /// from lane to lane, until one has such a caller to close.
+  void offer(file_descriptor newcomer, std::size_t turn, std::size_t lanes_left) {
+    lane& to = lanes_[turn % lanes_.size()];
+    asio::dispatch(to.io(),
+                   [this, &to, turn, lanes_left, newcomer = std::move(newcomer)]() mutable {
+                     const std::size_t limit = connection_limit();
+                     const std::scoped_lock lock{admission_};
+                     if (commons_.meter.connections < limit || to.close_a_stranger())
+                       to.serve({to.io(), protocol_, newcomer.release()}, tls_.current());
+                     else if (lanes_left > 1)
+                       offer(std::move(newcomer), turn + 1, lanes_left - 1);
+                     else
+                       refuse({to.io(), protocol_, newcomer.release()}, limit);
+                   });
+  }
+
+  void refuse(tcp::socket socket, std::size_t limit) {
+    ++commons_.meter.connections_refused;
+    const std::string refusal =
+        overloaded(fmt::format("max number of clients reached ({}{})", limit,
+                               limit < max_connections ? ", for lack of file descriptors" : ""));
+    socket_error ignored;
+    socket.write_some(asio::buffer(refusal), ignored);
+  }
+
+  door_commons commons_;
+  const certificates& tls_;
+  tcp protocol_;
+  /// So that two lanes do not both take the last place.
+  std::mutex admission_;
+  std::size_t next_lane_ = 0;
+  std::deque<lane> lanes_;
   listener listener_;
 };
 
 client_door::client_door(bound_port port, engine& runs, status_source status, passwords logins,
-                         const certificates& tls)
+                         const certificates& tls, std::size_t threads)
     : state_{std::make_unique<state>(std::move(port), runs, std::move(status), std::move(logins),
-                                     tls)} {}
+                                     tls, threads)} {}
 
 client_door::~client_door() {
   stop();

@@ -9,11 +9,11 @@ namespace keyward {
 
 class engine;
 
-/// Serves the Redis protocol on a thread of its own.
+/// Serves the Redis protocol on threads of its own. A connection stays on one of them.
 class client_door {
 public:
   client_door(bound_port port, engine& runs, status_source status, passwords logins,
-              const certificates& tls);
+              const certificates& tls, std::size_t threads);
 
   /// The engine must be gone by now, because its replies come here.
   ~client_door();

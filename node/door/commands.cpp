@@ -84,7 +84,11 @@ command_plan plan_untagged(std::span<const std::string> words, const command_tar
   if (target.client.queued && !runs_inside_transaction(known.name))
     return enqueue(words, target.client);
   command_plan plan = plan_known(known, words, target);
-  if (plan.work) {
+  if (auto set = plan.work ? plan.work->take_plain_set() : std::nullopt) {
+    plan.work.reset();
+    plan.requests.push_back(std::move(*set));
+    plan.render = [](replies /*got*/, std::string& out) { resp::ok(out); };
+  } else if (plan.work) {
     key_batch batch;
     batch.add(*std::exchange(plan.work, std::nullopt));
     plan.requests = batch.make_requests();

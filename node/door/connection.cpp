@@ -35,8 +35,11 @@ void connection::start(const tls_context& tls) {
 
 void connection::measure() {
   const std::size_t now = place_ ? session_.footprint() + sending_.size() : 0;
-  if (now != footprint_)
-    meter_.buffered_bytes += now - std::exchange(footprint_, now);
+  if (now == footprint_)
+    return;
+  const std::size_t growth = now - std::exchange(footprint_, now);
+  meter_.buffered_bytes += growth;
+  all_.footprint += growth;
 }
 
 void connection::shed() {
@@ -61,16 +64,13 @@ void connection::leave_roll() {
     return;
   all_.open.erase(*std::exchange(place_, std::nullopt));
   --meter_.connections;
-  meter_.buffered_bytes -= std::exchange(footprint_, 0);
+  measure();
 }
 
 void connection::pump() {
-  const auto for_events = [weak = weak_from_this()] {
-    if (const auto self = weak.lock())
-      self->wake();
-  };
-  session_.pump(place_ ? sending_.size() : 0,
-                {[self = shared_from_this()] { self->wake(); }, for_events});
+  session_.pump(place_ ? sending_.size() : 0, shared_from_this(), all_.requests);
+  if (!all_.requests.empty())
+    all_.on_requests();
   if (!place_)
     static_cast<void>(session_.take_output());
   else if (sending_.empty())

@@ -9,15 +9,21 @@ namespace keyward {
 
 /// A session and its socket. It lives for as long as a read, a write or a reply is outstanding, and
 /// closes when none is.
-class connection : public std::enable_shared_from_this<connection> {
+class connection final : public std::enable_shared_from_this<connection>, public session::owner {
 public:
   using clock = std::chrono::steady_clock;
 
-  /// The door's connections, the oldest first.
+  /// The connections of one thread, the oldest first.
   struct roll {
     std::list<connection*> open;
     /// Called whenever a connection's footprint has grown.
     std::function<void()> on_growth;
+    /// Called whenever `requests` may have grown.
+    std::function<void()> on_requests;
+    /// What they have for the engine. It goes together, so that a shard is woken once for all.
+    std::vector<submission> requests{};
+    /// The sum of their footprints.
+    std::size_t footprint = 0;
   };
 
   /// It is destroyed on the thread of `io`, whichever lets go of it last.
@@ -44,7 +50,7 @@ private:
   connection(tcp::socket socket, door_commons& door, roll& all);
 
   void pump();
-  void wake();
+  void wake() override;
   void read();
   void write();
   void leave_roll();

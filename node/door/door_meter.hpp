@@ -24,7 +24,7 @@ enum class command_class : std::uint8_t {
 inline constexpr std::array<std::string_view, 5> command_class_names{"read", "write", "load",
                                                                      "bulk", "other"};
 
-/// What the client port has served. Its thread writes it, and any thread may read it.
+/// What the client port has served. Any thread may use it.
 struct door_meter {
   using counter = std::atomic<std::uint64_t>;
 

@@ -40,12 +40,8 @@ void write_result(std::string& out, const edit_result& result, resp::protocol pr
     resp::integer(out, result.number);
   else if (result.shape == form::error)
     resp::error_line(out, result.text.view());
-  else if (result.text.empty())
-    resp::null(out, protocol);
-  else if (const auto text = encoded_text(result.text.view()))
-    resp::bulk(out, *text);
   else
-    resp::bulk(out, to_notation(decode(result.text.view())));
+    write_value(out, result.text, protocol);
 }
 
 /// `bytes` is the size of the batch's replies before this one.
@@ -72,6 +68,26 @@ void write_reply(std::string& out, std::size_t bytes, reply_form shape, resp::pr
 }
 
 } // namespace
+
+void write_value(std::string& out, const blob& encoded, resp::protocol protocol) {
+  if (encoded.empty())
+    resp::null(out, protocol);
+  else if (const auto text = encoded_text(encoded.view()))
+    resp::bulk(out, *text);
+  else
+    resp::bulk(out, to_notation(decode(encoded.view())));
+}
+
+std::optional<request> key_work::take_plain_set() {
+  if (steps.size() != 1 || form != reply_form::ok || steps[0].second.kind != edit_kind::set ||
+      !is_plain_write(steps[0].second))
+    return std::nullopt;
+  auto& [key, step] = steps[0];
+  return request{.what = operation::write,
+                 .key = std::move(key),
+                 .next = std::move(step.operand),
+                 .expiry = step.expiry};
+}
 
 void write_failure(std::string& out, const failure& cause, bool other_keys_changed) {
   if (!other_keys_changed)

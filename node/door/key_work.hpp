@@ -25,10 +25,16 @@ struct key_work {
   std::vector<std::pair<entry_key, edit>> steps;
   reply_form form = reply_form::itself;
   resp::protocol protocol = resp::protocol::resp2;
+
+  /// If all that it does is to store one value and say `OK`, which needs no `key_batch`.
+  [[nodiscard]] std::optional<request> take_plain_set();
 };
 
 /// Past this, commands that only read are answered with an error.
 inline constexpr std::size_t max_reply_bytes = std::size_t{256} << 20U;
+
+/// Appends a value as `GET` gives it.
+void write_value(std::string& out, const blob& encoded, resp::protocol protocol);
 
 /// Appends the error of one of a command's keys.
 void write_failure(std::string& out, const failure& cause, bool other_keys_changed);

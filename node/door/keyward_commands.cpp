@@ -17,13 +17,25 @@ std::string notation_of(const reply& answered) {
   return to_notation(decode(answered.held.view()));
 }
 
+std::optional<wall_time> since_in(const command_options& given) {
+  const auto since = given["SINCE"];
+  if (!since)
+    return std::nullopt;
+  const auto microseconds = parse_integer<std::int64_t>(*since);
+  if (!microseconds)
+    refuse("SINCE takes microseconds since 1970, not " + quote(*since));
+  return wall_time{wall_time::duration{*microseconds}};
+}
+
 // One key.
 
 command_plan get(const invocation& call) {
-  const command_options given{call, 1, {"LATEST", "EXPR", "VALIDITY"}};
+  const command_options given{call, 1, {"LATEST", "EXPR", "VALIDITY"}, {"SINCE"}};
   const operation what = given["LATEST"] ? operation::latest_read : operation::recent_read;
   const engine* clock = given["VALIDITY"] ? &call.target.engine : nullptr;
-  return single({what, given.key(call.arguments[0])}, [clock](replies got, std::string& out) {
+  request asked{
+      .what = what, .key = given.key(call.arguments[0]), .contending_since = since_in(given)};
+  return single(std::move(asked), [clock](replies got, std::string& out) {
     std::vector<std::string> items{notation_of(got[0]), to_string(got[0].version)};
     if (clock != nullptr)
       items.push_back(got[0].lifespan ? std::to_string(valid_for(got[0], clock->now())->count())
@@ -52,12 +64,7 @@ command_plan set(const invocation& call) {
   asked.id = given["ID"].value_or("");
   if (given["ID"] && asked.id.empty())
     refuse("a request id cannot be empty");
-  if (const auto since = given["SINCE"]) {
-    const auto microseconds = parse_integer<std::int64_t>(*since);
-    if (!microseconds)
-      refuse("SINCE takes microseconds since 1970, not " + quote(*since));
-    asked.contending_since = wall_time{wall_time::duration{*microseconds}};
-  }
+  asked.contending_since = since_in(given);
   return single(std::move(asked), [](replies got, std::string& out) {
     resp::array(out, {to_string(got[0].outcome), notation_of(got[0]), to_string(got[0].version)});
   });

@@ -1,5 +1,7 @@
 #include "node/door/session.hpp"
 
+#include "messages/text/words.hpp"
+#include "messages/values/encoding.hpp"
 #include "node/resp/resp_writer.hpp"
 
 #include <fmt/core.h>
@@ -88,7 +90,7 @@ std::size_t session::footprint() const {
   const bool is_queueing = client_.queued && !client_.queued->commands.empty();
   return reader_.footprint() + (next_ ? weight_of(*next_).bytes : 0) +
          (is_queueing ? client_.queued->bytes : 0) + waiting_load_bytes_ + leases_.footprint() +
-         watches_.footprint() + arrivals_->reply_bytes + answer_bytes_ + output_.size();
+         watches_.footprint() + arrivals_.reply_bytes + answer_bytes_ + output_.size();
 }
 
 void session::shed() {
@@ -99,30 +101,31 @@ void session::shed() {
     client_.queued = {.aborted = true};
   if (next_ && needs_engine(*next_))
     next_ = overloaded(*next_, cause);
-  // Its tag is lost with it, and an answer without one would never find its command.
-  else if (!next_ && !uses_tags_ && reader_.abandon())
+  // A tag would be lost with its command, and an answer without it would pass for another's.
+  else if (const auto name = reader_.arriving_name();
+           !next_ && name && !equal_ignoring_case(*name, "kw.tag") && reader_.abandon())
     next_ = overloaded({}, cause);
 }
 
-void session::pump(std::size_t unsent, const wakers& wake) {
+void session::pump(std::size_t unsent, const shared_owner& holder, std::vector<submission>& batch) {
   gather_replies(unsent);
-  std::vector<submission> batch;
+
   const auto began = std::chrono::steady_clock::now();
   while (!closing_ && running_.size() < max_running_commands &&
          running_bytes_ < max_running_bytes &&
          unsent + output_.size() <
              (is_logged_in() ? max_unsent_bytes : max_unsent_bytes_before_login)) {
     if (!next_)
-      next_ = read_plan();
+      next_ = read_plan(unsent);
     starved_ = !next_;
     if (!next_ || must_wait(*next_))
       break;
     closing_ = next_->closes_connection;
-    change_watches(*next_, wake);
+    change_watches(*next_, holder);
     if (!answer_now(*next_) && door_.workload.is_excessive())
       next_ = overloaded(*next_, too_many_requests().failure->message);
     if (needs_engine(*next_) || (!running_.empty() && !next_->tag)) {
-      start(std::move(*next_), batch, wake);
+      start(std::move(*next_), batch, holder);
     } else if (!next_->answer.empty()) {
       write_tag(output_, next_->tag);
       output_ += next_->answer;
@@ -130,12 +133,13 @@ void session::pump(std::size_t unsent, const wakers& wake) {
     }
     next_.reset();
   }
+  if (quick_gets_ > 0)
+    door_.meter.of(command_class::read)
+        .observe(std::chrono::steady_clock::now() - began, std::exchange(quick_gets_, 0));
   if (closing_ || ended_)
     wind_up(batch);
   if (unsent < max_unsent_event_bytes)
     watches_.write_events(output_, max_unsent_event_bytes);
-  if (!batch.empty())
-    target_.engine.submit(std::move(batch));
 }
 
 /// A client that has stopped sending cannot renew or fill a lease, and may well be dead.
@@ -149,9 +153,26 @@ void session::wind_up(std::vector<submission>& batch) {
     std::ranges::move(leases_.give_back(), std::back_inserter(batch));
 }
 
-std::optional<command_plan> session::read_plan() try {
+/// Most commands are GETs that the store can answer at once, and those need no plan.
+bool session::get_now(const resp_message& command) {
+  const std::vector<std::string>& words = command.items;
+  if (words.size() != 2 || !equal_ignoring_case(words[0], "get") || !is_logged_in() ||
+      client_.queued || !running_.empty() || words[1].size() > max_key_bytes)
+    return false;
+  const std::optional<reply> found =
+      target_.engine.read_now(make_entry_key(client_.namespace_name, encode_text(words[1])));
+  if (!found)
+    return false;
+  write_value(output_, found->held, client_.protocol);
+  ++quick_gets_;
+  return true;
+}
+
+std::optional<command_plan> session::read_plan(std::size_t unsent) try {
   reader_.expect_login(!is_logged_in());
-  const std::optional<resp_message> command = reader_.next();
+  std::optional<resp_message> command = reader_.next();
+  while (command && unsent + output_.size() < max_unsent_bytes && get_now(*command))
+    command = reader_.next();
   if (!command)
     return std::nullopt;
   if (command->oversized && client_.queued)
@@ -161,7 +182,7 @@ std::optional<command_plan> session::read_plan() try {
                    fmt::format("a command may have at most {} MiB, and a value 16 MiB",
                                max_resp_bytes >> 20U));
   command_plan plan = plan_command(command->items, target_);
-  uses_tags_ = uses_tags_ || plan.tag;
+
   // Waiting loads must not crowd out the commands that would end their wait.
   if (plan.tag && (tagged_running_ >= (is_load(plan) ? 1 : 2) * max_tagged_commands ||
                    (plan.job && tagged_jobs_ >= max_tagged_jobs)))
@@ -183,18 +204,21 @@ bool session::must_wait(const command_plan& plan) const {
       running_.front()->plan.job)
     return true;
   return std::ranges::any_of(plan.requests, [&](const request& each) {
-    const auto use = keys_in_use_.find(each.key.stored);
+    const auto use = keys_in_use_.find(hash_of(each.key.stored));
     return use != keys_in_use_.end() && (use->second.written || !each.is_read());
   });
 }
 
-void session::change_watches(command_plan& plan, const wakers& wake) try {
+void session::change_watches(command_plan& plan, const shared_owner& holder) try {
   if (plan.ends_watches == command_plan::watch_ending::tagged_alike)
     watches_.close(plan.tag);
   else if (plan.ends_watches == command_plan::watch_ending::all)
     watches_.close_all();
   if (plan.watch)
-    watches_.open(target_.engine, plan.tag, std::move(*plan.watch), wake.for_events);
+    watches_.open(target_.engine, plan.tag, std::move(*plan.watch), [weak = std::weak_ptr{holder}] {
+      if (const auto alive = weak.lock())
+        alive->wake();
+    });
 } catch (const error& cause) {
   plan.answer = refusal(cause.code(), cause.what()).answer;
 }
@@ -203,7 +227,7 @@ void session::change_watches(command_plan& plan, const wakers& wake) try {
 bool session::answer_now(command_plan& plan) {
   const auto is_free_read = [this](const request& each) {
     return each.what == operation::recent_read &&
-           (keys_in_use_.empty() || !keys_in_use_.contains(each.key.stored));
+           (keys_in_use_.empty() || !keys_in_use_.contains(hash_of(each.key.stored)));
   };
   if (plan.requests.empty() || !std::ranges::all_of(plan.requests, is_free_read))
     return plan.requests.empty() && !plan.job;
@@ -224,15 +248,15 @@ bool session::answer_now(command_plan& plan) {
   return true;
 }
 
-void session::start(command_plan plan, std::vector<submission>& batch, const wakers& wake) {
-  const auto command = std::make_shared<running_command>();
-  const bool tagged = plan.tag.has_value();
-  command->weight = weight_of(plan);
-  command->share = is_load(plan)        ? &waiting_load_bytes_
-                   : needs_engine(plan) ? nullptr
-                                        : &answer_bytes_;
-  std::vector<request> requests = std::move(plan.requests);
-  command->plan = std::move(plan);
+void session::start(command_plan&& plan, std::vector<submission>& batch,
+                    const shared_owner& holder) {
+  const auto command = std::make_shared<running_command>(std::move(plan));
+  const bool tagged = command->plan.tag.has_value();
+  command->weight = weight_of(command->plan);
+  command->share = is_load(command->plan)        ? &waiting_load_bytes_
+                   : needs_engine(command->plan) ? nullptr
+                                                 : &answer_bytes_;
+  std::vector<request> requests = std::move(command->plan.requests);
   note_keys(*command, requests);
   if (command->share != nullptr) {
     *command->share += command->weight.bytes;
@@ -248,41 +272,41 @@ void session::start(command_plan plan, std::vector<submission>& batch, const wak
     running_bytes_ += command->weight.bytes;
   }
 
-  const auto arrived = [command, wake = wake.for_reply, into = arrivals_](std::size_t bytes) {
-    command->reply_bytes += bytes;
-    into->reply_bytes += bytes;
-    if (--command->missing > 0)
-      return;
-    if (command->plan.tag) {
-      const std::scoped_lock lock{into->mutex};
-      into->tagged.push_back(command);
-    }
-    wake();
-  };
   if (command->plan.job) {
     command->missing = 1;
-    command->plan.job().then([into = &command->plan.answer, arrived](const auto& done) {
-      arrived((*into = answer_of(done)).size());
+    command->plan.job().then([this, command, holder](const auto& done) {
+      note_arrival(command, (command->plan.answer = answer_of(done)).size(), *holder);
     });
   } else if (requests.size() > max_requests_at_once) {
     command->missing = 1;
-    submit_all(target_.engine, std::move(requests))
-        .then([into = &command->replies, arrived](const auto& done) {
-          *into = done.get();
-          arrived(size_of(*into));
-        });
+    submit_all(target_.engine, std::move(requests)).then([this, command, holder](const auto& done) {
+      note_arrival(command, size_of(command->replies = done.get()), *holder);
+    });
   } else {
     command->missing = requests.size();
     command->replies.resize(requests.size());
     for (auto next = command->replies.begin(); request & asked : requests) {
-      const auto done = [into = &*next++, arrived](reply answered) {
+      auto done = [this, command = command, holder = holder, into = &*next++](reply answered) {
         *into = std::move(answered);
-        arrived(size_of({into, 1}));
+        note_arrival(command, size_of({into, 1}), *holder);
       };
-      const std::stop_token abandoned = asked.lease ? gone_.get_token() : std::stop_token{};
-      batch.push_back({std::move(asked), done, abandoned});
+      std::stop_token abandoned = asked.lease ? gone_.get_token() : std::stop_token{};
+      batch.push_back({std::move(asked), std::move(done), std::move(abandoned)});
     }
   }
+}
+
+/// On any thread.
+void session::note_arrival(const shared_command& command, std::size_t bytes, owner& holder) {
+  command->reply_bytes += bytes;
+  arrivals_.reply_bytes += bytes;
+  if (--command->missing > 0)
+    return;
+  if (command->plan.tag) {
+    const std::scoped_lock lock{arrivals_.mutex};
+    arrivals_.tagged.push_back(command);
+  }
+  holder.wake();
 }
 
 void session::note_keys(running_command& command, const std::vector<request>& requests) {
@@ -292,7 +316,7 @@ void session::note_keys(running_command& command, const std::vector<request>& re
                                       ? std::nullopt
                                       : std::optional{asked.lease->token}};
     if (!command.plan.tag) {
-      key_use& use = keys_in_use_[command.keys.emplace_back(asked.key.stored)];
+      key_use& use = keys_in_use_[command.keys.emplace_back(hash_of(asked.key.stored))];
       use = {use.commands + 1,
              !asked.is_read() || asked.lease.has_value() || command.plan.orders_reads};
     }
@@ -305,16 +329,16 @@ void session::gather_replies(std::size_t unsent) {
     running_command& done = *running_.front();
     finish(done);
     running_bytes_ -= done.weight.bytes;
-    for (const std::string& key : done.keys)
+    for (const std::uint64_t key : done.keys)
       if (const auto use = keys_in_use_.find(key); --use->second.commands == 0)
         keys_in_use_.erase(use);
   }
   for (; tagged_running_ > 0 && has_room(); --tagged_running_) {
-    std::unique_lock lock{arrivals_->mutex};
-    if (arrivals_->tagged.empty())
+    std::unique_lock lock{arrivals_.mutex};
+    if (arrivals_.tagged.empty())
       break;
-    const shared_command done = std::move(arrivals_->tagged.front());
-    arrivals_->tagged.pop_front();
+    const shared_command done = std::move(arrivals_.tagged.front());
+    arrivals_.tagged.pop_front();
     lock.unlock();
     tagged_jobs_ -= done->plan.job ? 1U : 0U;
     finish(*done);
@@ -333,8 +357,8 @@ void session::set_answered_aside() {
     *(each->share = &answer_bytes_) += each->weight.bytes;
   };
   std::ranges::for_each(running_, set_aside);
-  const std::scoped_lock lock{arrivals_->mutex};
-  std::ranges::for_each(arrivals_->tagged, set_aside);
+  const std::scoped_lock lock{arrivals_.mutex};
+  std::ranges::for_each(arrivals_.tagged, set_aside);
 }
 
 void session::release(const running_command& done) {
@@ -348,7 +372,7 @@ void session::release(const running_command& done) {
 
 void session::finish(const running_command& done) {
   release(done);
-  arrivals_->reply_bytes -= done.reply_bytes;
+  arrivals_.reply_bytes -= done.reply_bytes;
   if (done.lease)
     leases_.note(done.lease->first, done.lease->second, done.replies[0]);
   if (deaf_)

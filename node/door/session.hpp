@@ -5,18 +5,20 @@
 #include "node/door/workload.hpp"
 #include "node/resp/resp_reader.hpp"
 
+#include <boost/container/small_vector.hpp>
+
 #include <deque>
 #include <unordered_map>
 
 namespace keyward {
 
-/// What the sessions of one door share. Only its thread uses them.
+/// What the sessions of one door share, on whatever threads.
 struct door_commons {
   keyward::engine& engine;
   status_source status;
   keyward::passwords passwords;
   door_meter meter{};
-  keyward::workload workload{};
+  total_workload workload{};
 };
 
 /// One client's conversation, without its socket: bytes in, bytes out.
@@ -26,12 +28,16 @@ struct door_commons {
 /// Tagged commands stand outside all that, so that one which waits holds up no other.
 class session {
 public:
-  /// Both are called, on any thread, when there is more to do.
-  struct wakers {
-    /// Keeps the session alive until the reply has come.
-    std::function<void()> for_reply;
-    std::function<void()> for_events;
+  /// What holds the session. Each command keeps it alive until its reply has come.
+  class owner {
+  public:
+    /// Called, on any thread, when there is more to do.
+    virtual void wake() = 0;
+
+  protected:
+    ~owner() = default;
   };
+  using shared_owner = std::shared_ptr<owner>;
 
   explicit session(door_commons& door)
       : door_{door}, client_{++door.meter.connections_accepted,
@@ -47,8 +53,8 @@ public:
   void end_input(bool deaf);
 
   /// Runs the commands that can run, and gathers the replies that are due. `unsent` is how much
-  /// taken output is still being written.
-  void pump(std::size_t unsent, const wakers& wake);
+  /// taken output is still being written. The caller is to submit what is added to `batch`.
+  void pump(std::size_t unsent, const shared_owner& holder, std::vector<submission>& batch);
 
   [[nodiscard]] std::string take_output() { return std::exchange(output_, {}); }
 
@@ -76,10 +82,12 @@ private:
   static constexpr std::size_t read_ahead_bytes = std::size_t{64} << 10U;
 
   struct running_command {
+    explicit running_command(command_plan&& planned) : plan{std::move(planned)} {}
+
     command_plan plan;
     std::vector<reply> replies;
     std::atomic<std::size_t> missing = 0;
-    std::vector<std::string> keys;
+    boost::container::small_vector<std::uint64_t, 1> keys;
     workload weight;
     /// The part of the footprint that it counts in; null while it counts in the workload.
     std::size_t* share = nullptr;
@@ -104,11 +112,13 @@ private:
     bool written = false;
   };
 
-  [[nodiscard]] std::optional<command_plan> read_plan();
+  [[nodiscard]] std::optional<command_plan> read_plan(std::size_t unsent);
+  [[nodiscard]] bool get_now(const resp_message& command);
   [[nodiscard]] bool must_wait(const command_plan& plan) const;
-  void change_watches(command_plan& plan, const wakers& wake);
+  void change_watches(command_plan& plan, const shared_owner& holder);
   [[nodiscard]] bool answer_now(command_plan& plan);
-  void start(command_plan plan, std::vector<submission>& batch, const wakers& wake);
+  void start(command_plan&& plan, std::vector<submission>& batch, const shared_owner& holder);
+  void note_arrival(const shared_command& command, std::size_t bytes, owner& holder);
   void note_keys(running_command& command, const std::vector<request>& requests);
   void gather_replies(std::size_t unsent);
   void set_answered_aside();
@@ -129,19 +139,21 @@ private:
   std::size_t waiting_load_bytes_ = 0;
   /// Of the answers that are ready, and wait for those before them.
   std::size_t answer_bytes_ = 0;
-  std::unordered_map<std::string, key_use> keys_in_use_;
+  /// By their hashes. Two keys that share one only wait for each other.
+  std::unordered_map<std::uint64_t, key_use> keys_in_use_;
   std::size_t tagged_running_ = 0;
   std::size_t tagged_jobs_ = 0;
-  std::shared_ptr<arrivals> arrivals_ = std::make_shared<arrivals>();
+  arrivals arrivals_;
   open_watches watches_;
   held_leases leases_;
   std::stop_source gone_;
   std::string output_;
+  /// How many `get_now` has answered that the meter has not been told of.
+  std::uint64_t quick_gets_ = 0;
   bool starved_ = true;
   bool closing_ = false;
   bool ended_ = false;
   bool deaf_ = false;
-  bool uses_tags_ = false;
 };
 
 } // namespace keyward

@@ -31,6 +31,8 @@ struct command {
   steady_clock::time_point deadline;
   promise<std::vector<std::string>> caller{};
   steady_clock::time_point sent_at{};
+  /// 0 for none.
+  std::uint64_t tag = 0;
   /// An earlier attempt may have taken effect.
   bool in_doubt = false;
   /// How many nodes have said that they cannot serve it, and what the last one said.
@@ -101,7 +103,10 @@ private:
       next.what = effect::writes;
     }
     std::string bytes;
-    resp::array(bytes, next.words);
+    if (next.what == effect::contends)
+      resp::tagged_command(bytes, next.tag = ++last_tag_, next.words);
+    else
+      resp::array(bytes, next.words);
     channel_->send(bytes);
     sent_.push_back(std::move(next));
   }
@@ -122,10 +127,15 @@ private:
   }
 
   void receive(resp_message reply) {
-    if (sent_.empty())
+    if (const auto tag = reply.tag()) {
+      next_tag_ = *tag;
+      return;
+    }
+    const auto asked = std::ranges::find(sent_, std::exchange(next_tag_, 0), &command::tag);
+    if (asked == sent_.end())
       return lose({errc::unreachable, "it answered a question that was not asked"});
-    command answered = std::move(sent_.front());
-    sent_.pop_front();
+    command answered = std::move(*asked);
+    sent_.erase(asked);
     patience_ = least_patience;
     // A node that is cut off cannot know whether an earlier attempt will commit.
     const bool provisional =
@@ -157,6 +167,7 @@ private:
       std::exchange(channel_, nullptr)->close();
     current_ = (current_ + 1) % to_.nodes.size();
     moving_ = false;
+    next_tag_ = 0;
     take_back_sent();
   }
 
@@ -242,6 +253,9 @@ private:
   std::shared_ptr<resp_channel> channel_;
   std::deque<command> waiting_;
   std::deque<command> sent_;
+  std::uint64_t last_tag_ = 0;
+  /// The tag that the next reply belongs to.
+  std::uint64_t next_tag_ = 0;
 };
 
 cluster_connection::cluster_connection(cluster_access to,

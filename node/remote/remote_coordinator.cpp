@@ -32,6 +32,12 @@ void add_expiry(words& command, const expiry& lasts) {
     command.emplace_back("KEEPTTL");
 }
 
+void add_since(words& command, std::optional<std::chrono::system_clock::time_point> since) {
+  if (since)
+    add_option(command, "SINCE",
+               std::to_string(since->time_since_epoch() / wall_time::duration{1}));
+}
+
 /// The node would refuse a value that is too large, but only after it had all been sent.
 std::string checked_notation(const value& sent) {
   check_value_size(encode(sent));
@@ -117,6 +123,7 @@ public:
     command.emplace_back("VALIDITY");
     if (options.latest)
       command.emplace_back("LATEST");
+    add_since(command, options.contending_since);
     const auto sent = connection_.call(std::move(command), effect::reads, options.deadline);
     const words reply = co_await sent;
     const std::chrono::milliseconds validity{integer_at<std::int64_t>(reply, 2)};
@@ -212,13 +219,12 @@ private:
     words command =
         key_command("KW.SET", key, words(1, checked_notation(next)), options.namespace_name);
     add_expiry(command, options.expiry);
-    const effect what = argument.empty() ? effect::overwrites : effect::writes;
+    const effect what = argument.empty()           ? effect::overwrites
+                        : options.contending_since ? effect::contends
+                                                   : effect::writes;
     add_option(command, condition, std::move(argument));
     add_option(command, "ID", options.request_id.empty() ? ids_.next() : options.request_id);
-    if (options.contending_since) {
-      const auto since = std::chrono::floor<wall_time::duration>(*options.contending_since);
-      add_option(command, "SINCE", std::to_string(since.time_since_epoch().count()));
-    }
+    add_since(command, options.contending_since);
     const auto sent = connection_.call(std::move(command), what, options.deadline);
     const words reply = co_await sent;
     co_return parse_write_reply(reply);

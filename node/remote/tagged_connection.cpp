@@ -117,11 +117,7 @@ private:
     if (!channel_ || !channel_->is_ready())
       return false;
     std::string bytes;
-    resp::header(bytes, '*', text.size() + 2);
-    resp::bulk(bytes, "KW.TAG");
-    resp::bulk(bytes, std::to_string(tag));
-    for (const std::string& word : text)
-      resp::bulk(bytes, word);
+    resp::tagged_command(bytes, tag, text);
     channel_->send(bytes);
     if (std::exchange(idle_, false))
       busy_since_ = steady_clock::now();
@@ -162,9 +158,8 @@ private:
   void receive(resp_message reply) {
     const auto tag = std::exchange(next_tag_, std::nullopt);
     if (!tag) {
-      if (reply.type == '+' && reply.items.at(0).starts_with('@'))
-        next_tag_ = parse_integer<std::uint64_t>(reply.items[0].substr(1));
-      else if (reply.type == '-')
+      next_tag_ = reply.tag();
+      if (reply.type == '-')
         lose({errc::unreachable, "it said " + quote(reply.items.at(0))});
     } else if (const auto watching = watches_.find(*tag); watching != watches_.end()) {
       take_event(watching, reply);

@@ -70,6 +70,12 @@ bool is_http_request(const std::vector<std::string>& words) {
 
 } // namespace
 
+std::optional<std::uint64_t> resp_message::tag() const {
+  return type == '+' && items.at(0).starts_with('@')
+             ? parse_integer<std::uint64_t>(std::string_view{items[0]}.substr(1))
+             : std::nullopt;
+}
+
 void resp_reader::feed(std::string_view received) {
   buffer_.erase(0, std::exchange(offset_, 0));
   buffer_ += received;

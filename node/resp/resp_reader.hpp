@@ -17,6 +17,9 @@ struct resp_message {
   std::vector<std::string> items;
   /// It was past `max_resp_bytes`, and `items` is empty.
   bool oversized = false;
+
+  /// If this is the line that comes before the reply to a tagged command, that tag.
+  [[nodiscard]] std::optional<std::uint64_t> tag() const;
 };
 
 /// Notation can take ten bytes for each byte of a value. A reply may have twice this, because a
@@ -40,6 +43,12 @@ public:
 
   /// While set, a message that is too long to be a login throws `errc::denied`.
   void expect_login(bool expected) noexcept { expects_login_ = expected; }
+
+  /// The first word of the command that is arriving, once the second has begun.
+  [[nodiscard]] std::optional<std::string_view> arriving_name() const {
+    return current_.items.size() > 1 ? std::optional<std::string_view>{current_.items[0]}
+                                     : std::nullopt;
+  }
 
   /// Drops the message that is arriving, and skips the rest of it. Returns whether there was one.
   bool abandon();

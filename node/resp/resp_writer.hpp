@@ -3,8 +3,11 @@
 
 #include <keyward/error.hpp>
 
+#include <array>
+#include <charconv>
 #include <concepts>
 #include <initializer_list>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -13,9 +16,11 @@ namespace keyward::resp {
 enum class protocol : std::uint8_t { resp2 = 2, resp3 = 3 };
 
 inline void header(std::string& out, char type, std::size_t number) {
-  out += type;
-  out += std::to_string(number);
-  out += "\r\n";
+  std::array<char, 24> line{type};
+  char* end = std::to_chars(line.data() + 1, line.data() + line.size() - 2, number).ptr;
+  *end++ = '\r';
+  *end++ = '\n';
+  out.append(line.data(), static_cast<std::size_t>(end - line.data()));
 }
 
 inline void bulk(std::string& out, std::string_view content) {
@@ -29,6 +34,16 @@ void array(std::string& out, const Items& items) {
   header(out, '*', std::size(items));
   for (const auto& item : items)
     bulk(out, item);
+}
+
+/// A command under `KW.TAG`.
+inline void tagged_command(std::string& out, std::uint64_t tag,
+                           std::span<const std::string> words) {
+  header(out, '*', words.size() + 2);
+  bulk(out, "KW.TAG");
+  bulk(out, std::to_string(tag));
+  for (const std::string& word : words)
+    bulk(out, word);
 }
 
 void integer(std::string& out, std::integral auto number) {

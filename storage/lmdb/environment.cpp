@@ -123,6 +123,8 @@ bool environment::is_free_from(std::uintmax_t offset) const try {
 // LMDB does not write a page that one transaction both allocated and freed. At the end of the file,
 // that would look like a truncation.
 void environment::keep_length() const {
+  if (allocated_bytes() <= kept_length_)
+    return;
   int descriptor = -1;
   check(mdb_env_get_fd(handle_.get(), &descriptor), "write");
   struct stat found {};
@@ -131,6 +133,7 @@ void environment::keep_length() const {
     check(::ftruncate(descriptor, wanted) == 0 && ::fdatasync(descriptor) == 0 ? MDB_SUCCESS
                                                                                : errno,
           "write");
+  kept_length_ = allocated_bytes();
 }
 
 void environment::open_databases(std::initializer_list<const char*> names, mode how) {
@@ -150,6 +153,25 @@ void environment::open_databases(std::initializer_list<const char*> names, mode 
   check_format(file_, opening.get(meta, "format").value_or(""));
   std::ranges::for_each(names, open);
   opening.commit();
+}
+
+std::optional<std::string_view> environment::seek(MDB_cursor* cursor, std::string_view key,
+                                                  const visitor& neighbour) const {
+  MDB_val found = to_val(key);
+  MDB_val data{};
+  const auto step = [&](MDB_cursor_op to) {
+    const int status = mdb_cursor_get(cursor, &found, &data, to);
+    if (status != MDB_NOTFOUND)
+      check(status, "read");
+    return status == MDB_SUCCESS;
+  };
+  const bool any_later = step(MDB_SET_RANGE);
+  if (any_later && to_view(found) == key)
+    return to_view(data);
+  if ((!any_later || neighbour(to_view(found), to_view(data))) &&
+      step(any_later ? MDB_PREV : MDB_LAST))
+    neighbour(to_view(found), to_view(data));
+  return std::nullopt;
 }
 
 transaction::transaction(const environment& in, mode how)
@@ -178,22 +200,7 @@ std::optional<std::string_view> transaction::get(database from, std::string_view
 
 std::optional<std::string_view> transaction::get(database from, std::string_view key,
                                                  const visitor& neighbour) const {
-  const auto cursor = open_cursor(from);
-  MDB_val found = to_val(key);
-  MDB_val data{};
-  const auto step = [&](MDB_cursor_op to) {
-    const int status = mdb_cursor_get(cursor.get(), &found, &data, to);
-    if (status != MDB_NOTFOUND)
-      in_->check(status, "read");
-    return status == MDB_SUCCESS;
-  };
-  const bool any_later = step(MDB_SET_RANGE);
-  if (any_later && to_view(found) == key)
-    return to_view(data);
-  if ((!any_later || neighbour(to_view(found), to_view(data))) &&
-      step(any_later ? MDB_PREV : MDB_LAST))
-    neighbour(to_view(found), to_view(data));
-  return std::nullopt;
+  return in_->seek(open_cursor(from).get(), key, neighbour);
 }
 
 void transaction::scan(database from, std::string_view first, const visitor& visit) const {
@@ -246,14 +253,37 @@ void transaction::commit() {
   in_->keep_length();
 }
 
-void transaction::pause() noexcept {
-  mdb_txn_reset(handle_.get());
-  scope_.reset();
+finder::finder(const environment& in, database from)
+    : in_{&in}, snapshot_{nullptr, mdb_txn_abort}, cursor_{nullptr, mdb_cursor_close} {
+  transaction reading{in, mode::read};
+  cursor_ = reading.open_cursor(from);
+  snapshot_ = std::move(reading.handle_);
+  let_go();
 }
 
-void transaction::resume() {
-  in_->check(mdb_txn_renew(handle_.get()), "read");
-  scope_.emplace(in_->notice_);
+std::optional<std::string_view> finder::get(std::string_view key, const visitor& neighbour) try {
+  if (!holds_snapshot_)
+    in_->check(mdb_txn_renew(snapshot_.get()), "read");
+  holds_snapshot_ = true;
+  // Otherwise LMDB would first look for the key on the last page that it used.
+  in_->check(mdb_cursor_renew(snapshot_.get(), cursor_.get()), "read");
+  return in_->seek(cursor_.get(), key, neighbour);
+} catch (const error&) {
+  // After one bad page, LMDB would fail every lookup in the same snapshot.
+  let_go();
+  throw;
+}
+
+std::size_t finder::row_count() const {
+  MDB_stat counted{};
+  in_->check(mdb_stat(snapshot_.get(), mdb_cursor_dbi(cursor_.get()), &counted), "read");
+  return counted.ms_entries;
+}
+
+// A reset keeps the reader's slot, so that going on takes no lock.
+void finder::let_go() noexcept {
+  if (std::exchange(holds_snapshot_, false))
+    mdb_txn_reset(snapshot_.get());
 }
 
 } // namespace keyward::lmdb

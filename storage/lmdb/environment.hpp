@@ -21,6 +21,8 @@ enum class database : unsigned {};
 
 enum class mode : bool { read, write };
 
+using visitor = std::function<bool(std::string_view key, std::string_view data)>;
+
 /// One LMDB file.
 class environment {
 public:
@@ -35,12 +37,15 @@ public:
   [[nodiscard]] const std::filesystem::path& file() const noexcept { return file_; }
 
 private:
+  friend class finder;
   friend class transaction;
 
   void check(int status, std::string_view doing) const;
   [[nodiscard]] std::uintmax_t allocated_bytes() const;
   void reserve_lock_file() const;
   void check_length(mode how) const;
+  [[nodiscard]] std::optional<std::string_view> seek(MDB_cursor* cursor, std::string_view key,
+                                                     const visitor& neighbour) const;
   [[nodiscard]] bool is_free_from(std::uintmax_t offset) const;
   void keep_length() const;
   void open_databases(std::initializer_list<const char*> names, mode how);
@@ -49,14 +54,14 @@ private:
   fault_notice notice_;
   std::unique_ptr<MDB_env, void (*)(MDB_env*)> handle_;
   std::map<std::string_view, database> databases_;
+  /// The file is known to be this long. Only a writer uses it.
+  mutable std::uintmax_t kept_length_ = 0;
 };
 
 /// Aborts unless it is committed. The views that it returns die with it. A writing one must stay
 /// on its thread, and a reading one should be brief: while it lasts, no page can be reused.
 class transaction {
 public:
-  using visitor = std::function<bool(std::string_view key, std::string_view data)>;
-
   transaction(const environment& in, mode how);
 
   [[nodiscard]] std::optional<std::string_view> get(database from, std::string_view key) const;
@@ -80,21 +85,42 @@ public:
   /// Returns once the changes are on disk.
   void commit();
 
-  /// Lets go of a reading transaction's snapshot but keeps its reader slot, so that `resume` takes
-  /// no lock.
-  void pause() noexcept;
-  void resume();
-
 private:
   friend class environment;
+  friend class finder;
 
   void store(database into, std::string_view key, std::string_view data, unsigned flags);
 
   [[nodiscard]] std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> open_cursor(database in) const;
 
   const environment* in_;
-  std::optional<fault_scope> scope_;
+  fault_scope scope_;
   std::unique_ptr<MDB_txn, void (*)(MDB_txn*)> handle_;
+};
+
+/// Looks up keys in one database, for one thread at a time. It stays on one snapshot until it is
+/// told to let go, which makes a lookup quicker than a transaction of its own would, and lock-free.
+class finder {
+public:
+  finder(const environment& in, database from);
+
+  /// As `transaction::get`. The view lasts until `let_go`.
+  [[nodiscard]] std::optional<std::string_view> get(std::string_view key, const visitor& neighbour);
+
+  /// Of the snapshot that the last `get` used.
+  [[nodiscard]] std::size_t row_count() const;
+
+  /// Call it after each commit: until then the commit is not seen, and no page can be reused.
+  void let_go() noexcept;
+
+  /// Whoever reads a view must hold one.
+  [[nodiscard]] fault_scope scope() const noexcept { return fault_scope{in_->notice_}; }
+
+private:
+  const environment* in_;
+  std::unique_ptr<MDB_txn, void (*)(MDB_txn*)> snapshot_;
+  std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> cursor_;
+  bool holds_snapshot_ = true;
 };
 
 } // namespace keyward::lmdb

@@ -102,9 +102,9 @@ void journal::add(item next) {
   queued_bytes_ += next.step.size();
   std::unique_lock lock{mutex_};
   queued_.push_back(std::move(next));
-  const bool first = queued_.size() == 1;
+  const bool needs_waking = std::exchange(asleep_, false);
   lock.unlock();
-  if (first)
+  if (needs_waking)
     wake_.notify_one();
 }
 
@@ -135,10 +135,13 @@ void journal::run() try {
   const std::stop_token stop = stop_.get_token();
   for (bool last = false; !last;) {
     std::unique_lock lock{mutex_};
-    wake_.wait(lock, [&] {
-      return stop.stop_requested() || (!held_ && !(queued_.empty() && waiting_.empty()));
-    });
-    wake_.wait_for(lock, lazy_delay, [&] { return stop.stop_requested() || !waiting_.empty(); });
+    // While there is traffic it only dozes, so that `add` has no thread to wake.
+    const auto is_due = [&] { return stop.stop_requested() || (!held_ && !waiting_.empty()); };
+    while (!wake_.wait_for(lock, lazy_delay, is_due) && (held_ || queued_.empty())) {
+      asleep_ = true;
+      wake_.wait(lock, [&] { return is_due() || (!held_ && !queued_.empty()); });
+      asleep_ = false;
+    }
     const auto items = std::exchange(queued_, {});
     const auto waiting = std::exchange(waiting_, {});
     last = stop.stop_requested();

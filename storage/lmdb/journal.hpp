@@ -89,6 +89,7 @@ private:
   std::vector<item> queued_;
   std::vector<std::function<void()>> waiting_;
   bool held_ = false;
+  bool asleep_ = false;
   std::stop_source stop_;
   std::thread writer_;
 };

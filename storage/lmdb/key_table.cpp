@@ -17,7 +17,7 @@ constexpr std::string_view folded_key = "folded";
 constexpr std::size_t max_neighbour_bytes = 4096;
 
 std::string row_key(partition_id partition, std::string_view key = {}) {
-  writer out;
+  writer out{partition_prefix_bytes + key.size()};
   out.byte(static_cast<std::uint8_t>(index_of(partition) >> 8U));
   out.byte(static_cast<std::uint8_t>(partition));
   out.raw(key);
@@ -59,7 +59,7 @@ key_table::key_table(const std::filesystem::path& file, std::size_t partitions, 
     : file_{file, {"headers", "rows", "ages"}, how}, headers_{file_["headers"]},
       rows_{file_["rows"]}, ages_{file_["ages"]} {
   while (readers_.size() < partitions)
-    readers_.emplace_back(file_, mode::read).pause();
+    readers_.push_back({{file_, rows_}});
   // A header whose key is damaged would otherwise pass for a partition that was never used.
   lmdb::transaction{file_, mode::read}.scan(headers_, {}, [&](auto key, auto sealed) {
     static_cast<void>(unseal(file, key, sealed));
@@ -81,12 +81,11 @@ std::uint64_t key_table::folded_batch() const {
 }
 
 key_table::lookup key_table::find(partition_id partition, std::string_view key) const {
-  lmdb::transaction& slot = readers_[index_of(partition)];
-  slot.resume();
-  const auto pause = [](lmdb::transaction* done) { done->pause(); };
-  const std::unique_ptr<lmdb::transaction, decltype(pause)> reading{&slot};
-
+  partition_reader& reader = readers_[index_of(partition)];
+  const lmdb::fault_scope scope = reader.finder.scope();
   const std::string stored_key = row_key(partition, key);
+  if (row_hints::buffer scratch; const auto hinted = reader.hints.follow(stored_key, scratch))
+    return {from_bytes<entry>(*hinted)};
   lookup found;
   // A row whose key is damaged is not found, but the search ends beside it.
   const auto check_neighbour = [&](std::string_view other, std::string_view sealed) {
@@ -102,14 +101,27 @@ key_table::lookup key_table::find(partition_id partition, std::string_view key) 
       found.damaged = own;
     return !found.damaged;
   };
-  const auto sealed = reading->get(rows_, stored_key, check_neighbour);
-  if (sealed && !(found.entry = open_entry(stored_key, *sealed)))
+  const auto sealed = reader.finder.get(stored_key, std::cref(check_neighbour));
+  if (!sealed)
+    return found;
+  if (!(found.entry = open_entry(stored_key, *sealed)))
     return {guess_entry(*sealed), std::string{key}};
+  if (!std::exchange(reader.hints_are_sized, true))
+    reader.hints.expect(reader.finder.row_count() / readers_.size());
+  reader.hints.note(stored_key, *sealed);
   return found;
 }
 
+void key_table::refresh(partition_id partition, const row_overlay& folded) {
+  partition_reader& reader = readers_[index_of(partition)];
+  reader.finder.let_go();
+  reader.hints_are_sized = reader.hints_are_sized && folded.size() == 0;
+  for (const row_overlay::item& each : folded.items())
+    reader.hints.forget(row_key(partition, each.key));
+}
+
 void key_table::walk(partition_id partition, std::string_view after,
-                     const lmdb::transaction::visitor& visit) const {
+                     const lmdb::visitor& visit) const {
   const lmdb::transaction reading{file_, mode::read};
   const std::string prefix = row_key(partition);
   const std::string start = row_key(partition, after);
@@ -231,33 +243,46 @@ bool key_table::has_deadlines(const lmdb::transaction& in, partition_id partitio
   return found;
 }
 
-void key_table::fold(const std::vector<checkpoint>& checkpoints, std::uint64_t batch,
+/// Adds to `ages` the keys that the index needs for them.
+void key_table::fold_rows(lmdb::transaction& in, const checkpoint& of,
+                          std::vector<std::string>& ages) {
+  const bool any_deadline = has_deadlines(in, of.partition);
+  std::vector<row_overlay::item> items = of.rows->items();
+  std::ranges::sort(items, {}, &row_overlay::item::key);
+  for (const auto& [key, encoded] : items) {
+    const std::string stored_key = row_key(of.partition, key);
+    const auto aged = [&, own = key](entry_kind kind, wall_time time) {
+      return age_key({kind, time, of.partition, std::string{own}});
+    };
+    // A deadline may be years away, so its place in the index goes with the entry.
+    if (const auto sealed = any_deadline ? in.get(rows_, stored_key) : std::nullopt)
+      if (const auto old = guess_entry(*sealed); old && old->lifespan)
+        in.erase(ages_, aged(entry_kind::live, old->lifespan->expires));
+    if (encoded.empty()) {
+      in.erase(rows_, stored_key);
+      continue;
+    }
+    in.put(rows_, stored_key, seal(stored_key, encoded));
+    if (const auto held = from_bytes<entry>(encoded); held.lifespan)
+      ages.push_back(aged(entry_kind::live, held.lifespan->expires));
+    else if (is_transient(held.kind))
+      ages.push_back(aged(held.kind, held.written));
+  }
+}
+
+void key_table::fold(const std::vector<checkpoint>& checkpoints, std::optional<std::uint64_t> batch,
                      const std::vector<aged_row>& discarded) {
   lmdb::transaction writing{file_, mode::write};
-  writing.put(headers_, folded_key, seal(folded_key, to_bytes(batch)));
+  if (batch)
+    writing.put(headers_, folded_key, seal(folded_key, to_bytes(*batch)));
   for (const aged_row& each : discarded)
     writing.erase(ages_, age_key(each));
 
   std::vector<std::string> ages;
-  for (const auto& [partition, head, rows] : checkpoints) {
-    const std::string header_key = row_key(partition);
-    writing.put(headers_, header_key, seal(header_key, to_bytes(head)));
-    const bool any_deadline = has_deadlines(writing, partition);
-    for (const auto& [key, held] : *rows) {
-      const std::string stored_key = row_key(partition, key);
-      // A deadline may be years away, so its place in the index goes with the entry.
-      if (const auto sealed = any_deadline ? writing.get(rows_, stored_key) : std::nullopt)
-        if (const auto old = guess_entry(*sealed); old && old->lifespan)
-          writing.erase(ages_, age_key({entry_kind::live, old->lifespan->expires, partition, key}));
-      if (held && held->lifespan)
-        ages.push_back(age_key({entry_kind::live, held->lifespan->expires, partition, key}));
-      if (held)
-        writing.put(rows_, stored_key, seal(stored_key, to_bytes(*held)));
-      else
-        writing.erase(rows_, stored_key);
-      if (held && is_transient(held->kind))
-        ages.push_back(age_key({held->kind, held->written, partition, key}));
-    }
+  for (const checkpoint& each : checkpoints) {
+    const std::string header_key = row_key(each.partition);
+    writing.put(headers_, header_key, seal(header_key, to_bytes(each.header)));
+    fold_rows(writing, each, ages);
   }
   std::ranges::sort(ages);
   for (const std::string& key : ages)

@@ -1,15 +1,13 @@
 #pragma once
 
 #include "storage/lmdb/environment.hpp"
+#include "storage/lmdb/row_hints.hpp"
+#include "storage/lmdb/row_overlay.hpp"
 #include "storage/store.hpp"
 
-#include <deque>
 #include <map>
 
 namespace keyward {
-
-/// Rows that are newer than the key table's. One with no entry hides the table's.
-using row_overlay = std::map<std::string, std::optional<entry>, std::less<>>;
 
 /// The LMDB file that holds each partition as it was after some step of the journal.
 class key_table {
@@ -61,8 +59,10 @@ public:
   /// The last of the journal's batches that the table covers.
   [[nodiscard]] std::uint64_t folded_batch() const;
 
-  /// For each partition, only one thread at a time may call this.
+  /// For each partition, only one thread at a time may call these two. `find` sees a fold only once
+  /// `refresh` has been given its rows, and the file grows until every partition is refreshed.
   [[nodiscard]] lookup find(partition_id partition, std::string_view key) const;
+  void refresh(partition_id partition, const row_overlay& folded);
 
   /// Visits the rows after the key `after`, in order, until `visit` returns false. A damaged one
   /// has no entry. Throws `damage` if they are out of order.
@@ -86,23 +86,28 @@ public:
   void scan_deadlines(partition_id partition, wall_time from,
                       const std::function<bool(wall_time, std::string)>& visit) const;
 
-  /// Writes `checkpoints`, which cover the journal up to `batch`, and drops `discarded` from the
-  /// index, in one synced transaction.
-  void fold(const std::vector<checkpoint>& checkpoints, std::uint64_t batch,
+  /// Writes `checkpoints` and drops `discarded` from the index, in one synced transaction. With
+  /// them the table covers the journal up to `batch`, if that is given.
+  void fold(const std::vector<checkpoint>& checkpoints, std::optional<std::uint64_t> batch,
             const std::vector<aged_row>& discarded);
 
 private:
-  void walk(partition_id partition, std::string_view after,
-            const lmdb::transaction::visitor& visit) const;
+  struct partition_reader {
+    lmdb::finder finder;
+    row_hints hints{};
+    bool hints_are_sized = false;
+  };
+
+  void walk(partition_id partition, std::string_view after, const lmdb::visitor& visit) const;
   void scan_ages(std::string_view first, const std::function<bool(aged_row)>& visit) const;
+  void fold_rows(lmdb::transaction& in, const checkpoint& of, std::vector<std::string>& ages);
   [[nodiscard]] bool has_deadlines(const lmdb::transaction& in, partition_id partition) const;
 
   lmdb::environment file_;
   lmdb::database headers_;
   lmdb::database rows_;
   lmdb::database ages_;
-  /// One for each partition, paused between reads.
-  mutable std::deque<lmdb::transaction> readers_;
+  mutable std::vector<partition_reader> readers_;
 };
 
 } // namespace keyward

@@ -4,6 +4,7 @@
 #include "storage/deadline_index.hpp"
 #include "storage/lmdb/journal.hpp"
 #include "storage/lmdb/overlay_cursor.hpp"
+#include "storage/lmdb/replaced_rows.hpp"
 #include "storage/lmdb/scrubber.hpp"
 #include "storage/usage_meter.hpp"
 
@@ -15,10 +16,19 @@ namespace keyward {
 namespace {
 
 /// With this many folds' worth waiting, acknowledgements stop until the disk has caught up.
-constexpr std::size_t max_folds_behind = 4;
+constexpr std::size_t max_folds_behind = 3;
+/// A fold goes through the partitions in transactions of about this many rows. LMDB holds a
+/// transaction's pages in memory, and the journal's syncs wait behind them on their way to the
+/// disk.
+constexpr std::size_t rows_a_transaction = 1024;
+constexpr std::size_t usual_row_bytes = 256;
 constexpr std::size_t max_discards_per_partition = 1000;
 constexpr std::size_t recheck_bytes = std::size_t{1} << 20U;
 constexpr std::chrono::milliseconds hurried_scrub_interval{100};
+
+std::optional<entry> entry_in(std::string_view overlaid) {
+  return overlaid.empty() ? std::nullopt : std::optional{from_bytes<entry>(overlaid)};
+}
 
 /// A write-ahead journal and a checkpoint, each in an LMDB file of its own, so that a long fold
 /// never holds up an acknowledgement.
@@ -42,7 +52,8 @@ public:
         folder_{[this](const std::stop_token& stop) { fold_until(stop); }} {}
 
   void apply(partition_id partition, const store_step& step) override {
-    std::string encoded = to_bytes(step);
+    std::string encoded =
+        to_bytes(step, std::holds_alternative<save_changes>(step) ? usual_row_bytes : 0);
     const std::uint64_t sequence = apply_in_memory(partition, step, encoded.size());
     journal_.add({partition, sequence, std::move(encoded)});
   }
@@ -65,10 +76,16 @@ public:
   [[nodiscard]] std::optional<entry> find(partition_id partition,
                                           std::string_view key) const override {
     const std::scoped_lock lock{partitions_[index_of(partition)].mutex};
-    key_table::lookup found = find_locked(partition, key);
-    if (found.damaged)
-      throw table_.bad_checksum();
-    return std::move(found.entry);
+    return find_sound(partition, key);
+  }
+
+  [[nodiscard]] std::optional<entry> find_to_replace(partition_id partition,
+                                                     std::string_view key) const override {
+    const contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    std::optional<entry> found = find_sound(partition, key);
+    in.replaced.note(key, found);
+    return found;
   }
 
   [[nodiscard]] std::vector<row> scan(partition_id partition, std::string_view after,
@@ -89,20 +106,20 @@ public:
     std::size_t bytes = 0;
     const auto keep = [&](row next) { bytes += found.emplace_back(std::move(next)).footprint(); };
     const auto keep_newer = [&] {
-      if (row next = newer.take(); next.entry)
-        keep(std::move(next));
+      if (const auto [key, encoded] = newer.take(); !encoded.empty())
+        keep({std::string{key}, from_bytes<entry>(encoded)});
     };
     table_.scan(partition, after, [&](row stored) {
       bool hidden = false;
-      while (bytes < max_bytes && newer.key() != nullptr && *newer.key() <= stored.key) {
-        hidden = *newer.key() == stored.key;
+      while (bytes < max_bytes && !newer.at_end() && newer.key() <= stored.key) {
+        hidden = newer.key() == stored.key;
         keep_newer();
       }
       if (!hidden && bytes < max_bytes)
         keep(std::move(stored));
       return bytes < max_bytes;
     });
-    while (bytes < max_bytes && newer.key() != nullptr)
+    while (bytes < max_bytes && !newer.at_end())
       keep_newer();
     return found;
   } catch (const damage& cause) {
@@ -186,6 +203,7 @@ private:
     row_overlay recent;
     /// Only the folding thread changes this, so it may read it without the lock.
     row_overlay folding;
+    mutable replaced_rows replaced;
     bool changed = false;
     discard_horizon horizon;
     /// Of the entries in the two overlays.
@@ -228,8 +246,8 @@ private:
       try {
     const contents& in = partitions_[index_of(partition)];
     for (const row_overlay* overlay : {&in.recent, &in.folding})
-      if (const auto found = overlay->find(key); found != overlay->end())
-        return {found->second};
+      if (const auto found = overlay->find(key))
+        return {entry_in(*found)};
     key_table::lookup found = table_.find(partition, key);
     if (found.damaged && in.is_overlaid(*found.damaged))
       found.damaged.reset();
@@ -239,6 +257,14 @@ private:
   } catch (const damage& cause) {
     note_damage(partition, cause);
     throw;
+  }
+
+  [[nodiscard]] std::optional<entry> find_sound(partition_id partition,
+                                                std::string_view key) const {
+    key_table::lookup found = find_locked(partition, key);
+    if (found.damaged)
+      throw table_.bad_checksum();
+    return std::move(found.entry);
   }
 
   void note_damage(partition_id partition, const damage& cause) const {
@@ -255,19 +281,26 @@ private:
   void put_locked(partition_id partition, const row& written) {
     contents& in = partitions_[index_of(partition)];
     if (!written.entry || written.entry->kind != entry_kind::receipt || in.damaged) {
-      const auto [old, damaged] = find_locked(partition, written.key);
-      if (damaged == written.key)
-        mended_ = true;
-      const store_usage before = usage_of(written.key, old);
+      std::optional<store_usage> before = in.replaced.take(written.key);
+      if (!before || in.damaged) {
+        const auto [old, damaged] = find_locked(partition, written.key);
+        if (damaged == written.key)
+          mended_ = true;
+        before = usage_of(written.key, old);
+        in.unfolded_deadlines.remove(written.key, old);
+      }
       const store_usage after = usage_of(written.key, written.entry);
-      replace_usage(in.header.usage, namespace_of(written.key), before, after);
-      meter_.replace(namespace_of(written.key), before, after);
-      in.unfolded_deadlines.remove(written.key, old);
+      if (*before != after) {
+        replace_usage(in.header.usage, namespace_of(written.key), *before, after);
+        meter_.replace(namespace_of(written.key), *before, after);
+      }
       in.unfolded_deadlines.add(written.key, written.entry);
     }
+    const std::string encoded =
+        written.entry ? to_bytes(*written.entry, written.footprint()) : std::string{};
     // The content was counted when its step arrived.
-    if (in.recent.insert_or_assign(written.key, written.entry).second)
-      unfolded_bytes_ += row{}.footprint();
+    if (in.recent.put({written.key, encoded}))
+      unfolded_bytes_ += row_overlay::index_bytes;
     in.changed = true;
   }
 
@@ -278,6 +311,7 @@ private:
   void fold_until(const std::stop_token& stop) try {
     std::unique_lock lock{mutex_};
     auto fold_at = std::chrono::steady_clock::now() + options_.fold_interval;
+    std::size_t unfolded_before = 0;
     for (bool more_to_discard = false;;) {
       const auto wanted_now = [&] {
         return more_to_discard || mended_ || unfolded_bytes_ >= options_.fold_bytes;
@@ -292,10 +326,14 @@ private:
       if (mended_.exchange(false))
         scrubber_.restart();
       if (early || std::chrono::steady_clock::now() >= fold_at) {
+        // At this pace a full fold is soon due, and would rewrite the same pages again.
+        const bool can_wait =
+            !early && unfolded_bytes_ - unfolded_before > options_.fold_bytes / 16;
         std::vector<key_table::aged_row> aged;
-        more_to_discard = discard_aged(aged);
-        if (!fold(aged, stop))
+        more_to_discard = !can_wait && discard_aged(aged);
+        if (!can_wait && !fold(aged, stop))
           return;
+        unfolded_before = unfolded_bytes_;
         fold_at = std::chrono::steady_clock::now() + options_.fold_interval;
       }
       scrub();
@@ -333,38 +371,69 @@ private:
     return more;
   }
 
-  /// Returns false if it was stopped while the disk failed.
+  /// Returns false if it was stopped first. Each partition's header says how far it has got, so a
+  /// fold that is cut short leaves nothing to mend.
   bool fold(const std::vector<key_table::aged_row>& aged, const std::stop_token& stop) {
     // A step reaches memory before the journal, so what is taken below covers these batches.
     const std::uint64_t covered = journal_.last_batch();
     const std::size_t bytes = unfolded_bytes_;
     std::vector<key_table::checkpoint> checkpoints;
+    std::vector<key_table::aged_row> discarded;
+    std::size_t rows = 0;
+    bool any_written = false;
+    auto next_aged = aged.begin();
+    for (std::size_t i = 0; i < partitions_.size(); ++i) {
+      const auto partition = static_cast<partition_id>(i);
+      for (; next_aged != aged.end() && next_aged->partition == partition; ++next_aged)
+        discarded.push_back(*next_aged);
+      if (auto taken = begin_folding(partition))
+        rows += checkpoints.emplace_back(std::move(*taken)).rows->size();
+
+      const bool is_last = i + 1 == partitions_.size();
+      any_written = any_written || !checkpoints.empty() || !discarded.empty();
+      if (is_last ? !any_written : rows < rows_a_transaction)
+        continue;
+      const auto write = [&] {
+        table_.fold(checkpoints, is_last ? std::optional{covered} : std::nullopt, discarded);
+      };
+      if (stop.stop_requested() || !fold_retrier_.run(write, stop))
+        return false;
+      end_folding();
+      checkpoints.clear();
+      discarded.clear();
+      rows = 0;
+    }
+    journal_.release(covered);
+    unfolded_bytes_ -= bytes;
+    return true;
+  }
+
+  std::optional<key_table::checkpoint> begin_folding(partition_id partition) {
+    contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    if (!std::exchange(in.changed, false))
+      return std::nullopt;
+    in.folding = std::exchange(in.recent, {});
+    return key_table::checkpoint{partition, in.header, &in.folding};
+  }
+
+  void end_folding() {
     for (std::size_t i = 0; i < partitions_.size(); ++i) {
       contents& in = partitions_[i];
-      const std::scoped_lock lock{in.mutex};
-      if (std::exchange(in.changed, false)) {
-        in.folding.swap(in.recent);
-        checkpoints.push_back({static_cast<partition_id>(i), in.header, &in.folding});
-      }
-    }
-    const auto write = [&] { table_.fold(checkpoints, covered, aged); };
-    if ((!checkpoints.empty() || !aged.empty()) && !fold_retrier_.run(write, stop))
-      return false;
-    journal_.release(covered);
-
-    for (contents& in : partitions_) {
       row_overlay folded; // Freed outside the lock.
       const std::scoped_lock lock{in.mutex};
-      folded.swap(in.folding);
-      for (const auto& [key, held] : folded) {
+      folded = std::exchange(in.folding, {});
+      table_.refresh(static_cast<partition_id>(i), folded);
+      if (in.unfolded_deadlines.empty())
+        continue;
+      for (const auto& [key, encoded] : folded.items()) {
+        const std::optional<entry> held = entry_in(encoded);
         if (!held || !held->lifespan || in.recent.contains(key))
           continue;
-        in.unfolded_deadlines.remove(key, held);
+        in.unfolded_deadlines.remove(std::string{key}, held);
         in.first_folded_deadline = std::min(in.first_folded_deadline, held->lifespan->expires);
       }
     }
-    unfolded_bytes_ -= bytes;
-    return true;
   }
 
   lmdb_options options_;

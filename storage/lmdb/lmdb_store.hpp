@@ -13,7 +13,7 @@ struct lmdb_options {
   store_listener listener;
   /// The journal is folded into the key table when this much has gathered or this long has
   /// passed. A fold rewrites every page that it touches, so fewer and larger ones cost less.
-  std::size_t fold_bytes = std::size_t{32} << 20U;
+  std::size_t fold_bytes = std::size_t{64} << 20U;
   std::chrono::milliseconds fold_interval{5000};
 };
 

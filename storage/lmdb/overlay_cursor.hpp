@@ -1,47 +1,36 @@
 #pragma once
 
-#include "storage/lmdb/key_table.hpp"
+#include "storage/lmdb/row_overlay.hpp"
+
+#include <algorithm>
 
 namespace keyward {
 
-/// Walks two overlays in key order as if they were one, in which `upper` hides `lower`.
+/// Walks two overlays in key order as if they were one, in which `upper` hides `lower`. It keeps a
+/// heap and does not sort, because most walks take only a page.
 class overlay_cursor {
 public:
   overlay_cursor(const row_overlay& upper, const row_overlay& lower, std::string_view after)
-      : upper_{upper.upper_bound(after), upper.end()},
-        lower_{lower.upper_bound(after), lower.end()} {}
-
-  /// Null at the end.
-  [[nodiscard]] const std::string* key() const {
-    return upper_.empty() && lower_.empty() ? nullptr : &front().first;
+      : left_{upper.items()} {
+    std::erase_if(left_, [&](const row_overlay::item& each) { return each.key <= after; });
+    for (const row_overlay::item& each : lower.items())
+      if (each.key > after && !upper.contains(each.key))
+        left_.push_back(each);
+    std::ranges::make_heap(left_, std::greater{}, &row_overlay::item::key);
   }
 
-  row take() {
-    row next{front().first, front().second};
-    for (rest* each : {&upper_, &lower_})
-      if (!each->empty() && each->front().first == next.key)
-        each->skip();
+  [[nodiscard]] bool at_end() const noexcept { return left_.empty(); }
+  [[nodiscard]] std::string_view key() const { return left_.front().key; }
+
+  row_overlay::item take() {
+    std::ranges::pop_heap(left_, std::greater{}, &row_overlay::item::key);
+    const row_overlay::item next = left_.back();
+    left_.pop_back();
     return next;
   }
 
 private:
-  struct rest {
-    row_overlay::const_iterator next;
-    row_overlay::const_iterator end;
-
-    [[nodiscard]] bool empty() const { return next == end; }
-    [[nodiscard]] const row_overlay::value_type& front() const { return *next; }
-    void skip() { ++next; }
-  };
-
-  [[nodiscard]] const row_overlay::value_type& front() const {
-    const bool from_upper =
-        lower_.empty() || (!upper_.empty() && upper_.front().first <= lower_.front().first);
-    return from_upper ? upper_.front() : lower_.front();
-  }
-
-  rest upper_;
-  rest lower_;
+  std::vector<row_overlay::item> left_;
 };
 
 } // namespace keyward

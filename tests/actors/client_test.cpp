@@ -30,9 +30,11 @@ struct staged_coordinator final : coordinator {
   }
 
   pending<write_result> update_cache_value(value /*key*/, value next, version basis,
-                                           write_options /*options*/) override {
+                                           write_options options) override {
     ++writes;
     before_update();
+    if (options.contending_since && never_committed)
+      return ready(write_result{outcome::stale, *std::exchange(never_committed, std::nullopt)});
     const bool current = basis == held.version;
     if (current)
       store(next);
@@ -43,6 +45,7 @@ struct staged_coordinator final : coordinator {
 
   versioned_value held;
   std::optional<versioned_value> lagging_copy;
+  std::optional<versioned_value> never_committed;
   std::optional<promise<versioned_value>> read_gate;
   std::function<void()> before_update = [] {};
   promise<write_result> unanswered;
@@ -84,6 +87,17 @@ TEST_F(client, believes_no_mismatch_or_exception_that_came_from_a_lagging_copy) 
   source->store(5);
   EXPECT_EQ(it("k", add_one, M::number()).get(), 6);
   EXPECT_EQ(it("k", add_one, M::any()).get(), 7);
+}
+
+TEST_F(client, believes_no_mismatch_on_the_value_that_came_with_a_turn) {
+  source->store(1);
+  source->before_update = [&] {
+    if (source->writes == 1)
+      source->store(2);
+  };
+  source->never_committed = versioned_value{99, {.number = 50}};
+  EXPECT_EQ(it("k", add_one, M::lt(5)).get(), 3);
+  EXPECT_FALSE(source->never_committed);
 }
 
 TEST_F(client, chains_waiting_updaters_into_one_write_each_with_its_own_outcome) {

@@ -13,13 +13,15 @@ protected:
   coordinator_of_a_key() { decide({}, entry{entry_kind::live, {1, 1}, now, blob{encode(0)}, {}}); }
 
   decision decide(request asked, std::optional<entry> take_up = {}) {
-    return it.decide({.request = std::move(asked),
-                      .offered = {2, tasks += version_step},
-                      .now = now,
-                      .uptime = now.time_since_epoch(),
-                      .rule = &rule,
-                      .room = room,
-                      .take_up = std::move(take_up)});
+    decision made{{.request = std::move(asked),
+                   .offered = {2, tasks += version_step},
+                   .now = now,
+                   .uptime = now.time_since_epoch(),
+                   .rule = &rule,
+                   .room = room,
+                   .take_up = std::move(take_up)}};
+    it.decide(made);
+    return made;
   }
 
   static request write(const value& next) {
@@ -93,9 +95,17 @@ TEST_F(coordinator_of_a_key, gives_a_turn_to_the_client_that_has_tried_longest) 
   EXPECT_EQ(update(won.version).outcome, outcome::applied);
 }
 
+TEST_F(coordinator_of_a_key, a_turn_is_given_up_only_by_a_read_from_its_holder) {
+  EXPECT_EQ(update({}, now - 1s).outcome, outcome::stale);
+  request read{operation::latest_read, {"k", {}}};
+  EXPECT_TRUE(decide(read).turn);
+  read.contending_since = now - 1s;
+  EXPECT_FALSE(decide(read).turn);
+}
+
 TEST_F(coordinator_of_a_key, a_turn_that_is_not_taken_ends) {
   EXPECT_EQ(update({}, now - 1s).outcome, outcome::stale);
-  now += key_coordinator::turn_length;
+  now += turn::length;
   EXPECT_EQ(update({1, 1}).outcome, outcome::applied);
 }
 

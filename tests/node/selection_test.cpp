@@ -250,6 +250,15 @@ TEST(follower, keeps_nothing_through_a_gap_nor_a_read_that_an_event_overtook) {
   EXPECT_EQ(it("k").get(), 4);
 }
 
+TEST(follower, keeps_what_is_read_again_over_what_is_not) {
+  const cache it = make_cache(std::make_shared<staged_source>(), follower{.max_bytes = 5000});
+  for (int i = 0; i < 200; ++i) {
+    it("hot").get();
+    it(i % 100).get();
+  }
+  EXPECT_EQ(it.statistics().follower_hits, 199U);
+}
+
 TEST(follower, keeps_within_its_bound) {
   const cache it = make_cache(std::make_shared<staged_source>(), follower{.max_entries = 10});
   for (int i = 0; i < 200; ++i)

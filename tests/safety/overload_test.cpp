@@ -191,6 +191,22 @@ TEST_F(one_node, commands_that_are_never_finished_give_way_and_their_connections
   EXPECT_GT(refused, 60);
 }
 
+TEST_F(one_node, a_tagged_command_that_gives_way_is_never_answered_without_its_tag) {
+  const std::string most(15 * mib, 'v');
+  std::vector<raw_client> slow;
+  for (int i = 0; i < 45; ++i)
+    slow.emplace_back(node.via(0))
+        .send_bytes("*4\r\n$6\r\nKW.TAG\r\n$1\r\n7\r\n$6\r\nEXISTS\r\n$" +
+                    std::to_string(most.size() + 1) + "\r\n" + most);
+  std::multiset<std::string> replies;
+  for (raw_client& each : slow) {
+    each.send_bytes("v\r\n");
+    replies.insert(each.reply());
+  }
+  EXPECT_THAT(replies, testing::Each(AnyOf("+@7", "closed")));
+  EXPECT_GT(replies.count("closed"), 0U);
+}
+
 TEST_F(one_node, serves_ten_thousand_connections_and_refuses_the_next) {
   rlimit own{};
   ::getrlimit(RLIMIT_NOFILE, &own);
@@ -245,6 +261,18 @@ TEST_F(one_node, with_no_descriptor_left_callers_are_told_and_the_rest_are_serve
   EXPECT_EQ(call({"INCR", "n"}), ":1");
   hoard.clear();
   EXPECT_TRUE(eventually([&] { return node.via(0)({"PING"}) == "+PONG"; }));
+}
+
+TEST(a_node_with_many_cores, serves_one_key_through_every_thread_and_keeps_its_limit_on_callers) {
+  const test_cluster node{1, {.flags = {"--cores", "8"}}};
+  node.running(0).limit(RLIMIT_NOFILE, 200);
+  std::vector<raw_client> clients;
+  std::string answer;
+  while (clients.size() < 200 &&
+         (answer = clients.emplace_back(node.address(0))({"INCR", "n"})).starts_with(':'))
+    EXPECT_EQ(answer, ':' + std::to_string(clients.size()));
+  EXPECT_THAT(answer, testing::StartsWith("-OVERLOADED max number of clients reached (136"));
+  EXPECT_EQ(clients[1]({"GET", "n"}), '$' + std::to_string(clients.size() - 1));
 }
 
 TEST(a_frozen_peer, is_not_buffered_for) {

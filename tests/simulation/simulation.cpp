@@ -216,10 +216,10 @@ void simulation::carry_out(node_index node, process& running, std::size_t shard_
     if (!coordinator)
       coordinator = std::make_shared<process::coordinator>();
     coordinator->free_at = std::max(coordinator->free_at, time.now() + time.up_to(300us));
-    on(node, coordinator->free_at - time.now(),
-       [&lane, coordinator, work = std::move(each.task)](process&) {
-         lane.shard->decided(coordinator->logic.decide(work));
-       });
+    on(node, coordinator->free_at - time.now(), [&lane, coordinator, work = each.work](process&) {
+      coordinator->logic.decide(*work);
+      lane.shard->decided(work);
+    });
   }
   for (const coordinator_slot slot : output.retired)
     lane.coordinators.erase(slot);

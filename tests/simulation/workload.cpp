@@ -56,7 +56,7 @@ workload::call workload::invent() {
       made.asked.guard = on.last_seen.held;
     else
       made.asked.basis = on.last_seen.version;
-    if (time.percent(10))
+    if (time.percent(30))
       made.asked.contending_since = wall_time{time.now()};
   }
   return made;
@@ -101,6 +101,10 @@ void workload::receive(const std::shared_ptr<call>& made, const attempt& at,
     } else if (asked.what != operation::recent_read) {
       throw violation{"a guarded write or a latest read was answered as provisional"};
     }
+  } else if (answered->outcome == outcome::stale && asked.contending_since) {
+    // The value may never commit, so it counts as no read. Writes on its version must still be
+    // safe.
+    on.last_seen = *answered;
   } else {
     if (asked.is_read() || answered->outcome != outcome::applied)
       seen = {seen.began, seen.ended, text_of(answered->held)};

@@ -3,6 +3,8 @@
 #include "messages/protocol/codec.hpp"
 #include "storage/disk_format.hpp"
 #include "storage/lmdb/journal.hpp"
+#include "storage/lmdb/row_hints.hpp"
+#include "storage/usage_meter.hpp"
 #include "tests/storage/steps.hpp"
 #include "tests/support/scratch.hpp"
 
@@ -68,6 +70,57 @@ TEST_F(lmdb_store, recovers_votes_rows_and_tail_whether_or_not_they_were_folded)
     EXPECT_EQ(content_of(*it, "0"), std::to_string(round));
     EXPECT_EQ(it->usage().entries, 50U);
   }
+}
+
+TEST_F(lmdb_store, agrees_with_a_store_in_memory_across_folds_that_are_cut_short) {
+  constexpr std::size_t partitions = 16;
+  const auto model = make_memory_store(partitions);
+  std::mt19937 random{7};
+  for (int round = 0; round < 8; ++round) {
+    const auto it = open_lmdb_store(
+        {journal_file, table_file, partitions, {unexpected_failure}, 256 << 10, 1h});
+    for (int i = 0; i < 6000; ++i) {
+      const std::string key = make_entry_key({}, std::to_string(random() % 9000)).stored;
+      const auto partition = static_cast<partition_id>(hash_of(key) % partitions);
+      ASSERT_EQ(it->find_to_replace(partition, key), model->find(partition, key));
+      row next = live(key, std::string(1 + random() % (i % 50 == 0 ? 20'000 : 50), 'x'));
+      const auto choice = random() % 10;
+      if (choice == 0)
+        continue;
+      if (choice == 1)
+        next.entry.reset();
+      if (choice == 2)
+        next.entry->lifespan = lifespan{at_second(i)};
+      commit(*it, {next}, partition);
+      commit(*model, {next}, partition);
+    }
+    ASSERT_EQ(it->usage(), model->usage());
+    for (std::size_t i = 0; i < partitions; ++i) {
+      const auto partition = static_cast<partition_id>(i);
+      ASSERT_TRUE(it->scan(partition, {}, 1 << 30) == model->scan(partition, {}, 1 << 30));
+      ASSERT_EQ(it->expired(partition, at_second(3000), 9000).size(),
+                model->expired(partition, at_second(3000), 9000).size());
+    }
+  }
+  EXPECT_THAT(verify_lmdb_files({journal_file, table_file, partitions, {}}).faults,
+              testing::IsEmpty());
+}
+
+TEST(row_hints, give_nothing_but_the_very_row_that_was_noted) {
+  row_hints hints;
+  row_hints::buffer scratch;
+  std::string page = seal("key", "new");
+  hints.note("key", page);
+  EXPECT_EQ(hints.follow("key", scratch), "new");
+  EXPECT_FALSE(hints.follow("other", scratch));
+  for (const std::string& reused :
+       {seal("key", "old"), seal("other", "new"), "old" + page.substr(3)}) {
+    reused.copy(page.data(), page.size());
+    EXPECT_FALSE(hints.follow("key", scratch));
+  }
+  seal("key", "new").copy(page.data(), page.size());
+  hints.forget("key");
+  EXPECT_FALSE(hints.follow("key", scratch));
 }
 
 TEST_F(lmdb_store, what_is_synced_is_in_the_files_without_a_clean_close) {
@@ -173,6 +226,27 @@ TEST_F(lmdb_store, damage_is_found_with_no_read_and_is_gone_once_the_row_is_repl
   commit(*it, {live("a", "new")});
   EXPECT_TRUE(eventually([&] { return !it->is_damaged(first_partition); }));
   EXPECT_EQ(it->usage().entries, 1U);
+}
+
+TEST_F(lmdb_store, a_page_of_zeros_fails_only_its_own_keys) {
+  std::vector<row> rows;
+  for (int i = 100; i < 200; ++i)
+    rows.push_back(
+        live(std::to_string(i), "content of " + std::to_string(i) + std::string(500, '.')));
+  {
+    const auto it = open(folding::often);
+    commit(*it, rows);
+    ASSERT_TRUE(
+        eventually([&] { return read_file(table_file).find("of 199") != std::string::npos; }));
+  }
+  fs::remove(journal_file);
+  std::string bytes = read_file(table_file);
+  bytes.replace(bytes.find("of 150") / 4096 * 4096, 4096, 4096, '\0');
+  files.write("table.mdb", bytes);
+
+  const auto it = open(folding::never);
+  EXPECT_FAILS(it->find(first_partition, "150"), errc::storage_failure, "damaged");
+  EXPECT_EQ(it->find(first_partition, "100"), rows[0].entry);
 }
 
 TEST_F(lmdb_store, a_table_that_has_lost_a_database_is_not_taken_for_an_empty_one) {

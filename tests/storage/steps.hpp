@@ -13,9 +13,8 @@ inline wall_time at_second(int second) {
   return wall_time{std::chrono::seconds{second}};
 }
 
-inline row live(std::string key, std::string content) {
-  return {std::move(key),
-          entry{entry_kind::live, {1, 1}, at_second(1), blob{std::move(content)}, {}}};
+inline row live(std::string key, std::string_view content) {
+  return {std::move(key), entry{entry_kind::live, {1, 1}, at_second(1), blob{content}, {}}};
 }
 
 inline row marker(entry_kind kind, std::string key, int second) {

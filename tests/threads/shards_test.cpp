@@ -55,8 +55,10 @@ private:
     shard_output output = shard_.flush();
     if (output.sync)
       disk_.sync([saved = saved_, sync = *output.sync] { *saved = sync; });
-    for (assignment& each : output.assignments)
-      shard_.decided(coordinators_[each.slot].decide(std::move(each.task)));
+    for (const auto& [slot, work] : output.assignments) {
+      coordinators_[slot].decide(*work);
+      shard_.decided(work);
+    }
     for (const auto& [id, answered] : output.replies)
       EXPECT_FALSE(answered.failure) << answered.failure.value_or(failure{}).message;
     unanswered_ -= output.replies.size();

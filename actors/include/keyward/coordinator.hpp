@@ -29,6 +29,8 @@ struct read_options {
   bool latest = false;
   /// When to stop trying. Without one, a coordinator picks its own.
   std::optional<std::chrono::steady_clock::time_point> deadline{};
+  /// With `latest`, gives up the turn that a write with the same time was given.
+  std::optional<std::chrono::system_clock::time_point> contending_since{};
 };
 
 /// How long a written entry lasts. With neither field set, its namespace decides.
@@ -45,7 +47,8 @@ struct write_options {
   std::string request_id{};
   std::optional<std::chrono::steady_clock::time_point> deadline{};
   /// Set by a client that keeps getting `stale`, to the time of its first try. A coordinator may
-  /// use it to serve the longest waiting client first, or ignore it.
+  /// use it to serve the longest waiting client first, or ignore it. The value in a `stale` reply
+  /// may then not be committed yet: retry on it, but show it to nobody.
   std::optional<std::chrono::system_clock::time_point> contending_since{};
   keyward::expiry expiry{};
 };

@@ -2,6 +2,7 @@
 
 #include <keyward/error.hpp>
 
+#include <atomic>
 #include <condition_variable>
 #include <coroutine>
 #include <exception>
@@ -28,17 +29,17 @@ public:
   [[nodiscard]] bool claim();
   void finish() noexcept;
 
-  [[nodiscard]] bool finished() const;
+  [[nodiscard]] bool finished() const noexcept { return finished_.load(std::memory_order_acquire); }
   void wait() const;
 
   /// Keeps `next` for `finish` to call, or returns false if that has already run.
   [[nodiscard]] bool subscribe(std::function<void()> next);
 
 private:
+  std::atomic<bool> claimed_ = false;
+  std::atomic<bool> finished_ = false;
   mutable std::mutex mutex_;
   mutable std::condition_variable done_;
-  bool claimed_ = false;
-  bool finished_ = false;
   std::vector<std::function<void()>> continuations_;
 };
 
@@ -46,10 +47,14 @@ template <class T>
 using storable = std::conditional_t<std::is_void_v<T>, std::monostate, T>;
 
 template <class T>
-struct shared_result : completion {
+struct result_or_failure {
   std::optional<storable<T>> result;
   std::exception_ptr failure;
 };
+
+/// In this order, so that all that a ready result's reader needs is side by side.
+template <class T>
+struct shared_result : result_or_failure<T>, completion {};
 
 template <class T>
 struct coroutine_result {
@@ -78,7 +83,8 @@ public:
   /// callback or a resumed coroutine, waiting would stop the very thread that brings results, so
   /// there it throws `errc::would_deadlock` unless the result is ready.
   T get() const {
-    state_->wait();
+    if (!ready())
+      state_->wait();
     if (state_->failure)
       std::rethrow_exception(state_->failure);
     return static_cast<T>(*state_->result);

@@ -51,6 +51,9 @@ struct node_options {
   /// with `errc::no_quorum`.
   bool provisional_writes = true;
   security_options security{};
+
+  /// How many cores to start threads for; 0 for all that the process may run on.
+  std::uint16_t cores = 0;
 };
 
 struct connect_options {
