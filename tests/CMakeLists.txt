@@ -70,6 +70,7 @@ keyward_tests(actors
 keyward_tests(node
   SOURCES
     any_source.cpp
+    bench_test.cpp
     cache_test.cpp
     client_port_test.cpp
     command_line_test.cpp
@@ -85,7 +86,7 @@ keyward_tests(cluster
   SOURCES caching_test.cpp cluster_test.cpp fault_test.cpp growth_test.cpp redis_test.cpp refusal_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
-  SOURCES cache_scenario_test.cpp checker_test.cpp scenario_test.cpp trial_test.cpp
+  SOURCES cache_scenario_test.cpp checker_test.cpp scenario_test.cpp trial_test.cpp turns_test.cpp
   LIBRARIES simulation)
 keyward_tests(safety
   SOURCES access_test.cpp disk_test.cpp endurance_test.cpp overload_test.cpp tls_test.cpp
@@ -93,6 +94,7 @@ keyward_tests(safety
 keyward_tests(threads
   SOURCES shards_test.cpp)
 add_subdirectory(backup)
+add_subdirectory(benchmarks)
 add_subdirectory(clients)
 add_subdirectory(fuzz)
 add_subdirectory(http)

@@ -1,0 +1,6 @@
+find_package(benchmark QUIET)
+if(benchmark_FOUND)
+  add_executable(micro micro.cpp ../support/scratch.cpp)
+  target_include_directories(micro PRIVATE "${PROJECT_SOURCE_DIR}")
+  target_link_libraries(micro PRIVATE keyward_node benchmark::benchmark_main GTest::gmock)
+endif()
