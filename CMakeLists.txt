@@ -1,14 +1,18 @@
 cmake_minimum_required(VERSION 3.25)
 project(keyward VERSION 0.1.0 LANGUAGES CXX
-  DESCRIPTION "A distributed cache for updates that must not be lost")
+  DESCRIPTION "Distributed cache for updates that must not be lost")
 
+option(KEYWARD_PROGRAM "Build the keyward program beside the library" ${PROJECT_IS_TOP_LEVEL})
 option(KEYWARD_TESTS "Build the tests and the examples" ${PROJECT_IS_TOP_LEVEL})
 option(KEYWARD_STRICT "Treat warnings as errors" ${PROJECT_IS_TOP_LEVEL})
+option(KEYWARD_UNITY "Compile each folder as one unit, which is far quicker from scratch" ON)
 option(KEYWARD_FUZZ "Build the fuzzer in place of the tests; needs Clang" OFF)
+if(KEYWARD_TESTS)
+  set(KEYWARD_PROGRAM ON)
+endif()
 
-list(APPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/config/cmake")
-include(Dependencies)
-include(Targets)
+include(config/cmake/Dependencies.cmake)
+include(config/cmake/Targets.cmake)
 
 if(KEYWARD_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
@@ -21,6 +25,10 @@ add_subdirectory(messages)
 add_subdirectory(storage)
 add_subdirectory(actors)
 add_subdirectory(node)
+
+if(PROJECT_IS_TOP_LEVEL AND KEYWARD_PROGRAM)
+  add_subdirectory(config/package)
+endif()
 
 if(KEYWARD_FUZZ)
   add_subdirectory(tests/fuzz)

@@ -14,6 +14,7 @@ add_library(simulation STATIC
   support/linearizability.cpp)
 target_include_directories(simulation PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(simulation PUBLIC keyward_actors fmt::fmt)
+keyward_compile_by_folder(simulation)
 
 add_executable(simulator simulation/simulator.cpp)
 target_link_libraries(simulator PRIVATE simulation)
@@ -31,12 +32,14 @@ target_compile_definitions(test_support PUBLIC
 # The code under test is optimised in its own libraries, and the tests build far quicker without.
 target_compile_options(test_support PUBLIC -O0)
 add_dependencies(test_support keyward all_examples)
+keyward_compile_by_folder(test_support)
 
 function(keyward_tests folder)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
   list(TRANSFORM arg_SOURCES PREPEND "${folder}/")
   add_executable(${folder}_tests ${arg_SOURCES})
   target_link_libraries(${folder}_tests PRIVATE test_support GTest::gmock_main ${arg_LIBRARIES})
+  keyward_compile_by_folder(${folder}_tests)
   gtest_discover_tests(${folder}_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES
     PROPERTIES TIMEOUT 180)
 endfunction()
@@ -93,10 +96,29 @@ keyward_tests(safety
   LIBRARIES simulation)
 keyward_tests(threads
   SOURCES shards_test.cpp)
-add_subdirectory(backup)
+keyward_tests(backup
+  SOURCES backup_commands_test.cpp backup_formats_test.cpp
+  LIBRARIES PkgConfig::xxhash)
+keyward_tests(http
+  SOURCES http_test.cpp)
+keyward_tests(release
+  SOURCES compatibility_test.cpp deployment_test.cpp)
+# A sanitized library is not one that another project could link.
+if(TARGET man_page AND NOT CMAKE_BUILD_TYPE STREQUAL "Sanitize")
+  add_executable(package_tests release/package_test.cpp)
+  target_link_libraries(package_tests PRIVATE test_support GTest::gmock_main)
+  cmake_path(GET CMAKE_COMMAND PARENT_PATH cmake_folder)
+  target_compile_definitions(package_tests PRIVATE
+    KEYWARD_COMPILER="${CMAKE_CXX_COMPILER}" KEYWARD_CMAKE_DIR="${cmake_folder}")
+  add_dependencies(package_tests man_page)
+  # One of them builds the whole library.
+  gtest_discover_tests(package_tests DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 900 PROCESSORS 2)
+endif()
+# Only so that the linter sees it; the tests build it as another project.
+add_library(outside_application OBJECT EXCLUDE_FROM_ALL release/application/application.cpp)
+target_link_libraries(outside_application PRIVATE keyward::keyward)
 add_subdirectory(benchmarks)
 add_subdirectory(clients)
 add_subdirectory(fuzz)
-add_subdirectory(http)
 keyward_tests(conformance
   SOURCES agoric_test.cpp trace_test.cpp)

@@ -25,10 +25,6 @@ edit_result error_result(std::string text) {
   return {form::error, 0, blob{text}};
 }
 
-std::int64_t in_milliseconds(wall_time time) {
-  return std::chrono::floor<std::chrono::milliseconds>(time).time_since_epoch().count();
-}
-
 std::string_view range_of(std::string_view text, std::int64_t first, std::int64_t last) {
   if (first < 0 && last < 0 && first > last)
     return {};
@@ -71,8 +67,8 @@ edit_result editor::read(const edit& step) {
     case edit_kind::deadline: {
       if (!exists() || !lifespan_)
         return number_result(exists() ? -1 : -2);
-      const std::int64_t span =
-          in_milliseconds(lifespan_->expires) - (step.last != 0 ? 0 : in_milliseconds(now_));
+      const std::int64_t span = milliseconds_since_1970(lifespan_->expires) -
+                                (step.last != 0 ? 0 : milliseconds_since_1970(now_));
       return number_result((std::max<std::int64_t>(span, 0) + step.first / 2) / step.first);
     }
     case edit_kind::refuse:
@@ -96,9 +92,10 @@ bool editor::permits_deadline(const edit& step) const {
     return lifespan_ && lifespan_->own;
   if (step.only_if_there.value_or(lifespan_.has_value()) != lifespan_.has_value())
     return false;
-  const std::int64_t present = in_milliseconds(lifespan_ ? lifespan_->expires : wall_time::max());
-  return !step.only_if_later || (*step.only_if_later ? in_milliseconds(*wanted) > present
-                                                     : in_milliseconds(*wanted) < present);
+  const std::int64_t present =
+      milliseconds_since_1970(lifespan_ ? lifespan_->expires : wall_time::max());
+  return !step.only_if_later || (*step.only_if_later ? milliseconds_since_1970(*wanted) > present
+                                                     : milliseconds_since_1970(*wanted) < present);
 }
 
 edit_result editor::splice(const edit& step) {

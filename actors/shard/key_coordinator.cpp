@@ -12,7 +12,6 @@
 namespace keyward {
 namespace {
 
-constexpr wall_time::duration instant{1};
 constexpr std::size_t max_result_bytes = std::size_t{64} << 20U;
 
 wall_time time_for_deadlines(const task& work) {

@@ -9,7 +9,6 @@ namespace {
 /// Before `last_local_key`, so that these rows are not replicated.
 constexpr char local_prefix = '!';
 constexpr std::size_t max_merges_in_flight = 1024;
-constexpr wall_time::duration instant{1};
 
 /// No key is ever at a version of epoch 0 but the default one, so an update made on this is stale.
 reply provisional_reply(const blob& held, wall_time written) {

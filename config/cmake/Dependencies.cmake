@@ -1,22 +1,17 @@
-find_package(Threads REQUIRED)
-find_package(Boost 1.74 REQUIRED COMPONENTS serialization)
+# What the library needs. The installed keyward-config.cmake includes this file too.
+list(PREPEND CMAKE_MODULE_PATH "${CMAKE_CURRENT_LIST_DIR}")
 # Exactly this version: the peer gate hands sockets to CAF through handlers that it does not promise
 # to keep.
-find_package(CAF 0.17.6 EXACT REQUIRED)
-find_package(CLI11 REQUIRED)
+find_package(CAF 0.17.6 EXACT REQUIRED MODULE)
+list(POP_FRONT CMAKE_MODULE_PATH)
+
+find_package(Threads REQUIRED)
+find_package(Boost 1.74 REQUIRED COMPONENTS serialization)
 find_package(fmt REQUIRED)
 find_package(OpenSSL 3 REQUIRED COMPONENTS Crypto SSL)
 find_package(spdlog REQUIRED)
-find_package(tomlplusplus REQUIRED)
-find_package(ZLIB REQUIRED)
-
-# Optional. The sanitizers bring their own.
-if(CMAKE_BUILD_TYPE MATCHES "^Rel")
-  find_library(KEYWARD_ALLOCATOR mimalloc)
-endif()
 
 find_package(PkgConfig REQUIRED)
-pkg_check_modules(edit REQUIRED IMPORTED_TARGET libedit)
 pkg_check_modules(lmdb REQUIRED IMPORTED_TARGET lmdb)
 # Its CMake package would also ask for the HTTP server and client, which are not used.
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)

@@ -19,6 +19,23 @@ if(KEYWARD_STRICT)
   add_compile_options(-Wall -Wextra -Wconversion -Werror)
 endif()
 
+# Compiles the sources of each subfolder as one unit, which parses CAF and Asio once and not once a
+# file. So the names that are private to a file must be unique in its folder.
+function(keyward_compile_by_folder target)
+  get_target_property(sources ${target} SOURCES)
+  get_target_property(root ${target} SOURCE_DIR)
+  foreach(source IN LISTS sources)
+    cmake_path(ABSOLUTE_PATH source BASE_DIRECTORY "${root}" NORMALIZE)
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME name)
+    set_source_files_properties("${source}" TARGET_DIRECTORY ${target} PROPERTIES UNITY_GROUP ${name})
+  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${KEYWARD_UNITY} UNITY_BUILD_MODE GROUP)
+  # g++ takes an included source for a header, and warns of its anonymous namespace.
+  target_compile_options(${target} PRIVATE
+    $<$<AND:$<BOOL:${KEYWARD_UNITY}>,$<CXX_COMPILER_ID:GNU>>:-Wno-subobject-linkage>)
+endfunction()
+
 # One of the four layers. Its include/ folder is public, as <keyward/...>; its other headers are
 # found from the project's root, and only by the project's own targets.
 function(keyward_library name)
@@ -26,8 +43,8 @@ function(keyward_library name)
   add_library(keyward_${name} STATIC ${arg_SOURCES})
   target_compile_features(keyward_${name} PUBLIC cxx_std_20)
   target_include_directories(keyward_${name} PRIVATE "${PROJECT_SOURCE_DIR}")
-  if(IS_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}/include")
-    target_include_directories(keyward_${name} PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}/include")
-  endif()
+  target_include_directories(keyward_${name} PUBLIC
+    "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>")
   target_link_libraries(keyward_${name} PUBLIC ${arg_PUBLIC} PRIVATE ${arg_PRIVATE})
+  keyward_compile_by_folder(keyward_${name})
 endfunction()

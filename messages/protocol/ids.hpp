@@ -24,8 +24,15 @@ using log_index = std::uint64_t;
 
 using wall_time = std::chrono::sys_time<std::chrono::microseconds>;
 
+/// The least step between two stamps.
+inline constexpr wall_time::duration instant{1};
+
 [[nodiscard]] inline wall_time wall_clock() noexcept {
   return std::chrono::time_point_cast<wall_time::duration>(std::chrono::system_clock::now());
+}
+
+[[nodiscard]] constexpr std::int64_t milliseconds_since_1970(wall_time time) noexcept {
+  return std::chrono::floor<std::chrono::milliseconds>(time).time_since_epoch().count();
 }
 
 /// The time since the machine started, its sleep included. Nobody sets it, so it suits leases.

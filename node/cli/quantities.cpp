@@ -12,7 +12,7 @@ namespace {
 
 using unit_table = std::map<std::string, double, std::less<>>;
 
-[[noreturn]] void refuse(std::string_view text, const std::string& cause) {
+[[noreturn]] void refuse_quantity(std::string_view text, const std::string& cause) {
   throw error{errc::invalid_input, quote(text) + " is not " + cause};
 }
 
@@ -44,9 +44,9 @@ std::uint64_t parse_size(std::string_view text) {
   std::string_view rest = text = trim(text);
   const auto size = take_quantity(rest, units);
   if (!size || !rest.empty())
-    refuse(text, "a size; write a number and a unit, as in 512MB or 1.5GiB");
+    refuse_quantity(text, "a size; write a number and a unit, as in 512MB or 1.5GiB");
   if (*size < 1 || *size > largest)
-    refuse(text, "between 1 byte and 256 GiB");
+    refuse_quantity(text, "between 1 byte and 256 GiB");
   return static_cast<std::uint64_t>(*size);
 }
 
@@ -62,11 +62,12 @@ std::chrono::milliseconds parse_duration(std::string_view text) {
   do {
     const auto part = take_quantity(rest, units);
     if (!part)
-      refuse(text, "a duration; write a number and a unit, as in 500ms, 10s, 5m, 2h or 7d");
+      refuse_quantity(text,
+                      "a duration; write a number and a unit, as in 500ms, 10s, 5m, 2h or 7d");
     total += *part;
   } while (!rest.empty() && total >= 0);
   if (total < 1 || total > longest)
-    refuse(text, "between 1 ms and 100 years");
+    refuse_quantity(text, "between 1 ms and 100 years");
   return std::chrono::milliseconds{std::llround(total)};
 }
 

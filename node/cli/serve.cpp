@@ -1,5 +1,6 @@
 #include "node/cli/serve.hpp"
 
+#include "node/cli/service_manager.hpp"
 #include "node/log.hpp"
 #include "node/node.hpp"
 #include "storage/data_directory.hpp"
@@ -45,7 +46,7 @@ struct ending {
   bool by_damage = false;
 };
 
-ending serve_until_stopped(const node_options& options) {
+ending serve_until_stopped(const node_options& options, std::string_view service_manager) {
   std::atomic<exit_status> status = exit_status::done;
   std::atomic<bool> failed = false;
   std::atomic<bool> damaged = false;
@@ -57,6 +58,7 @@ ending serve_until_stopped(const node_options& options) {
     failed = true;
     ::kill(::getpid(), SIGUSR1);
   });
+  notify_service_manager(service_manager, "READY=1");
   const sigset_t awaited = awaited_signals();
   int received = 0;
   while (!failed && ::sigwait(&awaited, &received) == 0 && received != SIGTERM &&
@@ -96,10 +98,11 @@ exit_status run_serve(setting_sources sources) {
   lmdb::exit_on_page_faults(static_cast<int>(exit_status::unavailable),
                             lmdb::after_fault::leave_damage_marker);
 
-  ending how = serve_until_stopped(chosen.node);
+  const std::string service_manager = sources.environment["NOTIFY_SOCKET"];
+  ending how = serve_until_stopped(chosen.node, service_manager);
   // Starting again sets the damaged files aside. A disk that damages the new ones too is past help.
   if (how.by_damage && data_directory{chosen.node.data}.is_replaceable())
-    how = serve_until_stopped(chosen.node);
+    how = serve_until_stopped(chosen.node, service_manager);
   log().info("stopped");
   return how.status;
 }

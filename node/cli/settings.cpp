@@ -86,7 +86,7 @@ void set_log_level(settings& to, std::string_view text) {
   refuse(quote(text) + " is not one of info, warning, error and off");
 }
 
-constexpr auto table = std::to_array<setting>({
+constexpr auto setting_table = std::to_array<setting>({
     {"data", "DIR", "keyward-data", "Where the node keeps its data", set_data},
     {"listen", "HOST:PORT", "127.0.0.1:7379", "Where to serve clients",
      [](settings& to, std::string_view text) { to.node.listen = to_string(parse_address(text)); }},
@@ -197,17 +197,17 @@ void apply_file(const std::filesystem::path& file, settings& to) {
                        cause.description()));
   }
   std::vector<std::string_view> names;
-  std::ranges::transform(table, std::back_inserter(names), &setting::name);
+  std::ranges::transform(setting_table, std::back_inserter(names), &setting::name);
   for (const auto& [key, given] : parsed) {
     const std::string line = fmt::format("{}:{}", file.string(), key.source().begin.line);
-    const auto* found = std::ranges::find(table, key.str(), &setting::name);
+    const auto* found = std::ranges::find(setting_table, key.str(), &setting::name);
     if (const auto* meant =
             std::ranges::find(secrets, fmt::format("{}_file", key.str()), &secret::file_setting);
         meant != secrets.end())
       refuse(fmt::format("{}: a secret does not go in the settings; put it in a file of its own "
                          "and set {}, or set {}",
                          line, meant->file_setting, meant->variable));
-    if (found == table.end()) {
+    if (found == setting_table.end()) {
       const std::string hint = did_you_mean(key.str(), names);
       refuse(fmt::format("{}: unknown setting {}{}", line, quote(key.str()),
                          hint.empty() ? fmt::format("; the settings are {}", fmt::join(names, ", "))
@@ -223,12 +223,12 @@ void apply_file(const std::filesystem::path& file, settings& to) {
 
 void apply_environment(const setting_sources& sources, settings& to) {
   std::vector<std::string> known{"KEYWARD_CONFIG", "KEYWARD_NODE", "KEYWARD_NAMESPACE"};
-  std::ranges::transform(table, std::back_inserter(known), &setting::variable);
+  std::ranges::transform(setting_table, std::back_inserter(known), &setting::variable);
   for (const secret& each : secrets)
     known.emplace_back(each.variable);
   for (const auto& [name, text] : sources.environment) {
-    if (const auto* found = std::ranges::find(table, name, &setting::variable);
-        found != table.end())
+    if (const auto* found = std::ranges::find(setting_table, name, &setting::variable);
+        found != setting_table.end())
       apply(*found, to, text, name);
     if (!name.starts_with(variable_prefix) || std::ranges::count(known, name) > 0)
       continue;
@@ -283,7 +283,7 @@ std::string setting::variable() const {
 }
 
 std::span<const setting> all_settings() {
-  return table;
+  return setting_table;
 }
 
 std::string to_toml(const settings& chosen) {
@@ -329,7 +329,7 @@ std::string to_toml(const settings& chosen) {
 
 settings load_settings(const setting_sources& sources) {
   settings loaded;
-  for (const setting& each : table)
+  for (const setting& each : setting_table)
     each.apply(loaded, each.fallback);
 
   std::filesystem::path file = sources.file;
@@ -341,7 +341,7 @@ settings load_settings(const setting_sources& sources) {
 
   apply_environment(sources, loaded);
   apply_secret_variables(sources, loaded);
-  for (const setting& each : table)
+  for (const setting& each : setting_table)
     if (const auto given = sources.flags.find(each.name); given != sources.flags.end())
       apply(each, loaded, given->second, each.flag());
   read_secret_files(loaded);

@@ -29,11 +29,13 @@ struct invocation {
   [[noreturn]] void refuse_arity(std::string_view subcommand = {}) const;
 };
 
+// Short names for the columns of a table of commands.
+inline constexpr std::size_t many = std::numeric_limits<std::size_t>::max();
+inline constexpr command_class reads = command_class::read;
+inline constexpr command_class writes = command_class::write;
+enum class key_places : std::uint8_t { none, first, all, every_other };
+
 struct command {
-  static constexpr std::size_t many = std::numeric_limits<std::size_t>::max();
-
-  enum class key_places : std::uint8_t { none, first, all, every_other };
-
   std::string_view name;
   std::size_t min_arguments;
   std::size_t max_arguments;

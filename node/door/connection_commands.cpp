@@ -186,9 +186,7 @@ command_plan client_command(const invocation& call) {
   return plan;
 }
 
-constexpr std::size_t many = command::many;
-
-constexpr auto table = std::to_array<command>({
+constexpr auto connection_table = std::to_array<command>({
     {"ping", 0, many, ping},
     {"echo", 1, 1, echo},
     {"hello", 0, many, hello},
@@ -207,7 +205,7 @@ constexpr auto table = std::to_array<command>({
 } // namespace
 
 std::span<const command> connection_commands() {
-  return table;
+  return connection_table;
 }
 
 } // namespace keyward

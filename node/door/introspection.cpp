@@ -66,7 +66,7 @@ std::vector<section> sections_of(const value& status, const door_meter& meter) {
 }
 
 void describe(std::string& out, const command& described, resp::protocol protocol) {
-  using places = command::key_places;
+  using places = key_places;
   const char set_type = protocol == resp::protocol::resp3 ? '~' : '*';
   const auto least = static_cast<std::int64_t>(described.min_arguments) + 1;
   resp::header(out, '*', 10);

@@ -10,7 +10,7 @@
 namespace keyward {
 namespace {
 
-using form = edit_result::form;
+using result_form = edit_result::form;
 using reply_form = key_work::reply_form;
 
 /// The most bytes that `edits` can add to a value; 0 if they cannot make one.
@@ -36,9 +36,9 @@ bool is_plain_write(const edit& step) {
 }
 
 void write_result(std::string& out, const edit_result& result, resp::protocol protocol) {
-  if (result.shape == form::number)
+  if (result.shape == result_form::number)
     resp::integer(out, result.number);
-  else if (result.shape == form::error)
+  else if (result.shape == result_form::error)
     resp::error_line(out, result.text.view());
   else
     write_value(out, result.text, protocol);
@@ -147,7 +147,8 @@ std::vector<edit_result> key_batch::results_of(const group& asked, const reply& 
   if (asked.sent_as == operation::edit)
     return from_bytes<std::vector<edit_result>>(answered.results.view());
   if (asked.sent_as == operation::write)
-    return {{form::number, asked.edits[0].kind == edit_kind::set || answered.replaced > 0 ? 1 : 0}};
+    return {{result_form::number,
+             asked.edits[0].kind == edit_kind::set || answered.replaced > 0 ? 1 : 0}};
 
   static const namespace_rule unused;
   editor reader{answered.held, answered.lifespan, unused, now};

@@ -191,26 +191,21 @@ command_plan flush(const invocation& call) {
                   all = call.name == "flushall"] { return clear(runs, name, all); }};
 }
 
-constexpr std::size_t many = command::many;
-constexpr command_class reads = command_class::read;
-constexpr command_class writes = command_class::write;
-using places = command::key_places;
-
-constexpr auto table = std::to_array<command>({
-    {"del", 1, many, del, writes, places::all},
-    {"unlink", 1, many, del, writes, places::all},
-    {"exists", 1, many, exists, reads, places::all},
-    {"touch", 1, many, exists, reads, places::all},
-    {"type", 1, 1, type, reads, places::first},
-    {"expire", 2, many, expire, writes, places::first},
-    {"pexpire", 2, many, expire, writes, places::first},
-    {"expireat", 2, many, expire, writes, places::first},
-    {"pexpireat", 2, many, expire, writes, places::first},
-    {"persist", 1, 1, persist, writes, places::first},
-    {"ttl", 1, 1, ttl, reads, places::first},
-    {"pttl", 1, 1, ttl, reads, places::first},
-    {"expiretime", 1, 1, ttl, reads, places::first},
-    {"pexpiretime", 1, 1, ttl, reads, places::first},
+constexpr auto keyspace_table = std::to_array<command>({
+    {"del", 1, many, del, writes, key_places::all},
+    {"unlink", 1, many, del, writes, key_places::all},
+    {"exists", 1, many, exists, reads, key_places::all},
+    {"touch", 1, many, exists, reads, key_places::all},
+    {"type", 1, 1, type, reads, key_places::first},
+    {"expire", 2, many, expire, writes, key_places::first},
+    {"pexpire", 2, many, expire, writes, key_places::first},
+    {"expireat", 2, many, expire, writes, key_places::first},
+    {"pexpireat", 2, many, expire, writes, key_places::first},
+    {"persist", 1, 1, persist, writes, key_places::first},
+    {"ttl", 1, 1, ttl, reads, key_places::first},
+    {"pttl", 1, 1, ttl, reads, key_places::first},
+    {"expiretime", 1, 1, ttl, reads, key_places::first},
+    {"pexpiretime", 1, 1, ttl, reads, key_places::first},
     {"scan", 1, many, scan_keys, command_class::bulk},
     {"keys", 1, 1, keys, command_class::bulk},
     {"dbsize", 0, 0, dbsize, command_class::bulk},
@@ -221,7 +216,7 @@ constexpr auto table = std::to_array<command>({
 } // namespace
 
 std::span<const command> keyspace_commands() {
-  return table;
+  return keyspace_table;
 }
 
 } // namespace keyward

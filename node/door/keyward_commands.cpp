@@ -29,7 +29,7 @@ std::optional<wall_time> since_in(const command_options& given) {
 
 // One key.
 
-command_plan get(const invocation& call) {
+command_plan kw_get(const invocation& call) {
   const command_options given{call, 1, {"LATEST", "EXPR", "VALIDITY"}, {"SINCE"}};
   const operation what = given["LATEST"] ? operation::latest_read : operation::recent_read;
   const engine* clock = given["VALIDITY"] ? &call.target.engine : nullptr;
@@ -44,7 +44,7 @@ command_plan get(const invocation& call) {
   });
 }
 
-command_plan set(const invocation& call) {
+command_plan kw_set(const invocation& call) {
   const command_options given{
       call, 2, {"EXPR", "KEEPTTL"}, {"IF", "VERSION", "ID", "SINCE", "PX", "PXAT"}};
   request asked{operation::write, given.key(call.arguments[0]),
@@ -136,10 +136,8 @@ command_plan release(const invocation& call) {
 
 // A namespace.
 
-std::string milliseconds_since_1970(const std::optional<wall_time>& time) {
-  return time ? std::to_string(
-                    std::chrono::floor<std::chrono::milliseconds>(*time).time_since_epoch().count())
-              : "-1";
+std::string time_word(const std::optional<wall_time>& time) {
+  return std::to_string(time ? milliseconds_since_1970(*time) : -1);
 }
 
 pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines) {
@@ -152,7 +150,7 @@ pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines
     resp::bulk(out, to_notation(decode(key.encoded())));
     resp::bulk(out, to_notation(decode(held.view())));
     if (with_deadlines)
-      resp::bulk(out, milliseconds_since_1970(deadline));
+      resp::bulk(out, time_word(deadline));
   }
   co_return out;
 }
@@ -191,12 +189,12 @@ command_plan invalidate_entries(const invocation& call) {
   }};
 }
 
-command_plan watch(const invocation& call) {
+command_plan kw_watch(const invocation& call) {
   const command_options given{call, 0, {}, {"PREFIX", "KEYS", "VALUES", "WHERE"}};
   return {.watch = {{given.namespace_name(), given.selection()}}};
 }
 
-command_plan unwatch(const invocation& /*call*/) {
+command_plan kw_unwatch(const invocation& /*call*/) {
   command_plan plan{.ends_watches = command_plan::watch_ending::tagged_alike};
   resp::array(plan.answer, {"unwatched"});
   return plan;
@@ -242,18 +240,18 @@ command_plan remove(const invocation& call) {
                 [](replies /*got*/, std::string& out) { resp::array(out, {"leaving"}); });
 }
 
-constexpr auto table = std::to_array<command>({
-    {"kw.get", 1, command::many, get, command_class::read, command::key_places::first},
-    {"kw.set", 2, command::many, set, command_class::write, command::key_places::first},
-    {"kw.load", 2, command::many, load, command_class::load, command::key_places::first},
-    {"kw.fill", 3, command::many, fill, command_class::write, command::key_places::first},
-    {"kw.renew", 3, command::many, renew, command_class::write, command::key_places::first},
-    {"kw.fail", 3, command::many, fail, command_class::write, command::key_places::first},
-    {"kw.release", 2, command::many, release, command_class::write, command::key_places::first},
-    {"kw.scan", 1, command::many, scan_entries, command_class::bulk},
-    {"kw.invalidate", 0, command::many, invalidate_entries, command_class::bulk},
-    {"kw.watch", 0, command::many, watch},
-    {"kw.unwatch", 0, 0, unwatch},
+constexpr auto keyward_table = std::to_array<command>({
+    {"kw.get", 1, many, kw_get, reads, key_places::first},
+    {"kw.set", 2, many, kw_set, writes, key_places::first},
+    {"kw.load", 2, many, load, command_class::load, key_places::first},
+    {"kw.fill", 3, many, fill, writes, key_places::first},
+    {"kw.renew", 3, many, renew, writes, key_places::first},
+    {"kw.fail", 3, many, fail, writes, key_places::first},
+    {"kw.release", 2, many, release, writes, key_places::first},
+    {"kw.scan", 1, many, scan_entries, command_class::bulk},
+    {"kw.invalidate", 0, many, invalidate_entries, command_class::bulk},
+    {"kw.watch", 0, many, kw_watch},
+    {"kw.unwatch", 0, 0, kw_unwatch},
     {"kw.stats", 0, 2, stats},
     {"kw.namespaces", 0, 0, namespaces, command_class::bulk},
     {"kw.status", 0, 2, status},
@@ -263,7 +261,7 @@ constexpr auto table = std::to_array<command>({
 } // namespace
 
 std::span<const command> keyward_commands() {
-  return table;
+  return keyward_table;
 }
 
 } // namespace keyward

@@ -165,38 +165,33 @@ command_plan incrbyfloat(const invocation& call) {
   return call.on_key({edit_kind::add_float, blob{call.arguments[1]}});
 }
 
-constexpr std::size_t many = command::many;
-constexpr command_class reads = command_class::read;
-constexpr command_class writes = command_class::write;
-using keys = command::key_places;
-
-constexpr auto table = std::to_array<command>({
-    {"get", 1, 1, get, reads, keys::first},
-    {"mget", 1, many, mget, reads, keys::all},
-    {"strlen", 1, 1, length, reads, keys::first},
-    {"getrange", 3, 3, getrange, reads, keys::first},
-    {"set", 2, many, set, writes, keys::first},
-    {"setnx", 2, 2, setnx, writes, keys::first},
-    {"setex", 3, 3, setex, writes, keys::first},
-    {"psetex", 3, 3, setex, writes, keys::first},
-    {"mset", 2, many, mset, writes, keys::every_other},
-    {"getset", 2, 2, getset, writes, keys::first},
-    {"getdel", 1, 1, getdel, writes, keys::first},
-    {"getex", 1, many, getex, writes, keys::first},
-    {"delifeq", 2, 2, delifeq, writes, keys::first},
-    {"append", 2, 2, append, writes, keys::first},
-    {"setrange", 3, 3, setrange, writes, keys::first},
-    {"incr", 1, 1, increment, writes, keys::first},
-    {"decr", 1, 1, increment, writes, keys::first},
-    {"incrby", 2, 2, increment, writes, keys::first},
-    {"decrby", 2, 2, increment, writes, keys::first},
-    {"incrbyfloat", 2, 2, incrbyfloat, writes, keys::first},
+constexpr auto string_table = std::to_array<command>({
+    {"get", 1, 1, get, reads, key_places::first},
+    {"mget", 1, many, mget, reads, key_places::all},
+    {"strlen", 1, 1, length, reads, key_places::first},
+    {"getrange", 3, 3, getrange, reads, key_places::first},
+    {"set", 2, many, set, writes, key_places::first},
+    {"setnx", 2, 2, setnx, writes, key_places::first},
+    {"setex", 3, 3, setex, writes, key_places::first},
+    {"psetex", 3, 3, setex, writes, key_places::first},
+    {"mset", 2, many, mset, writes, key_places::every_other},
+    {"getset", 2, 2, getset, writes, key_places::first},
+    {"getdel", 1, 1, getdel, writes, key_places::first},
+    {"getex", 1, many, getex, writes, key_places::first},
+    {"delifeq", 2, 2, delifeq, writes, key_places::first},
+    {"append", 2, 2, append, writes, key_places::first},
+    {"setrange", 3, 3, setrange, writes, key_places::first},
+    {"incr", 1, 1, increment, writes, key_places::first},
+    {"decr", 1, 1, increment, writes, key_places::first},
+    {"incrby", 2, 2, increment, writes, key_places::first},
+    {"decrby", 2, 2, increment, writes, key_places::first},
+    {"incrbyfloat", 2, 2, incrbyfloat, writes, key_places::first},
 });
 
 } // namespace
 
 std::span<const command> string_commands() {
-  return table;
+  return string_table;
 }
 
 } // namespace keyward

@@ -168,18 +168,18 @@ command_plan watch(const invocation& call) {
   return plan;
 }
 
-constexpr auto table = std::to_array<command>({
+constexpr auto transaction_table = std::to_array<command>({
     {"multi", 0, 0, multi},
-    {"exec", 0, command::many, exec, command_class::write},
+    {"exec", 0, many, exec, writes},
     {"discard", 0, 0, discard},
-    {"watch", 1, command::many, watch, command_class::read, command::key_places::all},
+    {"watch", 1, many, watch, reads, key_places::all},
     {"unwatch", 0, 0, unwatch},
 });
 
 } // namespace
 
 std::span<const command> transaction_commands() {
-  return table;
+  return transaction_table;
 }
 
 command_plan enqueue(std::span<const std::string> words, client_state& client) {

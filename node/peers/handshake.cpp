@@ -11,7 +11,7 @@
 namespace keyward {
 namespace {
 
-using digest = std::array<unsigned char, 32>;
+using hash_bytes = std::array<unsigned char, 32>;
 
 template <class Message>
 std::string framed(const Message& sent) {
@@ -100,7 +100,7 @@ void handshake::challenge_dialler(const std::function<void()>& trusted) {
 }
 
 challenge handshake::make_challenge() const {
-  digest nonce{};
+  hash_bytes nonce{};
   if (RAND_bytes(nonce.data(), nonce.size()) != 1)
     throw std::runtime_error{"the system has no random numbers"};
   return {{nonce.begin(), nonce.end()},
@@ -114,7 +114,7 @@ std::string handshake::proof_of(side prover) const {
   writer signed_part;
   signed_part(prover, diallers_, listeners_, stream_->channel_binding());
   const std::string_view text = signed_part.view();
-  digest proof{};
+  hash_bytes proof{};
   if (HMAC(EVP_sha256(), own_.secret.data(), static_cast<int>(own_.secret.size()),
            reinterpret_cast<const unsigned char*>(text.data()), text.size(), proof.data(),
            nullptr) == nullptr)

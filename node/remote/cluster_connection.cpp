@@ -23,7 +23,7 @@ constexpr std::chrono::milliseconds least_patience = 800ms;
 constexpr std::chrono::milliseconds most_patience = 6s;
 /// A reply that is a moment late is worth more than "outcome unknown".
 constexpr auto reply_grace = 800ms;
-constexpr auto tick_period = 50ms;
+constexpr auto retry_period = 50ms;
 
 struct command {
   std::vector<std::string> words;
@@ -89,7 +89,7 @@ private:
       for (; !waiting_.empty(); waiting_.pop_front())
         send(std::move(waiting_.front()));
     if (!std::exchange(ticking_, true)) {
-      timer_.expires_after(tick_period);
+      timer_.expires_after(retry_period);
       timer_.async_wait([this](socket_error /*unused*/) { tick(); });
     }
   }

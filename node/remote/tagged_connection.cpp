@@ -16,14 +16,14 @@ using namespace std::chrono_literals;
 using std::chrono::steady_clock;
 using words = tagged_connection::words;
 
-constexpr auto tick_period = 200ms;
+constexpr auto ping_period = 200ms;
 constexpr auto patience = 3s;
 /// With one address there is nowhere else to go.
 constexpr auto lone_patience = 6s;
 /// How long a command waits for some node to answer a ping.
 constexpr auto connect_timeout = 10s;
 
-struct command {
+struct tagged_command {
   words text;
   tagged_connection::if_lost then{};
   promise<words> caller{};
@@ -57,7 +57,7 @@ public:
   state(const state&) = delete;
   state& operator=(const state&) = delete;
 
-  void submit(command next) {
+  void submit(tagged_command next) {
     asio::post(loop_.io(), [this, next = std::move(next)]() mutable {
       next.sent = send(++last_tag_, next.text);
       commands_.emplace(last_tag_, std::move(next));
@@ -130,7 +130,7 @@ private:
     if (!channel_)
       connect();
     if (!std::exchange(ticking_, true)) {
-      timer_.expires_after(tick_period);
+      timer_.expires_after(ping_period);
       timer_.async_wait([this](socket_error /*unused*/) { tick(); });
     }
   }
@@ -168,8 +168,8 @@ private:
     }
   }
 
-  void take_reply(std::map<std::uint64_t, command>::iterator asked, resp_message reply) {
-    const command answered = std::move(commands_.extract(asked).mapped());
+  void take_reply(std::map<std::uint64_t, tagged_command>::iterator asked, resp_message reply) {
+    const tagged_command answered = std::move(commands_.extract(asked).mapped());
     note_leases(answered.text, reply);
     move_if_wanted();
     if (reply.type != '-')
@@ -218,7 +218,7 @@ private:
     for (auto& [tag, each] : watches_)
       if (each.live)
         interrupt(each);
-    fail_commands(unanswered(), [](const command& each) {
+    fail_commands(unanswered(), [](const tagged_command& each) {
       return each.sent && each.then == if_lost::outcome_unknown;
     });
     for (auto& [tag, each] : commands_)
@@ -238,7 +238,7 @@ private:
       return proceed();
     const error unreachable = no_node_answers(std::exchange(refusals_, {}));
     const auto now = steady_clock::now();
-    fail_commands(unreachable, [&](const command& each) {
+    fail_commands(unreachable, [&](const tagged_command& each) {
       return !ever_connected_ || now - each.waiting_since > connect_timeout;
     });
     for (auto& [tag, each] : watches_) {
@@ -276,7 +276,7 @@ private:
     else if (channel_ && channel_->is_ready() && to_.nodes.size() > 1 && commands_.empty() &&
              leases_.empty() && std::ranges::any_of(watches_, is_stalled))
       hang_up(current_ + 1); // The node is cut off, and another may not be.
-    else if (channel_ && channel_->is_ready() && channel_->silence() > tick_period)
+    else if (channel_ && channel_->is_ready() && channel_->silence() > ping_period)
       channel_->send("*1\r\n$4\r\nPING\r\n");
     idle_ = commands_.empty() && watches_.empty();
     proceed();
@@ -296,7 +296,7 @@ private:
   std::uint64_t last_tag_ = 0;
   /// The tag that the next reply belongs to.
   std::optional<std::uint64_t> next_tag_;
-  std::map<std::uint64_t, command> commands_;
+  std::map<std::uint64_t, tagged_command> commands_;
   std::map<std::uint64_t, open_watch> watches_;
   /// The keys and tokens of those granted on this socket, and not yet used up.
   std::set<std::pair<std::string, std::string>> leases_;
@@ -309,7 +309,7 @@ tagged_connection::tagged_connection(cluster_access to)
 tagged_connection::~tagged_connection() = default;
 
 pending<words> tagged_connection::call(words command, if_lost then) {
-  keyward::command next{std::move(command), then};
+  tagged_command next{std::move(command), then};
   pending<words> result = next.caller.result();
   state_->submit(std::move(next));
   return result;

@@ -8,14 +8,14 @@ namespace {
 constexpr unsigned bits_per_level = 6;
 constexpr unsigned levels = 8;
 /// 48 bits of milliseconds reach 4,000 years to either side of 1970.
-constexpr std::int64_t never = (std::int64_t{1} << (bits_per_level * levels)) - 1;
+constexpr std::int64_t last_tick = (std::int64_t{1} << (bits_per_level * levels)) - 1;
 
 std::uint64_t tick_of(deadline_queue::deadline due) {
   if (!due)
-    return never;
+    return last_tick;
   const auto since_1970 = std::chrono::floor<std::chrono::milliseconds>(due->time_since_epoch());
   return static_cast<std::uint64_t>(
-      std::clamp<std::int64_t>(since_1970.count() + never / 2, 0, never - 1));
+      std::clamp<std::int64_t>(since_1970.count() + last_tick / 2, 0, last_tick - 1));
 }
 
 entry_id branch_id(unsigned level, std::uint64_t prefix) {

@@ -6,7 +6,7 @@
 namespace keyward {
 namespace {
 
-constexpr std::uint32_t time_mask = (1U << 24U) - 1;
+constexpr std::uint32_t coarse_time_mask = (1U << 24U) - 1;
 constexpr float steps_per_doubling = 32;
 
 std::uint32_t tag_of(entry_id id) {
@@ -26,7 +26,7 @@ void history::reserve(std::size_t keys, std::uint64_t now) {
   for (const set& each : sets_)
     for (place known : each)
       if (known.tag != 0) {
-        known.time = ((now - age(known, now)) >> grown.coarseness_) & time_mask;
+        known.time = ((now - age(known, now)) >> grown.coarseness_) & coarse_time_mask;
         grown.store(known, now, 0);
       }
   *this = std::move(grown);
@@ -35,7 +35,7 @@ void history::reserve(std::size_t keys, std::uint64_t now) {
 void history::remember(entry_id id, memory known, std::uint64_t now, float half_life) {
   const auto log_score = static_cast<std::uint8_t>(std::log2(known.score) * steps_per_doubling);
   const auto time = static_cast<std::uint32_t>(known.last_use >> coarseness_);
-  store({tag_of(id), time & time_mask, log_score}, now, half_life);
+  store({tag_of(id), time & coarse_time_mask, log_score}, now, half_life);
 }
 
 std::optional<history::memory> history::take(entry_id id, std::uint64_t now) {
@@ -51,7 +51,7 @@ std::optional<history::memory> history::take(entry_id id, std::uint64_t now) {
 
 std::uint64_t history::age(place known, std::uint64_t now) const {
   const std::uint64_t then = std::uint64_t{known.time} << coarseness_;
-  return (now - then) % ((std::uint64_t{time_mask} + 1) << coarseness_);
+  return (now - then) % ((std::uint64_t{coarse_time_mask} + 1) << coarseness_);
 }
 
 void history::store(place added, std::uint64_t now, float half_life) {

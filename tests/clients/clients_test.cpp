@@ -1,8 +1,6 @@
 // Real Redis clients against a cluster. Most of the checks are in the scripts beside this file.
 #include "tests/support/test_cluster.hpp"
 
-#include <cstdlib>
-
 namespace keyward::test {
 namespace {
 
@@ -16,11 +14,6 @@ const std::string scripts = KEYWARD_SOURCE_DIR "/tests/clients/";
 const std::string examples = KEYWARD_SOURCE_DIR "/docs/examples/";
 const std::string node_modules = KEYWARD_BUILD_DIR "/npm/node_modules";
 
-words operator+(words first, const words& rest) {
-  first.insert(first.end(), rest.begin(), rest.end());
-  return first;
-}
-
 /// Ends the program, and those that it started, before ctest would end the test without its output.
 launch bounded(const words& command) {
   return {words{"/usr/bin/timeout", "--kill-after=5", "150"} + command};
@@ -30,15 +23,10 @@ class with_cluster : public testing::Test {
 protected:
   /// Starts the cluster, unless `probe` fails to show that `needed` is installed.
   void start_if(const words& probe, const std::string& needed) {
-    if (run({probe}).status == 0) {
+    if (run({probe}).status == 0)
       cluster_ = std::make_unique<test_cluster>(3);
-      return;
-    }
-    const std::string reason = "this needs " + needed + ", which ./dev test installs";
-    // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing here changes the environment.
-    if (std::getenv("REQUIRE_CLIENTS") != nullptr)
-      FAIL() << reason;
-    GTEST_SKIP() << reason;
+    else
+      skip_for_lack_of(needed);
   }
 
   [[nodiscard]] const test_cluster& cluster() const { return *cluster_; }
@@ -50,14 +38,10 @@ protected:
 
   /// Runs two copies of `example` through each node, all at once.
   [[nodiscard]] std::vector<finished> race(const words& example, const words& rest = {}) const {
-    std::deque<process> copies;
+    std::vector<launch> copies;
     for (const std::string& address : cluster().addresses() + cluster().addresses())
-      copies.emplace_back(bounded(example + words{address} + rest));
-    std::vector<finished> results;
-    results.reserve(copies.size());
-    for (process& copy : copies)
-      results.push_back({copy.wait(), copy.out(), copy.err()});
-    return results;
+      copies.push_back(bounded(example + words{address} + rest));
+    return run_together(copies);
   }
 
   void expect_no_lost_update(const words& example) const {

@@ -9,11 +9,11 @@
 namespace keyward::test {
 namespace {
 
-const std::filesystem::path folder = KEYWARD_SOURCE_DIR "/../shared/conformance/agoric";
+const std::filesystem::path case_folder = KEYWARD_SOURCE_DIR "/../shared/conformance/agoric";
 
 array cases_in(const std::string& file) {
   array cases;
-  std::ifstream in{folder / file};
+  std::ifstream in{case_folder / file};
   for (std::string line; std::getline(in, line);)
     cases.push_back(parse_notation(line));
   EXPECT_FALSE(cases.empty()) << file;
@@ -46,8 +46,8 @@ void expect_histories(const words& shell, std::size_t first = 0, std::size_t str
 class agoric : public testing::Test {
 protected:
   void SetUp() override {
-    if (!std::filesystem::exists(folder))
-      GTEST_SKIP() << "the reference cases are not at " << folder
+    if (!std::filesystem::exists(case_folder))
+      GTEST_SKIP() << "the reference cases are not at " << case_folder
                    << "; tests/messages covers the same rules without them";
   }
 };

@@ -11,7 +11,7 @@ namespace {
 
 using namespace std::string_view_literals;
 
-const std::filesystem::path folder = KEYWARD_SOURCE_DIR "/../shared/traces";
+const std::filesystem::path trace_folder = KEYWARD_SOURCE_DIR "/../shared/traces";
 
 /// One trace at one capacity, by column.
 using cell = std::map<std::string, std::string>;
@@ -26,7 +26,7 @@ std::vector<std::string> fields_of(const std::string& line) {
 
 std::string hit_percentage(const cell& row, std::string_view policy) {
   const replay_result result = replay_trace(
-      {row.at("capacity"), std::string{policy}, folder / (row.at("trace") + ".txt.gz")});
+      {row.at("capacity"), std::string{policy}, trace_folder / (row.at("trace") + ".txt.gz")});
   EXPECT_EQ(std::to_string(result.requests), row.at("requests"));
   return result.hit_percentage();
 }
@@ -34,10 +34,10 @@ std::string hit_percentage(const cell& row, std::string_view policy) {
 class traces : public testing::Test {
 protected:
   void SetUp() override {
-    std::ifstream in{folder / "reference.tsv"};
+    std::ifstream in{trace_folder / "reference.tsv"};
     std::string line;
     if (!std::getline(in, line))
-      GTEST_SKIP() << "the traces are not at " << folder
+      GTEST_SKIP() << "the traces are not at " << trace_folder
                    << "; tests/storage covers the policies' rules without them";
     const std::vector<std::string> columns = fields_of(line);
     while (std::getline(in, line)) {

@@ -2,6 +2,8 @@ add_library(fuzz_targets STATIC backups.cpp entry_point.cpp notation.cpp records
 target_include_directories(fuzz_targets PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(fuzz_targets PUBLIC keyward_messages PRIVATE fmt::fmt PkgConfig::xxhash)
 
+keyward_compile_by_folder(fuzz_targets)
+
 if(KEYWARD_FUZZ)
   # Only the parsers, because the libraries that they are in take many minutes to instrument.
   set(parsers

@@ -14,7 +14,7 @@ namespace {
 
 /// Runs `property` on many generated cases, the same ones every time.
 template <class Property>
-void check(Property property) {
+void for_all(Property property) {
   rc::detail::TestParams parameters;
   parameters.seed = 20'261'221;
   parameters.maxSuccess = 2000;
@@ -109,7 +109,7 @@ pattern any_pattern(int depth) {
 }
 
 TEST(property, notation_round_trips_on_one_line) {
-  check([] {
+  for_all([] {
     const value original = any_value(3, false, false);
     const std::string printed = to_notation(original);
     RC_ASSERT(printed.find('\n') == std::string::npos);
@@ -119,7 +119,7 @@ TEST(property, notation_round_trips_on_one_line) {
 }
 
 TEST(property, damaged_notation_parses_or_is_refused_with_its_place) {
-  check([] {
+  for_all([] {
     std::string printed = to_notation(any_value(3, false, false));
     printed[static_cast<std::size_t>(below(static_cast<int>(printed.size())))] =
         one_of<char>({'"', '\\', '[', ')', ',', '-', 'n', '\0', '\xff'});
@@ -133,7 +133,7 @@ TEST(property, damaged_notation_parses_or_is_refused_with_its_place) {
 }
 
 TEST(property, encoding_round_trips) {
-  check([] {
+  for_all([] {
     const value original = any_value(3, false, false);
     RC_ASSERT(decode(encode(original)) == original);
   });
@@ -141,7 +141,7 @@ TEST(property, encoding_round_trips) {
 
 TEST(property, two_values_have_one_encoding_exactly_when_they_are_equal) {
   int equal_pairs = 0;
-  check([&] {
+  for_all([&] {
     const int depth = below(3);
     const value left = any_value(depth, true, false);
     const value right = any_value(depth, true, false);
@@ -152,7 +152,7 @@ TEST(property, two_values_have_one_encoding_exactly_when_they_are_equal) {
 }
 
 TEST(property, the_order_of_insertion_does_not_reach_the_encoding) {
-  check([] {
+  for_all([] {
     std::set<value> distinct;
     for (int left = below(6); left > 0; --left)
       distinct.insert(any_value(1, false, true));
@@ -164,7 +164,7 @@ TEST(property, the_order_of_insertion_does_not_reach_the_encoding) {
 }
 
 TEST(property, the_logical_matchers_obey_logic) {
-  check([] {
+  for_all([] {
     const value it = any_value(2, true, false);
     const pattern p = any_pattern(below(3));
     const pattern q = any_pattern(below(3));
@@ -179,7 +179,7 @@ TEST(property, the_logical_matchers_obey_logic) {
 }
 
 TEST(property, the_comparisons_are_one_partial_order) {
-  check([] {
+  for_all([] {
     const int depth = below(2);
     const value a = any_value(depth, true, true);
     const value b = any_value(depth, true, true);
@@ -195,7 +195,7 @@ TEST(property, the_comparisons_are_one_partial_order) {
 }
 
 TEST(property, bigints_add_and_compare_as_integers_do) {
-  check([](std::int32_t left, std::int32_t right) {
+  for_all([](std::int32_t left, std::int32_t right) {
     RC_ASSERT((bigint{left} + bigint{right}) == bigint{std::int64_t{left} + right});
     RC_ASSERT((bigint{left} < bigint{right}) == (left < right));
   });

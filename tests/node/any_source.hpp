@@ -6,6 +6,10 @@
 
 namespace keyward::test {
 
+inline int add_one(const value& n) {
+  return n.value_or(0) + 1;
+}
+
 /// A fixture for what works alike in memory, on a node in this process, and on a remote cluster.
 /// That cluster's three nodes run in this process too, so that the test can move their clock.
 class any_source : public testing::TestWithParam<std::string> {

@@ -2,14 +2,11 @@
 #include <keyward/keyward.hpp>
 #include <keyward/serialization.hpp>
 
+#include "tests/node/any_source.hpp"
 #include "tests/support/test_cluster.hpp"
 
 namespace keyward::test {
 namespace {
-
-int add_one(const value& n) {
-  return n.value_or(0) + 1;
-}
 
 struct ticket {
   std::string state;

@@ -1,5 +1,7 @@
 // The programs in docs/examples do what the manual says.
-#include "tests/support/process.hpp"
+#include <keyward/keyward.hpp>
+
+#include "tests/support/test_cluster.hpp"
 
 namespace keyward::test {
 namespace {
@@ -8,8 +10,22 @@ using testing::AllOf;
 using testing::EndsWith;
 using testing::HasSubstr;
 
-finished run_example(const std::string& name) {
-  return run({{KEYWARD_BUILD_DIR "/examples/" + name}});
+words example(const std::string& name, const words& arguments = {}) {
+  return words{KEYWARD_BUILD_DIR "/examples/" + name} + arguments;
+}
+
+finished run_example(const std::string& name, const words& arguments = {}) {
+  return run({example(name, arguments)});
+}
+
+/// Runs `copies` through each node, all at once.
+std::vector<finished> race_example(const test_cluster& cluster, int copies, const std::string& name,
+                                   const words& arguments = {}) {
+  std::vector<launch> all;
+  for (int copy = 0; copy < copies; ++copy)
+    for (const std::string& node : cluster.addresses())
+      all.push_back({example(name, arguments + words{node})});
+  return run_together(all);
 }
 
 constexpr std::string_view tour = R"(cache("baz")                        undefined
@@ -36,7 +52,38 @@ TEST(examples, orders) {
 }
 
 TEST(examples, actors) {
-  EXPECT_EQ(run_example("actors"), (finished{0, "hits: 1\nhits: 2\nhits: 3\n"}));
+  const finished each_once{0, "10 of 10 jobs done\n"};
+  EXPECT_EQ(run_example("actors"), each_once);
+  EXPECT_EQ(run_example("actors", test_cluster{3}.addresses()), each_once);
+}
+
+TEST(examples, rate_limiter) {
+  const test_cluster cluster{3};
+  const auto results = race_example(cluster, 4, "rate_limiter", {"ada"});
+  EXPECT_EQ(std::ranges::count(results, finished{0, "allowed\n"}), 5);
+  EXPECT_EQ(std::ranges::count(results, finished{1, "refused\n"}), 7);
+  EXPECT_EQ(run_example("rate_limiter", {"bob", cluster.address(0)}), (finished{0, "allowed\n"}));
+}
+
+TEST(examples, memoised) {
+  const auto results = race_example(test_cluster{3}, 2, "memoised");
+  EXPECT_EQ(std::ranges::count(results, finished{0, "counting\n664579 primes\n"}), 1);
+  EXPECT_EQ(std::ranges::count(results, finished{0, "664579 primes\n"}), 5);
+}
+
+TEST(examples, embedded) {
+  const test_cluster cluster{3};
+  const scratch_directory files;
+  const cache views = make_cache(connect(cluster.addresses()), {.namespace_name = "views"});
+  views.set("/", 40).get();
+
+  const launch application{
+      example("embedded", {files / "data", fresh_address(), cluster.peer_address(0)}),
+      files.write("pages", "/\n/about\n")};
+  EXPECT_THAT(run(application), testing::FieldsAre(0, "41 /\n1 /about\n", testing::_));
+  EXPECT_THAT(run(application), testing::FieldsAre(0, "42 /\n2 /about\n", testing::_));
+  EXPECT_EQ(views.latest("/").get(), 42);
+  EXPECT_TRUE(eventually([&] { return cluster.status(0)["members"].elements().size() == 4; }));
 }
 
 TEST(examples, loading) {

@@ -9,10 +9,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-int add_one(const value& n) {
-  return n.value_or(0) + 1;
-}
-
 using upkeep = any_source;
 
 TEST_P(upkeep, an_entry_is_invisible_from_its_deadline_on) {

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <deque>
 
 namespace keyward::test {
 namespace {
@@ -22,7 +23,9 @@ void redirect(int descriptor, const std::string& path, int flags) {
 }
 
 pid_t spawn(launch how, const scratch_directory& files) {
-  how.environment.emplace_back("PATH=/usr/bin:/bin");
+  if (std::ranges::none_of(how.environment,
+                           [](const auto& each) { return each.starts_with("PATH="); }))
+    how.environment.emplace_back("PATH=/usr/bin:/bin");
   // CAF is not built for TSan, which therefore takes its every message for a race.
   how.environment.emplace_back("TSAN_OPTIONS=report_bugs=0");
   for (const std::string name : {"ASAN_OPTIONS", "UBSAN_OPTIONS"})
@@ -98,6 +101,15 @@ std::ostream& operator<<(std::ostream& out, const finished& result) {
 finished run(const launch& how) {
   process child{how};
   return {child.wait(), child.out(), child.err()};
+}
+
+std::vector<finished> run_together(const std::vector<launch>& all) {
+  std::deque<process> children{all.begin(), all.end()};
+  std::vector<finished> results;
+  results.reserve(children.size());
+  for (process& child : children)
+    results.push_back({child.wait(), child.out(), child.err()});
+  return results;
 }
 
 finished run_keyward(std::vector<std::string> arguments, std::string_view input) {

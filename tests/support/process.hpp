@@ -61,6 +61,7 @@ struct finished {
 std::ostream& operator<<(std::ostream& out, const finished& result);
 
 [[nodiscard]] finished run(const launch& how);
+[[nodiscard]] std::vector<finished> run_together(const std::vector<launch>& all);
 [[nodiscard]] finished run_keyward(std::vector<std::string> arguments, std::string_view input = {});
 
 } // namespace keyward::test

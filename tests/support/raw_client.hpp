@@ -7,6 +7,11 @@ namespace keyward::test {
 
 using words = std::vector<std::string>;
 
+[[nodiscard]] inline words operator+(words first, const words& rest) {
+  first.insert(first.end(), rest.begin(), rest.end());
+  return first;
+}
+
 /// A blocking socket to an IPv4 address, or none if nothing listens there.
 [[nodiscard]] file_descriptor connect_socket(const std::string& to);
 bool send_all(const file_descriptor& socket, std::string_view bytes);

@@ -62,6 +62,13 @@ bool eventually(const std::function<bool()>& condition) {
   return true;
 }
 
+void skip_for_lack_of(const std::string& needed) {
+  const std::string reason = "this needs " + needed + ", which ./dev test installs";
+  if (::secure_getenv("REQUIRE_CLIENTS") != nullptr)
+    FAIL() << reason;
+  GTEST_SKIP() << reason;
+}
+
 testing::AssertionResult fails(const std::function<void()>& action, errc code,
                                std::string_view text) {
   try {

@@ -41,6 +41,9 @@ void corrupt(const std::filesystem::path& file, std::string_view marker);
 /// Polls until `condition` holds, or gives up after half a minute.
 [[nodiscard]] bool eventually(const std::function<bool()>& condition);
 
+/// Skips the test, or under `./dev test`, which installs such things, fails it.
+void skip_for_lack_of(const std::string& needed);
+
 /// Whether `action` throws an `error` with this code and with `text` in its message.
 [[nodiscard]] testing::AssertionResult fails(const std::function<void()>& action, errc code,
                                              std::string_view text = {});

@@ -1,3 +1,0 @@
-add_executable(backup_tests backup_commands_test.cpp backup_formats_test.cpp)
-target_link_libraries(backup_tests PRIVATE test_support GTest::gmock_main PkgConfig::xxhash)
-gtest_discover_tests(backup_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 180)

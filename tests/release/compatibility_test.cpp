@@ -1,0 +1,71 @@
+// Data that a release stored opens whole in every later one. Never change or remake a folder of
+// fixtures: for a new format, add another. docs/formats.md says what they hold.
+#include <keyward/keyward.hpp>
+
+#include "tests/support/test_cluster.hpp"
+
+#include <set>
+
+namespace keyward::test {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::multiset<std::string> lines_of(const std::string& text) {
+  std::multiset<std::string> lines;
+  std::istringstream in{text};
+  for (std::string line; std::getline(in, line);)
+    lines.insert(line);
+  return lines;
+}
+
+class stored_by : public testing::TestWithParam<std::string> {
+protected:
+  [[nodiscard]] static std::string fixture(const std::string& name) {
+    return KEYWARD_SOURCE_DIR "/tests/release/" + GetParam() + "/" + name;
+  }
+
+  static void expect_every_entry_at(const std::string& node) {
+    const finished exported = run_keyward({"export", "-", "--node", node});
+    EXPECT_EQ(exported.status, 0) << exported;
+    EXPECT_EQ(lines_of(exported.out), lines_of(read_file(fixture("entries.jsonl"))));
+  }
+
+  scratch_directory files;
+};
+
+TEST_P(stored_by, its_data_directory_opens_whole) {
+  const std::string data = files / "data";
+  fs::copy(fixture("data"), data);
+  EXPECT_EQ(run_keyward({"verify", data}).status, 0);
+  const value facts = parse_notation(read_file(fixture("facts.json")));
+
+  // The second time, it opens what this program has made of it.
+  for (int start = 0; start < 2; ++start) {
+    const std::string address = fresh_address();
+    const auto node = open({.data = data, .listen = address, .peer = fresh_address()});
+    const auto held = node->get_recent_value("counter", {.latest = true}).get();
+    expect_every_entry_at(address);
+    const value status = parse_notation(run_keyward({"status", "--json", "--node", address}).out);
+    EXPECT_EQ(status["id"], facts["member"]);
+    EXPECT_EQ(status["cluster"], facts["cluster"]);
+    EXPECT_EQ(to_string(node->get_recent_value("greeting").get().version),
+              facts["version of greeting"].text());
+
+    EXPECT_EQ(node->update_cache_value("counter", held.value, held.version).get().outcome,
+              outcome::applied);
+  }
+}
+
+TEST_P(stored_by, its_dump_restores_whole) {
+  const test_cluster cluster{3};
+  const finished restored = run_keyward({"restore", fixture("dump"), "--node", cluster.address(0)});
+  EXPECT_EQ(restored.status, 0) << restored;
+  expect_every_entry_at(cluster.address(1));
+}
+
+INSTANTIATE_TEST_SUITE_P(, stored_by, testing::Values("format_1"),
+                         [](const auto& chosen) { return chosen.param; });
+
+} // namespace
+} // namespace keyward::test
