@@ -1,6 +1,6 @@
 #include <keyward/cache.hpp>
 
-#include "actors/client/client_port.hpp"
+#include "actors/client/client_handle.hpp"
 #include "actors/loading/load_context.hpp"
 
 namespace keyward {
@@ -14,41 +14,42 @@ pending<value> value_of(value key, pending<std::map<value, value>> loading) {
 } // namespace
 
 cache make_cache(std::shared_ptr<coordinator> source, cache_options options) {
-  return cache{std::make_shared<client_port>(std::move(source), std::move(options), std::nullopt)};
+  return cache{
+      std::make_shared<client_handle>(std::move(source), std::move(options), std::nullopt)};
 }
 
 cache make_cache(std::shared_ptr<coordinator> source, const follower& near, cache_options options) {
-  return cache{std::make_shared<client_port>(std::move(source), std::move(options), near)};
+  return cache{std::make_shared<client_handle>(std::move(source), std::move(options), near)};
 }
 
 pending<value> cache::operator()(value key) const {
-  if (auto found = port_->read_now(key))
+  if (auto found = client_->read_now(key))
     return std::move(*found);
-  return port_->call<value>(
+  return client_->call<value>(
       [key = std::move(key)](client& on, deadline by) { return on.read(key, false, by); });
 }
 
 pending<value> cache::operator()(value key, value next, pattern guard, expiry lasts) const {
-  return port_->call<value>(
+  return client_->call<value>(
       [key = std::move(key), next = std::move(next), guard = std::move(guard),
-       lasts](client& on, deadline by) { return on.set(key, next, guard, lasts, by); });
+       lasts](client& on, deadline by) { return on.set_if(key, next, guard, lasts, by); });
 }
 
 pending<value> cache::operator()(value key, updater update, pattern guard, expiry lasts) const {
-  return port_->call<value>(
+  return client_->call<value>(
       [key = std::move(key), next = std::move(update), guard = std::move(guard),
        lasts](client& on, deadline by) { return on.update(key, next, guard, lasts, by); });
 }
 
 pending<value> cache::latest(value key) const {
-  return port_->call<value>(
+  return client_->call<value>(
       [key = std::move(key)](client& on, deadline by) { return on.read(key, true, by); });
 }
 
 pending<outcome> cache::set(value key, value next, expiry lasts) const {
-  return port_->call<outcome>(
+  return client_->call<outcome>(
       [key = std::move(key), next = std::move(next), lasts](client& on, deadline by) {
-        return on.overwrite(key, next, lasts, by);
+        return on.set(key, next, lasts, by);
       });
 }
 
@@ -66,7 +67,7 @@ pending<value> cache::load_one(value key, detail::loader load, load_options opti
                                std::stop_token cancel) const {
   // Not from a node, which would count a miss twice.
   if (auto near =
-          port_->has_follower() && !options.refresh_after ? port_->read_now(key) : std::nullopt;
+          client_->has_follower() && !options.refresh_after ? client_->read_now(key) : std::nullopt;
       near && !near->get().is_undefined())
     return std::move(*near);
   return value_of(key, load_many({key}, std::move(load), options, std::move(cancel)));
@@ -77,45 +78,45 @@ pending<std::map<value, value>> cache::load_many(array keys, detail::loader load
                                                  std::stop_token cancel) const {
   const auto asked = std::make_shared<load_call>(load_call{
       std::move(keys), std::move(load), options, std::move(cancel), load_context::enter_nested()});
-  return port_->call<std::map<value, value>>(
+  return client_->call<std::map<value, value>>(
       [asked](client& on, deadline /*by*/) { return on.loads().get_all(asked); });
 }
 
 pending<scan_page> cache::scan(const selection& wanted, std::string cursor) const {
-  return port_->call<scan_page>([wanted, cursor = std::move(cursor)](client& on, deadline by) {
+  return client_->call<scan_page>([wanted, cursor = std::move(cursor)](client& on, deadline by) {
     return on.scan(wanted, cursor, by);
   });
 }
 
 pending<std::uint64_t> cache::invalidate(const selection& wanted) const {
-  return port_->call<std::uint64_t>(
+  return client_->call<std::uint64_t>(
       [wanted](client& on, deadline /*by*/) { return on.invalidate(wanted); });
 }
 
 pending<watcher> cache::watch(const selection& wanted) const {
-  const std::shared_ptr<client_port> port = port_;
+  const std::shared_ptr<client_handle> handle = client_;
   const auto start = [wanted](client& on, deadline by) { return on.watch(wanted, by); };
-  const auto started = port->call<std::shared_ptr<event_source>>(start);
+  const auto started = handle->call<std::shared_ptr<event_source>>(start);
   const std::shared_ptr<event_source> events = co_await started;
-  const watcher made{port, events};
+  const watcher made{handle, events};
   co_return made;
 }
 
 pending<watch_event> watcher::next() const {
-  return port_->relay(events_->next());
+  return client_->relay(events_->next());
 }
 
 cache_statistics cache::statistics() const {
-  return port_->statistics();
+  return client_->statistics();
 }
 
 pending<namespace_statistics> cache::node_statistics() const {
-  return port_->call<namespace_statistics>(
+  return client_->call<namespace_statistics>(
       [](client& on, deadline by) { return on.node_statistics(by); });
 }
 
 const std::string& cache::namespace_name() const noexcept {
-  return port_->namespace_name();
+  return client_->namespace_name();
 }
 
 } // namespace keyward

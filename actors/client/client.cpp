@@ -129,13 +129,13 @@ pending<write_result> client::ask_to_set(value key, value next, pattern guard, e
   co_return written;
 }
 
-pending<value> client::set(value key, value next, pattern guard, expiry lasts, deadline by) {
+pending<value> client::set_if(value key, value next, pattern guard, expiry lasts, deadline by) {
   const auto answer = ask_to_set(std::move(key), std::move(next), std::move(guard), lasts, by);
   const write_result written = co_await answer;
   co_return written.held.value;
 }
 
-pending<outcome> client::overwrite(value key, value next, expiry lasts, deadline by) {
+pending<outcome> client::set(value key, value next, expiry lasts, deadline by) {
   const auto answer = ask_to_set(std::move(key), std::move(next), M::any(), lasts, by);
   const write_result written = co_await answer;
   co_return written.outcome;

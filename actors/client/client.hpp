@@ -27,8 +27,9 @@ public:
          client_counters& counters);
 
   [[nodiscard]] pending<value> read(value key, bool latest, deadline by);
-  [[nodiscard]] pending<value> set(value key, value next, pattern guard, expiry lasts, deadline by);
-  [[nodiscard]] pending<outcome> overwrite(value key, value next, expiry lasts, deadline by);
+  [[nodiscard]] pending<value> set_if(value key, value next, pattern guard, expiry lasts,
+                                      deadline by);
+  [[nodiscard]] pending<outcome> set(value key, value next, expiry lasts, deadline by);
   [[nodiscard]] pending<value> update(const value& key, updater next, pattern guard, expiry lasts,
                                       deadline by);
 

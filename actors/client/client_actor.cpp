@@ -1,7 +1,7 @@
 #include <keyward/client_actor.hpp>
 
 #include "actors/actor_handlers.hpp"
-#include "actors/client/client_port.hpp"
+#include "actors/client/client_handle.hpp"
 #include "actors/client/no_blocking.hpp"
 
 #include <caf/actor_system.hpp>
@@ -54,10 +54,11 @@ public:
           return serve([=](client& on, deadline by) { return on.read(key, false, by); });
         },
         [this](caf::put_atom, const value& key, const value& next) {
-          return serve([=](client& on, deadline by) { return on.set(key, next, {}, {}, by); });
+          return serve([=](client& on, deadline by) { return on.set_if(key, next, {}, {}, by); });
         },
         [this](caf::put_atom, const value& key, const value& next, const pattern& guard) {
-          return serve([=](client& on, deadline by) { return on.set(key, next, guard, {}, by); });
+          return serve(
+              [=](client& on, deadline by) { return on.set_if(key, next, guard, {}, by); });
         },
         [this](caf::update_atom, const value& key, const updater& next) {
           return serve([=](client& on, deadline by) { return on.update(key, next, {}, {}, by); });
@@ -158,13 +159,13 @@ caf::error make_error(errc code) {
   return {static_cast<std::uint8_t>(code), caf::atom("keyward")};
 }
 
-struct client_port::actor_handle {
+struct client_handle::hidden_actor {
   client_actor actor;
 };
 
-client_port::client_port(std::shared_ptr<coordinator> source, cache_options options,
-                         const std::optional<follower>& near)
-    : namespace_name_{options.namespace_name}, actor_{std::make_unique<actor_handle>()} {
+client_handle::client_handle(std::shared_ptr<coordinator> source, cache_options options,
+                             const std::optional<follower>& near)
+    : namespace_name_{options.namespace_name}, actor_{std::make_unique<hidden_actor>()} {
   require(source);
   if (near)
     source = near_ = make_near_cache(source, namespace_name_, *near);
@@ -173,7 +174,7 @@ client_port::client_port(std::shared_ptr<coordinator> source, cache_options opti
       start_client<caf::detached>(shared_system(), std::move(source), std::move(options));
 }
 
-client_port::~client_port() {
+client_handle::~client_handle() {
   client_entrance& entrance = *entrance_;
   entrance.jobs->post([&entrance] { entrance.stop_when_idle = true; });
   // A loader is one of the calls that this would wait for.
@@ -181,7 +182,7 @@ client_port::~client_port() {
     entrance.stopped.result().get();
 }
 
-cache_statistics client_port::statistics() const {
+cache_statistics client_handle::statistics() const {
   const client_counters& counted = entrance_->counters;
   return {counted.stale_retries, counted.provisional_writes, near_ ? near_->hits() : 0};
 }

@@ -267,7 +267,7 @@ void router::take_back(call_id id, bool in_doubt) {
   else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() &&
            limits_.provisional_writes && !context_.disk_failure)
     finish_once_saved(id, taken,
-                      parts_->outbox.accept(taken.partition, taken.asked, read(taken, true)));
+                      parts_->outbox.accept(taken.partition, taken.asked, read_copy(taken, true)));
   else if (cut_off || (taken.in_doubt && !taken.asked.is_repeatable()))
     give_up(id);
   else
@@ -305,7 +305,7 @@ void router::give_up(call_id id) {
   finish(id, answer{stale_copy ? std::move(*stale_copy) : explain(failing)});
 }
 
-std::optional<reply> router::read(const call& asking, bool last_resort) const {
+std::optional<reply> router::read_copy(const call& asking, bool last_resort) const {
   auto copy = parts_->outbox.read(asking.partition, asking.asked.key);
   const bool provisional = copy.has_value();
   if (!provisional)
@@ -316,10 +316,10 @@ std::optional<reply> router::read(const call& asking, bool last_resort) const {
 std::optional<reply> router::answer_from_copy(const call& asking, bool last_resort) const {
   const request& asked = asking.asked;
   if (asked.what == operation::recent_read)
-    return read(asking, last_resort);
+    return read_copy(asking, last_resort);
   if (asked.what != operation::load || !asking.is_local())
     return std::nullopt;
-  auto found = read(asking, last_resort);
+  auto found = read_copy(asking, last_resort);
   const bool will_do = found && !found->held.empty() &&
                        (last_resort || !needs_refresh(asked, *found, context_.clock()));
   return will_do ? found : std::nullopt;

@@ -8,7 +8,7 @@
 namespace keyward {
 
 /// The parts of a shard that exist once the node is a member of a cluster.
-struct services {
+struct member_parts {
   std::shared_ptr<const keyward::roster> roster;
   partition_set& partitions;
   owner_desk& desk;
@@ -32,7 +32,7 @@ public:
   router(router_limits limits, shard_context& context, expiry_clock& clock);
 
   /// Until this is called, requests wait.
-  void serve_with(const services& parts) { parts_.emplace(parts); }
+  void serve_with(const member_parts& parts) { parts_.emplace(parts); }
 
   /// The reply comes out of `take_replies` within `request_timeout`, with `done` unless that is
   /// empty.
@@ -95,7 +95,7 @@ private:
   void take_back_if(const std::function<bool(const call&)>& stranded);
   void finish_once_saved(call_id id, call& done, reply result);
   void give_up(call_id id);
-  [[nodiscard]] std::optional<reply> read(const call& asking, bool last_resort) const;
+  [[nodiscard]] std::optional<reply> read_copy(const call& asking, bool last_resort) const;
   /// What this node can tell a recent read or a load by itself.
   [[nodiscard]] std::optional<reply> answer_from_copy(const call& asking, bool last_resort) const;
   void note_shown(const call& answered, const answer& told) const;
@@ -105,7 +105,7 @@ private:
   router_limits limits_;
   shard_context& context_;
   expiry_clock& clock_;
-  std::optional<services> parts_;
+  std::optional<member_parts> parts_;
 
   /// Ids rise, and so do deadlines.
   call_table<call> calls_;

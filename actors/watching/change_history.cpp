@@ -73,14 +73,14 @@ void change_history::serve(call_id call, partition_id partition, const replica_l
   const auto after = from_bytes<std::optional<log_index>>(asked.next.view());
   const event_page page = since(partition, log, after);
   if (page.through == after)
-    runs_.at(partition).followers.push_back({call, *after, context_.now + longest_hold});
+    runs_.at(partition).waiters.push_back({call, *after, context_.now + longest_hold});
   else
     answer_with(call, page);
 }
 
 void change_history::advance(partition_id partition, const replica_log& log) {
   if (const auto found = runs_.find(partition); found != runs_.end())
-    std::erase_if(found->second.followers, [&](const follower& each) {
+    std::erase_if(found->second.waiters, [&](const waiter& each) {
       const bool has_news = each.after < log.committed().index;
       if (has_news)
         answer_with(each.call, since(partition, log, each.after));
@@ -91,7 +91,7 @@ void change_history::advance(partition_id partition, const replica_log& log) {
 void change_history::tick() {
   for (auto next = runs_.begin(); next != runs_.end();) {
     run& in = next->second;
-    std::erase_if(in.followers, [&](const follower& each) {
+    std::erase_if(in.waiters, [&](const waiter& each) {
       if (each.until <= context_.now)
         answer_with(each.call, {each.after});
       return each.until <= context_.now;

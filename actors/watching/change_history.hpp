@@ -35,7 +35,7 @@ public:
   [[nodiscard]] std::vector<conclusion> take_conclusions() { return std::exchange(concluded_, {}); }
 
 private:
-  struct follower {
+  struct waiter {
     call_id call{};
     log_index after = 0;
     ticks until = 0;
@@ -48,7 +48,7 @@ private:
     std::deque<std::pair<ticks, key_event>> events{};
     std::size_t bytes = 0;
     ticks wanted_until = 0;
-    std::vector<follower> followers{};
+    std::vector<waiter> waiters{};
   };
 
   void restart(run& of, log_index at);

@@ -18,10 +18,10 @@ std::string name_of(const value& key) {
   return key.kind() == kind::string ? key.text() : '\xff' + encode(key);
 }
 
-class following_cache final : public near_cache,
-                              public std::enable_shared_from_this<following_cache> {
+class near_cache_impl final : public near_cache,
+                              public std::enable_shared_from_this<near_cache_impl> {
 public:
-  following_cache(std::shared_ptr<coordinator> source, std::string namespace_name,
+  near_cache_impl(std::shared_ptr<coordinator> source, std::string namespace_name,
                   const follower& options)
       : source_{std::move(source)}, namespace_{std::move(namespace_name)},
         clock_{options.clock ? options.clock : time_source{std::chrono::system_clock::now}},
@@ -126,11 +126,11 @@ private:
   /// A user's watch may be ahead of the follower's own, and a read after its event must be too.
   class users_watch final : public event_source {
   public:
-    users_watch(std::weak_ptr<following_cache> owner, std::shared_ptr<event_source> events)
+    users_watch(std::weak_ptr<near_cache_impl> owner, std::shared_ptr<event_source> events)
         : owner_{std::move(owner)}, events_{std::move(events)} {}
 
     pending<watch_event> next() override {
-      const std::weak_ptr<following_cache> owner = owner_;
+      const std::weak_ptr<near_cache_impl> owner = owner_;
       const pending<watch_event> coming = events_->next();
       const watch_event event = co_await coming;
       if (const auto alive = owner.lock(); alive && event.is_change())
@@ -141,7 +141,7 @@ private:
     }
 
   private:
-    std::weak_ptr<following_cache> owner_;
+    std::weak_ptr<near_cache_impl> owner_;
     std::shared_ptr<event_source> events_;
   };
 
@@ -269,7 +269,7 @@ private:
 std::shared_ptr<near_cache> make_near_cache(std::shared_ptr<coordinator> source,
                                             const std::string& namespace_name,
                                             const follower& options) {
-  auto made = std::make_shared<following_cache>(std::move(source), namespace_name, options);
+  auto made = std::make_shared<near_cache_impl>(std::move(source), namespace_name, options);
   made->follow();
   return made;
 }

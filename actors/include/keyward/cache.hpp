@@ -45,7 +45,7 @@ struct cache_statistics {
   std::uint64_t follower_hits = 0;
 };
 
-class client_port;
+class client_handle;
 
 /// The changes that `cache::watch` asked for. The watch ends with the last copy.
 class watcher {
@@ -56,10 +56,10 @@ public:
 private:
   friend class cache;
 
-  watcher(std::shared_ptr<client_port> port, std::shared_ptr<event_source> events)
-      : port_{std::move(port)}, events_{std::move(events)} {}
+  watcher(std::shared_ptr<client_handle> handle, std::shared_ptr<event_source> events)
+      : client_{std::move(handle)}, events_{std::move(events)} {}
 
-  std::shared_ptr<client_port> port_;
+  std::shared_ptr<client_handle> client_;
   std::shared_ptr<event_source> events_;
 };
 
@@ -171,14 +171,14 @@ private:
   friend cache make_cache(std::shared_ptr<coordinator> source, const follower& near,
                           cache_options options);
 
-  explicit cache(std::shared_ptr<client_port> port) : port_{std::move(port)} {}
+  explicit cache(std::shared_ptr<client_handle> handle) : client_{std::move(handle)} {}
 
   [[nodiscard]] pending<value> load_one(value key, detail::loader load, load_options options,
                                         std::stop_token cancel) const;
   [[nodiscard]] pending<std::map<value, value>>
   load_many(array keys, detail::loader load, load_options options, std::stop_token cancel) const;
 
-  std::shared_ptr<client_port> port_;
+  std::shared_ptr<client_handle> client_;
 };
 
 [[nodiscard]] cache make_cache(std::shared_ptr<coordinator> source = in_memory(),

@@ -6,18 +6,19 @@
 
 namespace keyward {
 
-/// How any thread reaches a client actor without CAF's types, and with its exceptions intact.
-class client_port {
+/// How any thread reaches a client actor without CAF's types, and with its exceptions intact. It
+/// is defined beside the actor, in `client_actor.cpp`.
+class client_handle {
 public:
   /// Starts a client actor with a thread of its own.
-  client_port(std::shared_ptr<coordinator> source, cache_options options,
-              const std::optional<follower>& near);
+  client_handle(std::shared_ptr<coordinator> source, cache_options options,
+                const std::optional<follower>& near);
 
   /// Lets the calls in flight finish, and waits for that unless this thread must not block.
-  ~client_port();
+  ~client_handle();
 
-  client_port(const client_port&) = delete;
-  client_port& operator=(const client_port&) = delete;
+  client_handle(const client_handle&) = delete;
+  client_handle& operator=(const client_handle&) = delete;
 
   template <class T>
   [[nodiscard]] pending<T> call(client_entrance::starter<T> start) const {
@@ -48,13 +49,13 @@ public:
   [[nodiscard]] const std::string& namespace_name() const noexcept { return namespace_name_; }
 
 private:
-  struct actor_handle;
+  struct hidden_actor;
 
   std::string namespace_name_;
   std::shared_ptr<near_cache> near_;
   std::shared_ptr<instant_reader> instant_;
   std::shared_ptr<client_entrance> entrance_;
-  std::unique_ptr<actor_handle> actor_;
+  std::unique_ptr<hidden_actor> actor_;
 };
 
 } // namespace keyward
