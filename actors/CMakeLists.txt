@@ -11,6 +11,7 @@ keyward_library(actors
     client/function_cache.cpp
     client/in_memory.cpp
     client/local_coordinator.cpp
+    client/no_blocking.cpp
     client/object_store.cpp
     client/pending.cpp
     cluster/membership.cpp

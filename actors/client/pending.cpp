@@ -3,26 +3,7 @@
 #include "actors/client/no_blocking.hpp"
 #include "actors/loading/load_context.hpp"
 
-namespace keyward {
-namespace {
-
-thread_local int no_blocking_depth = 0;
-
-} // namespace
-
-no_blocking::no_blocking() noexcept {
-  ++no_blocking_depth;
-}
-
-no_blocking::~no_blocking() {
-  --no_blocking_depth;
-}
-
-bool no_blocking::in_force() noexcept {
-  return no_blocking_depth > 0;
-}
-
-namespace detail {
+namespace keyward::detail {
 
 bool completion::claim() {
   return !claimed_.exchange(true);
@@ -61,5 +42,4 @@ bool completion::subscribe(std::function<void()> next) {
   return !finished_;
 }
 
-} // namespace detail
-} // namespace keyward
+} // namespace keyward::detail

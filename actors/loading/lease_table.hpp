@@ -2,7 +2,7 @@
 
 #include "actors/replication/context.hpp"
 #include "actors/shard/conclusion.hpp"
-#include "actors/shard/key_coordinator.hpp"
+#include "actors/shard/decision.hpp"
 
 namespace keyward {
 

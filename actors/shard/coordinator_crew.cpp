@@ -1,5 +1,6 @@
 #include "actors/shard/coordinator_crew.hpp"
 
+#include "actors/shard/key_coordinator.hpp"
 #include "actors/take_all.hpp"
 
 #include <caf/allowed_unsafe_message_type.hpp>

@@ -3,7 +3,7 @@
 #include "actors/actor_handlers.hpp"
 #include "actors/borrowed_thread.hpp"
 #include "actors/shard/coordinator_pool.hpp"
-#include "actors/shard/key_coordinator.hpp"
+#include "actors/shard/decision.hpp"
 
 #include <atomic>
 #include <unordered_map>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/shard/key_coordinator.hpp"
+#include "actors/shard/decision.hpp"
 #include "actors/upkeep/evictor.hpp"
 
 namespace keyward {

@@ -1,4 +1,5 @@
 // What a node's threads share, with plain threads in place of CAF so that TSan can follow it.
+#include "actors/shard/key_coordinator.hpp"
 #include "actors/shard/shard.hpp"
 #include "messages/values/encoding.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
