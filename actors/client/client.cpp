@@ -1,5 +1,6 @@
 #include "actors/client/client.hpp"
 
+#include "actors/client/busy.hpp"
 #include "messages/protocol/request.hpp"
 #include "messages/values/encoding.hpp"
 
@@ -88,7 +89,7 @@ pending<T> client::ask(Send send, deadline by, const error& unanswered) {
       const pending<T> answer = executor_.adopt(send(), by + reply_grace, unanswered);
       co_return co_await answer;
     } catch (const error& cause) {
-      if (cause.code() != errc::overloaded && cause.code() != errc::loading)
+      if (!is_busy(cause.code()))
         throw;
       refusal = cause;
     }

@@ -3,10 +3,6 @@
 namespace keyward {
 namespace {
 
-bool is_in(const reply& answered, lease_state state) {
-  return answered.lease && answered.lease->state == state;
-}
-
 bool failed_as(const reply& answered, errc code) {
   return answered.failure && answered.failure->code == code;
 }
@@ -33,7 +29,7 @@ void load_room::ask(const shared_caller& who) {
     who->missed = who->missed || answered.held.empty();
     if (failed_as(answered, errc::no_quorum))
       load_alone(who);
-    else if (is_in(answered, lease_state::taken) && who->asked.lease->wait)
+    else if (lease_is(answered, lease_state::taken) && who->asked.lease->wait)
       await(who, answered.lease->token);
     else
       finish(who, std::move(answered));
@@ -43,11 +39,11 @@ void load_room::ask(const shared_caller& who) {
 void load_room::await(const shared_caller& who, version token, bool retrying) {
   request waiting{.what = operation::await_lease, .key = who->asked.key, .lease = {{token}}};
   router_.submit(std::move(waiting), [this, who, token, retrying](reply answered) {
-    if (failed_as(answered, errc::load_failed) || is_in(answered, lease_state::shared))
+    if (failed_as(answered, errc::load_failed) || lease_is(answered, lease_state::shared))
       finish(who, std::move(answered));
     else if (has_left(who))
       return;
-    else if (is_in(answered, lease_state::taken))
+    else if (lease_is(answered, lease_state::taken))
       await(who, token);
     else if (answered.failure && !retrying)
       await(who, token, true); // The answer that was lost may have been a failure.

@@ -6,6 +6,10 @@
 
 namespace keyward {
 
+[[nodiscard]] inline bool lease_is(const reply& answered, lease_state state) noexcept {
+  return answered.lease && answered.lease->state == state;
+}
+
 /// Where loads wait, on the node that their client came through.
 ///
 /// A caller that finds the lease taken leaves a request with the owner, which answers the moment

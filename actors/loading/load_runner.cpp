@@ -2,6 +2,7 @@
 
 #include <keyward/notation.hpp>
 
+#include "actors/client/busy.hpp"
 #include "actors/loading/cycle_search.hpp"
 #include "actors/loading/loader_threads.hpp"
 #include "actors/watching/near_cache.hpp"
@@ -34,10 +35,6 @@ std::string message_of(const std::exception_ptr& failure) {
     return "the loader threw something that is no std::exception";
   }
   return "the loader failed";
-}
-
-bool is_busy(errc code) {
-  return code == errc::overloaded || code == errc::loading;
 }
 
 /// The cluster, and not the value, is at fault, so the caller still gets its result.

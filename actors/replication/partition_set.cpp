@@ -246,8 +246,7 @@ void partition_set::start_repair(copy& of) {
   const replica& local = of.replica;
   if (!local.in_step() || local.owns() || transfers_.size() >= max_transfers)
     return;
-  std::vector<member_id> sources = local.likely_holders();
-  std::erase_if(sources, [&](member_id each) { return !context_.linked.contains(each); });
+  const std::vector<member_id> sources = local.linked_holders();
   // The owner is the best source, unless it has damage too.
   const bool try_another = of.repairs++ % 2 == 1 && !sources.empty();
   const member_id source =

@@ -374,6 +374,12 @@ std::vector<member_id> replica::likely_holders() const {
   return holders;
 }
 
+std::vector<member_id> replica::linked_holders() const {
+  std::vector<member_id> holders = likely_holders();
+  std::erase_if(holders, [this](member_id each) { return !context_.linked.contains(each); });
+  return holders;
+}
+
 // A log that is being replayed from the start passes through voters that no longer count.
 bool replica::is_voter() const {
   return contains(voters(), context_.self) && log_.last() >= log_.vacated_at();

@@ -59,6 +59,8 @@ public:
 
   /// The nodes that may have the partition, the likeliest owner first.
   [[nodiscard]] std::vector<member_id> likely_holders() const;
+  /// Those of them that this node has a link to.
+  [[nodiscard]] std::vector<member_id> linked_holders() const;
 
   /// Whether, since this process began, it has applied all that some owner had committed. Before
   /// that it may lack changes that it showed before a crash.

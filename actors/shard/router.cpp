@@ -243,8 +243,7 @@ member_id router::next_hop(const call& routed) const {
     return context_.reaches(local.owner()) ? local.owner() : member_id::nobody;
 
   // Some replica is the owner or may reach it. The first is the likeliest; later attempts rotate.
-  std::vector<member_id> candidates = local.likely_holders();
-  std::erase_if(candidates, [&](member_id each) { return !context_.linked.contains(each); });
+  const std::vector<member_id> candidates = local.linked_holders();
   return candidates.empty() ? member_id::nobody : candidates[routed.attempts % candidates.size()];
 }
 

@@ -99,14 +99,11 @@ void shard::submit_write(call_id id, request asked) {
 
 void shard::submit_load(call_id id, request asked, std::stop_token abandoned) {
   auto count = [this, id, key = asked.key.stored](reply answered, bool missed) {
-    const auto is = [&](lease_state state) {
-      return answered.lease && answered.lease->state == state;
-    };
     // A caller that would not wait will ask again, and is counted then.
-    if (!is(lease_state::taken) &&
+    if (!lease_is(answered, lease_state::taken) &&
         (!answered.failure || answered.failure->code == errc::load_failed))
       board_.note_read(key, !missed);
-    if (is(lease_state::granted))
+    if (lease_is(answered, lease_state::granted))
       ++board_.statistics.of(namespace_of(key)).loads;
     output_.replies.emplace_back(id, std::move(answered));
   };
