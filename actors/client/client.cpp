@@ -12,6 +12,7 @@ using namespace std::chrono_literals;
 /// A reply that is a moment late is worth more than "outcome unknown".
 constexpr auto reply_grace = 1s;
 constexpr std::size_t max_chain = 1024;
+
 local_cache<std::string, versioned_value>::options contended_keys() {
   return {.policy = "lru",
           .max_bytes = std::uint64_t{1} << 20U,

@@ -13,6 +13,19 @@
 #include <thread>
 
 namespace keyward {
+namespace {
+
+/// Each event is tried against every watch of its partition.
+constexpr std::size_t max_watches = 16'384;
+
+/// For what waits in the shards' mailboxes, from clients and again from peers.
+constexpr std::size_t max_mailbox_bytes = std::size_t{256} << 20U;
+
+bool is_small(const request& asked) {
+  return !asked.partition && asked.footprint() <= 4096;
+}
+
+} // namespace
 
 void configure_scheduler(caf::actor_system_config& config, std::size_t threads) {
   // Work stealing polls, which costs an idle node 2% of a core.
@@ -21,20 +34,6 @@ void configure_scheduler(caf::actor_system_config& config, std::size_t threads) 
   // By default a busy actor keeps its thread for ever, and heartbeats would wait behind it.
   config.set("scheduler.max-throughput", 256);
 }
-
-/// Each event is tried against every watch of its partition.
-constexpr std::size_t max_watches = 16'384;
-
-/// For what waits in the shards' mailboxes, from clients and again from peers.
-constexpr std::size_t max_mailbox_bytes = std::size_t{256} << 20U;
-
-namespace {
-
-bool is_small(const request& asked) {
-  return !asked.partition && asked.footprint() <= 4096;
-}
-
-} // namespace
 
 struct engine::state {
   caf::actor_system& system;

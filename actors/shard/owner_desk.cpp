@@ -59,6 +59,7 @@ void owner_desk::start(call_id call, partition_id partition, request&& asked) {
           context_.store.find(partition, invalidation_mark_key(key)).value_or(entry{}).written;
     const bool over_damage = in_use ? bound->second.over_damage : take_up(next);
     // The coordinator takes the key for absent, which it is not until the overwrite has committed.
+    // Until then this read throws `damage` for any other request.
     if (over_damage && !next.request.is_plain_write())
       static_cast<void>(entry_of(context_.store, partition, key));
     next.doomed = turn_lines::contends(next.request) && is_outdated(next);
@@ -259,7 +260,6 @@ void owner_desk::conclude(books& in, const decision& made, conclusion&& how) {
     return;
   binding& bound = in.bindings.at(asked.key.stored);
   bound.request_ids.erase(asked.id);
-
   --bound.in_flight;
   release_if_idle(made.task.partition, asked.key.stored, made.task.uptime);
 }

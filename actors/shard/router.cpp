@@ -290,6 +290,7 @@ void router::take_back_if(const std::function<bool(const call&)>& stranded) {
     take_back(id, true);
 }
 
+/// The reply goes to this node as a letter, which the outlet holds until the disk has synced.
 void router::finish_once_saved(call_id id, call& done, reply result) {
   done.with = context_.self;
   context_.out.send_once_saved(context_.self, done.partition,

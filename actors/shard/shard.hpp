@@ -3,6 +3,7 @@
 #include "actors/bulk/sweeper.hpp"
 #include "actors/loading/load_room.hpp"
 #include "actors/shard/purger.hpp"
+#include "actors/shard/router.hpp"
 #include "actors/shard/steward.hpp"
 #include "actors/upkeep/eviction_agent.hpp"
 #include "actors/upkeep/reaper.hpp"

@@ -53,11 +53,9 @@ public:
           links_.erase(current);
           changed().link_lost(link.peer);
         },
-
         [this](caf::tick_atom) { tick(); },
         [this](caf::update_atom) { changed().read_board(); },
         [this](caf::leave_atom) { changed().retire(); },
-
     };
   }
 
@@ -144,9 +142,7 @@ private:
   shard shard_;
   coordinator_crew crew_;
   bool flush_queued_ = false;
-
   std::unordered_map<call_id, std::function<void(reply)>> callers_;
-
   std::map<member_id, peer_link> links_;
 };
 

@@ -253,11 +253,10 @@ private:
   time_source clock_;
   bool has_system_clock_;
   copy_table copies_;
-  /// Held for every change to `copies_`, and for what follows.
 
+  /// Held for every change to `copies_`, and for what follows.
   std::mutex mutex_;
   bool watching_ = false;
-
   /// Reads in flight whose answers may still be kept.
   std::unordered_map<std::string, std::uint64_t> fetching_;
   std::uint64_t last_ticket_ = 0;
