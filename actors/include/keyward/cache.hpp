@@ -7,7 +7,7 @@
 namespace keyward {
 
 struct cache_options {
-  /// Keys in different namespaces never meet.
+  /// Keys in different namespaces never meet. Empty and "0" both name the default one.
   std::string namespace_name{};
   /// How long a call keeps trying. It then waits up to a second more for a reply that is due. It
   /// does not limit a loader, the wait for one, or an invalidation.
@@ -19,12 +19,15 @@ struct cache_options {
 
 /// The options of a near cache in the client. See `make_cache`.
 struct follower {
+  /// Each bound must be at least 1. A copy counts as its key, its value and a few hundred bytes.
   std::uint64_t max_entries = 100'000;
   std::uint64_t max_bytes = std::uint64_t{64} << 20U;
+  /// Says when a copy has expired.
   time_source clock{};
 };
 
 struct load_options {
+  /// How long the result lasts. Without one, its namespace decides.
   std::optional<std::chrono::milliseconds> ttl{};
   /// A call that finds a value this old gets it, and starts a reload unless one is running.
   std::optional<std::chrono::milliseconds> refresh_after{};
@@ -50,7 +53,8 @@ class client_handle;
 /// The changes that `cache::watch` asked for. The watch ends with the last copy.
 class watcher {
 public:
-  /// The next event. Those of one key come in the order of their versions.
+  /// The next event. Those of one key come in the order of their versions. After a `gap`, changes
+  /// may have been missed until the next `watching`.
   [[nodiscard]] pending<watch_event> next() const;
 
 private:
@@ -102,6 +106,7 @@ public:
   /// Stores `next`, whatever the key holds. Yields `applied`, or on a node that is cut off from the
   /// key's replicas, `provisional`.
   [[nodiscard]] pending<outcome> set(value key, value next, expiry lasts = {}) const;
+  /// The same as setting `undefined`, so the outcome does not say whether there was a value.
   [[nodiscard]] pending<outcome> erase(value key) const;
 
   /// Whether a recent read finds a value.
@@ -181,12 +186,13 @@ private:
   std::shared_ptr<client_handle> client_;
 };
 
+/// Starts a client, which keeps `source` alive. Throws `errc::invalid_input` if that is null.
 [[nodiscard]] cache make_cache(std::shared_ptr<coordinator> source = in_memory(),
                                cache_options options = {});
 
 /// A cache that keeps what it reads, within the bounds of `near`, and watches the namespace to drop
 /// what changes. Recent reads of those keys are answered on the caller's thread. While the watch
-/// has a gap it keeps nothing.
+/// has a gap it keeps nothing. Throws if a bound is zero, or `source` refuses the watch at once.
 [[nodiscard]] cache make_cache(std::shared_ptr<coordinator> source, const follower& near,
                                cache_options options = {});
 

@@ -35,6 +35,7 @@ using client_actor = caf::typed_actor<
                                         std::shared_ptr<coordinator> source,
                                         cache_options options = {});
 
+/// To compare a client's errors with. It has no message.
 [[nodiscard]] caf::error make_error(errc code);
 
 } // namespace keyward

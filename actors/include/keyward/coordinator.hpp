@@ -45,6 +45,7 @@ struct write_options {
   /// A write that repeats an id on the same key within a minute is not applied again, and gets the
   /// first outcome. Without one, a coordinator makes its own for the retries that it makes itself.
   std::string request_id{};
+  /// As in `read_options`.
   std::optional<std::chrono::steady_clock::time_point> deadline{};
   /// Set by a client that keeps getting `stale`, to the time of its first try. A coordinator may
   /// use it to serve the longest waiting client first, or ignore it. The value in a `stale` reply
@@ -69,10 +70,11 @@ struct lease_options {
 struct load_lease {
   std::string namespace_name{};
   value key{};
+  /// Tells this lease from the key's others. It means nothing to the holder.
   version token{};
 };
 
-/// With neither field, another caller has the lease.
+/// With neither field, another caller has the lease. Only a call that does not `wait` may get that.
 struct load_ticket {
   /// What the key holds, or what the load that the caller waited for gave.
   std::optional<keyward::value> value{};
@@ -84,7 +86,7 @@ struct scan_options {
   std::string namespace_name{};
   /// From the last page; empty for the first.
   std::string cursor{};
-  /// The most entries that a page may have.
+  /// The most entries that a page may have: from 1 to 10,000.
   std::size_t count = 256;
 };
 
@@ -140,12 +142,15 @@ public:
 
   // Each of these three does nothing if the lease is void. The first two then yield false.
 
+  /// The lease then ends `length` from now.
   [[nodiscard]] virtual pending<bool> renew_lease(load_lease held,
                                                   std::chrono::milliseconds length);
+  /// Stores `loaded` and ends the lease. Those who wait get that value.
   [[nodiscard]] virtual pending<bool> fill(load_lease held, value loaded, keyward::expiry lasts);
   /// Those who wait fail with `failure`. If that is empty, one of them takes over.
   [[nodiscard]] virtual pending<void> end_lease(load_lease held, std::string failure);
 
+  /// See `cache::scan`.
   [[nodiscard]] virtual pending<scan_page> scan(selection wanted, scan_options options);
 
   /// Yields how many entries it removed, or fails with `errc::outcome_unknown` if it missed a part.

@@ -83,6 +83,8 @@ public:
     return id_of(value(resolver_(arguments...)));
   }
 
+  /// A `pending` of the stored result, or else of a call on copies of `arguments`. It fails as
+  /// `cache::get_or_load` does, and what the function throws is not kept.
   template <class... Arguments>
   [[nodiscard]] auto get(Arguments... arguments) const {
     using returned = std::invoke_result_t<Function&, const Arguments&...>;

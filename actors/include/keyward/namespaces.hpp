@@ -9,6 +9,7 @@ namespace keyward {
 
 /// What one namespace may take of a node, and how long its entries last.
 struct namespace_options {
+  /// Of what each node stores. For no bound leave it unset: zero is refused.
   std::optional<std::uint64_t> max_entries{};
   std::optional<std::uint64_t> max_bytes{};
   /// A policy's name; by default the node's. With `off`, a write past a bound is `errc::full`.
@@ -28,6 +29,7 @@ inline constexpr std::uint64_t default_max_bytes = std::uint64_t{1} << 30U;
 struct storage_options {
   /// For all namespaces together. An entry counts as its key, its value and 64 bytes.
   std::uint64_t max_bytes = default_max_bytes;
+  /// The policy of each namespace that names none, or `off`.
   std::string eviction{default_policy};
   namespace_settings namespaces{};
   time_source clock{};
@@ -42,8 +44,10 @@ struct namespace_statistics {
   // Of the calls made through this node.
   std::uint64_t hits = 0;
   std::uint64_t misses = 0;
+  /// Leases granted, and so loads begun, refreshes included.
   std::uint64_t loads = 0;
   std::uint64_t load_failures = 0;
+  /// The sum over the loads that their holders ended, from the grant of each lease.
   std::chrono::microseconds load_time{};
   /// Writes that were told `stale`.
   std::uint64_t stale_retries = 0;

@@ -6,6 +6,7 @@ namespace keyward {
 
 namespace detail {
 
+/// An id or an object in any of the forms that `object_store` takes.
 class deferred {
 public:
   template <class Source>
@@ -37,7 +38,7 @@ private:
 ///
 /// An id or an object is a value, a `pending` one, or a function of no arguments that returns
 /// either and is called at once. A call waits for its arguments, and if one of them fails, fails
-/// with that and changes nothing.
+/// with that and changes nothing. An id of `undefined` is `errc::invalid_input`.
 class object_store {
   template <class T, class... Arguments>
   using result = detail::pending_with<T, (detail::fragile_closure<Arguments> || ...)>;
@@ -45,6 +46,7 @@ class object_store {
 public:
   object_store(cache in, std::string name) : cache_{std::move(in)}, name_{std::move(name)} {}
 
+  /// Overwrites, as `cache::set` does.
   template <class Id, class Object>
   [[nodiscard]] result<outcome, Id, Object> set(Id&& id, Object&& object, expiry lasts = {}) const {
     return write(std::forward<Id>(id), std::forward<Object>(object), lasts);
