@@ -15,8 +15,10 @@ keyward_library(storage
     eviction/ttl.cpp
     eviction/w_tinylfu.cpp
     lmdb/environment.cpp
+    lmdb/fold_thread.cpp
     lmdb/journal.cpp
     lmdb/key_table.cpp
+    lmdb/layered_partition.cpp
     lmdb/lmdb_store.cpp
     lmdb/page_faults.cpp
     lmdb/row_hints.cpp

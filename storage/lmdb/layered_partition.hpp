@@ -1,0 +1,96 @@
+#pragma once
+
+#include "storage/deadline_index.hpp"
+#include "storage/lmdb/key_table.hpp"
+#include "storage/lmdb/replaced_rows.hpp"
+#include "storage/usage_meter.hpp"
+
+#include <atomic>
+#include <mutex>
+
+namespace keyward {
+
+/// One partition of an LMDB store, as it is now. A read looks at the rows written since the last
+/// fold began, then at those being folded, then in the key table.
+///
+/// It does its own locking. The calls that `store` has too mean the same here.
+class layered_partition {
+public:
+  /// What the partitions of one store share.
+  struct commons {
+    key_table table;
+    const store_listener& listener;
+    usage_meter meter{};
+    std::atomic<std::size_t> unfolded_bytes = 0;
+    /// A damaged row has been overwritten, in memory so far.
+    std::atomic<bool> mended = false;
+  };
+
+  /// Every partition, as the table has it.
+  [[nodiscard]] static std::vector<layered_partition> load_all(commons& shared, std::size_t count);
+
+  /// One argument, so that a vector can build in place what cannot be moved.
+  explicit layered_partition(std::pair<commons*, partition_id> origin);
+
+  [[nodiscard]] partition_id id() const noexcept { return id_; }
+
+  /// Changes memory only. Returns the new `sequence`.
+  std::uint64_t apply(const store_step& step, std::size_t encoded_bytes);
+
+  /// How many steps have been applied.
+  [[nodiscard]] std::uint64_t sequence() const;
+
+  [[nodiscard]] partition_state state() const;
+  [[nodiscard]] usage_by_namespace census() const;
+  [[nodiscard]] std::optional<entry> find(std::string_view key) const;
+  [[nodiscard]] std::optional<entry> find_to_replace(std::string_view key) const;
+  [[nodiscard]] std::vector<row> scan(std::string_view after, std::size_t max_bytes) const;
+  [[nodiscard]] std::vector<row> salvage(std::string_view after, std::size_t max_bytes) const;
+  [[nodiscard]] std::vector<std::string> expired(wall_time now, std::size_t limit) const;
+  void discard(discard_horizon horizon);
+  void recheck();
+
+  /// Whether a newer row hides the table's.
+  [[nodiscard]] bool is_overlaid(std::string_view key) const;
+
+  [[nodiscard]] bool is_damaged() const noexcept { return damaged_; }
+  /// These two warn the listener if that is news.
+  void note_damage(const damage& cause) const;
+  void note_sound() const;
+
+  // The rest is for the folding thread alone.
+
+  /// Removes rows that are past their horizon, and adds them to `aged`. Returns whether there may
+  /// be more.
+  bool discard_aged(std::vector<key_table::aged_row>& aged);
+
+  /// What the table lacks, if anything. Its rows stay as they are until `end_folding`.
+  [[nodiscard]] std::optional<key_table::checkpoint> begin_folding();
+
+  /// Call it after each commit to the table, even one that had nothing of this partition.
+  void end_folding();
+
+private:
+  [[nodiscard]] bool is_overlaid_locked(std::string_view key) const;
+  [[nodiscard]] key_table::lookup find_locked(std::string_view key) const;
+  [[nodiscard]] std::optional<entry> find_sound_locked(std::string_view key) const;
+  void put_locked(const row& written);
+
+  commons& shared_;
+  partition_id id_;
+  mutable std::mutex mutex_;
+  key_table::header header_;
+  row_overlay recent_;
+  /// Only the folding thread changes this, so it may read it without the lock.
+  row_overlay folding_;
+  mutable replaced_rows replaced_;
+  bool changed_ = false;
+  discard_horizon horizon_;
+  /// Of the entries in the two overlays.
+  deadline_index unfolded_deadlines_;
+  /// No entry that is only in the table expires before this.
+  mutable wall_time first_folded_deadline_;
+  mutable std::atomic<bool> damaged_ = false;
+};
+
+} // namespace keyward
