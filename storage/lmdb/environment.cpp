@@ -69,6 +69,12 @@ void environment::check(int status, std::string_view doing) const {
                             doing, quote(file_.string()), mdb_strerror(status))};
 }
 
+bool environment::check_found(int status, std::string_view doing) const {
+  if (status != MDB_NOTFOUND)
+    check(status, doing);
+  return status == MDB_SUCCESS;
+}
+
 // LMDB maps this file and leaves it sparse, so on a full disk a new reader would be SIGBUS.
 void environment::reserve_lock_file() const {
   constexpr off_t slot_bytes = 64;
@@ -160,10 +166,7 @@ std::optional<std::string_view> environment::seek(MDB_cursor* cursor, std::strin
   MDB_val found = to_val(key);
   MDB_val data{};
   const auto step = [&](MDB_cursor_op to) {
-    const int status = mdb_cursor_get(cursor, &found, &data, to);
-    if (status != MDB_NOTFOUND)
-      check(status, "read");
-    return status == MDB_SUCCESS;
+    return check_found(mdb_cursor_get(cursor, &found, &data, to), "read");
   };
   const bool any_later = step(MDB_SET_RANGE);
   if (any_later && to_view(found) == key)
@@ -191,10 +194,8 @@ std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> transaction::open_cursor(data
 std::optional<std::string_view> transaction::get(database from, std::string_view key) const {
   MDB_val wanted = to_val(key);
   MDB_val found{};
-  const int status = mdb_get(handle_.get(), to_dbi(from), &wanted, &found);
-  if (status == MDB_NOTFOUND)
+  if (!in_->check_found(mdb_get(handle_.get(), to_dbi(from), &wanted, &found), "read"))
     return std::nullopt;
-  in_->check(status, "read");
   return to_view(found);
 }
 
@@ -210,20 +211,16 @@ void transaction::scan(database from, std::string_view first, const visitor& vis
   int status = mdb_cursor_get(cursor.get(), &key, &data, first.empty() ? MDB_FIRST : MDB_SET_RANGE);
   while (status == MDB_SUCCESS && visit(to_view(key), to_view(data)))
     status = mdb_cursor_get(cursor.get(), &key, &data, MDB_NEXT);
-  if (status != MDB_NOTFOUND)
-    in_->check(status, "read");
+  in_->check_found(status, "read");
 }
 
 void transaction::erase_if(database from, const visitor& unwanted) {
   const auto cursor = open_cursor(from);
   MDB_val key{};
   MDB_val data{};
-  int status = MDB_SUCCESS;
-  while ((status = mdb_cursor_get(cursor.get(), &key, &data, MDB_NEXT)) == MDB_SUCCESS)
+  while (in_->check_found(mdb_cursor_get(cursor.get(), &key, &data, MDB_NEXT), "read"))
     if (unwanted(to_view(key), to_view(data)))
       in_->check(mdb_cursor_del(cursor.get(), 0), "write");
-  if (status != MDB_NOTFOUND)
-    in_->check(status, "read");
 }
 
 void transaction::put(database into, std::string_view key, std::string_view data) {
@@ -243,9 +240,7 @@ void transaction::store(database into, std::string_view key, std::string_view da
 
 void transaction::erase(database from, std::string_view key) {
   MDB_val erased = to_val(key);
-  if (const int status = mdb_del(handle_.get(), to_dbi(from), &erased, nullptr);
-      status != MDB_NOTFOUND)
-    in_->check(status, "write");
+  in_->check_found(mdb_del(handle_.get(), to_dbi(from), &erased, nullptr), "write");
 }
 
 void transaction::commit() {

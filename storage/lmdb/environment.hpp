@@ -41,6 +41,8 @@ private:
   friend class transaction;
 
   void check(int status, std::string_view doing) const;
+  /// The same where a row may be missing. Returns whether it was there.
+  bool check_found(int status, std::string_view doing) const;
   [[nodiscard]] std::uintmax_t allocated_bytes() const;
   void reserve_lock_file() const;
   void check_length(mode how) const;

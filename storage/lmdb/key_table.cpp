@@ -24,6 +24,15 @@ std::string row_key(partition_id partition, std::string_view key = {}) {
   return out.take();
 }
 
+/// The key that `row_key` was given. A damaged one may be shorter than the prefix.
+std::string_view own_key(std::string_view stored) {
+  return stored.substr(std::min(stored.size(), partition_prefix_bytes));
+}
+
+std::string age_prefix(partition_id partition, entry_kind kind) {
+  return to_bytes(partition) + to_bytes(kind);
+}
+
 std::string age_key(const key_table::aged_row& aged) {
   writer out;
   out(aged.partition, aged.kind);
@@ -67,17 +76,24 @@ key_table::key_table(const std::filesystem::path& file, std::size_t partitions, 
   });
 }
 
-key_table::header key_table::load(partition_id partition) const {
+template <class T>
+T key_table::read_header(std::string_view key) const {
   const lmdb::transaction reading{file_, mode::read};
-  const std::string key = row_key(partition);
   const auto sealed = reading.get(headers_, key);
-  return sealed ? from_bytes<header>(unseal(file_.file(), key, *sealed)) : header{};
+  return sealed ? from_bytes<T>(unseal(file_.file(), key, *sealed)) : T{};
+}
+
+template <class T>
+void key_table::write_header(lmdb::transaction& in, std::string_view key, const T& written) {
+  in.put(headers_, key, seal(key, to_bytes(written)));
+}
+
+key_table::header key_table::load(partition_id partition) const {
+  return read_header<header>(row_key(partition));
 }
 
 std::uint64_t key_table::folded_batch() const {
-  const lmdb::transaction reading{file_, mode::read};
-  const auto sealed = reading.get(headers_, folded_key);
-  return sealed ? from_bytes<std::uint64_t>(unseal(file_.file(), folded_key, *sealed)) : 0;
+  return read_header<std::uint64_t>(folded_key);
 }
 
 key_table::lookup key_table::find(partition_id partition, std::string_view key) const {
@@ -91,7 +107,7 @@ key_table::lookup key_table::find(partition_id partition, std::string_view key) 
   const auto check_neighbour = [&](std::string_view other, std::string_view sealed) {
     if (sealed.size() > max_neighbour_bytes || try_unseal(other, sealed))
       return true;
-    const std::string_view own = other.substr(std::min(other.size(), partition_prefix_bytes));
+    const std::string_view own = own_key(other);
     // A damaged key would hardly still hash to this partition. If it does, the damage is to another
     // key's value, and must not fail this one.
     const bool is_suspect =
@@ -129,8 +145,7 @@ void key_table::walk(partition_id partition, std::string_view after,
   const auto is_foreign = [&](std::string_view key, std::string_view sealed) {
     if (try_unseal(key, sealed))
       return true;
-    const std::string_view own = key.substr(std::min(key.size(), partition_prefix_bytes));
-    if (!key.starts_with(prefix) && try_unseal(row_key(partition, own), sealed))
+    if (!key.starts_with(prefix) && try_unseal(row_key(partition, own_key(key)), sealed))
       throw damage{file_.file(), "a row is out of its place"};
     return false;
   };
@@ -153,7 +168,7 @@ void key_table::walk(partition_id partition, std::string_view after,
 void key_table::scan(partition_id partition, std::string_view after,
                      const std::function<bool(row)>& visit) const {
   walk(partition, after, [&](std::string_view key, std::string_view sealed) {
-    return visit({std::string{key.substr(partition_prefix_bytes)}, open_entry(key, sealed)});
+    return visit({std::string{own_key(key)}, open_entry(key, sealed)});
   });
 }
 
@@ -168,9 +183,9 @@ key_table::checked_page key_table::check(partition_id partition, std::string_vie
     ++page.rows;
     bytes += key.size() + sealed.size();
     if (!try_unseal(key, sealed))
-      page.damaged.emplace_back(key.substr(partition_prefix_bytes));
+      page.damaged.emplace_back(own_key(key));
     else if (bytes >= max_bytes)
-      page.through = key.substr(partition_prefix_bytes);
+      page.through = own_key(key);
     return true;
   });
   return page;
@@ -188,7 +203,7 @@ std::uint64_t key_table::drop_damaged() {
     const std::optional<entry> held = open_entry(key, sealed);
     if (!held)
       return ++dropped > 0;
-    const std::string_view own = key.substr(partition_prefix_bytes);
+    const std::string_view own = own_key(key);
     replace_usage(usage[std::string{key.substr(0, partition_prefix_bytes)}], namespace_of(own), {},
                   usage_of(own, held));
     return false;
@@ -196,7 +211,7 @@ std::uint64_t key_table::drop_damaged() {
   for (std::size_t i = 0; i < heads.size(); ++i) {
     const std::string key = row_key(static_cast<partition_id>(i));
     heads[i].usage = usage[key];
-    writing.put(headers_, key, seal(key, to_bytes(heads[i])));
+    write_header(writing, key, heads[i]);
   }
   writing.commit();
   return dropped;
@@ -214,7 +229,7 @@ void key_table::list_older(partition_id partition, discard_horizon horizon, std:
                            std::vector<aged_row>& found) const {
   const auto collect = [&](entry_kind kind, wall_time before) {
     const std::size_t enough = found.size() + limit;
-    scan_ages(to_bytes(partition) + to_bytes(kind), [&](aged_row next) {
+    scan_ages(age_prefix(partition, kind), [&](aged_row next) {
       if (next.partition != partition || next.kind != kind || next.written >= before)
         return false;
       found.push_back(std::move(next));
@@ -234,7 +249,7 @@ void key_table::scan_deadlines(partition_id partition, wall_time from,
 }
 
 bool key_table::has_deadlines(const lmdb::transaction& in, partition_id partition) const {
-  const std::string prefix = to_bytes(partition) + to_bytes(entry_kind::live);
+  const std::string prefix = age_prefix(partition, entry_kind::live);
   bool found = false;
   in.scan(ages_, prefix, [&](std::string_view key, std::string_view /*data*/) {
     found = key.starts_with(prefix);
@@ -274,14 +289,13 @@ void key_table::fold(const std::vector<checkpoint>& checkpoints, std::optional<s
                      const std::vector<aged_row>& discarded) {
   lmdb::transaction writing{file_, mode::write};
   if (batch)
-    writing.put(headers_, folded_key, seal(folded_key, to_bytes(*batch)));
+    write_header(writing, folded_key, *batch);
   for (const aged_row& each : discarded)
     writing.erase(ages_, age_key(each));
 
   std::vector<std::string> ages;
   for (const checkpoint& each : checkpoints) {
-    const std::string header_key = row_key(each.partition);
-    writing.put(headers_, header_key, seal(header_key, to_bytes(each.header)));
+    write_header(writing, row_key(each.partition), each.header);
     fold_rows(writing, each, ages);
   }
   std::ranges::sort(ages);

@@ -98,6 +98,10 @@ private:
     bool hints_are_sized = false;
   };
 
+  template <class T>
+  [[nodiscard]] T read_header(std::string_view key) const;
+  template <class T>
+  void write_header(lmdb::transaction& in, std::string_view key, const T& written);
   void walk(partition_id partition, std::string_view after, const lmdb::visitor& visit) const;
   void scan_ages(std::string_view first, const std::function<bool(aged_row)>& visit) const;
   void fold_rows(lmdb::transaction& in, const checkpoint& of, std::vector<std::string>& ages);
