@@ -30,22 +30,6 @@ std::size_t edit_distance(std::string_view from, std::string_view to) {
   return row.back();
 }
 
-} // namespace
-
-std::string quote(std::string_view text) {
-  std::string quoted = "\"";
-  while (!text.empty() && quoted.size() <= max_quoted_bytes) {
-    const std::size_t size = utf8_character_size(text);
-    const auto byte = static_cast<unsigned char>(text[0]);
-    if (size == 0 || byte < 0x20 || byte == 0x7F)
-      quoted += fmt::format("\\x{:02x}", byte);
-    else
-      quoted.append(byte == '"' || byte == '\\' ? "\\" : "").append(text.substr(0, size));
-    text.remove_prefix(std::max<std::size_t>(size, 1));
-  }
-  return quoted + (text.empty() ? "\"" : "\"...");
-}
-
 std::optional<std::string_view> closest_word(std::string_view word,
                                              const std::vector<std::string_view>& candidates) {
   std::optional<std::string_view> closest;
@@ -61,6 +45,22 @@ std::optional<std::string_view> closest_word(std::string_view word,
     }
   }
   return closest;
+}
+
+} // namespace
+
+std::string quote(std::string_view text) {
+  std::string quoted = "\"";
+  while (!text.empty() && quoted.size() <= max_quoted_bytes) {
+    const std::size_t size = utf8_character_size(text);
+    const auto byte = static_cast<unsigned char>(text[0]);
+    if (size == 0 || byte < 0x20 || byte == 0x7F)
+      quoted += fmt::format("\\x{:02x}", byte);
+    else
+      quoted.append(byte == '"' || byte == '\\' ? "\\" : "").append(text.substr(0, size));
+    text.remove_prefix(std::max<std::size_t>(size, 1));
+  }
+  return quoted + (text.empty() ? "\"" : "\"...");
 }
 
 std::string did_you_mean(std::string_view word, const std::vector<std::string_view>& candidates) {

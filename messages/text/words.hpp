@@ -13,11 +13,8 @@ namespace keyward {
 /// Users' text made safe for a message or a log: quoted, escaped onto one line, and cut if long.
 [[nodiscard]] std::string quote(std::string_view text);
 
-/// The candidate that `word` is most likely a misspelling of, if any is close.
-[[nodiscard]] std::optional<std::string_view>
-closest_word(std::string_view word, const std::vector<std::string_view>& candidates);
-
-/// `; did you mean "x"?` for the closest candidate, or nothing.
+/// `; did you mean "x"?` for the candidate that `word` most likely misspells; empty if none is
+/// close.
 [[nodiscard]] std::string did_you_mean(std::string_view word,
                                        const std::vector<std::string_view>& candidates);
 

@@ -10,10 +10,6 @@
 namespace keyward::detail {
 namespace {
 
-[[noreturn]] void refuse(std::string_view wanted, const value& found) {
-  throw error{errc::invalid_input, fmt::format("expected {}, found {}", wanted, describe(found))};
-}
-
 template <std::integral T>
 T to_integer(const value& from, T min, T max) {
   std::optional<T> number;
@@ -22,7 +18,7 @@ T to_integer(const value& from, T min, T max) {
   else if (value_access::is_integer(from) && std::in_range<T>(value_access::integer(from)))
     number = static_cast<T>(value_access::integer(from));
   if (!number || *number < min || *number > max)
-    refuse(fmt::format("an integer from {} to {}", min, max), from);
+    throw expected_other(fmt::format("an integer from {} to {}", min, max), from);
   return *number;
 }
 
@@ -52,7 +48,7 @@ value real_value(double number) noexcept {
 
 bool to_boolean(const value& from) {
   if (from.kind() != kind::boolean)
-    refuse("a boolean", from);
+    throw expected_other("a boolean", from);
   return value_access::integer(from) != 0;
 }
 
@@ -66,20 +62,20 @@ std::uint64_t to_unsigned(const value& from, std::uint64_t max) {
 
 double to_real(const value& from) {
   if (from.kind() != kind::number)
-    refuse("a number", from);
+    throw expected_other("a number", from);
   return value_access::is_integer(from) ? static_cast<double>(value_access::integer(from))
                                         : value_access::real(from);
 }
 
 const bigint& to_bigint(const value& from) {
   if (from.kind() != kind::bigint)
-    refuse("a bigint", from);
+    throw expected_other("a bigint", from);
   return value_access::content<bigint>(from);
 }
 
 const array& exactly(std::size_t size, const value& from) {
   if (from.kind() != kind::array || from.elements().size() != size)
-    refuse(fmt::format("an array of {} elements", size), from);
+    throw expected_other(fmt::format("an array of {} elements", size), from);
   return from.elements();
 }
 

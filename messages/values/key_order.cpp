@@ -2,6 +2,7 @@
 
 #include "messages/text/utf8.hpp"
 #include "messages/values/encoded_size.hpp"
+#include "messages/values/matching.hpp"
 
 #include <algorithm>
 

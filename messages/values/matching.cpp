@@ -1,3 +1,5 @@
+#include "messages/values/matching.hpp"
+
 #include <keyward/pattern.hpp>
 
 #include "messages/text/utf8.hpp"
@@ -5,7 +7,6 @@
 #include "messages/values/encoded_size.hpp"
 #include "messages/values/key_order.hpp"
 #include "messages/values/matcher.hpp"
-#include "messages/values/work_budget.hpp"
 
 #include <algorithm>
 #include <span>

@@ -6,6 +6,7 @@
 #include "messages/text/words.hpp"
 #include "messages/values/encoded_size.hpp"
 #include "messages/values/encoding.hpp"
+#include "messages/values/matching.hpp"
 
 #include <algorithm>
 

@@ -84,7 +84,7 @@ void require_utf8(std::string_view what, std::string_view name) {
 template <class Content>
 const Content& view(const value& of, std::string_view wanted, kind one, kind other) {
   if (of.kind() != one && of.kind() != other)
-    throw error{errc::invalid_input, fmt::format("expected {}, found {}", wanted, describe(of))};
+    throw expected_other(wanted, of);
   return access::content<Content>(of);
 }
 
@@ -290,6 +290,10 @@ std::string describe(const value& described) {
       [[fallthrough]];
     default: return fmt::format("a {}", name);
   }
+}
+
+error expected_other(std::string_view wanted, const value& found) {
+  return {errc::invalid_input, fmt::format("expected {}, found {}", wanted, describe(found))};
 }
 
 error nested_too_deep() {

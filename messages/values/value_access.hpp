@@ -64,6 +64,9 @@ struct value_access {
 /// The kind with its article, and the value if it is short: `the number 5`, `a record`.
 [[nodiscard]] std::string describe(const value& described);
 
+/// The error for a value that is not what was `wanted`, such as "a string".
+[[nodiscard]] error expected_other(std::string_view wanted, const value& found);
+
 /// The error for a value that nests past `max_nesting`.
 [[nodiscard]] error nested_too_deep();
 

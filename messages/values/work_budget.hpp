@@ -50,7 +50,4 @@ private:
   std::uint64_t spent_ = 0;
 };
 
-/// `matches`, as one of several that share a budget. `shape` must be a pattern.
-[[nodiscard]] bool matches_within(work_budget& budget, const value& specimen, const value& shape);
-
 } // namespace keyward
