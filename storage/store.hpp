@@ -70,6 +70,7 @@ public:
   /// Of the namespace with this `stored_name`.
   [[nodiscard]] virtual store_usage usage_in(std::string_view name) const = 0;
 
+  /// The usage of one partition.
   [[nodiscard]] virtual usage_by_namespace census(partition_id partition) const = 0;
 
   /// Whether so much is waiting for the disk that new writes should wait too.

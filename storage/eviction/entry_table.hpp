@@ -24,7 +24,8 @@ enum class slot : std::uint32_t { none = std::numeric_limits<std::uint32_t>::max
   return (std::uint64_t{hash} * count) >> 32U;
 }
 
-/// Records found by their member `id`. Each also has members `older` and `newer`, for a `chain`.
+/// Records found by their member `id`. Each also has a `newer`, which links the free ones, and an
+/// `older` if it is to be in a `chain`.
 template <class Record>
 class entry_table {
 public:

@@ -19,6 +19,8 @@ public:
   pattern(const T& shape) : pattern(value(shape)) {}
 };
 
+/// Throws `errc::too_big` if it takes more than some four million steps and four for each byte of
+/// the larger argument. Steps are counted and not timed, so every node gives the same answer.
 [[nodiscard]] bool matches(const value& specimen, const pattern& against);
 
 /// The matchers. `M::array_of` here is `M.arrayOf` in the notation, and so on. Each throws
@@ -32,6 +34,7 @@ namespace detail {
 
 using limits = keyward::record;
 
+/// Everything, `undefined` included.
 [[nodiscard]] keyward::pattern any();
 
 template <class... Patterns>
@@ -46,6 +49,9 @@ template <class... Patterns>
 /// `undefined`, or a match for `present`.
 [[nodiscard]] keyward::pattern opt(const keyward::pattern& present);
 
+// Each of these six takes a value that `is_key`. The order is partial: values of different kinds
+// fail all four of its tests, so `not_(lt(x))` is not `gte(x)`.
+
 [[nodiscard]] keyward::pattern eq(const value& key);
 [[nodiscard]] keyward::pattern neq(const value& key);
 [[nodiscard]] keyward::pattern lt(const value& key);
@@ -53,10 +59,14 @@ template <class... Patterns>
 [[nodiscard]] keyward::pattern gte(const value& key);
 [[nodiscard]] keyward::pattern gt(const value& key);
 
+/// Any kind from `undefined` to bytes.
 [[nodiscard]] keyward::pattern scalar();
+/// A value that `is_key`.
 [[nodiscard]] keyward::pattern key();
+/// A value that `is_pattern`.
 [[nodiscard]] keyward::pattern pattern();
-/// By the notation's names: `"string"`, `"copyArray"`, `"copyRecord"` and so on.
+/// By the notation's names: `"string"`, `"copyArray"`, `"copyRecord"` and so on. An unknown name
+/// matches nothing.
 [[nodiscard]] keyward::pattern kind(std::string_view name);
 
 [[nodiscard]] keyward::pattern undefined();
@@ -64,6 +74,7 @@ template <class... Patterns>
 [[nodiscard]] keyward::pattern boolean();
 [[nodiscard]] keyward::pattern number();
 [[nodiscard]] keyward::pattern bigint(const limits& within = {});
+/// A bigint of at least zero, and never a number.
 [[nodiscard]] keyward::pattern nat(const limits& within = {});
 [[nodiscard]] keyward::pattern string(const limits& within = {});
 [[nodiscard]] keyward::pattern bytes(const limits& within = {});
@@ -72,6 +83,8 @@ template <class... Patterns>
 [[nodiscard]] keyward::pattern set(const limits& within = {});
 [[nodiscard]] keyward::pattern bag(const limits& within = {});
 [[nodiscard]] keyward::pattern map(const limits& within = {});
+
+// In each of these five, every element or entry must match.
 
 [[nodiscard]] keyward::pattern array_of(const keyward::pattern& element = {},
                                         const limits& within = {});
@@ -85,9 +98,11 @@ template <class... Patterns>
 [[nodiscard]] keyward::pattern bag_of(const keyward::pattern& element = {},
                                       const keyward::pattern& count = {},
                                       const limits& within = {});
-/// An array, set or bag with `at_least` matching elements.
+
+/// An array, set or bag with `at_least` matching elements, which must be 1 or more.
 [[nodiscard]] keyward::pattern container_has(const keyward::pattern& element = {},
                                              std::uint64_t at_least = 1);
+/// A tagged value. Sets, bags and maps match too, under their `kind` names, and so do matchers.
 [[nodiscard]] keyward::pattern tagged(const keyward::pattern& name = {},
                                       const keyward::pattern& payload = {});
 

@@ -24,6 +24,7 @@ namespace keyward {
 
 class value;
 
+/// In the order in which values of different kinds sort.
 enum class kind : std::uint8_t {
   undefined,
   null,
@@ -68,6 +69,7 @@ concept value_like =
 /// share between threads. Building one that nests past `max_nesting` throws `errc::too_big`.
 class value {
 public:
+  /// `undefined`.
   value() = default;
   value(undefined_t /*tag*/) noexcept {}
   value(std::nullptr_t) noexcept : kind_{kind::null} {}
@@ -76,6 +78,7 @@ public:
   value(std::string text);
   value(const char* text);
   value(bigint number);
+  /// Bytes, even if they happen to be UTF-8.
   value(const bytes& data);
   value(array elements);
 
@@ -97,8 +100,8 @@ public:
   /// Whether it holds no tagged value, and so can serve as a guard.
   [[nodiscard]] bool is_pattern() const noexcept { return is_pattern_; }
 
-  /// Converts to a C++ type. Throws `errc::invalid_input` if the kind is wrong or a number does
-  /// not fit exactly.
+  /// Converts to a C++ type. Throws `errc::invalid_input` if the kind is wrong, or if an integer
+  /// type cannot hold the number exactly. A floating-point type rounds.
   template <class T>
   [[nodiscard]] T as() const {
     if constexpr (std::derived_from<T, value>)
@@ -118,7 +121,7 @@ public:
 
   /// The content of a string or of bytes.
   [[nodiscard]] const std::string& text() const;
-  /// The elements of an array or a set.
+  /// The elements of an array, or of a set in sorted order.
   [[nodiscard]] const array& elements() const;
   /// The fields of a record.
   [[nodiscard]] const record& fields() const;
@@ -129,7 +132,7 @@ public:
   [[nodiscard]] const value& operator[](Index position) const {
     return element(static_cast<std::size_t>(position));
   }
-  /// The entries of a map or a bag.
+  /// The entries of a map or a bag, sorted by key.
   [[nodiscard]] const value_pairs& entries() const;
   /// The name of a tagged value or a matcher.
   [[nodiscard]] const std::string& tag() const;
@@ -169,7 +172,8 @@ private:
 [[nodiscard]] value make_bag(value_pairs counts);
 [[nodiscard]] value make_map(value_pairs entries);
 
-/// A payload under a name of your choosing: `tagged("point", [1, 2])` in the notation.
+/// A payload under a name of your choosing: `tagged("point", [1, 2])` in the notation. Throws
+/// `errc::invalid_input` if the name is not UTF-8.
 [[nodiscard]] value make_tagged(std::string name, value payload);
 
 /// Prints the notation.

@@ -27,6 +27,7 @@ struct watch_event {
   /// What the key holds now, and what it held; `undefined` for nothing.
   keyward::value value{};
   keyward::value old_value{};
+  /// The key's version after the change.
   keyward::version version{};
 
   [[nodiscard]] bool is_change() const noexcept { return kind < event_kind::watching; }

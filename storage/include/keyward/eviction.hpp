@@ -70,13 +70,15 @@ template <std::derived_from<eviction_policy> Policy>
 inline constexpr std::string_view default_policy = "adaptive";
 
 /// Gives a policy a name that settings and options can use, throughout this process. Throws
-/// `errc::invalid_input` if the name is taken.
+/// `errc::invalid_input` if the name is taken or blank, or the factory is empty. Any thread may
+/// call this and the next two.
 void register_policy(std::string name, policy_factory factory);
 
 /// A built-in or registered policy; case, hyphens and underscores make no difference. Throws
 /// `errc::invalid_input` if none has this name.
 [[nodiscard]] policy_factory find_policy(std::string_view name);
 
+/// The built-in ones, and then the others in the order in which they were registered.
 [[nodiscard]] std::vector<std::string> policy_names();
 
 } // namespace keyward

@@ -29,6 +29,7 @@ public:
   struct options {
     /// A name, or a factory such as `policy_of<your_class>()`.
     std::variant<std::string, policy_factory> policy = std::string{default_policy};
+    /// Each bound that is set applies. With neither, nothing is evicted.
     std::optional<std::uint64_t> max_entries{};
     std::optional<std::uint64_t> max_bytes{};
     /// An entry's bytes, for `max_bytes`. By default they are the size of the key and the value,
@@ -89,7 +90,7 @@ public:
 
   /// Stores the value, with `ttl` in place of `expire_after_write`, and tells whether it was kept.
   /// It is not if it alone is past `max_bytes`, or if the policy chooses it as a victim; the key's
-  /// old value is gone either way.
+  /// old value is gone either way. Throws `errc::invalid_input` for a `ttl` under 1 ms.
   bool set(Key key, Value value, lifetime ttl = {}) {
     detail::cache_ledger::require_positive(ttl, "ttl");
     return store(std::move(key), std::move(value), ttl, origin::written);
@@ -126,6 +127,7 @@ public:
     free_dropped();
   }
 
+  /// Entries that have expired do not count.
   [[nodiscard]] std::size_t size() const {
     ledger_.drop_expired();
     return ledger_.size();
