@@ -30,6 +30,7 @@ keyward_library(node
     remote/cluster_connection.cpp
     remote/remote_coordinator.cpp
     remote/resp_channel.cpp
+    remote/roving_channel.cpp
     remote/tagged_connection.cpp
     resp/resp_reader.cpp
     resp/resp_writer.cpp

@@ -1,6 +1,6 @@
 #include "node/remote/cluster_connection.hpp"
 
-#include "node/remote/resp_channel.hpp"
+#include "node/remote/roving_channel.hpp"
 #include "node/resp/resp_writer.hpp"
 
 #include <fmt/core.h>
@@ -60,7 +60,11 @@ bool is_passing(errc code) {
 class cluster_connection::state {
 public:
   state(cluster_access to, std::function<void(std::size_t)> on_connected)
-      : to_{std::move(to)}, on_connected_{std::move(on_connected)} {}
+      : on_connected_{std::move(on_connected)},
+        channel_{loop_.io(),
+                 std::move(to),
+                 {[this] { begin(); }, [this](resp_message reply) { receive(std::move(reply)); },
+                  [this](const error& cause) { lose(cause); }}} {}
 
   ~state() {
     loop_.stop();
@@ -81,11 +85,13 @@ public:
 
 private:
   void proceed() {
-    if (moving_ && sent_.empty())
-      hang_up();
-    if (!channel_ && !waiting_.empty())
-      connect();
-    if (channel_ && channel_->is_ready() && !moving_)
+    if (moving_ && sent_.empty()) {
+      channel_.move_on();
+      forget_node();
+    }
+    if (!waiting_.empty())
+      channel_.open();
+    if (channel_.is_ready() && !moving_)
       for (; !waiting_.empty(); waiting_.pop_front())
         send(std::move(waiting_.front()));
     if (!std::exchange(ticking_, true)) {
@@ -107,23 +113,14 @@ private:
       resp::tagged_command(bytes, next.tag = ++last_tag_, next.words);
     else
       resp::array(bytes, next.words);
-    channel_->send(bytes);
+    channel_.send(bytes);
     sent_.push_back(std::move(next));
   }
 
-  void connect() {
-    channel_ = std::make_shared<resp_channel>(
-        loop_.io(),
-        resp_channel::handlers{[this] {
-                                 refusals_.clear();
-                                 ever_connected_ = true;
-                                 if (on_connected_)
-                                   on_connected_(current_);
-                                 proceed();
-                               },
-                               [this](resp_message reply) { receive(std::move(reply)); },
-                               [this](const error& cause) { lose(cause); }});
-    channel_->open(to_, current_);
+  void begin() {
+    if (on_connected_)
+      on_connected_(channel_.current());
+    proceed();
   }
 
   void receive(resp_message reply) {
@@ -153,47 +150,43 @@ private:
     refused.in_doubt =
         refused.in_doubt || (refused.writes() && cause.code() == errc::outcome_unknown);
     const bool elsewhere = cause.code() == errc::no_quorum || cause.code() == errc::loading;
-    moving_ = moving_ || (elsewhere && to_.nodes.size() > 1);
+    moving_ = moving_ || (elsewhere && channel_.node_count() > 1);
     const bool again = refused.in_doubt ? is_passing(cause.code())
-                                        : elsewhere && ++refused.refusals < to_.nodes.size();
+                                        : elsewhere && ++refused.refusals < channel_.node_count();
     if (!again)
       return refused.fail(cause);
     refused.refusal = cause;
     waiting_.push_back(std::move(refused));
   }
 
-  void hang_up() {
-    if (channel_)
-      std::exchange(channel_, nullptr)->close();
-    current_ = (current_ + 1) % to_.nodes.size();
+  /// For when the channel has moved.
+  void forget_node() {
     moving_ = false;
     next_tag_ = 0;
     take_back_sent();
   }
 
   void lose(const error& cause) {
-    if (!channel_->is_ready())
-      refusals_.emplace_back(to_.nodes[current_], cause);
-    hang_up();
+    channel_.give_up(cause);
+    forget_node();
+    const std::optional<error> unreachable = channel_.take_failed_round();
     // The next node is tried at once, but a second round of them waits for the next tick.
-    if (refusals_.size() < to_.nodes.size())
+    if (!unreachable)
       return proceed();
-    const error unreachable = no_node_answers(std::exchange(refusals_, {}));
     for (command& each : waiting_)
       each.refusal = unreachable;
-    if (!ever_connected_)
-      fail_waiting(unreachable, [](const command& /*each*/) { return true; });
+    if (!channel_.was_ever_ready())
+      fail_waiting(*unreachable, [](const command& /*each*/) { return true; });
   }
 
   /// Whether the node has kept this client waiting for so long that another should be tried.
   [[nodiscard]] bool out_of_patience(steady_clock::time_point now) const {
-    if (!channel_ || (channel_->is_ready() && sent_.empty()))
+    if (!channel_.is_open() || (channel_.is_ready() && sent_.empty()))
       return false;
-    const bool last_hope = to_.nodes.size() == 1 || refusals_.size() + 1 == to_.nodes.size();
-    const auto waited = channel_->is_ready()
-                            ? std::min(now - sent_.front().sent_at, channel_->silence())
-                            : channel_->silence();
-    return waited > (last_hope ? most_patience : patience_);
+    const auto waited = channel_.is_ready()
+                            ? std::min(now - sent_.front().sent_at, channel_.silence())
+                            : channel_.silence();
+    return waited > (channel_.is_last_hope() ? most_patience : patience_);
   }
 
   void take_back_sent() {
@@ -219,7 +212,7 @@ private:
       }
     }
     ticking_ = false;
-    if (!waiting_.empty() || !sent_.empty() || (channel_ && !channel_->is_ready()))
+    if (!waiting_.empty() || !sent_.empty() || (channel_.is_open() && !channel_.is_ready()))
       proceed();
   }
 
@@ -235,22 +228,17 @@ private:
 
   [[nodiscard]] error too_late() const {
     return {errc::timed_out, fmt::format("the node at {} did not answer in time; nothing changed",
-                                         to_string(to_.nodes[current_]))};
+                                         to_string(channel_.current_address()))};
   }
 
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
   bool ticking_ = false;
-  cluster_access to_;
   std::function<void(std::size_t)> on_connected_;
-  std::size_t current_ = 0;
-  bool ever_connected_ = false;
+  roving_channel channel_;
   /// It goes to the next node once this one has answered what it was sent.
   bool moving_ = false;
   std::chrono::milliseconds patience_ = least_patience;
-  /// Why each address has failed since the last connection that worked.
-  refusal_list refusals_;
-  std::shared_ptr<resp_channel> channel_;
   std::deque<command> waiting_;
   std::deque<command> sent_;
   std::uint64_t last_tag_ = 0;
@@ -271,7 +259,6 @@ cluster_connection::call(std::vector<std::string> words, effect what,
   command next{std::move(words), what,
                std::min<steady_clock::time_point>(deadline.value_or(now + default_timeout),
                                                   now + retry_window)};
-
   auto result = next.caller.result();
   state_->submit(std::move(next));
   return result;

@@ -22,9 +22,9 @@ error explain_refusal(const std::string& said) {
 
 } // namespace
 
-error no_node_answers(const refusal_list& refusals) {
+error no_node_answers(const dial_failures& failures) {
   std::vector<std::string> causes;
-  for (const auto& [node, cause] : refusals) {
+  for (const auto& [node, cause] : failures) {
     if (cause.code() == errc::denied)
       return {errc::denied, fmt::format("cannot use the node at {}: {}. Nothing changed",
                                         to_string(node), cause.what())};

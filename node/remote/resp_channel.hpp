@@ -9,10 +9,10 @@
 namespace keyward {
 
 /// Each address, and why it failed.
-using refusal_list = std::vector<std::pair<address, error>>;
+using dial_failures = std::vector<std::pair<address, error>>;
 
 /// `errc::denied` if some node was there but would not let this client in, else `unreachable`.
-[[nodiscard]] error no_node_answers(const refusal_list& refusals);
+[[nodiscard]] error no_node_answers(const dial_failures& failures);
 
 /// One TCP connection to a client port. It lives on its event loop's thread.
 class resp_channel : public std::enable_shared_from_this<resp_channel> {

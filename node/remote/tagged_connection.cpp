@@ -4,7 +4,7 @@
 
 #include "actors/watching/watch_queue.hpp"
 #include "messages/text/words.hpp"
-#include "node/remote/resp_channel.hpp"
+#include "node/remote/roving_channel.hpp"
 #include "node/resp/resp_writer.hpp"
 
 #include <set>
@@ -44,7 +44,11 @@ watch_event parse_event(const words& items) {
 
 class tagged_connection::state {
 public:
-  explicit state(cluster_access to) : to_{std::move(to)} {}
+  explicit state(cluster_access to)
+      : channel_{loop_.io(),
+                 std::move(to),
+                 {[this] { send_all(); }, [this](resp_message reply) { receive(std::move(reply)); },
+                  [this](const error& cause) { lose(cause); }}} {}
 
   ~state() {
     loop_.stop();
@@ -100,7 +104,8 @@ private:
     };
     if (!wanted_node_ || !leases_.empty() || std::ranges::any_of(commands_, is_unrepeatable))
       return;
-    if (const std::size_t node = *std::exchange(wanted_node_, std::nullopt); node != current_)
+    if (const std::size_t node = *std::exchange(wanted_node_, std::nullopt);
+        node != channel_.current())
       hang_up(node);
   }
 
@@ -114,11 +119,11 @@ private:
   }
 
   bool send(std::uint64_t tag, const words& text) {
-    if (!channel_ || !channel_->is_ready())
+    if (!channel_.is_ready())
       return false;
     std::string bytes;
     resp::tagged_command(bytes, tag, text);
-    channel_->send(bytes);
+    channel_.send(bytes);
     if (std::exchange(idle_, false))
       busy_since_ = steady_clock::now();
     return true;
@@ -127,26 +132,14 @@ private:
   void proceed() {
     if (commands_.empty() && watches_.empty())
       return;
-    if (!channel_)
-      connect();
+    channel_.open();
     if (!std::exchange(ticking_, true)) {
       timer_.expires_after(ping_period);
       timer_.async_wait([this](socket_error /*unused*/) { tick(); });
     }
   }
 
-  void connect() {
-    channel_ = std::make_shared<resp_channel>(
-        loop_.io(),
-        resp_channel::handlers{[this] { send_all(); },
-                               [this](resp_message reply) { receive(std::move(reply)); },
-                               [this](const error& cause) { lose(cause); }});
-    channel_->open(to_, current_);
-  }
-
   void send_all() {
-    refusals_.clear();
-    ever_connected_ = true;
     for (auto& [tag, each] : commands_)
       each.sent = send(tag, each.text);
     for (auto& [tag, each] : watches_) {
@@ -176,8 +169,8 @@ private:
       return answered.caller.set_value(std::move(reply.items));
     const error cause = resp::parse_error(reply.items.at(0));
     // The caller will try again, and should find another node then.
-    if (cause.code() == errc::loading && to_.nodes.size() > 1)
-      hang_up(current_ + 1);
+    if (cause.code() == errc::loading && channel_.node_count() > 1)
+      hang_up(channel_.current() + 1);
     answered.caller.set_error(cause);
   }
 
@@ -209,9 +202,12 @@ private:
   }
 
   void hang_up(std::size_t next_node) {
-    if (channel_)
-      std::exchange(channel_, nullptr)->close();
-    current_ = next_node % to_.nodes.size();
+    channel_.move_to(next_node);
+    forget_node();
+  }
+
+  /// For when the channel has moved.
+  void forget_node() {
     next_tag_.reset();
     leases_.clear();
     wanted_node_.reset();
@@ -227,23 +223,22 @@ private:
   }
 
   void lose(const error& cause) {
-    const bool was_ready = channel_->is_ready();
-    if (!was_ready)
-      refusals_.emplace_back(to_.nodes[current_], cause);
-    hang_up(current_ + 1);
+    const bool was_ready = channel_.is_ready();
+    channel_.give_up(cause);
+    forget_node();
     // A node that refuses is passed over at once. Anything else waits for the next tick.
     if (was_ready)
       return;
-    if (refusals_.size() < to_.nodes.size())
+    const std::optional<error> unreachable = channel_.take_failed_round();
+    if (!unreachable)
       return proceed();
-    const error unreachable = no_node_answers(std::exchange(refusals_, {}));
     const auto now = steady_clock::now();
-    fail_commands(unreachable, [&](const tagged_command& each) {
-      return !ever_connected_ || now - each.waiting_since > connect_timeout;
+    fail_commands(*unreachable, [&](const tagged_command& each) {
+      return !channel_.was_ever_ready() || now - each.waiting_since > connect_timeout;
     });
     for (auto& [tag, each] : watches_) {
-      if (const auto queue = each.queue.lock(); queue && !ever_connected_)
-        queue->note_failure(unreachable);
+      if (const auto queue = each.queue.lock(); queue && !channel_.was_ever_ready())
+        queue->note_failure(*unreachable);
       interrupt(each);
     }
   }
@@ -270,14 +265,14 @@ private:
     const auto is_stalled = [&](const auto& each) {
       return !each.second.live && now - each.second.down_since > patience;
     };
-    if (channel_ && std::min(channel_->silence(), now - busy_since_) >
-                        (to_.nodes.size() == 1 ? lone_patience : patience))
+    if (channel_.is_open() && std::min(channel_.silence(), now - busy_since_) >
+                                  (channel_.node_count() == 1 ? lone_patience : patience))
       lose({errc::unreachable, "it does not answer"});
-    else if (channel_ && channel_->is_ready() && to_.nodes.size() > 1 && commands_.empty() &&
+    else if (channel_.is_ready() && channel_.node_count() > 1 && commands_.empty() &&
              leases_.empty() && std::ranges::any_of(watches_, is_stalled))
-      hang_up(current_ + 1); // The node is cut off, and another may not be.
-    else if (channel_ && channel_->is_ready() && channel_->silence() > ping_period)
-      channel_->send("*1\r\n$4\r\nPING\r\n");
+      hang_up(channel_.current() + 1); // The node is cut off, and another may not be.
+    else if (channel_.is_ready() && channel_.silence() > ping_period)
+      channel_.send("*1\r\n$4\r\nPING\r\n");
     idle_ = commands_.empty() && watches_.empty();
     proceed();
   }
@@ -285,11 +280,7 @@ private:
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
   bool ticking_ = false;
-  cluster_access to_;
-  std::size_t current_ = 0;
-  bool ever_connected_ = false;
-  refusal_list refusals_;
-  std::shared_ptr<resp_channel> channel_;
+  roving_channel channel_;
   /// An idle connection is not pinged, so its silence until then means nothing.
   bool idle_ = true;
   steady_clock::time_point busy_since_{};
