@@ -7,6 +7,7 @@
 #include "node/backup/dump_format.hpp"
 #include "node/backup/json_lines.hpp"
 #include "node/backup/progress_line.hpp"
+#include "node/cli/input_file.hpp"
 
 namespace keyward {
 namespace {
@@ -16,10 +17,6 @@ using entry_source = std::function<void(const entry_sink&)>;
 
 std::string entries(std::uint64_t count) {
   return fmt::format("{} {}", count, count == 1 ? "entry" : "entries");
-}
-
-std::string input_name(const backup_arguments& given) {
-  return given.file == "-" ? "standard input" : given.file;
 }
 
 std::string output_name(const backup_arguments& given) {
@@ -83,7 +80,7 @@ private:
 class loading {
 public:
   explicit loading(const backup_arguments& given)
-      : name_{input_name(given)}, cluster_{given.nodes.access()},
+      : name_{input_name(given.file)}, cluster_{given.nodes.access()},
         file_{in_file(name_, [&] { return rereadable_file{given.file}; })} {}
 
   [[nodiscard]] rereadable_file& file() noexcept { return file_; }

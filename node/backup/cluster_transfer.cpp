@@ -46,10 +46,6 @@ words await_reply(cluster_connection& to, const words& command, effect what, pen
   }
 }
 
-[[noreturn]] void refuse_reply() {
-  throw error{errc::unreachable, "the node's reply makes no sense"};
-}
-
 words list_namespaces(cluster_connection& from) {
   const words command{"KW.NAMESPACES"};
   const words reply = await_reply(from, command, effect::reads, send(from, command, effect::reads));
@@ -155,7 +151,7 @@ void cluster_loader::settle_oldest(bool retrying) {
     const words reply = retrying ? await_reply(to_, oldest.command, effect::writes, oldest.reply)
                                  : oldest.reply.get();
     if (reply.empty() || reply[0] != "applied")
-      throw error{errc::outcome_unknown, "the node's reply to a write makes no sense"};
+      refuse_write_reply();
     ++counts_.written;
   } catch (const error& cause) {
     if (cause.code() == errc::outcome_unknown)

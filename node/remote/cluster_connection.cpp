@@ -264,4 +264,12 @@ cluster_connection::call(std::vector<std::string> words, effect what,
   return result;
 }
 
+void refuse_reply() {
+  throw error{errc::unreachable, "the node's reply makes no sense"};
+}
+
+void refuse_write_reply() {
+  throw error{errc::outcome_unknown, "the node's reply to a write makes no sense"};
+}
+
 } // namespace keyward

@@ -44,4 +44,10 @@ private:
   std::unique_ptr<state> state_;
 };
 
+// For a reply that is not of the form that its command has. A write may have been applied all the
+// same.
+
+[[noreturn]] void refuse_reply();
+[[noreturn]] void refuse_write_reply();
+
 } // namespace keyward

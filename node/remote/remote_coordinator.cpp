@@ -71,10 +71,6 @@ words selecting_command(words command, const selection& wanted, const std::strin
   return command;
 }
 
-[[noreturn]] void refuse_reply() {
-  throw error{errc::unreachable, "the node's reply makes no sense"};
-}
-
 template <class Integer>
 Integer integer_at(const words& reply, std::size_t position) {
   const auto number =
@@ -109,7 +105,7 @@ write_result parse_write_reply(const words& reply) {
        {outcome::applied, outcome::mismatch, outcome::stale, outcome::provisional})
     if (reply.size() == 3 && reply[0] == to_string(known))
       return {known, {parse_notation(reply[1]), parse_version(reply[2])}};
-  throw error{errc::outcome_unknown, "the node's reply to a write makes no sense"};
+  refuse_write_reply();
 }
 
 // The calls are coroutines, so that whatever they throw goes into their results.
