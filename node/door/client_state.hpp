@@ -38,6 +38,12 @@ struct client_state {
   std::optional<transaction> queued{};
   std::shared_ptr<watched_key> watched{};
   bool watches_several = false;
+
+  /// Makes the coming `EXEC` fail, if a transaction is open.
+  void abort_transaction() noexcept {
+    if (queued)
+      queued->aborted = true;
+  }
 };
 
 } // namespace keyward

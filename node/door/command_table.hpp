@@ -27,6 +27,7 @@ struct invocation {
   [[nodiscard]] command_plan on_each_key(const edit& step, key_work::reply_form form) const;
 
   [[noreturn]] void refuse_arity(std::string_view subcommand = {}) const;
+  [[noreturn]] void refuse_expiry() const;
 };
 
 // Short names for the columns of a table of commands.

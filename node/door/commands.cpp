@@ -75,8 +75,7 @@ command_plan plan_untagged(std::span<const std::string> words, const command_tar
     return refusal(errc::denied, "Authentication required.");
   const command& known = find_command(words, target);
   if (target.client.rights == rights::read_only && !only_reads(known)) {
-    if (target.client.queued)
-      target.client.queued->aborted = true;
+    target.client.abort_transaction();
     return {
         .answer = fmt::format(
             "-NOPERM the read-only password does not allow '{}'; nothing changed\r\n", known.name)};
@@ -98,8 +97,7 @@ command_plan plan_untagged(std::span<const std::string> words, const command_tar
   }
   return plan;
 } catch (const error& cause) {
-  if (target.client.queued)
-    target.client.queued->aborted = true;
+  target.client.abort_transaction();
   return refusal(cause.code(), cause.what());
 }
 
@@ -168,13 +166,17 @@ void invocation::refuse_arity(std::string_view subcommand) const {
                      subcommand.empty() ? "" : "|", subcommand));
 }
 
+void invocation::refuse_expiry() const {
+  refuse(fmt::format("invalid expire time in '{}' command", name));
+}
+
 expiry_terms to_expiry(const invocation& call, std::int64_t amount, std::chrono::milliseconds unit,
                        bool absolute) {
   // Redis goes further, but a time in microseconds does not.
   constexpr std::int64_t furthest = std::chrono::milliseconds{std::chrono::years{200'000}}.count();
   std::int64_t span = 0;
   if (__builtin_mul_overflow(amount, unit.count(), &span) || span > furthest)
-    refuse(fmt::format("invalid expire time in '{}' command", call.name));
+    call.refuse_expiry();
   const std::chrono::milliseconds bounded{std::max(span, -furthest)};
   return absolute ? expiry_terms{.at = wall_time{bounded}} : expiry_terms{.ttl = bounded};
 }

@@ -54,7 +54,7 @@ void write_reply(std::string& out, std::size_t bytes, reply_form shape, resp::pr
   }
   // After a write, that error would say falsely that nothing changed.
   if (bytes > max_reply_bytes && !writes)
-    return resp::error(out, errc::too_big, "the values come to more than 256 MiB; ask for fewer");
+    return resp::error(out, errc::too_big, values_too_large);
   switch (shape) {
     case reply_form::sum: return resp::integer(out, sum);
     case reply_form::ok:
@@ -89,8 +89,9 @@ std::optional<request> key_work::take_plain_set() {
                  .expiry = step.expiry};
 }
 
-void write_failure(std::string& out, const failure& cause, bool other_keys_changed) {
-  if (!other_keys_changed)
+void key_failures::write(std::string& out, bool writes) const {
+  const failure& cause = *gravest_;
+  if (!writes || !any_succeeded_)
     return resp::error(out, cause.code, cause.message);
   resp::error(out, cause.code,
               "for some of the keys, " + cause.message.substr(0, cause.message.find(';')) +
@@ -173,15 +174,15 @@ void key_batch::render(std::span<const reply> replies, wall_time now, std::strin
   for (const added_command& command : commands_) {
     if (between)
       between();
-    const failure* worst = nullptr;
+    key_failures failures;
     std::vector<const edit_result*> own;
     for (const auto& [index, place] : command.steps) {
-      worst = graver(worst, replies[index]);
+      failures.note(replies[index]);
       if (!replies[index].failure)
         own.push_back(&results[index].at(place));
     }
-    if (worst != nullptr)
-      write_failure(out, *worst, command.writes && !own.empty());
+    if (failures.any())
+      failures.write(out, command.writes);
     else
       write_reply(out, out.size() - start, command.form, command.protocol, command.writes, own);
   }

@@ -32,12 +32,30 @@ struct key_work {
 
 /// Past this, commands that only read are answered with an error.
 inline constexpr std::size_t max_reply_bytes = std::size_t{256} << 20U;
+inline constexpr const char* values_too_large =
+    "the values come to more than 256 MiB; ask for fewer";
 
 /// Appends a value as `GET` gives it.
 void write_value(std::string& out, const blob& encoded, resp::protocol protocol);
 
-/// Appends the error of one of a command's keys.
-void write_failure(std::string& out, const failure& cause, bool other_keys_changed);
+/// Turns the failures among one command's keys into its one error.
+class key_failures {
+public:
+  void note(const reply& answered) noexcept {
+    gravest_ = graver(gravest_, answered);
+    any_succeeded_ = any_succeeded_ || !answered.failure;
+  }
+
+  [[nodiscard]] bool any() const noexcept { return gravest_ != nullptr; }
+
+  /// Appends the gravest, whose reply must still exist. If the command `writes` and some of its
+  /// keys did not fail, the error says so.
+  void write(std::string& out, bool writes) const;
+
+private:
+  const failure* gravest_ = nullptr;
+  bool any_succeeded_ = false;
+};
 
 /// Commands that run together: one request for each key, with that key's edits in order.
 class key_batch {

@@ -54,14 +54,11 @@ command_plan overloaded(const command_plan& in_place_of, std::string_view cause)
 }
 
 void render(const command_plan& plan, std::span<const reply> replies, std::string& out) {
-  const failure* worst = nullptr;
+  key_failures failures;
   for (const reply& each : replies)
-    worst = graver(worst, each);
-  if (worst != nullptr)
-    write_failure(out, *worst,
-                  plan.kind == command_class::write &&
-                      !std::ranges::all_of(
-                          replies, [](const reply& each) { return each.failure.has_value(); }));
+    failures.note(each);
+  if (failures.any())
+    failures.write(out, plan.kind == command_class::write);
   else if (plan.render)
     plan.render(replies, out);
   else
@@ -175,12 +172,12 @@ std::optional<command_plan> session::read_plan(std::size_t unsent) try {
     command = reader_.next();
   if (!command)
     return std::nullopt;
-  if (command->oversized && client_.queued)
-    client_.queued->aborted = true;
-  if (command->oversized)
+  if (command->oversized) {
+    client_.abort_transaction();
     return refusal(errc::too_big,
                    fmt::format("a command may have at most {} MiB, and a value 16 MiB",
                                max_resp_bytes >> 20U));
+  }
   command_plan plan = plan_command(command->items, target_);
 
   // Waiting loads must not crowd out the commands that would end their wait.
@@ -234,9 +231,8 @@ bool session::answer_now(command_plan& plan) {
   std::vector<reply> found;
   std::size_t bytes = 0;
   for (const request& each : plan.requests) {
-    auto read = bytes > max_reply_bytes
-                    ? failed(errc::too_big, "the values come to more than 256 MiB; ask for fewer")
-                    : target_.engine.read_now(each.key);
+    auto read = bytes > max_reply_bytes ? failed(errc::too_big, values_too_large)
+                                        : target_.engine.read_now(each.key);
     if (!read)
       return false;
     bytes += read->held.size();

@@ -24,7 +24,7 @@ expiry_terms positive_expiry(const invocation& call, std::string_view option,
                              std::size_t position) {
   const std::int64_t amount = call.integer(position);
   if (amount <= 0)
-    refuse(fmt::format("invalid expire time in '{}' command", call.name));
+    call.refuse_expiry();
   return to_expiry(call, amount, option[0] == 'E' ? 1000ms : 1ms, option.size() > 2);
 }
 
