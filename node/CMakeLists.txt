@@ -1,6 +1,8 @@
 keyward_library(node
   SOURCES
     door/client_door.cpp
+    door/command_options.cpp
+    door/command_table.cpp
     door/commands.cpp
     door/connection.cpp
     door/connection_commands.cpp
@@ -8,8 +10,8 @@ keyward_library(node
     door/key_work.cpp
     door/keyspace_commands.cpp
     door/keyward_commands.cpp
+    door/namespace_commands.cpp
     door/open_watches.cpp
-    door/options.cpp
     door/session.cpp
     door/string_commands.cpp
     door/transaction_commands.cpp

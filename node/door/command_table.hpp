@@ -48,6 +48,7 @@ struct command {
 
 [[nodiscard]] std::span<const command> string_commands();
 [[nodiscard]] std::span<const command> keyspace_commands();
+[[nodiscard]] std::span<const command> namespace_commands();
 [[nodiscard]] std::span<const command> connection_commands();
 [[nodiscard]] std::span<const command> transaction_commands();
 [[nodiscard]] std::span<const command> keyward_commands();

@@ -4,8 +4,8 @@
 #include "messages/values/arguments.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
+#include "node/door/command_options.hpp"
 #include "node/door/command_table.hpp"
-#include "node/door/options.hpp"
 #include "node/resp/resp_writer.hpp"
 
 #include <array>

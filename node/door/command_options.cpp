@@ -1,4 +1,4 @@
-#include "node/door/options.hpp"
+#include "node/door/command_options.hpp"
 
 #include "messages/text/words.hpp"
 #include "messages/values/arguments.hpp"
