@@ -8,22 +8,20 @@
 
 #include <fmt/format.h>
 
-#include <numeric>
-
 namespace keyward {
 namespace {
 
 /// About what the journal alone may grow to.
 constexpr std::uint64_t low_disk_bytes = std::uint64_t{128} << 20U;
 
-bool is_up(const cluster_snapshot& cluster, const member& one) {
-  return one.id == cluster.self.id || cluster.up.contains(one.id);
+bool is_up(const cluster_snapshot& cluster, member_id id) {
+  return id == cluster.self.id || cluster.up.contains(id);
 }
 
 std::string_view state_of(const cluster_snapshot& cluster, const member& one) {
   if (one.standing == standing::leaving)
     return "leaving";
-  if (!is_up(cluster, one))
+  if (!is_up(cluster, one.id))
     return "down";
   return one.standing == standing::joining ? "joining" : "up";
 }
@@ -44,8 +42,8 @@ std::size_t partitions_without_majority(const cluster_snapshot& cluster) {
   std::size_t found = 0;
   for (std::uint16_t partition = 0; partition < cluster.roster->partitions; ++partition) {
     const std::vector<member_id> replicas = place(*cluster.roster, partition_id{partition});
-    const auto reached = std::ranges::count_if(
-        replicas, [&](member_id id) { return id == cluster.self.id || cluster.up.contains(id); });
+    const auto reached =
+        std::ranges::count_if(replicas, [&](member_id id) { return is_up(cluster, id); });
     found += 2 * reached <= std::ssize(replicas) ? 1U : 0U;
   }
   return found;
@@ -75,7 +73,7 @@ record count_commands(const door_meter* meter) {
   std::uint64_t microseconds = 0;
   if (meter != nullptr)
     for (const door_meter::latencies& each : meter->commands) {
-      commands = std::accumulate(each.buckets.begin(), each.buckets.end(), commands);
+      commands += each.count();
       errors += each.errors;
       microseconds += each.total_microseconds;
     }

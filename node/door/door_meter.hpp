@@ -5,6 +5,7 @@
 #include <atomic>
 #include <chrono>
 #include <cstdint>
+#include <numeric>
 #include <string_view>
 
 namespace keyward {
@@ -46,6 +47,10 @@ struct door_meter {
           std::ranges::lower_bound(bucket_microseconds, span) - bucket_microseconds.begin();
       buckets[static_cast<std::size_t>(bucket)].fetch_add(commands, std::memory_order_relaxed);
       total_microseconds.fetch_add(span * commands, std::memory_order_relaxed);
+    }
+
+    [[nodiscard]] std::uint64_t count() const {
+      return std::accumulate(buckets.begin(), buckets.end(), std::uint64_t{0});
     }
   };
 

@@ -25,8 +25,7 @@ std::uint64_t sum_of(const value& status, std::string_view field) {
 std::uint64_t commands_served(const door_meter& meter) {
   std::uint64_t sum = 0;
   for (const door_meter::latencies& kind : meter.commands)
-    for (const door_meter::counter& each : kind.buckets)
-      sum += each;
+    sum += kind.count();
   return sum;
 }
 

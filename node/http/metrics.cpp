@@ -81,9 +81,7 @@ void add_client_port(exposition& out, const door_meter& meter) {
       add(meter.commands[i], labels{{"class", std::string{command_class_names[i]}}});
   };
   out.counter("commands_total", "Commands answered on the client port.");
-  for_each_class([&](const auto& each, labels of) {
-    out.sample(histogram_of(each).sample_count, std::move(of));
-  });
+  for_each_class([&](const auto& each, labels of) { out.sample(each.count(), std::move(of)); });
   out.counter("command_errors_total", "Commands answered with an error.");
   for_each_class([&](const auto& each, labels of) { out.sample(each.errors, std::move(of)); });
   out.family(MetricType::Histogram, "command_duration_seconds",
