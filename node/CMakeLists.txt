@@ -23,6 +23,7 @@ keyward_library(node
     net/sockets.cpp
     net/stream.cpp
     node.cpp
+    option_checks.cpp
     peers/cluster_view.cpp
     peers/greeting.cpp
     peers/handshake.cpp
@@ -38,7 +39,6 @@ keyward_library(node
     resp/resp_writer.cpp
     security/certificates.cpp
     security/passwords.cpp
-    security/security_check.cpp
     status.cpp
   PUBLIC keyward_actors
   PRIVATE CAF::io fmt::fmt OpenSSL::SSL PkgConfig::prometheus PkgConfig::xxhash spdlog::spdlog)

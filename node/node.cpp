@@ -4,9 +4,9 @@
 #include "node/door/client_door.hpp"
 #include "node/http/site.hpp"
 #include "node/log.hpp"
+#include "node/option_checks.hpp"
 #include "node/ownership_log.hpp"
 #include "node/peers/peer_gate.hpp"
-#include "node/security/security_check.hpp"
 #include "node/status.hpp"
 
 #include <caf/actor_system.hpp>
@@ -18,8 +18,6 @@
 
 namespace keyward {
 namespace {
-
-constexpr std::uint16_t max_cores = 512;
 
 /// Those that this process may run on, which can be fewer than the machine has.
 std::uint16_t usable_cores() {
@@ -42,51 +40,6 @@ struct actor_config : caf::actor_system_config {
     set("middleman.workers", 0);
   }
 };
-
-storage_options storage_of(const node_options& options) {
-  return {options.max_bytes, options.eviction, options.namespaces, options.clock};
-}
-
-void require_distinct_ports(const node_options& options) {
-  std::vector<std::pair<std::string_view, address>> taken;
-  for (const auto& [setting, text] :
-       {std::pair{"listen", options.listen}, {"peer", options.peer}, {"http", options.http}}) {
-    if (text.empty())
-      continue;
-    const address wanted = parse_address(text);
-    for (const auto& [other, where] : taken)
-      if (wanted.port != 0 && wanted.port == where.port &&
-          (wanted.host == where.host || wanted.is_wildcard() || where.is_wildcard()))
-        throw error{errc::invalid_input,
-                    fmt::format("`{}` and `{}` both ask for port {}; give each a port of its own",
-                                other, setting, wanted.port)};
-    taken.emplace_back(setting, wanted);
-  }
-}
-
-node_options checked(node_options options) {
-  const auto require = [](bool holds, const char* otherwise) {
-    if (!holds)
-      throw error{errc::invalid_input, otherwise};
-  };
-  require(!options.data.empty(), "a node needs a data directory; set `data`");
-  require(options.cores <= max_cores, "a node can use at most 512 cores; lower `cores`");
-  require(options.replicas > 0, "a key needs at least one replica; raise `replicas`");
-  require(!options.peer.empty() || (options.join.empty() && options.advertise.empty()),
-          "a node needs a peer address to be in a cluster; set `peer`");
-  require_distinct_ports(options);
-  static_cast<void>(namespace_rules{storage_of(options)});
-  for (std::string& each : options.join)
-    each = to_string(parse_destination(each));
-  if (!options.advertise.empty()) {
-    const address advertised = parse_destination(options.advertise);
-    require(!advertised.is_wildcard(), "other nodes cannot dial a wildcard; set `advertise` to "
-                                       "this machine's name or address");
-    options.advertise = to_string(advertised);
-  }
-  check_security(options);
-  return options;
-}
 
 std::optional<bound_port> bind_if_set(const std::string& wanted, std::string_view setting) {
   return wanted.empty() ? std::nullopt : std::optional{bind_port(parse_address(wanted), setting)};
@@ -114,7 +67,7 @@ public:
             log().warn("cannot note the damage in {}", quote(options_.data.string()));
           tell(cause);
         }},
-        options_{checked(options)}, certificates_{options_.security},
+        options_{checked_options(options)}, certificates_{options_.security},
         client_port_{bind_if_set(options_.listen, "listen")},
         peer_port_{bind_if_set(options_.peer, "peer")},
         http_port_{bind_if_set(options_.http, "http")}, directory_{options_.data},
@@ -258,22 +211,6 @@ private:
 };
 
 } // namespace
-
-void check_node(const node_options& options) {
-  namespace fs = std::filesystem;
-  std::error_code ignored;
-  fs::path nearest = fs::absolute(checked(options).data);
-  static_cast<void>(certificates{options.security});
-  while (!fs::exists(nearest, ignored) && nearest.has_relative_path())
-    nearest = nearest.parent_path();
-  const bool is_directory = fs::is_directory(nearest, ignored);
-  if (!is_directory || ::access(nearest.c_str(), W_OK | X_OK) != 0)
-    throw error{errc::invalid_input,
-                fmt::format("cannot use the data directory {}: {} is not {}; choose a writable one "
-                            "with --data",
-                            quote(options.data.string()), quote(nearest.string()),
-                            is_directory ? "writable" : "a directory")};
-}
 
 bool is_removal(const std::exception& cause) noexcept {
   const auto* known = dynamic_cast<const error*>(&cause);

@@ -18,10 +18,6 @@ public:
 [[nodiscard]] std::unique_ptr<running_node>
 start_node(const node_options& options, std::function<void(const std::exception&)> on_failure);
 
-/// Throws `errc::invalid_input` for options that `start_node` would refuse, as far as can be told
-/// without opening a port or the data directory. It changes nothing.
-void check_node(const node_options& options);
-
 /// Whether what `on_failure` was given is the node's removal from its cluster, which is no fault.
 [[nodiscard]] bool is_removal(const std::exception& cause) noexcept;
 

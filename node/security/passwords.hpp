@@ -4,9 +4,6 @@
 
 namespace keyward {
 
-inline constexpr std::size_t min_cluster_secret_bytes = 16;
-inline constexpr std::size_t max_secret_bytes = 1024;
-
 enum class rights : std::uint8_t { none, read_only, full };
 
 /// Takes the same time wherever two texts of one length differ.

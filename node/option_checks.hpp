@@ -1,0 +1,17 @@
+#pragma once
+
+#include <keyward/node.hpp>
+
+namespace keyward {
+
+[[nodiscard]] storage_options storage_of(const node_options& options);
+
+/// `options`, with the addresses to dial in their one spelling. Throws `errc::invalid_input` if
+/// they make no sense together. It looks at no file.
+[[nodiscard]] node_options checked_options(node_options options);
+
+/// Throws `errc::invalid_input` for options that `start_node` would refuse, as far as can be told
+/// without opening a port or the data directory. It changes nothing.
+void check_node(const node_options& options);
+
+} // namespace keyward
