@@ -226,7 +226,6 @@ std::unique_ptr<running_node> start_node(const node_options& options,
 }
 
 std::shared_ptr<coordinator> open(const node_options& options) {
-  // The failure is logged, and calls fail from then on.
   return make_local_coordinator(start_node(options, [](const std::exception& /*cause*/) {}));
 }
 

@@ -9,12 +9,14 @@
 
 namespace keyward {
 
-/// Who a node lets in. A secret that is empty is not asked for.
+/// Who a node lets in. A secret that is empty is not asked for. Those that are set must all differ,
+/// and have at most 1,024 bytes.
 struct security_options {
   /// Other nodes must prove that they have the same. At least 16 bytes.
   std::string cluster_secret{};
   /// For clients, and for the HTTP port.
   std::string password{};
+  /// Allows only what changes nothing. It needs `password` beside it.
   std::string read_only_password{};
   /// PEM files, all three or none. With them every port takes only TLS, and a peer must show a
   /// certificate from `tls_ca` for the host that it advertises.
@@ -31,9 +33,10 @@ struct node_options {
   std::filesystem::path data{};
   /// Where to serve clients over the Redis protocol. Empty for nowhere.
   std::string listen{};
-  /// Where to listen for other nodes. Empty for a node that stands alone.
+  /// Where to listen for other nodes. Empty for a node that stands alone, which takes no
+  /// `advertise` or `join`.
   std::string peer{};
-  /// Where other nodes reach `peer`, if that is another address.
+  /// Where other nodes reach `peer`, if that is another address. Not a wildcard, nor port 0.
   std::string advertise{};
   /// The peer addresses of members of the cluster to join, or of all the new nodes that are to
   /// found one. It may include this node's own. A node that is already a member remembers that.
@@ -51,8 +54,7 @@ struct node_options {
   /// with `errc::no_quorum`.
   bool provisional_writes = true;
   security_options security{};
-
-  /// How many cores to start threads for; 0 for all that the process may run on.
+  /// How many cores to start threads for, up to 512; 0 for all that the process may run on.
   std::uint16_t cores = 0;
 };
 
@@ -66,6 +68,8 @@ struct connect_options {
 };
 
 /// Starts a node inside this process, on LMDB. It runs until the coordinator is destroyed.
+/// It does not wait for its cluster to form or to admit it. If the node fails or is removed later,
+/// that is logged, and calls fail from then on.
 ///
 /// Throws `errc::invalid_input` for a bad option, `errc::in_use` if a port or the directory is
 /// taken, and `errc::storage_failure` if its data is damaged.
@@ -76,6 +80,7 @@ struct connect_options {
 
 /// Uses a running cluster through any of these client addresses. It connects at the first call,
 /// moves to the next address if its node goes away, and never lets a retried write apply twice.
+/// Until some node has let it in, a call fails once each has been tried: `unreachable` or `denied`.
 ///
 /// Throws `errc::invalid_input` if there is no address, one is malformed, or `tls_ca` is
 /// unreadable.
