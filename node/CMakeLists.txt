@@ -22,7 +22,6 @@ keyward_library(node
     net/address.cpp
     net/sockets.cpp
     net/stream.cpp
-    node.cpp
     option_checks.cpp
     peers/cluster_view.cpp
     peers/greeting.cpp
@@ -37,6 +36,7 @@ keyward_library(node
     remote/tagged_connection.cpp
     resp/resp_reader.cpp
     resp/resp_writer.cpp
+    running_node.cpp
     security/certificates.cpp
     security/passwords.cpp
     status.cpp

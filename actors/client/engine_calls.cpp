@@ -186,7 +186,7 @@ pending<std::map<std::string, std::uint64_t>> count_entries(engine& in) {
   for (const pending<reply>& each : asking) {
     const reply answered = co_await each;
     for (const auto& [name, count] : from_bytes<listing>(succeeded(answered).held.view()).counts)
-      counts[name.empty() ? "0" : name] += count;
+      counts[shown_name(name)] += count;
   }
   co_return counts;
 }

@@ -24,7 +24,7 @@ function_entries::function_entries(cache in, std::string_view name, load_options
   if (name.empty())
     throw error{errc::invalid_input, R"(a function needs a name, such as "fibonacci/v1")"};
   const std::string_view space = stored_name(cache_.namespace_name());
-  prefix_ = fmt::format("{}:{}:", space.empty() ? "0" : escape(space), escape(name));
+  prefix_ = fmt::format("{}:{}:", escape(shown_name(space)), escape(name));
 }
 
 pending<std::uint64_t> function_entries::invalidate(record query) const {

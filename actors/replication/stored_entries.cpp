@@ -14,7 +14,7 @@ entry purge_mark(const store& in, partition_id partition) {
 }
 
 entry absent_after(const entry& mark) {
-  return {entry_kind::tombstone, mark.version, mark.written - wall_time::duration{1}, {}, {}};
+  return {entry_kind::tombstone, mark.version, mark.written - instant, {}, {}};
 }
 
 entry entry_of(const store& in, partition_id partition, const entry_key& key, purpose why) {

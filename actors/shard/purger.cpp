@@ -24,7 +24,7 @@ void purger::purge(partition_id partition, wall_time drained) {
   const wall_time newest = context_.store.state(partition).newest_tombstone;
   if (newest == wall_time{} || newest < purged)
     return;
-  const wall_time through = newest + wall_time::duration{1};
+  const wall_time through = newest + instant;
   planned_marks_[partition] = {
       entry_kind::internal, desk_.plan_purge(partition, through), through, {}, {}};
 }

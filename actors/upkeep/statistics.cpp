@@ -1,5 +1,7 @@
 #include "actors/upkeep/statistics.hpp"
 
+#include "messages/protocol/entry_key.hpp"
+
 #include <array>
 #include <mutex>
 
@@ -62,7 +64,7 @@ std::map<std::string, namespace_statistics> statistics_table::read_all() const {
   std::map<std::string, namespace_statistics> all;
   for (const table* each : {&named_, &unnamed_})
     for (const auto& [name, counted] : *each)
-      all.emplace(name.empty() ? "0" : name, read(name, counted));
+      all.emplace(shown_name(name), read(name, counted));
   return all;
 }
 

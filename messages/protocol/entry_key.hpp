@@ -31,6 +31,11 @@ struct entry_key {
   return namespace_name == "0" ? std::string_view{} : namespace_name;
 }
 
+/// The way back: the name that users see.
+[[nodiscard]] inline std::string shown_name(std::string_view namespace_name) {
+  return std::string{namespace_name.empty() ? "0" : namespace_name};
+}
+
 /// Whether the row belongs to a user's key, and not to keyward.
 [[nodiscard]] constexpr bool is_entry_key(std::string_view stored) noexcept {
   return stored.size() >= 2 && stored[0] == 'k';

@@ -22,8 +22,7 @@ struct lifespan {
   /// From when a read moves the deadline. Each move is a replicated write, so it waits until it
   /// would gain a hundredth of `idle`.
   [[nodiscard]] wall_time moves_from() const noexcept {
-    return slides() ? expires - idle + std::max(idle / 100, wall_time::duration{1})
-                    : wall_time::max();
+    return slides() ? expires - idle + std::max(idle / 100, instant) : wall_time::max();
   }
 
   void note_read(wall_time now) noexcept {

@@ -1,5 +1,6 @@
 #include "node/backup/backup_commands.hpp"
 
+#include "messages/protocol/entry_key.hpp"
 #include "messages/protocol/request.hpp"
 #include "messages/text/words.hpp"
 #include "node/backup/backup_files.hpp"
@@ -27,7 +28,7 @@ std::optional<std::string> chosen_namespace(const backup_arguments& given) {
   if (!given.namespace_name)
     return std::nullopt;
   check_size("namespace's name", given.namespace_name->size(), max_namespace_bytes);
-  return given.namespace_name->empty() ? "0" : *given.namespace_name;
+  return shown_name(*given.namespace_name);
 }
 
 /// Starts any error of `step` with the name of its file.

@@ -2,6 +2,7 @@
 
 #include <keyward/limits.hpp>
 
+#include "messages/protocol/entry_key.hpp"
 #include "messages/text/words.hpp"
 #include "node/bench/works.hpp"
 #include "node/cli/json_line.hpp"
@@ -71,7 +72,7 @@ bench_plan make_plan(const bench_arguments& given, const work& chosen) {
     return within(flag, text, parse_size(text), least, most);
   };
   bench_plan plan{given.nodes,
-                  given.namespace_name.empty() ? "0" : given.namespace_name,
+                  shown_name(given.namespace_name),
                   count("--connections", given.connections, 1, chosen.max_connections),
                   count("--pipeline", given.pipeline, 1, 1024),
                   count("--keys", given.keys, 1, chosen.max_keys),

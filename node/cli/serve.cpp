@@ -2,8 +2,8 @@
 
 #include "node/cli/service_manager.hpp"
 #include "node/log.hpp"
-#include "node/node.hpp"
 #include "node/option_checks.hpp"
+#include "node/running_node.hpp"
 #include "storage/data_directory.hpp"
 #include "storage/lmdb/page_faults.hpp"
 

@@ -43,7 +43,7 @@ command_plan select(const invocation& call) {
   if (parse_redis_integer(name).value_or(0) < 0)
     refuse("DB index is out of range");
   check_size("namespace's name", name.size(), max_namespace_bytes);
-  call.target.client.namespace_name = name.empty() ? "0" : name;
+  call.target.client.namespace_name = shown_name(name);
   return answer_ok();
 }
 

@@ -1,6 +1,6 @@
 #include <keyward/keyward.hpp>
 
-#include "node/node.hpp"
+#include "node/running_node.hpp"
 #include "tests/support/test_cluster.hpp"
 
 namespace keyward::test {

@@ -1,4 +1,4 @@
-#include "node/node.hpp"
+#include "node/running_node.hpp"
 
 #include "messages/text/words.hpp"
 #include "node/door/client_door.hpp"
