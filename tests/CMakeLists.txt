@@ -67,6 +67,7 @@ keyward_tests(actors
   SOURCES
     client_actor_test.cpp
     client_test.cpp
+    evictor_test.cpp
     key_coordinator_test.cpp
     membership_test.cpp
     pending_test.cpp)

@@ -74,10 +74,11 @@ void eviction_agent::ask_to_evict(const std::string& key) {
     return;
   asked.key.whole = held->long_key;
   asked.basis = held->version;
-  router_.submit(std::move(asked), [this, key](const reply& answered) {
+  const auto expires = held->lifespan ? std::optional{held->lifespan->expires} : std::nullopt;
+  router_.submit(std::move(asked), [this, key, expires](const reply& answered) {
     // If the key has changed, that change will reach the evictor as a row.
     if (answered.failure || answered.outcome == outcome::mismatch)
-      evictor_.spare(key);
+      evictor_.spare(key, expires);
   });
 }
 

@@ -81,12 +81,13 @@ eviction_orders evictor::take_orders(std::size_t shard, bool reads_too) {
   return taken;
 }
 
-void evictor::spare(std::string_view key) {
+void evictor::spare(std::string_view key, std::optional<wall_time> expires) {
   const std::scoped_lock lock{mutex_};
   const auto known = entries_.find(entry_id{hash_of(key)});
   if (known == entries_.end() || !known->second.leaving || known->second.key != key)
     return;
-  const row_note same{.key = known->second.key, .bytes = known->second.bytes, .found = true};
+  const row_note same{
+      .key = known->second.key, .bytes = known->second.bytes, .expires = expires, .found = true};
   forget(known, pool_of(key));
   admit(pool_of(key), same);
 }

@@ -59,7 +59,7 @@ public:
   [[nodiscard]] eviction_orders take_orders(std::size_t shard, bool reads_too);
 
   /// Takes back a victim that its owner did not evict.
-  void spare(std::string_view key);
+  void spare(std::string_view key, std::optional<wall_time> expires);
 
   /// False if eviction is off for `rule`, or its policy names no victim.
   [[nodiscard]] bool evicts(const namespace_rule& rule) const {

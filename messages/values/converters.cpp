@@ -60,11 +60,15 @@ std::uint64_t to_unsigned(const value& from, std::uint64_t max) {
   return to_integer<std::uint64_t>(from, 0, max);
 }
 
-double to_real(const value& from) {
+double to_real(const value& from, double largest) {
   if (from.kind() != kind::number)
     throw expected_other("a number", from);
-  return value_access::is_integer(from) ? static_cast<double>(value_access::integer(from))
-                                        : value_access::real(from);
+  if (value_access::is_integer(from))
+    return static_cast<double>(value_access::integer(from));
+  const double number = value_access::real(from);
+  if (std::isfinite(number) && std::abs(number) > largest)
+    throw expected_other("a number in the range of a float", from);
+  return number;
 }
 
 const bigint& to_bigint(const value& from) {

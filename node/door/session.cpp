@@ -174,9 +174,12 @@ std::optional<command_plan> session::read_plan(std::size_t unsent) try {
     return std::nullopt;
   if (command->oversized) {
     client_.abort_transaction();
-    return refusal(errc::too_big,
-                   fmt::format("a command may have at most {} MiB, and a value 16 MiB",
-                               max_resp_bytes >> 20U));
+    command_plan refused =
+        refusal(errc::too_big, fmt::format("a command may have at most {} MiB, and a value 16 MiB",
+                                           max_resp_bytes >> 20U));
+    if (command->oversized_tag && !client_.queued)
+      refused.tag = std::to_string(*command->oversized_tag);
+    return refused;
   }
   command_plan plan = plan_command(command->items, target_);
 

@@ -68,6 +68,12 @@ bool is_http_request(const std::vector<std::string>& words) {
           words[1].find("://") != std::string::npos);
 }
 
+std::optional<std::uint64_t> tag_of_command(const std::vector<std::string>& words) {
+  return words.size() > 2 && equal_ignoring_case(words[0], "kw.tag")
+             ? parse_integer<std::uint64_t>(words[1])
+             : std::nullopt;
+}
+
 } // namespace
 
 std::optional<std::uint64_t> resp_message::tag() const {
@@ -100,8 +106,11 @@ std::optional<resp_message> resp_reader::next() {
     else if (auto whole = begin_message(*line))
       return whole;
     check_login_size(current_bytes_ + items_left_ * sizeof(std::string));
-    if (current_bytes_ > (what_ == expecting::replies ? 2 : 1) * max_resp_bytes && abandon())
-      return resp_message{.items = {}, .oversized = true};
+    if (current_bytes_ > (what_ == expecting::replies ? 2 : 1) * max_resp_bytes) {
+      const auto tag = tag_of_command(current_.items);
+      if (abandon())
+        return resp_message{.items = {}, .oversized = true, .oversized_tag = tag};
+    }
   }
 }
 

@@ -17,6 +17,8 @@ struct resp_message {
   std::vector<std::string> items;
   /// It was past `max_resp_bytes`, and `items` is empty.
   bool oversized = false;
+  /// If so, and it began with `KW.TAG`, the tag that its refusal must carry.
+  std::optional<std::uint64_t> oversized_tag{};
 
   /// If this is the line that comes before the reply to a tagged command, that tag.
   [[nodiscard]] std::optional<std::uint64_t> tag() const;

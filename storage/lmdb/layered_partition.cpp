@@ -128,6 +128,7 @@ void layered_partition::discard(discard_horizon horizon) {
 }
 
 void layered_partition::recheck() {
+  const std::scoped_lock counting{recheck_mutex_};
   // In one piece, because a page that began after a damaged key could miss rows.
   static_cast<void>(shared_.table.check(id_, {}, std::numeric_limits<std::size_t>::max()));
   usage_by_namespace counted;
@@ -161,6 +162,9 @@ void layered_partition::note_sound() const {
 }
 
 bool layered_partition::discard_aged(std::vector<key_table::aged_row>& aged) {
+  const std::unique_lock not_counting{recheck_mutex_, std::try_to_lock};
+  if (!not_counting)
+    return false;
   const std::scoped_lock lock{mutex_};
   const std::size_t first = aged.size();
   shared_.table.list_older(id_, horizon_, max_discards_per_partition, aged);

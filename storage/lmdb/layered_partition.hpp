@@ -79,6 +79,8 @@ private:
   commons& shared_;
   partition_id id_;
   mutable std::mutex mutex_;
+  /// Held while `recheck` counts, since a row discarded behind it would stay in its count.
+  std::mutex recheck_mutex_;
   key_table::header header_;
   row_overlay recent_;
   /// Only the folding thread changes this, so it may read it without the lock.

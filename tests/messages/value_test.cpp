@@ -60,6 +60,7 @@ TEST(value, a_conversion_that_would_lose_something_says_so) {
   EXPECT_FAILS(value(2.5).as<int>(), errc::invalid_input, "found the number 2.5");
   EXPECT_FAILS(value(256).as<std::uint8_t>(), errc::invalid_input, "from 0 to 255");
   EXPECT_FAILS(value(-1).as<std::uint64_t>(), errc::invalid_input);
+  EXPECT_FAILS(value(-1e300).as<float>(), errc::invalid_input, "range of a float");
   EXPECT_FAILS(value(1).as<bool>(), errc::invalid_input, "expected a boolean");
   EXPECT_FAILS((value(array{1}).as<std::pair<int, int>>()), errc::invalid_input, "2 elements");
   EXPECT_FAILS(value(record{{"\xff", 1}}), errc::invalid_input, "not UTF-8");

@@ -33,6 +33,12 @@ TEST_F(client_port, speaks_redis_for_strings) {
   EXPECT_EQ(call.reply(), "closed");
 }
 
+TEST_F(client_port, the_refusal_of_an_oversized_command_carries_its_tag) {
+  call.send_bytes("*5\r\n$6\r\nKW.TAG\r\n$1\r\n7\r\n$3\r\nSET\r\n$1\r\nk\r\n$200000000\r\n");
+  EXPECT_EQ(call.reply(), "+@7");
+  EXPECT_THAT(call.reply(), testing::StartsWith("-TOOBIG"));
+}
+
 TEST_F(client_port, quit_behind_a_command_that_waits_closes_the_connection) {
   call.send_bytes("SET a 1\r\nGET a\r\nQUIT\r\n");
   for (const char* expected : {"+OK", "$1", "+OK"})

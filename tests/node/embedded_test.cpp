@@ -49,6 +49,7 @@ TEST(embedded_node, bad_options_leave_nothing_behind) {
   EXPECT_FAILS(open({.data = files / "data", .join = {fresh_address()}}), errc::invalid_input,
                "peer");
   EXPECT_FAILS(open({.data = files / "data", .peer = "7380"}), errc::invalid_input, "HOST:PORT");
+  EXPECT_FAILS(open({.data = files / "data", .replicas = 10}), errc::invalid_input, "at most 9");
   EXPECT_FALSE(std::filesystem::exists(files / "data"));
   EXPECT_FAILS(connect({}), errc::invalid_input);
 }

@@ -360,6 +360,14 @@ TEST(function_cache, an_id_is_stable_and_a_resolver_picks_what_it_is_made_of) {
   EXPECT_EQ(plain("Bob", 2).second, 2);
 }
 
+TEST(function_cache, passes_on_a_pointer_that_the_resolver_leaves_out) {
+  const function_cache priced{make_cache(), "price/v1",
+                              [](int item, const int* markup) { return item + *markup; },
+                              [](int item, const int*) { return item; }};
+  const int markup = 5;
+  EXPECT_EQ(priced(1, &markup), 6);
+}
+
 TEST(function_cache, a_function_may_call_itself_deeply) {
   std::function<std::int64_t(int)> memoised;
   memoised = function_cache{make_cache(), "fibonacci/v1", [&](int n) -> std::int64_t {

@@ -50,6 +50,22 @@ protected:
   std::string table_file = files / "table.mdb";
 };
 
+TEST_F(lmdb_store, a_recheck_does_not_count_tombstones_that_are_discarded_beside_it) {
+  const auto it = open(folding::often);
+  // These come after the tombstones, and keep the recheck going once it has counted those.
+  for (int i = 0; i < 40; ++i)
+    commit(*it, {live("z" + std::to_string(i), std::string(1 << 19, 'x'))});
+  for (int round = 1; round <= 10; ++round) {
+    const std::string key = "folded tombstone " + std::to_string(round * 1000);
+    commit(*it, {marker(entry_kind::tombstone, key, round * 10)});
+    ASSERT_TRUE(eventually([&] { return read_file(table_file).find(key) != std::string::npos; }));
+    it->discard(first_partition, {at_second(round * 10 + 1), {}});
+    it->recheck(first_partition);
+    ASSERT_TRUE(eventually([&] { return !it->find(first_partition, key); }));
+    ASSERT_EQ(it->usage().tombstones, 0U);
+  }
+}
+
 TEST_F(lmdb_store, recovers_votes_rows_and_tail_whether_or_not_they_were_folded) {
   for (std::uint64_t round = 1; round <= 6; ++round) {
     {

@@ -43,7 +43,7 @@ struct kept_argument {
   using stored = std::conditional_t<text_like<T>, std::string, T>;
 
   [[nodiscard]] decltype(auto) get() const {
-    if constexpr (std::is_pointer_v<T>)
+    if constexpr (std::is_pointer_v<T> && text_like<T>)
       return held.c_str();
     else if constexpr (std::same_as<T, std::string_view>)
       return std::string_view{held};

@@ -101,7 +101,8 @@ public:
   [[nodiscard]] bool is_pattern() const noexcept { return is_pattern_; }
 
   /// Converts to a C++ type. Throws `errc::invalid_input` if the kind is wrong, or if an integer
-  /// type cannot hold the number exactly. A floating-point type rounds.
+  /// type cannot hold the number exactly. A floating-point type rounds, and throws only for a
+  /// number beyond its range.
   template <class T>
   [[nodiscard]] T as() const {
     if constexpr (std::derived_from<T, value>)

@@ -43,7 +43,7 @@ struct node_options {
   std::vector<std::string> join{};
   /// Where to serve metrics, health checks and a status page. Empty for nowhere.
   std::string http{};
-  /// How many nodes keep each key. It is fixed when the cluster is founded.
+  /// How many nodes keep each key, from 1 to 9. It is fixed when the cluster is founded.
   std::uint16_t replicas = 3;
   /// These four are as in `storage_options`. Give every node of a cluster the same `namespaces`.
   std::uint64_t max_bytes = default_max_bytes;

@@ -15,7 +15,7 @@ namespace detail {
 [[nodiscard]] bool to_boolean(const value& from);
 [[nodiscard]] std::int64_t to_signed(const value& from, std::int64_t min, std::int64_t max);
 [[nodiscard]] std::uint64_t to_unsigned(const value& from, std::uint64_t max);
-[[nodiscard]] double to_real(const value& from);
+[[nodiscard]] double to_real(const value& from, double largest);
 [[nodiscard]] const bigint& to_bigint(const value& from);
 
 /// The elements of an array that must have exactly `size` of them.
@@ -67,7 +67,10 @@ struct converter<T> {
 template <std::floating_point T>
 struct converter<T> {
   static value to_value(T from) { return detail::real_value(static_cast<double>(from)); }
-  static T from_value(const value& from) { return static_cast<T>(detail::to_real(from)); }
+  static T from_value(const value& from) {
+    using narrower = std::conditional_t<(sizeof(T) < sizeof(double)), T, double>;
+    return static_cast<T>(detail::to_real(from, std::numeric_limits<narrower>::max()));
+  }
 };
 
 template <class T>
