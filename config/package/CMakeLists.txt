@@ -64,9 +64,10 @@ set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_SERVER_PACKAGE_NAME keyward)
 set(CPACK_DEBIAN_SERVER_PACKAGE_SECTION database)
 set(CPACK_DEBIAN_SERVER_DESCRIPTION
-  "A node that speaks the Redis protocol, its systemd service, and the command line.")
+  "A node that speaks the Redis protocol, its service, and the command line.")
 set(CPACK_DEBIAN_SERVER_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_SERVER_PACKAGE_DEPENDS adduser)
+# The service reloads with kill, from procps.
+set(CPACK_DEBIAN_SERVER_PACKAGE_DEPENDS "adduser, procps")
 set(control_files conffiles postinst prerm postrm)
 list(TRANSFORM control_files PREPEND "${CMAKE_CURRENT_SOURCE_DIR}/debian/")
 set(CPACK_DEBIAN_SERVER_PACKAGE_CONTROL_EXTRA ${control_files})

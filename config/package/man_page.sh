@@ -17,7 +17,7 @@ to_roff() {
     /^$/ { listing = 0; lay_out(0); paragraph = 1; next }
     listing && /^  \\-h,/ { next }
     listing && /^  [^ ]/ {
-      sub(/^  /, ""); sub(/ REQUIRED/, "         ")
+      sub(/^  /, ""); gsub(/ (REQUIRED|Excludes: [^ ]+)/, "  ")
       gap = match($0, /  +/)
       print ".TP\n.B " (gap ? substr($0, 1, gap - 1) : $0)
       if (gap && gap + RLENGTH <= length($0)) print "\\&" substr($0, gap + RLENGTH)

@@ -52,7 +52,8 @@ protected:
 TEST_F(outside, the_package_has_a_service_a_man_page_and_completion) {
   unpack("keyward", "program;service");
   EXPECT_THAT(sh("dpkg-deb -f keyward_*.deb Depends"),
-              AllOf(HasSubstr("libcaf-core0.17"), HasSubstr("liblmdb0"), HasSubstr("libssl3")));
+              AllOf(HasSubstr("libcaf-core0.17"), HasSubstr("liblmdb0"), HasSubstr("libssl3"),
+                    HasSubstr("procps")));
   EXPECT_THAT(sh("root/usr/bin/keyward serve --check --config root/etc/keyward/keyward.toml "
                  "--data data"),
               HasSubstr("127.0.0.1:7379"));
