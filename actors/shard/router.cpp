@@ -178,9 +178,11 @@ void router::route(call_id id) {
     return take_back(id, false);
 
   const replica& local = parts_->partitions.at(routed.partition);
-  if (local.waits_for_disk() &&
-      !(local.takes_requests() && routed.asked.is_read() &&
-        !parts_->desk.has_pending_write(routed.partition, routed.asked.key)))
+  const auto needs_no_disk = [&] {
+    return local.takes_requests() && routed.asked.is_read() &&
+           !parts_->desk.has_pending_write(routed.partition, routed.asked.key);
+  };
+  if (local.waits_for_disk() && !needs_no_disk())
     give_up(id);
   else if (local.takes_requests() && !parts_->desk.must_wait(routed.asked))
     send_to_desk(id, routed);

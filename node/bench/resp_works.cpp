@@ -178,6 +178,7 @@ public:
         continue;
       const auto acknowledged_at = steady_clock::now();
       std::vector<pending<bool>> polls;
+      polls.reserve(lines_.size());
       for (line& each : lines_)
         polls.push_back(poll(each, key, fresh));
       bool everywhere = true;

@@ -112,7 +112,7 @@ key_table::lookup key_table::find(partition_id partition, std::string_view key) 
     // key's value, and must not fail this one.
     const bool is_suspect =
         other.starts_with(std::string_view{stored_key}.substr(0, partition_prefix_bytes)) &&
-        !(is_entry_key(own) && hash_of(own) % readers_.size() == index_of(partition));
+        (!is_entry_key(own) || hash_of(own) % readers_.size() != index_of(partition));
     if (is_suspect || try_unseal(stored_key, sealed))
       found.damaged = own;
     return !found.damaged;
@@ -120,7 +120,8 @@ key_table::lookup key_table::find(partition_id partition, std::string_view key) 
   const auto sealed = reader.finder.get(stored_key, std::cref(check_neighbour));
   if (!sealed)
     return found;
-  if (!(found.entry = open_entry(stored_key, *sealed)))
+  found.entry = open_entry(stored_key, *sealed);
+  if (!found.entry)
     return {guess_entry(*sealed), std::string{key}};
   if (!std::exchange(reader.hints_are_sized, true))
     reader.hints.expect(reader.finder.row_count() / readers_.size());

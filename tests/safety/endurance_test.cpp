@@ -79,10 +79,10 @@ private:
   void use_one_connection(const cache& client, std::mt19937& random, const std::stop_token& stop) {
     for (int call = 0; call < 200 && !stop.stop_requested(); ++call) {
       const auto key = static_cast<int>(random() % 5000);
-      const std::string content(random() % 8000, 'v');
+      const value content = std::string(random() % 8000, 'v');
       try {
         client.set(key, content, {.ttl = 1s * (1 + random() % 60)}).get();
-        client.get_or_load(array{"loaded", key}, [content] { return content; }).get();
+        client.get_or_load(array{"loaded", key}, [loaded = content] { return loaded; }).get();
         client.erase(static_cast<int>(random() % 5000)).get();
         count(client);
       } catch (const error&) {
