@@ -14,10 +14,9 @@ using testing::Not;
 class outside : public testing::Test {
 protected:
   void SetUp() override {
-    const finished probe = run(
-        {{"/bin/sh", "-ec",
-          "for each in dpkg-shlibdeps file git groff systemd-analyze; do command -v $each; done"}});
-    if (probe.status != 0)
+    const std::string probe =
+        "for each in dpkg-shlibdeps file git groff systemd-analyze; do command -v $each; done";
+    if (run({{"/bin/sh", "-ec", probe}}).status != 0)
       skip_for_lack_of("dpkg-dev, file, git, groff-base and systemd");
   }
 
