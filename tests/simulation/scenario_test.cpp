@@ -247,6 +247,20 @@ TEST_F(three_nodes, an_idle_cluster_sends_only_heartbeats) {
   EXPECT_EQ(cluster.total_traffic().work, before);
 }
 
+TEST(a_damaged_row, does_not_pass_for_absent_behind_an_overwrite_that_is_refused) {
+  scenario cluster{{.nodes = 1, .shards = {.partitions = 1, .storage = {.max_bytes = 10'000}}}};
+  ASSERT_EQ(cluster.set(0, "lock", "held"), "applied");
+  cluster.time.run_for(1s);
+  cluster.disk(0).damage_row(partition_id{0}, scenario::key_of("lock").stored);
+
+  std::optional<reply> overwrite;
+  cluster.submit(0, scenario::write("lock", std::string(20'000, 'x')),
+                 [&](const auto& got) { overwrite = got; });
+  EXPECT_EQ(cluster.set(0, "lock", "taken", undefined), "storage_failure");
+  ASSERT_TRUE(cluster.time.run_until([&] { return overwrite.has_value(); }, 1s));
+  EXPECT_EQ(overwrite.value().failure.value().code, errc::full);
+}
+
 TEST(tombstones, stay_bounded_while_a_node_is_away_and_its_old_values_do_not_return) {
   scenario cluster{{.shards = {.partitions = 4, .max_tombstones = 50, .replication = {2000}}}};
   ASSERT_EQ(cluster.set(0, "stored", "old"), "applied");
