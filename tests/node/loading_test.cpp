@@ -133,6 +133,8 @@ TEST_P(loading, a_write_a_delete_or_an_invalidation_voids_the_load) {
       [&] {
         other.set("k", "written").get();
         other.erase("k").get();
+        // A hit is a recent read, and this node's copy might still say "written".
+        EXPECT_EQ(it.latest("k").get(), undefined);
       }};
   for (const auto& voider : voiders) {
     it.erase("k").get();
