@@ -24,9 +24,10 @@ protected:
   std::string sh(const std::string& script) const {
     const finished result =
         run({.words = {"/bin/bash", "-euo", "pipefail", "-c", "cd \"$HOME\"; exec 2>&1; " + script},
-             .environment = {"HOME=" + files / "", "SOURCE=" KEYWARD_SOURCE_DIR,
-                             "BUILD=" KEYWARD_BUILD_DIR, "CMAKE_GENERATOR=Ninja",
-                             "CXX=" KEYWARD_COMPILER, "PATH=" KEYWARD_CMAKE_DIR ":/usr/bin:/bin"}});
+             .environment = {"HOME=" + files / "", fmt::format("SOURCE={}", KEYWARD_SOURCE_DIR),
+                             fmt::format("BUILD={}", KEYWARD_BUILD_DIR), "CMAKE_GENERATOR=Ninja",
+                             fmt::format("CXX={}", KEYWARD_COMPILER),
+                             fmt::format("PATH={}:/usr/bin:/bin", KEYWARD_CMAKE_DIR)}});
     EXPECT_EQ(result.status, 0) << script << '\n' << result.out;
     return result.out;
   }
