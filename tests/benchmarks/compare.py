@@ -83,7 +83,7 @@ class Comparison:
         def measure(cluster):
             rates[cluster] = rates.get(cluster) or once(cluster, 20_000 * pipeline)["rate"]
             cluster.wait_until_quiet()
-            # Writes run for twice as long, to take in several folds of the journal.
+            # Writes run for twice as long, so that folds of the journal count against them.
             seconds = self.given.seconds * (2 if test == "set" else 1)
             result = with_cpu(cluster, lambda: once(cluster, int(rates[cluster] * seconds)))
             rates[cluster] = result["rate"]
