@@ -89,7 +89,8 @@ node_options checked_options(node_options options) {
   require(!options.data.empty(), "a node needs a data directory; set `data`");
   require(options.cores <= max_cores, "a node can use at most 512 cores; lower `cores`");
   require(options.replicas > 0, "a key needs at least one replica; raise `replicas`");
-  require(options.replicas <= 9, "a key can have at most 9 replicas; lower `replicas`");
+  require(options.replicas <= max_replicas,
+          fmt::format("a key can have at most {} replicas; lower `replicas`", max_replicas));
   require(!options.peer.empty() || (options.join.empty() && options.advertise.empty()),
           "a node needs a peer address to be in a cluster; set `peer`");
   require_distinct_ports(options);

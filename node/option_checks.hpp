@@ -4,6 +4,8 @@
 
 namespace keyward {
 
+inline constexpr std::uint16_t max_replicas = 9;
+
 [[nodiscard]] storage_options storage_of(const node_options& options);
 
 /// `options`, with the addresses to dial in their one spelling. Throws `errc::invalid_input` if

@@ -2,6 +2,7 @@
 
 #include <keyward/notation.hpp>
 
+#include "actors/client/busy.hpp"
 #include "actors/loading/cycle_search.hpp"
 #include "messages/protocol/entry_key.hpp"
 #include "messages/text/words.hpp"
@@ -37,8 +38,7 @@ words await_reply(cluster_connection& to, const words& command, effect what, pen
     try {
       return reply.get();
     } catch (const error& cause) {
-      const bool passing = cause.code() == errc::overloaded || cause.code() == errc::loading;
-      if (!passing || steady_clock::now() >= give_up)
+      if (!is_busy(cause.code()) || steady_clock::now() >= give_up)
         throw;
     }
     std::this_thread::sleep_for(pause);

@@ -8,6 +8,7 @@
 #include "node/cli/namespace_settings.hpp"
 #include "node/cli/quantities.hpp"
 #include "node/net/address.hpp"
+#include "node/option_checks.hpp"
 
 #include <fmt/format.h>
 #include <toml++/toml.h>
@@ -38,8 +39,8 @@ void set_data(settings& to, std::string_view text) {
 
 void set_replicas(settings& to, std::string_view text) {
   const auto count = parse_integer<std::uint16_t>(trim(text));
-  if (!count || *count < 1 || *count > 9)
-    refuse(quote(text) + " is not a number from 1 to 9");
+  if (!count || *count < 1 || *count > max_replicas)
+    refuse(fmt::format("{} is not a number from 1 to {}", quote(text), max_replicas));
   to.node.replicas = *count;
 }
 

@@ -65,21 +65,22 @@ std::vector<section> sections_of(const value& status, const door_meter& meter) {
 }
 
 void describe(std::string& out, const command& described, resp::protocol protocol) {
-  using places = key_places;
   const char set_type = protocol == resp::protocol::resp3 ? '~' : '*';
   const auto least = static_cast<std::int64_t>(described.min_arguments) + 1;
   resp::header(out, '*', 10);
   resp::bulk(out, described.name);
   resp::integer(out, described.min_arguments == described.max_arguments ? least : -least);
-  const bool has_flag = described.keys != places::none;
+  const bool has_flag = described.keys != key_places::none;
   resp::header(out, set_type, has_flag ? 1 : 0);
   if (has_flag)
     resp::simple(out, described.kind == command_class::read ? "readonly" : "write");
-  resp::integer(out, described.keys == places::none ? 0 : 1);
-  resp::integer(out, described.keys == places::none ? 0 : described.keys == places::first ? 1 : -1);
-  resp::integer(out, described.keys == places::none          ? 0
-                     : described.keys == places::every_other ? 2
-                                                             : 1);
+  resp::integer(out, described.keys == key_places::none ? 0 : 1);
+  resp::integer(out, described.keys == key_places::none    ? 0
+                     : described.keys == key_places::first ? 1
+                                                           : -1);
+  resp::integer(out, described.keys == key_places::none          ? 0
+                     : described.keys == key_places::every_other ? 2
+                                                                 : 1);
   // No categories, tips, key specifications or subcommands.
   for (int i = 0; i < 4; ++i)
     resp::header(out, set_type, 0);

@@ -30,18 +30,10 @@ finished in_shell(const test_cluster& cluster, std::string_view command) {
                            cluster.address(0), command)}});
 }
 
-std::multiset<std::string> lines_of(const std::string& text) {
-  std::istringstream in{text};
-  std::multiset<std::string> lines;
-  for (std::string line; std::getline(in, line);)
-    lines.insert(line);
-  return lines;
-}
-
 std::multiset<std::string> contents(const test_cluster& cluster) {
   const finished exported = on(cluster, {"export", "-"});
   EXPECT_EQ(exported.status, 0) << exported.err;
-  return lines_of(exported.out);
+  return line_set(exported.out);
 }
 
 std::string numbered_lines(int count, std::size_t value_bytes = 20) {
@@ -79,7 +71,7 @@ TEST(backup, a_dump_carries_values_namespaces_and_deadlines_to_another_cluster) 
             (finished{0, "", "keyward: dumped 324 entries to " + file + "\n"}));
   EXPECT_EQ(on(target, {"restore", file}),
             (finished{0, "", "keyward: restored 324 entries from " + file + "\n"}));
-  EXPECT_EQ(contents(target), lines_of(lines + to_json_line({"0", "own", "kept"})));
+  EXPECT_EQ(contents(target), line_set(lines + to_json_line({"0", "own", "kept"})));
 }
 
 TEST(backup, an_export_survives_python_and_pipes) {
@@ -96,7 +88,7 @@ for line in sys.stdin.buffer:
 ' | '{}' import - --node {})",
                                                       keyward_program, target.address(0)));
   EXPECT_EQ(piped.status, 0) << piped;
-  EXPECT_EQ(contents(target), lines_of(lines));
+  EXPECT_EQ(contents(target), line_set(lines));
   EXPECT_THAT(in_shell(target, "keyward dump - | keyward restore -").err,
               HasSubstr("restored 324 entries from standard input"));
 }
@@ -115,7 +107,7 @@ TEST(backup, one_namespace_can_be_chosen) {
   EXPECT_EQ(misspelt.status, 2);
   EXPECT_THAT(misspelt.err, HasSubstr(R"(no entries of the namespace "user")"));
   EXPECT_EQ(on(target, {"restore", "-", "--namespace", "users"}, dump).status, 0);
-  EXPECT_EQ(contents(target), lines_of(to_json_line({"users", "a", 1})));
+  EXPECT_EQ(contents(target), line_set(to_json_line({"users", "a", 1})));
 }
 
 TEST(backup, expired_entries_are_skipped_and_the_last_line_for_a_key_wins) {
@@ -125,7 +117,7 @@ TEST(backup, expired_entries_are_skipped_and_the_last_line_for_a_key_wins) {
     lines += to_json_line({"0", "again", i});
   EXPECT_EQ(on(cluster, {"import", "-"}, lines).err,
             "keyward: imported 20 entries from standard input; skipped 1 that had expired\n");
-  EXPECT_EQ(contents(cluster), lines_of(to_json_line({"0", "again", 20})));
+  EXPECT_EQ(contents(cluster), line_set(to_json_line({"0", "again", 20})));
 }
 
 TEST(backup, the_largest_keys_and_values_fit) {
@@ -139,7 +131,7 @@ TEST(backup, the_largest_keys_and_values_fit) {
   ASSERT_EQ(on(source, {"import", "-"}, lines).status, 0);
   ASSERT_EQ(on(source, {"dump", files / "dump"}).status, 0);
   ASSERT_EQ(on(target, {"restore", files / "dump"}).status, 0);
-  EXPECT_TRUE(contents(target) == lines_of(lines));
+  EXPECT_TRUE(contents(target) == line_set(lines));
 }
 
 TEST(backup, a_dump_under_writes_has_each_lasting_key_once) {

@@ -4,20 +4,10 @@
 
 #include "tests/support/test_cluster.hpp"
 
-#include <set>
-
 namespace keyward::test {
 namespace {
 
 namespace fs = std::filesystem;
-
-std::multiset<std::string> lines_of(const std::string& text) {
-  std::multiset<std::string> lines;
-  std::istringstream in{text};
-  for (std::string line; std::getline(in, line);)
-    lines.insert(line);
-  return lines;
-}
 
 class stored_by : public testing::TestWithParam<std::string> {
 protected:
@@ -28,7 +18,7 @@ protected:
   static void expect_every_entry_at(const std::string& node) {
     const finished exported = run_keyward({"export", "-", "--node", node});
     EXPECT_EQ(exported.status, 0) << exported;
-    EXPECT_EQ(lines_of(exported.out), lines_of(read_file(fixture("entries.jsonl"))));
+    EXPECT_EQ(line_set(exported.out), line_set(read_file(fixture("entries.jsonl"))));
   }
 
   scratch_directory files;

@@ -2,6 +2,7 @@
 #include "storage/file_descriptor.hpp"
 #include "tests/support/authority.hpp"
 
+#include <boost/algorithm/string/replace.hpp>
 #include <sys/socket.h>
 #include <sys/un.h>
 
@@ -9,12 +10,6 @@
 
 namespace keyward::test {
 namespace {
-
-std::string replaced(std::string text, const std::string& old, const std::string& with) {
-  for (std::size_t at = 0; (at = text.find(old, at)) != std::string::npos; at += with.size())
-    text.replace(at, old.size(), with);
-  return text;
-}
 
 TEST(deployment, three_hosts_form_one_cluster_over_tls) {
   const authority ca;
@@ -30,12 +25,12 @@ TEST(deployment, three_hosts_form_one_cluster_over_tls) {
     std::string text = read_file(KEYWARD_SOURCE_DIR "/config/three-hosts/" + host + ".toml");
     // Only the places change: hosts become ports on loopback.
     for (std::size_t other = 0; other < peers.size(); ++other)
-      text = replaced(text, "cache-" + std::to_string(other + 1) + ":7380", peers[other]);
-    text = replaced(text, "0.0.0.0:7379", clients[i]);
-    text = replaced(text, "0.0.0.0:7380", peers[i]);
-    text = replaced(text, "0.0.0.0:9379", fresh_address());
-    text = replaced(text, "/etc/keyward/", ca.files / "");
-    text = replaced(text, "/var/lib/keyward", ca.files / host);
+      boost::replace_all(text, "cache-" + std::to_string(other + 1) + ":7380", peers[other]);
+    boost::replace_all(text, "0.0.0.0:7379", clients[i]);
+    boost::replace_all(text, "0.0.0.0:7380", peers[i]);
+    boost::replace_all(text, "0.0.0.0:9379", fresh_address());
+    boost::replace_all(text, "/etc/keyward/", ca.files / "");
+    boost::replace_all(text, "/var/lib/keyward", ca.files / host);
     nodes.emplace_back(
         launch{{keyward_program, "serve", "--config", ca.files.write(host + ".toml", text)}});
   }

@@ -32,6 +32,14 @@ std::string read_file(const std::filesystem::path& file) {
   return content.str();
 }
 
+std::multiset<std::string> line_set(const std::string& text) {
+  std::istringstream in{text};
+  std::multiset<std::string> lines;
+  for (std::string line; std::getline(in, line);)
+    lines.insert(line);
+  return lines;
+}
+
 void corrupt(const std::filesystem::path& file, std::string_view marker) {
   std::string content = read_file(file);
   if (content.find(marker) == std::string::npos)

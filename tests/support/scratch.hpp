@@ -7,6 +7,7 @@
 
 #include <filesystem>
 #include <functional>
+#include <set>
 
 namespace keyward::test {
 
@@ -28,6 +29,9 @@ private:
 };
 
 [[nodiscard]] std::string read_file(const std::filesystem::path& file);
+
+/// For comparing output whose order does not matter.
+[[nodiscard]] std::multiset<std::string> line_set(const std::string& text);
 
 /// Flips one bit wherever `marker` occurs in `file`, which it must.
 void corrupt(const std::filesystem::path& file, std::string_view marker);
