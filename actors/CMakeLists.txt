@@ -1,63 +1,63 @@
 keyward_library(actors
   SOURCES
-    bulk/listing.cpp
-    bulk/sweeper.cpp
     client/cache.cpp
     client/client.cpp
     client/client_actor.cpp
     client/coordinator.cpp
-    client/engine_calls.cpp
+    client/copy_table.cpp
+    client/cycle_search.cpp
     client/executor.cpp
     client/function_cache.cpp
     client/in_memory.cpp
+    client/load_context.cpp
+    client/load_runner.cpp
+    client/loader_threads.cpp
     client/local_coordinator.cpp
-    client/no_blocking.cpp
+    client/near_cache.cpp
     client/object_store.cpp
     client/pending.cpp
     cluster/membership.cpp
     cluster/placement.cpp
-    cluster/recovery.cpp
-    loading/cycle_search.cpp
-    loading/lease_table.cpp
-    loading/load_context.cpp
-    loading/load_room.cpp
-    loading/load_runner.cpp
-    loading/loader_threads.cpp
+    engine/engine.cpp
+    engine/engine_calls.cpp
+    engine/shard.cpp
+    engine/shard_actor.cpp
+    owner/change_history.cpp
+    owner/coordinator_crew.cpp
+    owner/editor.cpp
+    owner/key_coordinator.cpp
+    owner/lease_table.cpp
+    owner/listing.cpp
+    owner/owner_desk.cpp
+    owner/quota.cpp
+    owner/receipt.cpp
+    owner/turn_lines.cpp
     replication/extra_copies.cpp
     replication/gossip.cpp
     replication/next_voters.cpp
     replication/outlet.cpp
     replication/partition_set.cpp
+    replication/recovery.cpp
     replication/replica.cpp
     replication/replica_log.cpp
     replication/snapshot.cpp
     replication/stored_entries.cpp
     replication/tenure.cpp
-    shard/coordinator_crew.cpp
-    shard/editor.cpp
-    shard/engine.cpp
-    shard/key_coordinator.cpp
-    shard/notice_board.cpp
-    shard/outbox.cpp
-    shard/owner_desk.cpp
-    shard/purger.cpp
-    shard/receipt.cpp
-    shard/router.cpp
-    shard/shard.cpp
-    shard/shard_actor.cpp
-    shard/steward.cpp
-    shard/turn_lines.cpp
-    upkeep/eviction_agent.cpp
-    upkeep/evictor.cpp
-    upkeep/namespace_rules.cpp
-    upkeep/quota.cpp
-    upkeep/reaper.cpp
-    upkeep/statistics.cpp
-    watching/change_history.cpp
-    watching/copy_table.cpp
-    watching/feed.cpp
-    watching/near_cache.cpp
-    watching/subscription.cpp
-    watching/watch_queue.cpp
+    routing/outbox.cpp
+    routing/router.cpp
+    runtime/no_blocking.cpp
+    services/eviction_agent.cpp
+    services/feed.cpp
+    services/load_room.cpp
+    services/purger.cpp
+    services/reaper.cpp
+    services/steward.cpp
+    services/subscription.cpp
+    services/sweeper.cpp
+    services/watch_queue.cpp
+    shared/evictor.cpp
+    shared/namespace_rules.cpp
+    shared/notice_board.cpp
+    shared/statistics.cpp
   PUBLIC keyward_storage CAF::core
   PRIVATE fmt::fmt OpenSSL::Crypto PkgConfig::xxhash)

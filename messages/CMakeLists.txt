@@ -1,12 +1,11 @@
 keyward_library(messages
   SOURCES
-    protocol/entry_key.cpp
-    protocol/ids.cpp
-    protocol/names.cpp
-    protocol/request.cpp
-    protocol/roster.cpp
+    codec/ids.cpp
+    stored/entry_key.cpp
+    stored/roster.cpp
     text/line_reader.cpp
     text/redis_text.cpp
+    text/size_check.cpp
     text/utf8.cpp
     text/words.cpp
     values/bigint.cpp
@@ -22,5 +21,7 @@ keyward_library(messages
     values/scanner.cpp
     values/selecting.cpp
     values/value.cpp
+    wire/names.cpp
+    wire/request.cpp
   PUBLIC Boost::serialization
   PRIVATE fmt::fmt OpenSSL::Crypto PkgConfig::xxhash)

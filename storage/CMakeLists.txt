@@ -1,9 +1,6 @@
 keyward_library(storage
   SOURCES
-    data_directory.cpp
-    disk_format.cpp
     eviction/adaptive.cpp
-    eviction/cache_ledger.cpp
     eviction/deadline_queue.cpp
     eviction/history.cpp
     eviction/lfu.cpp
@@ -14,6 +11,7 @@ keyward_library(storage
     eviction/strategy_contest.cpp
     eviction/ttl.cpp
     eviction/w_tinylfu.cpp
+    lmdb/data_directory.cpp
     lmdb/environment.cpp
     lmdb/fold_thread.cpp
     lmdb/journal.cpp
@@ -26,7 +24,9 @@ keyward_library(storage
     lmdb/scrubber.cpp
     lmdb/verification.cpp
     lmdb/write_retrier.cpp
-    memory_store.cpp
-    partition_state.cpp
+    local_cache/cache_ledger.cpp
+    store/disk_format.cpp
+    store/memory_store.cpp
+    store/partition_state.cpp
   PUBLIC keyward_messages Threads::Threads
   PRIVATE fmt::fmt PkgConfig::lmdb PkgConfig::xxhash)

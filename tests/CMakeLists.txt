@@ -26,7 +26,7 @@ add_library(test_support STATIC
   support/scratch.cpp
   support/test_cluster.cpp)
 target_include_directories(test_support PUBLIC "${PROJECT_SOURCE_DIR}")
-target_link_libraries(test_support PUBLIC keyward_node GTest::gmock fmt::fmt)
+target_link_libraries(test_support PUBLIC keyward_program GTest::gmock fmt::fmt)
 target_compile_definitions(test_support PUBLIC
   KEYWARD_BUILD_DIR="${PROJECT_BINARY_DIR}" KEYWARD_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 # The code under test is optimised in its own libraries, and the tests build far quicker without.

@@ -1,7 +1,7 @@
 #include <keyward/cache.hpp>
 
 #include "actors/client/client_handle.hpp"
-#include "actors/loading/load_context.hpp"
+#include "actors/client/load_context.hpp"
 
 namespace keyward {
 namespace {

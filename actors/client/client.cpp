@@ -1,8 +1,8 @@
 #include "actors/client/client.hpp"
 
 #include "actors/client/busy.hpp"
-#include "messages/protocol/request.hpp"
 #include "messages/values/encoding.hpp"
+#include "messages/wire/request.hpp"
 
 namespace keyward {
 namespace {

@@ -4,7 +4,7 @@
 #include <keyward/local_cache.hpp>
 
 #include "actors/client/executor.hpp"
-#include "actors/loading/load_runner.hpp"
+#include "actors/client/load_runner.hpp"
 
 #include <atomic>
 #include <random>

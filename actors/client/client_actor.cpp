@@ -1,8 +1,8 @@
 #include <keyward/client_actor.hpp>
 
-#include "actors/actor_handlers.hpp"
 #include "actors/client/client_handle.hpp"
-#include "actors/client/no_blocking.hpp"
+#include "actors/runtime/actor_handlers.hpp"
+#include "actors/runtime/no_blocking.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "actors/client/client_entrance.hpp"
-#include "actors/client/no_blocking.hpp"
-#include "actors/watching/near_cache.hpp"
+#include "actors/client/near_cache.hpp"
+#include "actors/runtime/no_blocking.hpp"
 
 namespace keyward {
 

@@ -1,6 +1,6 @@
 #include "actors/client/executor.hpp"
 
-#include "actors/client/no_blocking.hpp"
+#include "actors/runtime/no_blocking.hpp"
 
 namespace keyward {
 

@@ -1,6 +1,6 @@
 #include <keyward/function_cache.hpp>
 
-#include "messages/protocol/entry_key.hpp"
+#include "messages/stored/entry_key.hpp"
 #include "messages/text/sha256.hpp"
 #include "messages/values/encoding.hpp"
 

@@ -1,9 +1,9 @@
 #include "actors/client/local_coordinator.hpp"
 
-#include "actors/client/engine_calls.hpp"
 #include "actors/client/instant_reader.hpp"
-#include "actors/client/no_blocking.hpp"
 #include "actors/client/request_ids.hpp"
+#include "actors/engine/engine_calls.hpp"
+#include "actors/runtime/no_blocking.hpp"
 #include "messages/values/encoding.hpp"
 
 namespace keyward {

@@ -2,7 +2,7 @@
 
 #include <keyward/coordinator.hpp>
 
-#include "actors/shard/engine.hpp"
+#include "actors/engine/engine.hpp"
 
 namespace keyward {
 

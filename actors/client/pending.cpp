@@ -1,7 +1,7 @@
 #include <keyward/pending.hpp>
 
-#include "actors/client/no_blocking.hpp"
-#include "actors/loading/load_context.hpp"
+#include "actors/client/load_context.hpp"
+#include "actors/runtime/no_blocking.hpp"
 
 namespace keyward::detail {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "messages/protocol/roster.hpp"
+#include "messages/stored/roster.hpp"
 
 #include <map>
 #include <optional>

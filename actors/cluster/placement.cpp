@@ -1,6 +1,6 @@
 #include "actors/cluster/placement.hpp"
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 
 #include <xxhash.h>
 

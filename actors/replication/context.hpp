@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/replication/outlet.hpp"
-#include "actors/replication/timing.hpp"
+#include "actors/runtime/timing.hpp"
 
 #include <algorithm>
 #include <map>

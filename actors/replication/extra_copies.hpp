@@ -1,6 +1,6 @@
 #pragma once
 
-#include "messages/protocol/peer_messages.hpp"
+#include "messages/wire/peer_messages.hpp"
 
 #include <map>
 

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "actors/take_all.hpp"
-#include "messages/protocol/peer_messages.hpp"
-#include "storage/store.hpp"
+#include "actors/runtime/take_all.hpp"
+#include "messages/wire/peer_messages.hpp"
+#include "storage/store/store.hpp"
 
 #include <deque>
 #include <ranges>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "messages/protocol/ids.hpp"
+#include "messages/codec/ids.hpp"
 
 #include <atomic>
 #include <vector>

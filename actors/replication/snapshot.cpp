@@ -1,7 +1,7 @@
 #include "actors/replication/snapshot.hpp"
 
 #include "actors/replication/stored_entries.hpp"
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 
 #include <xxhash.h>
 

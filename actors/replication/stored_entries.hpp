@@ -6,8 +6,8 @@
 // version, no version comes back, and a provisional write from before the mark cannot revive it.
 #pragma once
 
-#include "messages/protocol/request.hpp"
-#include "storage/store.hpp"
+#include "messages/wire/request.hpp"
+#include "storage/store/store.hpp"
 
 namespace keyward {
 

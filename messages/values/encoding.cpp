@@ -3,7 +3,7 @@
 #include <keyward/limits.hpp>
 #include <keyward/pattern.hpp>
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "messages/text/utf8.hpp"
 #include "messages/values/value_access.hpp"
 

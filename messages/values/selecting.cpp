@@ -2,7 +2,7 @@
 
 #include <keyward/limits.hpp>
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/encoded_size.hpp"
 #include "messages/values/encoding.hpp"

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "node/net/bound_port.hpp"
-#include "node/security/certificates.hpp"
+#include "node/net/certificates.hpp"
 
 #include <chrono>
 #include <functional>

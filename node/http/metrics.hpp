@@ -1,6 +1,6 @@
 #pragma once
 
-#include "node/status.hpp"
+#include "node/status/status.hpp"
 
 namespace keyward {
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "node/http/http_door.hpp"
-#include "node/security/passwords.hpp"
-#include "node/status.hpp"
+#include "node/net/passwords.hpp"
+#include "node/status/status.hpp"
 
 namespace keyward {
 

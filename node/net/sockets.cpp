@@ -2,8 +2,8 @@
 
 #include <keyward/error.hpp>
 
-#include "actors/client/no_blocking.hpp"
-#include "node/log.hpp"
+#include "actors/runtime/no_blocking.hpp"
+#include "node/net/log.hpp"
 
 #include <boost/asio/connect.hpp>
 #include <fcntl.h>

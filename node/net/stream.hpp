@@ -1,7 +1,7 @@
 #pragma once
 
+#include "node/net/certificates.hpp"
 #include "node/net/sockets.hpp"
-#include "node/security/certificates.hpp"
 
 namespace keyward {
 

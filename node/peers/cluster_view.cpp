@@ -1,7 +1,7 @@
 #include "node/peers/cluster_view.hpp"
 
 #include "messages/text/words.hpp"
-#include "node/log.hpp"
+#include "node/net/log.hpp"
 
 namespace keyward {
 namespace {

@@ -3,7 +3,7 @@
 #include <keyward/error.hpp>
 
 #include "actors/cluster/membership.hpp"
-#include "storage/data_directory.hpp"
+#include "storage/lmdb/data_directory.hpp"
 
 #include <mutex>
 

@@ -1,7 +1,7 @@
 #include "node/peers/greeting.hpp"
 
-#include "messages/protocol/peer_messages.hpp"
 #include "messages/text/words.hpp"
+#include "messages/wire/peer_messages.hpp"
 
 #include <fmt/core.h>
 

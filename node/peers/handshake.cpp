@@ -1,8 +1,8 @@
 #include "node/peers/handshake.hpp"
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "messages/text/words.hpp"
-#include "node/security/passwords.hpp"
+#include "node/net/passwords.hpp"
 
 #include <boost/asio/write.hpp>
 #include <openssl/hmac.h>

@@ -1,8 +1,8 @@
 #include "node/peers/link_actor.hpp"
 
-#include "actors/actor_handlers.hpp"
-#include "actors/shard/engine.hpp"
-#include "node/log.hpp"
+#include "actors/engine/engine.hpp"
+#include "actors/runtime/actor_handlers.hpp"
+#include "node/net/log.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/event_based_actor.hpp>

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "actors/replication/timing.hpp"
-#include "messages/protocol/ids.hpp"
-#include "storage/file_descriptor.hpp"
+#include "actors/runtime/timing.hpp"
+#include "messages/codec/ids.hpp"
+#include "storage/store/file_descriptor.hpp"
 
 #include <functional>
 

@@ -1,6 +1,6 @@
 #include "node/peers/peer_gate.hpp"
 
-#include "actors/shard/engine.hpp"
+#include "actors/engine/engine.hpp"
 #include "node/peers/handshake.hpp"
 #include "node/peers/link_actor.hpp"
 #include "node/peers/tls_relay.hpp"

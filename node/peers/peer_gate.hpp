@@ -1,8 +1,8 @@
 #pragma once
 
 #include "node/net/bound_port.hpp"
+#include "node/net/certificates.hpp"
 #include "node/peers/cluster_view.hpp"
-#include "node/security/certificates.hpp"
 
 namespace caf {
 class actor_system;

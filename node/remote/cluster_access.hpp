@@ -1,7 +1,7 @@
 #pragma once
 
 #include "node/net/address.hpp"
-#include "node/security/certificates.hpp"
+#include "node/net/certificates.hpp"
 
 namespace keyward {
 

@@ -2,9 +2,9 @@
 #include <keyward/node.hpp>
 #include <keyward/notation.hpp>
 
-#include "actors/client/no_blocking.hpp"
 #include "actors/client/request_ids.hpp"
-#include "actors/upkeep/statistics.hpp"
+#include "actors/runtime/no_blocking.hpp"
+#include "actors/shared/statistics.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"

@@ -2,7 +2,7 @@
 
 #include <keyward/notation.hpp>
 
-#include "actors/watching/watch_queue.hpp"
+#include "actors/services/watch_queue.hpp"
 #include "messages/text/words.hpp"
 #include "node/remote/roving_channel.hpp"
 #include "node/resp/resp_writer.hpp"

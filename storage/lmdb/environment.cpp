@@ -1,8 +1,8 @@
 #include "storage/lmdb/environment.hpp"
 
 #include "messages/text/words.hpp"
-#include "storage/disk_format.hpp"
-#include "storage/file_descriptor.hpp"
+#include "storage/store/disk_format.hpp"
+#include "storage/store/file_descriptor.hpp"
 
 #include <fcntl.h>
 #include <fmt/core.h>

@@ -1,9 +1,9 @@
 #include "storage/lmdb/journal.hpp"
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "messages/text/words.hpp"
-#include "storage/boost_archive.hpp"
-#include "storage/disk_format.hpp"
+#include "storage/store/boost_archive.hpp"
+#include "storage/store/disk_format.hpp"
 
 #include <fmt/core.h>
 

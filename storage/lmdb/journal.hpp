@@ -1,9 +1,9 @@
 #pragma once
 
-#include "messages/protocol/ids.hpp"
+#include "messages/codec/ids.hpp"
 #include "storage/lmdb/environment.hpp"
 #include "storage/lmdb/write_retrier.hpp"
-#include "storage/store.hpp"
+#include "storage/store/store.hpp"
 
 #include <atomic>
 #include <condition_variable>

@@ -1,7 +1,7 @@
 #include "storage/lmdb/key_table.hpp"
 
-#include "messages/protocol/codec.hpp"
-#include "storage/usage_meter.hpp"
+#include "messages/codec/codec.hpp"
+#include "storage/store/usage_meter.hpp"
 
 #include <algorithm>
 

@@ -3,7 +3,7 @@
 #include "storage/lmdb/environment.hpp"
 #include "storage/lmdb/row_hints.hpp"
 #include "storage/lmdb/row_overlay.hpp"
-#include "storage/store.hpp"
+#include "storage/store/store.hpp"
 
 #include <map>
 

@@ -1,6 +1,6 @@
 #include "storage/lmdb/layered_partition.hpp"
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "storage/lmdb/overlay_cursor.hpp"
 
 #include <fmt/core.h>

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "storage/deadline_index.hpp"
 #include "storage/lmdb/key_table.hpp"
 #include "storage/lmdb/replaced_rows.hpp"
-#include "storage/usage_meter.hpp"
+#include "storage/store/deadline_index.hpp"
+#include "storage/store/usage_meter.hpp"
 
 #include <atomic>
 #include <mutex>

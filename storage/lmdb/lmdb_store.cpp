@@ -1,6 +1,6 @@
 #include "storage/lmdb/lmdb_store.hpp"
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "storage/lmdb/fold_thread.hpp"
 #include "storage/lmdb/journal.hpp"
 #include "storage/lmdb/layered_partition.hpp"

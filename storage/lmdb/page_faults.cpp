@@ -1,6 +1,6 @@
 #include "storage/lmdb/page_faults.hpp"
 
-#include "storage/disk_format.hpp"
+#include "storage/store/disk_format.hpp"
 
 #include <fcntl.h>
 #include <unistd.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/usage_meter.hpp"
+#include "storage/store/usage_meter.hpp"
 
 namespace keyward {
 

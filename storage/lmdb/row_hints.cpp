@@ -1,7 +1,7 @@
 #include "storage/lmdb/row_hints.hpp"
 
-#include "messages/protocol/entry_key.hpp"
-#include "storage/disk_format.hpp"
+#include "messages/stored/entry_key.hpp"
+#include "storage/store/disk_format.hpp"
 
 #include <algorithm>
 #include <bit>

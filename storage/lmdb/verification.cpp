@@ -1,10 +1,10 @@
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
 #include "storage/lmdb/journal.hpp"
 #include "storage/lmdb/key_table.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
-#include "storage/usage_meter.hpp"
+#include "storage/store/usage_meter.hpp"
 
 #include <fmt/core.h>
 

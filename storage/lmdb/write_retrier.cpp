@@ -1,6 +1,6 @@
 #include "storage/lmdb/write_retrier.hpp"
 
-#include "storage/disk_format.hpp"
+#include "storage/store/disk_format.hpp"
 
 #include <algorithm>
 #include <utility>

@@ -1,6 +1,6 @@
-#include "actors/upkeep/evictor.hpp"
+#include "actors/shared/evictor.hpp"
 
-#include "messages/protocol/entry_key.hpp"
+#include "messages/stored/entry_key.hpp"
 #include "messages/values/encoding.hpp"
 #include "tests/storage/steps.hpp"
 

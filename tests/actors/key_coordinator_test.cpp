@@ -1,4 +1,4 @@
-#include "actors/shard/key_coordinator.hpp"
+#include "actors/owner/key_coordinator.hpp"
 
 #include "messages/values/encoding.hpp"
 #include "tests/support/scratch.hpp"

@@ -2,7 +2,7 @@
 #include <keyward/limits.hpp>
 #include <keyward/notation.hpp>
 
-#include "node/backup/json_lines.hpp"
+#include "node/program/backup/json_lines.hpp"
 #include "tests/support/test_cluster.hpp"
 
 #include <fcntl.h>

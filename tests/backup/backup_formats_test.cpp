@@ -1,9 +1,9 @@
 #include <keyward/limits.hpp>
 #include <keyward/notation.hpp>
 
-#include "node/backup/backup_files.hpp"
-#include "node/backup/dump_format.hpp"
-#include "node/backup/json_lines.hpp"
+#include "node/program/backup/backup_files.hpp"
+#include "node/program/backup/dump_format.hpp"
+#include "node/program/backup/json_lines.hpp"
 #include "tests/support/scratch.hpp"
 
 #include <fmt/core.h>

@@ -1,6 +1,6 @@
 // `keyward simulate`, and the policies' hit ratios on real traces. The traces are not part of the
 // project: the tests look for them in ../shared/traces, and skip if they are not there.
-#include "node/cli/simulate_command.hpp"
+#include "node/program/cli/simulate_command.hpp"
 #include "tests/support/scratch.hpp"
 
 #include <fstream>

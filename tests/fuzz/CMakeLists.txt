@@ -7,12 +7,12 @@ keyward_compile_by_folder(fuzz_targets)
 if(KEYWARD_FUZZ)
   # Only the parsers, because the libraries that they are in take many minutes to instrument.
   set(parsers
-    node/backup/dump_format.cpp
-    node/backup/json_lines.cpp
+    node/program/backup/dump_format.cpp
+    node/program/backup/json_lines.cpp
     node/peers/greeting.cpp
     node/resp/resp_reader.cpp
-    storage/disk_format.cpp
-    storage/partition_state.cpp)
+    storage/store/disk_format.cpp
+    storage/store/partition_state.cpp)
   list(TRANSFORM parsers PREPEND "${PROJECT_SOURCE_DIR}/")
   add_executable(fuzzer ${parsers})
   target_link_libraries(fuzzer PRIVATE fuzz_targets fmt::fmt PkgConfig::xxhash)

@@ -1,5 +1,5 @@
-#include "node/backup/dump_format.hpp"
-#include "node/backup/json_lines.hpp"
+#include "node/program/backup/dump_format.hpp"
+#include "node/program/backup/json_lines.hpp"
 #include "tests/fuzz/targets.hpp"
 
 #include <xxhash.h>

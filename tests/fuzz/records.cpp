@@ -1,15 +1,15 @@
 // What the codec reads: the messages of peers, and the records on disk.
 #include <keyward/notation.hpp>
 
-#include "messages/protocol/codec.hpp"
-#include "messages/protocol/edit.hpp"
-#include "messages/protocol/pages.hpp"
-#include "messages/protocol/peer_messages.hpp"
+#include "messages/codec/codec.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
+#include "messages/wire/edit.hpp"
+#include "messages/wire/pages.hpp"
+#include "messages/wire/peer_messages.hpp"
 #include "node/peers/greeting.hpp"
-#include "storage/disk_format.hpp"
 #include "storage/lmdb/key_table.hpp"
+#include "storage/store/disk_format.hpp"
 #include "tests/fuzz/targets.hpp"
 
 namespace keyward::fuzz {

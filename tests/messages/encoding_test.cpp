@@ -1,8 +1,8 @@
 #include <keyward/notation.hpp>
 
-#include "messages/protocol/codec.hpp"
-#include "messages/protocol/peer_messages.hpp"
+#include "messages/codec/codec.hpp"
 #include "messages/values/encoding.hpp"
+#include "messages/wire/peer_messages.hpp"
 #include "tests/support/scratch.hpp"
 
 namespace keyward {

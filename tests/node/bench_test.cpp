@@ -1,7 +1,7 @@
 // That `keyward bench` does and counts what it says. How fast it goes is no test's business.
 #include <keyward/notation.hpp>
 
-#include "node/bench/measurement.hpp"
+#include "node/program/bench/measurement.hpp"
 #include "tests/support/test_cluster.hpp"
 
 namespace keyward::test {

@@ -1,6 +1,6 @@
 #include <keyward/keyward.hpp>
 
-#include "node/running_node.hpp"
+#include "node/server/running_node.hpp"
 #include "tests/support/test_cluster.hpp"
 
 namespace keyward::test {

@@ -1,5 +1,5 @@
 // Scans, invalidations, watches and the follower.
-#include "actors/watching/watch_queue.hpp"
+#include "actors/services/watch_queue.hpp"
 #include "tests/node/any_source.hpp"
 
 #include <thread>

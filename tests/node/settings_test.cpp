@@ -1,6 +1,6 @@
-#include "node/cli/settings.hpp"
+#include "node/program/cli/settings.hpp"
 
-#include "node/cli/quantities.hpp"
+#include "node/program/common/quantities.hpp"
 
 #include "tests/support/scratch.hpp"
 

@@ -1,7 +1,7 @@
 // Passwords, the cluster secret, and who may listen where.
 #include <keyward/keyward.hpp>
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "node/peers/greeting.hpp"
 #include "tests/support/test_cluster.hpp"
 

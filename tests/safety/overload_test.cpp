@@ -1,8 +1,8 @@
 // Limits, and real nodes that are given more than they can take.
 #include <keyward/keyward.hpp>
 
-#include "node/door/door_meter.hpp"
 #include "node/resp/resp_writer.hpp"
+#include "node/status/door_meter.hpp"
 #include "tests/support/test_cluster.hpp"
 
 #include <sys/resource.h>

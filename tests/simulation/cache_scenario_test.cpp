@@ -1,5 +1,5 @@
 // Loading, expiry, eviction, invalidation and watches under staged faults, in simulated time.
-#include "actors/client/engine_calls.hpp"
+#include "actors/engine/engine_calls.hpp"
 #include "messages/values/selecting.hpp"
 #include "tests/simulation/replicated_key.hpp"
 

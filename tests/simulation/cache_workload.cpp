@@ -2,7 +2,7 @@
 
 #include <keyward/notation.hpp>
 
-#include "actors/client/engine_calls.hpp"
+#include "actors/engine/engine_calls.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
 

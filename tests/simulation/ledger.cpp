@@ -1,6 +1,6 @@
 #include "tests/simulation/ledger.hpp"
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 
 #include <fmt/core.h>
 

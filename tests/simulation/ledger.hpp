@@ -1,6 +1,6 @@
 #pragma once
 
-#include "messages/protocol/entry.hpp"
+#include "messages/stored/entry.hpp"
 
 #include <map>
 #include <stdexcept>

@@ -1,7 +1,7 @@
 // The inside of a simulated node, for the two halves of `simulation`.
 #pragma once
 
-#include "actors/shard/key_coordinator.hpp"
+#include "actors/owner/key_coordinator.hpp"
 #include "tests/simulation/simulation.hpp"
 
 namespace keyward::test {

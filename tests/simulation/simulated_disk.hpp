@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/store.hpp"
+#include "storage/store/store.hpp"
 #include "tests/simulation/ledger.hpp"
 #include "tests/simulation/sabotage.hpp"
 

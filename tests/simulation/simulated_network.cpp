@@ -1,5 +1,5 @@
 // The network of a simulation, and what stands in for the gate and the link actors.
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "tests/simulation/machine.hpp"
 
 namespace keyward::test {

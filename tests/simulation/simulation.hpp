@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/cluster/membership.hpp"
-#include "actors/shard/shard.hpp"
+#include "actors/engine/shard.hpp"
 #include "tests/simulation/simulated_disk.hpp"
 #include "tests/simulation/timeline.hpp"
 

@@ -1,4 +1,4 @@
-#include "storage/data_directory.hpp"
+#include "storage/lmdb/data_directory.hpp"
 
 #include "tests/support/scratch.hpp"
 

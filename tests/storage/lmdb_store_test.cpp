@@ -1,10 +1,10 @@
 #include "storage/lmdb/lmdb_store.hpp"
 
-#include "messages/protocol/codec.hpp"
-#include "storage/disk_format.hpp"
+#include "messages/codec/codec.hpp"
 #include "storage/lmdb/journal.hpp"
 #include "storage/lmdb/row_hints.hpp"
-#include "storage/usage_meter.hpp"
+#include "storage/store/disk_format.hpp"
+#include "storage/store/usage_meter.hpp"
 #include "tests/storage/steps.hpp"
 #include "tests/support/scratch.hpp"
 

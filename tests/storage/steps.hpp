@@ -1,7 +1,7 @@
 // A short way to say what a test writes to a store.
 #pragma once
 
-#include "storage/store.hpp"
+#include "storage/store/store.hpp"
 
 #include <future>
 

@@ -1,5 +1,5 @@
 // What both kinds of store promise.
-#include "messages/protocol/entry_key.hpp"
+#include "messages/stored/entry_key.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
 #include "tests/storage/steps.hpp"
 #include "tests/support/scratch.hpp"

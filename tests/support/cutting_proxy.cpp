@@ -1,6 +1,6 @@
 #include "tests/support/cutting_proxy.hpp"
 
-#include "messages/protocol/codec.hpp"
+#include "messages/codec/codec.hpp"
 #include "node/peers/greeting.hpp"
 #include "tests/support/raw_client.hpp"
 

@@ -3,9 +3,9 @@
 #include <keyward/notation.hpp>
 
 #include "actors/cluster/placement.hpp"
-#include "messages/protocol/request.hpp"
 #include "messages/values/encoding.hpp"
-#include "node/cli/status_command.hpp"
+#include "messages/wire/request.hpp"
+#include "node/program/cli/status_command.hpp"
 #include "node/remote/cluster_connection.hpp"
 
 #include <iostream>

@@ -1,6 +1,6 @@
 // What a node's threads share, with plain threads in place of CAF so that TSan can follow it.
-#include "actors/shard/key_coordinator.hpp"
-#include "actors/shard/shard.hpp"
+#include "actors/engine/shard.hpp"
+#include "actors/owner/key_coordinator.hpp"
 #include "messages/values/encoding.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
 #include "tests/support/scratch.hpp"

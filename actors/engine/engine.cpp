@@ -1,0 +1,185 @@
+#include "actors/engine/engine.hpp"
+
+#include <keyward/limits.hpp>
+
+#include "actors/engine/shard_actor.hpp"
+#include "actors/runtime/borrowed_thread.hpp"
+#include "messages/codec/codec.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+#include <caf/send.hpp>
+
+#include <thread>
+
+namespace keyward {
+namespace {
+
+/// Each event is tried against every watch of its partition.
+constexpr std::size_t max_watches = 16'384;
+
+/// For what waits in the shards' mailboxes, from clients and again from peers.
+constexpr std::size_t max_mailbox_bytes = std::size_t{256} << 20U;
+
+bool is_small(const request& asked) {
+  return !asked.partition && asked.footprint() <= 4096;
+}
+
+} // namespace
+
+void configure_scheduler(caf::actor_system_config& config, std::size_t threads) {
+  // Work stealing polls, which costs an idle node 2% of a core.
+  config.set("scheduler.policy", caf::atom("sharing"));
+  config.set("scheduler.max-threads", threads);
+  // By default a busy actor keeps its thread for ever, and heartbeats would wait behind it.
+  config.set("scheduler.max-throughput", 256);
+}
+
+struct engine::state {
+  caf::actor_system& system;
+  std::size_t partitions;
+  shard_commons commons;
+  std::vector<shard_actor> shards{};
+  std::mutex watches_mutex{};
+  std::vector<std::weak_ptr<watch_queue>> watches{};
+
+  [[nodiscard]] std::size_t shard_of(partition_id partition) const {
+    return index_of(partition) % shards.size();
+  }
+
+  template <class... Message>
+  void tell_all(const Message&... message) const {
+    for (const shard_actor& each : shards)
+      caf::anon_send(each, message...);
+  }
+};
+
+engine::engine(caf::actor_system& system, store& disk, engine_options options) {
+  // Half of the threads are left to the coordinators and the peer links.
+  shard_options& each = options.shards;
+  each.count = std::clamp<std::size_t>(options.threads / 2, 1, each.partitions);
+  state_.reset(new state{
+      system, each.partitions, {disk, {each, disk}, options.on_failure, options.on_roster}});
+  for (each.index = 0; each.index < each.count; ++each.index) {
+    each.seed = random_id();
+    state_->shards.push_back(spawn_shard(system, each, state_->commons));
+  }
+}
+
+engine::~engine() {
+  for (const shard_actor& each : state_->shards)
+    caf::anon_send_exit(each, caf::exit_reason::user_shutdown);
+  state_->system.await_all_actors_done();
+}
+
+void engine::set_roster(const roster& cluster) {
+  state_->commons.board.offer(cluster);
+  state_->tell_all(caf::update_atom_v);
+}
+
+void engine::retire() {
+  state_->tell_all(caf::leave_atom_v);
+  // Quiet for a few ticks in a row, so that peers have finished electing and stopped forwarding.
+  for (ticks quiet = 0, left = in_ticks(std::chrono::seconds{2}); quiet < 3 && left > 0; --left) {
+    std::this_thread::sleep_for(tick_length);
+    const shard_report now = state_->commons.board.summary();
+    quiet = now.retiring && now.replication.handed_over && now.calls == 0 ? quiet + 1 : 0;
+  }
+}
+
+std::optional<reply> engine::read_now(const entry_key& key) const {
+  return state_->commons.board.read_now(key);
+}
+
+std::shared_ptr<watch_queue> engine::watch(std::string_view namespace_name, selection wanted,
+                                           std::function<void()> wake) {
+  auto [watcher, queue] =
+      subscribe(namespace_name, std::move(wanted), partitions(), std::move(wake));
+  const std::scoped_lock lock{state_->watches_mutex};
+  if (state_->watches.size() == max_watches)
+    std::erase_if(state_->watches, [](const auto& each) { return each.expired(); });
+  if (state_->watches.size() == max_watches)
+    throw error{errc::overloaded, "the node has " + std::to_string(max_watches) +
+                                      " watches, and takes no more; end some first"};
+  state_->watches.push_back(queue);
+  state_->tell_all(watcher);
+  return std::move(queue);
+}
+
+std::size_t engine::partitions() const noexcept {
+  return state_->partitions;
+}
+
+wall_time engine::now() const {
+  return state_->commons.board.clock.now();
+}
+
+namespace_statistics engine::statistics(std::string_view namespace_name) const {
+  check_size("namespace's name", namespace_name.size(), max_namespace_bytes);
+  return state_->commons.board.statistics.read(stored_name(namespace_name));
+}
+
+void engine::submit(std::vector<submission> batch, this_thread use) {
+  if (state_->commons.submitted_bytes > max_mailbox_bytes) {
+    for (const submission& each : batch)
+      each.done(too_many_requests());
+    return;
+  }
+  const bool lend = use == this_thread::lend && batch.size() <= few_requests &&
+                    std::ranges::all_of(batch, is_small, &submission::request);
+  std::vector<submission_batch> shares(state_->shards.size());
+  if (shares.size() == 1)
+    shares[0].submissions.swap(batch);
+  for (submission& each : batch)
+    shares[state_->shard_of(partition_of(each.request, state_->partitions))].submissions.push_back(
+        std::move(each));
+  for (std::size_t i = 0; i < shares.size(); ++i) {
+    for (const submission& each : shares[i].submissions)
+      shares[i].bytes += each.request.footprint();
+    state_->commons.submitted_bytes += shares[i].bytes;
+    if (!shares[i].submissions.empty())
+      borrowed_thread{state_->system}.send(lend, state_->shards[i], std::move(shares[i]));
+  }
+}
+
+void engine::link_made(const peer_link& link) {
+  state_->tell_all(caf::open_atom_v, link);
+}
+
+void engine::link_lost(member_id peer, std::uint64_t number) {
+  state_->tell_all(caf::close_atom_v, peer_link{peer, number});
+}
+
+void engine::receive(member_id from, std::string_view envelopes) {
+  // The protocols take this as any other loss.
+  if (state_->commons.received_bytes > max_mailbox_bytes)
+    return;
+  std::vector<peer_batch> shares(state_->shards.size(), peer_batch{from});
+  for (reader in{envelopes}; !in.at_end();) {
+    const std::size_t before = in.bytes_left();
+    auto next = in.read<envelope>();
+    if (index_of(next.partition) >= state_->partitions)
+      throw malformed{"a message names a partition that does not exist"};
+    peer_batch& share = shares[state_->shard_of(next.partition)];
+    share.bytes += sizeof next + before - in.bytes_left();
+    share.envelopes.push_back(std::move(next));
+  }
+  for (std::size_t i = 0; i < shares.size(); ++i) {
+    state_->commons.received_bytes += shares[i].bytes;
+    if (!shares[i].envelopes.empty())
+      caf::anon_send(state_->shards[i], std::move(shares[i]));
+  }
+}
+
+engine_status engine::status() const {
+  const shard_commons& commons = state_->commons;
+  const notice_board& board = commons.board;
+  return {board.summary(),
+          commons.disk.usage(),
+          commons.coordinators,
+          board.evictor.kept_bytes() >= board.rules.max_bytes() / 10 * 9,
+          board.statistics.read_all(),
+          commons.disk.write_failure()};
+}
+
+} // namespace keyward

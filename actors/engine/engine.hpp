@@ -1,0 +1,105 @@
+#pragma once
+
+#include "actors/services/watch_queue.hpp"
+#include "actors/shared/notice_board.hpp"
+
+#include <stop_token>
+
+namespace caf {
+class actor_system;
+class actor_system_config;
+} // namespace caf
+
+namespace keyward {
+
+struct submission {
+  keyward::request request;
+  /// Called once, on any thread. It must not block.
+  std::function<void(reply)> done;
+  /// Lets a load stop waiting.
+  std::stop_token abandoned{};
+};
+
+struct engine_status {
+  shard_report shards;
+  store_usage stored;
+  std::size_t coordinators = 0;
+  /// Whether so much is stored that no policy evicts, that writes are refused or soon will be.
+  bool nearly_full = false;
+  std::map<std::string, namespace_statistics> namespaces{};
+  /// Why the disk takes no writes, if it does not.
+  std::optional<std::string> disk_failure{};
+};
+
+/// One connection to a peer. A newer one replaces an older one.
+struct peer_link {
+  member_id peer{};
+  std::uint64_t number = 0;
+  /// Takes encoded envelopes, on any thread.
+  std::function<void(std::string)> send{};
+  /// How many bytes it has taken that the peer has not yet acknowledged.
+  std::shared_ptr<const std::atomic<std::size_t>> backlog{};
+};
+
+struct engine_options {
+  /// For every shard; the engine sets `index`, `count` and `seed`.
+  shard_options shards;
+  std::size_t threads = 1;
+  /// Called, on any thread, if a shard stops because of damaged data or a bug.
+  std::function<void(const std::exception&)> on_failure;
+  /// Called, on an actor's thread, with each later roster that the engine learns.
+  std::function<void(const roster&)> on_roster = [](const roster&) {};
+};
+
+/// Sets up an actor system to run an engine on `threads` threads.
+void configure_scheduler(caf::actor_system_config& config, std::size_t threads);
+
+/// A node without its doors: the shard actors and their coordinators, over one store. Every member
+/// function may be called on any thread.
+class engine {
+public:
+  /// Throws `errc::invalid_input` if the storage options are bad.
+  engine(caf::actor_system& system, store& disk, engine_options options);
+
+  /// Fails the requests in flight, and waits until the system has no actor left.
+  ~engine();
+
+  engine(const engine&) = delete;
+  engine& operator=(const engine&) = delete;
+
+  /// The first roster starts the engine, and must come before any link. Later ones move data.
+  void set_roster(const roster& cluster);
+
+  /// Refuses new requests, hands over what this node owns, and waits a short while for both.
+  void retire();
+
+  /// Answers a recent read on the caller's thread, if the store alone can.
+  [[nodiscard]] std::optional<reply> read_now(const entry_key& key) const;
+
+  /// Whether a few small requests may be begun, and other callers answered, before it returns.
+  enum class this_thread : bool { keep, lend };
+  void submit(std::vector<submission> batch, this_thread use = this_thread::keep);
+
+  /// The watch lasts as long as its queue. Throws if the selection is bad, or `errc::overloaded`.
+  [[nodiscard]] std::shared_ptr<watch_queue>
+  watch(std::string_view namespace_name, selection wanted, std::function<void()> wake = {});
+
+  [[nodiscard]] std::size_t partitions() const noexcept;
+  [[nodiscard]] wall_time now() const;
+  [[nodiscard]] namespace_statistics statistics(std::string_view namespace_name) const;
+
+  void link_made(const peer_link& link);
+  void link_lost(member_id peer, std::uint64_t number);
+
+  /// Takes what a peer's `peer_link::send` was given. Throws `malformed` at anything else.
+  void receive(member_id from, std::string_view envelopes);
+
+  /// As of each shard's last tick.
+  [[nodiscard]] engine_status status() const;
+
+private:
+  struct state;
+  std::unique_ptr<state> state_;
+};
+
+} // namespace keyward

@@ -1,0 +1,52 @@
+// The calls that the client port and the coordinator in this process make alike. Each completes on
+// one of the node's threads.
+#pragma once
+
+#include <keyward/coordinator.hpp>
+
+#include "actors/engine/engine.hpp"
+#include "messages/wire/pages.hpp"
+
+namespace keyward {
+
+/// These throw `errc::invalid_input` for a duration that is out of range.
+[[nodiscard]] expiry_terms to_terms(const expiry& lasts);
+[[nodiscard]] request make_load(entry_key key, const lease_options& options);
+[[nodiscard]] request make_renewal(entry_key key, version token, std::chrono::milliseconds length);
+[[nodiscard]] request make_fill(entry_key key, version token, blob loaded, const expiry& lasts);
+
+/// A long `failure` is cut short.
+[[nodiscard]] request make_lease_end(entry_key key, version token, std::string_view failure);
+
+/// See `versioned_value::valid_for`.
+[[nodiscard]] std::optional<std::chrono::milliseconds> valid_for(const reply& read, wall_time now);
+
+[[nodiscard]] pending<reply> submit(engine& to, request asked, std::stop_token abandoned = {});
+
+/// More than this many at once would hold up other clients, and run out of time in the queue.
+inline constexpr std::size_t max_requests_at_once = 2048;
+
+/// Submits any number of requests, `max_requests_at_once` at a time. The replies are in their
+/// order.
+[[nodiscard]] pending<std::vector<reply>> submit_all(engine& to, std::vector<request> asked);
+
+/// A `scan_page`, not yet decoded.
+struct raw_page {
+  std::vector<listing::item> items{};
+  std::string cursor{};
+  std::size_t missed = 0;
+};
+
+[[nodiscard]] pending<raw_page> scan(engine& in, selection wanted, scan_options options);
+
+// These two fail if a partition is out of reach.
+
+[[nodiscard]] pending<std::vector<entry_key>> list_keys(engine& in, std::string namespace_name,
+                                                        selection wanted, partition_id partition);
+/// By namespace, over the whole cluster. The default one is "0".
+[[nodiscard]] pending<std::map<std::string, std::uint64_t>> count_entries(engine& in);
+
+[[nodiscard]] pending<std::uint64_t> invalidate(engine& in, selection wanted,
+                                                std::string namespace_name);
+
+} // namespace keyward

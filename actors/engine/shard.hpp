@@ -1,0 +1,107 @@
+#pragma once
+
+#include "actors/routing/router.hpp"
+#include "actors/services/eviction_agent.hpp"
+#include "actors/services/feed.hpp"
+#include "actors/services/load_room.hpp"
+#include "actors/services/purger.hpp"
+#include "actors/services/reaper.hpp"
+#include "actors/services/steward.hpp"
+#include "actors/services/sweeper.hpp"
+
+namespace keyward {
+
+/// What a shard wants done.
+struct shard_output {
+  std::vector<letter> letters;
+  std::vector<std::pair<call_id, reply>> replies;
+  std::vector<assignment> assignments;
+  std::vector<coordinator_slot> retired;
+  /// If set, sync the store and then pass this to `saved`.
+  std::optional<std::uint64_t> sync;
+  /// Set when the shard has moved on to a later roster.
+  std::shared_ptr<const keyward::roster> roster;
+  /// It has put work off to let other work in, and wants another `flush` soon.
+  bool unfinished = false;
+};
+
+/// All the protocols for some of a node's partitions, wired together. It starts no thread and waits
+/// for nothing: an actor or a simulator feeds it events, and carries out what `flush` returns.
+class shard final : private row_listener {
+public:
+  shard(shard_options options, store& disk, notice_board& board);
+
+  shard(const shard&) = delete;
+  shard& operator=(const shard&) = delete;
+
+  /// Takes up the board's roster now, and not at the next tick. Until there is one, requests wait.
+  void read_board();
+
+  /// The reply comes out of a later `flush`, under the id returned: within `request_timeout`, but
+  /// for a sweep, and for a load, which waits until it is `abandoned`.
+  call_id submit(request asked, std::stop_token abandoned = {});
+
+  /// Every shard of the node must get it.
+  void watch(shared_subscription watcher);
+
+  void receive(member_id from, envelope message);
+  void decided(shared_decision made) { member_->desk.decided(std::move(made)); }
+  void saved(std::uint64_t sync) { context_.out.saved(sync); }
+  void link_made(member_id peer);
+  void link_lost(member_id peer);
+  void note_backlog(member_id peer, std::size_t bytes) { context_.backlog[peer] = bytes; }
+  void tick();
+
+  /// Refuses new requests, and hands over what it owns.
+  void retire() { context_.retiring = true; }
+
+  [[nodiscard]] shard_output flush();
+
+private:
+  struct as_member {
+    explicit as_member(shard& of);
+
+    partition_set partitions;
+    owner_desk desk;
+    keyward::outbox outbox;
+    keyward::purger purger;
+    keyward::reaper reaper;
+    eviction_agent evictions;
+    change_history history;
+    keyward::feed feed;
+    /// Only in the shard that has the first partition.
+    std::optional<keyward::steward> steward;
+  };
+
+  void before_commit(partition_id partition, const replica_log& log,
+                     const change_range& changes) override;
+  void before_overwrite(const std::vector<row>& rows) override;
+
+  [[nodiscard]] reply_handler passing_back(call_id id);
+  void submit_read(call_id id, request asked);
+  void submit_write(call_id id, request asked);
+  void submit_load(call_id id, request asked, std::stop_token abandoned);
+  void submit_lease_use(call_id id, request asked);
+  /// Returns whether it did anything that may give it more to do.
+  bool advance_member();
+  void check_disk();
+  void tidy();
+  void post_report();
+
+  shard_options options_;
+  store& store_;
+  notice_board& board_;
+  shard_context context_;
+  router router_;
+  load_room loads_;
+  sweeper sweeper_;
+  std::vector<partition_id> mine_;
+  std::shared_ptr<const roster> roster_;
+  std::unique_ptr<as_member> member_;
+  /// Those that came before the node was a member.
+  std::vector<shared_subscription> early_watchers_;
+  std::uint64_t last_call_ = 0;
+  shard_output output_;
+};
+
+} // namespace keyward

@@ -1,0 +1,156 @@
+#include "actors/engine/shard_actor.hpp"
+
+#include "actors/engine/shard.hpp"
+#include "actors/owner/coordinator_crew.hpp"
+#include "messages/codec/codec.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/send.hpp>
+#include <caf/typed_event_based_actor.hpp>
+
+namespace keyward {
+namespace {
+
+class shard_impl final : public shard_actor::base {
+public:
+  shard_impl(caf::actor_config& config, const shard_options* options, shard_commons* commons)
+      : shard_actor::base{config}, index_{options->index}, commons_{*commons},
+        shard_{*options, commons->disk, commons->board},
+        crew_{system(), commons->coordinators, commons->on_failure, [self = address()] {
+                if (const auto alive = caf::actor_cast<shard_actor>(self))
+                  caf::anon_send(alive, caf::get_atom_v);
+              }} {
+    set_handlers(*this, commons->on_failure);
+  }
+
+  behavior_type make_behavior() override {
+    delayed_send(this, tick_length, caf::tick_atom_v);
+    return {
+        [this](caf::flush_atom) { flush(); },
+        [this](caf::ok_atom, std::uint64_t sync) { changed().saved(sync); },
+        [this](submission_batch& batch) {
+          commons_.submitted_bytes -= batch.bytes;
+          for (submission& each : batch.submissions)
+            callers_.emplace(changed().submit(std::move(each.request), std::move(each.abandoned)),
+                             std::move(each.done));
+        },
+        [this](const shared_subscription& watcher) { changed().watch(watcher); },
+        [this](peer_batch& batch) {
+          commons_.received_bytes -= batch.bytes;
+          for (envelope& each : batch.envelopes)
+            changed().receive(batch.from, std::move(each));
+        },
+        [this](caf::get_atom) { changed(); },
+        [this](caf::open_atom, const peer_link& link) {
+          changed().link_lost(link.peer);
+          links_.insert_or_assign(link.peer, link);
+          changed().link_made(link.peer);
+        },
+        [this](caf::close_atom, const peer_link& link) {
+          const auto current = links_.find(link.peer);
+          if (current == links_.end() || current->second.number != link.number)
+            return;
+          links_.erase(current);
+          changed().link_lost(link.peer);
+        },
+        [this](caf::tick_atom) { tick(); },
+        [this](caf::update_atom) { changed().read_board(); },
+        [this](caf::leave_atom) { changed().retire(); },
+    };
+  }
+
+  void on_exit() override {
+    for (const auto& [id, done] : std::exchange(callers_, {}))
+      done(failed(errc::outcome_unknown, "the node stopped before it had an answer"));
+    crew_.retire_all();
+    links_.clear();
+  }
+
+private:
+  /// The shard, with a flush queued behind all that is already in the mailbox. So the busier the
+  /// node, the more goes into each sync and each message to a peer.
+  shard& changed() {
+    if (!std::exchange(flush_queued_, true))
+      send(this, caf::flush_atom_v);
+    return shard_;
+  }
+
+  void tick() {
+    delayed_send(this, tick_length, caf::tick_atom_v);
+    shard_.tick();
+    flush();
+  }
+
+  void flush() {
+    flush_queued_ = false;
+    for (const auto& [peer, link] : links_)
+      shard_.note_backlog(peer, *link.backlog);
+    take_decisions();
+    do
+      carry_out(shard_.flush());
+    while (take_decisions());
+  }
+
+  void carry_out(shard_output output) {
+    if (output.unfinished)
+      changed();
+    if (output.sync) {
+      // With few callers, the journal's thread is better spent on them than on waking another.
+      const bool lend = callers_.size() * commons_.board.shards() <= few_requests;
+      commons_.disk.sync([self = shard_actor{this}, sync = *output.sync, lend] {
+        borrowed_thread{self.home_system()}.send(lend, self, caf::ok_atom_v, sync);
+      });
+    }
+    if (output.roster && index_ == 0)
+      commons_.on_roster(*output.roster);
+    send_letters(output.letters);
+    for (auto& [id, answered] : output.replies)
+      callers_.extract(id).mapped()(std::move(answered));
+    for (assignment& each : output.assignments)
+      crew_.assign(each.slot, std::move(each.work));
+    for (const coordinator_slot slot : output.retired)
+      crew_.retire(slot);
+  }
+
+  void send_letters(const std::vector<letter>& letters) {
+    std::map<member_id, writer> batches;
+    for (const letter& each : letters) {
+      writer& batch = batches[each.to];
+      batch(each.envelope);
+      if (batch.view().size() >= max_message_bytes)
+        send_batch(each.to, batch);
+    }
+    for (auto& [peer, batch] : batches)
+      send_batch(peer, batch);
+  }
+
+  void send_batch(member_id peer, writer& batch) {
+    if (const auto link = links_.find(peer); link != links_.end() && !batch.view().empty())
+      link->second.send(batch.take());
+  }
+
+  /// Returns whether there were any.
+  bool take_decisions() {
+    std::vector<shared_decision> all = crew_.take_decisions();
+    for (shared_decision& made : all)
+      shard_.decided(std::move(made));
+    return !all.empty();
+  }
+
+  std::size_t index_;
+  shard_commons& commons_;
+  shard shard_;
+  coordinator_crew crew_;
+  bool flush_queued_ = false;
+  std::unordered_map<call_id, std::function<void(reply)>> callers_;
+  std::map<member_id, peer_link> links_;
+};
+
+} // namespace
+
+shard_actor spawn_shard(caf::actor_system& system, const shard_options& options,
+                        shard_commons& commons) {
+  return system.spawn<shard_impl>(&options, &commons);
+}
+
+} // namespace keyward

@@ -1,0 +1,69 @@
+#pragma once
+
+#include "actors/engine/engine.hpp"
+#include "actors/runtime/actor_handlers.hpp"
+#include "actors/services/subscription.hpp"
+
+#include <caf/allowed_unsafe_message_type.hpp>
+#include <caf/atom.hpp>
+#include <caf/typed_actor.hpp>
+
+namespace keyward {
+
+/// Up to this many are served sooner on a borrowed thread than by waking one of the scheduler's.
+inline constexpr std::size_t few_requests = 64;
+
+struct peer_batch {
+  member_id from{};
+  std::vector<envelope> envelopes{};
+  std::size_t bytes = 0;
+};
+
+struct submission_batch {
+  std::vector<submission> submissions;
+  std::size_t bytes = 0;
+};
+
+} // namespace keyward
+
+// These never leave the process.
+
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_link)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_batch)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::submission_batch)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::shared_subscription)
+
+namespace keyward {
+
+// clang-format off
+using shard_actor = caf::typed_actor<
+    caf::reacts_to<caf::update_atom>, // The notice board has a new roster.
+    caf::reacts_to<caf::leave_atom>,  // The node is about to stop.
+    caf::reacts_to<submission_batch>,
+    caf::reacts_to<shared_subscription>,
+    caf::reacts_to<peer_batch>,
+    caf::reacts_to<caf::get_atom>,    // Coordinators have decided.
+    caf::reacts_to<caf::open_atom, peer_link>,
+    caf::reacts_to<caf::close_atom, peer_link>,
+    caf::reacts_to<caf::ok_atom, std::uint64_t>, // The store has synced.
+    caf::reacts_to<caf::tick_atom>,
+    caf::reacts_to<caf::flush_atom>>;
+// clang-format on
+
+/// What the shards of one engine share. It must outlive them.
+struct shard_commons {
+  store& disk;
+  notice_board board;
+  failure_handler on_failure;
+  std::function<void(const roster&)> on_roster;
+  std::atomic<std::size_t> coordinators = 0;
+  /// What is in the shards' mailboxes, to which CAF sets no bound.
+  std::atomic<std::size_t> submitted_bytes = 0;
+  std::atomic<std::size_t> received_bytes = 0;
+};
+
+/// An actor around a `shard`. It delivers what the shard decides, and decides nothing itself.
+[[nodiscard]] shard_actor spawn_shard(caf::actor_system& system, const shard_options& options,
+                                      shard_commons& commons);
+
+} // namespace keyward

@@ -1,0 +1,134 @@
+#include "actors/owner/change_history.hpp"
+
+#include "messages/codec/codec.hpp"
+
+namespace keyward {
+namespace {
+
+/// Long enough for a lost request to time out and be made again.
+constexpr ticks lifetime = 2 * request_timeout;
+
+} // namespace
+
+void change_history::note(partition_id partition, const replica_log& log,
+                          const change_range& changes) try {
+  const auto found = runs_.find(partition);
+  if (found == runs_.end())
+    return;
+  run& in = found->second;
+  // Rows that are ahead of the log, after a snapshot, would pass for old values.
+  if (!log.whole())
+    return restart(in, log.committed().index + changes.size());
+  if (in.reached != log.committed().index)
+    restart(in, log.committed().index);
+
+  std::map<std::string_view, const entry*> written;
+  for (const shared_change& next : changes) {
+    ++in.reached;
+    for (const auto& [key, now] : next->rows) {
+      if (!is_entry_key(key) || !now)
+        continue;
+      const entry* earlier = std::exchange(written[key], &*now);
+      const entry old = earlier ? *earlier : context_.store.find(partition, key).value_or(entry{});
+      if (old.version == now->version || (old.content.empty() && now->content.empty()))
+        continue;
+      const event_kind kind = now->content.empty() ? now->removal : event_kind::set;
+      key_event made{in.reached,   kind,        {key, now->long_key},
+                     now->version, old.content, now->content};
+      in.bytes += made.footprint();
+      bytes_ += made.footprint();
+      in.events.emplace_back(context_.now, std::move(made));
+    }
+  }
+} catch (const damage&) {
+  restart(runs_.at(partition), log.committed().index + changes.size());
+}
+
+event_page change_history::since(partition_id partition, const replica_log& log,
+                                 std::optional<log_index> after) {
+  const log_index committed = log.committed().index;
+  run& in = runs_.try_emplace(partition, run{committed, committed}).first->second;
+  in.wanted_until = context_.now + lifetime;
+  if (in.reached != committed)
+    restart(in, committed);
+  if (!after || *after < in.base)
+    return {committed, after.has_value()};
+
+  event_page page{std::max(committed, *after)};
+  const auto index = [](const auto& each) { return each.second.index; };
+  std::size_t bytes = 0;
+  for (auto next = std::ranges::upper_bound(in.events, *after, {}, index); next != in.events.end();
+       ++next) {
+    if (bytes >= max_message_bytes && index(*next) != page.events.back().index) {
+      page.through = page.events.back().index;
+      break;
+    }
+    bytes += page.events.emplace_back(next->second).footprint();
+  }
+  return page;
+}
+
+void change_history::serve(call_id call, partition_id partition, const replica_log& log,
+                           const request& asked) {
+  const auto after = from_bytes<std::optional<log_index>>(asked.next.view());
+  const event_page page = since(partition, log, after);
+  if (page.through == after)
+    runs_.at(partition).waiters.push_back({call, *after, context_.now + longest_hold});
+  else
+    answer_with(call, page);
+}
+
+void change_history::advance(partition_id partition, const replica_log& log) {
+  if (const auto found = runs_.find(partition); found != runs_.end())
+    std::erase_if(found->second.waiters, [&](const waiter& each) {
+      const bool has_news = each.after < log.committed().index;
+      if (has_news)
+        answer_with(each.call, since(partition, log, each.after));
+      return has_news;
+    });
+}
+
+void change_history::tick() {
+  for (auto next = runs_.begin(); next != runs_.end();) {
+    run& in = next->second;
+    std::erase_if(in.waiters, [&](const waiter& each) {
+      if (each.until <= context_.now)
+        answer_with(each.call, {each.after});
+      return each.until <= context_.now;
+    });
+    const bool unwanted = in.wanted_until <= context_.now;
+    while (!in.events.empty() && (unwanted || in.events.front().first + lifetime <= context_.now))
+      drop_oldest(in);
+    next = unwanted ? runs_.erase(next) : std::next(next);
+  }
+}
+
+void change_history::trim() {
+  while (bytes_ > max_bytes_) {
+    run& largest = std::ranges::max_element(runs_, {}, [](const auto& each) {
+                     return each.second.bytes;
+                   })->second;
+    for (const std::size_t half = largest.bytes / 2; largest.bytes > half;)
+      drop_oldest(largest);
+  }
+}
+
+void change_history::restart(run& of, log_index at) {
+  bytes_ -= std::exchange(of.bytes, 0);
+  of.events.clear();
+  of.base = of.reached = at;
+}
+
+void change_history::drop_oldest(run& of) {
+  const key_event& oldest = of.events.front().second;
+  of.base = oldest.index;
+  of.bytes -= oldest.footprint();
+  bytes_ -= oldest.footprint();
+  of.events.pop_front();
+}
+
+void change_history::answer_with(call_id call, const event_page& page) {
+  concluded_.push_back({call, answer{{.held = blob{to_bytes(page)}}}});
+}
+
+} // namespace keyward

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "actors/owner/decision.hpp"
+
+namespace keyward {
+
+/// Owns one key's versioned value and its lease, and alone decides what they become. It takes the
+/// next request without waiting for the last decision to commit.
+///
+/// A client far from the owner would lose every race to one nearby. So a client that keeps losing
+/// says since when it has tried, and the one that has tried longest gets a short turn, during which
+/// other writes that name a version are told that they are stale.
+class key_coordinator {
+public:
+  /// Fills in all but the `task`.
+  void decide(decision& made);
+
+private:
+  void remove_what_is_due(decision& made);
+  void dispatch(decision& made);
+  void read(decision& made);
+  void write(decision& made);
+  void edit(decision& made);
+  void merge(decision& made);
+  void evict(decision& made);
+  void invalidate(decision& made);
+  void amend_roster(decision& made);
+
+  void load(decision& made);
+  void use_lease(decision& made);
+  void fill(decision& made, wall_time began);
+
+  void check_room(const task& work, const blob& next) const;
+  /// Stores a client's value or delete, which voids the lease.
+  void store_value(decision& made, const blob& content, wall_time written);
+  void store_value(decision& made, const blob& content, wall_time written,
+                   const std::optional<lifespan>& lasts);
+  void remove(decision& made, event_kind how, version as);
+  void store(decision& made, entry next);
+  [[nodiscard]] wall_time next_stamp(const task& work, const blob& next, wall_time made_at) const;
+  [[nodiscard]] outcome judge(const task& work);
+  [[nodiscard]] bool guard_matches(const blob& guard) const;
+
+  entry present_;
+  std::optional<lease> lease_;
+  std::optional<turn> turn_;
+};
+
+} // namespace keyward

@@ -1,0 +1,136 @@
+#include "actors/owner/listing.hpp"
+
+#include "messages/codec/codec.hpp"
+#include "messages/values/selecting.hpp"
+
+namespace keyward {
+namespace {
+
+constexpr std::size_t max_examined_bytes = std::size_t{256} << 10U;
+/// A page ends with the entry that takes its matching past this.
+constexpr std::uint64_t max_page_steps = work_budget::spare_steps;
+
+/// The store reads past the end of a range, so reads start small and double.
+constexpr std::size_t first_read_bytes = 1024;
+
+/// What the stored keys of the selection start with, in order.
+std::vector<std::string> ranges_of(std::string_view name, const selection& wanted) {
+  const std::string all = make_entry_key(name, {}).stored;
+  if (wanted.prefix.empty())
+    return {all};
+  return {(all + 'b' + wanted.prefix).substr(0, entry_key::kept_bytes),
+          (all + 's' + wanted.prefix).substr(0, entry_key::kept_bytes)};
+}
+
+/// No stored key lies between the result and `key`.
+std::string just_before(std::string key) {
+  if (key.back() == '\0') {
+    key.pop_back();
+  } else {
+    key.back() = static_cast<char>(static_cast<unsigned char>(key.back()) - 1);
+    key.resize(entry_key::max_stored_bytes, '\xff');
+  }
+  return key;
+}
+
+std::optional<wall_time> fixed_deadline(const entry& held) {
+  if (!held.lifespan || held.lifespan->limit == wall_time::max())
+    return std::nullopt;
+  return held.lifespan->limit;
+}
+
+class page_builder {
+public:
+  page_builder(const request& asked, wall_time now)
+      : terms_{from_bytes<listing_request>(asked.next.view())},
+        wanted_{decode_selection(terms_.selection.view())}, name_{namespace_of(asked.key.stored)},
+        now_{now} {}
+
+  listing build(const store& from, partition_id partition,
+                const std::function<std::vector<entry_key>()>& keys_in_use) {
+    if (terms_.what == listing_of::counts) {
+      for (const auto& [name, used] : from.census(partition))
+        if (used.entries > 0)
+          page_.counts.emplace(name, used.entries);
+      return std::move(page_);
+    }
+    for (const std::string& range : ranges_of(name_, wanted_))
+      if (!page_.more_after)
+        read_range(from, partition, range);
+    if (terms_.what == listing_of::targets && terms_.after.empty())
+      add_selected(keys_in_use());
+    return std::move(page_);
+  }
+
+private:
+  /// These cannot be spread over pages, so they share one budget.
+  void add_selected(std::vector<entry_key> keys) {
+    work_budget budget;
+    for (entry_key& key : keys)
+      if (is_entry_key(key.stored) && namespace_of(key.stored) == name_ &&
+          selects_encoded_key(wanted_, key.encoded(), budget))
+        page_.items.push_back({std::move(key), {}});
+  }
+
+  void read_range(const store& from, partition_id partition, const std::string& range) {
+    std::string after = std::max(terms_.after, just_before(range));
+    for (std::size_t bytes = first_read_bytes;; bytes *= 2) {
+      const std::vector<row> rows = from.scan(partition, after, bytes);
+      if (rows.empty())
+        return;
+      for (const row& each : rows) {
+        if (!each.key.starts_with(range))
+          return;
+        examine(each);
+        if (examined_ >= max_examined_bytes || steps_ >= max_page_steps ||
+            page_.items.size() >= terms_.limit) {
+          page_.more_after = each.key;
+          return;
+        }
+      }
+      after = rows.back().key;
+    }
+  }
+
+  void examine(const row& found) {
+    examined_ += found.footprint();
+    const entry& held = *found.entry;
+    entry_key key{found.key, held.long_key};
+    // An expired entry's deadline may yet be moved by a read that is in flight.
+    const bool visible =
+        terms_.what == listing_of::targets || !held.lifespan || now_ < held.lifespan->expires;
+    work_budget budget;
+    if (held.kind == entry_kind::live && visible &&
+        selects_encoded_key(wanted_, key.encoded(), budget) &&
+        selects_encoded_value(wanted_, held.content.view(), budget))
+      page_.items.push_back({std::move(key),
+                             terms_.what == listing_of::entries ? held.content : blob{},
+                             fixed_deadline(held)});
+    steps_ += budget.spent();
+  }
+
+  listing_request terms_;
+  selection wanted_;
+  std::string_view name_;
+  wall_time now_;
+  listing page_;
+  std::size_t examined_ = 0;
+  std::uint64_t steps_ = 0;
+};
+
+} // namespace
+
+request make_listing_request(const entry_key& in_namespace, partition_id partition,
+                             const listing_request& page) {
+  return {.what = operation::list,
+          .key = in_namespace,
+          .next = blob{to_bytes(page)},
+          .partition = partition};
+}
+
+listing list_page(const store& from, partition_id partition, const request& asked, wall_time now,
+                  const std::function<std::vector<entry_key>()>& keys_in_use) {
+  return page_builder{asked, now}.build(from, partition, keys_in_use);
+}
+
+} // namespace keyward

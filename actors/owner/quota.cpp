@@ -1,0 +1,96 @@
+#include "actors/owner/quota.hpp"
+
+#include "storage/store/usage_meter.hpp"
+
+namespace keyward {
+namespace {
+
+std::uint64_t left_of(std::uint64_t bound, std::uint64_t used) {
+  return bound - std::min(bound, used);
+}
+
+bool may_add(const request& asked) {
+  return asked.growth > 0 ||
+         ((asked.what == operation::write || asked.what == operation::fill) && !asked.next.empty());
+}
+
+bool is_far_past(std::uint64_t bound, std::uint64_t used, std::uint64_t slack) {
+  return used > bound && used - bound > bound / 8 + slack;
+}
+
+} // namespace
+
+void quota::reserve(task& work) {
+  const request& asked = work.request;
+  const std::string_view name = namespace_of(asked.key.stored);
+  const namespace_rule& rule = *(work.rule = &rules_.of(name));
+  if (!may_add(asked))
+    return;
+
+  const std::uint64_t size = stored_size(asked.key.stored, asked.key.whole, asked.next);
+  std::uint64_t node_room = unlimited;
+  // What edits come to is not known yet.
+  if (asked.what == operation::edit ||
+      store_.usage().bytes + all_reserved_.bytes + size > rules_.max_bytes())
+    node_room = left_of(rules_.max_bytes(), evictor_.kept_bytes() + all_reserved_.bytes);
+  if (evictor_.evicts(rule)) {
+    work.room.largest = std::min(rule.max_bytes, node_room);
+    return;
+  }
+
+  store_usage used = store_.usage_in(name);
+  if (const auto held = reserved_.find(name); held != reserved_.end())
+    replace_usage(used, {}, held->second);
+  work.room.entries = left_of(rule.max_entries, used.entries);
+  work.room.bytes = std::min(left_of(rule.max_bytes, used.bytes), node_room);
+  const store_usage before =
+      usage_of(asked.key.stored,
+               work.take_up ? work.take_up : store_.find(work.partition, asked.key.stored));
+  const std::uint64_t edited =
+      asked.growth + (before.entries == 0 ? stored_size(asked.key.stored, asked.key.whole, {}) : 0);
+  const store_usage growth{1 - before.entries, 0,
+                           asked.what == operation::edit ? edited : left_of(size, before.bytes)};
+  if (growth.entries > work.room.entries || growth.bytes > work.room.bytes)
+    return;
+  work.reserved = growth;
+  replace_usage(reserved_, name, {}, growth);
+  replace_usage(all_reserved_, {}, growth);
+}
+
+void quota::release(const task& work) {
+  if (work.reserved == store_usage{})
+    return;
+  replace_usage(reserved_, namespace_of(work.request.key.stored), work.reserved, {});
+  replace_usage(all_reserved_, work.reserved, {});
+}
+
+bool quota::has_its_share(const namespace_rule& rule, std::size_t sharers) const {
+  const auto is_spent = [&](std::uint64_t bound, std::uint64_t used, std::uint64_t reserved) {
+    return reserved > 0 && reserved >= left_of(bound, used) / sharers;
+  };
+  if (is_spent(rules_.max_bytes(), evictor_.kept_bytes(), all_reserved_.bytes))
+    return true;
+  const auto held = rule.has_bound() ? reserved_.find(*rule.name) : reserved_.end();
+  if (held == reserved_.end())
+    return false;
+  const store_usage used = store_.usage_in(*rule.name);
+  return is_spent(rule.max_entries, used.entries, held->second.entries) ||
+         is_spent(rule.max_bytes, used.bytes, held->second.bytes);
+}
+
+bool quota::must_wait(const request& asked, std::size_t sharers) const {
+  constexpr std::uint64_t slack_entries = 1024;
+  constexpr std::uint64_t slack_bytes = std::uint64_t{1} << 20U;
+  const namespace_rule& rule = rules_.of(namespace_of(asked.key.stored));
+  if (!may_add(asked))
+    return false;
+  if (!evictor_.evicts(rule))
+    return sharers > 1 && has_its_share(rule, sharers);
+  const store_usage used = rule.has_bound() ? store_.usage_in(*rule.name) : store_usage{};
+  return is_far_past(rule.max_entries, used.entries, slack_entries) ||
+         is_far_past(rule.max_bytes, used.bytes, slack_bytes) ||
+         (is_far_past(rules_.max_bytes(), store_.usage().bytes, slack_bytes) &&
+          evictor_.kept_bytes() < rules_.max_bytes());
+}
+
+} // namespace keyward

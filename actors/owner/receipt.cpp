@@ -1,0 +1,45 @@
+#include "actors/owner/receipt.hpp"
+
+#include "actors/replication/stored_entries.hpp"
+#include "messages/codec/codec.hpp"
+
+namespace keyward {
+namespace {
+
+/// A larger value is left out, or every refused write to a large key would store it again. The
+/// repeat of an applied write carries the value itself, and that of a refused one gets the present
+/// value.
+constexpr std::size_t max_kept_bytes = 1024;
+
+struct receipt {
+  keyward::outcome outcome{};
+  std::uint64_t replaced = 0;
+  std::optional<blob> held;
+
+  static auto fields(auto& self) { return std::tie(self.outcome, self.replaced, self.held); }
+};
+
+} // namespace
+
+row make_receipt(const request& asked, const reply& given, wall_time now) {
+  receipt kept{given.outcome, given.replaced, std::nullopt};
+  if (given.held.size() <= max_kept_bytes)
+    kept.held = given.held;
+  return {receipt_key(asked.key, asked.id),
+          entry{entry_kind::receipt, given.version, now, blob{to_bytes(kept)}, {}}};
+}
+
+std::optional<reply> find_receipt(const store& in, partition_id partition, const request& asked) {
+  const auto found = in.find(partition, receipt_key(asked.key, asked.id));
+  if (!found)
+    return std::nullopt;
+  const auto kept = from_bytes<receipt>(found->content.view());
+  reply first{.held = kept.held.value_or(asked.next), .version = found->version};
+  if (!kept.held && kept.outcome != outcome::applied)
+    first = read_stored(in, partition, asked.key);
+  first.outcome = kept.outcome;
+  first.replaced = kept.replaced;
+  return first;
+}
+
+} // namespace keyward

@@ -1,0 +1,16 @@
+// A receipt keeps the outcome of a write that had a request id. It is committed in the same change
+// as the write, so whoever owns the key next can answer a repeat.
+#pragma once
+
+#include "messages/wire/request.hpp"
+#include "storage/store/store.hpp"
+
+namespace keyward {
+
+[[nodiscard]] row make_receipt(const request& asked, const reply& given, wall_time now);
+
+/// The reply that an earlier write with the id of `asked` got, if one was committed.
+[[nodiscard]] std::optional<reply> find_receipt(const store& in, partition_id partition,
+                                                const request& asked);
+
+} // namespace keyward

@@ -1,0 +1,381 @@
+#include "actors/routing/router.hpp"
+
+#include "actors/owner/receipt.hpp"
+#include "actors/replication/stored_entries.hpp"
+#include "messages/codec/codec.hpp"
+
+#include <fmt/core.h>
+
+namespace keyward {
+namespace {
+
+/// To a replica, and from there to the owner.
+constexpr std::uint8_t max_hops = 2;
+
+/// A client repeats a write for less than a minute, and a receipt lasts for two. A request that has
+/// slept for longer than this could outlive the receipt of its repeat, and be applied again.
+constexpr std::chrono::seconds long_pause{20};
+constexpr ticks wariness = in_ticks(std::chrono::seconds{2});
+
+/// A large value is not sent to a peer that has this much waiting. The peer asks again.
+constexpr std::size_t max_backlog_bytes = std::size_t{32} << 20U;
+constexpr std::size_t large_value_bytes = std::size_t{64} << 10U;
+
+} // namespace
+
+router::router(router_limits limits, shard_context& context, expiry_clock& clock)
+    : limits_{limits}, context_{context}, clock_{clock},
+      // A peer may still answer a call from before a restart, which must not pass for a new one.
+      calls_{(context.random() >> 8U) + 1}, awake_at_{context.uptime()} {}
+
+// What comes in.
+
+void router::submit(request asked, reply_handler done) {
+  admit(std::move(asked), {.done = std::move(done)});
+}
+
+void router::receive(member_id from, partition_id partition, forward message) {
+  std::uint64_t& seen = serials_seen_[{from, partition}];
+  if (message.serial <= seen)
+    return;
+  seen = message.serial;
+  admit(std::move(message.request), {from, message.call, message.serial, message.hops});
+}
+
+void router::receive(member_id from, forward_reply message) {
+  const call* found = calls_.find(message.call);
+  if (found == nullptr || found->with != from || found->serial != message.serial)
+    return;
+  const call& answered = *found;
+  if (!message.answer)
+    return take_back(message.call, false);
+  const auto& failure = message.answer->reply.failure;
+  if (failure && (failure->code == errc::outcome_unknown || failure->code == errc::no_quorum ||
+                  failure->code == errc::loading))
+    return take_back(message.call, failure->code == errc::outcome_unknown);
+  if (!failure && from != context_.self && answered.is_local())
+    note_shown(answered, *message.answer);
+  finish(message.call, std::move(message.answer));
+}
+
+/// Keeps this node from showing anything older than what the owner has told a client through it.
+void router::note_shown(const call& answered, const answer& told) const {
+  switch (answered.asked.what) {
+    case operation::recent_read:
+    case operation::latest_read:
+    case operation::load:
+    case operation::write:
+    case operation::edit:
+    case operation::merge:
+    case operation::fill:
+    case operation::invalidate:
+      return parts_->partitions.note(answered.partition, answered.asked, told);
+    case operation::list:
+      return parts_->partitions.note(answered.partition, answered.asked, {{}, told.as_of, false});
+    default: return;
+  }
+}
+
+void router::conclude(conclusion&& how) {
+  if (how.answer)
+    finish(how.call, std::move(how.answer));
+  else
+    take_back(how.call, how.in_doubt);
+}
+
+void router::link_lost(member_id peer) {
+  notice_pause();
+  std::erase_if(serials_seen_, [&](const auto& each) { return each.first.first == peer; });
+  take_back_if([&](const call& each) { return each.with == peer; });
+}
+
+void router::tick() {
+  while (!calls_.empty() && calls_.find(calls_.oldest())->deadline <= context_.now)
+    give_up(calls_.oldest());
+  // A frozen owner is replaced well before its link times out.
+  if (parts_ && !calls_.empty() &&
+      calls_.find(calls_.oldest())->deadline + heartbeat_period < context_.now + request_timeout)
+    take_back_if([&](const call& each) {
+      const replica& local = parts_->partitions.at(each.partition);
+      return context_.linked.contains(each.with) && each.asked.is_repeatable() &&
+             local.epoch() > each.sent_in && local.owner() != each.with &&
+             local.owner() != member_id::nobody;
+    });
+  merges_due_ = true;
+  retry_parked();
+}
+
+void router::retry_parked() {
+  notice_pause();
+  for (const call_id id : std::exchange(parked_, {}))
+    if (calls_.find(id) != nullptr)
+      route(id);
+}
+
+void router::serve_waiting() {
+  notice_pause();
+  while (!queued_.empty() && (!desk_is_full() || calls_.find(queued_.front()) == nullptr)) {
+    const call_id id = queued_.front();
+    queued_.pop_front();
+    if (calls_.find(id) != nullptr)
+      route(id);
+  }
+  const auto within_reach = [this](partition_id partition) {
+    return parts_->partitions.at(partition).reaches_majority();
+  };
+  if (std::exchange(merges_due_, false))
+    for (request& merge : parts_->outbox.take_merges(within_reach))
+      submit(std::move(merge), {});
+}
+
+// Where it goes.
+
+void router::notice_pause() {
+  const wall_time::duration now = context_.uptime();
+  if (now - std::exchange(awake_at_, now) < long_pause)
+    return;
+  wary_until_ = context_.now + wariness;
+  while (!calls_.empty())
+    give_up(calls_.oldest());
+}
+
+void router::admit(request&& asked, origin&& from) {
+  notice_pause();
+
+  const partition_id partition = partition_of(asked, limits_.partitions);
+  const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->desk.bytes_in_flight() : 0);
+  bytes_in_flight_ += asked.footprint();
+  const bool could_repeat = asked.what != operation::merge && !asked.id.empty();
+  const bool is_local = from.peer == member_id::nobody;
+  const call_id id = calls_.add(std::unique_ptr<call>{
+      new call{std::move(asked), partition, std::move(from), context_.now + request_timeout}});
+  if (context_.retiring && is_local)
+    finish(id,
+           answer{failed(errc::loading, "this node is stopping; nothing changed. Use another")});
+  else if (could_repeat && context_.now < wary_until_)
+    finish(id,
+           answer{failed(
+               errc::loading,
+               "this node has just woken from a long pause; nothing changed. Try again shortly")});
+  else if (load > limits_.bytes_in_flight)
+    finish(id, answer{too_many_requests()});
+  else
+    route(id);
+}
+
+void router::route(call_id id) {
+  if (!parts_)
+    return parked_.push_back(id);
+  call& routed = *calls_.find(id);
+  if (routed.is_local() && answer_locally(id, routed))
+    return;
+  // This node's provisional writes to the keys go first.
+  const operation what = routed.asked.what;
+  if (routed.is_local() && what != operation::merge &&
+      (what == operation::list
+           ? parts_->outbox.has_any(routed.partition)
+           : parts_->outbox.read(routed.partition, routed.asked.key).has_value()))
+    return take_back(id, false);
+
+  const replica& local = parts_->partitions.at(routed.partition);
+  const auto needs_no_disk = [&] {
+    return local.takes_requests() && routed.asked.is_read() &&
+           !parts_->desk.has_pending_write(routed.partition, routed.asked.key);
+  };
+  if (local.waits_for_disk() && !needs_no_disk())
+    give_up(id);
+  else if (local.takes_requests() && !parts_->desk.must_wait(routed.asked))
+    send_to_desk(id, routed);
+  else if (const member_id peer = next_hop(routed); peer != member_id::nobody)
+    send_to_peer(id, routed, peer);
+  else
+    take_back(id, false);
+}
+
+bool router::answer_locally(call_id id, call& routed) {
+  if (auto found = answer_from_copy(routed, false)) {
+    finish(id, answer{std::move(*found)});
+    return true;
+  }
+  auto first = parts_->outbox.find_receipt(routed.partition, routed.asked);
+  if (first)
+    finish_once_saved(id, routed, *first);
+  return first.has_value();
+}
+
+bool router::desk_is_full() const {
+  return parts_->desk.coordinators_busy() >= limits_.coordinators ||
+         parts_->desk.bytes_taken_up() > limits_.bytes_in_flight / 4;
+}
+
+void router::send_to_desk(call_id id, call& routed) {
+  if (routed.asked.what == operation::follow) {
+    routed.with = context_.self;
+    return parts_->history.serve(id, routed.partition,
+                                 parts_->partitions.at(routed.partition).log(), routed.asked);
+  }
+  if (desk_is_full())
+    return queued_.push_back(id);
+  routed.with = context_.self;
+  request asked = routed.asked;
+  if (asked.what == operation::amend_roster)
+    asked.guard = blob{to_bytes(*parts_->roster)};
+  parts_->desk.begin(id, routed.partition, std::move(asked));
+}
+
+void router::send_to_peer(call_id id, call& routed, member_id peer) {
+  routed.with = peer;
+  routed.sent_in = parts_->partitions.at(routed.partition).epoch();
+  routed.serial = ++last_serial_;
+  ++routed.attempts;
+  forward passed{id, routed.serial, static_cast<std::uint8_t>(routed.from.hops + 1), routed.asked};
+  passed.request.expired_through =
+      std::max(passed.request.expired_through, clock_.expired_through());
+  // The owner's word, because another copy may be older than what this node has shown.
+  if (passed.request.what == operation::recent_read)
+    passed.request.what = operation::latest_read;
+  context_.out.send(peer, routed.partition, std::move(passed));
+}
+
+member_id router::next_hop(const call& routed) const {
+  const replica& local = parts_->partitions.at(routed.partition);
+  if (local.owns() || routed.from.hops >= max_hops)
+    return member_id::nobody;
+  if (local.owner() != member_id::nobody || !routed.is_local())
+    return context_.reaches(local.owner()) ? local.owner() : member_id::nobody;
+
+  // Some replica is the owner or may reach it. The first is the likeliest; later attempts rotate.
+  const std::vector<member_id> candidates = local.linked_holders();
+  return candidates.empty() ? member_id::nobody : candidates[routed.attempts % candidates.size()];
+}
+
+// How it ends.
+
+/// An attempt has ended with no answer. Only the node that has the client waits and tries again.
+void router::take_back(call_id id, bool in_doubt) {
+  call* found = calls_.find(id);
+  if (found == nullptr)
+    return;
+  call& taken = *found;
+  taken.with = member_id::nobody;
+  taken.in_doubt = taken.in_doubt || (in_doubt && !taken.asked.is_read());
+  if (!taken.is_local())
+    return taken.in_doubt ? give_up(id) : finish(id, std::nullopt);
+
+  const bool cut_off = parts_->partitions.at(taken.partition).cut_off();
+  if (auto first = cut_off ? committed_receipt(taken) : std::nullopt)
+    finish(id, answer{std::move(*first)});
+  else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() &&
+           limits_.provisional_writes && !context_.disk_failure)
+    finish_once_saved(id, taken,
+                      parts_->outbox.accept(taken.partition, taken.asked, read_copy(taken, true)));
+  else if (cut_off || (taken.in_doubt && !taken.asked.is_repeatable()))
+    give_up(id);
+  else
+    parked_.push_back(id);
+}
+
+/// What the store has is committed, so even a node that is cut off can answer a repeat from it.
+std::optional<reply> router::committed_receipt(const call& repeat) const {
+  if (repeat.asked.what != operation::write || repeat.asked.id.empty() ||
+      !parts_->partitions.read(repeat.partition, repeat.asked.key, true))
+    return std::nullopt;
+  try {
+    return find_receipt(context_.store, repeat.partition, repeat.asked);
+  } catch (const error& cause) {
+    return failed(cause.code(), cause.what());
+  }
+}
+
+void router::take_back_if(const std::function<bool(const call&)>& stranded) {
+  for (const call_id id : calls_.ids_if(stranded))
+    take_back(id, true);
+}
+
+/// The reply goes to this node as a letter, which the outlet holds until the disk has synced.
+void router::finish_once_saved(call_id id, call& done, reply result) {
+  done.with = context_.self;
+  context_.out.send_once_saved(context_.self, done.partition,
+                               forward_reply{id, done.serial, answer{std::move(result)}});
+}
+
+void router::give_up(call_id id) {
+  call& failing = *calls_.find(id);
+  if (!failing.asked.is_read() && failing.with != member_id::nobody)
+    failing.in_doubt = true;
+  std::optional<reply> stale_copy = parts_ ? answer_from_copy(failing, true) : std::nullopt;
+  finish(id, answer{stale_copy ? std::move(*stale_copy) : explain(failing)});
+}
+
+std::optional<reply> router::read_copy(const call& asking, bool last_resort) const {
+  auto copy = parts_->outbox.read(asking.partition, asking.asked.key);
+  const bool provisional = copy.has_value();
+  if (!provisional)
+    copy = parts_->partitions.read(asking.partition, asking.asked.key, last_resort);
+  return copy ? clock_.view(std::move(*copy), last_resort || provisional) : std::nullopt;
+}
+
+std::optional<reply> router::answer_from_copy(const call& asking, bool last_resort) const {
+  const request& asked = asking.asked;
+  if (asked.what == operation::recent_read)
+    return read_copy(asking, last_resort);
+  if (asked.what != operation::load || !asking.is_local())
+    return std::nullopt;
+  auto found = read_copy(asking, last_resort);
+  const bool will_do = found && !found->held.empty() &&
+                       (last_resort || !needs_refresh(asked, *found, context_.clock()));
+  return will_do ? found : std::nullopt;
+}
+
+reply router::explain(const call& failing) const {
+  if (!parts_)
+    return failed(errc::loading, "this node is not yet a member of a cluster; nothing changed. See "
+                                 "`keyward status`");
+  const replica& local = parts_->partitions.at(failing.partition);
+  if (local.reaches_majority() && local.waits_for_disk())
+    return failed(errc::full, "the node's disk takes no writes; nothing changed. The cause: " +
+                                  context_.disk_failure->cause);
+  if (local.owns() && context_.store.is_damaged(failing.partition))
+    return failed(errc::storage_failure, "the key's partition is damaged, and no other replica has "
+                                         "taken it over; nothing changed. See `keyward status`");
+  if (local.takes_requests() && failing.with == member_id::nobody)
+    return failed(errc::overloaded, "the node cannot keep up; nothing changed. Try again shortly");
+  const std::size_t reached = context_.count_reached(local.quorum());
+  const std::string cause =
+      local.reaches_majority()
+          ? "the key's replicas have no owner that answers"
+          : fmt::format("only {} of the key's {} replicas {} in reach", reached,
+                        local.quorum().size(), reached == 1 ? "is" : "are");
+  return failed(errc::no_quorum, cause + "; nothing changed. See `keyward status`");
+}
+
+/// With no `result`, tells the peer that forwarded the request to try elsewhere.
+void router::finish(call_id id, std::optional<answer>&& result) {
+  const auto finished = calls_.extract(id);
+  if (!finished)
+    return;
+  call& done = *finished;
+  bytes_in_flight_ -= done.asked.footprint();
+  if (result && result->reply.failure && done.in_doubt)
+    result->reply = failed(errc::outcome_unknown,
+                           "the write was sent, and its owner gave no answer; it may yet take "
+                           "effect. Read the key, or repeat the write under its request id");
+  if (!done.is_local()) {
+    if (result && result->reply.held.size() > large_value_bytes) {
+      std::size_t& backlog = context_.backlog[done.from.peer];
+      if (done.asked.is_read() && backlog > max_backlog_bytes)
+        result.reset();
+      else
+        backlog += result->reply.held.size();
+    }
+    context_.out.send(done.from.peer, done.partition,
+                      forward_reply{done.from.call, done.from.serial, std::move(result)});
+  } else if (done.asked.what == operation::merge) {
+    parts_->outbox.merged(done.partition, done.asked, result->reply);
+    merges_due_ = merges_due_ || !result->reply.failure;
+  } else if (done.from.done) {
+    replies_.emplace_back(std::move(done.from.done), std::move(result->reply));
+  }
+}
+
+} // namespace keyward

@@ -1,0 +1,103 @@
+#include "actors/services/eviction_agent.hpp"
+
+#include "actors/replication/stored_entries.hpp"
+
+namespace keyward {
+namespace {
+
+constexpr std::size_t page_bytes = std::size_t{512} << 10U;
+constexpr std::size_t reported_bytes_a_tick = std::size_t{4} << 20U;
+
+constexpr ticks patience_a_rank = in_ticks(std::chrono::milliseconds{200});
+constexpr ticks patient_ranks = 4;
+
+} // namespace
+
+void eviction_agent::note(const std::vector<row>& rows, bool found) {
+  if (evictor_.generation() == 0)
+    return;
+  for (const auto& [key, held] : rows) {
+    if (!is_entry_key(key))
+      continue;
+    row_note& noted = notes_.emplace_back(row_note{.key = key, .found = found});
+    if (held && held->kind == entry_kind::live)
+      noted.bytes = stored_size(key, held->long_key, held->content);
+    if (held && held->lifespan)
+      noted.expires = held->lifespan->expires;
+  }
+}
+
+void eviction_agent::tick() {
+  report_stored_rows();
+  carry_out(true);
+}
+
+void eviction_agent::flush() {
+  if (!notes_.empty())
+    carry_out(false);
+}
+
+void eviction_agent::report_stored_rows() {
+  if (const std::uint64_t latest = evictor_.generation(); latest != generation_) {
+    generation_ = latest;
+    unreported_partitions_ = mine_.size();
+    cursor_.clear();
+  }
+  for (std::size_t bytes = 0; unreported_partitions_ > 0 && bytes < reported_bytes_a_tick;) {
+    const std::vector<row> page =
+        context_.store.salvage(mine_[unreported_partitions_ - 1], cursor_, page_bytes);
+    note(page, true);
+    for (const row& each : page)
+      bytes += each.footprint();
+    cursor_ = page.empty() ? "" : page.back().key;
+    unreported_partitions_ -= page.empty() ? 1U : 0U;
+  }
+}
+
+void eviction_agent::carry_out(bool on_tick) {
+  // Of the nodes that reach each other, the one with the lowest id acts first.
+  const auto rank = static_cast<ticks>(
+      std::distance(context_.linked.begin(), context_.linked.lower_bound(context_.self)));
+  const ticks patience = rank == 0 ? 0 : (1 + (rank - 1) % patient_ranks) * patience_a_rank;
+  evictor_.update(std::exchange(notes_, {}), patience, on_tick && options_.index == 0);
+  const eviction_orders orders = evictor_.take_orders(options_.index, on_tick);
+  for (const std::string& key : orders.victims)
+    ask_to_evict(key);
+  share(orders.reads);
+}
+
+void eviction_agent::ask_to_evict(const std::string& key) {
+  request asked{operation::evict, {key, {}}};
+  const auto held =
+      find_unless_damaged(context_.store, partition_of(asked.key, options_.partitions), key);
+  if (!held || held->kind != entry_kind::live)
+    return;
+  asked.key.whole = held->long_key;
+  asked.basis = held->version;
+  const auto expires = held->lifespan ? std::optional{held->lifespan->expires} : std::nullopt;
+  router_.submit(std::move(asked), [this, key, expires](const reply& answered) {
+    // If the key has changed, that change will reach the evictor as a row.
+    if (answered.failure || answered.outcome == outcome::mismatch)
+      evictor_.spare(key, expires);
+  });
+}
+
+void eviction_agent::share(const std::vector<std::uint64_t>& reads) {
+  if (context_.linked.empty())
+    return;
+  std::map<partition_id, std::vector<member_id>> holders;
+  std::map<member_id, recent_reads> batches;
+  for (const std::uint64_t key : reads) {
+    const auto partition = static_cast<partition_id>(key % options_.partitions);
+    const auto [known, added] = holders.try_emplace(partition);
+    if (added)
+      known->second = partitions_.at(partition).likely_holders();
+    for (const member_id each : known->second)
+      if (each != context_.self)
+        batches[each].keys.push_back(key);
+  }
+  for (auto& [peer, batch] : batches)
+    context_.out.send(peer, mine_.front(), std::move(batch));
+}
+
+} // namespace keyward

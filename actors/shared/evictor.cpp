@@ -1,0 +1,213 @@
+#include "actors/shared/evictor.hpp"
+
+#include "storage/store/usage_meter.hpp"
+
+namespace keyward {
+namespace {
+
+constexpr std::uint64_t max_leaving = 4096;
+constexpr std::size_t max_reads_to_share = 65'536;
+
+/// A policy costs memory for each entry and time for each read. So under a larger bound than this,
+/// it starts only when the node is half full.
+constexpr std::uint64_t small_node_bytes = std::uint64_t{256} << 20U;
+
+store_usage one_entry(std::uint64_t bytes) {
+  return {.entries = 1, .bytes = bytes};
+}
+
+std::uint64_t excess(std::uint64_t used, std::uint64_t leaving, std::uint64_t bound) {
+  const std::uint64_t staying = used - std::min(used, leaving);
+  return staying - std::min(staying, bound);
+}
+
+bool counts_entries_only(const namespace_rule& rule) {
+  return rule.max_entries != unlimited && rule.max_bytes == unlimited;
+}
+
+entry_info describe(const namespace_rule& rule, const row_note& row) {
+  return {entry_id{hash_of(row.key)}, counts_entries_only(rule) ? 1 : row.bytes, row.expires};
+}
+
+} // namespace
+
+evictor::evictor(const namespace_rules& rules, const store& disk, std::size_t partitions,
+                 std::size_t shards)
+    : rules_{rules}, store_{disk}, partitions_{partitions}, orders_(shards) {
+  for (const namespace_rule& each : rules.all())
+    pools_.emplace_back().rule = &each;
+  start_policies();
+}
+
+void evictor::start_policies() {
+  const std::uint64_t max_bytes = rules_.max_bytes();
+  const bool filling = max_bytes <= small_node_bytes || store_.usage().bytes >= max_bytes / 2;
+  for (pool& each : pools_) {
+    const namespace_rule& rule = *each.rule;
+    if (each.policy || !rule.policy || !(filling || rule.has_bound()))
+      continue;
+    each.policy = rule.policy(counts_entries_only(rule) ? rule.max_entries
+                                                        : std::min(rule.max_bytes, max_bytes));
+    ++generation_;
+  }
+}
+
+void evictor::note_reads_elsewhere(const std::vector<std::uint64_t>& keys) {
+  const std::scoped_lock lock{mutex_};
+  for (const std::uint64_t key : keys)
+    note_hit(entry_id{key});
+}
+
+void evictor::update(const std::vector<row_note>& rows, ticks patience, bool on_tick) {
+  const std::scoped_lock lock{mutex_};
+  start_policies();
+  if (generation_ == 0)
+    return;
+  for (const std::uint64_t key : reads_.take()) {
+    note_hit(entry_id{key});
+    if (auto& shared = orders_for(key).reads; shared.size() < max_reads_to_share)
+      shared.push_back(key);
+  }
+  for (const row_note& each : rows)
+    note(each);
+  choose_victims(patience, on_tick);
+}
+
+eviction_orders evictor::take_orders(std::size_t shard, bool reads_too) {
+  const std::scoped_lock lock{mutex_};
+  eviction_orders taken{std::exchange(orders_[shard].victims, {}), {}};
+  if (reads_too)
+    taken.reads.swap(orders_[shard].reads);
+  return taken;
+}
+
+void evictor::spare(std::string_view key, std::optional<wall_time> expires) {
+  const std::scoped_lock lock{mutex_};
+  const auto known = entries_.find(entry_id{hash_of(key)});
+  if (known == entries_.end() || !known->second.leaving || known->second.key != key)
+    return;
+  const row_note same{
+      .key = known->second.key, .bytes = known->second.bytes, .expires = expires, .found = true};
+  forget(known, pool_of(key));
+  admit(pool_of(key), same);
+}
+
+std::uint64_t evictor::kept_bytes() const {
+  const std::uint64_t total = store_.usage().bytes;
+  std::uint64_t named = 0;
+  std::uint64_t kept = 0;
+  for (const namespace_rule& each : rules_.all()) {
+    const std::uint64_t bytes = each.name ? store_.usage_in(*each.name).bytes : 0;
+    named += bytes;
+    kept += evicts(each) ? 0 : bytes;
+  }
+  return kept + (evicts(rules_.all().front()) ? 0 : total - std::min(total, named));
+}
+
+void evictor::note(const row_note& row) {
+  pool& in = pool_of(row.key);
+  if (!in.policy)
+    return;
+  const entry_info info = describe(*in.rule, row);
+  const auto known = entries_.find(info.id);
+  if (known == entries_.end()) {
+    if (row.bytes > 0)
+      admit(in, row);
+  } else if (known->second.key != row.key) {
+    // No policy could tell the two keys apart, so the newcomer goes.
+    if (row.bytes > 0)
+      orders_for(hash_of(row.key)).victims.push_back(row.key);
+  } else if (row.found && row.bytes == known->second.bytes && !known->second.leaving) {
+    return;
+  } else if (row.bytes == 0 || known->second.leaving) {
+    forget(known, in);
+    if (row.bytes > 0)
+      admit(in, row);
+  } else {
+    replace_usage(in.held, one_entry(known->second.bytes), one_entry(row.bytes));
+    known->second.bytes = static_cast<std::uint32_t>(row.bytes);
+    in.policy->update(info);
+  }
+}
+
+void evictor::note_hit(entry_id id) {
+  if (const auto known = entries_.find(id); known != entries_.end() && !known->second.leaving)
+    pool_of(known->second.key).policy->hit(id);
+}
+
+void evictor::admit(pool& in, const row_note& row) {
+  const entry_info info = describe(*in.rule, row);
+  entries_.emplace(info.id, tracked{row.key, static_cast<std::uint32_t>(row.bytes)});
+  replace_usage(in.held, {}, one_entry(row.bytes));
+  if (row.found)
+    in.policy->seed(info);
+  else
+    in.policy->miss(info);
+}
+
+void evictor::forget(table::iterator which, pool& in) {
+  const store_usage gone = one_entry(which->second.bytes);
+  if (which->second.leaving) {
+    replace_usage(in.leaving, gone, {});
+    replace_usage(leaving_, gone, {});
+  } else {
+    replace_usage(in.held, gone, {});
+    in.policy->evict(which->first);
+    in.stuck = false;
+  }
+  entries_.erase(which);
+}
+
+// The store's own totals decide, because after a restart the policies know only part of it.
+void evictor::choose_victims(ticks patience, bool on_tick) {
+  for (pool& each : pools_) {
+    const namespace_rule& rule = *each.rule;
+    if (!each.policy || !rule.has_bound())
+      continue;
+    const store_usage used = store_.usage_in(*rule.name);
+    each.extra_entries.observe(excess(used.entries, each.leaving.entries, rule.max_entries),
+                               patience, on_tick);
+    each.extra_bytes.observe(excess(used.bytes, each.leaving.bytes, rule.max_bytes), patience,
+                             on_tick);
+    while ((each.extra_entries.is_due() || each.extra_bytes.is_due()) && choose_victim(each)) {
+    }
+  }
+
+  const auto can_give = [](const pool& each) { return each.stuck ? 0 : each.held.bytes; };
+  extra_bytes_.observe(excess(store_.usage().bytes, leaving_.bytes, rules_.max_bytes()), patience,
+                       on_tick);
+  while (extra_bytes_.is_due() && choose_victim(*std::ranges::max_element(pools_, {}, can_give))) {
+  }
+}
+
+bool evictor::choose_victim(pool& from) {
+  if (from.held.entries == 0 || leaving_.entries >= max_leaving)
+    return false;
+  const std::optional<entry_id> named = from.policy->victim();
+  const auto known = named ? entries_.find(*named) : entries_.end();
+  from.stuck =
+      known == entries_.end() || known->second.leaving || &pool_of(known->second.key) != &from;
+  if (from.stuck)
+    return false;
+  from.policy->evict(*named);
+  known->second.leaving = true;
+  const store_usage victim = one_entry(known->second.bytes);
+  replace_usage(from.held, victim, {});
+  replace_usage(from.leaving, {}, victim);
+  replace_usage(leaving_, {}, victim);
+  from.extra_entries.note_victim(1);
+  from.extra_bytes.note_victim(victim.bytes);
+  extra_bytes_.note_victim(victim.bytes);
+  orders_for(static_cast<std::uint64_t>(*named)).victims.push_back(known->second.key);
+  return true;
+}
+
+evictor::pool& evictor::pool_of(std::string_view key) {
+  return pools_[rules_.of(namespace_of(key)).index];
+}
+
+eviction_orders& evictor::orders_for(std::uint64_t hash) {
+  return orders_[hash % partitions_ % orders_.size()];
+}
+
+} // namespace keyward

@@ -1,0 +1,117 @@
+#pragma once
+
+#include "actors/shared/excess_gauge.hpp"
+#include "actors/shared/namespace_rules.hpp"
+#include "actors/shared/read_buffer.hpp"
+#include "storage/store/store.hpp"
+
+#include <deque>
+#include <unordered_map>
+
+namespace keyward {
+
+/// A row, as the evictor needs to know it.
+struct row_note {
+  std::string key;
+  /// Zero if the key now has no entry.
+  std::uint64_t bytes = 0;
+  std::optional<wall_time> expires{};
+  /// It was found in the store, and not written by a client just now.
+  bool found = false;
+};
+
+/// What one shard is to do for the evictor.
+struct eviction_orders {
+  std::vector<std::string> victims;
+  /// Reads through this node, for the other replicas' policies.
+  std::vector<std::uint64_t> reads;
+};
+
+/// Keeps a node within its bounds. All its shards share one, so that a policy sees a whole
+/// namespace however many cores there are.
+///
+/// Each replica runs the policies over all that it stores, hears of the others' reads, and asks the
+/// owners to evict its victims. So after a failover the policies are already warm. `excess_gauge`
+/// keeps the replicas from all making room for the same write.
+///
+/// Each namespace with settings has a policy of its own, and the rest share one. When the node as a
+/// whole is past its bound, the largest of them gives way.
+class evictor {
+public:
+  evictor(const namespace_rules& rules, const store& disk, std::size_t partitions,
+          std::size_t shards);
+
+  /// Zero while no policy runs. It rises when one starts, and the shards must then report every
+  /// row that they have.
+  [[nodiscard]] std::uint64_t generation() const noexcept { return generation_; }
+
+  void note_read(std::string_view key) {
+    if (generation_ > 0)
+      reads_.add(hash_of(key));
+  }
+  void note_reads_elsewhere(const std::vector<std::uint64_t>& keys);
+
+  /// Notes `rows`, and chooses victims if the node is then past a bound. The last two arguments are
+  /// for `excess_gauge`; one shard only counts the ticks.
+  void update(const std::vector<row_note>& rows, ticks patience, bool on_tick);
+
+  /// With `reads_too` once a tick, so that they travel in batches.
+  [[nodiscard]] eviction_orders take_orders(std::size_t shard, bool reads_too);
+
+  /// Takes back a victim that its owner did not evict.
+  void spare(std::string_view key, std::optional<wall_time> expires);
+
+  /// False if eviction is off for `rule`, or its policy names no victim.
+  [[nodiscard]] bool evicts(const namespace_rule& rule) const {
+    return rule.policy && !pools_[rule.index].stuck;
+  }
+
+  /// How much of the store no policy will give up.
+  [[nodiscard]] std::uint64_t kept_bytes() const;
+
+private:
+  struct pool {
+    const namespace_rule* rule = nullptr;
+    /// Null until it starts.
+    std::unique_ptr<eviction_policy> policy{};
+    /// What the policy has, and the victims that are still in the store.
+    store_usage held{};
+    store_usage leaving{};
+    std::atomic<bool> stuck = false;
+    excess_gauge extra_entries{};
+    excess_gauge extra_bytes{};
+  };
+
+  struct tracked {
+    std::string key;
+    std::uint32_t bytes = 0;
+    bool leaving = false;
+  };
+
+  using table = std::unordered_map<entry_id, tracked>;
+
+  void start_policies();
+  void note(const row_note& row);
+  void note_hit(entry_id id);
+  void forget(table::iterator which, pool& in);
+  void admit(pool& in, const row_note& row);
+  void choose_victims(ticks patience, bool on_tick);
+  [[nodiscard]] bool choose_victim(pool& from);
+  [[nodiscard]] pool& pool_of(std::string_view key);
+  [[nodiscard]] eviction_orders& orders_for(std::uint64_t hash);
+
+  const namespace_rules& rules_;
+  const store& store_;
+  std::size_t partitions_;
+  std::atomic<std::uint64_t> generation_ = 0;
+  read_buffer reads_;
+
+  std::mutex mutex_;
+  std::deque<pool> pools_;
+  table entries_;
+  store_usage leaving_;
+  excess_gauge extra_bytes_;
+  std::vector<eviction_orders> orders_;
+};
+
+} // namespace keyward

@@ -1,0 +1,103 @@
+// What a partition stores, and the changes by which it is replicated.
+#pragma once
+
+#include <keyward/watch_event.hpp>
+
+#include "messages/codec/blob.hpp"
+#include "messages/stored/lifespan.hpp"
+
+#include <optional>
+#include <vector>
+
+namespace keyward {
+
+enum class entry_kind : std::uint8_t {
+  live,
+  /// Keeps the version and time of a deletion, so that no earlier write can pass for a later one.
+  tombstone,
+  /// Keeps the outcome of a write that had a request id.
+  receipt,
+  /// One of keyward's own rows: the roster, a purge mark or a provisional write.
+  internal,
+};
+
+/// Whether entries of this kind are dropped once they are old.
+[[nodiscard]] constexpr bool is_transient(entry_kind kind) noexcept {
+  return kind == entry_kind::tombstone || kind == entry_kind::receipt;
+}
+
+struct entry {
+  entry_kind kind = entry_kind::tombstone;
+  keyward::version version;
+  /// Rises with each write to the key, whatever the clocks say. It ranks provisional writes.
+  wall_time written;
+  /// An encoded value; empty is `undefined`.
+  blob content;
+  /// The whole key, if it is stored under a digest.
+  blob long_key;
+  /// Only a live entry has one.
+  std::optional<keyward::lifespan> lifespan{};
+  /// For a tombstone, how the value went.
+  event_kind removal = event_kind::deleted;
+
+  friend bool operator==(const entry&, const entry&) = default;
+  static auto fields(auto& self) {
+    return std::tie(self.kind, self.version, self.written, self.content, self.long_key,
+                    self.lifespan, self.removal);
+  }
+};
+
+/// What an entry counts against a bound in bytes. The constant stands for its version, times,
+/// checksum and place in the table, so that tiny entries are bounded too.
+[[nodiscard]] inline std::uint64_t stored_size(std::string_view key, const blob& long_key,
+                                               const blob& content) noexcept {
+  return 64 + key.size() + long_key.size() + content.size();
+}
+
+/// A stored key and its entry. Writing a row with no entry removes the key without trace.
+struct row {
+  std::string key;
+  std::optional<keyward::entry> entry;
+
+  /// Roughly what it takes in memory.
+  [[nodiscard]] std::size_t footprint() const noexcept {
+    return 192 + key.size() + (entry ? entry->content.size() + entry->long_key.size() : 0);
+  }
+
+  friend bool operator==(const row&, const row&) = default;
+  static auto fields(auto& self) { return std::tie(self.key, self.entry); }
+};
+
+/// A partition's rows after this key are replicated. Those before it are this node's own.
+inline constexpr std::string_view last_local_key = "a";
+
+/// The members whose majority commits a partition's changes.
+struct voter_set {
+  std::vector<member_id> voters;
+  /// The roster that they were chosen under.
+  std::uint64_t revision = 0;
+
+  static auto fields(auto& self) { return std::tie(self.voters, self.revision); }
+};
+
+/// One item of a partition's log. It overwrites whole rows and reads none, so applying a stretch
+/// of the log a second time does no harm.
+struct change {
+  epoch_number epoch = 0;
+  std::vector<row> rows;
+  /// New voters, which count from the moment that the change is in a replica's log.
+  std::optional<voter_set> voters{};
+
+  [[nodiscard]] std::size_t footprint() const noexcept {
+    std::size_t total = 64;
+    for (const row& each : rows)
+      total += each.footprint();
+    return total;
+  }
+
+  static auto fields(auto& self) { return std::tie(self.epoch, self.rows, self.voters); }
+};
+
+using shared_change = std::shared_ptr<const change>;
+
+} // namespace keyward

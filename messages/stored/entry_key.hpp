@@ -1,0 +1,62 @@
+// How keys are stored. docs/formats.md has the layout.
+#pragma once
+
+#include "messages/codec/blob.hpp"
+#include "messages/codec/ids.hpp"
+
+namespace keyward {
+
+/// A key and its namespace, in the form that is hashed and stored.
+struct entry_key {
+  /// LMDB's keys are short, so a long key keeps its first bytes and ends in its SHA-256 digest.
+  static constexpr std::size_t kept_bytes = 269;
+  static constexpr std::size_t max_stored_bytes = kept_bytes + 32;
+
+  std::string stored;
+  /// The uncut form of a long key; empty for the others.
+  blob whole;
+
+  /// The user's key, encoded.
+  [[nodiscard]] std::string_view encoded() const noexcept;
+
+  static auto fields(auto& self) { return std::tie(self.stored, self.whole); }
+};
+
+/// Throws `errc::too_big` if the key or the namespace's name is past its limit.
+[[nodiscard]] entry_key make_entry_key(std::string_view namespace_name,
+                                       std::string_view encoded_key);
+
+/// Empty for the default namespace, which Redis clients know as database 0.
+[[nodiscard]] constexpr std::string_view stored_name(std::string_view namespace_name) noexcept {
+  return namespace_name == "0" ? std::string_view{} : namespace_name;
+}
+
+/// The way back: the name that users see.
+[[nodiscard]] inline std::string shown_name(std::string_view namespace_name) {
+  return std::string{namespace_name.empty() ? "0" : namespace_name};
+}
+
+/// Whether the row belongs to a user's key, and not to keyward.
+[[nodiscard]] constexpr bool is_entry_key(std::string_view stored) noexcept {
+  return stored.size() >= 2 && stored[0] == 'k';
+}
+
+/// The `stored_name` of the namespace of a user's key; empty for any other row.
+[[nodiscard]] constexpr std::string_view namespace_of(std::string_view stored) noexcept {
+  return is_entry_key(stored) ? stored.substr(2, static_cast<unsigned char>(stored[1]))
+                              : std::string_view{};
+}
+
+/// Where the outcome of the write `request_id` on `key` is stored.
+[[nodiscard]] std::string receipt_key(const entry_key& key, std::string_view request_id);
+
+/// Where each partition keeps the time of the last invalidation in the namespace of `key`.
+[[nodiscard]] std::string invalidation_mark_key(const entry_key& key);
+
+/// Where the roster is stored. It is always in the first partition.
+inline constexpr std::string_view roster_key = "m";
+
+[[nodiscard]] std::uint64_t hash_of(std::string_view stored) noexcept;
+[[nodiscard]] partition_id partition_of(const entry_key& key, std::size_t partitions) noexcept;
+
+} // namespace keyward

@@ -1,0 +1,220 @@
+// What a node is asked about one key or one partition, and what it answers.
+#pragma once
+
+#include <keyward/error.hpp>
+#include <keyward/pattern.hpp>
+
+#include "messages/stored/entry_key.hpp"
+#include "messages/stored/lifespan.hpp"
+#include "messages/stored/roster.hpp"
+#include "messages/text/size_check.hpp"
+
+#include <optional>
+#include <string>
+
+namespace keyward {
+
+enum class operation : std::uint8_t {
+  // These store no value, so they may be repeated freely and are never in doubt.
+
+  recent_read,
+  latest_read,
+  /// Does only what the owner does before anything else: it removes an entry or a lease that is
+  /// due.
+  expire,
+  /// Asks for the value or else for the lease to load it. The asker's node does the waiting.
+  load,
+  /// `applied`, or `stale` if the lease is void. So are `end_lease` and `fill`.
+  renew_lease,
+  /// With a message in `next` the load has failed. With none, a waiter takes over.
+  end_lease,
+  /// Answered when the lease ends, or after a while with `lease_state::taken`.
+  await_lease,
+  /// `next` is a `listing_request`, and the reply holds a `listing`.
+  list,
+  /// `next` is the last change seen, if any, and the reply holds an `event_page`.
+  follow,
+
+  write,
+  /// `next` is a list of `edit`s, and the reply has their results unless it is `stale`.
+  edit,
+  /// A provisional write on its way to the owner: `applied` if it is the later, else `provisional`.
+  merge,
+  /// `next` is an `amendment`, and the owner puts the roster that it knows in `guard`.
+  amend_roster,
+  fill,
+  /// Removes the entry if it is still at `basis`.
+  evict,
+  /// Voids the key's lease, and removes its entry if the selection in `guard` picks the value.
+  invalidate,
+  /// Invalidates all that the selection in `guard` picks in one partition. It is not forwarded.
+  sweep,
+};
+
+struct lease_terms {
+  /// The lease that is renewed, ended, awaited or filled.
+  version token{};
+  wall_time::duration length{};
+  /// A value this old is stale: a load gets it, and the lease to replace it.
+  std::optional<wall_time::duration> refresh_after{};
+  bool wait = true;
+  /// The node that the load came through, and its number there, so that a repeat gets its lease.
+  member_id through{};
+  std::uint64_t asker = 0;
+
+  static auto fields(auto& self) {
+    return std::tie(self.token, self.length, self.refresh_after, self.wait, self.through,
+                    self.asker);
+  }
+};
+
+/// The deadline that a write asks for. With no field set, the namespace's applies.
+struct expiry_terms {
+  std::optional<wall_time::duration> ttl{};
+  /// Keeps a deadline that an earlier write gave. It beats the others, if there is one to keep.
+  bool keep = false;
+  std::optional<wall_time> at{};
+
+  [[nodiscard]] std::optional<wall_time> deadline_from(wall_time now) const {
+    return ttl ? now + *ttl : at;
+  }
+
+  static auto fields(auto& self) { return std::tie(self.ttl, self.keep, self.at); }
+};
+
+struct request {
+  operation what = operation::recent_read;
+  /// For a request about a partition, any key of the namespace.
+  entry_key key;
+
+  /// The encoded value to store; empty erases.
+  blob next{};
+  /// An encoded pattern that the present value must match.
+  std::optional<blob> guard{};
+  /// The version that the key must be at.
+  std::optional<version> basis{};
+  /// Repeats of a write with an id get the first outcome. Empty for none.
+  std::string id{};
+  /// Asks for a turn: see `key_coordinator`.
+  std::optional<wall_time> contending_since{};
+  /// For a merge, when the write was made.
+  wall_time written{};
+  expiry_terms expiry{};
+  /// The asking node has hidden a deadline this late, so the owner's clock counts as no earlier.
+  wall_time expired_through{};
+  std::optional<lease_terms> lease{};
+  /// Set if the key does not decide it.
+  std::optional<partition_id> partition{};
+  /// For edits, the most that they can add to the value, however short they are.
+  std::uint64_t growth = 0;
+
+  [[nodiscard]] bool is_read() const noexcept { return what < operation::write; }
+
+  /// Whether it is a write that depends on nothing that the key holds.
+  [[nodiscard]] bool is_plain_write() const noexcept {
+    return what == operation::write && !guard && !basis;
+  }
+
+  /// Whether a second attempt is safe when the first may have taken effect.
+  [[nodiscard]] bool is_repeatable() const noexcept {
+    return !id.empty() || (what != operation::write && what != operation::edit &&
+                           what != operation::fill && what != operation::invalidate);
+  }
+
+  [[nodiscard]] std::size_t footprint() const noexcept {
+    return 512 + growth + key.whole.size() + next.size() + (guard ? guard->size() : 0);
+  }
+
+  static auto fields(auto& self) {
+    return std::tie(self.what, self.key, self.next, self.guard, self.basis, self.id,
+                    self.contending_since, self.written, self.expiry, self.expired_through,
+                    self.lease, self.partition, self.growth);
+  }
+};
+
+[[nodiscard]] inline partition_id partition_of(const request& asked,
+                                               std::size_t partitions) noexcept {
+  return asked.partition ? *asked.partition : partition_of(asked.key, partitions);
+}
+
+[[nodiscard]] request make_amendment(const amendment& wanted);
+
+/// Nothing for `M.any()`, which makes a write a plain one.
+[[nodiscard]] std::optional<blob> encode_guard(const pattern& guard);
+
+/// Throws `errc::too_big` if the value, the guard or the id is past its limit.
+void check_limits(const request& checked);
+void check_value_size(std::string_view encoded);
+
+/// Throws `errc::invalid_input`, naming `what`, unless `given` is from 1 ms to 100 years.
+[[nodiscard]] wall_time::duration checked_span(std::string_view what,
+                                               std::chrono::milliseconds given);
+
+struct failure {
+  errc code{};
+  std::string message;
+
+  static auto fields(auto& self) { return std::tie(self.code, self.message); }
+};
+
+enum class lease_state : std::uint8_t {
+  granted,
+  /// Another caller has it.
+  taken,
+  /// This request has ended it.
+  ended,
+  /// It has ended, and the reply holds a result that was not stored.
+  shared,
+};
+
+struct lease_news {
+  lease_state state{};
+  version token{};
+  /// For one that has ended, how long it was held.
+  wall_time::duration held_for{};
+
+  static auto fields(auto& self) { return std::tie(self.state, self.token, self.held_for); }
+};
+
+struct reply {
+  /// If set, the other fields mean nothing.
+  std::optional<keyward::failure> failure{};
+  /// Always `applied` for a read.
+  keyward::outcome outcome = outcome::applied;
+  /// What the key holds afterwards, encoded.
+  blob held{};
+  keyward::version version{};
+  wall_time written{};
+  std::optional<keyward::lifespan> lifespan{};
+  /// How many values the request replaced or removed.
+  std::uint64_t replaced = 0;
+  std::optional<lease_news> lease{};
+  /// An encoded list of `edit_result`s.
+  blob results{};
+
+  static auto fields(auto& self) {
+    return std::tie(self.failure, self.outcome, self.held, self.version, self.written,
+                    self.lifespan, self.replaced, self.lease, self.results);
+  }
+};
+
+[[nodiscard]] inline reply failed(errc code, std::string message) {
+  return {.failure = failure{code, std::move(message)}};
+}
+
+[[nodiscard]] inline reply too_many_requests() {
+  return failed(errc::overloaded,
+                "the node has too many requests in flight; nothing changed. Try again shortly");
+}
+
+/// The failure to report of `so_far` and that of `next`: one whose outcome is unknown comes first.
+[[nodiscard]] inline const failure* graver(const failure* so_far, const reply& next) noexcept {
+  const bool replaces =
+      next.failure && (so_far == nullptr || next.failure->code == errc::outcome_unknown);
+  return replaces ? &*next.failure : so_far;
+}
+
+/// Returns `answered`, or throws its failure.
+const reply& succeeded(const reply& answered);
+
+} // namespace keyward

@@ -1,0 +1,129 @@
+#include "node/client_port/connection.hpp"
+
+#include <boost/asio/write.hpp>
+
+namespace keyward {
+
+std::shared_ptr<connection> connection::make(asio::io_context& io, tcp::socket socket,
+                                             door_commons& door, roll& all) {
+  // A shard that has just replied may be the last owner, and must not touch the door's lists.
+  const auto destroy = [&io](connection* last) {
+    std::unique_ptr<connection> owned{last};
+    if (!io.get_executor().running_in_this_thread())
+      asio::post(io, [kept = std::move(owned)] {});
+  };
+  return {new connection{std::move(socket), door, all}, destroy};
+}
+
+connection::connection(tcp::socket socket, door_commons& door, roll& all)
+    : stream_{std::move(socket)}, session_{door}, meter_{door.meter}, all_{all},
+      place_{all.open.insert(all.open.end(), this)} {
+  ++meter_.connections;
+}
+
+connection::~connection() {
+  leave_roll();
+}
+
+void connection::start(const tls_context& tls) {
+  stream_.accept(tls, stream::caller_certificate::not_asked,
+                 [self = shared_from_this()](socket_error failure) {
+                   if (!failure)
+                     self->pump();
+                 });
+}
+
+void connection::measure() {
+  const std::size_t now = place_ ? session_.footprint() + sending_.size() : 0;
+  if (now == footprint_)
+    return;
+  const std::size_t growth = now - std::exchange(footprint_, now);
+  meter_.buffered_bytes += growth;
+  all_.footprint += growth;
+}
+
+void connection::shed() {
+  const std::size_t before = footprint_;
+  session_.shed();
+  measure();
+  if (footprint_ > before / 2) {
+    ++meter_.connections_shed;
+    close();
+  }
+  wake();
+}
+
+void connection::close() {
+  close_quietly(stream_.socket());
+  session_.end_input(true);
+  leave_roll();
+}
+
+void connection::leave_roll() {
+  if (!place_)
+    return;
+  all_.open.erase(*std::exchange(place_, std::nullopt));
+  --meter_.connections;
+  measure();
+}
+
+void connection::pump() {
+  session_.pump(place_ ? sending_.size() : 0, shared_from_this(), all_.requests);
+  if (!all_.requests.empty())
+    all_.on_requests();
+  if (!place_)
+    static_cast<void>(session_.take_output());
+  else if (sending_.empty())
+    write();
+  if (sending_.empty() && session_.is_over())
+    close();
+  if (!reading_ && session_.wants_input())
+    read();
+
+  if (session_.is_logged_in())
+    stranger_since_.reset();
+  else if (!stranger_since_)
+    stranger_since_ = clock::now();
+  const std::size_t before = footprint_;
+  measure();
+  if (footprint_ > before)
+    all_.on_growth();
+}
+
+void connection::wake() {
+  if (wake_queued_.exchange(true))
+    return;
+  if (auto alive = weak_from_this().lock())
+    asio::post(stream_.get_executor(), [self = std::move(alive)] {
+      self->wake_queued_ = false;
+      self->pump();
+    });
+}
+
+void connection::read() {
+  reading_ = true;
+  stream_.async_read_some(asio::buffer(received_), [this, self = shared_from_this()](
+                                                       socket_error failure, std::size_t size) {
+    reading_ = false;
+    // A client that has stopped sending may still be waiting for its replies.
+    if (failure)
+      session_.end_input(false);
+    session_.receive({received_.data(), size});
+    pump();
+  });
+}
+
+void connection::write() {
+  sending_ = session_.take_output();
+  if (sending_.empty())
+    return;
+  asio::async_write(stream_, asio::buffer(sending_),
+                    [this, self = shared_from_this()](socket_error failure, std::size_t /*size*/) {
+                      std::string{}.swap(sending_);
+                      if (failure)
+                        close();
+                      pump();
+                    });
+}
+
+} // namespace keyward

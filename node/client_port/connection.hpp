@@ -1,0 +1,72 @@
+#pragma once
+
+#include "node/client_port/session.hpp"
+#include "node/net/stream.hpp"
+
+#include <list>
+
+namespace keyward {
+
+/// A session and its socket. It lives for as long as a read, a write or a reply is outstanding, and
+/// closes when none is.
+class connection final : public std::enable_shared_from_this<connection>, public session::owner {
+public:
+  using clock = std::chrono::steady_clock;
+
+  /// The connections of one thread, the oldest first.
+  struct roll {
+    std::list<connection*> open;
+    /// Called whenever a connection's footprint has grown.
+    std::function<void()> on_growth;
+    /// Called whenever `requests` may have grown.
+    std::function<void()> on_requests;
+    /// What they have for the engine. It goes together, so that a shard is woken once for all.
+    std::vector<submission> requests{};
+    /// The sum of their footprints.
+    std::size_t footprint = 0;
+  };
+
+  /// It is destroyed on the thread of `io`, whichever lets go of it last.
+  [[nodiscard]] static std::shared_ptr<connection> make(asio::io_context& io, tcp::socket socket,
+                                                        door_commons& door, roll& all);
+  ~connection();
+  connection(const connection&) = delete;
+  connection& operator=(const connection&) = delete;
+
+  void start(const tls_context& tls);
+
+  /// Since when it has been without TLS or a login that the door requires, if it is.
+  [[nodiscard]] std::optional<clock::time_point> stranger_since() const { return stranger_since_; }
+
+  /// As last measured.
+  [[nodiscard]] std::size_t footprint() const noexcept { return footprint_; }
+  void measure();
+
+  /// Frees most of its footprint, by closing if nothing less will do.
+  void shed();
+  void close();
+
+private:
+  connection(tcp::socket socket, door_commons& door, roll& all);
+
+  void pump();
+  void wake() override;
+  void read();
+  void write();
+  void leave_roll();
+
+  stream stream_;
+  session session_;
+  door_meter& meter_;
+  roll& all_;
+  std::optional<std::list<connection*>::iterator> place_;
+  std::optional<clock::time_point> stranger_since_ = clock::now();
+  std::size_t footprint_ = 0;
+  std::string sending_;
+  bool reading_ = false;
+
+  std::atomic<bool> wake_queued_ = false;
+  std::array<char, 16 * 1024> received_; // Not zeroed, so an idle connection does not touch it.
+};
+
+} // namespace keyward

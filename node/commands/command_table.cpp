@@ -1,0 +1,75 @@
+#include "node/commands/command_table.hpp"
+
+#include "messages/text/redis_text.hpp"
+#include "messages/values/encoding.hpp"
+
+#include <fmt/core.h>
+
+namespace keyward {
+
+entry_key invocation::key(std::size_t position) const {
+  return make_entry_key(target.client.namespace_name, encode_text(arguments[position]));
+}
+
+std::int64_t invocation::integer(std::size_t position) const {
+  const auto number = parse_redis_integer(arguments[position]);
+  if (!number)
+    refuse("value is not an integer or out of range");
+  return *number;
+}
+
+command_plan invocation::on_key(edit step, key_work::reply_form form) const {
+  command_plan plan{.work = key_work{{}, form, protocol()}};
+  plan.work->steps.emplace_back(key(0), std::move(step));
+  return plan;
+}
+
+command_plan invocation::on_each_key(const edit& step, key_work::reply_form form) const {
+  command_plan plan{.work = key_work{{}, form, protocol()}};
+  for (std::size_t i = 0; i < arguments.size(); ++i)
+    plan.work->steps.emplace_back(key(i), step);
+  return plan;
+}
+
+void invocation::refuse_arity(std::string_view subcommand) const {
+  refuse(fmt::format("wrong number of arguments for '{}{}{}' command", name,
+                     subcommand.empty() ? "" : "|", subcommand));
+}
+
+void invocation::refuse_expiry() const {
+  refuse(fmt::format("invalid expire time in '{}' command", name));
+}
+
+expiry_terms to_expiry(const invocation& call, std::int64_t amount, std::chrono::milliseconds unit,
+                       bool absolute) {
+  // Redis goes further, but a time in microseconds does not.
+  constexpr std::int64_t furthest = std::chrono::milliseconds{std::chrono::years{200'000}}.count();
+  std::int64_t span = 0;
+  if (__builtin_mul_overflow(amount, unit.count(), &span) || span > furthest)
+    call.refuse_expiry();
+  const std::chrono::milliseconds bounded{std::max(span, -furthest)};
+  return absolute ? expiry_terms{.at = wall_time{bounded}} : expiry_terms{.ttl = bounded};
+}
+
+void refuse(const std::string& cause) {
+  throw error{errc::invalid_input, cause};
+}
+
+command_plan single(request asked, decltype(command_plan::render) render) {
+  check_limits(asked);
+  command_plan plan{.render = std::move(render)};
+  plan.requests.push_back(std::move(asked));
+  return plan;
+}
+
+command_plan answer_with(std::string_view content) {
+  command_plan plan;
+  resp::bulk(plan.answer, content);
+  return plan;
+}
+
+command_plan answer_ok() {
+  return {.answer = "+OK\r\n"};
+}
+
+} // namespace keyward

@@ -1,0 +1,78 @@
+// What the files that define commands share.
+#pragma once
+
+#include "node/commands/commands.hpp"
+
+#include <limits>
+
+namespace keyward {
+
+struct invocation {
+  /// In lower case.
+  std::string_view name;
+  /// The words after it.
+  std::span<const std::string> arguments;
+  const command_target& target;
+
+  [[nodiscard]] resp::protocol protocol() const noexcept { return target.client.protocol; }
+
+  /// A string key, in the connection's namespace.
+  [[nodiscard]] entry_key key(std::size_t position) const;
+  /// Throws Redis's error for anything but a 64-bit integer.
+  [[nodiscard]] std::int64_t integer(std::size_t position) const;
+
+  /// The plan of a command that makes one edit, to the key that is its first argument.
+  [[nodiscard]] command_plan on_key(edit step, key_work::reply_form form = {}) const;
+  /// The same edit for every argument.
+  [[nodiscard]] command_plan on_each_key(const edit& step, key_work::reply_form form) const;
+
+  [[noreturn]] void refuse_arity(std::string_view subcommand = {}) const;
+  [[noreturn]] void refuse_expiry() const;
+};
+
+// Short names for the columns of a table of commands.
+inline constexpr std::size_t many = std::numeric_limits<std::size_t>::max();
+inline constexpr command_class reads = command_class::read;
+inline constexpr command_class writes = command_class::write;
+enum class key_places : std::uint8_t { none, first, all, every_other };
+
+struct command {
+  std::string_view name;
+  std::size_t min_arguments;
+  std::size_t max_arguments;
+  /// Throws an `error` fit for the client if the arguments are not valid.
+  command_plan (*plan)(const invocation&);
+  command_class kind = command_class::other;
+  key_places keys = key_places::none;
+};
+
+[[nodiscard]] std::span<const command> string_commands();
+[[nodiscard]] std::span<const command> keyspace_commands();
+[[nodiscard]] std::span<const command> namespace_commands();
+[[nodiscard]] std::span<const command> connection_commands();
+[[nodiscard]] std::span<const command> transaction_commands();
+[[nodiscard]] std::span<const command> keyward_commands();
+
+/// By name.
+[[nodiscard]] const std::map<std::string, const command*, std::less<>>& all_commands();
+
+/// Plans a command whose name and number of arguments are valid. Its `work` is left as it is.
+[[nodiscard]] command_plan plan_checked(std::span<const std::string> words,
+                                        const command_target& target);
+
+/// Adds a valid command to the open transaction.
+[[nodiscard]] command_plan enqueue(std::span<const std::string> words, client_state& client);
+
+using replies = std::span<const reply>;
+
+[[noreturn]] void refuse(const std::string& cause);
+
+[[nodiscard]] command_plan single(request asked, decltype(command_plan::render) render);
+[[nodiscard]] command_plan answer_with(std::string_view content);
+[[nodiscard]] command_plan answer_ok();
+
+/// The deadline for `amount` of `unit` from now, or from 1970 if it is `absolute`.
+[[nodiscard]] expiry_terms to_expiry(const invocation& call, std::int64_t amount,
+                                     std::chrono::milliseconds unit, bool absolute);
+
+} // namespace keyward

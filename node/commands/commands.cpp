@@ -1,0 +1,149 @@
+// Finds a command by its name, checks that the client may use it, and plans it.
+#include "actors/engine/engine.hpp"
+#include "messages/text/words.hpp"
+#include "node/commands/command_table.hpp"
+
+#include <fmt/core.h>
+
+#include <set>
+
+namespace keyward {
+namespace {
+
+[[noreturn]] void refuse_unknown(std::span<const std::string> words) {
+  constexpr std::size_t shown_bytes = 128;
+  std::string arguments;
+  for (const std::string& word : words.subspan(1))
+    if (arguments.size() < shown_bytes)
+      arguments += fmt::format("'{}' ", word.substr(0, shown_bytes - arguments.size()));
+  refuse(fmt::format("unknown command '{}', with args beginning with: {}",
+                     words[0].substr(0, shown_bytes), arguments));
+}
+
+const command& find_command(std::span<const std::string> words, const command_target& target) {
+  const auto found = all_commands().find(to_lower(std::string_view{words[0]}.substr(0, 32)));
+  if (found == all_commands().end())
+    refuse_unknown(words);
+  const command& known = *found->second;
+  if (words.size() - 1 < known.min_arguments || words.size() - 1 > known.max_arguments)
+    invocation{known.name, {}, target}.refuse_arity();
+  return known;
+}
+
+command_plan plan_known(const command& known, std::span<const std::string> words,
+                        const command_target& target) {
+  command_plan plan;
+  try {
+    plan = known.plan({known.name, words.subspan(1), target});
+  } catch (const error& cause) {
+    plan = refusal(cause.code(), cause.what());
+  }
+  plan.kind = known.kind;
+  if (plan.job) {
+    // About a page of a scan.
+    plan.job_bytes += known.kind == command_class::bulk ? std::size_t{1} << 20U : 0;
+    for (const std::string& word : words)
+      plan.job_bytes += word.size();
+  }
+  return plan;
+}
+
+bool runs_inside_transaction(std::string_view name) {
+  return name == "multi" || name == "exec" || name == "discard" || name == "watch" ||
+         name == "quit" || name == "reset" || name == "post" || name == "host:";
+}
+
+bool runs_before_login(std::string_view name) {
+  return name == "auth" || name == "hello" || name == "quit" || name == "reset" || name == "post" ||
+         name == "host:";
+}
+
+/// By a list, so that a command which is added later is refused until somebody has thought about
+/// it.
+bool only_reads(const command& known) {
+  static const std::set<std::string_view> harmless{
+      "client",   "command", "config",        "dbsize",  "discard",  "echo",      "exec",
+      "info",     "keys",    "kw.namespaces", "kw.scan", "kw.stats", "kw.status", "kw.unwatch",
+      "kw.watch", "multi",   "ping",          "scan",    "select",   "unwatch"};
+  return known.kind == command_class::read || harmless.contains(known.name) ||
+         runs_before_login(known.name);
+}
+
+command_plan plan_untagged(std::span<const std::string> words, const command_target& target) try {
+  if (target.client.rights == rights::none && !runs_before_login(to_lower(words[0])))
+    return refusal(errc::denied, "Authentication required.");
+  const command& known = find_command(words, target);
+  if (target.client.rights == rights::read_only && !only_reads(known)) {
+    target.client.abort_transaction();
+    return {
+        .answer = fmt::format(
+            "-NOPERM the read-only password does not allow '{}'; nothing changed\r\n", known.name)};
+  }
+  if (target.client.queued && !runs_inside_transaction(known.name))
+    return enqueue(words, target.client);
+  command_plan plan = plan_known(known, words, target);
+  if (auto set = plan.work ? plan.work->take_plain_set() : std::nullopt) {
+    plan.work.reset();
+    plan.requests.push_back(std::move(*set));
+    plan.render = [](replies /*got*/, std::string& out) { resp::ok(out); };
+  } else if (plan.work) {
+    key_batch batch;
+    batch.add(*std::exchange(plan.work, std::nullopt));
+    plan.requests = batch.make_requests();
+    plan.render = [batch = std::move(batch), &runs = target.engine](replies got, std::string& out) {
+      batch.render(got, got[0].lifespan || got.size() > 1 ? runs.now() : wall_time{}, out);
+    };
+  }
+  return plan;
+} catch (const error& cause) {
+  target.client.abort_transaction();
+  return refusal(cause.code(), cause.what());
+}
+
+} // namespace
+
+const std::map<std::string, const command*, std::less<>>& all_commands() {
+  static const auto table = [] {
+    std::map<std::string, const command*, std::less<>> named;
+    for (const auto group : {string_commands(), keyspace_commands(), namespace_commands(),
+                             connection_commands(), transaction_commands(), keyward_commands()})
+      for (const command& each : group)
+        named.emplace(each.name, &each);
+    return named;
+  }();
+  return table;
+}
+
+command_plan plan_checked(std::span<const std::string> words, const command_target& target) {
+  return plan_known(find_command(words, target), words, target);
+}
+
+command_plan plan_command(std::span<const std::string> words, const command_target& target) {
+  if (!equal_ignoring_case(words[0], "kw.tag") || target.client.queued)
+    return plan_untagged(words, target);
+  const auto number = words.size() > 2 ? parse_integer<std::uint64_t>(words[1]) : std::nullopt;
+  if (!number)
+    return refusal(errc::invalid_input, "KW.TAG takes a whole number, and then a command");
+  const auto is_named = [&](const command& each) {
+    return equal_ignoring_case(each.name, words[2]);
+  };
+  command_plan plan = std::ranges::any_of(transaction_commands(), is_named)
+                          ? refusal(errc::invalid_input, "a transaction cannot be tagged")
+                          : plan_untagged(words.subspan(2), target);
+  plan.tag = std::to_string(*number);
+  return plan;
+}
+
+command_plan refusal(errc code, std::string_view message) {
+  command_plan plan;
+  resp::error(plan.answer, code, message);
+  return plan;
+}
+
+std::string answer_of(const pending<std::string>& job) try {
+  return job.get();
+} catch (const error& cause) {
+  return refusal(cause.code(), cause.what()).answer;
+}
+
+} // namespace keyward

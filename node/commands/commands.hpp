@@ -1,0 +1,66 @@
+#pragma once
+
+#include <keyward/pending.hpp>
+#include <keyward/selection.hpp>
+
+#include "node/commands/client_state.hpp"
+#include "node/commands/key_work.hpp"
+#include "node/status/door_meter.hpp"
+
+namespace keyward {
+
+class engine;
+
+/// What one command asks for, and how to word the answer.
+struct command_plan {
+  struct watch_request {
+    std::string namespace_name;
+    selection wanted;
+  };
+
+  enum class watch_ending : std::uint8_t { none, tagged_alike, all };
+
+  std::vector<request> requests{};
+  /// Called with a reply for each request, none of them a failure.
+  std::function<void(std::span<const reply> replies, std::string& out)> render{};
+  /// Later reads of its keys must see at least what it saw.
+  bool orders_reads = false;
+  /// For a command about a whole namespace, or a transaction: yields its answer. It runs after the
+  /// connection's earlier commands, and before its later ones.
+  std::function<pending<std::string>()> job{};
+  /// Only inside a transaction. Elsewhere it has been turned into requests.
+  std::optional<key_work> work{};
+  /// The whole answer, for a command with none of the above.
+  std::string answer{};
+  bool closes_connection = false;
+  command_class kind = command_class::other;
+  /// For a job, roughly the memory that it needs.
+  std::size_t job_bytes = 0;
+
+  /// If set, the command keeps no order with the others, and its answer comes after this tag.
+  std::optional<std::string> tag{};
+  std::optional<watch_request> watch{};
+  watch_ending ends_watches = watch_ending::none;
+};
+
+using status_source = std::function<value()>;
+
+/// What commands act on.
+struct command_target {
+  keyward::engine& engine;
+  const status_source& status;
+  const door_meter& meter;
+  const keyward::passwords& passwords;
+  client_state& client;
+};
+
+/// Reads a command, its name first. One that is not valid has an error for its answer.
+[[nodiscard]] command_plan plan_command(std::span<const std::string> words,
+                                        const command_target& target);
+
+[[nodiscard]] command_plan refusal(errc code, std::string_view message);
+
+/// What a job has yielded, or its error as a reply.
+[[nodiscard]] std::string answer_of(const pending<std::string>& job);
+
+} // namespace keyward

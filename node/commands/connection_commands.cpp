@@ -1,0 +1,211 @@
+// Redis's commands on the connection itself.
+#include <keyward/limits.hpp>
+
+#include "messages/text/redis_text.hpp"
+#include "messages/text/words.hpp"
+#include "node/commands/introspection.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+
+namespace keyward {
+namespace {
+
+command_plan ping(const invocation& call) {
+  if (call.arguments.size() > 1)
+    call.refuse_arity();
+  return call.arguments.empty() ? command_plan{.answer = "+PONG\r\n"}
+                                : answer_with(call.arguments[0]);
+}
+
+command_plan echo(const invocation& call) {
+  return answer_with(call.arguments[0]);
+}
+
+command_plan quit(const invocation& /*call*/) {
+  return {.answer = "+OK\r\n", .closes_connection = true};
+}
+
+/// For an HTTP request whose first line was not taken for one. Its body must not run as commands.
+command_plan hang_up(const invocation& /*call*/) {
+  return {.closes_connection = true};
+}
+
+command_plan reset(const invocation& call) {
+  client_state& client = call.target.client;
+  client = {client.id, call.target.passwords.check({}), client.failed_logins};
+  return {.answer = "+RESET\r\n", .ends_watches = command_plan::watch_ending::all};
+}
+
+command_plan select(const invocation& call) {
+  const std::string& name = call.arguments[0];
+  if (parse_redis_integer(name).value_or(0) < 0)
+    refuse("DB index is out of range");
+  check_size("namespace's name", name.size(), max_namespace_bytes);
+  call.target.client.namespace_name = shown_name(name);
+  return answer_ok();
+}
+
+/// These are shown in a line of fields with blanks between them.
+std::string checked_label(const std::string& text, std::string_view what) {
+  if (!std::ranges::all_of(text, [](char each) { return each >= '!' && each <= '~'; }))
+    refuse(fmt::format("{} cannot contain spaces, newlines or special characters.", what));
+  check_size("name", text.size(), 1024);
+  return text;
+}
+
+constexpr unsigned max_failed_logins = 3;
+
+/// The password alone decides the rights. As in a Redis with none, the default user is let in with
+/// any.
+bool log_in(const command_target& target, std::string_view user, std::string_view password) {
+  client_state& client = target.client;
+  const rights granted = target.passwords.check(password);
+  if (user != "default" || granted == rights::none || client.failed_logins >= max_failed_logins) {
+    client.failed_logins += target.passwords.are_required() ? 1U : 0U;
+    return false;
+  }
+  client.rights = granted;
+  return true;
+}
+
+command_plan refuse_login(const client_state& client) {
+  return {.answer = "-WRONGPASS invalid username-password pair or user is disabled.\r\n",
+          .closes_connection = client.failed_logins >= max_failed_logins};
+}
+
+command_plan auth(const invocation& call) {
+  if (call.arguments.size() > 2)
+    refuse("syntax error");
+  const bool names_user = call.arguments.size() == 2;
+  if (!names_user && !call.target.passwords.are_required())
+    refuse("AUTH <password> called without any password configured for the default user. Are you "
+           "sure your configuration is correct?");
+  return log_in(call.target, names_user ? call.arguments[0] : "default", call.arguments.back())
+             ? answer_ok()
+             : refuse_login(call.target.client);
+}
+
+std::string greeting(const client_state& client) {
+  std::string out;
+  const auto text = [&](std::string_view name, std::string_view field) {
+    resp::bulk(out, name);
+    resp::bulk(out, field);
+  };
+  resp::map_header(out, 7, client.protocol);
+  text("server", "keyward");
+  text("version", redis_version);
+  resp::bulk(out, "proto");
+  resp::integer(out, static_cast<int>(client.protocol));
+  resp::bulk(out, "id");
+  resp::integer(out, client.id);
+  text("mode", "standalone");
+  text("role", "master");
+  resp::bulk(out, "modules");
+  resp::header(out, '*', 0);
+  return out;
+}
+
+command_plan hello(const invocation& call) {
+  client_state& client = call.target.client;
+  const auto number = call.arguments.empty() ? static_cast<int>(client.protocol)
+                                             : parse_redis_integer(call.arguments[0]);
+  if (!number)
+    refuse("Protocol version is not an integer or out of range");
+  if (*number != 2 && *number != 3)
+    return {.answer = "-NOPROTO unsupported protocol version\r\n"};
+
+  std::string name = client.name;
+  std::optional<std::size_t> user_at;
+  for (std::size_t i = 1; i < call.arguments.size(); ++i) {
+    const std::string option = to_upper(call.arguments[i]);
+    if (option == "AUTH" && i + 2 < call.arguments.size()) {
+      user_at = i + 1;
+      i += 2;
+    } else if (option == "SETNAME" && i + 1 < call.arguments.size()) {
+      name = checked_label(call.arguments[++i], "Client names");
+    } else {
+      refuse(fmt::format("Syntax error in HELLO option '{}'", call.arguments[i].substr(0, 128)));
+    }
+  }
+  if (user_at && !log_in(call.target, call.arguments[*user_at], call.arguments[*user_at + 1]))
+    return refuse_login(client);
+  if (client.rights == rights::none)
+    throw error{errc::denied, "HELLO needs a login first, or its option AUTH default <password>"};
+  client.name = std::move(name);
+  client.protocol = static_cast<resp::protocol>(*number);
+  return {.answer = greeting(client)};
+}
+
+void set_client_info(const invocation& call) {
+  client_state& client = call.target.client;
+  const std::string attribute = to_lower(call.arguments[1]);
+  if (attribute != "lib-name" && attribute != "lib-ver")
+    refuse(fmt::format("Unrecognized option '{}'", call.arguments[1].substr(0, 128)));
+  (attribute == "lib-name" ? client.library_name : client.library_version) =
+      checked_label(call.arguments[2], attribute);
+}
+
+command_plan client_command(const invocation& call) {
+  static const std::map<std::string, std::size_t, std::less<>> argument_counts{
+      {"id", 0},      {"getname", 0},  {"info", 0},   {"list", 0},
+      {"setname", 1}, {"no-evict", 1}, {"setinfo", 2}};
+  client_state& client = call.target.client;
+  const std::string subcommand = to_lower(call.arguments[0]);
+  const auto expected = argument_counts.find(subcommand);
+  if (expected == argument_counts.end())
+    refuse_subcommand(call);
+  if (call.arguments.size() != expected->second + 1)
+    call.refuse_arity(subcommand);
+
+  command_plan plan;
+  if (subcommand == "id") {
+    resp::integer(plan.answer, client.id);
+  } else if (subcommand == "getname" && client.name.empty()) {
+    resp::null(plan.answer, client.protocol);
+  } else if (subcommand == "getname") {
+    resp::bulk(plan.answer, client.name);
+  } else if (subcommand == "info" || subcommand == "list") {
+    // Some clients cannot parse the line without the fields that are not kept here.
+    resp::verbatim(
+        plan.answer,
+        fmt::format("id={} name={} db={} resp={} lib-name={} lib-ver={} age=0 idle=0 sub=0 psub=0 "
+                    "multi=-1 qbuf=0 qbuf-free=0 argv-mem=0 obl=0 oll=0 omem=0 tot-mem=0\n",
+                    client.id, client.name, parse_redis_integer(client.namespace_name).value_or(-1),
+                    static_cast<int>(client.protocol), client.library_name, client.library_version),
+        client.protocol);
+  } else {
+    // No connection is ever evicted, so NO-EVICT has nothing to set.
+    if (subcommand == "setname")
+      client.name = checked_label(call.arguments[1], "Client names");
+    else if (subcommand == "setinfo")
+      set_client_info(call);
+    resp::ok(plan.answer);
+  }
+  return plan;
+}
+
+constexpr auto connection_table = std::to_array<command>({
+    {"ping", 0, many, ping},
+    {"echo", 1, 1, echo},
+    {"hello", 0, many, hello},
+    {"auth", 1, many, auth},
+    {"select", 1, 1, select},
+    {"client", 1, many, client_command},
+    {"command", 0, many, plan_command_list},
+    {"info", 0, many, plan_info},
+    {"config", 1, many, plan_config},
+    {"reset", 0, 0, reset},
+    {"quit", 0, many, quit},
+    {"post", 0, many, hang_up},
+    {"host:", 0, many, hang_up},
+});
+
+} // namespace
+
+std::span<const command> connection_commands() {
+  return connection_table;
+}
+
+} // namespace keyward

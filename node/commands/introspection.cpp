@@ -1,0 +1,175 @@
+#include "node/commands/introspection.hpp"
+
+#include <keyward/limits.hpp>
+
+#include "messages/text/redis_text.hpp"
+#include "messages/text/words.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <set>
+
+namespace keyward {
+namespace {
+
+using section = std::pair<std::string_view, std::string>;
+
+std::uint64_t sum_of(const value& status, std::string_view field) {
+  std::uint64_t sum = 0;
+  for (const auto& [name, counts] : status["namespaces"].fields())
+    sum += counts[field].as<std::uint64_t>();
+  return sum;
+}
+
+std::uint64_t commands_served(const door_meter& meter) {
+  std::uint64_t sum = 0;
+  for (const door_meter::latencies& kind : meter.commands)
+    sum += kind.count();
+  return sum;
+}
+
+/// Only numbered namespaces, because tools parse these lines as Redis's databases.
+std::string keyspace_of(const value& status) {
+  std::string lines;
+  for (const auto& [name, counts] : status["namespaces"].fields())
+    if (parse_redis_integer(name) && counts["entries"] != 0)
+      lines += fmt::format("db{}:keys={}\r\n", name, counts["entries"].as<std::uint64_t>());
+  return lines;
+}
+
+std::vector<section> sections_of(const value& status, const door_meter& meter) {
+  return {
+      {"Server",
+       fmt::format("redis_version:{}\r\nredis_mode:standalone\r\nserver_name:keyward\r\n"
+                   "keyward_version:{}\r\nprocess_id:{}\r\nrun_id:{}\r\n",
+                   redis_version, status["version"].value_or(""), ::getpid(), status["id"].text())},
+      {"Clients", fmt::format("connected_clients:{}\r\n", meter.connections.load())},
+      {"Memory",
+       fmt::format("used_memory:{}\r\nmaxmemory:{}\r\n", status["bytes"].as<std::uint64_t>(),
+                   status["max_bytes"].as<std::uint64_t>())},
+      {"Persistence",
+       fmt::format("loading:{}\r\n", status["cluster"].kind() == kind::null ? 1 : 0)},
+      {"Stats",
+       fmt::format("total_connections_received:{}\r\nrejected_connections:{}\r\n"
+                   "total_commands_processed:{}\r\nkeyspace_hits:{}\r\nkeyspace_misses:{}\r\n"
+                   "expired_keys:{}\r\nevicted_keys:{}\r\n",
+                   meter.connections_accepted.load(), meter.connections_refused.load(),
+                   commands_served(meter), sum_of(status, "hits"), sum_of(status, "misses"),
+                   sum_of(status, "expiries"), sum_of(status, "evictions"))},
+      // Every node takes writes and has no need of redirections, so that is what clients are told.
+      {"Replication", "role:master\r\nconnected_slaves:0\r\n"},
+      {"Cluster", "cluster_enabled:0\r\n"},
+      {"Keyspace", keyspace_of(status)},
+  };
+}
+
+void describe(std::string& out, const command& described, resp::protocol protocol) {
+  const char set_type = protocol == resp::protocol::resp3 ? '~' : '*';
+  const auto least = static_cast<std::int64_t>(described.min_arguments) + 1;
+  resp::header(out, '*', 10);
+  resp::bulk(out, described.name);
+  resp::integer(out, described.min_arguments == described.max_arguments ? least : -least);
+  const bool has_flag = described.keys != key_places::none;
+  resp::header(out, set_type, has_flag ? 1 : 0);
+  if (has_flag)
+    resp::simple(out, described.kind == command_class::read ? "readonly" : "write");
+  resp::integer(out, described.keys == key_places::none ? 0 : 1);
+  resp::integer(out, described.keys == key_places::none    ? 0
+                     : described.keys == key_places::first ? 1
+                                                           : -1);
+  resp::integer(out, described.keys == key_places::none          ? 0
+                     : described.keys == key_places::every_other ? 2
+                                                                 : 1);
+  // No categories, tips, key specifications or subcommands.
+  for (int i = 0; i < 4; ++i)
+    resp::header(out, set_type, 0);
+}
+
+} // namespace
+
+void refuse_subcommand(const invocation& call) {
+  refuse(fmt::format("unknown subcommand '{}'. Try {} HELP.", call.arguments[0].substr(0, 128),
+                     to_upper(call.name)));
+}
+
+command_plan plan_info(const invocation& call) {
+  std::set<std::string> wanted;
+  for (const std::string& each : call.arguments)
+    wanted.insert(to_upper(each));
+  const bool all = wanted.empty() || wanted.contains("ALL") || wanted.contains("DEFAULT") ||
+                   wanted.contains("EVERYTHING");
+  std::string text;
+  for (const auto& [name, lines] : sections_of(call.target.status(), call.target.meter))
+    if (all || wanted.contains(to_upper(name)))
+      text += fmt::format("{}# {}\r\n{}", text.empty() ? "" : "\r\n", name, lines);
+  command_plan plan;
+  resp::verbatim(plan.answer, text, call.protocol());
+  return plan;
+}
+
+command_plan plan_config(const invocation& call) {
+  if (equal_ignoring_case(call.arguments[0], "set"))
+    refuse("CONFIG SET is not supported; a node takes its settings when it starts");
+  if (!equal_ignoring_case(call.arguments[0], "get"))
+    refuse_subcommand(call);
+  if (call.arguments.size() < 2)
+    call.refuse_arity("get");
+  std::vector<section> settings{
+      {"maxmemory", std::to_string(call.target.status()["max_bytes"].as<std::uint64_t>())},
+      {"maxclients", std::to_string(max_connections)},
+      {"proto-max-bulk-len", std::to_string(max_value_bytes)},
+      {"appendonly", "yes"},
+      {"appendfsync", "always"},
+      {"save", ""},
+      {"databases", "16"},
+      {"timeout", "0"},
+      {"notify-keyspace-events", ""}};
+  std::erase_if(settings, [&](const section& each) {
+    return std::ranges::none_of(call.arguments.subspan(1), [&](const std::string& glob) {
+      return glob_matcher{to_lower(glob)}.matches(each.first);
+    });
+  });
+  command_plan plan;
+  resp::map_header(plan.answer, settings.size(), call.protocol());
+  for (const auto& [name, setting] : settings) {
+    resp::bulk(plan.answer, name);
+    resp::bulk(plan.answer, setting);
+  }
+  return plan;
+}
+
+command_plan plan_command_list(const invocation& call) {
+  const std::string subcommand = call.arguments.empty() ? "INFO" : to_upper(call.arguments[0]);
+  const auto& known = all_commands();
+  command_plan plan;
+  std::string& out = plan.answer;
+  if (subcommand == "COUNT") {
+    if (call.arguments.size() > 1)
+      call.refuse_arity("count");
+    resp::integer(out, known.size());
+  } else if (subcommand == "DOCS") {
+    resp::map_header(out, 0, call.protocol());
+  } else if (subcommand == "LIST") {
+    resp::header(out, '*', known.size());
+    for (const auto& [name, each] : known)
+      resp::bulk(out, name);
+  } else if (subcommand != "INFO") {
+    refuse_subcommand(call);
+  } else if (call.arguments.size() <= 1) {
+    resp::header(out, '*', known.size());
+    for (const auto& [name, each] : known)
+      describe(out, *each, call.protocol());
+  } else {
+    resp::header(out, '*', call.arguments.size() - 1);
+    for (const std::string& name : call.arguments.subspan(1)) {
+      if (const auto found = known.find(to_lower(name)); found != known.end())
+        describe(out, *found->second, call.protocol());
+      else
+        resp::null(out, call.protocol());
+    }
+  }
+  return plan;
+}
+
+} // namespace keyward

@@ -1,0 +1,17 @@
+// The commands by which Redis clients and tools learn about a server.
+#pragma once
+
+#include "node/commands/command_table.hpp"
+
+namespace keyward {
+
+/// The version of Redis whose commands these are. Clients choose what to send by it.
+inline constexpr std::string_view redis_version = "7.0.0";
+
+[[nodiscard]] command_plan plan_info(const invocation& call);
+[[nodiscard]] command_plan plan_config(const invocation& call);
+[[nodiscard]] command_plan plan_command_list(const invocation& call);
+
+[[noreturn]] void refuse_subcommand(const invocation& call);
+
+} // namespace keyward

@@ -1,0 +1,191 @@
+#include "node/commands/key_work.hpp"
+
+#include <keyward/limits.hpp>
+#include <keyward/notation.hpp>
+
+#include "actors/owner/editor.hpp"
+#include "messages/codec/codec.hpp"
+#include "messages/values/encoding.hpp"
+
+namespace keyward {
+namespace {
+
+using result_form = edit_result::form;
+using reply_form = key_work::reply_form;
+
+/// The most bytes that `edits` can add to a value; 0 if they cannot make one.
+std::uint64_t growth_of(const std::vector<edit>& edits) {
+  constexpr std::uint64_t number_bytes = 32;
+  std::uint64_t written = 0;
+  std::uint64_t appended = 0;
+  for (const edit& step : edits) {
+    if (step.kind == edit_kind::append)
+      appended += step.operand.size() + 1;
+    else if (step.kind == edit_kind::set || step.kind == edit_kind::overwrite)
+      written = std::max(written, static_cast<std::uint64_t>(step.first) + step.operand.size());
+    else if (step.kind == edit_kind::add || step.kind == edit_kind::add_float)
+      written = std::max(written, number_bytes);
+  }
+  return std::min<std::uint64_t>(written + appended, max_value_bytes);
+}
+
+/// Such a write needs nothing from the owner, so a node that is cut off can take it.
+bool is_plain_write(const edit& step) {
+  return (step.kind == edit_kind::set || step.kind == edit_kind::erase) && !step.only_if_there &&
+         !step.only_if_equal && !step.gives_old;
+}
+
+void write_result(std::string& out, const edit_result& result, resp::protocol protocol) {
+  if (result.shape == result_form::number)
+    resp::integer(out, result.number);
+  else if (result.shape == result_form::error)
+    resp::error_line(out, result.text.view());
+  else
+    write_value(out, result.text, protocol);
+}
+
+/// `bytes` is the size of the batch's replies before this one.
+void write_reply(std::string& out, std::size_t bytes, reply_form shape, resp::protocol protocol,
+                 bool writes, const std::vector<const edit_result*>& results) {
+  std::int64_t sum = 0;
+  for (const edit_result* each : results) {
+    sum += each->number;
+    bytes += each->text.size();
+  }
+  // After a write, that error would say falsely that nothing changed.
+  if (bytes > max_reply_bytes && !writes)
+    return resp::error(out, errc::too_big, values_too_large);
+  switch (shape) {
+    case reply_form::sum: return resp::integer(out, sum);
+    case reply_form::ok:
+      return sum == std::ssize(results) ? resp::ok(out) : resp::null(out, protocol);
+    case reply_form::type: return resp::simple(out, sum > 0 ? "string" : "none");
+    case reply_form::array: resp::header(out, '*', results.size()); break;
+    case reply_form::itself: break;
+  }
+  for (const edit_result* each : results)
+    write_result(out, *each, protocol);
+}
+
+} // namespace
+
+void write_value(std::string& out, const blob& encoded, resp::protocol protocol) {
+  if (encoded.empty())
+    resp::null(out, protocol);
+  else if (const auto text = encoded_text(encoded.view()))
+    resp::bulk(out, *text);
+  else
+    resp::bulk(out, to_notation(decode(encoded.view())));
+}
+
+std::optional<request> key_work::take_plain_set() {
+  if (steps.size() != 1 || form != reply_form::ok || steps[0].second.kind != edit_kind::set ||
+      !is_plain_write(steps[0].second))
+    return std::nullopt;
+  auto& [key, step] = steps[0];
+  return request{.what = operation::write,
+                 .key = std::move(key),
+                 .next = std::move(step.operand),
+                 .expiry = step.expiry};
+}
+
+void key_failures::write(std::string& out, bool writes) const {
+  const failure& cause = *gravest_;
+  if (!writes || !any_succeeded_)
+    return resp::error(out, cause.code, cause.message);
+  resp::error(out, cause.code,
+              "for some of the keys, " + cause.message.substr(0, cause.message.find(';')) +
+                  "; the others have been written");
+}
+
+void key_batch::add(key_work command) {
+  added_command& added = commands_.emplace_back(added_command{command.form, command.protocol});
+  for (auto& [key, step] : command.steps) {
+    const std::size_t index = group_of(std::move(key));
+    added.writes = added.writes || !step.is_read();
+    added.steps.emplace_back(index, groups_[index].edits.size());
+    groups_[index].edits.push_back(std::move(step));
+  }
+}
+
+// Most batches have one key, so the first is not put in the map.
+std::size_t key_batch::group_of(entry_key key) {
+  std::size_t index = 0;
+  if (!groups_.empty() && groups_[0].key.stored != key.stored)
+    index = groups_by_key_.try_emplace(key.stored, groups_.size()).first->second;
+  if (index == groups_.size())
+    groups_.push_back({std::move(key)});
+  return index;
+}
+
+std::vector<request>
+key_batch::make_requests(const std::optional<std::pair<entry_key, version>>& watched) {
+  if (watched)
+    static_cast<void>(group_of(watched->first));
+  std::vector<request> requests;
+  for (group& each : groups_) {
+    request& asked = requests.emplace_back(request{operation::edit, each.key});
+    if (!watched && std::ranges::all_of(each.edits, &edit::is_read)) {
+      asked.what = operation::recent_read;
+    } else if (!watched && each.edits.size() == 1 && is_plain_write(each.edits[0])) {
+      asked.what = operation::write;
+      asked.next = each.edits[0].operand;
+      asked.expiry = each.edits[0].expiry;
+    } else {
+      asked.next = blob{to_bytes(each.edits)};
+      asked.growth = growth_of(each.edits);
+      asked.basis = watched ? std::optional{watched->second} : std::nullopt;
+    }
+    each.sent_as = asked.what;
+  }
+  return requests;
+}
+
+std::vector<edit_result> key_batch::results_of(const group& asked, const reply& answered,
+                                               wall_time now) {
+  if (answered.failure)
+    return {};
+  if (asked.sent_as == operation::edit)
+    return from_bytes<std::vector<edit_result>>(answered.results.view());
+  if (asked.sent_as == operation::write)
+    return {{result_form::number,
+             asked.edits[0].kind == edit_kind::set || answered.replaced > 0 ? 1 : 0}};
+
+  static const namespace_rule unused;
+  editor reader{answered.held, answered.lifespan, unused, now};
+  std::vector<edit_result> results;
+  std::size_t bytes = 0;
+  for (const edit& step : asked.edits) {
+    // Past the limit every reply is refused, so the rest need only be as large.
+    results.push_back(bytes > max_reply_bytes ? results.back() : reader.apply(step));
+    bytes += step.kind == edit_kind::range ? results.back().text.size() : 0;
+  }
+  return results;
+}
+
+void key_batch::render(std::span<const reply> replies, wall_time now, std::string& out,
+                       const std::function<void()>& between) const {
+  std::vector<std::vector<edit_result>> results;
+  results.reserve(groups_.size());
+  for (std::size_t i = 0; i < groups_.size(); ++i)
+    results.push_back(results_of(groups_[i], replies[i], now));
+
+  const std::size_t start = out.size();
+  for (const added_command& command : commands_) {
+    if (between)
+      between();
+    key_failures failures;
+    std::vector<const edit_result*> own;
+    for (const auto& [index, place] : command.steps) {
+      failures.note(replies[index]);
+      if (!replies[index].failure)
+        own.push_back(&results[index].at(place));
+    }
+    if (failures.any())
+      failures.write(out, command.writes);
+    else
+      write_reply(out, out.size() - start, command.form, command.protocol, command.writes, own);
+  }
+}
+
+} // namespace keyward

@@ -1,0 +1,98 @@
+#pragma once
+
+#include "messages/wire/edit.hpp"
+#include "node/resp/resp_writer.hpp"
+
+#include <functional>
+#include <span>
+#include <unordered_map>
+
+namespace keyward {
+
+/// What one of Redis's commands does to its keys, and how their results make its reply.
+struct key_work {
+  enum class reply_form : std::uint8_t {
+    /// The one result.
+    itself,
+    sum,
+    array,
+    /// `OK` unless an edit was not made, and then null.
+    ok,
+    /// From whether the key exists.
+    type,
+  };
+
+  std::vector<std::pair<entry_key, edit>> steps;
+  reply_form form = reply_form::itself;
+  resp::protocol protocol = resp::protocol::resp2;
+
+  /// If all that it does is to store one value and say `OK`, which needs no `key_batch`.
+  [[nodiscard]] std::optional<request> take_plain_set();
+};
+
+/// Past this, commands that only read are answered with an error.
+inline constexpr std::size_t max_reply_bytes = std::size_t{256} << 20U;
+inline constexpr const char* values_too_large =
+    "the values come to more than 256 MiB; ask for fewer";
+
+/// Appends a value as `GET` gives it.
+void write_value(std::string& out, const blob& encoded, resp::protocol protocol);
+
+/// Turns the failures among one command's keys into its one error.
+class key_failures {
+public:
+  void note(const reply& answered) noexcept {
+    gravest_ = graver(gravest_, answered);
+    any_succeeded_ = any_succeeded_ || !answered.failure;
+  }
+
+  [[nodiscard]] bool any() const noexcept { return gravest_ != nullptr; }
+
+  /// Appends the gravest, whose reply must still exist. If the command `writes` and some of its
+  /// keys did not fail, the error says so.
+  void write(std::string& out, bool writes) const;
+
+private:
+  const failure* gravest_ = nullptr;
+  bool any_succeeded_ = false;
+};
+
+/// Commands that run together: one request for each key, with that key's edits in order.
+class key_batch {
+public:
+  void add(key_work command);
+
+  /// With `watched`, every edit must be on that key, and is made only if it is at that version.
+  [[nodiscard]] std::vector<request>
+  make_requests(const std::optional<std::pair<entry_key, version>>& watched = {});
+
+  /// Appends each command's reply, in the order that they were added, calling `between` before
+  /// each.
+  void render(std::span<const reply> replies, wall_time now, std::string& out,
+              const std::function<void()>& between = {}) const;
+
+private:
+  struct group {
+    entry_key key;
+    std::vector<edit> edits{};
+    operation sent_as = operation::edit;
+  };
+
+  struct added_command {
+    key_work::reply_form form;
+    resp::protocol protocol;
+    bool writes = false;
+    /// The group of each step, and its place there.
+    std::vector<std::pair<std::size_t, std::size_t>> steps{};
+  };
+
+  [[nodiscard]] std::size_t group_of(entry_key key);
+  [[nodiscard]] static std::vector<edit_result> results_of(const group& asked,
+                                                           const reply& answered, wall_time now);
+
+  std::vector<group> groups_;
+  std::unordered_map<std::string, std::size_t> groups_by_key_;
+  std::vector<added_command> commands_;
+};
+
+} // namespace keyward

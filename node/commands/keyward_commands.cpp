@@ -1,0 +1,267 @@
+// The `KW.` commands.
+#include "actors/engine/engine_calls.hpp"
+#include "messages/text/words.hpp"
+#include "messages/values/arguments.hpp"
+#include "messages/values/encoding.hpp"
+#include "messages/values/selecting.hpp"
+#include "node/commands/command_options.hpp"
+#include "node/commands/command_table.hpp"
+#include "node/resp/resp_writer.hpp"
+
+#include <array>
+
+namespace keyward {
+namespace {
+
+std::string notation_of(const reply& answered) {
+  return to_notation(decode(answered.held.view()));
+}
+
+std::optional<wall_time> since_in(const command_options& given) {
+  const auto since = given["SINCE"];
+  if (!since)
+    return std::nullopt;
+  const auto microseconds = parse_integer<std::int64_t>(*since);
+  if (!microseconds)
+    refuse("SINCE takes microseconds since 1970, not " + quote(*since));
+  return wall_time{wall_time::duration{*microseconds}};
+}
+
+// One key.
+
+command_plan kw_get(const invocation& call) {
+  const command_options given{call, 1, {"LATEST", "EXPR", "VALIDITY"}, {"SINCE"}};
+  const operation what = given["LATEST"] ? operation::latest_read : operation::recent_read;
+  const engine* clock = given["VALIDITY"] ? &call.target.engine : nullptr;
+  request asked{
+      .what = what, .key = given.key(call.arguments[0]), .contending_since = since_in(given)};
+  return single(std::move(asked), [clock](replies got, std::string& out) {
+    std::vector<std::string> items{notation_of(got[0]), to_string(got[0].version)};
+    if (clock != nullptr)
+      items.push_back(got[0].lifespan ? std::to_string(valid_for(got[0], clock->now())->count())
+                                      : "-1");
+    resp::array(out, items);
+  });
+}
+
+command_plan kw_set(const invocation& call) {
+  const command_options given{
+      call, 2, {"EXPR", "KEEPTTL"}, {"IF", "VERSION", "ID", "SINCE", "PX", "PXAT"}};
+  request asked{operation::write, given.key(call.arguments[0]),
+                blob{encode(parse_argument("the value", call.arguments[1]))}};
+  asked.expiry = to_terms(given.expiry());
+  if (const auto time = given["PXAT"]) {
+    if (given["PX"])
+      refuse("syntax error: give PX or PXAT, not both");
+    asked.expiry.at = to_expiry(call, parse_milliseconds("PXAT", *time).count(),
+                                std::chrono::milliseconds{1}, true)
+                          .at;
+  }
+  if (const auto guard = given["IF"])
+    asked.guard = encode_guard(parse_argument<pattern>("the pattern", *guard));
+  if (const auto basis = given["VERSION"])
+    asked.basis = parse_version(*basis);
+  asked.id = given["ID"].value_or("");
+  if (given["ID"] && asked.id.empty())
+    refuse("a request id cannot be empty");
+  asked.contending_since = since_in(given);
+  return single(std::move(asked), [](replies got, std::string& out) {
+    resp::array(out, {to_string(got[0].outcome), notation_of(got[0]), to_string(got[0].version)});
+  });
+}
+
+// Loading.
+
+void render_load(replies got, std::string& out) {
+  const auto& lease = got[0].lease;
+  if (!lease || lease->state == lease_state::shared)
+    resp::array(out, {"hit", notation_of(got[0])});
+  else if (lease->state == lease_state::taken)
+    resp::array(out, {"busy"});
+  else if (got[0].held.empty())
+    resp::array(out, {"load", to_string(lease->token)});
+  else
+    resp::array(out, {"refresh", to_string(lease->token), notation_of(got[0])});
+}
+
+command_plan load(const invocation& call) {
+  const command_options given{call, 2, {"EXPR", "NOWAIT"}, {"REFRESH"}};
+  lease_options terms{.length = parse_milliseconds("the lease", call.arguments[1]),
+                      .wait = !given["NOWAIT"]};
+  if (const auto age = given["REFRESH"])
+    terms.refresh_after = parse_milliseconds("REFRESH", *age);
+  return single(make_load(given.key(call.arguments[0]), terms), render_load);
+}
+
+/// Text that no node gave out names no lease, so it is void and not an error.
+version token_of(const invocation& call) try {
+  return parse_version(call.arguments[1]);
+} catch (const error&) {
+  return {};
+}
+
+command_plan use_lease(request asked, const char* if_valid, const char* if_void = "void") {
+  return single(std::move(asked), [if_valid, if_void](replies got, std::string& out) {
+    resp::array(out, {got[0].outcome == outcome::applied ? if_valid : if_void});
+  });
+}
+
+command_plan fill(const invocation& call) {
+  const command_options given{call, 3, {"EXPR"}, {"PX"}};
+  return use_lease(make_fill(given.key(call.arguments[0]), token_of(call),
+                             blob{encode(parse_argument("the value", call.arguments[2]))},
+                             given.expiry()),
+                   "stored");
+}
+
+command_plan renew(const invocation& call) {
+  const command_options given{call, 3, {"EXPR"}};
+  return use_lease(make_renewal(given.key(call.arguments[0]), token_of(call),
+                                parse_milliseconds("the lease", call.arguments[2])),
+                   "renewed");
+}
+
+command_plan fail(const invocation& call) {
+  const command_options given{call, 3, {"EXPR"}};
+  const std::string& message = call.arguments[2];
+  return use_lease(make_lease_end(given.key(call.arguments[0]), token_of(call),
+                                  message.empty() ? "the loader failed" : message),
+                   "failed", "failed");
+}
+
+command_plan release(const invocation& call) {
+  const command_options given{call, 2, {"EXPR"}};
+  return use_lease(make_lease_end(given.key(call.arguments[0]), token_of(call), {}), "released");
+}
+
+// A namespace.
+
+std::string time_word(const std::optional<wall_time>& time) {
+  return std::to_string(time ? milliseconds_since_1970(*time) : -1);
+}
+
+pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines) {
+  const raw_page page = co_await scanning;
+  std::string out;
+  resp::header(out, '*', 2 + (with_deadlines ? 3 : 2) * page.items.size());
+  resp::bulk(out, page.cursor.empty() ? "0" : page.cursor);
+  resp::bulk(out, std::to_string(page.missed));
+  for (const auto& [key, held, deadline] : page.items) {
+    resp::bulk(out, to_notation(decode(key.encoded())));
+    resp::bulk(out, to_notation(decode(held.view())));
+    if (with_deadlines)
+      resp::bulk(out, time_word(deadline));
+  }
+  co_return out;
+}
+
+command_plan scan_entries(const invocation& call) {
+  const command_options given{
+      call, 1, {"DEADLINES"}, {"PREFIX", "KEYS", "VALUES", "WHERE", "COUNT"}};
+  scan_options options{given.namespace_name(), call.arguments[0] == "0" ? "" : call.arguments[0]};
+  if (const auto text = given["COUNT"]) {
+    const auto count = parse_integer<std::size_t>(*text);
+    if (!count)
+      refuse("COUNT takes a whole number, not " + quote(*text));
+    options.count = *count;
+  }
+  return {.job = [&runs = call.target.engine, wanted = given.selection(), options,
+                  deadlines = given["DEADLINES"].has_value()] {
+    return render_page(scan(runs, wanted, options), deadlines);
+  }};
+}
+
+pending<std::string> render_count(pending<std::uint64_t> removing) {
+  std::string out;
+  resp::integer(out, co_await removing);
+  co_return out;
+}
+
+command_plan invalidate_entries(const invocation& call) {
+  const command_options given{call, 0, {"ALL"}, {"PREFIX", "KEYS", "VALUES", "WHERE"}};
+  selection wanted = given.selection();
+  if (!given["ALL"] && selects_everything(wanted))
+    refuse("that would remove every entry of the namespace; say ALL, or give a PREFIX, KEYS, "
+           "VALUES or WHERE");
+  return {.job = [&runs = call.target.engine, wanted = std::move(wanted),
+                  name = given.namespace_name()] {
+    return render_count(invalidate(runs, wanted, name));
+  }};
+}
+
+command_plan kw_watch(const invocation& call) {
+  const command_options given{call, 0, {}, {"PREFIX", "KEYS", "VALUES", "WHERE"}};
+  return {.watch = {{given.namespace_name(), given.selection()}}};
+}
+
+command_plan kw_unwatch(const invocation& /*call*/) {
+  command_plan plan{.ends_watches = command_plan::watch_ending::tagged_alike};
+  resp::array(plan.answer, {"unwatched"});
+  return plan;
+}
+
+pending<std::string> render_statistics(const engine& of, std::string name) {
+  co_return answer_with(to_notation(to_record(of.statistics(name)))).answer;
+}
+
+command_plan stats(const invocation& call) {
+  return {
+      .job = [&runs = call.target.engine, name = command_options{call, 0, {}}.namespace_name()] {
+        return render_statistics(runs, name);
+      }};
+}
+
+// The cluster.
+
+pending<std::string> render_namespaces(engine& of) {
+  const auto counting = count_entries(of);
+  const auto counts = co_await counting;
+  std::string out;
+  resp::header(out, '*', 2 * counts.size());
+  for (const auto& [name, count] : counts) {
+    resp::bulk(out, name);
+    resp::bulk(out, std::to_string(count));
+  }
+  co_return out;
+}
+
+command_plan namespaces(const invocation& call) {
+  return {.job = [&runs = call.target.engine] { return render_namespaces(runs); }};
+}
+
+command_plan status(const invocation& call) {
+  // The status is the same in every namespace.
+  static_cast<void>(command_options{call, 0, {}});
+  return answer_with(to_notation(call.target.status()));
+}
+
+command_plan remove(const invocation& call) {
+  return single(make_amendment(dismiss{parse_member_id(call.arguments[0])}),
+                [](replies /*got*/, std::string& out) { resp::array(out, {"leaving"}); });
+}
+
+constexpr auto keyward_table = std::to_array<command>({
+    {"kw.get", 1, many, kw_get, reads, key_places::first},
+    {"kw.set", 2, many, kw_set, writes, key_places::first},
+    {"kw.load", 2, many, load, command_class::load, key_places::first},
+    {"kw.fill", 3, many, fill, writes, key_places::first},
+    {"kw.renew", 3, many, renew, writes, key_places::first},
+    {"kw.fail", 3, many, fail, writes, key_places::first},
+    {"kw.release", 2, many, release, writes, key_places::first},
+    {"kw.scan", 1, many, scan_entries, command_class::bulk},
+    {"kw.invalidate", 0, many, invalidate_entries, command_class::bulk},
+    {"kw.watch", 0, many, kw_watch},
+    {"kw.unwatch", 0, 0, kw_unwatch},
+    {"kw.stats", 0, 2, stats},
+    {"kw.namespaces", 0, 0, namespaces, command_class::bulk},
+    {"kw.status", 0, 2, status},
+    {"kw.remove", 1, 1, remove},
+});
+
+} // namespace
+
+std::span<const command> keyward_commands() {
+  return keyward_table;
+}
+
+} // namespace keyward

@@ -1,0 +1,155 @@
+// Redis's commands on whole namespaces.
+#include "actors/engine/engine_calls.hpp"
+#include "messages/text/redis_text.hpp"
+#include "messages/text/words.hpp"
+#include "messages/values/encoding.hpp"
+#include "node/commands/command_table.hpp"
+
+#include <array>
+
+namespace keyward {
+namespace {
+
+struct key_search {
+  std::string namespace_name;
+  std::string glob = "*";
+  /// It stops at the end of the first partition by which it has seen this many, or taken this many.
+  std::size_t enough = unlimited;
+  std::size_t max_partitions = unlimited;
+  std::size_t first_partition = 0;
+  bool wants_strings = true;
+};
+
+/// Yields the string keys as RESP, and the next partition, which is 0 after the last.
+pending<std::pair<std::string, std::size_t>> find_keys(engine& in, key_search search) {
+  glob_matcher glob{search.glob};
+  const selection wanted{std::string{glob_prefix(search.glob)}};
+  std::string found;
+  std::size_t count = 0;
+  std::size_t seen = 0;
+  std::size_t next = search.first_partition;
+  while (next < in.partitions() && seen < search.enough &&
+         next - search.first_partition < search.max_partitions) {
+    const auto listing =
+        list_keys(in, search.namespace_name, wanted, static_cast<partition_id>(next++));
+    const std::vector<entry_key> keys = co_await listing;
+    seen += keys.size();
+    for (const entry_key& key : keys) {
+      const auto text = encoded_text(key.encoded());
+      if (search.wants_strings && text && glob.matches(*text)) {
+        resp::bulk(found, *text);
+        ++count;
+      }
+    }
+    if (found.size() > max_reply_bytes)
+      throw error{errc::too_big, "the keys come to more than 256 MiB; use SCAN"};
+  }
+  std::pair<std::string, std::size_t> result{{}, next < in.partitions() ? next : 0};
+  resp::header(result.first, '*', count);
+  result.first += found;
+  co_return result;
+}
+
+pending<std::string> answer_search(engine& in, key_search search, bool with_cursor) {
+  const auto searching = find_keys(in, std::move(search));
+  const auto found = co_await searching;
+  std::string out;
+  if (with_cursor) {
+    resp::header(out, '*', 2);
+    resp::bulk(out, std::to_string(found.second));
+  }
+  co_return out + found.first;
+}
+
+/// The matching runs on the node's threads, in time that grows with the pattern's length.
+std::string checked_glob(const std::string& glob) {
+  check_size("pattern", glob.size(), 1024);
+  return glob;
+}
+
+command_plan keys(const invocation& call) {
+  const key_search search{call.target.client.namespace_name, checked_glob(call.arguments[0])};
+  return {
+      .job = [&runs = call.target.engine, search] { return answer_search(runs, search, false); }};
+}
+
+// Clients keep a cursor as a number, and may go on through another node, so a page is a run of
+// whole partitions and the cursor is the next one.
+command_plan scan_keys(const invocation& call) {
+  const auto cursor = parse_integer<std::uint64_t>(call.arguments[0]);
+  if (!cursor)
+    refuse("invalid cursor");
+  key_search search{.namespace_name = call.target.client.namespace_name,
+                    .enough = 10,
+                    .max_partitions = 64,
+                    .first_partition = *cursor};
+  for (std::size_t i = 1; i < call.arguments.size(); i += 2) {
+    const std::string option = i + 1 < call.arguments.size() ? to_upper(call.arguments[i]) : "";
+    if (option == "MATCH")
+      search.glob = checked_glob(call.arguments[i + 1]);
+    else if (option == "TYPE")
+      search.wants_strings = equal_ignoring_case(call.arguments[i + 1], "string");
+    else if (option == "COUNT" && call.integer(i + 1) > 0)
+      search.enough = static_cast<std::size_t>(call.integer(i + 1));
+    else
+      refuse("syntax error");
+  }
+  if (search.enough >= 1000)
+    search.max_partitions = unlimited;
+  return {
+      .job = [&runs = call.target.engine, search] { return answer_search(runs, search, true); }};
+}
+
+pending<std::string> answer_size(engine& in, std::string name) {
+  const auto counting = count_entries(in);
+  auto counts = co_await counting;
+  std::string out;
+  resp::integer(out, counts[name]);
+  co_return out;
+}
+
+command_plan dbsize(const invocation& call) {
+  return {.job = [&runs = call.target.engine, name = call.target.client.namespace_name] {
+    return answer_size(runs, name);
+  }};
+}
+
+pending<std::string> clear(engine& in, std::string name, bool all_others) {
+  std::map<std::string, std::uint64_t> namespaces;
+  if (all_others) {
+    const auto counting = count_entries(in);
+    namespaces = co_await counting;
+  }
+  namespaces.try_emplace(name);
+  const selection everything;
+  for (const auto& each : namespaces) {
+    const auto clearing = invalidate(in, everything, each.first);
+    co_await clearing;
+  }
+  co_return answer_ok().answer;
+}
+
+command_plan flush(const invocation& call) {
+  if (call.arguments.size() > 1 ||
+      (call.arguments.size() == 1 && !equal_ignoring_case(call.arguments[0], "sync") &&
+       !equal_ignoring_case(call.arguments[0], "async")))
+    refuse("syntax error");
+  return {.job = [&runs = call.target.engine, name = call.target.client.namespace_name,
+                  all = call.name == "flushall"] { return clear(runs, name, all); }};
+}
+
+constexpr auto namespace_table = std::to_array<command>({
+    {"scan", 1, many, scan_keys, command_class::bulk},
+    {"keys", 1, 1, keys, command_class::bulk},
+    {"dbsize", 0, 0, dbsize, command_class::bulk},
+    {"flushdb", 0, many, flush, command_class::bulk},
+    {"flushall", 0, many, flush, command_class::bulk},
+});
+
+} // namespace
+
+std::span<const command> namespace_commands() {
+  return namespace_table;
+}
+
+} // namespace keyward

@@ -1,0 +1,51 @@
+find_package(CLI11 REQUIRED)
+find_package(tomlplusplus REQUIRED)
+find_package(ZLIB REQUIRED)
+pkg_check_modules(edit REQUIRED IMPORTED_TARGET libedit)
+
+# All of the program but main, so that the tests can link it. It is not installed.
+add_library(keyward_program STATIC
+  backup/backup_commands.cpp
+  backup/backup_files.cpp
+  backup/cluster_transfer.cpp
+  backup/dump_format.cpp
+  backup/json_lines.cpp
+  bench/bench_command.cpp
+  bench/client_works.cpp
+  bench/measurement.cpp
+  bench/resp_works.cpp
+  cli/bulk_commands.cpp
+  cli/directory_commands.cpp
+  cli/key_commands.cpp
+  cli/line_editor.cpp
+  cli/member_commands.cpp
+  cli/namespace_settings.cpp
+  cli/serve.cpp
+  cli/service_manager.cpp
+  cli/settings.cpp
+  cli/shell.cpp
+  cli/shell_line.cpp
+  cli/simulate_command.cpp
+  cli/status_command.cpp
+  common/input_file.cpp
+  common/node_arguments.cpp
+  common/quantities.cpp)
+target_include_directories(keyward_program PUBLIC "${PROJECT_SOURCE_DIR}")
+target_link_libraries(keyward_program
+  PUBLIC keyward_node
+  PRIVATE fmt::fmt OpenSSL::SSL PkgConfig::edit PkgConfig::xxhash spdlog::spdlog
+    tomlplusplus::tomlplusplus ZLIB::ZLIB)
+keyward_compile_by_folder(keyward_program)
+
+add_executable(keyward cli/main.cpp)
+target_compile_definitions(keyward PRIVATE KEYWARD_VERSION="${PROJECT_VERSION}")
+target_link_libraries(keyward PRIVATE keyward_program CLI11::CLI11 fmt::fmt)
+set_target_properties(keyward PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}")
+
+# Optional, and only in the program: an application chooses its own allocator, as the sanitizers do.
+if(CMAKE_BUILD_TYPE MATCHES "^Rel")
+  find_library(KEYWARD_ALLOCATOR mimalloc)
+endif()
+if(KEYWARD_ALLOCATOR)
+  target_link_libraries(keyward PRIVATE -Wl,--push-state,--no-as-needed ${KEYWARD_ALLOCATOR} -Wl,--pop-state)
+endif()

@@ -1,0 +1,163 @@
+#include "node/program/backup/cluster_transfer.hpp"
+
+#include <keyward/notation.hpp>
+
+#include "actors/client/busy.hpp"
+#include "actors/client/cycle_search.hpp"
+#include "messages/stored/entry_key.hpp"
+#include "messages/text/words.hpp"
+
+#include <thread>
+
+namespace keyward {
+namespace {
+
+using namespace std::chrono_literals;
+using std::chrono::steady_clock;
+using words = std::vector<std::string>;
+using effect = cluster_connection::effect;
+
+/// Half of what a node reads ahead on a connection. A larger entry goes alone.
+constexpr std::size_t max_writes_in_flight = 512;
+constexpr std::size_t max_bytes_in_flight = std::size_t{8} << 20U;
+
+constexpr std::size_t page_entries = 2000;
+
+/// Enough for the largest entry on a slow link, or for a node to come back.
+constexpr auto patience = 30s;
+constexpr std::chrono::milliseconds longest_pause = 500ms;
+
+pending<words> send(cluster_connection& to, const words& command, effect what) {
+  return to.call(command, what, steady_clock::now() + patience);
+}
+
+/// The reply to `command`, which is sent again while the node asks for that.
+words await_reply(cluster_connection& to, const words& command, effect what, pending<words> reply) {
+  const auto give_up = steady_clock::now() + patience;
+  for (auto pause = 5ms;; pause = std::min(2 * pause, longest_pause)) {
+    try {
+      return reply.get();
+    } catch (const error& cause) {
+      if (!is_busy(cause.code()) || steady_clock::now() >= give_up)
+        throw;
+    }
+    std::this_thread::sleep_for(pause);
+    reply = send(to, command, what);
+  }
+}
+
+words list_namespaces(cluster_connection& from) {
+  const words command{"KW.NAMESPACES"};
+  const words reply = await_reply(from, command, effect::reads, send(from, command, effect::reads));
+  if (reply.size() % 2 != 0)
+    refuse_reply();
+  words names;
+  for (std::size_t i = 0; i < reply.size(); i += 2)
+    if (reply[i] != needs_namespace)
+      names.push_back(reply[i]);
+  return names;
+}
+
+std::optional<deadline_time> parse_deadline(std::string_view text) {
+  const auto number = parse_integer<std::int64_t>(text);
+  if (!number)
+    refuse_reply();
+  if (*number < 0)
+    return std::nullopt;
+  return deadline_time{std::chrono::milliseconds{*number}};
+}
+
+void scan_namespace(cluster_connection& from, const std::string& name, const entry_sink& visit) {
+  words command{"KW.SCAN", "0", "COUNT", std::to_string(page_entries), "NS", name, "DEADLINES"};
+  std::string& cursor = command[1];
+  pending<words> next = send(from, command, effect::reads);
+  do {
+    const words page = await_reply(from, command, effect::reads, next);
+    if (page.size() % 3 != 2)
+      refuse_reply();
+    if (page[1] != "0")
+      throw error{errc::no_quorum,
+                  fmt::format("a part of the namespace {} is out of reach. See `keyward status`",
+                              quote(name))};
+    cursor = page[0];
+    // The cluster gathers the next page while this one is written.
+    if (cursor != "0")
+      next = send(from, command, effect::reads);
+    for (std::size_t i = 2; i < page.size(); i += 3)
+      visit({name, parse_notation(page[i]), parse_notation(page[i + 1]),
+             parse_deadline(page[i + 2])});
+  } while (cursor != "0");
+}
+
+} // namespace
+
+void scan_cluster(cluster_connection& from, const std::optional<std::string>& only,
+                  const entry_sink& visit) {
+  for (const std::string& name : only ? words{*only} : list_namespaces(from))
+    scan_namespace(from, name, visit);
+}
+
+void cluster_loader::add(const backup_entry& next) {
+  const std::string key = to_notation(next.key);
+  std::string held = to_notation(next.held);
+  const std::size_t bytes = key.size() + held.size();
+  // Notation has no line breaks, so no two pairs give one target.
+  std::string target = fmt::format("{}\n{}", key, stored_name(next.namespace_name));
+
+  // A write that is sent again could overtake a later one, so a key has one in flight at most.
+  while (!in_flight_.empty() &&
+         (in_flight_.size() >= max_writes_in_flight ||
+          bytes_in_flight_ + bytes > max_bytes_in_flight || targets_in_flight_.contains(target)))
+    settle_oldest(true);
+
+  if (next.expires && *next.expires <= deadline_clock_now()) {
+    ++counts_.expired;
+    return;
+  }
+  // The guard always matches. It keeps a cut-off node from taking the write as provisional.
+  words command{"KW.SET", key,         "",   "EXPR",   "NS", next.namespace_name,
+                "ID",     ids_.next(), "IF", "M.and()"};
+  command[2] = std::move(held);
+  if (next.expires)
+    command.insert(command.end(),
+                   {"PXAT", std::to_string(next.expires->time_since_epoch().count())});
+  pending<words> reply = send(to_, command, effect::writes);
+  targets_in_flight_.insert(target);
+  bytes_in_flight_ += bytes;
+  in_flight_.push_back({std::move(command), std::move(target), bytes, std::move(reply)});
+}
+
+void cluster_loader::finish() {
+  while (!in_flight_.empty())
+    settle_oldest(true);
+}
+
+void cluster_loader::abandon() {
+  while (!in_flight_.empty()) {
+    try {
+      settle_oldest(false);
+    } catch (const error&) {
+      // The first failure is the one to report, and the tally has what matters of this one.
+    }
+  }
+}
+
+void cluster_loader::settle_oldest(bool retrying) {
+  const write oldest = std::move(in_flight_.front());
+  in_flight_.pop_front();
+  targets_in_flight_.erase(oldest.target);
+  bytes_in_flight_ -= oldest.bytes;
+  try {
+    const words reply = retrying ? await_reply(to_, oldest.command, effect::writes, oldest.reply)
+                                 : oldest.reply.get();
+    if (reply.empty() || reply[0] != "applied")
+      refuse_write_reply();
+    ++counts_.written;
+  } catch (const error& cause) {
+    if (cause.code() == errc::outcome_unknown)
+      ++counts_.in_doubt;
+    throw;
+  }
+}
+
+} // namespace keyward

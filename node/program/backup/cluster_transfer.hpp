@@ -1,0 +1,60 @@
+// Moves many entries out of a cluster or into one, with the commands of the client port.
+#pragma once
+
+#include "actors/client/request_ids.hpp"
+#include "node/program/backup/backup_entry.hpp"
+#include "node/remote/cluster_connection.hpp"
+
+#include <deque>
+#include <unordered_set>
+
+namespace keyward {
+
+/// Visits each entry of the namespace `only`, or of all, holding two pages at a time. Throws
+/// `errc::no_quorum` rather than pass over a partition.
+void scan_cluster(cluster_connection& from, const std::optional<std::string>& only,
+                  const entry_sink& visit);
+
+/// Overwrites entries, with a bounded number in flight. Writes to one key keep their order.
+class cluster_loader {
+public:
+  struct tally {
+    std::uint64_t written = 0;
+    /// Not written, because their deadlines had passed.
+    std::uint64_t expired = 0;
+    /// Sent and never answered.
+    std::uint64_t in_doubt = 0;
+  };
+
+  explicit cluster_loader(cluster_connection& to) : to_{to} {}
+
+  // These two throw if an earlier write has failed.
+
+  void add(const backup_entry& next);
+  void finish();
+
+  /// After a failure: waits for what is in flight, so that the tally is final.
+  void abandon();
+
+  [[nodiscard]] const tally& counts() const noexcept { return counts_; }
+
+private:
+  struct write {
+    std::vector<std::string> command;
+    /// Its namespace and key.
+    std::string target;
+    std::size_t bytes = 0;
+    pending<std::vector<std::string>> reply;
+  };
+
+  void settle_oldest(bool retrying);
+
+  cluster_connection& to_;
+  request_ids ids_;
+  std::deque<write> in_flight_;
+  std::unordered_set<std::string> targets_in_flight_;
+  std::size_t bytes_in_flight_ = 0;
+  tally counts_;
+};
+
+} // namespace keyward

@@ -1,0 +1,87 @@
+#include "node/program/cli/status_command.hpp"
+
+#include <keyward/notation.hpp>
+
+#include "node/remote/cluster_connection.hpp"
+
+#include <fmt/core.h>
+
+#include <array>
+#include <cmath>
+#include <iostream>
+
+namespace keyward {
+namespace {
+
+std::string percentage(const value& share) {
+  // An older node tells no shares.
+  return share.is_undefined() ? "-" : fmt::format("{:.1f}%", 100 * share.as<double>());
+}
+
+std::string readable_size(const value& bytes) {
+  constexpr std::array units{"B", "KiB", "MiB", "GiB"};
+  auto size = bytes.as<double>();
+  std::size_t unit = 0;
+  for (; size >= 1024 && unit + 1 < units.size(); ++unit)
+    size /= 1024;
+  return fmt::format("{:g} {}", std::round(size * 10) / 10, units[unit]);
+}
+
+void print_members(const value& status) {
+  using line = std::array<std::string, 6>;
+  std::vector<line> lines{{"MEMBER", "PEER", "CLIENT", "OWNS", "STORES", "STATE"}};
+  for (const value& each : status["members"].elements())
+    lines.push_back({each["id"].text(), each["peer"].text(), each["client"].text(),
+                     percentage(each["owned_share"]), percentage(each["stored_share"]),
+                     each["state"].text() + (each["id"] == status["id"] ? " (this node)" : "")});
+  std::array<std::size_t, 3> widths{};
+  for (const line& cells : lines)
+    for (std::size_t i = 0; i < widths.size(); ++i)
+      widths[i] = std::max(widths[i], cells[i].size());
+  for (const line& cells : lines)
+    std::cout << fmt::format("{:{}}  {:{}}  {:{}}  {:>6}  {:>6}  {}\n", cells[0], widths[0],
+                             cells[1], widths[1], cells[2], widths[2], cells[3], cells[4],
+                             cells[5]);
+}
+
+void print_table(const value& status) {
+  const auto count = [&](std::string_view name) { return status[name].as<std::uint64_t>(); };
+  std::cout << fmt::format(
+      "cluster {}: {}, {}\n\n",
+      status["cluster"].as<std::optional<std::string>>().value_or("(none yet)"),
+      status["ready"].as<bool>() ? "ready" : "not ready",
+      status["settled"].as<bool>() ? "settled" : "not settled");
+  print_members(status);
+  std::cout << fmt::format(
+      "\nthis node: {} entries in {} of {}, {} tombstones, {} coordinators, {} "
+      "partitions owned\n",
+      count("entries"), readable_size(status["bytes"]), readable_size(status["max_bytes"]),
+      count("tombstones"), count("coordinators"), count("partitions_owned"));
+
+  const array& warnings = status["warnings"].elements();
+  if (!warnings.empty())
+    std::cout << '\n';
+  else if (!status["settled"].as<bool>())
+    std::cout << "\ndata or ownership is moving; there is nothing to do but wait\n";
+  for (const value& warning : warnings)
+    std::cout << "warning: " << warning.text() << '\n';
+}
+
+} // namespace
+
+value fetch_status(cluster_connection& connection) {
+  const auto reply = connection.call({"KW.STATUS"}, cluster_connection::effect::reads).get();
+  return parse_notation(reply.at(0));
+}
+
+exit_status run_status(const node_arguments& nodes, bool as_json) {
+  cluster_connection connection{nodes.access()};
+  const value status = fetch_status(connection);
+  if (as_json)
+    std::cout << status << '\n';
+  else
+    print_table(status);
+  return exit_status::done;
+}
+
+} // namespace keyward

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <keyward/value.hpp>
+
+#include "node/program/common/exit_status.hpp"
+#include "node/program/common/node_arguments.hpp"
+
+namespace keyward {
+
+class cluster_connection;
+
+[[nodiscard]] value fetch_status(cluster_connection& connection);
+
+/// Prints the status of the first of `nodes` that answers.
+[[nodiscard]] exit_status run_status(const node_arguments& nodes, bool as_json);
+
+} // namespace keyward

@@ -1,0 +1,126 @@
+#include "node/server/option_checks.hpp"
+
+#include "actors/shared/namespace_rules.hpp"
+#include "messages/text/words.hpp"
+#include "node/net/bound_port.hpp"
+#include "node/net/certificates.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+namespace keyward {
+namespace {
+
+constexpr std::uint16_t max_cores = 512;
+constexpr std::size_t min_cluster_secret_bytes = 16;
+constexpr std::size_t max_secret_bytes = 1024;
+
+void require(bool holds, const std::string& otherwise) {
+  if (!holds)
+    throw error{errc::invalid_input, otherwise};
+}
+
+void require_guard(std::string_view setting, const std::string& where, bool guarded,
+                   std::string_view remedy) {
+  if (!guarded && !where.empty())
+    require(
+        is_loopback(parse_address(where)),
+        fmt::format("`{}` is {}, which other machines can reach, and there is no {}. To let anyone "
+                    "in who can connect, add --insecure",
+                    setting, where, remedy));
+}
+
+void require_distinct_ports(const node_options& options) {
+  std::vector<std::pair<std::string_view, address>> taken;
+  for (const auto& [setting, text] :
+       {std::pair{"listen", options.listen}, {"peer", options.peer}, {"http", options.http}}) {
+    if (text.empty())
+      continue;
+    const address wanted = parse_address(text);
+    for (const auto& [other, where] : taken)
+      if (wanted.port != 0 && wanted.port == where.port &&
+          (wanted.host == where.host || wanted.is_wildcard() || where.is_wildcard()))
+        throw error{errc::invalid_input,
+                    fmt::format("`{}` and `{}` both ask for port {}; give each a port of its own",
+                                other, setting, wanted.port)};
+    taken.emplace_back(setting, wanted);
+  }
+}
+
+/// The secrets must make sense together, and no port be open to the network without one. No message
+/// shows a secret.
+void check_security(const node_options& options) {
+  const security_options& given = options.security;
+  require(std::max({given.cluster_secret.size(), given.password.size(),
+                    given.read_only_password.size()}) <= max_secret_bytes,
+          fmt::format("a secret or a password may have at most {} bytes", max_secret_bytes));
+  require(given.cluster_secret.empty() || given.cluster_secret.size() >= min_cluster_secret_bytes,
+          fmt::format(
+              "the cluster secret must have at least {} bytes; `openssl rand -hex 32` makes one",
+              min_cluster_secret_bytes));
+  if (!given.read_only_password.empty()) {
+    require(
+        !given.password.empty(),
+        "a read-only password needs a full one beside it; set `password_file` or KEYWARD_PASSWORD");
+    require(given.read_only_password != given.password,
+            "the read-only password must differ from the full one");
+  }
+  require(given.cluster_secret.empty() || (given.cluster_secret != given.password &&
+                                           given.cluster_secret != given.read_only_password),
+          "the cluster secret must differ from the passwords, or any client could pass for a node");
+  require(given.tls_cert.empty() == given.tls_key.empty() &&
+              given.tls_cert.empty() == given.tls_ca.empty(),
+          "TLS needs all three of `tls_cert`, `tls_key` and `tls_ca`");
+
+  constexpr std::string_view password = "password; set `password_file` or KEYWARD_PASSWORD";
+  require_guard("listen", options.listen, given.insecure || !given.password.empty(), password);
+  require_guard("http", options.http, given.insecure || !given.password.empty(), password);
+  require_guard("peer", options.peer, given.insecure || !given.cluster_secret.empty(),
+                "cluster secret; set `cluster_secret_file` or KEYWARD_CLUSTER_SECRET");
+}
+
+} // namespace
+
+storage_options storage_of(const node_options& options) {
+  return {options.max_bytes, options.eviction, options.namespaces, options.clock};
+}
+
+node_options checked_options(node_options options) {
+  require(!options.data.empty(), "a node needs a data directory; set `data`");
+  require(options.cores <= max_cores, "a node can use at most 512 cores; lower `cores`");
+  require(options.replicas > 0, "a key needs at least one replica; raise `replicas`");
+  require(options.replicas <= max_replicas,
+          fmt::format("a key can have at most {} replicas; lower `replicas`", max_replicas));
+  require(!options.peer.empty() || (options.join.empty() && options.advertise.empty()),
+          "a node needs a peer address to be in a cluster; set `peer`");
+  require_distinct_ports(options);
+  static_cast<void>(namespace_rules{storage_of(options)});
+  for (std::string& each : options.join)
+    each = to_string(parse_destination(each));
+  if (!options.advertise.empty()) {
+    const address advertised = parse_destination(options.advertise);
+    require(!advertised.is_wildcard(), "other nodes cannot dial a wildcard; set `advertise` to "
+                                       "this machine's name or address");
+    options.advertise = to_string(advertised);
+  }
+  check_security(options);
+  return options;
+}
+
+void check_node(const node_options& options) {
+  namespace fs = std::filesystem;
+  std::error_code ignored;
+  fs::path nearest = fs::absolute(checked_options(options).data);
+  static_cast<void>(certificates{options.security});
+  while (!fs::exists(nearest, ignored) && nearest.has_relative_path())
+    nearest = nearest.parent_path();
+  const bool is_directory = fs::is_directory(nearest, ignored);
+  if (!is_directory || ::access(nearest.c_str(), W_OK | X_OK) != 0)
+    throw error{errc::invalid_input,
+                fmt::format("cannot use the data directory {}: {} is not {}; choose a writable one "
+                            "with --data",
+                            quote(options.data.string()), quote(nearest.string()),
+                            is_directory ? "writable" : "a directory")};
+}
+
+} // namespace keyward

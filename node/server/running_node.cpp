@@ -1,0 +1,236 @@
+#include "node/server/running_node.hpp"
+
+#include "messages/text/words.hpp"
+#include "node/client_port/client_door.hpp"
+#include "node/http/site.hpp"
+#include "node/net/log.hpp"
+#include "node/peers/peer_gate.hpp"
+#include "node/server/option_checks.hpp"
+#include "node/server/ownership_log.hpp"
+#include "node/status/status.hpp"
+
+#include <caf/actor_system.hpp>
+#include <caf/actor_system_config.hpp>
+#include <caf/io/middleman.hpp>
+#include <sched.h>
+
+#include <thread>
+
+namespace keyward {
+namespace {
+
+/// Those that this process may run on, which can be fewer than the machine has.
+std::uint16_t usable_cores() {
+  cpu_set_t allowed;
+  return static_cast<std::uint16_t>(::sched_getaffinity(0, sizeof allowed, &allowed) == 0
+                                        ? static_cast<unsigned>(CPU_COUNT(&allowed))
+                                        : std::thread::hardware_concurrency());
+}
+
+std::size_t thread_count(const node_options& options) {
+  return std::max<std::size_t>(2, options.cores == 0 ? usable_cores() : options.cores);
+}
+
+struct actor_config : caf::actor_system_config {
+  actor_config(bool networked, std::size_t threads) {
+    configure_scheduler(*this, threads);
+    if (networked)
+      load<caf::io::middleman>();
+    // A message is one string, which is not worth passing to another thread to unpack.
+    set("middleman.workers", 0);
+  }
+};
+
+std::optional<bound_port> bind_if_set(const std::string& wanted, std::string_view setting) {
+  return wanted.empty() ? std::nullopt : std::optional{bind_port(parse_address(wanted), setting)};
+}
+
+/// Where others can reach `port`. For a wildcard, that is at the advertised host or this machine's.
+std::string public_address(const std::optional<bound_port>& port, const std::string& advertise) {
+  if (!port)
+    return {};
+  address where = port->where;
+  if (where.is_wildcard()) {
+    std::array<char, 256> name{};
+    ::gethostname(name.data(), name.size() - 1);
+    where.host = advertise.empty() ? name.data() : parse_address(advertise).host;
+  }
+  return to_string(where);
+}
+
+class node final : public running_node {
+public:
+  node(const node_options& options, std::function<void(const std::exception&)> on_failure)
+      : on_failure_{[this, tell = std::move(on_failure)](const std::exception& cause) {
+          failed_ = true;
+          if (dynamic_cast<const damage*>(&cause) != nullptr && !directory_.mark_damaged())
+            log().warn("cannot note the damage in {}", quote(options_.data.string()));
+          tell(cause);
+        }},
+        options_{checked_options(options)}, certificates_{options_.security},
+        client_port_{bind_if_set(options_.listen, "listen")},
+        peer_port_{bind_if_set(options_.peer, "peer")},
+        http_port_{bind_if_set(options_.http, "http")}, directory_{options_.data},
+        config_{peer_port_.has_value(), thread_count(options_)}, system_{config_},
+        store_{directory_.open_store_or_start_afresh(
+            {on_failure_, [](const std::string& warning) { log().warn("{}", warning); }})},
+        view_{make_membership(), directory_, on_failure_},
+        engine_{std::make_unique<keyward::engine>(
+            system_, *store_,
+            engine_options{{.self = directory_.identity().self,
+                            .storage = storage_of(options_),
+                            .provisional_writes = options_.provisional_writes},
+                           thread_count(options_),
+                           on_failure_,
+                           [this](const roster& later) { view_.learn(later); }})} {
+    if (!directory_.is_private())
+      log().warn("other users can open the data directory {}; close it with chmod 700, or give the "
+                 "node a directory of its own",
+                 quote(options_.data.string()));
+    const passwords logins{options_.security};
+    try {
+      if (const auto known = view_.roster())
+        engine_->set_roster(*known);
+      if (peer_port_) {
+        gate_.emplace(std::move(*peer_port_), options_.security.cluster_secret, certificates_,
+                      view_, system_, *engine_);
+        ownership_log_.emplace(*engine_);
+      }
+      if (client_port_) {
+        door_.emplace(
+            std::move(*client_port_), *engine_, [this] { return make_status(report()); }, logins,
+            certificates_, thread_count(options_) / 2);
+        meter_ = &door_->meter();
+      }
+      if (http_port_) {
+        log().info("status page and metrics at {}://{}/",
+                   certificates_.current() ? "https" : "http",
+                   public_address(http_port_, options_.advertise));
+        http_.emplace(std::move(*http_port_), certificates_,
+                      [this, logins](std::string_view path, std::string_view password) {
+                        return answer_http(path, logins.check(password), report());
+                      });
+      }
+    } catch (...) {
+      stop();
+      throw;
+    }
+  }
+
+  ~node() override {
+    stopping_ = true;
+    ownership_log_.reset();
+    if (door_ || gate_)
+      engine_->retire();
+    stop();
+  }
+
+  node(const node&) = delete;
+  node& operator=(const node&) = delete;
+
+  keyward::engine& engine() override { return *engine_; }
+  [[nodiscard]] bool has_peers() const override { return view_.member_count() != 1; }
+
+  void reload_certificates() override try {
+    certificates_.reload();
+    log().info(certificates_.current() ? "read the certificates again"
+                                       : "there are no certificates to read again");
+  } catch (const error& cause) {
+    log().error("keeping the present certificates: {}", cause.what());
+  }
+
+private:
+  [[nodiscard]] membership make_membership() const {
+    const identity& stored = directory_.identity();
+    const std::optional<roster> former = directory_.former_cluster();
+    if (const auto& known = former ? former : stored.roster;
+        !peer_port_ && known && known->members.size() > 1)
+      throw error{errc::invalid_input,
+                  fmt::format("{} belongs to a cluster of {} nodes; set `peer` so that the others "
+                              "can reach this one",
+                              quote(options_.data.string()), known->members.size())};
+    const std::string& advertise = options_.advertise;
+    const member self{stored.self, advertise.empty() ? public_address(peer_port_, {}) : advertise,
+                      public_address(client_port_, advertise)};
+    log().info("member {}, with data in {}, clients on {} and peers on {}", to_string(self.id),
+               quote(options_.data.string()), self.client_address, self.peer_address);
+    if (stored.roster && stored.roster->find(stored.self) == nullptr)
+      throw error{errc::invalid_input,
+                  fmt::format("the node of {} has been removed from its cluster; to join again, "
+                              "start it with an empty data directory",
+                              quote(options_.data.string()))};
+    return membership{{self, random_id(), stored.roster, options_.join, options_.replicas,
+                       partition_count, former}};
+  }
+
+  [[nodiscard]] node_report report() const {
+    const auto uptime = std::chrono::steady_clock::now() - started_;
+    return {.cluster = view_.snapshot(),
+            .local = engine_->status(),
+            .max_bytes = options_.max_bytes,
+            .data = options_.data,
+            .uptime = std::chrono::floor<std::chrono::milliseconds>(uptime),
+            .meter = meter_,
+            .failed = failed_,
+            .stopping = stopping_};
+  }
+
+  /// The doors and the engine call each other, so all stop before any is destroyed.
+  void stop() {
+    http_.reset();
+    ownership_log_.reset();
+    if (door_)
+      door_->stop();
+    if (gate_)
+      gate_->stop();
+    engine_.reset();
+  }
+
+  std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
+  std::atomic<bool> failed_ = false;
+  std::atomic<bool> stopping_ = false;
+  /// Atomic, because the client port may be asked for the status before `door_` is set.
+  std::atomic<const door_meter*> meter_ = nullptr;
+  std::function<void(const std::exception&)> on_failure_;
+  node_options options_;
+  certificates certificates_;
+  // The ports come first, so that a node that cannot have them leaves no directory behind.
+  std::optional<bound_port> client_port_;
+  std::optional<bound_port> peer_port_;
+  std::optional<bound_port> http_port_;
+  data_directory directory_;
+  actor_config config_;
+  caf::actor_system system_;
+  std::unique_ptr<store> store_;
+  cluster_view view_;
+  std::unique_ptr<keyward::engine> engine_;
+  std::optional<peer_gate> gate_;
+  std::optional<client_door> door_;
+  std::optional<http_door> http_;
+  std::optional<ownership_log> ownership_log_;
+};
+
+} // namespace
+
+bool is_removal(const std::exception& cause) noexcept {
+  const auto* known = dynamic_cast<const error*>(&cause);
+  return known != nullptr && known->code() == errc::closed;
+}
+
+std::unique_ptr<running_node> start_node(const node_options& options,
+                                         std::function<void(const std::exception&)> on_failure) {
+  return std::make_unique<node>(options, [on_failure = std::move(on_failure)](const auto& cause) {
+    log().log(is_removal(cause) ? spdlog::level::warn : spdlog::level::err, "{}", cause.what());
+    on_failure(cause);
+  });
+}
+
+std::shared_ptr<coordinator> open(const node_options& options) {
+  return make_local_coordinator(start_node(options, [](const std::exception& /*cause*/) {}));
+}
+
+std::shared_ptr<coordinator> open(const std::filesystem::path& data) {
+  return open(node_options{.data = data});
+}
+
+} // namespace keyward

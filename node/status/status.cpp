@@ -1,0 +1,192 @@
+#include "node/status/status.hpp"
+
+#include <keyward/notation.hpp>
+
+#include "actors/cluster/placement.hpp"
+#include "messages/text/utf8.hpp"
+#include "messages/text/words.hpp"
+
+#include <fmt/format.h>
+
+namespace keyward {
+namespace {
+
+/// About what the journal alone may grow to.
+constexpr std::uint64_t low_disk_bytes = std::uint64_t{128} << 20U;
+
+bool is_up(const cluster_snapshot& cluster, member_id id) {
+  return id == cluster.self.id || cluster.up.contains(id);
+}
+
+std::string_view state_of(const cluster_snapshot& cluster, const member& one) {
+  if (one.standing == standing::leaving)
+    return "leaving";
+  if (!is_up(cluster, one.id))
+    return "down";
+  return one.standing == standing::joining ? "joining" : "up";
+}
+
+array describe_members(const cluster_snapshot& cluster) {
+  array members;
+  for (const member_report& each : members_of(cluster))
+    members.emplace_back(record{{"id", to_string(each.member.id)},
+                                {"peer", each.member.peer_address},
+                                {"client", each.member.client_address},
+                                {"state", each.state},
+                                {"owned_share", each.owned_share},
+                                {"stored_share", each.stored_share}});
+  return members;
+}
+
+std::size_t partitions_without_majority(const cluster_snapshot& cluster) {
+  std::size_t found = 0;
+  for (std::uint16_t partition = 0; partition < cluster.roster->partitions; ++partition) {
+    const std::vector<member_id> replicas = place(*cluster.roster, partition_id{partition});
+    const auto reached =
+        std::ranges::count_if(replicas, [&](member_id id) { return is_up(cluster, id); });
+    found += 2 * reached <= std::ssize(replicas) ? 1U : 0U;
+  }
+  return found;
+}
+
+std::string why_not_ready(const node_report& report) {
+  if (report.failed)
+    return "this node has stopped working. See its log";
+  if (report.stopping)
+    return "this node is stopping. Use another";
+  if (report.local.disk_failure)
+    return "this node's disk takes no writes, so it serves reads and leaves writes to other "
+           "replicas: " +
+           *report.local.disk_failure;
+  if (const std::size_t cut_off = partitions_without_majority(report.cluster); cut_off > 0)
+    return fmt::format("{} of {} partitions have no majority in reach, so guarded updates to their "
+                       "keys fail. Bring the members back; if a majority is gone for good, see "
+                       "`keyward recover --help`",
+                       cut_off, report.cluster.roster->partitions);
+  return "this node is catching up with the others. Wait until it is ready before you stop another";
+}
+
+/// Sums over every class of command.
+record count_commands(const door_meter* meter) {
+  std::uint64_t commands = 0;
+  std::uint64_t errors = 0;
+  std::uint64_t microseconds = 0;
+  if (meter != nullptr)
+    for (const door_meter::latencies& each : meter->commands) {
+      commands += each.count();
+      errors += each.errors;
+      microseconds += each.total_microseconds;
+    }
+  return {
+      {"commands", commands}, {"command_errors", errors}, {"command_microseconds", microseconds}};
+}
+
+} // namespace
+
+std::string_view keyward_version() noexcept {
+  return KEYWARD_VERSION;
+}
+
+std::vector<member_report> members_of(const cluster_snapshot& cluster) {
+  if (!cluster.roster)
+    return {{cluster.self, "joining"}};
+  std::vector<member_report> members;
+  for (const member& each : cluster.roster->members)
+    members.push_back({each, state_of(cluster, each)});
+  const auto report_of = [&](member_id id) -> member_report& {
+    return *std::ranges::find(members, id, [](const auto& each) { return each.member.id; });
+  };
+  const double one_partition = 1.0 / cluster.roster->partitions;
+  for (std::uint16_t partition = 0; partition < cluster.roster->partitions; ++partition) {
+    const std::vector<member_id> replicas = place(*cluster.roster, partition_id{partition});
+    for (const member_id id : replicas)
+      report_of(id).stored_share += one_partition;
+    if (!replicas.empty())
+      report_of(replicas.front()).owned_share += one_partition;
+  }
+  return members;
+}
+
+std::vector<std::string> warnings_of(const node_report& report) {
+  const cluster_snapshot& cluster = report.cluster;
+  const engine_status& local = report.local;
+  std::vector<std::string> found;
+  found.reserve(cluster.complaints.size());
+  for (const auto& [address, cause] : cluster.complaints)
+    found.emplace_back(fmt::format("the node at {} is refused: {}", quote(address), cause));
+  if (cluster.applying)
+    found.emplace_back("this node has asked to join, and the cluster has not admitted it. That "
+                       "needs a majority of the members; see `keyward status` on one of them");
+  else if (!cluster.roster)
+    found.emplace_back(fmt::format("the cluster has not formed: waiting for {}. Start a node there "
+                                   "with the same --join list",
+                                   fmt::join(cluster.awaited, ", ")));
+  if (!cluster.roster)
+    return found;
+
+  for (const member& each : cluster.roster->members)
+    if (state_of(cluster, each) == "down")
+      found.emplace_back(fmt::format("member {0} does not answer at {1}. Start it or check the "
+                                     "network; if it is gone for good, run `keyward remove {0}`",
+                                     to_string(each.id), each.peer_address));
+  if (local.shards.provisional > 0)
+    found.emplace_back(fmt::format("{} provisional writes are only on this node until it reaches a "
+                                   "majority. Keep its data directory",
+                                   local.shards.provisional));
+  if (std::min<std::size_t>(cluster.roster->members.size(), cluster.roster->replicas) == 2)
+    found.emplace_back("two replicas tolerate no failure: a guarded update needs both. Use three");
+  if (local.nearly_full)
+    found.emplace_back("the node is at or near max_bytes with entries that are never evicted, and "
+                       "then refuses new data. Delete keys, or raise the limit");
+  if (const std::uint64_t damaged = local.shards.replication.damaged; damaged > 0)
+    found.push_back(fmt::format(
+        "{} partitions have damaged rows in {}, which are never served. They are "
+        "fetched again if another replica has them; if none does, see `keyward verify --help`",
+        damaged, quote((report.data / "table.mdb").string())));
+  if (!report.is_ready())
+    found.push_back(why_not_ready(report));
+  std::error_code failure;
+  if (const auto disk = std::filesystem::space(report.data, failure);
+      !failure && disk.available < low_disk_bytes)
+    found.push_back(fmt::format("the disk of {} has only {} MiB free, and the node takes no writes "
+                                "once it is full. Make room",
+                                quote(report.data.string()), disk.available >> 20U));
+  return found;
+}
+
+value make_status(const node_report& report) {
+  const cluster_snapshot& cluster = report.cluster;
+  const engine_status& local = report.local;
+  const auto& known = cluster.roster;
+  record namespaces;
+  for (const auto& [name, each] : local.namespaces)
+    namespaces.emplace(is_utf8(name) ? name : to_notation(name), to_record(each));
+  record status{
+      {"version", keyward_version()},
+      {"uptime_seconds", std::chrono::duration<double>{report.uptime}.count()},
+      {"id", to_string(cluster.self.id)},
+      {"cluster", known ? value(to_string(known->cluster)) : value(nullptr)},
+      {"replicas", known ? value(known->replicas) : value(nullptr)},
+      {"ready", report.is_ready()},
+      {"settled", local.shards.replication.settled},
+      {"members", describe_members(cluster)},
+      {"entries", local.stored.entries},
+      {"tombstones", local.stored.tombstones},
+      {"bytes", local.stored.bytes},
+      {"max_bytes", report.max_bytes},
+      {"coordinators", local.coordinators},
+      {"partitions_owned", local.shards.replication.partitions_owned},
+      {"gossiped_changes", local.shards.replication.gossiped_changes},
+      {"snapshots", local.shards.replication.snapshots},
+      {"disk_failing", local.disk_failure.has_value()},
+      {"damaged_partitions", local.shards.replication.damaged},
+      {"provisional_writes", local.shards.provisional},
+      {"provisional_writes_lost", local.shards.provisional_lost},
+      {"namespaces", namespaces},
+      {"warnings", warnings_of(report)},
+  };
+  status.merge(count_commands(report.meter));
+  return status;
+}
+
+} // namespace keyward

@@ -1,0 +1,56 @@
+#include "storage/store/disk_format.hpp"
+
+#include "messages/codec/codec.hpp"
+#include "messages/text/words.hpp"
+
+#include <fmt/core.h>
+#include <xxhash.h>
+
+namespace keyward {
+namespace {
+
+std::uint64_t checksum(std::string_view key, std::string_view payload) noexcept {
+  return XXH3_64bits_withSeed(payload.data(), payload.size(), XXH3_64bits(key.data(), key.size()));
+}
+
+} // namespace
+
+void check_format(const std::filesystem::path& file, std::string_view found) {
+  const auto number = parse_integer<std::uint32_t>(found);
+  if (!number)
+    throw damage{file, "it has no format number"};
+  if (*number != disk_format)
+    throw error{errc::storage_failure,
+                fmt::format("{} is in format {}, and this program reads format {}; run the version "
+                            "of keyward that wrote it, or a later one",
+                            quote(file.string()), *number, disk_format)};
+}
+
+std::string seal(std::string_view key, std::string_view payload) {
+  writer out{payload.size() + checksum_bytes};
+  out.raw(payload);
+  out.fixed(checksum(key, payload));
+  return out.take();
+}
+
+std::optional<std::string_view> try_unseal(std::string_view key, std::string_view sealed) noexcept {
+  if (sealed.size() < checksum_bytes)
+    return std::nullopt;
+  const std::string_view payload = sealed.substr(0, sealed.size() - checksum_bytes);
+  if (reader{sealed.substr(payload.size())}.fixed() != checksum(key, payload))
+    return std::nullopt;
+  return payload;
+}
+
+std::string_view unseal(const std::filesystem::path& file, std::string_view key,
+                        std::string_view sealed) {
+  if (const auto payload = try_unseal(key, sealed))
+    return *payload;
+  throw damage{file, "a checksum does not match"};
+}
+
+damage::damage(const std::filesystem::path& file, std::string_view how)
+    : error{errc::storage_failure, fmt::format("{} is damaged: {}. See `keyward verify --help`",
+                                               quote(file.string()), how)} {}
+
+} // namespace keyward

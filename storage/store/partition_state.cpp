@@ -1,0 +1,81 @@
+#include "storage/store/partition_state.hpp"
+
+#include <keyward/error.hpp>
+
+#include <algorithm>
+
+namespace keyward {
+namespace {
+
+struct stepper {
+  partition_state& state;
+  const std::function<void(const row&)>& put;
+
+  void operator()(const save_vote& step) const {
+    state.epoch = step.epoch;
+    state.voted_for = step.voted_for;
+  }
+
+  void operator()(const save_changes& step) const {
+    state.tail.erase(tail_after(step.after), state.tail.end());
+    state.tail.insert(state.tail.end(), step.changes.begin(), step.changes.end());
+  }
+
+  void operator()(const commit_through& step) const {
+    const auto end = tail_after(step.index);
+    for (auto next = state.tail.begin(); next != end; ++next) {
+      write((*next)->rows);
+      for (const row& each : (*next)->rows)
+        if (each.entry)
+          state.newest_row = std::max(state.newest_row, each.entry->written);
+      if ((*next)->voters)
+        state.voters = (*next)->voters;
+      state.committed = {(*next)->epoch, state.committed.index + 1};
+    }
+    state.tail.erase(state.tail.begin(), end);
+  }
+
+  void operator()(const put_rows& step) const {
+    state.whole_at = std::max(state.whole_at, step.as_of);
+    write(step.rows);
+  }
+
+  void operator()(const restart_log& step) const {
+    state.committed = step.position;
+    state.voters = step.voters;
+    state.tail.clear();
+  }
+
+  // Until they are removed, the rows are like a snapshot's: ahead of the log.
+  void operator()(const vacate& step) const {
+    state.whole_at = std::max(state.whole_at, state.committed.index);
+    state.vacated_at = std::max(state.vacated_at, step.last);
+    state.committed = {};
+    state.voters.reset();
+    state.tail.clear();
+    state.newest_row = {};
+  }
+
+  void write(const std::vector<row>& rows) const {
+    for (const row& each : rows) {
+      if (each.entry && each.entry->kind == entry_kind::tombstone)
+        state.newest_tombstone = std::max(state.newest_tombstone, each.entry->written);
+      put(each);
+    }
+  }
+
+  [[nodiscard]] std::vector<shared_change>::iterator tail_after(log_index index) const {
+    if (index < state.committed.index || index - state.committed.index > state.tail.size())
+      throw error{errc::storage_failure, "a stored step does not follow the ones before it"};
+    return state.tail.begin() + static_cast<std::ptrdiff_t>(index - state.committed.index);
+  }
+};
+
+} // namespace
+
+void advance(partition_state& state, const store_step& step,
+             const std::function<void(const row&)>& put) {
+  std::visit(stepper{state, put}, step);
+}
+
+} // namespace keyward

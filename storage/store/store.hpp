@@ -1,0 +1,107 @@
+#pragma once
+
+#include "messages/stored/entry.hpp"
+#include "storage/store/disk_format.hpp"
+#include "storage/store/partition_state.hpp"
+
+#include <functional>
+#include <map>
+#include <memory>
+
+namespace keyward {
+
+struct store_usage {
+  std::uint64_t entries = 0;
+  std::uint64_t tombstones = 0;
+  /// The `stored_size` of the live entries.
+  std::uint64_t bytes = 0;
+
+  friend bool operator==(const store_usage&, const store_usage&) = default;
+  static auto fields(auto& self) { return std::tie(self.entries, self.tombstones, self.bytes); }
+};
+
+using usage_by_namespace = std::map<std::string, store_usage, std::less<>>;
+
+/// Tombstones and receipts written before these times are no longer needed.
+struct discard_horizon {
+  wall_time tombstones;
+  wall_time receipts;
+};
+
+/// Keeps each partition's committed rows and its `partition_state`.
+///
+/// Any thread may read. One thread at a time may apply steps to a given partition. Reads throw
+/// `damage` rather than give what was not written.
+class store {
+public:
+  virtual ~store() = default;
+
+  /// Takes effect at once. After a crash, each partition has some prefix of its steps, and at
+  /// least those that were synced.
+  virtual void apply(partition_id partition, const store_step& step) = 0;
+
+  /// Calls `saved`, on any thread and in the order asked, once every step applied so far is on
+  /// disk. While the disk fails, that waits.
+  virtual void sync(std::function<void()> saved) = 0;
+
+  [[nodiscard]] virtual partition_state state(partition_id partition) const = 0;
+
+  [[nodiscard]] virtual std::optional<entry> find(partition_id partition,
+                                                  std::string_view key) const = 0;
+
+  /// The same, with the hint that the row is about to be overwritten.
+  [[nodiscard]] virtual std::optional<entry> find_to_replace(partition_id partition,
+                                                             std::string_view key) const {
+    return find(partition, key);
+  }
+
+  /// The rows after the key `after`, in order, until they fill `max_bytes`. Empty only at the end.
+  [[nodiscard]] virtual std::vector<row> scan(partition_id partition, std::string_view after,
+                                              std::size_t max_bytes) const = 0;
+
+  /// Lets the store drop, now or later, what is older than `horizon`.
+  virtual void discard(partition_id partition, discard_horizon horizon) = 0;
+
+  /// Up to `limit` keys whose entries have expired at `now`. It costs next to nothing if none has.
+  [[nodiscard]] virtual std::vector<std::string> expired(partition_id partition, wall_time now,
+                                                         std::size_t limit) const = 0;
+
+  [[nodiscard]] virtual store_usage usage() const = 0;
+  /// Of the namespace with this `stored_name`.
+  [[nodiscard]] virtual store_usage usage_in(std::string_view name) const = 0;
+
+  /// The usage of one partition.
+  [[nodiscard]] virtual usage_by_namespace census(partition_id partition) const = 0;
+
+  /// Whether so much is waiting for the disk that new writes should wait too.
+  [[nodiscard]] virtual bool congested() const = 0;
+
+  // The rest matters only to a store that can fail.
+
+  /// Why the disk takes no writes just now, if it does not. The store keeps trying.
+  [[nodiscard]] virtual std::optional<std::string> write_failure() const { return std::nullopt; }
+
+  /// Whether a damaged row has been found, and is still there.
+  [[nodiscard]] virtual bool is_damaged(partition_id /*partition*/) const { return false; }
+
+  /// As `scan`, but a damaged row is listed, with no entry, so that it can be replaced.
+  [[nodiscard]] virtual std::vector<row> salvage(partition_id partition, std::string_view after,
+                                                 std::size_t max_bytes) const {
+    return scan(partition, after, max_bytes);
+  }
+
+  /// For when every row has been replaced: reads them all, and throws `damage` if some is left.
+  virtual void recheck(partition_id /*partition*/) {}
+};
+
+/// Both are called on any thread.
+struct store_listener {
+  /// The store can do no more, because of damage to more than its rows.
+  std::function<void(const std::exception&)> on_failure;
+  /// What an operator should know, though the store goes on.
+  std::function<void(const std::string&)> on_warning = [](const std::string&) {};
+};
+
+[[nodiscard]] std::unique_ptr<store> make_memory_store(std::size_t partitions);
+
+} // namespace keyward
