@@ -23,41 +23,41 @@ keyward_library(actors
     engine/shard.cpp
     engine/shard_actor.cpp
     owner/change_history.cpp
-    owner/coordinator_crew.cpp
+    owner/coordinator_actors.cpp
     owner/editor.cpp
     owner/key_coordinator.cpp
     owner/lease_table.cpp
     owner/listing.cpp
-    owner/owner_desk.cpp
+    owner/partition_owner.cpp
     owner/quota.cpp
     owner/receipt.cpp
     owner/turn_lines.cpp
+    replication/effects.cpp
     replication/extra_copies.cpp
     replication/gossip.cpp
     replication/next_voters.cpp
-    replication/outlet.cpp
+    replication/owner_progress.cpp
     replication/partition_set.cpp
     replication/recovery.cpp
     replication/replica.cpp
     replication/replica_log.cpp
     replication/snapshot.cpp
     replication/stored_entries.cpp
-    replication/tenure.cpp
-    routing/outbox.cpp
+    routing/provisional_writes.cpp
     routing/router.cpp
     runtime/no_blocking.cpp
     services/eviction_agent.cpp
+    services/expirer.cpp
     services/feed.cpp
-    services/load_room.cpp
-    services/purger.cpp
-    services/reaper.cpp
-    services/steward.cpp
+    services/invalidator.cpp
+    services/load_waiters.cpp
+    services/roster_gossip.cpp
     services/subscription.cpp
-    services/sweeper.cpp
+    services/tombstone_purger.cpp
     services/watch_queue.cpp
     shared/evictor.cpp
     shared/namespace_rules.cpp
-    shared/notice_board.cpp
+    shared/node_state.cpp
     shared/statistics.cpp
   PUBLIC keyward_storage CAF::core
   PRIVATE fmt::fmt OpenSSL::Crypto PkgConfig::xxhash)

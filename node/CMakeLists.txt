@@ -1,6 +1,6 @@
 keyward_library(node
   SOURCES
-    client_port/client_door.cpp
+    client_port/client_port.cpp
     client_port/connection.cpp
     client_port/open_watches.cpp
     client_port/session.cpp
@@ -15,7 +15,7 @@ keyward_library(node
     commands/namespace_commands.cpp
     commands/string_commands.cpp
     commands/transaction_commands.cpp
-    http/http_door.cpp
+    http/http_port.cpp
     http/metrics.cpp
     http/site.cpp
     net/address.cpp
@@ -28,12 +28,12 @@ keyward_library(node
     peers/greeting.cpp
     peers/handshake.cpp
     peers/link_actor.cpp
-    peers/peer_gate.cpp
+    peers/peer_port.cpp
     peers/tls_relay.cpp
     remote/cluster_connection.cpp
+    remote/failover_channel.cpp
     remote/remote_coordinator.cpp
     remote/resp_channel.cpp
-    remote/roving_channel.cpp
     remote/tagged_connection.cpp
     resp/resp_reader.cpp
     resp/resp_writer.cpp

@@ -181,22 +181,22 @@ pending<value> client::update(const value& key, updater next, pattern guard, exp
     run_alone(key, std::move(call));
     return result;
   }
-  const auto [lane, opened] = lanes_.try_emplace(key);
-  lane->second.push_back(std::move(call));
+  const auto [queue, opened] = update_queues_.try_emplace(key);
+  queue->second.push_back(std::move(call));
   if (opened)
-    run_lane(key);
+    run_queue(key);
   return result;
 }
 
 /// Updaters that wait on one key would only make each other stale, so they run as a chain, each on
 /// the result of the last, and the chain is one write.
-pending<void> client::run_lane(value key) {
-  std::deque<update_call>& waiting = lanes_.at(key);
+pending<void> client::run_queue(value key) {
+  std::deque<update_call>& waiting = update_queues_.at(key);
   const std::string name = encode(key);
   std::optional<versioned_value> known = contended_.lookup(name);
   bool raced = known.has_value();
   while (!waiting.empty()) {
-    chain run{.key = key, .lane = &waiting, .basis = known, .losses_before_turn = raced ? 0U : 1U};
+    chain run{.key = key, .queue = &waiting, .basis = known, .losses_before_turn = raced ? 0U : 1U};
     co_await run_chain(run);
     known = run.basis;
     raced = run.losses > 0;
@@ -205,7 +205,7 @@ pending<void> client::run_lane(value key) {
     contended_.set(name, *known);
   else
     contended_.erase(name);
-  lanes_.erase(key);
+  update_queues_.erase(key);
 }
 
 pending<void> client::run_alone(value key, update_call call) {
@@ -311,8 +311,8 @@ pending<std::optional<value>> client::compute(chain& run) {
 }
 
 void client::chain::take_joiners() {
-  for (; lane != nullptr && !lane->empty() && calls.size() < max_chain; lane->pop_front()) {
-    calls.push_back(std::move(lane->front()));
+  for (; queue != nullptr && !queue->empty() && calls.size() < max_chain; queue->pop_front()) {
+    calls.push_back(std::move(queue->front()));
     confirmed = false;
   }
 }

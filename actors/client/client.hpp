@@ -55,7 +55,7 @@ private:
     value key;
     std::vector<update_call> calls{};
     /// Where more calls may be waiting to join.
-    std::deque<update_call>* lane = nullptr;
+    std::deque<update_call>* queue = nullptr;
     /// What the key is believed to hold.
     std::optional<versioned_value> basis{};
     /// What the calls of the latest run come to, together.
@@ -74,7 +74,7 @@ private:
     void fail_expired(const error& cause);
   };
 
-  pending<void> run_lane(value key);
+  pending<void> run_queue(value key);
   pending<void> run_alone(value key, update_call call);
   pending<void> run_chain(chain& run);
   pending<bool> try_once(chain& run);
@@ -95,7 +95,7 @@ private:
   std::minstd_rand random_;
   load_runner loads_;
   /// For each key with a chain in flight, the plain updaters that wait behind it.
-  std::map<value, std::deque<update_call>> lanes_;
+  std::map<value, std::deque<update_call>> update_queues_;
   /// What was last written to the keys that other clients are racing for, by their encodings. The
   /// next update of one goes straight to the line for a turn.
   local_cache<std::string, versioned_value> contended_;

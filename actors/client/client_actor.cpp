@@ -37,13 +37,12 @@ using private_client_actor =
 
 class client_impl final : public private_client_actor::base {
 public:
-  client_impl(caf::actor_config& config, std::shared_ptr<client_entrance> entrance,
+  client_impl(caf::actor_config& config, std::shared_ptr<shared_client_state> shared,
               std::shared_ptr<coordinator> source, cache_options options)
-      : private_client_actor::base{config}, entrance_{std::move(entrance)},
-        executor_{entrance_->jobs},
+      : private_client_actor::base{config}, shared_{std::move(shared)}, executor_{shared_->jobs},
         client_{std::make_unique<client>(std::move(source), std::move(options), executor_,
-                                         entrance_->counters)} {
-    entrance_->running = client_.get();
+                                         shared_->counters)} {
+    shared_->running = client_.get();
     // Every call catches for itself, and `on_exit` fails those in flight.
     set_handlers(*this, [](const std::exception&) {});
   }
@@ -81,13 +80,13 @@ public:
     client_.reset();
     // The process may exit before this thread has, and OpenSSL would then never free its state.
     OPENSSL_thread_stop();
-    entrance_->stopped.set_value();
+    shared_->stopped.set_value();
   }
 
 private:
-  caf::typed_response_promise<value> serve(client_entrance::starter<value> start) {
+  caf::typed_response_promise<value> serve(shared_client_state::starter<value> start) {
     auto response = make_response_promise<value>();
-    entrance_->call(std::move(start)).then([response](const pending<value>& done) mutable {
+    shared_->call(std::move(start)).then([response](const pending<value>& done) mutable {
       try {
         response.deliver(done.get());
       } catch (...) {
@@ -99,7 +98,7 @@ private:
 
   void run() {
     executor_.run();
-    if (entrance_->stop_when_idle && entrance_->counters.calls == 0)
+    if (shared_->stop_when_idle && shared_->counters.calls == 0)
       return quit();
     const auto due = executor_.next_due();
     if (!due || *due >= timer_due_)
@@ -110,7 +109,7 @@ private:
                  caf::tick_atom_v);
   }
 
-  std::shared_ptr<client_entrance> entrance_;
+  std::shared_ptr<shared_client_state> shared_;
   executor executor_;
   std::unique_ptr<client> client_;
   deadline timer_due_ = deadline::max();
@@ -122,19 +121,19 @@ void require(const std::shared_ptr<coordinator>& source) {
 }
 
 template <caf::spawn_options Options>
-std::pair<client_actor, std::shared_ptr<client_entrance>>
+std::pair<client_actor, std::shared_ptr<shared_client_state>>
 start_client(caf::actor_system& system, std::shared_ptr<coordinator> source,
              cache_options options) {
   require(source);
   constexpr std::chrono::milliseconds longest = std::chrono::years{10};
-  auto entrance = std::make_shared<client_entrance>(std::min(options.timeout, longest));
+  auto shared = std::make_shared<shared_client_state>(std::min(options.timeout, longest));
   const auto actor =
-      system.spawn<client_impl, Options>(entrance, std::move(source), std::move(options));
-  entrance->jobs->open([address = actor.address()] {
+      system.spawn<client_impl, Options>(shared, std::move(source), std::move(options));
+  shared->jobs->open([address = actor.address()] {
     if (const auto alive = caf::actor_cast<private_client_actor>(address))
       caf::anon_send(alive, caf::flush_atom_v);
   });
-  return {actor, std::move(entrance)};
+  return {actor, std::move(shared)};
 }
 
 /// Never destroyed, because a cache may be static, or be let go on its own thread.
@@ -170,20 +169,20 @@ client_handle::client_handle(std::shared_ptr<coordinator> source, cache_options 
   if (near)
     source = near_ = make_near_cache(source, namespace_name_, *near);
   instant_ = std::dynamic_pointer_cast<instant_reader>(source);
-  std::tie(actor_->actor, entrance_) =
+  std::tie(actor_->actor, shared_) =
       start_client<caf::detached>(shared_system(), std::move(source), std::move(options));
 }
 
 client_handle::~client_handle() {
-  client_entrance& entrance = *entrance_;
-  entrance.jobs->post([&entrance] { entrance.stop_when_idle = true; });
+  shared_client_state& shared = *shared_;
+  shared.jobs->post([&shared] { shared.stop_when_idle = true; });
   // A loader is one of the calls that this would wait for.
   if (!no_blocking::in_force() && !load_context::current())
-    entrance.stopped.result().get();
+    shared.stopped.result().get();
 }
 
 cache_statistics client_handle::statistics() const {
-  const client_counters& counted = entrance_->counters;
+  const client_counters& counted = shared_->counters;
   return {counted.stale_retries, counted.provisional_writes, near_ ? near_->hits() : 0};
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "actors/client/client_entrance.hpp"
 #include "actors/client/near_cache.hpp"
+#include "actors/client/shared_client_state.hpp"
 #include "actors/runtime/no_blocking.hpp"
 
 namespace keyward {
@@ -21,8 +21,8 @@ public:
   client_handle& operator=(const client_handle&) = delete;
 
   template <class T>
-  [[nodiscard]] pending<T> call(client_entrance::starter<T> start) const {
-    return entrance_->call(std::move(start));
+  [[nodiscard]] pending<T> call(shared_client_state::starter<T> start) const {
+    return shared_->call(std::move(start));
   }
 
   /// The result of `foreign`, on the client's thread. The client does not wait for it to stop.
@@ -31,7 +31,7 @@ public:
     if (foreign.ready())
       return foreign;
     const promise<T> local;
-    foreign.then([jobs = entrance_->jobs, local](const pending<T>& done) {
+    foreign.then([jobs = shared_->jobs, local](const pending<T>& done) {
       jobs->post([local, done] { local.set_from(done); });
     });
     return local.result();
@@ -54,7 +54,7 @@ private:
   std::string namespace_name_;
   std::shared_ptr<near_cache> near_;
   std::shared_ptr<instant_reader> instant_;
-  std::shared_ptr<client_entrance> entrance_;
+  std::shared_ptr<shared_client_state> shared_;
   std::unique_ptr<hidden_actor> actor_;
 };
 

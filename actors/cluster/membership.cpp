@@ -33,43 +33,43 @@ membership::membership(membership_options options)
 
 hello membership::greeting() const {
   if (roster_)
-    return {self_, instance_, stance::member, roster_};
+    return {self_, instance_, join_state::member, roster_};
   if (applying_to_)
-    return {self_, instance_, stance::applying, applying_to_};
-  return {self_, instance_, stance::founding, proposal()};
+    return {self_, instance_, join_state::applying, applying_to_};
+  return {self_, instance_, join_state::founding, proposal()};
 }
 
 std::optional<std::string> membership::meet(const hello& theirs, const std::string& dialled) {
   const auto answer = answers_.find(dialled);
   if (answer != answers_.end())
     answer->second = theirs;
-  if (is_impostor(theirs)) {
+  if (is_duplicate(theirs)) {
     if (theirs.sender.id == self_.id && !dialled.empty())
-      twin_address_ = dialled;
+      duplicate_address_ = dialled;
     return fmt::format("member {} is already connected as another process; unless it has just "
                        "restarted, its data directory has been copied",
                        to_string(theirs.sender.id));
   }
   if (!roster_)
     seek_cluster(theirs, answer != answers_.end());
-  if (is_ours(theirs) && theirs.stance == stance::member) {
+  if (is_ours(theirs) && theirs.state == join_state::member) {
     learn(*theirs.roster);
     if (roster_->find(theirs.sender.id) != nullptr)
       last_seen_[theirs.sender.id] = theirs.sender;
   }
-  if (is_ours(theirs) && theirs.stance == stance::applying)
+  if (is_ours(theirs) && theirs.state == join_state::applying)
     return consider_applicant(theirs.sender);
   return objection_to(theirs);
 }
 
 void membership::seek_cluster(const hello& theirs, bool in_join_list) {
-  if (theirs.stance == stance::member && theirs.roster) {
+  if (theirs.state == join_state::member && theirs.roster) {
     // It has been admitted, or the other founders finished while it was away.
     if (theirs.roster->find(self_.id) != nullptr)
       roster_ = theirs.roster;
     else if (applying_to_ ? applying_to_->cluster == theirs.roster->cluster : in_join_list)
       applying_to_ = theirs.roster;
-  } else if (theirs.stance == stance::applying && in_join_list && !applying_to_) {
+  } else if (theirs.state == join_state::applying && in_join_list && !applying_to_) {
     applying_to_ = theirs.roster;
   }
   if (!roster_ && !applying_to_ && awaited().empty())
@@ -81,7 +81,7 @@ std::optional<std::string> membership::consider_applicant(const member& applican
     return std::nullopt;
   admit wanted{applicant, member_id::nobody, roster_->revision};
   for (const member& each : roster_->members) {
-    if (locate(each).peer_address != applicant.peer_address || each.standing == standing::leaving)
+    if (locate(each).peer_address != applicant.peer_address || each.state == member_state::leaving)
       continue;
     if (each.id == self_.id || links_.contains(each.id))
       return fmt::format("it asks to join at the address of member {}, which is running; check "
@@ -106,7 +106,7 @@ void membership::learn(const keyward::roster& later) {
 
 bool membership::may_link(const hello& theirs) const {
   const member_id id = theirs.sender.id;
-  return is_ours(theirs) && theirs.stance == stance::member && !removed() && id != self_.id &&
+  return is_ours(theirs) && theirs.state == join_state::member && !removed() && id != self_.id &&
          roster_->find(id) != nullptr && !links_.contains(id);
 }
 
@@ -136,7 +136,7 @@ std::set<std::string> membership::addresses_to_dial() const {
 member membership::locate(const member& listed) const {
   const auto seen = last_seen_.find(listed.id);
   member found = listed.id == self_.id ? self_ : seen == last_seen_.end() ? listed : seen->second;
-  found.standing = listed.standing;
+  found.state = listed.state;
   return found;
 }
 
@@ -155,7 +155,7 @@ std::vector<std::string> membership::awaited() const {
   std::vector<std::string> disagreeing;
   const auto ours = proposal();
   for (const auto& [address, answer] : answers_) {
-    if (!answer || answer->stance != stance::founding)
+    if (!answer || answer->state != join_state::founding)
       silent.push_back(address);
     else if (answer->sender.id != self_.id && ours && cluster_of(*answer) != ours->cluster)
       disagreeing.push_back(address);
@@ -166,7 +166,7 @@ std::vector<std::string> membership::awaited() const {
 std::optional<roster> membership::proposal() const {
   std::vector<member> founders{self_};
   for (const auto& [address, answer] : answers_) {
-    if (!answer || answer->stance != stance::founding)
+    if (!answer || answer->state != join_state::founding)
       return std::nullopt;
     if (std::ranges::count(founders, answer->sender.id, &member::id) == 0)
       founders.push_back(answer->sender);
@@ -178,7 +178,7 @@ bool membership::is_ours(const hello& theirs) const {
   return roster_ && cluster_of(theirs) == roster_->cluster;
 }
 
-bool membership::is_impostor(const hello& theirs) const {
+bool membership::is_duplicate(const hello& theirs) const {
   if (theirs.sender.id == self_.id)
     return theirs.instance != instance_;
   const auto link = links_.find(theirs.sender.id);
@@ -189,11 +189,11 @@ std::optional<std::string> membership::objection_to(const hello& theirs) const {
   if (theirs.sender.id == self_.id || !theirs.roster)
     return std::nullopt;
   const auto& ours = roster_ ? roster_ : applying_to_;
-  if (ours && theirs.stance == stance::member && theirs.roster->cluster != ours->cluster)
+  if (ours && theirs.state == join_state::member && theirs.roster->cluster != ours->cluster)
     return fmt::format("it belongs to cluster {}, and this node to cluster {}; check --join and "
                        "--data on both",
                        to_string(theirs.roster->cluster), to_string(ours->cluster));
-  if (const auto proposed = proposal(); !ours && theirs.stance == stance::founding && proposed &&
+  if (const auto proposed = proposal(); !ours && theirs.state == join_state::founding && proposed &&
                                         proposed->cluster != theirs.roster->cluster)
     return "it would found a different cluster; give every node the same --join and --replicas";
   return std::nullopt;

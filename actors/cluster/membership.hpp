@@ -8,7 +8,7 @@
 
 namespace keyward {
 
-enum class stance : std::uint8_t {
+enum class join_state : std::uint8_t {
   /// A new node. Its roster, if it has one yet, is the one that it is ready to found.
   founding,
   /// A new node that asks to be added to the roster that it shows.
@@ -21,11 +21,11 @@ struct hello {
   member sender;
   /// Drawn anew by each process, to tell a restart from a copy of the data directory.
   std::uint64_t instance = 0;
-  keyward::stance stance = stance::founding;
+  join_state state = join_state::founding;
   std::optional<keyward::roster> roster;
 
   static auto fields(auto& self) {
-    return std::tie(self.sender, self.instance, self.stance, self.roster);
+    return std::tie(self.sender, self.instance, self.state, self.roster);
   }
 };
 
@@ -65,7 +65,7 @@ public:
   [[nodiscard]] bool may_link(const hello& theirs) const;
 
   /// Whether the sender has the id of a member that is known to be another process.
-  [[nodiscard]] bool is_impostor(const hello& theirs) const;
+  [[nodiscard]] bool is_duplicate(const hello& theirs) const;
 
   void link_made(const hello& theirs) { links_[theirs.sender.id] = theirs.instance; }
   void link_lost(member_id peer) { links_.erase(peer); }
@@ -88,7 +88,7 @@ public:
   [[nodiscard]] bool removed() const { return roster_ && roster_->find(self_.id) == nullptr; }
 
   /// Where another process answered under this node's id, if one has.
-  [[nodiscard]] const std::string& twin_address() const noexcept { return twin_address_; }
+  [[nodiscard]] const std::string& duplicate_address() const noexcept { return duplicate_address_; }
 
   /// The addresses in the join list that a new node is waiting for.
   [[nodiscard]] std::vector<std::string> awaited() const;
@@ -113,7 +113,7 @@ private:
   /// The instance at the other end of each link.
   std::map<member_id, std::uint64_t> links_;
   std::map<member_id, admit> applicants_;
-  std::string twin_address_;
+  std::string duplicate_address_;
 };
 
 } // namespace keyward

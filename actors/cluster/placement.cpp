@@ -31,7 +31,7 @@ std::vector<member_id> choose(const std::vector<member_id>& candidates, std::siz
 std::vector<member_id> place(const roster& cluster, partition_id partition) {
   std::vector<member_id> staying;
   for (const member& each : cluster.members)
-    if (each.standing != standing::leaving)
+    if (each.state != member_state::leaving)
       staying.push_back(each.id);
   return choose(staying, cluster.replicas, partition);
 }

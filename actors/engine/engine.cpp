@@ -38,7 +38,7 @@ void configure_scheduler(caf::actor_system_config& config, std::size_t threads) 
 struct engine::state {
   caf::actor_system& system;
   std::size_t partitions;
-  shard_commons commons;
+  shared_by_shards shared;
   std::vector<shard_actor> shards{};
   std::mutex watches_mutex{};
   std::vector<std::weak_ptr<watch_queue>> watches{};
@@ -62,7 +62,7 @@ engine::engine(caf::actor_system& system, store& disk, engine_options options) {
       system, each.partitions, {disk, {each, disk}, options.on_failure, options.on_roster}});
   for (each.index = 0; each.index < each.count; ++each.index) {
     each.seed = random_id();
-    state_->shards.push_back(spawn_shard(system, each, state_->commons));
+    state_->shards.push_back(spawn_shard(system, each, state_->shared));
   }
 }
 
@@ -73,7 +73,7 @@ engine::~engine() {
 }
 
 void engine::set_roster(const roster& cluster) {
-  state_->commons.board.offer(cluster);
+  state_->shared.node.offer(cluster);
   state_->tell_all(caf::update_atom_v);
 }
 
@@ -82,13 +82,13 @@ void engine::retire() {
   // Quiet for a few ticks in a row, so that peers have finished electing and stopped forwarding.
   for (ticks quiet = 0, left = in_ticks(std::chrono::seconds{2}); quiet < 3 && left > 0; --left) {
     std::this_thread::sleep_for(tick_length);
-    const shard_report now = state_->commons.board.summary();
+    const shard_report now = state_->shared.node.summary();
     quiet = now.retiring && now.replication.handed_over && now.calls == 0 ? quiet + 1 : 0;
   }
 }
 
 std::optional<reply> engine::read_now(const entry_key& key) const {
-  return state_->commons.board.read_now(key);
+  return state_->shared.node.read_now(key);
 }
 
 std::shared_ptr<watch_queue> engine::watch(std::string_view namespace_name, selection wanted,
@@ -111,16 +111,16 @@ std::size_t engine::partitions() const noexcept {
 }
 
 wall_time engine::now() const {
-  return state_->commons.board.clock.now();
+  return state_->shared.node.clock.now();
 }
 
 namespace_statistics engine::statistics(std::string_view namespace_name) const {
   check_size("namespace's name", namespace_name.size(), max_namespace_bytes);
-  return state_->commons.board.statistics.read(stored_name(namespace_name));
+  return state_->shared.node.statistics.read(stored_name(namespace_name));
 }
 
 void engine::submit(std::vector<submission> batch, this_thread use) {
-  if (state_->commons.submitted_bytes > max_mailbox_bytes) {
+  if (state_->shared.submitted_bytes > max_mailbox_bytes) {
     for (const submission& each : batch)
       each.done(too_many_requests());
     return;
@@ -136,7 +136,7 @@ void engine::submit(std::vector<submission> batch, this_thread use) {
   for (std::size_t i = 0; i < shares.size(); ++i) {
     for (const submission& each : shares[i].submissions)
       shares[i].bytes += each.request.footprint();
-    state_->commons.submitted_bytes += shares[i].bytes;
+    state_->shared.submitted_bytes += shares[i].bytes;
     if (!shares[i].submissions.empty())
       borrowed_thread{state_->system}.send(lend, state_->shards[i], std::move(shares[i]));
   }
@@ -152,7 +152,7 @@ void engine::link_lost(member_id peer, std::uint64_t number) {
 
 void engine::receive(member_id from, std::string_view envelopes) {
   // The protocols take this as any other loss.
-  if (state_->commons.received_bytes > max_mailbox_bytes)
+  if (state_->shared.received_bytes > max_mailbox_bytes)
     return;
   std::vector<peer_batch> shares(state_->shards.size(), peer_batch{from});
   for (reader in{envelopes}; !in.at_end();) {
@@ -165,21 +165,21 @@ void engine::receive(member_id from, std::string_view envelopes) {
     share.envelopes.push_back(std::move(next));
   }
   for (std::size_t i = 0; i < shares.size(); ++i) {
-    state_->commons.received_bytes += shares[i].bytes;
+    state_->shared.received_bytes += shares[i].bytes;
     if (!shares[i].envelopes.empty())
       caf::anon_send(state_->shards[i], std::move(shares[i]));
   }
 }
 
 engine_status engine::status() const {
-  const shard_commons& commons = state_->commons;
-  const notice_board& board = commons.board;
-  return {board.summary(),
-          commons.disk.usage(),
-          commons.coordinators,
-          board.evictor.kept_bytes() >= board.rules.max_bytes() / 10 * 9,
-          board.statistics.read_all(),
-          commons.disk.write_failure()};
+  const shared_by_shards& shared = state_->shared;
+  const node_state& node = shared.node;
+  return {node.summary(),
+          shared.disk.usage(),
+          shared.coordinators,
+          node.evictor.kept_bytes() >= node.rules.max_bytes() / 10 * 9,
+          node.statistics.read_all(),
+          shared.disk.write_failure()};
 }
 
 } // namespace keyward

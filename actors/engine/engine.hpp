@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/services/watch_queue.hpp"
-#include "actors/shared/notice_board.hpp"
+#include "actors/shared/node_state.hpp"
 
 #include <stop_token>
 
@@ -54,7 +54,7 @@ struct engine_options {
 /// Sets up an actor system to run an engine on `threads` threads.
 void configure_scheduler(caf::actor_system_config& config, std::size_t threads);
 
-/// A node without its doors: the shard actors and their coordinators, over one store. Every member
+/// A node without its ports: the shard actors and their coordinators, over one store. Every member
 /// function may be called on any thread.
 class engine {
 public:

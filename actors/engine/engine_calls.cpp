@@ -193,18 +193,18 @@ pending<std::map<std::string, std::uint64_t>> count_entries(engine& in) {
 
 pending<std::uint64_t> invalidate(engine& in, selection wanted, std::string namespace_name) {
   check_selection(wanted);
-  request asked{.what = operation::sweep,
+  request asked{.what = operation::invalidate_partition,
                 .key = make_entry_key(namespace_name, {}),
                 .guard = blob{encode_selection(wanted)}};
-  std::vector<pending<reply>> sweeps;
+  std::vector<pending<reply>> parts;
   for (std::size_t i = 0; i < in.partitions(); ++i) {
     asked.partition = static_cast<partition_id>(i);
-    sweeps.push_back(submit(in, asked));
+    parts.push_back(submit(in, asked));
   }
   std::uint64_t removed = 0;
   std::size_t missed = 0;
   std::string cause;
-  for (const pending<reply>& each : sweeps) {
+  for (const pending<reply>& each : parts) {
     const reply answered = co_await each;
     removed += answered.replaced;
     if (answered.failure && missed++ == 0)
@@ -214,7 +214,7 @@ pending<std::uint64_t> invalidate(engine& in, selection wanted, std::string name
     throw error{errc::outcome_unknown,
                 fmt::format("{} of {} partitions were missed ({}), and {} entries were removed "
                             "elsewhere. Invalidate again once `keyward status` says ready",
-                            missed, sweeps.size(), cause, removed)};
+                            missed, parts.size(), cause, removed)};
   co_return removed;
 }
 

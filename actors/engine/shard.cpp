@@ -12,32 +12,34 @@ constexpr std::size_t max_history_bytes = std::size_t{64} << 20U;
 } // namespace
 
 shard::as_member::as_member(shard& of)
-    : partitions{*of.roster_, of.mine_, of.options_.replication, of.board_.gate, of.context_},
-      desk{partitions, of.context_, of.board_},
-      outbox{of.mine_, of.options_.max_outbox_bytes / of.options_.count, of.board_, of.context_},
-      purger{partitions, desk, of.context_, of.options_.max_tombstones},
-      reaper{of.mine_, partitions, of.router_, of.store_, of.board_.clock},
-      evictions{of.options_, of.mine_, partitions, of.router_, of.board_.evictor, of.context_},
+    : partitions{*of.roster_, of.mine_, of.options_.replication, of.node_.gate, of.context_},
+      owner{partitions, of.context_, of.node_},
+      provisional{of.mine_, of.options_.max_provisional_bytes / of.options_.count, of.node_,
+                  of.context_},
+      purger{partitions, owner, of.context_, of.options_.max_tombstones},
+      expirer{of.mine_, partitions, of.router_, of.store_, of.node_.clock},
+      evictions{of.options_, of.mine_, partitions, of.router_, of.node_.evictor, of.context_},
       history{of.context_, max_history_bytes / of.options_.count},
       feed{of.mine_, partitions, history, of.router_} {
   if (of.options_.index == 0)
-    steward.emplace(of.board_, of.context_);
+    roster_gossip.emplace(of.node_, of.context_);
 }
 
-shard::shard(shard_options options, store& disk, notice_board& board)
-    : options_{std::move(options)}, store_{disk}, board_{board},
+shard::shard(shard_options options, store& disk, node_state& node)
+    : options_{std::move(options)}, store_{disk}, node_{node},
       context_{options_.self, disk, *this, options_.seed, options_.clock(), options_.uptime},
       router_{{options_.partitions, options_.max_bytes_in_flight / options_.count,
                options_.max_coordinators / options_.count, options_.provisional_writes},
               context_,
-              board.clock},
-      loads_{router_, context_, max_waiting_loads / options_.count}, sweeper_{router_, context_} {
+              node.clock},
+      loads_{router_, context_, max_waiting_loads / options_.count},
+      invalidator_{router_, context_} {
   for (std::size_t i = options_.index; i < options_.partitions; i += options_.count)
     mine_.push_back(static_cast<partition_id>(i));
 }
 
-void shard::read_board() {
-  const auto latest = board_.roster();
+void shard::refresh_roster() {
+  const auto latest = node_.roster();
   if (latest == roster_)
     return;
   output_.roster = roster_ = latest;
@@ -48,7 +50,7 @@ void shard::read_board() {
   else
     member_ = std::make_unique<as_member>(*this);
   router_.serve_with(
-      {roster_, member_->partitions, member_->desk, member_->outbox, member_->history});
+      {roster_, member_->partitions, member_->owner, member_->provisional, member_->history});
   for (const shared_subscription& each : std::exchange(early_watchers_, {}))
     member_->feed.add(each);
 }
@@ -62,9 +64,10 @@ call_id shard::submit(request asked, std::stop_token abandoned) {
     case operation::renew_lease:
     case operation::end_lease:
     case operation::fill: submit_lease_use(id, std::move(asked)); break;
-    case operation::sweep:
+    case operation::invalidate_partition:
       loads_.void_own_leases(asked.key.stored, false);
-      sweeper_.sweep(std::move(asked), roster_ && roster_->members.size() == 1, passing_back(id));
+      invalidator_.start(std::move(asked), roster_ && roster_->members.size() == 1,
+                         passing_back(id));
       break;
     default: submit_write(id, std::move(asked));
   }
@@ -78,7 +81,7 @@ reply_handler shard::passing_back(call_id id) {
 void shard::submit_read(call_id id, request asked) {
   auto count = [this, id, key = asked.key.stored](reply answered) {
     if (!answered.failure)
-      board_.note_read(key, !answered.held.empty());
+      node_.note_read(key, !answered.held.empty());
     output_.replies.emplace_back(id, std::move(answered));
   };
   router_.submit(std::move(asked), std::move(count));
@@ -89,7 +92,7 @@ void shard::submit_write(call_id id, request asked) {
     return router_.submit(std::move(asked), passing_back(id));
   auto follow_up = [this, id, key = asked.key.stored](reply answered) {
     if (answered.outcome == outcome::stale)
-      ++board_.statistics.of(namespace_of(key)).stale_retries;
+      ++node_.statistics.of(namespace_of(key)).stale_retries;
     else if (!answered.failure && answered.outcome != outcome::mismatch)
       loads_.void_own_leases(key, true);
     output_.replies.emplace_back(id, std::move(answered));
@@ -102,16 +105,16 @@ void shard::submit_load(call_id id, request asked, std::stop_token abandoned) {
     // A caller that would not wait will ask again, and is counted then.
     if (!lease_is(answered, lease_state::taken) &&
         (!answered.failure || answered.failure->code == errc::load_failed))
-      board_.note_read(key, !missed);
+      node_.note_read(key, !missed);
     if (lease_is(answered, lease_state::granted))
-      ++board_.statistics.of(namespace_of(key)).loads;
+      ++node_.statistics.of(namespace_of(key)).loads;
     output_.replies.emplace_back(id, std::move(answered));
   };
   loads_.load(std::move(asked), std::move(abandoned), std::move(count));
 }
 
 void shard::submit_lease_use(call_id id, request asked) {
-  namespace_counters& counters = board_.statistics.of(namespace_of(asked.key.stored));
+  namespace_counters& counters = node_.statistics.of(namespace_of(asked.key.stored));
   counters.load_failures += asked.what == operation::end_lease && !asked.next.empty() ? 1 : 0;
   loads_.use_lease(std::move(asked), [this, id, &counters](reply answered) {
     if (answered.lease)
@@ -137,12 +140,12 @@ void shard::receive(member_id from, envelope message) {
   else if (auto* returned = std::get_if<forward_reply>(&message.message))
     router_.receive(from, std::move(*returned));
   else if (const auto* later = std::get_if<roster>(&message.message))
-    board_.offer(*later);
+    node_.offer(*later);
   else if (const auto* reads = std::get_if<recent_reads>(&message.message))
-    board_.evictor.note_reads_elsewhere(reads->keys);
-  else if (const auto* progress = std::get_if<bulletin>(&message.message);
-           progress && member_->steward)
-    member_->steward->receive(from, *progress);
+    node_.evictor.note_reads_elsewhere(reads->keys);
+  else if (const auto* progress = std::get_if<cluster_progress>(&message.message);
+           progress && member_->roster_gossip)
+    member_->roster_gossip->receive(from, *progress);
   else
     member_->partitions.receive(from, message);
 }
@@ -150,7 +153,7 @@ void shard::receive(member_id from, envelope message) {
 void shard::link_made(member_id peer) {
   context_.linked.insert(peer);
   if (member_)
-    member_->desk.link_changed(peer, true);
+    member_->owner.link_changed(peer, true);
 }
 
 void shard::link_lost(member_id peer) {
@@ -158,20 +161,20 @@ void shard::link_lost(member_id peer) {
   if (context_.linked.erase(peer) == 0 || !member_)
     return;
   member_->partitions.link_lost(peer);
-  member_->desk.link_changed(peer, false);
+  member_->owner.link_changed(peer, false);
   router_.link_lost(peer);
 }
 
 void shard::tick() {
   ++context_.now;
   check_disk();
-  if (member_ && member_->steward)
-    if (const auto due = member_->steward->tick())
+  if (member_ && member_->roster_gossip)
+    if (const auto due = member_->roster_gossip->tick())
       router_.submit(make_amendment(*due), {});
-  read_board();
+  refresh_roster();
   if (member_) {
     member_->partitions.tick();
-    std::ranges::copy(member_->desk.tick(), std::back_inserter(output_.retired));
+    std::ranges::copy(member_->owner.tick(), std::back_inserter(output_.retired));
     if (!context_.disk_failure)
       tidy();
     member_->feed.tick();
@@ -183,7 +186,7 @@ void shard::tick() {
 }
 
 shard_output shard::flush() {
-  sweeper_.step();
+  invalidator_.step();
   // What this node tells itself can settle more, so go round until nothing does.
   for (bool again = true; again;) {
     again = member_ && advance_member();
@@ -197,9 +200,9 @@ shard_output shard::flush() {
   }
   if (member_) {
     member_->history.trim();
-    output_.assignments = member_->desk.take_assignments();
+    output_.assignments = member_->owner.take_assignments();
   }
-  output_.unfinished = sweeper_.can_start();
+  output_.unfinished = invalidator_.can_start();
   output_.sync = context_.out.take_sync();
   return std::exchange(output_, {});
 }
@@ -207,7 +210,7 @@ shard_output shard::flush() {
 bool shard::advance_member() {
   bool newly_serving = false;
   member_->partitions.flush([&](partition_id changed) {
-    newly_serving |= member_->desk.advance(changed);
+    newly_serving |= member_->owner.advance(changed);
     member_->history.advance(changed, member_->partitions.at(changed).log());
     member_->feed.advance(changed);
   });
@@ -215,21 +218,21 @@ bool shard::advance_member() {
     router_.retry_parked();
   if (!context_.disk_failure) {
     member_->evictions.flush();
-    member_->reaper.flush();
+    member_->expirer.flush();
   }
   router_.serve_waiting();
-  for (conclusion& each : member_->desk.take_conclusions())
+  for (conclusion& each : member_->owner.take_conclusions())
     router_.conclude(std::move(each));
   for (conclusion& each : member_->history.take_conclusions())
     router_.conclude(std::move(each));
 
   bool again = member_->partitions.needs_flush();
-  for (letter& each : context_.out.take_letters()) {
+  for (outgoing_message& each : context_.out.take_messages()) {
     if (each.to == context_.self) {
       receive(context_.self, std::move(each.envelope));
       again = true;
     } else if (context_.reaches(each.to)) {
-      output_.letters.push_back(std::move(each));
+      output_.messages.push_back(std::move(each));
     }
   }
   return again;
@@ -244,7 +247,7 @@ void shard::before_commit(partition_id partition, const replica_log& log,
       if (!held || !is_entry_key(key))
         continue;
       // Looking the counters up is also what lists the namespace in the status.
-      namespace_counters& counters = board_.statistics.of(namespace_of(key));
+      namespace_counters& counters = node_.statistics.of(namespace_of(key));
       if (held->removal != event_kind::deleted)
         ++(held->removal == event_kind::evicted ? counters.evictions : counters.expiries);
     }
@@ -267,28 +270,30 @@ void shard::check_disk() {
 
 void shard::tidy() {
   // Each partition in its own tick of the period, so that no tick is long.
-  for (std::size_t i = context_.now % purger::period; i < mine_.size(); i += purger::period) {
+  for (std::size_t i = context_.now % tombstone_purger::period; i < mine_.size();
+       i += tombstone_purger::period) {
     try {
-      member_->purger.purge(mine_[i], board_.cluster_drained);
+      member_->purger.purge(mine_[i], node_.cluster_drained);
       store_.discard(mine_[i],
                      {purge_mark(store_, mine_[i]).written, context_.clock() - receipt_lifetime});
     } catch (const damage&) {
       // It can wait until the partition is mended.
     }
   }
-  member_->reaper.tick();
+  member_->expirer.tick();
   member_->evictions.tick();
 }
 
 void shard::post_report() {
   shard_report report{.replication = {false, false}, .calls = router_.calls()};
   if (member_)
-    report = {member_->partitions.status(), roster_->revision,      router_.calls(),
-              member_->outbox.size(),       member_->outbox.lost(), member_->outbox.drained()};
+    report = {
+        member_->partitions.status(), roster_->revision,           router_.calls(),
+        member_->provisional.size(),  member_->provisional.lost(), member_->provisional.drained()};
   report.retiring = context_.retiring;
   report.queued = router_.waiting();
   report.loads_waiting = loads_.callers();
-  board_.post(options_.index, std::move(report));
+  node_.post(options_.index, std::move(report));
 }
 
 } // namespace keyward

@@ -2,18 +2,18 @@
 
 #include "actors/routing/router.hpp"
 #include "actors/services/eviction_agent.hpp"
+#include "actors/services/expirer.hpp"
 #include "actors/services/feed.hpp"
-#include "actors/services/load_room.hpp"
-#include "actors/services/purger.hpp"
-#include "actors/services/reaper.hpp"
-#include "actors/services/steward.hpp"
-#include "actors/services/sweeper.hpp"
+#include "actors/services/invalidator.hpp"
+#include "actors/services/load_waiters.hpp"
+#include "actors/services/roster_gossip.hpp"
+#include "actors/services/tombstone_purger.hpp"
 
 namespace keyward {
 
 /// What a shard wants done.
 struct shard_output {
-  std::vector<letter> letters;
+  std::vector<outgoing_message> messages;
   std::vector<std::pair<call_id, reply>> replies;
   std::vector<assignment> assignments;
   std::vector<coordinator_slot> retired;
@@ -29,23 +29,23 @@ struct shard_output {
 /// for nothing: an actor or a simulator feeds it events, and carries out what `flush` returns.
 class shard final : private row_listener {
 public:
-  shard(shard_options options, store& disk, notice_board& board);
+  shard(shard_options options, store& disk, node_state& node);
 
   shard(const shard&) = delete;
   shard& operator=(const shard&) = delete;
 
-  /// Takes up the board's roster now, and not at the next tick. Until there is one, requests wait.
-  void read_board();
+  /// Takes up the node's roster now, and not at the next tick. Until there is one, requests wait.
+  void refresh_roster();
 
   /// The reply comes out of a later `flush`, under the id returned: within `request_timeout`, but
-  /// for a sweep, and for a load, which waits until it is `abandoned`.
+  /// for an invalidation, and for a load, which waits until it is `abandoned`.
   call_id submit(request asked, std::stop_token abandoned = {});
 
   /// Every shard of the node must get it.
   void watch(shared_subscription watcher);
 
   void receive(member_id from, envelope message);
-  void decided(shared_decision made) { member_->desk.decided(std::move(made)); }
+  void decided(shared_decision made) { member_->owner.decided(std::move(made)); }
   void saved(std::uint64_t sync) { context_.out.saved(sync); }
   void link_made(member_id peer);
   void link_lost(member_id peer);
@@ -62,15 +62,15 @@ private:
     explicit as_member(shard& of);
 
     partition_set partitions;
-    owner_desk desk;
-    keyward::outbox outbox;
-    keyward::purger purger;
-    keyward::reaper reaper;
+    partition_owner owner;
+    provisional_writes provisional;
+    tombstone_purger purger;
+    keyward::expirer expirer;
     eviction_agent evictions;
     change_history history;
     keyward::feed feed;
     /// Only in the shard that has the first partition.
-    std::optional<keyward::steward> steward;
+    std::optional<keyward::roster_gossip> roster_gossip;
   };
 
   void before_commit(partition_id partition, const replica_log& log,
@@ -90,11 +90,11 @@ private:
 
   shard_options options_;
   store& store_;
-  notice_board& board_;
+  node_state& node_;
   shard_context context_;
   router router_;
-  load_room loads_;
-  sweeper sweeper_;
+  load_waiters loads_;
+  invalidator invalidator_;
   std::vector<partition_id> mine_;
   std::shared_ptr<const roster> roster_;
   std::unique_ptr<as_member> member_;

@@ -1,7 +1,7 @@
 #include "actors/engine/shard_actor.hpp"
 
 #include "actors/engine/shard.hpp"
-#include "actors/owner/coordinator_crew.hpp"
+#include "actors/owner/coordinator_actors.hpp"
 #include "messages/codec/codec.hpp"
 
 #include <caf/actor_system.hpp>
@@ -13,14 +13,14 @@ namespace {
 
 class shard_impl final : public shard_actor::base {
 public:
-  shard_impl(caf::actor_config& config, const shard_options* options, shard_commons* commons)
-      : shard_actor::base{config}, index_{options->index}, commons_{*commons},
-        shard_{*options, commons->disk, commons->board},
-        crew_{system(), commons->coordinators, commons->on_failure, [self = address()] {
-                if (const auto alive = caf::actor_cast<shard_actor>(self))
-                  caf::anon_send(alive, caf::get_atom_v);
-              }} {
-    set_handlers(*this, commons->on_failure);
+  shard_impl(caf::actor_config& config, const shard_options* options, shared_by_shards* shared)
+      : shard_actor::base{config}, index_{options->index}, shared_{*shared},
+        shard_{*options, shared->disk, shared->node},
+        coordinators_{system(), shared->coordinators, shared->on_failure, [self = address()] {
+                        if (const auto alive = caf::actor_cast<shard_actor>(self))
+                          caf::anon_send(alive, caf::get_atom_v);
+                      }} {
+    set_handlers(*this, shared->on_failure);
   }
 
   behavior_type make_behavior() override {
@@ -29,14 +29,14 @@ public:
         [this](caf::flush_atom) { flush(); },
         [this](caf::ok_atom, std::uint64_t sync) { changed().saved(sync); },
         [this](submission_batch& batch) {
-          commons_.submitted_bytes -= batch.bytes;
+          shared_.submitted_bytes -= batch.bytes;
           for (submission& each : batch.submissions)
             callers_.emplace(changed().submit(std::move(each.request), std::move(each.abandoned)),
                              std::move(each.done));
         },
         [this](const shared_subscription& watcher) { changed().watch(watcher); },
         [this](peer_batch& batch) {
-          commons_.received_bytes -= batch.bytes;
+          shared_.received_bytes -= batch.bytes;
           for (envelope& each : batch.envelopes)
             changed().receive(batch.from, std::move(each));
         },
@@ -54,7 +54,7 @@ public:
           changed().link_lost(link.peer);
         },
         [this](caf::tick_atom) { tick(); },
-        [this](caf::update_atom) { changed().read_board(); },
+        [this](caf::update_atom) { changed().refresh_roster(); },
         [this](caf::leave_atom) { changed().retire(); },
     };
   }
@@ -62,7 +62,7 @@ public:
   void on_exit() override {
     for (const auto& [id, done] : std::exchange(callers_, {}))
       done(failed(errc::outcome_unknown, "the node stopped before it had an answer"));
-    crew_.retire_all();
+    coordinators_.retire_all();
     links_.clear();
   }
 
@@ -96,25 +96,25 @@ private:
       changed();
     if (output.sync) {
       // With few callers, the journal's thread is better spent on them than on waking another.
-      const bool lend = callers_.size() * commons_.board.shards() <= few_requests;
-      commons_.disk.sync([self = shard_actor{this}, sync = *output.sync, lend] {
+      const bool lend = callers_.size() * shared_.node.shards() <= few_requests;
+      shared_.disk.sync([self = shard_actor{this}, sync = *output.sync, lend] {
         borrowed_thread{self.home_system()}.send(lend, self, caf::ok_atom_v, sync);
       });
     }
     if (output.roster && index_ == 0)
-      commons_.on_roster(*output.roster);
-    send_letters(output.letters);
+      shared_.on_roster(*output.roster);
+    send_messages(output.messages);
     for (auto& [id, answered] : output.replies)
       callers_.extract(id).mapped()(std::move(answered));
     for (assignment& each : output.assignments)
-      crew_.assign(each.slot, std::move(each.work));
+      coordinators_.assign(each.slot, std::move(each.work));
     for (const coordinator_slot slot : output.retired)
-      crew_.retire(slot);
+      coordinators_.retire(slot);
   }
 
-  void send_letters(const std::vector<letter>& letters) {
+  void send_messages(const std::vector<outgoing_message>& messages) {
     std::map<member_id, writer> batches;
-    for (const letter& each : letters) {
+    for (const outgoing_message& each : messages) {
       writer& batch = batches[each.to];
       batch(each.envelope);
       if (batch.view().size() >= max_message_bytes)
@@ -131,16 +131,16 @@ private:
 
   /// Returns whether there were any.
   bool take_decisions() {
-    std::vector<shared_decision> all = crew_.take_decisions();
+    std::vector<shared_decision> all = coordinators_.take_decisions();
     for (shared_decision& made : all)
       shard_.decided(std::move(made));
     return !all.empty();
   }
 
   std::size_t index_;
-  shard_commons& commons_;
+  shared_by_shards& shared_;
   shard shard_;
-  coordinator_crew crew_;
+  coordinator_actors coordinators_;
   bool flush_queued_ = false;
   std::unordered_map<call_id, std::function<void(reply)>> callers_;
   std::map<member_id, peer_link> links_;
@@ -149,8 +149,8 @@ private:
 } // namespace
 
 shard_actor spawn_shard(caf::actor_system& system, const shard_options& options,
-                        shard_commons& commons) {
-  return system.spawn<shard_impl>(&options, &commons);
+                        shared_by_shards& shared) {
+  return system.spawn<shard_impl>(&options, &shared);
 }
 
 } // namespace keyward

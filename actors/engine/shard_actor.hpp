@@ -37,7 +37,7 @@ namespace keyward {
 
 // clang-format off
 using shard_actor = caf::typed_actor<
-    caf::reacts_to<caf::update_atom>, // The notice board has a new roster.
+    caf::reacts_to<caf::update_atom>, // The node has a new roster.
     caf::reacts_to<caf::leave_atom>,  // The node is about to stop.
     caf::reacts_to<submission_batch>,
     caf::reacts_to<shared_subscription>,
@@ -51,9 +51,9 @@ using shard_actor = caf::typed_actor<
 // clang-format on
 
 /// What the shards of one engine share. It must outlive them.
-struct shard_commons {
+struct shared_by_shards {
   store& disk;
-  notice_board board;
+  node_state node;
   failure_handler on_failure;
   std::function<void(const roster&)> on_roster;
   std::atomic<std::size_t> coordinators = 0;
@@ -64,6 +64,6 @@ struct shard_commons {
 
 /// An actor around a `shard`. It delivers what the shard decides, and decides nothing itself.
 [[nodiscard]] shard_actor spawn_shard(caf::actor_system& system, const shard_options& options,
-                                      shard_commons& commons);
+                                      shared_by_shards& shared);
 
 } // namespace keyward

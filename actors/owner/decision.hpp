@@ -1,4 +1,4 @@
-// What the desk gives a key's coordinator, and what it gets back.
+// What `partition_owner` gives a key's coordinator, and what it gets back.
 #pragma once
 
 #include "actors/shared/namespace_rules.hpp"
@@ -29,7 +29,7 @@ struct turn {
 };
 
 /// How much one write may add.
-struct allowance {
+struct write_allowance {
   std::uint64_t entries = unlimited;
   std::uint64_t bytes = unlimited;
   /// The `stored_size` of the largest entry that eviction can make room for.
@@ -51,7 +51,7 @@ struct task {
   /// For a merge, when the namespace was last invalidated.
   wall_time invalidated_at{};
   const namespace_rule* rule = nullptr;
-  allowance room{};
+  write_allowance allowance{};
   store_usage reserved{};
   /// The write's basis is older than what is committed, so no attempt at it can ever be applied.
   bool doomed = false;

@@ -122,7 +122,7 @@ void key_coordinator::edit(decision& made) {
 
 void key_coordinator::merge(decision& made) {
   const request& asked = made.task.request;
-  // An invalidation could not see a value that was still in an outbox, and might have picked it.
+  // An invalidation could not see a value that was still provisional, and might have picked it.
   const blob next = asked.written <= made.task.invalidated_at ? blob{} : asked.next;
   // A merge that comes a second time finds itself there.
   if (asked.written > present_.written)
@@ -169,7 +169,7 @@ void key_coordinator::load(decision& made) {
   const bool absent = present_.content.empty();
   if (!absent && !needs_refresh(work.request, made.reply, work.now))
     return;
-  if (!lease_ && work.room.lease)
+  if (!lease_ && work.allowance.lease)
     lease_ = {work.offered, terms.through, terms.asker, work.uptime, work.uptime + terms.length,
               work.now};
   if (lease_ && lease_->through == terms.through && lease_->asker == terms.asker)
@@ -221,15 +221,16 @@ void key_coordinator::check_room(const task& work, const blob& next) const {
   const std::uint64_t size = stored_size(stored, whole, next);
   const bool adding = present_.content.empty();
   const std::uint64_t before = adding ? 0 : stored_size(stored, whole, present_.content);
-  if (size > work.room.largest)
+  if (size > work.allowance.largest)
     throw error{errc::full,
                 fmt::format("the entry takes {} bytes, and max_bytes leaves room for {} "
                             "at most; nothing changed",
-                            size, work.room.largest)};
-  if ((adding && work.room.entries == 0) || (size > before && size - before > work.room.bytes))
+                            size, work.allowance.largest)};
+  if ((adding && work.allowance.entries == 0) ||
+      (size > before && size - before > work.allowance.bytes))
     throw error{errc::full, fmt::format("{} is reached, and the namespace evicts nothing; nothing "
                                         "changed. Delete keys, or raise the bound",
-                                        work.room.entries == 0 ? "max_entries" : "max_bytes")};
+                                        work.allowance.entries == 0 ? "max_entries" : "max_bytes")};
 }
 
 void key_coordinator::store_value(decision& made, const blob& content, wall_time written) {

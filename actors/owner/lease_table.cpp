@@ -19,7 +19,7 @@ std::size_t footprint(const reply& told) {
 } // namespace
 
 void lease_table::prepare(task& work) const {
-  work.room.lease = lease_bytes_ < max_lease_bytes;
+  work.allowance.lease = lease_bytes_ < max_lease_bytes;
   if (leases_.empty() || !work.take_up)
     return;
   if (const auto found = leases_.find({work.partition, work.request.key.stored});

@@ -34,15 +34,15 @@ void quota::reserve(task& work) {
       store_.usage().bytes + all_reserved_.bytes + size > rules_.max_bytes())
     node_room = left_of(rules_.max_bytes(), evictor_.kept_bytes() + all_reserved_.bytes);
   if (evictor_.evicts(rule)) {
-    work.room.largest = std::min(rule.max_bytes, node_room);
+    work.allowance.largest = std::min(rule.max_bytes, node_room);
     return;
   }
 
   store_usage used = store_.usage_in(name);
   if (const auto held = reserved_.find(name); held != reserved_.end())
     replace_usage(used, {}, held->second);
-  work.room.entries = left_of(rule.max_entries, used.entries);
-  work.room.bytes = std::min(left_of(rule.max_bytes, used.bytes), node_room);
+  work.allowance.entries = left_of(rule.max_entries, used.entries);
+  work.allowance.bytes = std::min(left_of(rule.max_bytes, used.bytes), node_room);
   const store_usage before =
       usage_of(asked.key.stored,
                work.take_up ? work.take_up : store_.find(work.partition, asked.key.stored));
@@ -50,7 +50,7 @@ void quota::reserve(task& work) {
       asked.growth + (before.entries == 0 ? stored_size(asked.key.stored, asked.key.whole, {}) : 0);
   const store_usage growth{1 - before.entries, 0,
                            asked.what == operation::edit ? edited : left_of(size, before.bytes)};
-  if (growth.entries > work.room.entries || growth.bytes > work.room.bytes)
+  if (growth.entries > work.allowance.entries || growth.bytes > work.allowance.bytes)
     return;
   work.reserved = growth;
   replace_usage(reserved_, name, {}, growth);

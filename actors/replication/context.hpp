@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/replication/outlet.hpp"
+#include "actors/replication/effects.hpp"
 #include "actors/runtime/timing.hpp"
 
 #include <algorithm>
@@ -38,7 +38,7 @@ struct shard_context {
   member_id self;
   /// For reading; writes go through `out`.
   const keyward::store& store;
-  outlet out;
+  effects out;
   std::mt19937_64 random;
   /// For ranking writes and for ageing rows, never for timeouts.
   std::function<wall_time()> clock;

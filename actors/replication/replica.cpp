@@ -102,7 +102,7 @@ void replica::stand(ballot kind) {
 
   const epoch_number sought = epoch_ + (kind == ballot::poll ? 1 : 0);
   // A poll promises nothing, so it need not wait for the disk.
-  const auto send = kind == ballot::poll ? &outlet::send : &outlet::send_once_saved;
+  const auto send = kind == ballot::poll ? &effects::send : &effects::send_once_saved;
   for (const member_id voter : voters()) {
     if (voter == context_.self)
       (context_.out.*send)(voter, partition_, vote_reply{sought, kind, true});
@@ -121,8 +121,8 @@ void replica::take_ownership() {
   fruitless_elections_ = 0;
   owner_ = context_.self;
   next_handover_at_ = context_.now + heartbeat_period;
-  tenure_ = std::make_unique<tenure>(partition_, epoch_, log_, context_);
-  tenure_->set_audience(placement_);
+  progress_ = std::make_unique<owner_progress>(partition_, epoch_, log_, context_);
+  progress_->set_audience(placement_);
   // Only a change of the owner's own epoch can commit those of earlier ones.
   propose({});
 }
@@ -142,7 +142,7 @@ void replica::vote_for(member_id candidate) {
 void replica::lose_owner() {
   if (std::exchange(owner_, member_id::nobody) == member_id::nobody)
     return;
-  tenure_.reset();
+  progress_.reset();
   handover_.reset();
   in_step_ = false;
   waiting_since_ = context_.now;
@@ -192,8 +192,8 @@ void replica::receive(member_id from, const append_reply& reply) {
     enter(reply.epoch);
   if (!owns() || reply.epoch != epoch_)
     return;
-  tenure_->receive(from, reply);
-  const log_index saved = tenure_->saved_by_majority();
+  progress_->receive(from, reply);
+  const log_index saved = progress_->saved_by_majority();
   if (saved > log_.committed().index && log_.position(saved).epoch == epoch_) {
     log_.commit(saved);
     caught_up_ = in_step_ = true;
@@ -223,9 +223,9 @@ log_position replica::propose(std::vector<row> rows) {
 void replica::flush() {
   if (!owns())
     return;
-  tenure_->flush();
+  progress_->flush();
   if (handover_ && !handover_->asked && log_.committed() == log_.last() &&
-      tenure_->has_saved(handover_->to, log_.last().index)) {
+      progress_->has_saved(handover_->to, log_.last().index)) {
     handover_->asked = true;
     context_.out.send(handover_->to, partition_, take_over{epoch_});
     if (context_.retiring)
@@ -261,7 +261,7 @@ void replica::tick_as_owner() {
     return;
   }
   if (context_.now % heartbeat_period == 0)
-    tenure_->heartbeat();
+    progress_->heartbeat();
   consider_changing_voters();
   consider_handover();
   committed_at_last_tick_ = log_.committed().index;
@@ -275,7 +275,7 @@ void replica::consider_handover() {
   const member_id better = preferred_owner();
   const bool too_soon = context_.now < next_handover_at_ && !context_.retiring;
   if (handover_ || too_soon || better == context_.self ||
-      !tenure_->has_saved(better, log_.base().index))
+      !progress_->has_saved(better, log_.base().index))
     return;
   handover_ = handover{better, context_.now + handover_timeout};
   next_handover_at_ = context_.now + handover_pause;
@@ -300,7 +300,7 @@ void replica::set_roster(const roster& cluster) {
   placement_ = place(cluster, partition_);
   roster_revision_ = cluster.revision;
   if (owns())
-    tenure_->set_audience(placement_);
+    progress_->set_audience(placement_);
 }
 
 void replica::consider_changing_voters() {
@@ -309,12 +309,12 @@ void replica::consider_changing_voters() {
       log_.voters().revision > roster_revision_)
     return;
   const auto is_current = [this](member_id learner) {
-    return context_.reaches(learner) && tenure_->has_saved(learner, committed_at_last_tick_);
+    return context_.reaches(learner) && progress_->has_saved(learner, committed_at_last_tick_);
   };
   if (auto next = next_voters(voters(), placement_, context_, is_current)) {
     const change step{epoch_, {}, voter_set{std::move(*next), roster_revision_}};
     log_.extend(log_.last().index, {std::make_shared<const change>(step)});
-    tenure_->set_audience(placement_);
+    progress_->set_audience(placement_);
   }
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/replication/tenure.hpp"
+#include "actors/replication/owner_progress.hpp"
 
 namespace keyward {
 
@@ -43,10 +43,10 @@ public:
 
   /// Adds a change to the log. It has taken effect once that position is committed.
   log_position propose(std::vector<row> rows);
-  [[nodiscard]] std::uint64_t request_round() { return tenure_->request_round(); }
-  [[nodiscard]] std::uint64_t confirmed_round() const { return tenure_->confirmed_round(); }
+  [[nodiscard]] std::uint64_t request_round() { return progress_->request_round(); }
+  [[nodiscard]] std::uint64_t confirmed_round() const { return progress_->confirmed_round(); }
 
-  [[nodiscard]] bool owns() const noexcept { return tenure_ != nullptr; }
+  [[nodiscard]] bool owns() const noexcept { return progress_ != nullptr; }
 
   /// Whether it owns the partition, has applied all that earlier owners left, and means to stay.
   [[nodiscard]] bool takes_requests() const;
@@ -154,7 +154,7 @@ private:
   unsigned fruitless_elections_ = 0;
   std::optional<campaign> campaign_;
 
-  std::unique_ptr<tenure> tenure_;
+  std::unique_ptr<owner_progress> progress_;
   std::optional<handover> handover_;
   ticks next_handover_at_ = 0;
   /// A learner that has this much is close enough behind to vote without holding up commits.

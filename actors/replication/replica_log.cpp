@@ -5,7 +5,7 @@
 namespace keyward {
 
 replica_log::replica_log(partition_id partition, const partition_state& stored, voter_set founders,
-                         outlet& out)
+                         effects& out)
     : partition_{partition}, out_{out}, base_{stored.committed},
       changes_{stored.tail.begin(), stored.tail.end()}, committed_{stored.committed.index},
       whole_at_{stored.whole_at}, vacated_at_{stored.vacated_at}, founders_{std::move(founders)},

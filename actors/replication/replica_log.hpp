@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/replication/outlet.hpp"
+#include "actors/replication/effects.hpp"
 
 namespace keyward {
 
@@ -9,7 +9,7 @@ namespace keyward {
 class replica_log {
 public:
   replica_log(partition_id partition, const partition_state& stored, voter_set founders,
-              outlet& out);
+              effects& out);
 
   /// The last change that is forgotten. The log holds those after it.
   [[nodiscard]] log_position base() const noexcept { return base_; }
@@ -62,7 +62,7 @@ private:
   void note_voters(log_index after);
 
   partition_id partition_;
-  outlet& out_;
+  effects& out_;
   log_position base_;
   std::deque<shared_change> changes_;
   log_index committed_;

@@ -114,7 +114,7 @@ void router::retry_parked() {
 
 void router::serve_waiting() {
   notice_pause();
-  while (!queued_.empty() && (!desk_is_full() || calls_.find(queued_.front()) == nullptr)) {
+  while (!queued_.empty() && (!owner_is_full() || calls_.find(queued_.front()) == nullptr)) {
     const call_id id = queued_.front();
     queued_.pop_front();
     if (calls_.find(id) != nullptr)
@@ -124,7 +124,7 @@ void router::serve_waiting() {
     return parts_->partitions.at(partition).reaches_majority();
   };
   if (std::exchange(merges_due_, false))
-    for (request& merge : parts_->outbox.take_merges(within_reach))
+    for (request& merge : parts_->provisional.take_merges(within_reach))
       submit(std::move(merge), {});
 }
 
@@ -143,7 +143,7 @@ void router::admit(request&& asked, origin&& from) {
   notice_pause();
 
   const partition_id partition = partition_of(asked, limits_.partitions);
-  const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->desk.bytes_in_flight() : 0);
+  const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->owner.bytes_in_flight() : 0);
   bytes_in_flight_ += asked.footprint();
   const bool could_repeat = asked.what != operation::merge && !asked.id.empty();
   const bool is_local = from.peer == member_id::nobody;
@@ -173,19 +173,19 @@ void router::route(call_id id) {
   const operation what = routed.asked.what;
   if (routed.is_local() && what != operation::merge &&
       (what == operation::list
-           ? parts_->outbox.has_any(routed.partition)
-           : parts_->outbox.read(routed.partition, routed.asked.key).has_value()))
+           ? parts_->provisional.has_any(routed.partition)
+           : parts_->provisional.read(routed.partition, routed.asked.key).has_value()))
     return take_back(id, false);
 
   const replica& local = parts_->partitions.at(routed.partition);
   const auto needs_no_disk = [&] {
     return local.takes_requests() && routed.asked.is_read() &&
-           !parts_->desk.has_pending_write(routed.partition, routed.asked.key);
+           !parts_->owner.has_pending_write(routed.partition, routed.asked.key);
   };
   if (local.waits_for_disk() && !needs_no_disk())
     give_up(id);
-  else if (local.takes_requests() && !parts_->desk.must_wait(routed.asked))
-    send_to_desk(id, routed);
+  else if (local.takes_requests() && !parts_->owner.must_wait(routed.asked))
+    serve_as_owner(id, routed);
   else if (const member_id peer = next_hop(routed); peer != member_id::nobody)
     send_to_peer(id, routed, peer);
   else
@@ -197,30 +197,30 @@ bool router::answer_locally(call_id id, call& routed) {
     finish(id, answer{std::move(*found)});
     return true;
   }
-  auto first = parts_->outbox.find_receipt(routed.partition, routed.asked);
+  auto first = parts_->provisional.find_receipt(routed.partition, routed.asked);
   if (first)
     finish_once_saved(id, routed, *first);
   return first.has_value();
 }
 
-bool router::desk_is_full() const {
-  return parts_->desk.coordinators_busy() >= limits_.coordinators ||
-         parts_->desk.bytes_taken_up() > limits_.bytes_in_flight / 4;
+bool router::owner_is_full() const {
+  return parts_->owner.coordinators_busy() >= limits_.coordinators ||
+         parts_->owner.bytes_taken_up() > limits_.bytes_in_flight / 4;
 }
 
-void router::send_to_desk(call_id id, call& routed) {
+void router::serve_as_owner(call_id id, call& routed) {
   if (routed.asked.what == operation::follow) {
     routed.with = context_.self;
     return parts_->history.serve(id, routed.partition,
                                  parts_->partitions.at(routed.partition).log(), routed.asked);
   }
-  if (desk_is_full())
+  if (owner_is_full())
     return queued_.push_back(id);
   routed.with = context_.self;
   request asked = routed.asked;
   if (asked.what == operation::amend_roster)
     asked.guard = blob{to_bytes(*parts_->roster)};
-  parts_->desk.begin(id, routed.partition, std::move(asked));
+  parts_->owner.begin(id, routed.partition, std::move(asked));
 }
 
 void router::send_to_peer(call_id id, call& routed, member_id peer) {
@@ -267,8 +267,9 @@ void router::take_back(call_id id, bool in_doubt) {
     finish(id, answer{std::move(*first)});
   else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() &&
            limits_.provisional_writes && !context_.disk_failure)
-    finish_once_saved(id, taken,
-                      parts_->outbox.accept(taken.partition, taken.asked, read_copy(taken, true)));
+    finish_once_saved(
+        id, taken,
+        parts_->provisional.accept(taken.partition, taken.asked, read_copy(taken, true)));
   else if (cut_off || (taken.in_doubt && !taken.asked.is_repeatable()))
     give_up(id);
   else
@@ -292,7 +293,7 @@ void router::take_back_if(const std::function<bool(const call&)>& stranded) {
     take_back(id, true);
 }
 
-/// The reply goes to this node as a letter, which the outlet holds until the disk has synced.
+/// The reply is sent to this node itself, so that `effects` holds it until the disk has synced.
 void router::finish_once_saved(call_id id, call& done, reply result) {
   done.with = context_.self;
   context_.out.send_once_saved(context_.self, done.partition,
@@ -308,7 +309,7 @@ void router::give_up(call_id id) {
 }
 
 std::optional<reply> router::read_copy(const call& asking, bool last_resort) const {
-  auto copy = parts_->outbox.read(asking.partition, asking.asked.key);
+  auto copy = parts_->provisional.read(asking.partition, asking.asked.key);
   const bool provisional = copy.has_value();
   if (!provisional)
     copy = parts_->partitions.read(asking.partition, asking.asked.key, last_resort);
@@ -371,7 +372,7 @@ void router::finish(call_id id, std::optional<answer>&& result) {
     context_.out.send(done.from.peer, done.partition,
                       forward_reply{done.from.call, done.from.serial, std::move(result)});
   } else if (done.asked.what == operation::merge) {
-    parts_->outbox.merged(done.partition, done.asked, result->reply);
+    parts_->provisional.merged(done.partition, done.asked, result->reply);
     merges_due_ = merges_due_ || !result->reply.failure;
   } else if (done.from.done) {
     replies_.emplace_back(std::move(done.from.done), std::move(result->reply));

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "actors/owner/change_history.hpp"
-#include "actors/owner/owner_desk.hpp"
+#include "actors/owner/partition_owner.hpp"
 #include "actors/routing/call_table.hpp"
-#include "actors/routing/outbox.hpp"
+#include "actors/routing/provisional_writes.hpp"
 
 namespace keyward {
 
@@ -11,8 +11,8 @@ namespace keyward {
 struct member_parts {
   std::shared_ptr<const keyward::roster> roster;
   partition_set& partitions;
-  owner_desk& desk;
-  keyward::outbox& outbox;
+  partition_owner& owner;
+  provisional_writes& provisional;
   change_history& history;
 };
 
@@ -26,7 +26,8 @@ struct router_limits {
 };
 
 /// Sees each request answered: from this node's copy, by a coordinator here, by the owner
-/// elsewhere, from the outbox, or with an error that truly says whether it may have taken effect.
+/// elsewhere, as a provisional write, or with an error that truly says whether it may have taken
+/// effect.
 class router {
 public:
   router(router_limits limits, shard_context& context, expiry_clock& clock);
@@ -86,8 +87,8 @@ private:
   void notice_pause();
   void route(call_id id);
   [[nodiscard]] bool answer_locally(call_id id, call& routed);
-  [[nodiscard]] bool desk_is_full() const;
-  void send_to_desk(call_id id, call& routed);
+  [[nodiscard]] bool owner_is_full() const;
+  void serve_as_owner(call_id id, call& routed);
   void send_to_peer(call_id id, call& routed, member_id peer);
   [[nodiscard]] member_id next_hop(const call& routed) const;
   void take_back(call_id id, bool in_doubt);

@@ -15,9 +15,9 @@ struct shard_options {
   std::size_t count = 1;
   std::uint64_t seed = 0;
   storage_options storage{};
-  /// Whether plain writes go to the outbox while the node is cut off, and how much it may hold.
+  /// Whether a node that is cut off takes plain writes as provisional, and how much of them.
   bool provisional_writes = true;
-  std::size_t max_outbox_bytes = std::size_t{64} << 20U;
+  std::size_t max_provisional_bytes = std::size_t{64} << 20U;
   /// Past this much in flight, requests fail as `overloaded`.
   std::size_t max_bytes_in_flight = std::size_t{256} << 20U;
   /// Past this many keys in use, requests queue for a coordinator.

@@ -1,6 +1,6 @@
 # What the library needs. The installed keyward-config.cmake includes this file too.
 list(PREPEND CMAKE_MODULE_PATH "${CMAKE_CURRENT_LIST_DIR}")
-# Exactly this version: the peer gate hands sockets to CAF through handlers that it does not promise
+# Exactly this version: the peer port hands sockets to CAF through handlers that it does not promise
 # to keep.
 find_package(CAF 0.17.6 EXACT REQUIRED MODULE)
 list(POP_FRONT CMAKE_MODULE_PATH)

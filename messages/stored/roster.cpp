@@ -10,7 +10,8 @@
 namespace keyward {
 namespace {
 
-/// Each member is in every greeting and every bulletin, and each node has a link to every other.
+/// Each member is in every greeting and every round of gossip, and each node has a link to every
+/// other.
 constexpr std::size_t max_members = 256;
 
 struct amender {
@@ -30,9 +31,9 @@ struct amender {
       throw error{errc::invalid_input,
                   fmt::format("a cluster may have at most {} members", max_members)};
     if (member* dead = find(wanted.replaces))
-      dead->standing = standing::leaving;
+      dead->state = member_state::leaving;
     members.push_back(wanted.newcomer);
-    members.back().standing = standing::joining;
+    members.back().state = member_state::joining;
     std::ranges::sort(members, {}, &member::id);
   }
 
@@ -49,8 +50,8 @@ struct amender {
       throw error{errc::invalid_input, fmt::format("there is no member {}; `keyward status` lists "
                                                    "the members",
                                                    to_string(wanted.id))};
-    listed->standing = standing::leaving;
-    if (std::ranges::count(members, standing::leaving, &member::standing) == std::ssize(members))
+    listed->state = member_state::leaving;
+    if (std::ranges::count(members, member_state::leaving, &member::state) == std::ssize(members))
       throw error{errc::invalid_input, "the last member cannot be removed, because the data would "
                                        "have nowhere to go; add another first"};
   }
@@ -58,11 +59,11 @@ struct amender {
   void operator()(const conclude_moves& wanted) const {
     if (wanted.revision != revision)
       return;
-    const auto is_leaving = [](const member& each) { return each.standing == standing::leaving; };
+    const auto is_leaving = [](const member& each) { return each.state == member_state::leaving; };
     if (std::erase_if(members, is_leaving) > 0)
       last_departure = revision + 1;
     for (member& each : members)
-      each.standing = standing::active;
+      each.state = member_state::active;
   }
 };
 
@@ -75,7 +76,7 @@ const member* roster::find(member_id id) const {
 
 bool roster::in_transition() const {
   return std::ranges::any_of(members,
-                             [](const member& each) { return each.standing != standing::active; });
+                             [](const member& each) { return each.state != member_state::active; });
 }
 
 roster founding_roster(std::vector<member> members, std::uint16_t partitions,

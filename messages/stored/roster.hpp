@@ -7,7 +7,7 @@
 
 namespace keyward {
 
-enum class standing : std::uint8_t {
+enum class member_state : std::uint8_t {
   active,
   /// Its share of the partitions is still on its way to it.
   joining,
@@ -21,11 +21,11 @@ struct member {
   std::string peer_address{};
   /// Where clients reach it. Empty if it has no client port.
   std::string client_address{};
-  keyward::standing standing = standing::active;
+  member_state state = member_state::active;
 
   friend bool operator==(const member&, const member&) = default;
   static auto fields(auto& self) {
-    return std::tie(self.id, self.peer_address, self.client_address, self.standing);
+    return std::tie(self.id, self.peer_address, self.client_address, self.state);
   }
 };
 

@@ -70,9 +70,10 @@ value keyed_container(kind of, std::string_view part_name, Parts parts) {
   // What is decoded or was printed is in order already.
   if (!std::ranges::is_sorted(parts, {}, key))
     std::ranges::sort(parts, {}, key);
-  if (const auto twin = std::ranges::adjacent_find(parts, {}, key); twin != parts.end())
-    throw error{errc::invalid_input, fmt::format("a {} cannot have {} twice as its {}",
-                                                 to_string(of), describe(key(*twin)), part_name)};
+  if (const auto duplicate = std::ranges::adjacent_find(parts, {}, key); duplicate != parts.end())
+    throw error{errc::invalid_input,
+                fmt::format("a {} cannot have {} twice as its {}", to_string(of),
+                            describe(key(*duplicate)), part_name)};
   return container(of, std::move(parts));
 }
 

@@ -177,7 +177,7 @@ struct forward_reply {
 // About the whole cluster. These go to the first partition.
 
 /// What the sender has heard of everyone's progress under one revision of the roster.
-struct bulletin {
+struct cluster_progress {
   std::uint64_t revision = 0;
   /// For each member, in the roster's order: it has no provisional write from before this time.
   std::vector<wall_time> drained;
@@ -194,9 +194,9 @@ struct recent_reads {
   static auto fields(auto& self) { return std::tie(self.keys); }
 };
 
-using peer_message =
-    std::variant<vote_request, vote_reply, append, append_reply, take_over, digest, news, gap,
-                 chunk_request, chunk, forward, forward_reply, bulletin, roster, recent_reads>;
+using peer_message = std::variant<vote_request, vote_reply, append, append_reply, take_over, digest,
+                                  news, gap, chunk_request, chunk, forward, forward_reply,
+                                  cluster_progress, roster, recent_reads>;
 
 struct envelope {
   partition_id partition{};

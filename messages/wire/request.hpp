@@ -48,7 +48,7 @@ enum class operation : std::uint8_t {
   /// Voids the key's lease, and removes its entry if the selection in `guard` picks the value.
   invalidate,
   /// Invalidates all that the selection in `guard` picks in one partition. It is not forwarded.
-  sweep,
+  invalidate_partition,
 };
 
 struct lease_terms {

@@ -5,18 +5,18 @@
 namespace keyward {
 
 std::shared_ptr<connection> connection::make(asio::io_context& io, tcp::socket socket,
-                                             door_commons& door, roll& all) {
-  // A shard that has just replied may be the last owner, and must not touch the door's lists.
+                                             shared_by_sessions& shared, roll& all) {
+  // A shard that has just replied may be the last owner, and must not touch the port's lists.
   const auto destroy = [&io](connection* last) {
     std::unique_ptr<connection> owned{last};
     if (!io.get_executor().running_in_this_thread())
       asio::post(io, [kept = std::move(owned)] {});
   };
-  return {new connection{std::move(socket), door, all}, destroy};
+  return {new connection{std::move(socket), shared, all}, destroy};
 }
 
-connection::connection(tcp::socket socket, door_commons& door, roll& all)
-    : stream_{std::move(socket)}, session_{door}, meter_{door.meter}, all_{all},
+connection::connection(tcp::socket socket, shared_by_sessions& shared, roll& all)
+    : stream_{std::move(socket)}, session_{shared}, meter_{shared.meter}, all_{all},
       place_{all.open.insert(all.open.end(), this)} {
   ++meter_.connections;
 }

@@ -28,14 +28,14 @@ public:
 
   /// It is destroyed on the thread of `io`, whichever lets go of it last.
   [[nodiscard]] static std::shared_ptr<connection> make(asio::io_context& io, tcp::socket socket,
-                                                        door_commons& door, roll& all);
+                                                        shared_by_sessions& shared, roll& all);
   ~connection();
   connection(const connection&) = delete;
   connection& operator=(const connection&) = delete;
 
   void start(const tls_context& tls);
 
-  /// Since when it has been without TLS or a login that the door requires, if it is.
+  /// Since when it has been without TLS or a login that the port requires, if it is.
   [[nodiscard]] std::optional<clock::time_point> stranger_since() const { return stranger_since_; }
 
   /// As last measured.
@@ -47,7 +47,7 @@ public:
   void close();
 
 private:
-  connection(tcp::socket socket, door_commons& door, roll& all);
+  connection(tcp::socket socket, shared_by_sessions& shared, roll& all);
 
   void pump();
   void wake() override;
@@ -57,7 +57,7 @@ private:
 
   stream stream_;
   session session_;
-  door_meter& meter_;
+  client_meter& meter_;
   roll& all_;
   std::optional<std::list<connection*>::iterator> place_;
   std::optional<clock::time_point> stranger_since_ = clock::now();

@@ -119,7 +119,7 @@ void session::pump(std::size_t unsent, const shared_owner& holder, std::vector<s
       break;
     closing_ = next_->closes_connection;
     change_watches(*next_, holder);
-    if (!answer_now(*next_) && door_.workload.is_excessive())
+    if (!answer_now(*next_) && shared_.workload.is_excessive())
       next_ = overloaded(*next_, too_many_requests().failure->message);
     if (needs_engine(*next_) || (!running_.empty() && !next_->tag)) {
       start(std::move(*next_), batch, holder);
@@ -131,7 +131,7 @@ void session::pump(std::size_t unsent, const shared_owner& holder, std::vector<s
     next_.reset();
   }
   if (quick_gets_ > 0)
-    door_.meter.of(command_class::read)
+    shared_.meter.of(command_class::read)
         .observe(std::chrono::steady_clock::now() - began, std::exchange(quick_gets_, 0));
   if (closing_ || ended_)
     wind_up(batch);
@@ -196,7 +196,7 @@ std::optional<command_plan> session::read_plan(std::size_t unsent) try {
 }
 
 bool session::must_wait(const command_plan& plan) const {
-  if (needs_engine(plan) && workload_.requests > 0 && door_.workload.is_heavy())
+  if (needs_engine(plan) && workload_.requests > 0 && shared_.workload.is_heavy())
     return true;
   if (plan.tag || running_.empty())
     return false;
@@ -261,7 +261,7 @@ void session::start(command_plan&& plan, std::vector<submission>& batch,
     *command->share += command->weight.bytes;
   } else {
     workload_ += command->weight;
-    door_.workload += command->weight;
+    shared_.workload += command->weight;
   }
   if (tagged) {
     ++tagged_running_;
@@ -365,7 +365,7 @@ void session::release(const running_command& done) {
     *done.share -= done.weight.bytes;
   } else {
     workload_ -= done.weight;
-    door_.workload -= done.weight;
+    shared_.workload -= done.weight;
   }
 }
 
@@ -384,7 +384,7 @@ void session::finish(const running_command& done) {
 
 void session::note_served(const command_plan& plan, std::string_view answer,
                           std::chrono::steady_clock::time_point started) {
-  door_meter::latencies& served = door_.meter.of(plan.kind);
+  client_meter::latencies& served = shared_.meter.of(plan.kind);
   served.observe(std::chrono::steady_clock::now() - started);
   if (answer.starts_with('-'))
     ++served.errors;

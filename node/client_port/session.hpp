@@ -12,12 +12,12 @@
 
 namespace keyward {
 
-/// What the sessions of one door share, on whatever threads.
-struct door_commons {
+/// What the sessions of one client port share, on whatever threads.
+struct shared_by_sessions {
   keyward::engine& engine;
   status_source status;
   keyward::passwords passwords;
-  door_meter meter{};
+  client_meter meter{};
   total_workload workload{};
 };
 
@@ -39,11 +39,11 @@ public:
   };
   using shared_owner = std::shared_ptr<owner>;
 
-  explicit session(door_commons& door)
-      : door_{door}, client_{++door.meter.connections_accepted,
-                             door.passwords.are_required() ? rights::none : rights::full},
-        target_{door.engine, door.status, door.meter, door.passwords, client_} {}
-  ~session() { door_.workload -= workload_; }
+  explicit session(shared_by_sessions& shared)
+      : shared_{shared}, client_{++shared.meter.connections_accepted,
+                                 shared.passwords.are_required() ? rights::none : rights::full},
+        target_{shared.engine, shared.status, shared.meter, shared.passwords, client_} {}
+  ~session() { shared_.workload -= workload_; }
   session(const session&) = delete;
   session& operator=(const session&) = delete;
 
@@ -128,7 +128,7 @@ private:
                    std::chrono::steady_clock::time_point started);
   void wind_up(std::vector<submission>& batch);
 
-  door_commons& door_;
+  shared_by_sessions& shared_;
   client_state client_;
   command_target target_;
   resp_reader reader_{resp_reader::expecting::commands};

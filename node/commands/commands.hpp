@@ -5,7 +5,7 @@
 
 #include "node/commands/client_state.hpp"
 #include "node/commands/key_work.hpp"
-#include "node/status/door_meter.hpp"
+#include "node/status/client_meter.hpp"
 
 namespace keyward {
 
@@ -49,7 +49,7 @@ using status_source = std::function<value()>;
 struct command_target {
   keyward::engine& engine;
   const status_source& status;
-  const door_meter& meter;
+  const client_meter& meter;
   const keyward::passwords& passwords;
   client_state& client;
 };

@@ -22,9 +22,9 @@ std::uint64_t sum_of(const value& status, std::string_view field) {
   return sum;
 }
 
-std::uint64_t commands_served(const door_meter& meter) {
+std::uint64_t commands_served(const client_meter& meter) {
   std::uint64_t sum = 0;
-  for (const door_meter::latencies& kind : meter.commands)
+  for (const client_meter::latencies& kind : meter.commands)
     sum += kind.count();
   return sum;
 }
@@ -38,7 +38,7 @@ std::string keyspace_of(const value& status) {
   return lines;
 }
 
-std::vector<section> sections_of(const value& status, const door_meter& meter) {
+std::vector<section> sections_of(const value& status, const client_meter& meter) {
   return {
       {"Server",
        fmt::format("redis_version:{}\r\nredis_mode:standalone\r\nserver_name:keyward\r\n"

@@ -62,8 +62,8 @@ std::string namespace_label(const std::string& name) {
   return to_notation(bytes{raw.begin(), raw.end()});
 }
 
-prometheus::ClientMetric::Histogram histogram_of(const door_meter::latencies& measured) {
-  constexpr auto& bounds = door_meter::bucket_microseconds;
+prometheus::ClientMetric::Histogram histogram_of(const client_meter::latencies& measured) {
+  constexpr auto& bounds = client_meter::bucket_microseconds;
   prometheus::ClientMetric::Histogram made;
   for (std::size_t i = 0; i < measured.buckets.size(); ++i) {
     made.sample_count += measured.buckets[i];
@@ -75,7 +75,7 @@ prometheus::ClientMetric::Histogram histogram_of(const door_meter::latencies& me
   return made;
 }
 
-void add_client_port(exposition& out, const door_meter& meter) {
+void add_client_port(exposition& out, const client_meter& meter) {
   const auto for_each_class = [&](const auto& add) {
     for (std::size_t i = 0; i < meter.commands.size(); ++i)
       add(meter.commands[i], labels{{"class", std::string{command_class_names[i]}}});

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "node/http/http_door.hpp"
+#include "node/http/http_port.hpp"
 #include "node/net/passwords.hpp"
 #include "node/status/status.hpp"
 

@@ -21,11 +21,11 @@ void log_changes(const std::optional<roster>& before, const roster& after) {
   }
   for (const member& now : after.members) {
     const member* was = before->find(now.id);
-    if (was == nullptr || was->standing != now.standing)
+    if (was == nullptr || was->state != now.state)
       log().info("member {} at {} {}", to_string(now.id), now.peer_address,
-                 now.standing == standing::joining   ? "is joining"
-                 : now.standing == standing::leaving ? "is leaving"
-                                                     : "has joined");
+                 now.state == member_state::joining   ? "is joining"
+                 : now.state == member_state::leaving ? "is leaving"
+                                                      : "has joined");
     else if (was->peer_address != now.peer_address)
       log().info("member {} has moved to {}", to_string(now.id), now.peer_address);
   }
@@ -65,7 +65,7 @@ std::vector<amendment> cluster_view::take_amendments() {
 cluster_snapshot cluster_view::snapshot() const {
   const std::scoped_lock lock{mutex_};
   const hello ours = membership_.greeting();
-  cluster_snapshot taken{ours.sender, membership_.roster(),  ours.stance == stance::applying,
+  cluster_snapshot taken{ours.sender, membership_.roster(),  ours.state == join_state::applying,
                          up_,         membership_.awaited(), {}};
   if (taken.roster)
     for (member& each : taken.roster->members)
@@ -90,17 +90,17 @@ bool cluster_view::may_link(const hello& theirs) const {
   return !failed_ && membership_.may_link(theirs);
 }
 
-bool cluster_view::is_impostor(const hello& theirs) const {
+bool cluster_view::is_duplicate(const hello& theirs) const {
   const std::scoped_lock lock{mutex_};
-  return membership_.is_impostor(theirs);
+  return membership_.is_duplicate(theirs);
 }
 
 void cluster_view::meet(const hello& theirs, const std::string& dialled) {
   const std::scoped_lock lock{mutex_};
   const auto objection = membership_.meet(theirs, dialled);
   save_or_fail();
-  if (!membership_.twin_address().empty())
-    yield_to_twin("it answers at " + membership_.twin_address());
+  if (!membership_.duplicate_address().empty())
+    yield_to_duplicate("it answers at " + membership_.duplicate_address());
   else if (objection)
     complain(theirs.sender.peer_address, *objection);
 }
@@ -119,7 +119,7 @@ void cluster_view::complain(const std::string& address, const std::string& cause
     log().warn("refusing the node at {}: {}", quote(address), cause);
 }
 
-void cluster_view::yield_to_twin(const std::string& evidence) {
+void cluster_view::yield_to_duplicate(const std::string& evidence) {
   const std::scoped_lock lock{mutex_};
   fail({errc::in_use, fmt::format("member {} is already running: {}. This data directory is a copy "
                                   "of a live node's; to add a node, start it with an empty one",

@@ -38,7 +38,7 @@ public:
   [[nodiscard]] std::size_t member_count() const;
   [[nodiscard]] bool is_member(member_id id) const;
   [[nodiscard]] bool may_link(const hello& theirs) const;
-  [[nodiscard]] bool is_impostor(const hello& theirs) const;
+  [[nodiscard]] bool is_duplicate(const hello& theirs) const;
 
   void meet(const hello& theirs, const std::string& dialled);
   void learn(const keyward::roster& later);
@@ -47,7 +47,7 @@ public:
   void complain(const std::string& address, const std::string& cause);
 
   /// Stops the node, because another process runs as the same member.
-  void yield_to_twin(const std::string& evidence);
+  void yield_to_duplicate(const std::string& evidence);
 
   void link_begun(const hello& theirs);
   void link_up(member_id peer);

@@ -32,7 +32,7 @@ enum class link_terms : std::uint8_t {
   /// From the dialler, an offer to keep the connection as a link; from the listener, its consent.
   yes,
   /// The listener knows another process with the dialler's id.
-  twin,
+  duplicate,
 };
 
 struct greeting {

@@ -27,7 +27,7 @@ constexpr std::uint64_t max_unacknowledged_bytes = std::uint64_t{256} << 20U;
 /// CAF files published actors by port, but is never asked to open this one.
 constexpr std::uint16_t nominal_port = 1;
 
-/// The largest is a message's worth of small letters, and then one with a value and its results.
+/// The largest is a message's worth of small envelopes, and then one with a value and its results.
 constexpr std::size_t max_batch_bytes = std::size_t{256} << 20U;
 
 /// CAF allocates whatever length a frame announces. This ends the connection instead, at any frame
@@ -104,7 +104,7 @@ public:
 
 private:
   // CAF's own `publish` and `remote_actor` let anyone in, and block with no deadline. These two
-  // messages give its broker a socket that the gate has already vetted.
+  // messages give its broker a socket that the peer port has already vetted.
   void hand_socket_to_caf() {
     const int duplicate = ::fcntl(options_.socket.get(), F_DUPFD_CLOEXEC, 0);
     if (duplicate < 0)

@@ -1,6 +1,6 @@
 #include "node/remote/cluster_connection.hpp"
 
-#include "node/remote/roving_channel.hpp"
+#include "node/remote/failover_channel.hpp"
 #include "node/resp/resp_writer.hpp"
 
 #include <fmt/core.h>
@@ -235,7 +235,7 @@ private:
   asio::steady_timer timer_{loop_.io()};
   bool ticking_ = false;
   std::function<void(std::size_t)> on_connected_;
-  roving_channel channel_;
+  failover_channel channel_;
   /// It goes to the next node once this one has answered what it was sent.
   bool moving_ = false;
   std::chrono::milliseconds patience_ = least_patience;

@@ -4,7 +4,7 @@
 
 #include "actors/services/watch_queue.hpp"
 #include "messages/text/words.hpp"
-#include "node/remote/roving_channel.hpp"
+#include "node/remote/failover_channel.hpp"
 #include "node/resp/resp_writer.hpp"
 
 #include <set>
@@ -280,7 +280,7 @@ private:
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
   bool ticking_ = false;
-  roving_channel channel_;
+  failover_channel channel_;
   /// An idle connection is not pinged, so its silence until then means nothing.
   bool idle_ = true;
   steady_clock::time_point busy_since_{};

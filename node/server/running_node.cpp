@@ -1,10 +1,10 @@
 #include "node/server/running_node.hpp"
 
 #include "messages/text/words.hpp"
-#include "node/client_port/client_door.hpp"
+#include "node/client_port/client_port.hpp"
 #include "node/http/site.hpp"
 #include "node/net/log.hpp"
-#include "node/peers/peer_gate.hpp"
+#include "node/peers/peer_port.hpp"
 #include "node/server/option_checks.hpp"
 #include "node/server/ownership_log.hpp"
 #include "node/status/status.hpp"
@@ -68,10 +68,10 @@ public:
           tell(cause);
         }},
         options_{checked_options(options)}, certificates_{options_.security},
-        client_port_{bind_if_set(options_.listen, "listen")},
-        peer_port_{bind_if_set(options_.peer, "peer")},
-        http_port_{bind_if_set(options_.http, "http")}, directory_{options_.data},
-        config_{peer_port_.has_value(), thread_count(options_)}, system_{config_},
+        client_socket_{bind_if_set(options_.listen, "listen")},
+        peer_socket_{bind_if_set(options_.peer, "peer")},
+        http_socket_{bind_if_set(options_.http, "http")}, directory_{options_.data},
+        config_{peer_socket_.has_value(), thread_count(options_)}, system_{config_},
         store_{directory_.open_store_or_start_afresh(
             {on_failure_, [](const std::string& warning) { log().warn("{}", warning); }})},
         view_{make_membership(), directory_, on_failure_},
@@ -91,25 +91,25 @@ public:
     try {
       if (const auto known = view_.roster())
         engine_->set_roster(*known);
-      if (peer_port_) {
-        gate_.emplace(std::move(*peer_port_), options_.security.cluster_secret, certificates_,
-                      view_, system_, *engine_);
+      if (peer_socket_) {
+        peer_port_.emplace(std::move(*peer_socket_), options_.security.cluster_secret,
+                           certificates_, view_, system_, *engine_);
         ownership_log_.emplace(*engine_);
       }
-      if (client_port_) {
-        door_.emplace(
-            std::move(*client_port_), *engine_, [this] { return make_status(report()); }, logins,
+      if (client_socket_) {
+        client_port_.emplace(
+            std::move(*client_socket_), *engine_, [this] { return make_status(report()); }, logins,
             certificates_, thread_count(options_) / 2);
-        meter_ = &door_->meter();
+        meter_ = &client_port_->meter();
       }
-      if (http_port_) {
+      if (http_socket_) {
         log().info("status page and metrics at {}://{}/",
                    certificates_.current() ? "https" : "http",
-                   public_address(http_port_, options_.advertise));
-        http_.emplace(std::move(*http_port_), certificates_,
-                      [this, logins](std::string_view path, std::string_view password) {
-                        return answer_http(path, logins.check(password), report());
-                      });
+                   public_address(http_socket_, options_.advertise));
+        http_port_.emplace(std::move(*http_socket_), certificates_,
+                           [this, logins](std::string_view path, std::string_view password) {
+                             return answer_http(path, logins.check(password), report());
+                           });
       }
     } catch (...) {
       stop();
@@ -120,7 +120,7 @@ public:
   ~node() override {
     stopping_ = true;
     ownership_log_.reset();
-    if (door_ || gate_)
+    if (client_port_ || peer_port_)
       engine_->retire();
     stop();
   }
@@ -144,14 +144,14 @@ private:
     const identity& stored = directory_.identity();
     const std::optional<roster> former = directory_.former_cluster();
     if (const auto& known = former ? former : stored.roster;
-        !peer_port_ && known && known->members.size() > 1)
+        !peer_socket_ && known && known->members.size() > 1)
       throw error{errc::invalid_input,
                   fmt::format("{} belongs to a cluster of {} nodes; set `peer` so that the others "
                               "can reach this one",
                               quote(options_.data.string()), known->members.size())};
     const std::string& advertise = options_.advertise;
-    const member self{stored.self, advertise.empty() ? public_address(peer_port_, {}) : advertise,
-                      public_address(client_port_, advertise)};
+    const member self{stored.self, advertise.empty() ? public_address(peer_socket_, {}) : advertise,
+                      public_address(client_socket_, advertise)};
     log().info("member {}, with data in {}, clients on {} and peers on {}", to_string(self.id),
                quote(options_.data.string()), self.client_address, self.peer_address);
     if (stored.roster && stored.roster->find(stored.self) == nullptr)
@@ -175,38 +175,38 @@ private:
             .stopping = stopping_};
   }
 
-  /// The doors and the engine call each other, so all stop before any is destroyed.
+  /// The ports and the engine call each other, so all stop before any is destroyed.
   void stop() {
-    http_.reset();
+    http_port_.reset();
     ownership_log_.reset();
-    if (door_)
-      door_->stop();
-    if (gate_)
-      gate_->stop();
+    if (client_port_)
+      client_port_->stop();
+    if (peer_port_)
+      peer_port_->stop();
     engine_.reset();
   }
 
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
   std::atomic<bool> failed_ = false;
   std::atomic<bool> stopping_ = false;
-  /// Atomic, because the client port may be asked for the status before `door_` is set.
-  std::atomic<const door_meter*> meter_ = nullptr;
+  /// Atomic, because the client port may be asked for the status before `client_port_` is set.
+  std::atomic<const client_meter*> meter_ = nullptr;
   std::function<void(const std::exception&)> on_failure_;
   node_options options_;
   certificates certificates_;
   // The ports come first, so that a node that cannot have them leaves no directory behind.
-  std::optional<bound_port> client_port_;
-  std::optional<bound_port> peer_port_;
-  std::optional<bound_port> http_port_;
+  std::optional<bound_port> client_socket_;
+  std::optional<bound_port> peer_socket_;
+  std::optional<bound_port> http_socket_;
   data_directory directory_;
   actor_config config_;
   caf::actor_system system_;
   std::unique_ptr<store> store_;
   cluster_view view_;
   std::unique_ptr<keyward::engine> engine_;
-  std::optional<peer_gate> gate_;
-  std::optional<client_door> door_;
-  std::optional<http_door> http_;
+  std::optional<peer_port> peer_port_;
+  std::optional<client_port> client_port_;
+  std::optional<http_port> http_port_;
   std::optional<ownership_log> ownership_log_;
 };
 

@@ -19,11 +19,11 @@ bool is_up(const cluster_snapshot& cluster, member_id id) {
 }
 
 std::string_view state_of(const cluster_snapshot& cluster, const member& one) {
-  if (one.standing == standing::leaving)
+  if (one.state == member_state::leaving)
     return "leaving";
   if (!is_up(cluster, one.id))
     return "down";
-  return one.standing == standing::joining ? "joining" : "up";
+  return one.state == member_state::joining ? "joining" : "up";
 }
 
 array describe_members(const cluster_snapshot& cluster) {
@@ -67,12 +67,12 @@ std::string why_not_ready(const node_report& report) {
 }
 
 /// Sums over every class of command.
-record count_commands(const door_meter* meter) {
+record count_commands(const client_meter* meter) {
   std::uint64_t commands = 0;
   std::uint64_t errors = 0;
   std::uint64_t microseconds = 0;
   if (meter != nullptr)
-    for (const door_meter::latencies& each : meter->commands) {
+    for (const client_meter::latencies& each : meter->commands) {
       commands += each.count();
       errors += each.errors;
       microseconds += each.total_microseconds;

@@ -2,7 +2,7 @@
 
 #include "actors/engine/engine.hpp"
 #include "node/peers/cluster_view.hpp"
-#include "node/status/door_meter.hpp"
+#include "node/status/client_meter.hpp"
 
 namespace keyward {
 
@@ -14,7 +14,7 @@ struct node_report {
   std::filesystem::path data;
   std::chrono::milliseconds uptime{};
   /// Null if the node has no client port.
-  const door_meter* meter = nullptr;
+  const client_meter* meter = nullptr;
   bool failed = false;
   bool stopping = false;
 

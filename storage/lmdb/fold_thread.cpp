@@ -11,7 +11,7 @@ constexpr std::chrono::milliseconds hurried_scrub_interval{100};
 
 } // namespace
 
-fold_thread::fold_thread(const lmdb_options& options, layered_partition::commons& shared,
+fold_thread::fold_thread(const lmdb_options& options, layered_partition::shared_state& shared,
                          std::span<layered_partition> partitions, journal& steps)
     : options_{options}, shared_{shared}, partitions_{partitions}, journal_{steps},
       scrubber_{shared.table, partitions.size(),

@@ -14,7 +14,7 @@ namespace keyward {
 class fold_thread {
 public:
   /// Starts at once. The arguments must outlive it.
-  fold_thread(const lmdb_options& options, layered_partition::commons& shared,
+  fold_thread(const lmdb_options& options, layered_partition::shared_state& shared,
               std::span<layered_partition> partitions, journal& steps);
 
   /// Begins a fold if enough has gathered, and holds the journal if far too much has.
@@ -35,7 +35,7 @@ private:
   void scrub();
 
   const lmdb_options& options_;
-  layered_partition::commons& shared_;
+  layered_partition::shared_state& shared_;
   std::span<layered_partition> partitions_;
   journal& journal_;
   scrubber scrubber_;

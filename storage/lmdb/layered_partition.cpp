@@ -19,14 +19,15 @@ std::optional<entry> entry_in(std::string_view overlaid) {
 
 } // namespace
 
-std::vector<layered_partition> layered_partition::load_all(commons& shared, std::size_t count) {
-  std::vector<std::pair<commons*, partition_id>> origins;
+std::vector<layered_partition> layered_partition::load_all(shared_state& shared,
+                                                           std::size_t count) {
+  std::vector<std::pair<shared_state*, partition_id>> origins;
   while (origins.size() < count)
     origins.emplace_back(&shared, static_cast<partition_id>(origins.size()));
   return {origins.begin(), origins.end()};
 }
 
-layered_partition::layered_partition(std::pair<commons*, partition_id> origin)
+layered_partition::layered_partition(std::pair<shared_state*, partition_id> origin)
     : shared_{*origin.first}, id_{origin.second}, header_{shared_.table.load(id_)} {
   for (const auto& [name, usage] : header_.usage)
     shared_.meter.replace(name, {}, usage);

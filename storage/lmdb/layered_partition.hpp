@@ -17,7 +17,7 @@ namespace keyward {
 class layered_partition {
 public:
   /// What the partitions of one store share.
-  struct commons {
+  struct shared_state {
     key_table table;
     const store_listener& listener;
     usage_meter meter{};
@@ -27,10 +27,11 @@ public:
   };
 
   /// Every partition, as the table has it.
-  [[nodiscard]] static std::vector<layered_partition> load_all(commons& shared, std::size_t count);
+  [[nodiscard]] static std::vector<layered_partition> load_all(shared_state& shared,
+                                                               std::size_t count);
 
   /// One argument, so that a vector can build in place what cannot be moved.
-  explicit layered_partition(std::pair<commons*, partition_id> origin);
+  explicit layered_partition(std::pair<shared_state*, partition_id> origin);
 
   [[nodiscard]] partition_id id() const noexcept { return id_; }
 
@@ -76,7 +77,7 @@ private:
   [[nodiscard]] std::optional<entry> find_sound_locked(std::string_view key) const;
   void put_locked(const row& written);
 
-  commons& shared_;
+  shared_state& shared_;
   partition_id id_;
   mutable std::mutex mutex_;
   /// Held while `recheck` counts, since a row discarded behind it would stay in its count.

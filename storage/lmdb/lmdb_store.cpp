@@ -109,7 +109,7 @@ private:
   }
 
   lmdb_options options_;
-  layered_partition::commons shared_;
+  layered_partition::shared_state shared_;
   std::vector<layered_partition> partitions_;
   journal journal_;
   /// Last, so that it starts after recovery and stops before the rest goes.

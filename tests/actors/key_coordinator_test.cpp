@@ -18,7 +18,7 @@ protected:
                    .now = now,
                    .uptime = now.time_since_epoch(),
                    .rule = &rule,
-                   .room = room,
+                   .allowance = room,
                    .take_up = std::move(take_up)}};
     it.decide(made);
     return made;
@@ -39,7 +39,7 @@ protected:
   std::uint64_t tasks = 0;
   wall_time now{1h};
   namespace_rule rule;
-  allowance room;
+  write_allowance room;
 };
 
 TEST_F(coordinator_of_a_key, decides_on_its_own_last_decision_before_that_is_committed) {

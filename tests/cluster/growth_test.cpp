@@ -102,11 +102,11 @@ TEST(growth, a_node_comes_back_at_a_new_address_and_another_with_an_empty_disk) 
 
 TEST(growth, nodes_may_be_given_by_host_name) {
   const scratch_directory files;
-  const std::string door = fresh_address();
+  const std::string address = fresh_address();
   const cache first =
-      make_cache(open({.data = files / "1", .listen = door, .peer = "localhost:0"}));
+      make_cache(open({.data = files / "1", .listen = address, .peer = "localhost:0"}));
   first.set("k", "v").get();
-  const value status = parse_notation(raw_client{door}({"KW.STATUS"}).substr(1));
+  const value status = parse_notation(raw_client{address}({"KW.STATUS"}).substr(1));
   const std::string by_name = status["members"].elements()[0]["peer"].text();
   ASSERT_THAT(by_name, testing::StartsWith("localhost:"));
   const cache second =

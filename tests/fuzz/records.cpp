@@ -80,7 +80,7 @@ void check_listing_request(std::string_view input) {
     check_selection_bytes(read->selection.view());
 }
 
-/// What the gate reads, as it does: never more than the frame is missing.
+/// What the peer port reads, as it does: never more than the frame is missing.
 void check_frame(std::string_view input) {
   std::size_t taken = 0;
   while (const auto missing = unless_refused(

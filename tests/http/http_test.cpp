@@ -1,6 +1,6 @@
 #include <keyward/keyward.hpp>
 
-#include "node/http/http_door.hpp"
+#include "node/http/http_port.hpp"
 #include "tests/support/test_cluster.hpp"
 
 #include <fmt/core.h>

@@ -2,7 +2,7 @@
 #include <keyward/keyward.hpp>
 
 #include "node/resp/resp_writer.hpp"
-#include "node/status/door_meter.hpp"
+#include "node/status/client_meter.hpp"
 #include "tests/support/test_cluster.hpp"
 
 #include <sys/resource.h>

@@ -49,7 +49,7 @@ protected:
   }
 
   reply clear_partition(node_index via) {
-    return cluster.call(via, {.what = operation::sweep,
+    return cluster.call(via, {.what = operation::invalidate_partition,
                               .key = scenario::key_of(undefined),
                               .guard = blob{encode_selection({})},
                               .partition = partition_of(key, cluster.partitions())});

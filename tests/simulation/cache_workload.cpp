@@ -165,11 +165,11 @@ void cache_workload::change(row_record& row) {
 }
 
 void cache_workload::invalidate(row_record& row, const selection& wanted) {
-  const request sweep{.what = operation::sweep,
-                      .key = key_of(undefined),
-                      .guard = blob{encode_selection(wanted)},
-                      .partition = partition_of(row.key, cluster_.partitions())};
-  send(sweep, [this, &row, revision = row.revision](const reply& got) {
+  const request invalidation{.what = operation::invalidate_partition,
+                             .key = key_of(undefined),
+                             .guard = blob{encode_selection(wanted)},
+                             .partition = partition_of(row.key, cluster_.partitions())};
+  send(invalidation, [this, &row, revision = row.revision](const reply& got) {
     if (!got.failure)
       row.invalidated = std::max(row.invalidated, revision);
     end_call();

@@ -20,23 +20,23 @@ struct simulation::process {
     span free_at{};
   };
 
-  struct lane {
+  struct running_shard {
     std::unique_ptr<keyward::shard> shard;
     std::map<coordinator_slot, std::shared_ptr<coordinator>> coordinators{};
     std::map<call_id, reply_handler> callers{};
   };
 
   process(membership_options identity, const shard_options& shape, const store& disk)
-      : instance{identity.instance}, members{std::move(identity)}, board{shape, disk} {}
+      : instance{identity.instance}, members{std::move(identity)}, state{shape, disk} {}
 
-  [[nodiscard]] lane& lane_of(partition_id partition) {
-    return lanes[index_of(partition) % lanes.size()];
+  [[nodiscard]] running_shard& shard_of(partition_id partition) {
+    return shards[index_of(partition) % shards.size()];
   }
 
   std::uint64_t instance;
   membership members;
-  notice_board board;
-  std::vector<lane> lanes;
+  node_state state;
+  std::vector<running_shard> shards;
   std::map<member_id, link_end> links;
   bool paused = false;
   std::vector<std::function<void(process&)>> backlog;

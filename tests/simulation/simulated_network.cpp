@@ -1,4 +1,4 @@
-// The network of a simulation, and what stands in for the gate and the link actors.
+// The network of a simulation, and what stands in for the peer port and the link actors.
 #include "messages/codec/codec.hpp"
 #include "tests/simulation/machine.hpp"
 
@@ -8,7 +8,8 @@ namespace {
 bool is_routine(const peer_message& message) {
   if (const auto* beat = std::get_if<append>(&message))
     return beat->changes.empty() && !beat->round;
-  return std::holds_alternative<digest>(message) || std::holds_alternative<bulletin>(message);
+  return std::holds_alternative<digest>(message) ||
+         std::holds_alternative<cluster_progress>(message);
 }
 
 } // namespace
@@ -50,7 +51,7 @@ void simulation::transmit(node_index from, const link_end& link,
     for (envelope& each : from_bytes<std::vector<envelope>>(bytes)) {
       if (options_.sabotage == sabotage::epoch_check)
         tamper(from, to, each);
-      shard& addressee = *receiver.lane_of(each.partition).shard;
+      shard& addressee = *receiver.shard_of(each.partition).shard;
       addressee.receive(sender, std::move(each));
     }
   };
@@ -71,7 +72,7 @@ void simulation::tamper(node_index from, node_index to, envelope& message) {
         message.partition,
         append_reply{sent->epoch, true, sent->previous.index + sent->changes.size(), 0}};
     on(from, {}, [forged, peer = id_of(to)](process& owner) {
-      owner.lane_of(forged.partition).shard->receive(peer, forged);
+      owner.shard_of(forged.partition).shard->receive(peer, forged);
     });
   }
 }
@@ -97,8 +98,8 @@ void simulation::dial(node_index node, process& running) {
                                                       const hello& theirs) {
       end.members.link_made(theirs);
       end.links[theirs.sender.id] = {to, connection};
-      for (const process::lane& each : end.lanes) {
-        each.shard->read_board();
+      for (const process::running_shard& each : end.shards) {
+        each.shard->refresh_roster();
         each.shard->link_made(theirs.sender.id);
       }
     };
@@ -127,7 +128,7 @@ void simulation::watch_links(node_index node, process& running) {
 void simulation::close_link(node_index node, process& running, member_id peer) {
   tell_of_closing(node, running.links.extract(peer).mapped());
   running.members.link_lost(peer);
-  for (const process::lane& each : running.lanes)
+  for (const process::running_shard& each : running.shards)
     each.shard->link_lost(peer);
 }
 

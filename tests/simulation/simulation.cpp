@@ -70,7 +70,8 @@ void simulation::start(node_index node) {
   host.running = std::make_unique<process>(std::move(identity), each, *host.disk);
   for (each.index = 0; each.index < each.count; ++each.index) {
     each.seed = time.random();
-    host.running->lanes.push_back({std::make_unique<shard>(each, *host.disk, host.running->board)});
+    host.running->shards.push_back(
+        {std::make_unique<shard>(each, *host.disk, host.running->state)});
   }
   save_roster(node, *host.running);
   on(node, time.up_to(tick_length), [this, node](process& running) { tick(node, running); });
@@ -90,14 +91,14 @@ void simulation::crash(node_index node, bool sockets_close) {
   if (sockets_close)
     for (const auto& [peer, link] : dead->links)
       tell_of_closing(node, link);
-  for (const process::lane& each : dead->lanes)
+  for (const process::running_shard& each : dead->shards)
     for (const auto& [id, done] : each.callers)
       time.after(0us, [handler = done] { handler(std::nullopt); });
 }
 
 void simulation::stop_gently(node_index node) {
   on(node, 0us, [](process& running) {
-    for (const process::lane& each : running.lanes)
+    for (const process::running_shard& each : running.shards)
       each.shard->retire();
   });
   on(node, 250ms, [this, node](process& running) {
@@ -129,10 +130,10 @@ void simulation::skew_clock(node_index node, span offset) {
 void simulation::submit(node_index via, request asked, reply_handler done) {
   on(via, 0us, [this, asked = std::move(asked), done = std::move(done)](process& running) {
     if (asked.what == operation::recent_read)
-      if (const auto found = running.board.read_now(asked.key))
+      if (const auto found = running.state.read_now(asked.key))
         return done(*found);
-    process::lane& lane = running.lane_of(partition_of(asked, partitions()));
-    lane.callers[lane.shard->submit(asked)] = done;
+    process::running_shard& part = running.shard_of(partition_of(asked, partitions()));
+    part.callers[part.shard->submit(asked)] = done;
   });
 }
 
@@ -140,7 +141,7 @@ std::shared_ptr<watch_queue> simulation::watch(node_index via, const std::string
                                                selection wanted) {
   auto [watcher, queue] = subscribe(namespace_name, std::move(wanted), partitions());
   on(via, 0us, [watcher = watcher](process& running) {
-    for (const process::lane& each : running.lanes)
+    for (const process::running_shard& each : running.shards)
       each.shard->watch(watcher);
   });
   return queue;
@@ -171,7 +172,7 @@ void simulation::deliver(node_index node, std::uint64_t instance,
 
 void simulation::tick(node_index node, process& running) {
   on(node, tick_length + time.up_to(1ms), [this, node](process& same) { tick(node, same); });
-  for (const process::lane& each : running.lanes)
+  for (const process::running_shard& each : running.shards)
     each.shard->tick();
   watch_links(node, running);
   if (running.age++ % 2 == 0)
@@ -189,15 +190,15 @@ void simulation::tick(node_index node, process& running) {
 
 void simulation::flush(node_index node, process& running) {
   running.flush_queued = false;
-  for (std::size_t i = 0; i < running.lanes.size(); ++i)
-    carry_out(node, running, i, running.lanes[i].shard->flush());
+  for (std::size_t i = 0; i < running.shards.size(); ++i)
+    carry_out(node, running, i, running.shards[i].shard->flush());
 }
 
 void simulation::carry_out(node_index node, process& running, std::size_t shard_index,
                            shard_output output) {
-  process::lane& lane = running.lanes[shard_index];
+  process::running_shard& part = running.shards[shard_index];
   if (output.sync)
-    nodes_[node]->disk->sync([&lane, sync = *output.sync] { lane.shard->saved(sync); });
+    nodes_[node]->disk->sync([&part, sync = *output.sync] { part.shard->saved(sync); });
   if (output.unfinished)
     on(node, 0us, [](process& /*flushed*/) {});
   if (output.roster) {
@@ -206,25 +207,25 @@ void simulation::carry_out(node_index node, process& running, std::size_t shard_
   }
 
   std::map<member_id, std::vector<envelope>> batches;
-  for (letter& each : output.letters)
+  for (outgoing_message& each : output.messages)
     batches[each.to].push_back(std::move(each.envelope));
   for (const auto& [peer, batch] : batches)
     transmit(node, running.links.at(peer), batch);
 
   for (assignment& each : output.assignments) {
-    auto& coordinator = lane.coordinators[each.slot];
+    auto& coordinator = part.coordinators[each.slot];
     if (!coordinator)
       coordinator = std::make_shared<process::coordinator>();
     coordinator->free_at = std::max(coordinator->free_at, time.now() + time.up_to(300us));
-    on(node, coordinator->free_at - time.now(), [&lane, coordinator, work = each.work](process&) {
+    on(node, coordinator->free_at - time.now(), [&part, coordinator, work = each.work](process&) {
       coordinator->logic.decide(*work);
-      lane.shard->decided(work);
+      part.shard->decided(work);
     });
   }
   for (const coordinator_slot slot : output.retired)
-    lane.coordinators.erase(slot);
+    part.coordinators.erase(slot);
   for (const auto& [id, answered] : output.replies)
-    lane.callers.extract(id).mapped()(answered);
+    part.callers.extract(id).mapped()(answered);
 }
 
 void simulation::save_roster(node_index node, process& running) {
@@ -234,10 +235,10 @@ void simulation::save_roster(node_index node, process& running) {
   if (std::optional<roster>& stored = nodes_[node]->roster;
       !stored || stored->revision != latest->revision)
     stored = latest;
-  running.board.offer(*latest);
+  running.state.offer(*latest);
   on(node, 0us, [](process& same) {
-    for (const process::lane& each : same.lanes)
-      each.shard->read_board();
+    for (const process::running_shard& each : same.shards)
+      each.shard->refresh_roster();
   });
   if (running.members.removed())
     stop_gently(node);
@@ -278,7 +279,7 @@ std::string simulation::describe() const {
     text += fmt::format("  node {}, member {}{}; its roster: ", node, name(id_of(node)),
                         is_running(node) ? "running" : "down");
     for (const member& each : roster_of(node).value_or(roster{}).members)
-      text += std::array{"", "+", "-"}.at(static_cast<std::size_t>(each.standing)) + name(each.id);
+      text += std::array{"", "+", "-"}.at(static_cast<std::size_t>(each.state)) + name(each.id);
     for (std::size_t i = 0; i < options_.shards.partitions; ++i) {
       const partition_state state = disk(node).state(static_cast<partition_id>(i));
       text += fmt::format("\n    partition {}: epoch {}, committed {}/{} and {} more, whole at {}, "
@@ -315,11 +316,11 @@ simulated_disk& simulation::disk(node_index node) const {
 }
 
 shard_report simulation::report(node_index node) const {
-  return nodes_[node]->running->board.summary();
+  return nodes_[node]->running->state.summary();
 }
 
 namespace_statistics simulation::statistics(node_index node, std::string_view name) const {
-  return nodes_[node]->running->board.statistics.read(name);
+  return nodes_[node]->running->state.statistics.read(name);
 }
 
 const std::optional<roster>& simulation::roster_of(node_index node) const {

@@ -30,7 +30,7 @@ struct weather {
 struct traffic {
   std::uint64_t batches = 0;
   std::uint64_t bytes = 0;
-  /// Messages other than heartbeats, digests and bulletins.
+  /// Messages other than heartbeats, digests and `cluster_progress`.
   std::uint64_t work = 0;
 };
 

@@ -25,10 +25,10 @@ entry_key key_of(int number) {
 /// Drives one shard until it has written each of its keys once for each round.
 class shard_driver {
 public:
-  shard_driver(const shard_options& options, store& disk, notice_board& board,
+  shard_driver(const shard_options& options, store& disk, node_state& state,
                const shared_subscription& watcher)
-      : options_{options}, disk_{disk}, shard_{options, disk, board} {
-    shard_.read_board();
+      : options_{options}, disk_{disk}, shard_{options, disk, state} {
+    shard_.refresh_roster();
     shard_.watch(watcher);
   }
 
@@ -76,19 +76,19 @@ private:
   std::chrono::steady_clock::time_point next_tick_;
 };
 
-void read_until(const std::stop_token& stop, notice_board& board, watch_queue& events) {
+void read_until(const std::stop_token& stop, node_state& state, watch_queue& events) {
   std::mt19937 random{1};
   std::array<int, keys> seen{};
   while (!stop.stop_requested()) {
     const std::size_t key = random() % keys;
-    const auto found = board.read_now(key_of(static_cast<int>(key)));
+    const auto found = state.read_now(key_of(static_cast<int>(key)));
     if (found && !found->held.empty()) {
       const int round = decode(found->held.view()).as<int>();
       EXPECT_GE(round, std::exchange(seen[key], round));
     }
     static_cast<void>(events.take());
-    static_cast<void>(board.summary());
-    static_cast<void>(board.statistics.read_all());
+    static_cast<void>(state.summary());
+    static_cast<void>(state.statistics.read_all());
     std::this_thread::yield();
   }
 }
@@ -104,23 +104,23 @@ TEST(threads, shards_write_evict_and_fold_while_others_read_and_watch) {
                        5ms});
   shard_options options{.self = member_id{1}, .partitions = partitions, .count = 2};
   options.storage.namespaces["bounded"] = {.max_entries = 20, .expire_after_access = 100ms};
-  notice_board board{options, *disk};
-  board.offer(founding_roster({{options.self, ""}}, partitions, 1));
+  node_state state{options, *disk};
+  state.offer(founding_roster({{options.self, ""}}, partitions, 1));
   const auto [watcher, events] = subscribe("0", {}, partitions);
 
   std::list<shard_driver> drivers;
   for (; options.index < options.count; ++options.index)
-    drivers.emplace_back(options, *disk, board, watcher);
+    drivers.emplace_back(options, *disk, state, watcher);
   {
-    const std::jthread one_reader{read_until, std::ref(board), std::ref(*events)};
-    const std::jthread another{read_until, std::ref(board), std::ref(*events)};
+    const std::jthread one_reader{read_until, std::ref(state), std::ref(*events)};
+    const std::jthread another{read_until, std::ref(state), std::ref(*events)};
     const std::jthread one_shard{&shard_driver::run, &drivers.front()};
     drivers.back().run();
   }
 
   for (int key = 1; key < keys; key += 2)
-    EXPECT_EQ(decode(board.read_now(key_of(key)).value_or(reply{}).held.view()), rounds) << key;
-  EXPECT_GT(board.statistics.read("bounded").evictions, 0U);
+    EXPECT_EQ(decode(state.read_now(key_of(key)).value_or(reply{}).held.view()), rounds) << key;
+  EXPECT_GT(state.statistics.read("bounded").evictions, 0U);
 }
 
 } // namespace

@@ -1,0 +1,86 @@
+#include "actors/owner/coordinator_actors.hpp"
+
+#include "actors/owner/key_coordinator.hpp"
+#include "actors/runtime/take_all.hpp"
+
+#include <caf/allowed_unsafe_message_type.hpp>
+#include <caf/typed_event_based_actor.hpp>
+
+// It never leaves the process.
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::shared_decision)
+
+namespace keyward {
+namespace {
+
+/// Whether deciding it takes no longer than copying the key's value a few times.
+bool is_light(const request& asked) {
+  constexpr std::size_t few_edits_bytes = 64;
+  return !asked.guard && (asked.what != operation::edit || asked.next.size() <= few_edits_bytes);
+}
+
+} // namespace
+
+/// Where coordinators leave their decisions, which is far cheaper than a message for each.
+struct coordinator_actors::decision_queue {
+  std::function<void()> wake;
+  const caf::execution_unit* shards_thread = nullptr;
+  std::mutex mutex{};
+  std::vector<shared_decision> decisions{};
+  bool woken = false;
+
+  void add(shared_decision made, const caf::execution_unit* made_on) {
+    std::unique_lock lock{mutex};
+    decisions.push_back(std::move(made));
+    if (made_on == shards_thread || std::exchange(woken, true))
+      return;
+    lock.unlock();
+    wake();
+  }
+};
+
+/// It ends when its last handle is dropped.
+class coordinator_actors::coordinator_actor final
+    : public caf::typed_event_based_actor<caf::reacts_to<shared_decision>> {
+public:
+  coordinator_actor(caf::actor_config& config, coordinator_actors* all)
+      : typed_event_based_actor{config}, decided_{all->decided_}, alive_{all->alive_} {
+    ++alive_;
+    set_handlers(*this, all->on_failure_);
+  }
+
+  void on_exit() override { --alive_; }
+
+  behavior_type make_behavior() override {
+    return {[this](shared_decision& work) {
+      key_.decide(*work);
+      decided_->add(std::move(work), context());
+    }};
+  }
+
+private:
+  key_coordinator key_;
+  std::shared_ptr<decision_queue> decided_;
+  std::atomic<std::size_t>& alive_;
+};
+
+coordinator_actors::coordinator_actors(caf::actor_system& system, std::atomic<std::size_t>& alive,
+                                       failure_handler on_failure, std::function<void()> wake)
+    : this_thread_{system}, alive_{alive}, on_failure_{std::move(on_failure)},
+      decided_{new decision_queue{std::move(wake), &this_thread_}} {}
+
+void coordinator_actors::assign(coordinator_slot slot, shared_decision work) {
+  caf::strong_actor_ptr& actor = actors_[slot];
+  if (!actor)
+    actor = caf::actor_cast<caf::strong_actor_ptr>(
+        this_thread_.system().spawn<coordinator_actor, caf::lazy_init>(this));
+  const bool lend = is_light(work->task.request);
+  this_thread_.send(lend, actor, std::move(work));
+}
+
+std::vector<shared_decision> coordinator_actors::take_decisions() {
+  const std::scoped_lock lock{decided_->mutex};
+  decided_->woken = false;
+  return take_all(decided_->decisions);
+}
+
+} // namespace keyward

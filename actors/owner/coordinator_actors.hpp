@@ -1,0 +1,43 @@
+#pragma once
+
+#include "actors/owner/coordinator_pool.hpp"
+#include "actors/owner/decision.hpp"
+#include "actors/runtime/actor_handlers.hpp"
+#include "actors/runtime/borrowed_thread.hpp"
+
+#include <atomic>
+#include <unordered_map>
+
+namespace keyward {
+
+/// One shard's coordinator actors, each around a `key_coordinator`.
+///
+/// Most decisions are quick, and an idle coordinator makes those on the shard's own thread. One
+/// that must match a pattern or make many edits runs beside the shard.
+class coordinator_actors {
+public:
+  /// Each actor counts itself in `alive`. `wake` is called when decisions made on other threads
+  /// await `take_decisions`.
+  coordinator_actors(caf::actor_system& system, std::atomic<std::size_t>& alive,
+                     failure_handler on_failure, std::function<void()> wake);
+
+  void assign(coordinator_slot slot, shared_decision work);
+  void retire(coordinator_slot slot) { actors_.erase(slot); }
+  void retire_all() { actors_.clear(); }
+
+  /// Those of each coordinator are in the order of its tasks.
+  [[nodiscard]] std::vector<shared_decision> take_decisions();
+
+private:
+  class coordinator_actor;
+  struct decision_queue;
+
+  borrowed_thread this_thread_;
+
+  std::atomic<std::size_t>& alive_;
+  failure_handler on_failure_;
+  std::shared_ptr<decision_queue> decided_;
+  std::unordered_map<coordinator_slot, caf::strong_actor_ptr> actors_;
+};
+
+} // namespace keyward

@@ -1,0 +1,162 @@
+#include "actors/routing/provisional_writes.hpp"
+
+#include "actors/replication/stored_entries.hpp"
+#include "messages/codec/codec.hpp"
+
+namespace keyward {
+namespace {
+
+/// Before `last_local_key`, so that these rows are not replicated.
+constexpr char local_prefix = '!';
+constexpr std::size_t max_merges_in_flight = 1024;
+
+/// No key is ever at a version of epoch 0 but the default one, so an update made on this is stale.
+reply provisional_reply(const blob& held, wall_time written) {
+  return {.outcome = outcome::provisional,
+          .held = held,
+          .version = {0, static_cast<std::uint64_t>(written.time_since_epoch().count())},
+          .written = written};
+}
+
+} // namespace
+
+provisional_writes::provisional_writes(const std::vector<partition_id>& partitions,
+                                       std::size_t max_bytes, node_state& node,
+                                       shard_context& context)
+    : max_bytes_{max_bytes}, gate_{node.gate}, rules_{node.rules}, context_{context} {
+  for (const partition_id each : partitions)
+    load(each);
+}
+
+void provisional_writes::load(partition_id partition) {
+  for (std::string after;;) {
+    const std::vector<row> next = context_.store.salvage(partition, after, 1);
+    if (next.empty() || next[0].key[0] != local_prefix)
+      return;
+    after = next[0].key;
+    if (!next[0].entry) {
+      // No other node has it, so there is nothing to mend it with.
+      context_.out.save(partition, put_rows{0, next});
+      ++lost_;
+      continue;
+    }
+    const entry& held = *next[0].entry;
+    latest_ = std::max(latest_, held.written);
+    if (held.kind == entry_kind::receipt)
+      receipts_until_ = std::max(receipts_until_, held.written + receipt_lifetime);
+    else
+      keep(partition, from_bytes<request>(held.content.view()));
+  }
+}
+
+reply provisional_writes::accept(partition_id partition, request asked,
+                                 const std::optional<reply>& shown) {
+  if (bytes_ + asked.footprint() > max_bytes_)
+    return failed(errc::no_quorum, "the node is cut off, and has no room for more provisional "
+                                   "writes; nothing changed. See `keyward status`");
+  const bool known = shown && !shown->failure;
+  latest_ =
+      std::max({context_.clock(), latest_ + instant, known ? shown->written + instant : latest_});
+  asked.what = operation::merge;
+  asked.written = latest_;
+  // The deadline to keep is the one that this node knows.
+  if (std::exchange(asked.expiry.keep, false) && known && shown->lifespan && shown->lifespan->own)
+    asked.expiry = {.at = shown->lifespan->limit};
+
+  std::vector<row> rows{{local_prefix + asked.key.stored,
+                         entry{entry_kind::internal, {}, latest_, blob{to_bytes(asked)}, {}}}};
+  if (!asked.id.empty()) {
+    rows.push_back({local_prefix + receipt_key(asked.key, asked.id),
+                    entry{entry_kind::receipt, {}, latest_, {}, {}}});
+    receipts_until_ = latest_ + receipt_lifetime;
+  }
+  context_.out.save(partition, put_rows{0, std::move(rows)});
+
+  reply result = provisional_reply(asked.next, latest_);
+  result.replaced = known && !shown->held.empty() ? 1 : 0;
+  keep(partition, std::move(asked));
+  return result;
+}
+
+std::optional<reply> provisional_writes::find_receipt(partition_id partition,
+                                                      const request& asked) const {
+  if (asked.what != operation::write || asked.id.empty() || context_.clock() > receipts_until_)
+    return std::nullopt;
+  const auto found = find_unless_damaged(context_.store, partition,
+                                         local_prefix + receipt_key(asked.key, asked.id));
+  return found ? std::optional{provisional_reply(asked.next, found->written)} : std::nullopt;
+}
+
+std::optional<reply> provisional_writes::read(partition_id partition, const entry_key& key) const {
+  const auto in = items_.find(partition);
+  if (in == items_.end())
+    return std::nullopt;
+  const auto found = in->second.find(key.stored);
+  if (found == in->second.end())
+    return std::nullopt;
+  const request& merge = found->second.merge;
+  reply shown = provisional_reply(merge.next, merge.written);
+  if (!merge.next.empty())
+    shown.lifespan =
+        rules_.of(namespace_of(key.stored)).lifespan_for(merge.expiry, merge.written, {});
+  return shown;
+}
+
+std::vector<request>
+provisional_writes::take_merges(const std::function<bool(partition_id)>& within_reach) {
+  std::vector<request> due;
+  for (auto& [partition, items] : items_) {
+    if (!within_reach(partition))
+      continue;
+    for (auto& [key, each] : items) {
+      if (merges_in_flight_ == max_merges_in_flight)
+        return due;
+      if (!std::exchange(each.in_flight, true)) {
+        due.push_back(each.merge);
+        ++merges_in_flight_;
+      }
+    }
+  }
+  return due;
+}
+
+void provisional_writes::merged(partition_id partition, const request& merge, const reply& result) {
+  --merges_in_flight_;
+  const auto present = read(partition, merge.key);
+  if (!present || present->written != merge.written)
+    return;
+  if (result.failure) {
+    items_[partition][merge.key.stored].in_flight = false;
+    return;
+  }
+  lost_ += result.outcome == outcome::applied ? 0 : 1;
+  forget(partition, merge.key.stored);
+  context_.out.save(partition, put_rows{0, {{local_prefix + merge.key.stored, std::nullopt}}});
+  if (items_[partition].empty()) {
+    items_.erase(partition);
+    gate_.set(partition, read_gate::reason::provisional_writes, false);
+  }
+}
+
+wall_time provisional_writes::drained() {
+  latest_ = std::max(latest_, context_.clock());
+  return times_.empty() ? latest_ : *times_.begin();
+}
+
+void provisional_writes::keep(partition_id partition, request merge) {
+  gate_.set(partition, read_gate::reason::provisional_writes, true);
+  forget(partition, merge.key.stored);
+  bytes_ += merge.footprint();
+  times_.insert(merge.written);
+  const std::string key = merge.key.stored;
+  items_[partition][key] = {std::move(merge)};
+}
+
+void provisional_writes::forget(partition_id partition, const std::string& key) {
+  if (const auto old = items_[partition].extract(key)) {
+    bytes_ -= old.mapped().merge.footprint();
+    times_.erase(times_.find(old.mapped().merge.written));
+  }
+}
+
+} // namespace keyward

@@ -1,0 +1,69 @@
+#pragma once
+
+#include "actors/shared/node_state.hpp"
+
+#include <map>
+
+namespace keyward {
+
+/// The plain writes that this node took while it was cut off: the latest for each key, on its own
+/// disk, until the key's coordinator has merged it.
+class provisional_writes {
+public:
+  /// Loads what an earlier run left in `partitions`.
+  provisional_writes(const std::vector<partition_id>& partitions, std::size_t max_bytes,
+                     node_state& node, shard_context& context);
+
+  /// Stores a plain write, and returns its reply, which must wait for the disk. `shown` is what
+  /// this node has for the key, which the write is made to outrank.
+  [[nodiscard]] reply accept(partition_id partition, request asked,
+                             const std::optional<reply>& shown);
+
+  /// The reply to a repeat of a write that was accepted here.
+  [[nodiscard]] std::optional<reply> find_receipt(partition_id partition,
+                                                  const request& asked) const;
+
+  [[nodiscard]] std::optional<reply> read(partition_id partition, const entry_key& key) const;
+
+  [[nodiscard]] bool has_any(partition_id partition) const { return items_.contains(partition); }
+
+  /// The merges to start now: a bounded number, for the partitions that are `within_reach`.
+  [[nodiscard]] std::vector<request>
+  take_merges(const std::function<bool(partition_id)>& within_reach);
+
+  /// Ends a merge from `take_merges`. One that failed is handed out again.
+  void merged(partition_id partition, const request& merge, const reply& result);
+
+  /// A time before which it has no write, and will take none.
+  [[nodiscard]] wall_time drained();
+
+  [[nodiscard]] std::size_t size() const noexcept { return times_.size(); }
+  /// How many lost to a later write when they were merged.
+  [[nodiscard]] std::uint64_t lost() const noexcept { return lost_; }
+
+private:
+  struct item {
+    request merge;
+    bool in_flight = false;
+  };
+
+  void load(partition_id partition);
+  void keep(partition_id partition, request merge);
+  void forget(partition_id partition, const std::string& key);
+
+  std::size_t max_bytes_;
+  read_gate& gate_;
+  const namespace_rules& rules_;
+  shard_context& context_;
+  /// No partition's map is empty.
+  std::map<partition_id, std::map<std::string, item>> items_;
+  std::multiset<wall_time> times_;
+  std::size_t bytes_ = 0;
+  std::size_t merges_in_flight_ = 0;
+  wall_time latest_;
+  /// After this the store has no receipt of a provisional write, and need not be asked.
+  wall_time receipts_until_;
+  std::uint64_t lost_ = 0;
+};
+
+} // namespace keyward

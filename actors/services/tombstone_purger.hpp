@@ -1,0 +1,35 @@
+#pragma once
+
+#include "actors/owner/partition_owner.hpp"
+
+namespace keyward {
+
+/// Purges the tombstones of the partitions that this node owns. `stored_entries.hpp` says what a
+/// purge is.
+///
+/// A tombstone is there to outrank provisional writes, so it stays until no member can still have
+/// an older one, or until the node has too many.
+class tombstone_purger {
+public:
+  /// Each purge makes the versions of absent keys stale, so they come no closer than this.
+  static constexpr ticks period = in_ticks(std::chrono::seconds{3});
+
+  tombstone_purger(partition_set& partitions, partition_owner& owner, shard_context& context,
+                   std::uint64_t max_tombstones)
+      : partitions_{partitions}, owner_{owner}, context_{context}, max_tombstones_{max_tombstones} {
+  }
+
+  /// Call it once a period. No member has a provisional write from before `drained`.
+  void purge(partition_id partition, wall_time drained);
+
+private:
+  partition_set& partitions_;
+  partition_owner& owner_;
+  shard_context& context_;
+  std::uint64_t max_tombstones_;
+  /// Each is drawn up a period before it is written. By then every write with a lower version is in
+  /// the log, so the versions of a key keep rising.
+  std::map<partition_id, entry> planned_marks_;
+};
+
+} // namespace keyward

@@ -1,0 +1,79 @@
+#include "actors/shared/node_state.hpp"
+
+#include "actors/replication/stored_entries.hpp"
+
+namespace keyward {
+
+node_state::node_state(const shard_options& options, const store& disk)
+    : gate{options.partitions}, rules{options.storage}, clock{options.clock()},
+      evictor{rules, disk, options.partitions, options.count}, statistics{rules, disk},
+      store_{disk}, partitions_{options.partitions},
+      reports_(options.count, shard_report{.replication = {false, false}}) {}
+
+std::optional<reply> node_state::read_now(const entry_key& key) {
+  const partition_id partition = partition_of(key, partitions_);
+  if (!gate.is_open(partition))
+    return std::nullopt;
+  reply stored = read_stored(store_, partition, key);
+  // The partition may have moved away meanwhile. Its gate closes before its rows go.
+  auto found =
+      gate.is_open(partition) && !stored.failure ? clock.view(std::move(stored)) : std::nullopt;
+  if (found)
+    note_read(key.stored, !found->held.empty());
+  return found;
+}
+
+void node_state::note_read(std::string_view key, bool hit) {
+  namespace_counters& counters = statistics.of(namespace_of(key));
+  (hit ? counters.hits : counters.misses).fetch_add(1, std::memory_order_relaxed);
+  if (hit)
+    evictor.note_read(key);
+}
+
+void node_state::offer(const keyward::roster& offered) {
+  const std::scoped_lock lock{mutex_};
+  if (!roster_ || (offered.cluster == roster_->cluster && offered.revision > roster_->revision))
+    roster_ = std::make_shared<const keyward::roster>(offered);
+}
+
+std::shared_ptr<const roster> node_state::roster() const {
+  const std::scoped_lock lock{mutex_};
+  return roster_;
+}
+
+void node_state::post(std::size_t shard, shard_report latest) {
+  const std::scoped_lock lock{mutex_};
+  reports_[shard] = std::move(latest);
+}
+
+shard_report node_state::summary() const {
+  const std::scoped_lock lock{mutex_};
+  shard_report total{
+      .revision = roster_ ? roster_->revision : 0, .drained = wall_time::max(), .retiring = true};
+  replication_status& sum = total.replication;
+  sum.settled = roster_ && !roster_->in_transition();
+  for (const shard_report& each : reports_) {
+    const replication_status& part = each.replication;
+    const bool current = each.revision == total.revision;
+    sum.ready = sum.ready && part.ready;
+    sum.settled = sum.settled && part.settled && current && each.provisional == 0;
+    sum.handed_over = sum.handed_over && part.handed_over;
+    sum.partitions_owned += part.partitions_owned;
+    sum.gossiped_changes += part.gossiped_changes;
+    sum.snapshots += part.snapshots;
+    sum.damaged += part.damaged;
+    if (current)
+      sum.placed.insert(sum.placed.end(), part.placed.begin(), part.placed.end());
+    total.retiring = total.retiring && each.retiring;
+    sum.lag = std::max(sum.lag, part.lag);
+    total.calls += each.calls;
+    total.queued += each.queued;
+    total.loads_waiting += each.loads_waiting;
+    total.provisional += each.provisional;
+    total.provisional_lost += each.provisional_lost;
+    total.drained = std::min(total.drained, each.drained);
+  }
+  return total;
+}
+
+} // namespace keyward

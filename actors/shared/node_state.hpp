@@ -1,0 +1,66 @@
+#pragma once
+
+#include "actors/shared/evictor.hpp"
+#include "actors/shared/expiry_clock.hpp"
+#include "actors/shared/shard_options.hpp"
+#include "actors/shared/statistics.hpp"
+
+#include <mutex>
+
+namespace keyward {
+
+/// How one shard, or all of a node's, are doing.
+struct shard_report {
+  replication_status replication{};
+  /// The roster that `replication` was judged by.
+  std::uint64_t revision = 0;
+  std::uint64_t calls = 0;
+  std::uint64_t provisional = 0;
+  std::uint64_t provisional_lost = 0;
+  /// It has no provisional write from before this time, and will take none.
+  wall_time drained{};
+  bool retiring = false;
+  /// Requests that wait for an owner or a coordinator, and callers that wait for a load.
+  std::uint64_t queued = 0;
+  std::uint64_t loads_waiting = 0;
+};
+
+/// What the shards of one node share. Each reads and writes the roster and the reports once a tick,
+/// so their lock is on no request's way.
+class node_state {
+public:
+  /// Throws `errc::invalid_input` if the storage options are bad.
+  node_state(const shard_options& options, const store& disk);
+
+  /// Keeps `offered` if it is the first, or a later one of the same cluster.
+  void offer(const keyward::roster& offered);
+  [[nodiscard]] std::shared_ptr<const keyward::roster> roster() const;
+
+  [[nodiscard]] std::size_t partitions() const noexcept { return partitions_; }
+  [[nodiscard]] std::size_t shards() const noexcept { return reports_.size(); }
+  void post(std::size_t shard, shard_report latest);
+  [[nodiscard]] shard_report summary() const;
+
+  /// Answers a recent read on the caller's thread, if the store alone can.
+  [[nodiscard]] std::optional<reply> read_now(const entry_key& key);
+
+  /// Counts a client's read, and tells the eviction policies of a hit.
+  void note_read(std::string_view key, bool hit);
+
+  read_gate gate;
+  /// No member of the cluster has a provisional write from before this time.
+  std::atomic<wall_time> cluster_drained{};
+  const namespace_rules rules;
+  expiry_clock clock;
+  keyward::evictor evictor;
+  statistics_table statistics;
+
+private:
+  const store& store_;
+  std::size_t partitions_;
+  mutable std::mutex mutex_;
+  std::shared_ptr<const keyward::roster> roster_;
+  std::vector<shard_report> reports_;
+};
+
+} // namespace keyward

@@ -1,0 +1,206 @@
+#include "node/client_port/client_port.hpp"
+
+#include "actors/runtime/take_all.hpp"
+#include "node/client_port/connection.hpp"
+#include "node/resp/resp_writer.hpp"
+
+#include <boost/asio/dispatch.hpp>
+#include <fmt/core.h>
+#include <sys/resource.h>
+
+namespace keyward {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto login_deadline = 5s;
+constexpr auto round_period = 250ms;
+
+/// For all connections together. It is above what one may hold: a reply of 256 MiB behind others.
+constexpr std::size_t max_buffered_bytes = std::size_t{512} << 20U;
+
+/// Clients leave some descriptors to the peers, the HTTP port and the data directory.
+std::size_t connection_limit() {
+  rlimit descriptors{};
+  if (::getrlimit(RLIMIT_NOFILE, &descriptors) != 0)
+    return max_connections;
+  const rlim_t reserved = std::clamp<rlim_t>(descriptors.rlim_cur / 4, 64, 512);
+  return std::min<rlim_t>(max_connections, std::max(descriptors.rlim_cur, reserved + 1) - reserved);
+}
+
+std::string overloaded(std::string_view cause) {
+  return refusal(errc::overloaded, cause).answer;
+}
+
+/// One thread, and the connections that it serves.
+class io_thread {
+public:
+  io_thread(shared_by_sessions& shared, std::size_t threads) : shared_{shared}, threads_{threads} {}
+
+  [[nodiscard]] asio::io_context& io() noexcept { return loop_.io(); }
+  void stop() {
+    loop_.stop();
+    // They hold connections, which must not outlive the loop.
+    all_.requests.clear();
+  }
+
+  // The rest is for its own thread.
+
+  void serve(tcp::socket socket, const tls_context& tls) {
+    connection::make(loop_.io(), std::move(socket), shared_, all_)->start(tls);
+    schedule_round();
+  }
+
+  /// Returns whether it had a connection that has not logged in.
+  bool close_a_stranger() {
+    const auto stranger = std::ranges::find_if(
+        all_.open, [](const connection* each) { return each->stranger_since().has_value(); });
+    if (stranger == all_.open.end())
+      return false;
+    (*stranger)->close();
+    return true;
+  }
+
+private:
+  /// Once the connections that are ready now have had their say, unless that would leave the shards
+  /// idle for long.
+  void submit_soon() {
+    constexpr std::size_t plenty = 128;
+    if (all_.requests.size() >= plenty)
+      return shared_.engine.submit(take_all(all_.requests));
+    if (!std::exchange(submission_due_, true))
+      asio::post(loop_.io(), [this] {
+        submission_due_ = false;
+        shared_.engine.submit(take_all(all_.requests), engine::this_thread::lend);
+      });
+  }
+
+  void schedule_round() {
+    if (all_.open.empty() || std::exchange(round_due_, true))
+      return;
+    timer_.expires_after(round_period);
+    timer_.async_wait([this](socket_error /*unused*/) { make_round(); });
+  }
+
+  /// Watches' events pile up with no word to their connections, so all are measured now and then.
+  void make_round() {
+    const auto overdue = connection::clock::now() - login_deadline;
+    for (auto next = all_.open.begin(); next != all_.open.end();) {
+      connection& each = **next++;
+      each.measure();
+      if (each.stranger_since() && each.stranger_since() < overdue)
+        each.close();
+    }
+    keep_within_budget();
+    round_due_ = false;
+    schedule_round();
+  }
+
+  /// Goes well below the bound, so that the connections need not be sorted again at once. A
+  /// io_thread that is within its share leaves this to those that are not.
+  void keep_within_budget() {
+    const auto is_past = [this](std::size_t bound) {
+      return shared_.meter.buffered_bytes > bound && all_.footprint > bound / threads_;
+    };
+    if (!is_past(max_buffered_bytes))
+      return;
+    std::vector<connection*> largest_first{all_.open.begin(), all_.open.end()};
+    std::ranges::sort(largest_first, std::greater{}, &connection::footprint);
+    for (connection* each : largest_first)
+      if (is_past(max_buffered_bytes / 8 * 7))
+        each->shed();
+  }
+
+  shared_by_sessions& shared_;
+  std::size_t threads_;
+  // It outlives the loop, whose handlers own the connections.
+  connection::roll all_{{}, [this] { keep_within_budget(); }, [this] { submit_soon(); }};
+  bool submission_due_ = false;
+  bool round_due_ = false;
+  event_loop loop_;
+  asio::steady_timer timer_{loop_.io()};
+};
+
+std::deque<io_thread> make_threads(shared_by_sessions& shared, std::size_t count) {
+  std::deque<io_thread> threads;
+  while (threads.size() < count)
+    threads.emplace_back(shared, count);
+  return threads;
+}
+
+} // namespace
+
+class client_port::state {
+public:
+  state(bound_port port, engine& runs, status_source status, passwords logins,
+        const certificates& tls, std::size_t threads)
+      : shared_{runs, std::move(status), std::move(logins)}, tls_{tls},
+        protocol_{port.ipv6 ? tcp::v6() : tcp::v4()}, threads_{make_threads(shared_, threads)},
+        listener_{threads_[0].io(), std::move(port),
+                  [this](tcp::socket socket) {
+                    offer(file_descriptor{socket.release()}, next_thread_++, threads_.size());
+                  },
+                  overloaded("the node has no file descriptors left; raise its limit")} {}
+
+  void stop() {
+    for (io_thread& each : threads_)
+      each.stop();
+  }
+
+  [[nodiscard]] const client_meter& meter() const noexcept { return shared_.meter; }
+
+private:
+  /// Callers who never log in must not keep out one who will. So at the limit the newcomer goes
+  /// from thread to thread, until one has such a caller to close.
+  void offer(file_descriptor newcomer, std::size_t turn, std::size_t threads_left) {
+    io_thread& to = threads_[turn % threads_.size()];
+    asio::dispatch(to.io(),
+                   [this, &to, turn, threads_left, newcomer = std::move(newcomer)]() mutable {
+                     const std::size_t limit = connection_limit();
+                     const std::scoped_lock lock{admission_};
+                     if (shared_.meter.connections < limit || to.close_a_stranger())
+                       to.serve({to.io(), protocol_, newcomer.release()}, tls_.current());
+                     else if (threads_left > 1)
+                       offer(std::move(newcomer), turn + 1, threads_left - 1);
+                     else
+                       refuse({to.io(), protocol_, newcomer.release()}, limit);
+                   });
+  }
+
+  void refuse(tcp::socket socket, std::size_t limit) {
+    ++shared_.meter.connections_refused;
+    const std::string refusal =
+        overloaded(fmt::format("max number of clients reached ({}{})", limit,
+                               limit < max_connections ? ", for lack of file descriptors" : ""));
+    socket_error ignored;
+    socket.write_some(asio::buffer(refusal), ignored);
+  }
+
+  shared_by_sessions shared_;
+  const certificates& tls_;
+  tcp protocol_;
+  /// So that two threads do not both take the last place.
+  std::mutex admission_;
+  std::size_t next_thread_ = 0;
+  std::deque<io_thread> threads_;
+  listener listener_;
+};
+
+client_port::client_port(bound_port port, engine& runs, status_source status, passwords logins,
+                         const certificates& tls, std::size_t threads)
+    : state_{std::make_unique<state>(std::move(port), runs, std::move(status), std::move(logins),
+                                     tls, threads)} {}
+
+client_port::~client_port() {
+  stop();
+}
+
+const client_meter& client_port::meter() const noexcept {
+  return state_->meter();
+}
+
+void client_port::stop() {
+  state_->stop();
+}
+
+} // namespace keyward

@@ -1,0 +1,218 @@
+#include "node/peers/peer_port.hpp"
+
+#include "actors/engine/engine.hpp"
+#include "node/peers/handshake.hpp"
+#include "node/peers/link_actor.hpp"
+#include "node/peers/tls_relay.hpp"
+
+namespace keyward {
+namespace {
+
+using namespace std::chrono_literals;
+using std::chrono::steady_clock;
+
+constexpr auto round_period = 50ms;
+constexpr auto max_backoff = 1000ms;
+/// One more closes the oldest, so that silent callers cannot keep a peer out.
+constexpr std::size_t max_handshakes = 256;
+
+/// After a restart, a peer may still have the old process's link until that times out.
+constexpr auto duplicate_patience = tick_length * static_cast<int>(3 * link_timeout);
+
+using shared_handshake = std::shared_ptr<handshake>;
+
+} // namespace
+
+class peer_port::state {
+public:
+  state(bound_port port, std::string secret, const certificates& tls, cluster_view& view,
+        caf::actor_system& system, engine& serves)
+      : peer_address_{view.snapshot().self.peer_address}, secret_{std::move(secret)}, tls_{tls},
+        view_{view}, system_{system}, engine_{serves},
+        listener_{loop_.io(), std::move(port),
+                  [this](tcp::socket socket) { answer(std::move(socket)); }} {
+    asio::post(loop_.io(), [this] { round(); });
+  }
+
+  void stop() {
+    loop_.stop();
+    for (const auto& [peer, close] : std::exchange(links_, {}))
+      close();
+  }
+
+private:
+  struct target {
+    std::weak_ptr<handshake> attempt;
+    steady_clock::time_point next_at;
+    std::chrono::milliseconds backoff = round_period;
+    std::optional<steady_clock::time_point> called_duplicate_since;
+  };
+
+  void round() {
+    timer_.expires_after(round_period);
+    timer_.async_wait([this](socket_error /*unused*/) { round(); });
+    view_.tick();
+    dial_those_due();
+    close_links_to_the_removed();
+    submit_amendments();
+  }
+
+  void dial_those_due() {
+    std::map<std::string, target> kept;
+    for (const std::string& address : view_.addresses_to_dial()) {
+      target& next = kept[address] = targets_[address];
+      if (!next.attempt.expired() || steady_clock::now() < next.next_at)
+        continue;
+      next.next_at = steady_clock::now() + next.backoff;
+      next.backoff = std::min(2 * next.backoff, max_backoff);
+      next.attempt = call(address);
+    }
+    targets_ = std::move(kept);
+  }
+
+  // The removed node then dials again, and learns of its removal from the answer.
+  void close_links_to_the_removed() {
+    for (const auto& [peer, close] : links_)
+      if (!view_.is_member(peer))
+        close();
+  }
+
+  void submit_amendments() {
+    if (*amending_ > 0)
+      return;
+    std::vector<submission> batch;
+    for (const amendment& each : view_.take_amendments())
+      batch.push_back({make_amendment(each), [count = amending_](const reply&) { --*count; }});
+    *amending_ = batch.size();
+    engine_.submit(std::move(batch));
+  }
+
+  shared_handshake begin_handshake(tcp::socket socket) {
+    return handshake::begin(std::move(socket), {peer_address_, secret_, tls_.current()},
+                            [this](const std::string& address, const std::string& cause) {
+                              view_.complain(address, cause);
+                            });
+  }
+
+  shared_handshake call(const std::string& address) {
+    auto shake = begin_handshake(tcp::socket{loop_.io()});
+    const auto answered = [this, shake, address](const greeting& theirs) {
+      meet(theirs.hello, address);
+      note_accusation(address, theirs.link == link_terms::duplicate);
+      if (theirs.link == link_terms::yes)
+        make_link(*shake, theirs.hello, true);
+    };
+    const auto greet = [this, shake, answered] {
+      const auto ours = view_.greeting();
+      if (!ours)
+        return;
+      const auto offer = ours->state == join_state::member ? link_terms::yes : link_terms::no;
+      shake->write_greeting({*ours, offer}, [=] { shake->read_greeting(answered); });
+    };
+    dial(shake->socket(), parse_address(address), [=, this](socket_error failure) {
+      if (failure)
+        return view_.note_refused(address);
+      shake->introduce_to(address, greet);
+    });
+    return shake;
+  }
+
+  void note_accusation(const std::string& address, bool called_duplicate) {
+    auto& since = targets_[address].called_duplicate_since;
+    since = called_duplicate ? std::optional{since.value_or(steady_clock::now())} : std::nullopt;
+    if (since && steady_clock::now() - *since > duplicate_patience)
+      view_.yield_to_duplicate("the node at " + address + " has a link to it");
+  }
+
+  void answer(tcp::socket socket) {
+    std::erase_if(answering_, [](const auto& each) { return each.expired(); });
+    if (answering_.size() >= max_handshakes) {
+      answering_.front().lock()->close();
+      answering_.erase(answering_.begin());
+    }
+    const auto shake = begin_handshake(std::move(socket));
+    answering_.push_back(shake);
+    shake->vet_dialler([this, shake] {
+      shake->read_greeting([this, shake](const greeting& theirs) { greet_back(shake, theirs); });
+    });
+  }
+
+  void greet_back(const shared_handshake& shake, const greeting& theirs) {
+    meet(theirs.hello, {});
+    const auto ours = view_.greeting();
+    if (!ours)
+      return;
+    const bool peer = view_.may_link(theirs.hello);
+    const bool ours_to_dial = ours->sender.id < theirs.hello.sender.id;
+    // The sender is evidently up, so there is no reason to go on backing off.
+    if (ours->state != join_state::member || (peer && ours_to_dial))
+      for (auto& [address, next] : targets_)
+        next.next_at = std::min(next.next_at, steady_clock::now() + round_period);
+
+    // While an old link lingers `peer` is false, or CAF would take the two for one.
+    link_terms terms = view_.is_duplicate(theirs.hello) ? link_terms::duplicate : link_terms::no;
+    if (peer && !ours_to_dial && theirs.link == link_terms::yes)
+      terms = link_terms::yes;
+    shake->write_greeting({*ours, terms}, [this, shake, terms, sender = theirs.hello] {
+      if (terms == link_terms::yes)
+        make_link(*shake, sender, false);
+    });
+  }
+
+  void meet(const hello& theirs, const std::string& dialled) {
+    view_.meet(theirs, dialled);
+    if (const auto known = view_.roster())
+      engine_.set_roster(*known);
+  }
+
+  void make_link(handshake& shake, const hello& theirs, bool dialled) {
+    if (!view_.may_link(theirs))
+      return;
+    const member_id peer = theirs.sender.id;
+    const auto on_change = [this, peer](bool up) {
+      asio::post(loop_.io(), [this, peer, up] {
+        if (up)
+          return view_.link_up(peer);
+        view_.link_lost(peer);
+        links_.erase(peer);
+      });
+    };
+    // About twenty pings a second in all, however many links there are.
+    const ticks ping_period = std::max<ticks>(heartbeat_period, view_.member_count());
+    links_[peer] = spawn_link(
+        system_, engine_,
+        {as_plain_socket(shake.release()), dialled, peer, ++last_link_, ping_period, on_change});
+    view_.link_begun(theirs);
+  }
+
+  std::string peer_address_;
+  std::string secret_;
+  const certificates& tls_;
+  cluster_view& view_;
+  caf::actor_system& system_;
+  engine& engine_;
+  std::map<member_id, std::function<void()>> links_;
+  std::uint64_t last_link_ = 0;
+  std::map<std::string, target> targets_;
+  std::vector<std::weak_ptr<handshake>> answering_;
+  std::shared_ptr<std::atomic<std::size_t>> amending_ =
+      std::make_shared<std::atomic<std::size_t>>();
+  event_loop loop_;
+  asio::steady_timer timer_{loop_.io()};
+  listener listener_;
+};
+
+peer_port::peer_port(bound_port port, std::string secret, const certificates& tls,
+                     cluster_view& view, caf::actor_system& system, engine& serves)
+    : state_{
+          std::make_unique<state>(std::move(port), std::move(secret), tls, view, system, serves)} {}
+
+peer_port::~peer_port() {
+  stop();
+}
+
+void peer_port::stop() {
+  state_->stop();
+}
+
+} // namespace keyward
