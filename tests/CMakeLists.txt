@@ -121,5 +121,9 @@ target_link_libraries(outside_application PRIVATE keyward::keyward)
 add_subdirectory(benchmarks)
 add_subdirectory(clients)
 add_subdirectory(fuzz)
+if(PYTHON_PROGRAM)
+  add_test(NAME lint.catches_includes_against_the_order_of_folders
+    COMMAND "${PYTHON_PROGRAM}" -B "${CMAKE_CURRENT_SOURCE_DIR}/lint/folder_order_test.py")
+endif()
 keyward_tests(conformance
   SOURCES agoric_test.cpp trace_test.cpp)

@@ -179,6 +179,7 @@ pending<std::map<std::string, std::uint64_t>> count_entries(engine& in) {
   const entry_key anywhere = make_entry_key({}, {});
   const listing_request terms{blob{encode_selection({})}, {}, 0, listing_of::counts};
   std::vector<pending<reply>> asking;
+  asking.reserve(in.partitions());
   for (std::size_t i = 0; i < in.partitions(); ++i)
     asking.push_back(
         submit(in, make_listing_request(anywhere, static_cast<partition_id>(i), terms)));

@@ -97,7 +97,7 @@ private:
   }
 
   /// Goes well below the bound, so that the connections need not be sorted again at once. A
-  /// io_thread that is within its share leaves this to those that are not.
+  /// thread that is within its share leaves this to those that are not.
   void keep_within_budget() {
     const auto is_past = [this](std::size_t bound) {
       return shared_.meter.buffered_bytes > bound && all_.footprint > bound / threads_;

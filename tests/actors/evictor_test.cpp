@@ -2,7 +2,7 @@
 
 #include "messages/stored/entry_key.hpp"
 #include "messages/values/encoding.hpp"
-#include "tests/storage/steps.hpp"
+#include "tests/support/steps.hpp"
 
 #include <gmock/gmock.h>
 

@@ -3,8 +3,8 @@
 
 #include "messages/values/encoding.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
-#include "tests/storage/steps.hpp"
 #include "tests/support/scratch.hpp"
+#include "tests/support/steps.hpp"
 
 #include <benchmark/benchmark.h>
 

@@ -170,6 +170,7 @@ TEST_P(killing_every_node, loses_nothing_that_was_acknowledged) {
   for (std::size_t round = 0; round < 3; ++round) {
     std::atomic<int> progress = 0;
     std::vector<std::jthread> writers;
+    writers.reserve(size);
     for (std::size_t node = 0; node < size; ++node)
       writers.emplace_back([&, node] {
         acknowledged[round * size + node] =

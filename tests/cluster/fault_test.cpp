@@ -1,5 +1,5 @@
 // Real processes that are killed, frozen and cut off.
-#include "tests/cluster/load.hpp"
+#include "tests/support/load.hpp"
 
 #include <csignal>
 

@@ -1,5 +1,5 @@
 // Real processes that join, leave and come back changed.
-#include "tests/cluster/load.hpp"
+#include "tests/support/load.hpp"
 
 #include <csignal>
 

@@ -60,6 +60,7 @@ TEST(coordinators, follow_the_work_in_flight_and_not_the_number_of_keys) {
   constexpr std::size_t keys = 50'000;
   std::atomic<std::size_t> done = 0;
   std::vector<submission> all_at_once;
+  all_at_once.reserve(keys);
   for (std::size_t i = 0; i < keys; ++i)
     all_at_once.push_back({{operation::write, make_entry_key({}, std::to_string(i)), blob{"sv"}},
                            [&](const reply&) { ++done; }});

@@ -2,7 +2,7 @@
 #include <keyward/keyward.hpp>
 
 #include "storage/lmdb/key_table.hpp"
-#include "tests/cluster/load.hpp"
+#include "tests/support/load.hpp"
 
 #include <sys/resource.h>
 

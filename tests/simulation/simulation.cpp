@@ -131,7 +131,7 @@ void simulation::submit(node_index via, request asked, reply_handler done) {
   on(via, 0us, [this, asked = std::move(asked), done = std::move(done)](process& running) {
     if (asked.what == operation::recent_read)
       if (const auto found = running.state.read_now(asked.key))
-        return done(*found);
+        return done(found);
     process::running_shard& part = running.shard_of(partition_of(asked, partitions()));
     part.callers[part.shard->submit(asked)] = done;
   });

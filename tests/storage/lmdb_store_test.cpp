@@ -5,8 +5,8 @@
 #include "storage/lmdb/row_hints.hpp"
 #include "storage/store/disk_format.hpp"
 #include "storage/store/usage_meter.hpp"
-#include "tests/storage/steps.hpp"
 #include "tests/support/scratch.hpp"
+#include "tests/support/steps.hpp"
 
 #include <random>
 

@@ -1,8 +1,8 @@
 // What both kinds of store promise.
 #include "messages/stored/entry_key.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
-#include "tests/storage/steps.hpp"
 #include "tests/support/scratch.hpp"
+#include "tests/support/steps.hpp"
 
 #include <random>
 
