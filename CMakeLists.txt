@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(keyward VERSION 0.1.0 LANGUAGES CXX
+project(keyward VERSION 0.2.0 LANGUAGES CXX
   DESCRIPTION "Distributed cache for updates that must not be lost")
 
 option(KEYWARD_PROGRAM "Build the keyward program beside the library" ${PROJECT_IS_TOP_LEVEL})

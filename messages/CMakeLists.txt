@@ -1,7 +1,11 @@
 keyward_library(messages
   SOURCES
     codec/ids.cpp
+    format_1/translation.cpp
+    formats/peer_protocol.cpp
+    formats/stored_forms.cpp
     stored/entry_key.cpp
+    stored/level.cpp
     stored/roster.cpp
     text/line_reader.cpp
     text/redis_text.cpp
@@ -21,7 +25,9 @@ keyward_library(messages
     values/scanner.cpp
     values/selecting.cpp
     values/value.cpp
+    wire/amendment.cpp
     wire/names.cpp
     wire/request.cpp
   PUBLIC Boost::serialization
   PRIVATE fmt::fmt OpenSSL::Crypto PkgConfig::xxhash)
+target_compile_definitions(keyward_messages PRIVATE KEYWARD_VERSION="${PROJECT_VERSION}")

@@ -25,7 +25,7 @@ keyward_library(node
     net/sockets.cpp
     net/stream.cpp
     peers/cluster_view.cpp
-    peers/greeting.cpp
+    peers/frames.cpp
     peers/handshake.cpp
     peers/link_actor.cpp
     peers/peer_port.cpp
@@ -42,7 +42,6 @@ keyward_library(node
     status/status.cpp
   PUBLIC keyward_actors
   PRIVATE CAF::io fmt::fmt OpenSSL::SSL PkgConfig::prometheus PkgConfig::xxhash spdlog::spdlog)
-target_compile_definitions(keyward_node PRIVATE KEYWARD_VERSION="${PROJECT_VERSION}")
 
 # What applications link.
 add_library(keyward::keyward ALIAS keyward_node)

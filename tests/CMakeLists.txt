@@ -4,6 +4,7 @@ include(GoogleTest)
 
 add_library(simulation STATIC
   simulation/cache_workload.cpp
+  simulation/edit_workload.cpp
   simulation/ledger.cpp
   simulation/scale.cpp
   simulation/simulated_disk.cpp
@@ -48,6 +49,7 @@ keyward_tests(messages
   SOURCES
     cost_test.cpp
     encoding_test.cpp
+    format_test.cpp
     line_reader_test.cpp
     notation_test.cpp
     pattern_test.cpp
@@ -69,6 +71,7 @@ keyward_tests(actors
     client_test.cpp
     evictor_test.cpp
     key_coordinator_test.cpp
+    level_test.cpp
     membership_test.cpp
     pending_test.cpp)
 keyward_tests(node
@@ -87,7 +90,14 @@ keyward_tests(node
     shell_test.cpp
     upkeep_test.cpp)
 keyward_tests(cluster
-  SOURCES caching_test.cpp cluster_test.cpp fault_test.cpp growth_test.cpp redis_test.cpp refusal_test.cpp
+  SOURCES
+    caching_test.cpp
+    cluster_test.cpp
+    fault_test.cpp
+    growth_test.cpp
+    redis_test.cpp
+    refusal_test.cpp
+    shards_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
   SOURCES cache_scenario_test.cpp checker_test.cpp scenario_test.cpp trial_test.cpp turns_test.cpp
@@ -103,7 +113,8 @@ keyward_tests(backup
 keyward_tests(http
   SOURCES http_test.cpp)
 keyward_tests(release
-  SOURCES compatibility_test.cpp deployment_test.cpp)
+  SOURCES compatibility_test.cpp deployment_test.cpp migration_test.cpp upgrade_test.cpp
+  LIBRARIES simulation)
 # A sanitized library is not one that another project could link.
 if(TARGET man_page AND NOT CMAKE_BUILD_TYPE STREQUAL "Sanitize")
   add_executable(package_tests release/package_test.cpp)

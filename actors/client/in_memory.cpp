@@ -23,7 +23,8 @@ public:
             *store_,
             {.shards = {.self = only_member, .partitions = memory_partitions, .storage = options},
              .on_failure = [](const std::exception&) {}}} {
-    engine_.set_roster(founding_roster({{only_member}}, memory_partitions, 1));
+    engine_.set_roster(
+        founding_roster({{.id = only_member, .runs = this_program()}}, memory_partitions, 1));
   }
 
   keyward::engine& engine() override { return engine_; }

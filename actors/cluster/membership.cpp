@@ -16,6 +16,11 @@ cluster_id cluster_of(const hello& greeting) {
 
 } // namespace
 
+std::string too_old_for(cluster_level level) {
+  return fmt::format("its version of keyward is too old for a cluster at level {}; upgrade it",
+                     number_of(level));
+}
+
 membership::membership(membership_options options)
     : self_{std::move(options.self)}, instance_{options.instance}, replicas_{options.replicas},
       partitions_{options.partitions}, roster_{std::move(options.remembered)},
@@ -50,12 +55,20 @@ std::optional<std::string> membership::meet(const hello& theirs, const std::stri
                        "restarted, its data directory has been copied",
                        to_string(theirs.sender.id));
   }
+  const bool is_fellow = is_ours(theirs) && theirs.state == join_state::member;
+  if (auto objection = objection_to_level(theirs)) {
+    if (is_fellow && theirs.roster->level > self_.runs.max_level)
+      level_missed_ = theirs.roster->level;
+    return objection;
+  }
   if (!roster_)
     seek_cluster(theirs, answer != answers_.end());
   if (is_ours(theirs) && theirs.state == join_state::member) {
     learn(*theirs.roster);
-    if (roster_->find(theirs.sender.id) != nullptr)
+    if (roster_->find(theirs.sender.id) != nullptr) {
       last_seen_[theirs.sender.id] = theirs.sender;
+      programs_[theirs.sender.id] = theirs.sender.runs;
+    }
   }
   if (is_ours(theirs) && theirs.state == join_state::applying)
     return consider_applicant(theirs.sender);
@@ -94,8 +107,13 @@ std::optional<std::string> membership::consider_applicant(const member& applican
 }
 
 void membership::learn(const keyward::roster& later) {
-  if (!roster_ || later.cluster != roster_->cluster || later.revision <= roster_->revision)
+  if (!roster_ || !later.supersedes(*roster_))
     return;
+  if (later.level > self_.runs.max_level) {
+    level_missed_ = later.level;
+    return;
+  }
+  std::erase_if(programs_, [&](const auto& heard) { return later.find(heard.first) == nullptr; });
   // An address that has changed in the roster is newer than any hello before it.
   std::erase_if(last_seen_, [&](const auto& seen) {
     const member* now = later.find(seen.first);
@@ -107,7 +125,12 @@ void membership::learn(const keyward::roster& later) {
 bool membership::may_link(const hello& theirs) const {
   const member_id id = theirs.sender.id;
   return is_ours(theirs) && theirs.state == join_state::member && !removed() && id != self_.id &&
-         roster_->find(id) != nullptr && !links_.contains(id);
+         roster_->find(id) != nullptr && !links_.contains(id) && !objection_to_level(theirs);
+}
+
+bool membership::may_stay_linked(member_id peer) const {
+  const member* listed = roster_ ? roster_->find(peer) : nullptr;
+  return listed != nullptr && locate(*listed).runs.max_level >= roster_->level;
 }
 
 std::set<std::string> membership::addresses_to_dial() const {
@@ -137,6 +160,9 @@ member membership::locate(const member& listed) const {
   const auto seen = last_seen_.find(listed.id);
   member found = listed.id == self_.id ? self_ : seen == last_seen_.end() ? listed : seen->second;
   found.state = listed.state;
+  if (const auto heard = programs_.find(listed.id);
+      heard != programs_.end() && listed.id != self_.id)
+    found.runs = heard->second;
   return found;
 }
 
@@ -144,9 +170,18 @@ std::vector<amendment> membership::take_amendments() {
   std::vector<amendment> wanted;
   for (const auto& [id, applicant] : std::exchange(applicants_, {}))
     wanted.emplace_back(applicant);
-  if (const member* listed = roster_ ? roster_->find(self_.id) : nullptr)
-    if (locate(*listed) != *listed)
-      wanted.emplace_back(relocate{self_});
+  const member* listed = roster_ ? roster_->find(self_.id) : nullptr;
+  if (listed == nullptr)
+    return wanted;
+  if (roster_->as_listed(locate(*listed)) != *listed)
+    wanted.emplace_back(relocate{self_});
+  if (roster_->level < self_.runs.max_level) {
+    raise_level raising;
+    for (const member& each : roster_->members)
+      raising.members.push_back(locate(each));
+    if (common_level(raising.members) > roster_->level)
+      wanted.emplace_back(std::move(raising));
+  }
   return wanted;
 }
 
@@ -183,6 +218,18 @@ bool membership::is_duplicate(const hello& theirs) const {
     return theirs.instance != instance_;
   const auto link = links_.find(theirs.sender.id);
   return link != links_.end() && link->second != theirs.instance;
+}
+
+std::optional<std::string> membership::objection_to_level(const hello& theirs) const {
+  const auto& ours = roster_ ? roster_ : applying_to_;
+  if (ours && theirs.sender.runs.max_level < ours->level)
+    return too_old_for(ours->level);
+  if (theirs.state != join_state::founding && theirs.roster &&
+      theirs.roster->level > self_.runs.max_level)
+    return fmt::format(
+        "its cluster is at level {}, for which keyward {} is too old; upgrade this node",
+        number_of(theirs.roster->level), self_.runs.version);
+  return std::nullopt;
 }
 
 std::optional<std::string> membership::objection_to(const hello& theirs) const {

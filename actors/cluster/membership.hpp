@@ -1,6 +1,7 @@
 #pragma once
 
-#include "messages/stored/roster.hpp"
+#include "messages/wire/amendment.hpp"
+#include "messages/wire/greeting.hpp"
 
 #include <map>
 #include <optional>
@@ -8,26 +9,8 @@
 
 namespace keyward {
 
-enum class join_state : std::uint8_t {
-  /// A new node. Its roster, if it has one yet, is the one that it is ready to found.
-  founding,
-  /// A new node that asks to be added to the roster that it shows.
-  applying,
-  member,
-};
-
-/// What two nodes tell each other first, on every connection.
-struct hello {
-  member sender;
-  /// Drawn anew by each process, to tell a restart from a copy of the data directory.
-  std::uint64_t instance = 0;
-  join_state state = join_state::founding;
-  std::optional<keyward::roster> roster;
-
-  static auto fields(auto& self) {
-    return std::tie(self.sender, self.instance, self.state, self.roster);
-  }
-};
+/// Why a node whose program does not support `level` is refused.
+[[nodiscard]] std::string too_old_for(cluster_level level);
 
 struct membership_options {
   member self;
@@ -48,6 +31,8 @@ struct membership_options {
 /// it applies to that one. Once all have answered as new, it proposes a cluster of exactly those
 /// nodes, and founds it when every one of them proposes the same. A node makes one proposal at a
 /// time, so nodes whose lists differ wait, and never form two clusters that share a member.
+///
+/// It also notes which program each member runs, and asks for a higher level once all support one.
 class membership {
 public:
   explicit membership(membership_options options);
@@ -64,6 +49,9 @@ public:
   /// Whether the sender is another member of this node's cluster, knows it, and has no link yet.
   [[nodiscard]] bool may_link(const hello& theirs) const;
 
+  /// Whether `peer` is a member whose program supports the cluster's level.
+  [[nodiscard]] bool may_stay_linked(member_id peer) const;
+
   /// Whether the sender has the id of a member that is known to be another process.
   [[nodiscard]] bool is_duplicate(const hello& theirs) const;
 
@@ -73,7 +61,7 @@ public:
   /// The addresses at which to look for nodes that this one has no link to.
   [[nodiscard]] std::set<std::string> addresses_to_dial() const;
 
-  /// Where a member is: where it last said, or else where the roster has it.
+  /// Where a member is and what it runs: as it last said, or else as the roster has it.
   [[nodiscard]] member locate(const member& listed) const;
 
   /// What should be changed in the roster. Ask now and then, and pass each to its coordinator.
@@ -87,6 +75,9 @@ public:
   /// Whether it was a member, and has been removed.
   [[nodiscard]] bool removed() const { return roster_ && roster_->find(self_.id) == nullptr; }
 
+  /// Set if its cluster has reached a level that this node's program does not support.
+  [[nodiscard]] std::optional<cluster_level> level_missed() const noexcept { return level_missed_; }
+
   /// Where another process answered under this node's id, if one has.
   [[nodiscard]] const std::string& duplicate_address() const noexcept { return duplicate_address_; }
 
@@ -98,6 +89,7 @@ private:
   [[nodiscard]] bool is_ours(const hello& theirs) const;
 
   [[nodiscard]] std::optional<std::string> objection_to(const hello& theirs) const;
+  [[nodiscard]] std::optional<std::string> objection_to_level(const hello& theirs) const;
   void seek_cluster(const hello& theirs, bool in_join_list);
   [[nodiscard]] std::optional<std::string> consider_applicant(const member& applicant);
 
@@ -110,10 +102,13 @@ private:
   /// For each address in the join list, its last answer.
   std::map<std::string, std::optional<hello>> answers_;
   std::map<member_id, member> last_seen_;
+  /// Apart from `last_seen_`, because a member that moves still runs the same.
+  std::map<member_id, program> programs_;
   /// The instance at the other end of each link.
   std::map<member_id, std::uint64_t> links_;
   std::map<member_id, admit> applicants_;
   std::string duplicate_address_;
+  std::optional<cluster_level> level_missed_;
 };
 
 } // namespace keyward

@@ -110,6 +110,10 @@ std::size_t engine::partitions() const noexcept {
   return state_->partitions;
 }
 
+cluster_level engine::level() const noexcept {
+  return state_->shared.node.level();
+}
+
 wall_time engine::now() const {
   return state_->shared.node.clock.now();
 }
@@ -150,14 +154,14 @@ void engine::link_lost(member_id peer, std::uint64_t number) {
   state_->tell_all(caf::close_atom_v, peer_link{peer, number});
 }
 
-void engine::receive(member_id from, std::string_view envelopes) {
+void engine::receive(member_id from, std::string_view envelopes, peer_protocol protocol) {
   // The protocols take this as any other loss.
   if (state_->shared.received_bytes > max_mailbox_bytes)
     return;
   std::vector<peer_batch> shares(state_->shards.size(), peer_batch{from});
   for (reader in{envelopes}; !in.at_end();) {
     const std::size_t before = in.bytes_left();
-    auto next = in.read<envelope>();
+    envelope next = read_envelope(in, protocol);
     if (index_of(next.partition) >= state_->partitions)
       throw malformed{"a message names a partition that does not exist"};
     peer_batch& share = shares[state_->shard_of(next.partition)];

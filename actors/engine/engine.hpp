@@ -2,6 +2,7 @@
 
 #include "actors/services/watch_queue.hpp"
 #include "actors/shared/node_state.hpp"
+#include "messages/formats/peer_protocol.hpp"
 
 #include <stop_token>
 
@@ -39,6 +40,7 @@ struct peer_link {
   std::function<void(std::string)> send{};
   /// How many bytes it has taken that the peer has not yet acknowledged.
   std::shared_ptr<const std::atomic<std::size_t>> backlog{};
+  peer_protocol protocol = own_protocols.newest;
 };
 
 struct engine_options {
@@ -85,6 +87,7 @@ public:
   watch(std::string_view namespace_name, selection wanted, std::function<void()> wake = {});
 
   [[nodiscard]] std::size_t partitions() const noexcept;
+  [[nodiscard]] cluster_level level() const noexcept;
   [[nodiscard]] wall_time now() const;
   [[nodiscard]] namespace_statistics statistics(std::string_view namespace_name) const;
 
@@ -92,7 +95,7 @@ public:
   void link_lost(member_id peer, std::uint64_t number);
 
   /// Takes what a peer's `peer_link::send` was given. Throws `malformed` at anything else.
-  void receive(member_id from, std::string_view envelopes);
+  void receive(member_id from, std::string_view envelopes, peer_protocol protocol);
 
   /// As of each shard's last tick.
   [[nodiscard]] engine_status status() const;

@@ -115,18 +115,17 @@ private:
   void send_messages(const std::vector<outgoing_message>& messages) {
     std::map<member_id, writer> batches;
     for (const outgoing_message& each : messages) {
+      const auto link = links_.find(each.to);
+      if (link == links_.end())
+        continue;
       writer& batch = batches[each.to];
-      batch(each.envelope);
+      write_envelope(batch, each.envelope, link->second.protocol);
       if (batch.view().size() >= max_message_bytes)
-        send_batch(each.to, batch);
+        link->second.send(batch.take());
     }
     for (auto& [peer, batch] : batches)
-      send_batch(peer, batch);
-  }
-
-  void send_batch(member_id peer, writer& batch) {
-    if (const auto link = links_.find(peer); link != links_.end() && !batch.view().empty())
-      link->second.send(batch.take());
+      if (!batch.view().empty())
+        links_.at(peer).send(batch.take());
   }
 
   /// Returns whether there were any.

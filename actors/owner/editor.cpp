@@ -40,15 +40,36 @@ std::string_view range_of(std::string_view text, std::int64_t first, std::int64_
 } // namespace
 
 edit_result editor::apply(const edit& step) {
-  if (step.is_read())
-    return read(step);
   switch (step.kind) {
+    case edit_kind::get: return value_result(content());
+    case edit_kind::exists: return number_result(exists() ? 1 : 0);
+    case edit_kind::length: return number_result(std::ssize(text()));
+    case edit_kind::range:
+      return value_result(blob{encode_text(range_of(text(), step.first, step.last))});
+    case edit_kind::deadline: return read_deadline(step);
+    case edit_kind::refuse:
+      return exists() ? edit_result{form::error, 0, step.operand}
+                      : edit_result{step.first == 0 ? form::value : form::number};
+    case edit_kind::set:
+    case edit_kind::erase:
+    case edit_kind::expire: return write_if_permitted(step);
     case edit_kind::append:
     case edit_kind::overwrite: return splice(step);
     case edit_kind::add: return add(step.first);
     case edit_kind::add_float: return add_float(step.operand.view());
-    default: break;
   }
+  throw error{errc::invalid_input, "an edit is of an unknown kind; nothing changed"};
+}
+
+edit_result editor::read_deadline(const edit& step) const {
+  if (!exists() || !lifespan_)
+    return number_result(exists() ? -1 : -2);
+  const std::int64_t span = milliseconds_since_1970(lifespan_->expires) -
+                            (step.last != 0 ? 0 : milliseconds_since_1970(now_));
+  return number_result((std::max<std::int64_t>(span, 0) + step.first / 2) / step.first);
+}
+
+edit_result editor::write_if_permitted(const edit& step) {
   const blob old = step.gives_old ? content() : blob{};
   const bool permitted = permits(step);
   if (permitted && step.kind == edit_kind::expire)
@@ -58,32 +79,14 @@ edit_result editor::apply(const edit& step) {
   return step.gives_old ? value_result(old) : number_result(permitted ? 1 : 0);
 }
 
-edit_result editor::read(const edit& step) {
-  switch (step.kind) {
-    case edit_kind::exists: return number_result(exists() ? 1 : 0);
-    case edit_kind::length: return number_result(std::ssize(text()));
-    case edit_kind::range:
-      return value_result(blob{encode_text(range_of(text(), step.first, step.last))});
-    case edit_kind::deadline: {
-      if (!exists() || !lifespan_)
-        return number_result(exists() ? -1 : -2);
-      const std::int64_t span = milliseconds_since_1970(lifespan_->expires) -
-                                (step.last != 0 ? 0 : milliseconds_since_1970(now_));
-      return number_result((std::max<std::int64_t>(span, 0) + step.first / 2) / step.first);
-    }
-    case edit_kind::refuse:
-      return exists() ? edit_result{form::error, 0, step.operand} : value_result({});
-    default: return value_result(content());
-  }
-}
-
 bool editor::permits(const edit& step) {
   if (step.kind != edit_kind::set && !exists())
     return false;
   if (step.kind == edit_kind::expire)
     return permits_deadline(step);
   return step.only_if_there.value_or(exists()) == exists() &&
-         (!step.only_if_equal || (exists() && text() == step.only_if_equal->view()));
+         (!step.only_if_equal || (exists() && text() == step.only_if_equal->view())) &&
+         (!step.only_if_different || !exists() || text() != step.only_if_different->view());
 }
 
 bool editor::permits_deadline(const edit& step) const {

@@ -23,7 +23,8 @@ public:
   }
 
 private:
-  [[nodiscard]] edit_result read(const edit& step);
+  [[nodiscard]] edit_result read_deadline(const edit& step) const;
+  [[nodiscard]] edit_result write_if_permitted(const edit& step);
   [[nodiscard]] bool permits(const edit& step);
   [[nodiscard]] bool permits_deadline(const edit& step) const;
   [[nodiscard]] edit_result splice(const edit& step);

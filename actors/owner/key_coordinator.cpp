@@ -4,6 +4,7 @@
 #include "actors/owner/receipt.hpp"
 #include "actors/replication/stored_entries.hpp"
 #include "messages/codec/codec.hpp"
+#include "messages/formats/stored_forms.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
 
@@ -64,8 +65,16 @@ void key_coordinator::dispatch(decision& made) {
     case operation::renew_lease:
     case operation::end_lease:
     case operation::fill: return use_lease(made);
-    default: made.reply = {};
+    // The work of these is done before or after the coordinator's.
+    case operation::expire:
+    case operation::await_lease:
+    case operation::list: made.reply = {}; return;
+    case operation::follow:
+    case operation::invalidate_partition: break;
   }
+  throw error{errc::invalid_input,
+              fmt::format("a key's coordinator has no operation {}; nothing changed",
+                          static_cast<unsigned>(made.task.request.what))};
 }
 
 // Values.
@@ -152,12 +161,12 @@ void key_coordinator::amend_roster(decision& made) {
   // The founding roster is not stored, and a recovered cluster's row is still the old cluster's.
   auto before = from_bytes<roster>(asked.guard.value_or(blob{}).view());
   if (!present_.content.empty())
-    if (auto stored = from_bytes<roster>(present_.content.view()); stored.cluster == before.cluster)
+    if (auto stored = decode_roster_row(present_.content); stored.cluster == before.cluster)
       before = std::move(stored);
   const roster after = amend(before, from_bytes<amendment>(asked.next.view()));
   if (after != before)
     store(made,
-          {entry_kind::internal, made.task.offered, made.task.now, blob{to_bytes(after)}, {}});
+          {entry_kind::internal, made.task.offered, made.task.now, encode_roster_row(after), {}});
 }
 
 // Leases.

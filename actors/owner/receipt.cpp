@@ -2,6 +2,7 @@
 
 #include "actors/replication/stored_entries.hpp"
 #include "messages/codec/codec.hpp"
+#include "messages/stored/receipt.hpp"
 
 namespace keyward {
 namespace {
@@ -10,14 +11,6 @@ namespace {
 /// repeat of an applied write carries the value itself, and that of a refused one gets the present
 /// value.
 constexpr std::size_t max_kept_bytes = 1024;
-
-struct receipt {
-  keyward::outcome outcome{};
-  std::uint64_t replaced = 0;
-  std::optional<blob> held;
-
-  static auto fields(auto& self) { return std::tie(self.outcome, self.replaced, self.held); }
-};
 
 } // namespace
 

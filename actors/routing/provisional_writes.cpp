@@ -1,7 +1,7 @@
 #include "actors/routing/provisional_writes.hpp"
 
 #include "actors/replication/stored_entries.hpp"
-#include "messages/codec/codec.hpp"
+#include "messages/formats/stored_forms.hpp"
 
 namespace keyward {
 namespace {
@@ -16,6 +16,21 @@ reply provisional_reply(const blob& held, wall_time written) {
           .held = held,
           .version = {0, static_cast<std::uint64_t>(written.time_since_epoch().count())},
           .written = written};
+}
+
+blob content_for(const request& merge) {
+  return encode_provisional_row(
+      {merge.key, merge.next, merge.id, merge.expiry.ttl, merge.expiry.at});
+}
+
+request merge_of(const entry& held) {
+  provisional_write stored = decode_provisional_row(held.content);
+  return {.what = operation::merge,
+          .key = std::move(stored.key),
+          .next = std::move(stored.next),
+          .id = std::move(stored.id),
+          .written = held.written,
+          .expiry = {.ttl = stored.ttl, .at = stored.deadline}};
 }
 
 } // namespace
@@ -45,7 +60,7 @@ void provisional_writes::load(partition_id partition) {
     if (held.kind == entry_kind::receipt)
       receipts_until_ = std::max(receipts_until_, held.written + receipt_lifetime);
     else
-      keep(partition, from_bytes<request>(held.content.view()));
+      keep(partition, merge_of(held));
   }
 }
 
@@ -64,7 +79,7 @@ reply provisional_writes::accept(partition_id partition, request asked,
     asked.expiry = {.at = shown->lifespan->limit};
 
   std::vector<row> rows{{local_prefix + asked.key.stored,
-                         entry{entry_kind::internal, {}, latest_, blob{to_bytes(asked)}, {}}}};
+                         entry{entry_kind::internal, {}, latest_, content_for(asked), {}}}};
   if (!asked.id.empty()) {
     rows.push_back({local_prefix + receipt_key(asked.key, asked.id),
                     entry{entry_kind::receipt, {}, latest_, {}, {}}});

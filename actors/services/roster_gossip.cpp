@@ -1,7 +1,7 @@
 #include "actors/services/roster_gossip.hpp"
 
 #include "actors/replication/stored_entries.hpp"
-#include "messages/codec/codec.hpp"
+#include "messages/formats/stored_forms.hpp"
 
 namespace keyward {
 namespace {
@@ -62,7 +62,7 @@ const roster& roster_gossip::current() {
 void roster_gossip::read_stored_roster() {
   const auto stored = find_unless_damaged(context_.store, first_partition, roster_key);
   if (stored && std::exchange(stored_version_, stored->version) != stored->version)
-    node_.offer(from_bytes<roster>(stored->content.view()));
+    node_.offer(decode_roster_row(stored->content));
 }
 
 cluster_progress roster_gossip::compose() {

@@ -32,8 +32,10 @@ void node_state::note_read(std::string_view key, bool hit) {
 
 void node_state::offer(const keyward::roster& offered) {
   const std::scoped_lock lock{mutex_};
-  if (!roster_ || (offered.cluster == roster_->cluster && offered.revision > roster_->revision))
-    roster_ = std::make_shared<const keyward::roster>(offered);
+  if (roster_ && !offered.supersedes(*roster_))
+    return;
+  roster_ = std::make_shared<const keyward::roster>(offered);
+  level_ = offered.level;
 }
 
 std::shared_ptr<const roster> node_state::roster() const {

@@ -35,6 +35,8 @@ public:
   /// Keeps `offered` if it is the first, or a later one of the same cluster.
   void offer(const keyward::roster& offered);
   [[nodiscard]] std::shared_ptr<const keyward::roster> roster() const;
+  /// That roster's, without a lock; the lowest until there is one.
+  [[nodiscard]] cluster_level level() const noexcept { return level_; }
 
   [[nodiscard]] std::size_t partitions() const noexcept { return partitions_; }
   [[nodiscard]] std::size_t shards() const noexcept { return reports_.size(); }
@@ -60,6 +62,7 @@ private:
   std::size_t partitions_;
   mutable std::mutex mutex_;
   std::shared_ptr<const keyward::roster> roster_;
+  std::atomic<cluster_level> level_ = level_1;
   std::vector<shard_report> reports_;
 };
 

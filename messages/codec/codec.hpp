@@ -4,6 +4,13 @@
 //
 //     static auto fields(auto& self) { return std::tie(self.epoch, self.index); }
 //
+// One that also says `static constexpr bool may_grow = true` is written after its length, and may
+// gain fields at its end: a reader skips those that it does not know, and leaves at their defaults
+// those that the writer did not know.
+//
+// An enum takes part through a function `is_known`, and any other number is refused. Write that as
+// a switch with no default, so that the compiler asks for each new enumerator.
+//
 // Unlike a Boost archive it is the same on every machine, costs nothing to open, and checks each
 // length against the bytes that remain before it allocates.
 #pragma once
@@ -13,6 +20,7 @@
 
 #include "messages/codec/blob.hpp"
 #include "messages/codec/ids.hpp"
+#include "messages/codec/public_enums.hpp"
 
 #include <concepts>
 #include <cstdint>
@@ -35,6 +43,12 @@ public:
 
 template <class T>
 concept has_fields = requires(T& self) { T::fields(self); };
+
+template <class T>
+concept growing = has_fields<T> && T::may_grow;
+
+/// The length of a `growing` struct has a fixed size, so that it can be filled in afterwards.
+inline constexpr std::size_t length_bytes = 4;
 
 class writer {
 public:
@@ -115,6 +129,14 @@ private:
   void put(const T& whole) {
     std::apply(*this, T::fields(whole));
   }
+  template <growing T>
+  void put(const T& whole) {
+    out_.append(length_bytes, '\0');
+    const std::size_t start = out_.size();
+    std::apply(*this, T::fields(whole));
+    for (std::size_t i = 0; i < length_bytes; ++i)
+      out_[start - 1 - i] = static_cast<char>((out_.size() - start) >> (8 * i));
+  }
 
   std::string out_;
 };
@@ -146,9 +168,9 @@ public:
     return taken;
   }
 
-  std::uint64_t fixed() {
+  std::uint64_t fixed(std::size_t size = 8) {
     std::uint64_t number = 0;
-    for (const char octet : raw(8))
+    for (const char octet : raw(size))
       number = (number << 8U) | static_cast<std::uint8_t>(octet);
     return number;
   }
@@ -194,7 +216,10 @@ private:
   template <class T>
     requires std::is_enum_v<T>
   void get(T& choice) {
-    choice = static_cast<T>(read<std::underlying_type_t<T>>());
+    const auto number = read<std::underlying_type_t<T>>();
+    choice = static_cast<T>(number);
+    if (!is_known(choice))
+      refuse_choice(number);
   }
   void get(std::string& filled) { filled = text(); }
   void get(blob& content) { content = blob{text()}; }
@@ -230,6 +255,17 @@ private:
   template <has_fields T>
   void get(T& whole) {
     std::apply(*this, T::fields(whole));
+  }
+  template <growing T>
+  void get(T& whole) {
+    reader inside{raw(fixed(length_bytes))};
+    std::apply([&](auto&... each) { ((inside.at_end() ? void() : inside.get(each)), ...); },
+               T::fields(whole));
+  }
+
+  [[noreturn]] static void refuse_choice(std::uint64_t number) {
+    throw malformed{"a field has the value " + std::to_string(number) +
+                    ", which this version of keyward does not know"};
   }
 
   std::string_view in_;

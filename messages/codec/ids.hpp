@@ -16,6 +16,21 @@ enum class partition_id : std::uint16_t {};
 /// Names a request while one node works on it.
 enum class call_id : std::uint64_t {};
 
+// Any number may be an id.
+
+[[nodiscard]] constexpr bool is_known(member_id /*any*/) noexcept {
+  return true;
+}
+[[nodiscard]] constexpr bool is_known(cluster_id /*any*/) noexcept {
+  return true;
+}
+[[nodiscard]] constexpr bool is_known(partition_id /*any*/) noexcept {
+  return true;
+}
+[[nodiscard]] constexpr bool is_known(call_id /*any*/) noexcept {
+  return true;
+}
+
 /// Counts a partition's elections. At most one member owns a partition in each epoch.
 using epoch_number = std::uint64_t;
 

@@ -12,14 +12,24 @@
 namespace keyward {
 
 enum class entry_kind : std::uint8_t {
-  live,
+  live = 0,
   /// Keeps the version and time of a deletion, so that no earlier write can pass for a later one.
-  tombstone,
+  tombstone = 1,
   /// Keeps the outcome of a write that had a request id.
-  receipt,
+  receipt = 2,
   /// One of keyward's own rows: the roster, a purge mark or a provisional write.
-  internal,
+  internal = 3,
 };
+
+[[nodiscard]] constexpr bool is_known(entry_kind tested) noexcept {
+  switch (tested) {
+    case entry_kind::live:
+    case entry_kind::tombstone:
+    case entry_kind::receipt:
+    case entry_kind::internal: return true;
+  }
+  return false;
+}
 
 /// Whether entries of this kind are dropped once they are old.
 [[nodiscard]] constexpr bool is_transient(entry_kind kind) noexcept {

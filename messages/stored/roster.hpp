@@ -1,19 +1,28 @@
 #pragma once
 
 #include "messages/codec/ids.hpp"
+#include "messages/stored/level.hpp"
 
-#include <variant>
 #include <vector>
 
 namespace keyward {
 
 enum class member_state : std::uint8_t {
-  active,
+  active = 0,
   /// Its share of the partitions is still on its way to it.
-  joining,
+  joining = 1,
   /// It has been removed, and stays listed until its share has moved to others.
-  leaving,
+  leaving = 2,
 };
+
+[[nodiscard]] constexpr bool is_known(member_state tested) noexcept {
+  switch (tested) {
+    case member_state::active:
+    case member_state::joining:
+    case member_state::leaving: return true;
+  }
+  return false;
+}
 
 struct member {
   member_id id{};
@@ -22,10 +31,13 @@ struct member {
   /// Where clients reach it. Empty if it has no client port.
   std::string client_address{};
   member_state state = member_state::active;
+  /// A roster at level 1 has no room for it, and holds the default.
+  program runs{};
 
   friend bool operator==(const member&, const member&) = default;
+  static constexpr bool may_grow = true;
   static auto fields(auto& self) {
-    return std::tie(self.id, self.peer_address, self.client_address, self.state);
+    return std::tie(self.id, self.peer_address, self.client_address, self.state, self.runs);
   }
 };
 
@@ -43,61 +55,36 @@ struct roster {
   std::uint64_t revision = 1;
   /// The last revision that dropped a member.
   std::uint64_t last_departure = 0;
+  cluster_level level = level_1;
 
   [[nodiscard]] const member* find(member_id id) const;
 
   /// Whether any member is joining or leaving.
   [[nodiscard]] bool in_transition() const;
 
+  /// Whether it is a later roster of the same cluster.
+  [[nodiscard]] bool supersedes(const roster& other) const noexcept;
+
+  /// What this roster can hold of `described`.
+  [[nodiscard]] member as_listed(member described) const;
+
   friend bool operator==(const roster&, const roster&) = default;
+  static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.cluster, self.partitions, self.replicas, self.members, self.founders,
-                    self.revision, self.last_departure);
+                    self.revision, self.last_departure, self.level);
   }
 };
 
 /// Enough to spread keys evenly over dozens of nodes, and few enough for one small heartbeat.
 inline constexpr std::uint16_t partition_count = 256;
 
-/// The roster with which `members` found a cluster. Its id is a hash of the arguments.
+/// The highest level that the programs of all `members` support.
+[[nodiscard]] cluster_level common_level(const std::vector<member>& members);
+
+/// The roster with which `members` found a cluster, at the highest level that all of them support.
+/// Its id is a hash of the arguments.
 [[nodiscard]] roster founding_roster(std::vector<member> members, std::uint16_t partitions,
                                      std::uint16_t replicas);
-
-// The changes that a roster can undergo. Making one a second time changes nothing.
-
-struct admit {
-  member newcomer;
-  /// A dead member that had the newcomer's address.
-  member_id replaces = member_id::nobody;
-  /// The revision that the asker knew. If anyone has left since, it may have been the newcomer,
-  /// admitted by another request, so this one does nothing. A true newcomer asks again.
-  std::uint64_t asked_at = 0;
-
-  static auto fields(auto& self) { return std::tie(self.newcomer, self.replaces, self.asked_at); }
-};
-
-struct relocate {
-  member moved;
-
-  static auto fields(auto& self) { return std::tie(self.moved); }
-};
-
-struct dismiss {
-  member_id id{};
-
-  static auto fields(auto& self) { return std::tie(self.id); }
-};
-
-/// Every partition is where this revision wants it, so joiners are in and leavers are out.
-struct conclude_moves {
-  std::uint64_t revision = 0;
-
-  static auto fields(auto& self) { return std::tie(self.revision); }
-};
-
-using amendment = std::variant<admit, relocate, dismiss, conclude_moves>;
-
-/// Throws `errc::invalid_input` if the change cannot be made.
-[[nodiscard]] roster amend(const roster& before, const amendment& wanted);
 
 } // namespace keyward

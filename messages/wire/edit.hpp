@@ -7,28 +7,47 @@
 namespace keyward {
 
 enum class edit_kind : std::uint8_t {
-  get,
-  exists,
-  length,
+  get = 0,
+  exists = 1,
+  length = 2,
   /// The bytes from `first` to `last`, which count from the end if they are negative.
-  range,
+  range = 3,
   /// Until the deadline, or with `last` set, from 1970 to it; in units of `first` milliseconds.
-  deadline,
-  /// Gives the error in `operand` if the key is there.
-  refuse,
+  deadline = 4,
+  /// Gives the error in `operand` if the key is there. If not, no value, or with `first` set, 0.
+  refuse = 5,
 
   /// `operand` is an encoded value.
-  set,
-  erase,
-  append,
+  set = 6,
+  erase = 7,
+  append = 8,
   /// Writes `operand` at the offset `first`.
-  overwrite,
-  add,
+  overwrite = 9,
+  add = 10,
   /// `operand` is a decimal number.
-  add_float,
+  add_float = 11,
   /// With no time in `expiry`, it drops the deadline.
-  expire,
+  expire = 12,
 };
+
+[[nodiscard]] constexpr bool is_known(edit_kind tested) noexcept {
+  switch (tested) {
+    case edit_kind::get:
+    case edit_kind::exists:
+    case edit_kind::length:
+    case edit_kind::range:
+    case edit_kind::deadline:
+    case edit_kind::refuse:
+    case edit_kind::set:
+    case edit_kind::erase:
+    case edit_kind::append:
+    case edit_kind::overwrite:
+    case edit_kind::add:
+    case edit_kind::add_float:
+    case edit_kind::expire: return true;
+  }
+  return false;
+}
 
 struct edit {
   edit_kind kind = edit_kind::get;
@@ -44,22 +63,42 @@ struct edit {
   std::optional<blob> only_if_equal{};
   /// The result is the earlier value, and not whether the edit was made.
   bool gives_old = false;
+  /// From level 2.
+  std::optional<blob> only_if_different{};
 
-  [[nodiscard]] bool is_read() const noexcept { return kind < edit_kind::set; }
+  [[nodiscard]] bool is_read() const noexcept {
+    switch (kind) {
+      case edit_kind::get:
+      case edit_kind::exists:
+      case edit_kind::length:
+      case edit_kind::range:
+      case edit_kind::deadline:
+      case edit_kind::refuse: return true;
+      case edit_kind::set:
+      case edit_kind::erase:
+      case edit_kind::append:
+      case edit_kind::overwrite:
+      case edit_kind::add:
+      case edit_kind::add_float:
+      case edit_kind::expire: break;
+    }
+    return false;
+  }
 
+  static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.kind, self.operand, self.first, self.last, self.expiry, self.only_if_there,
-                    self.only_if_later, self.only_if_equal, self.gives_old);
+                    self.only_if_later, self.only_if_equal, self.gives_old, self.only_if_different);
   }
 };
 
 struct edit_result {
   enum class form : std::uint8_t {
-    number,
+    number = 0,
     /// `text` is encoded, and empty for none.
-    value,
+    value = 1,
     /// `text` starts with Redis's word for it.
-    error,
+    error = 2,
   };
 
   form shape = form::number;
@@ -68,5 +107,14 @@ struct edit_result {
 
   static auto fields(auto& self) { return std::tie(self.shape, self.number, self.text); }
 };
+
+[[nodiscard]] constexpr bool is_known(edit_result::form tested) noexcept {
+  switch (tested) {
+    case edit_result::form::number:
+    case edit_result::form::value:
+    case edit_result::form::error: return true;
+  }
+  return false;
+}
 
 } // namespace keyward

@@ -12,13 +12,23 @@
 namespace keyward {
 
 enum class listing_of : std::uint8_t {
-  entries,
-  keys,
+  entries = 0,
+  keys = 1,
   /// The keys to invalidate. The first page also has those that are being written or loaded.
-  targets,
+  targets = 2,
   /// No items, but how many entries each namespace has.
-  counts,
+  counts = 3,
 };
+
+[[nodiscard]] constexpr bool is_known(listing_of tested) noexcept {
+  switch (tested) {
+    case listing_of::entries:
+    case listing_of::keys:
+    case listing_of::targets:
+    case listing_of::counts: return true;
+  }
+  return false;
+}
 
 struct listing_request {
   /// Encoded.

@@ -9,18 +9,24 @@
 
 namespace keyward {
 
-/// Nodes talk only if these are equal. Raise it with any change to this file.
-inline constexpr std::uint32_t peer_protocol = 1;
-
 // Elections and replication, after Raft.
 
 enum class ballot : std::uint8_t {
   /// "Would you vote for me?" It changes no state, so a node that cannot win disturbs nobody.
-  poll,
-  election,
+  poll = 0,
+  election = 1,
   /// An election that the owner asked for, so hearing from the owner is no reason to refuse it.
-  handover,
+  handover = 2,
 };
+
+[[nodiscard]] constexpr bool is_known(ballot tested) noexcept {
+  switch (tested) {
+    case ballot::poll:
+    case ballot::election:
+    case ballot::handover: return true;
+  }
+  return false;
+}
 
 struct vote_request {
   epoch_number epoch = 0;
@@ -194,6 +200,7 @@ struct recent_reads {
   static auto fields(auto& self) { return std::tie(self.keys); }
 };
 
+/// A message is sent with its place in this list, so a new one goes at the end.
 using peer_message = std::variant<vote_request, vote_reply, append, append_reply, take_over, digest,
                                   news, gap, chunk_request, chunk, forward, forward_reply,
                                   cluster_progress, roster, recent_reads>;

@@ -6,8 +6,8 @@
 
 #include "messages/stored/entry_key.hpp"
 #include "messages/stored/lifespan.hpp"
-#include "messages/stored/roster.hpp"
 #include "messages/text/size_check.hpp"
+#include "messages/wire/amendment.hpp"
 
 #include <optional>
 #include <string>
@@ -15,41 +15,62 @@
 namespace keyward {
 
 enum class operation : std::uint8_t {
-  // These store no value, so they may be repeated freely and are never in doubt.
-
-  recent_read,
-  latest_read,
+  recent_read = 0,
+  latest_read = 1,
   /// Does only what the owner does before anything else: it removes an entry or a lease that is
   /// due.
-  expire,
+  expire = 2,
   /// Asks for the value or else for the lease to load it. The asker's node does the waiting.
-  load,
+  load = 3,
   /// `applied`, or `stale` if the lease is void. So are `end_lease` and `fill`.
-  renew_lease,
+  renew_lease = 4,
   /// With a message in `next` the load has failed. With none, a waiter takes over.
-  end_lease,
+  end_lease = 5,
   /// Answered when the lease ends, or after a while with `lease_state::taken`.
-  await_lease,
+  await_lease = 6,
   /// `next` is a `listing_request`, and the reply holds a `listing`.
-  list,
+  list = 7,
   /// `next` is the last change seen, if any, and the reply holds an `event_page`.
-  follow,
+  follow = 8,
 
-  write,
+  write = 9,
   /// `next` is a list of `edit`s, and the reply has their results unless it is `stale`.
-  edit,
+  edit = 10,
   /// A provisional write on its way to the owner: `applied` if it is the later, else `provisional`.
-  merge,
+  merge = 11,
   /// `next` is an `amendment`, and the owner puts the roster that it knows in `guard`.
-  amend_roster,
-  fill,
+  amend_roster = 12,
+  fill = 13,
   /// Removes the entry if it is still at `basis`.
-  evict,
+  evict = 14,
   /// Voids the key's lease, and removes its entry if the selection in `guard` picks the value.
-  invalidate,
+  invalidate = 15,
   /// Invalidates all that the selection in `guard` picks in one partition. It is not forwarded.
-  invalidate_partition,
+  invalidate_partition = 16,
 };
+
+[[nodiscard]] constexpr bool is_known(operation tested) noexcept {
+  switch (tested) {
+    case operation::recent_read:
+    case operation::latest_read:
+    case operation::expire:
+    case operation::load:
+    case operation::renew_lease:
+    case operation::end_lease:
+    case operation::await_lease:
+    case operation::list:
+    case operation::follow:
+    case operation::write:
+    case operation::edit:
+    case operation::merge:
+    case operation::amend_roster:
+    case operation::fill:
+    case operation::evict:
+    case operation::invalidate:
+    case operation::invalidate_partition: return true;
+  }
+  return false;
+}
 
 struct lease_terms {
   /// The lease that is renewed, ended, awaited or filled.
@@ -108,7 +129,29 @@ struct request {
   /// For edits, the most that they can add to the value, however short they are.
   std::uint64_t growth = 0;
 
-  [[nodiscard]] bool is_read() const noexcept { return what < operation::write; }
+  /// Whether it stores no value, and so may be repeated freely and is never in doubt.
+  [[nodiscard]] bool is_read() const noexcept {
+    switch (what) {
+      case operation::recent_read:
+      case operation::latest_read:
+      case operation::expire:
+      case operation::load:
+      case operation::renew_lease:
+      case operation::end_lease:
+      case operation::await_lease:
+      case operation::list:
+      case operation::follow: return true;
+      case operation::write:
+      case operation::edit:
+      case operation::merge:
+      case operation::amend_roster:
+      case operation::fill:
+      case operation::evict:
+      case operation::invalidate:
+      case operation::invalidate_partition: break;
+    }
+    return false;
+  }
 
   /// Whether it is a write that depends on nothing that the key holds.
   [[nodiscard]] bool is_plain_write() const noexcept {
@@ -125,6 +168,7 @@ struct request {
     return 512 + growth + key.whole.size() + next.size() + (guard ? guard->size() : 0);
   }
 
+  static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.what, self.key, self.next, self.guard, self.basis, self.id,
                     self.contending_since, self.written, self.expiry, self.expired_through,
@@ -158,14 +202,24 @@ struct failure {
 };
 
 enum class lease_state : std::uint8_t {
-  granted,
+  granted = 0,
   /// Another caller has it.
-  taken,
+  taken = 1,
   /// This request has ended it.
-  ended,
+  ended = 2,
   /// It has ended, and the reply holds a result that was not stored.
-  shared,
+  shared = 3,
 };
+
+[[nodiscard]] constexpr bool is_known(lease_state tested) noexcept {
+  switch (tested) {
+    case lease_state::granted:
+    case lease_state::taken:
+    case lease_state::ended:
+    case lease_state::shared: return true;
+  }
+  return false;
+}
 
 struct lease_news {
   lease_state state{};
@@ -192,6 +246,7 @@ struct reply {
   /// An encoded list of `edit_result`s.
   blob results{};
 
+  static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.failure, self.outcome, self.held, self.version, self.written,
                     self.lifespan, self.replaced, self.lease, self.results);

@@ -44,6 +44,8 @@ struct command {
   command_plan (*plan)(const invocation&);
   command_class kind = command_class::other;
   key_places keys = key_places::none;
+  /// It is refused until the cluster has reached this.
+  cluster_level level = level_1;
 };
 
 [[nodiscard]] std::span<const command> string_commands();

@@ -2,6 +2,7 @@
 #include "actors/engine/engine.hpp"
 #include "messages/text/words.hpp"
 #include "node/commands/command_table.hpp"
+#include "node/status/status.hpp"
 
 #include <fmt/core.h>
 
@@ -69,6 +70,21 @@ bool only_reads(const command& known) {
          runs_before_login(known.name);
 }
 
+void check_level(const command& known, const command_target& target) {
+  if (known.level <= target.engine.level())
+    return;
+  const cluster_snapshot cluster = target.status().cluster;
+  if (!cluster.roster)
+    throw error{
+        errc::loading,
+        "this node is not yet a member of a cluster; nothing changed. See `keyward status`"};
+  // The engine learns a roster a moment after the status does.
+  if (cluster.roster->level < known.level)
+    refuse(fmt::format("'{}' needs cluster level {}, and the cluster is at level {}: {}",
+                       known.name, number_of(known.level), number_of(cluster.roster->level),
+                       why_level_is_below(known.level, cluster)));
+}
+
 command_plan plan_untagged(std::span<const std::string> words, const command_target& target) try {
   if (target.client.rights == rights::none && !runs_before_login(to_lower(words[0])))
     return refusal(errc::denied, "Authentication required.");
@@ -79,6 +95,7 @@ command_plan plan_untagged(std::span<const std::string> words, const command_tar
         .answer = fmt::format(
             "-NOPERM the read-only password does not allow '{}'; nothing changed\r\n", known.name)};
   }
+  check_level(known, target);
   if (target.client.queued && !runs_inside_transaction(known.name))
     return enqueue(words, target.client);
   command_plan plan = plan_known(known, words, target);

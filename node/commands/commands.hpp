@@ -10,6 +10,7 @@
 namespace keyward {
 
 class engine;
+struct node_report;
 
 /// What one command asks for, and how to word the answer.
 struct command_plan {
@@ -43,7 +44,7 @@ struct command_plan {
   watch_ending ends_watches = watch_ending::none;
 };
 
-using status_source = std::function<value()>;
+using status_source = std::function<node_report()>;
 
 /// What commands act on.
 struct command_target {

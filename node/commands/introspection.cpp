@@ -4,6 +4,7 @@
 
 #include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
+#include "node/status/status.hpp"
 
 #include <fmt/core.h>
 #include <unistd.h>
@@ -100,7 +101,8 @@ command_plan plan_info(const invocation& call) {
   const bool all = wanted.empty() || wanted.contains("ALL") || wanted.contains("DEFAULT") ||
                    wanted.contains("EVERYTHING");
   std::string text;
-  for (const auto& [name, lines] : sections_of(call.target.status(), call.target.meter))
+  for (const auto& [name, lines] :
+       sections_of(make_status(call.target.status()), call.target.meter))
     if (all || wanted.contains(to_upper(name)))
       text += fmt::format("{}# {}\r\n{}", text.empty() ? "" : "\r\n", name, lines);
   command_plan plan;
@@ -115,16 +117,15 @@ command_plan plan_config(const invocation& call) {
     refuse_subcommand(call);
   if (call.arguments.size() < 2)
     call.refuse_arity("get");
-  std::vector<section> settings{
-      {"maxmemory", std::to_string(call.target.status()["max_bytes"].as<std::uint64_t>())},
-      {"maxclients", std::to_string(max_connections)},
-      {"proto-max-bulk-len", std::to_string(max_value_bytes)},
-      {"appendonly", "yes"},
-      {"appendfsync", "always"},
-      {"save", ""},
-      {"databases", "16"},
-      {"timeout", "0"},
-      {"notify-keyspace-events", ""}};
+  std::vector<section> settings{{"maxmemory", std::to_string(call.target.status().max_bytes)},
+                                {"maxclients", std::to_string(max_connections)},
+                                {"proto-max-bulk-len", std::to_string(max_value_bytes)},
+                                {"appendonly", "yes"},
+                                {"appendfsync", "always"},
+                                {"save", ""},
+                                {"databases", "16"},
+                                {"timeout", "0"},
+                                {"notify-keyspace-events", ""}};
   std::erase_if(settings, [&](const section& each) {
     return std::ranges::none_of(call.arguments.subspan(1), [&](const std::string& glob) {
       return glob_matcher{to_lower(glob)}.matches(each.first);

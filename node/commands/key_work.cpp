@@ -32,7 +32,7 @@ std::uint64_t growth_of(const std::vector<edit>& edits) {
 /// Such a write needs nothing from the owner, so a node that is cut off can take it.
 bool is_plain_write(const edit& step) {
   return (step.kind == edit_kind::set || step.kind == edit_kind::erase) && !step.only_if_there &&
-         !step.only_if_equal && !step.gives_old;
+         !step.only_if_equal && !step.only_if_different && !step.gives_old;
 }
 
 void write_result(std::string& out, const edit_result& result, resp::protocol protocol) {

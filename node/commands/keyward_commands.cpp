@@ -7,6 +7,7 @@
 #include "node/commands/command_options.hpp"
 #include "node/commands/command_table.hpp"
 #include "node/resp/resp_writer.hpp"
+#include "node/status/status.hpp"
 
 #include <array>
 
@@ -232,7 +233,7 @@ command_plan namespaces(const invocation& call) {
 command_plan status(const invocation& call) {
   // The status is the same in every namespace.
   static_cast<void>(command_options{call, 0, {}});
-  return answer_with(to_notation(call.target.status()));
+  return answer_with(to_notation(make_status(call.target.status())));
 }
 
 command_plan remove(const invocation& call) {

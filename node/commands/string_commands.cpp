@@ -135,6 +135,24 @@ command_plan delifeq(const invocation& call) {
   return call.on_key({.kind = edit_kind::erase, .only_if_equal = blob{call.arguments[1]}});
 }
 
+command_plan delex(const invocation& call) {
+  if (call.arguments.size() == 1)
+    return call.on_key({edit_kind::erase});
+  if (call.arguments.size() != 3)
+    call.refuse_arity();
+  const std::string condition = to_upper(call.arguments[1]);
+  const blob compared{call.arguments[2]};
+  if (condition == "IFEQ")
+    return call.on_key({.kind = edit_kind::erase, .only_if_equal = compared});
+  if (condition == "IFNE")
+    return call.on_key({.kind = edit_kind::erase, .only_if_different = compared});
+  if (condition == "IFDEQ" || condition == "IFDNE")
+    refuse("digests are not supported; compare the value itself, with IFEQ or IFNE");
+  // Redis looks for the key before it reads the condition.
+  return call.on_key(
+      {edit_kind::refuse, blob{"ERR Invalid condition. Use IFEQ, IFNE, IFDEQ, or IFDNE"}, 1});
+}
+
 command_plan length(const invocation& call) {
   return call.on_key({edit_kind::length});
 }
@@ -179,6 +197,7 @@ constexpr auto string_table = std::to_array<command>({
     {"getdel", 1, 1, getdel, writes, key_places::first},
     {"getex", 1, many, getex, writes, key_places::first},
     {"delifeq", 2, 2, delifeq, writes, key_places::first},
+    {"delex", 1, many, delex, writes, key_places::first, level_2},
     {"append", 2, 2, append, writes, key_places::first},
     {"setrange", 3, 3, setrange, writes, key_places::first},
     {"incr", 1, 1, increment, writes, key_places::first},

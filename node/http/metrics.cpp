@@ -133,9 +133,11 @@ void add_cluster(exposition& out, const node_report& report) {
   const replication_status& replication = report.local.shards.replication;
   const auto& known = report.cluster.roster;
   out.gauge("info", "Who this node is. Always 1.")
-      .sample(1, {{"version", std::string{keyward_version()}},
+      .sample(1, {{"version", this_program().version},
                   {"member", to_string(report.cluster.self.id)},
                   {"cluster_id", known ? to_string(known->cluster) : ""}});
+  out.gauge("cluster_level", "Which features the cluster may use; 0 until the node is a member.")
+      .sample(known ? number_of(known->level) : 0U);
   out.gauge("uptime_seconds", "Time since the node started.").sample(in_seconds(report.uptime));
   out.gauge("ready", "1 if the node has caught up and reaches a majority.")
       .sample(report.is_ready());

@@ -19,6 +19,8 @@ void log_changes(const std::optional<roster>& before, const roster& after) {
                after.members.size(), after.members.size() == 1 ? "" : "s");
     return;
   }
+  if (after.level != before->level)
+    log().info("every member is upgraded, and the cluster is at level {}", number_of(after.level));
   for (const member& now : after.members) {
     const member* was = before->find(now.id);
     if (was == nullptr || was->state != now.state)
@@ -80,9 +82,9 @@ std::size_t cluster_view::member_count() const {
   return membership_.roster() ? membership_.roster()->members.size() : 0;
 }
 
-bool cluster_view::is_member(member_id id) const {
+bool cluster_view::may_stay_linked(member_id peer) const {
   const std::scoped_lock lock{mutex_};
-  return membership_.roster() && membership_.roster()->find(id) != nullptr;
+  return membership_.may_stay_linked(peer);
 }
 
 bool cluster_view::may_link(const hello& theirs) const {
@@ -169,7 +171,7 @@ void cluster_view::declare_down_if(
     if (!condition(each.first, each.second))
       return false;
     up_.erase(each.first);
-    if (is_member(each.first))
+    if (membership_.roster()->find(each.first) != nullptr)
       log().info("member {} is down", to_string(each.first));
     return true;
   });
@@ -177,7 +179,7 @@ void cluster_view::declare_down_if(
 
 void cluster_view::save_if_changed() {
   const auto& latest = membership_.roster();
-  if (failed_ || !latest || (logged_ && logged_->revision == latest->revision))
+  if (failed_ || !latest || (logged_ && !latest->supersedes(*logged_)))
     return;
   if (latest != directory_.identity().roster)
     directory_.save(*latest);
@@ -202,6 +204,11 @@ void cluster_view::save_or_fail() {
   }
   if (membership_.removed())
     fail({errc::closed, "this node has been removed from its cluster, and takes no more requests"});
+  if (const auto level = membership_.level_missed())
+    fail({errc::invalid_input,
+          fmt::format(
+              "this node's cluster is at level {}, for which keyward {} is too old; upgrade it",
+              number_of(*level), this_program().version)});
 }
 
 void cluster_view::fail(const error& cause) {

@@ -12,7 +12,7 @@ namespace keyward {
 /// What a node knows of its cluster at one moment.
 struct cluster_snapshot {
   member self;
-  /// With each member where it was last seen.
+  /// With each member where it was last seen, and the program that it ran there.
   std::optional<keyward::roster> roster;
   bool applying = false;
   std::set<member_id> up;
@@ -25,7 +25,8 @@ struct cluster_snapshot {
 class cluster_view {
 public:
   /// `on_failure` hears if the node must stop: it has been removed (`errc::closed`), it is a copy
-  /// of a running node (`errc::in_use`), or its first roster cannot be saved.
+  /// of a running node (`errc::in_use`), it is too old for its cluster, or its first roster cannot
+  /// be saved.
   cluster_view(membership initial, data_directory& directory,
                std::function<void(const std::exception&)> on_failure);
 
@@ -36,8 +37,8 @@ public:
   [[nodiscard]] std::vector<amendment> take_amendments();
   [[nodiscard]] cluster_snapshot snapshot() const;
   [[nodiscard]] std::size_t member_count() const;
-  [[nodiscard]] bool is_member(member_id id) const;
   [[nodiscard]] bool may_link(const hello& theirs) const;
+  [[nodiscard]] bool may_stay_linked(member_id peer) const;
   [[nodiscard]] bool is_duplicate(const hello& theirs) const;
 
   void meet(const hello& theirs, const std::string& dialled);

@@ -51,7 +51,7 @@ void handshake::introduce_to(const std::string& dialled, std::function<void()> t
   other_address_ = dialled;
   diallers_ = make_challenge();
   const auto check_proof = [this, trusted = std::move(trusted)](const std::string& proof) {
-    if (accepts(side::listener, proof))
+    if (accepts(side::listener, proof) && agree_on_protocol(listeners_))
       trusted();
   };
   const auto prove = [this, check_proof](const challenge& theirs) {
@@ -91,7 +91,10 @@ void handshake::vet_dialler(std::function<void()> trusted) {
 void handshake::challenge_dialler(const std::function<void()>& trusted) {
   const auto check_proof = [this, trusted](const std::string& proof) {
     if (accepts(side::dialler, proof))
-      write(framed(proof_of(side::listener)), trusted);
+      write(framed(proof_of(side::listener)), [this, trusted] {
+        if (agree_on_protocol(diallers_))
+          trusted();
+      });
     else
       write(framed(std::string{}), [] {});
   };
@@ -99,13 +102,25 @@ void handshake::challenge_dialler(const std::function<void()>& trusted) {
   write(framed(listeners_), [=, this] { read<std::string>(max_challenge_bytes, check_proof); });
 }
 
+bool handshake::agree_on_protocol(const challenge& theirs) try {
+  const protocol_range offered = theirs.protocols();
+  const auto common = common_protocol(own_protocols, offered);
+  if (common)
+    protocol_ = *common;
+  else
+    complain_(other_address_, protocol_mismatch(offered.oldest));
+  return common.has_value();
+} catch (const malformed&) {
+  complain_(other_address_, "its greeting is malformed");
+  return false;
+}
+
 challenge handshake::make_challenge() const {
-  hash_bytes nonce{};
+  std::array<unsigned char, challenge::random_bytes> nonce{};
   if (RAND_bytes(nonce.data(), nonce.size()) != 1)
     throw std::runtime_error{"the system has no random numbers"};
-  return {{nonce.begin(), nonce.end()},
-          side_ == side::dialler ? own_.peer_address : "",
-          !own_.secret.empty()};
+  return {std::string{nonce.begin(), nonce.end()} + to_bytes(own_protocols),
+          side_ == side::dialler ? own_.peer_address : "", !own_.secret.empty()};
 }
 
 /// It names its side, so that it cannot be sent back, and its connection, so that it cannot be
@@ -141,8 +156,17 @@ void handshake::read_greeting(std::function<void(const greeting&)> done) {
   });
 }
 
-void handshake::write_greeting(const greeting& sent, std::function<void()> done) {
-  write(framed(sent), std::move(done));
+bool handshake::write_greeting(const greeting& sent, std::function<void()> done) {
+  const auto body = encode_greeting(sent, protocol_);
+  if (body)
+    write(make_frame(*body, protocol_), std::move(done));
+  else
+    name_newest_protocol();
+  return body.has_value();
+}
+
+void handshake::write_dismissal(const member& sender, const hello& stopped) {
+  write(make_frame(encode_dismissal(sender, stopped), protocol_), [] {});
 }
 
 template <class Message>
@@ -151,7 +175,10 @@ void handshake::read(std::size_t max_bytes, std::function<void(const Message&)> 
   read_frame(max_bytes, [this, done = std::move(done)](std::string_view body) {
     Message theirs;
     try {
-      theirs = from_bytes<Message>(body);
+      if constexpr (std::same_as<Message, greeting>)
+        theirs = decode_greeting(body, protocol_);
+      else
+        theirs = from_bytes<Message>(body);
     } catch (const malformed&) {
       return complain_(other_address_, "its greeting is malformed");
     }
@@ -162,7 +189,7 @@ void handshake::read(std::size_t max_bytes, std::function<void(const Message&)> 
 void handshake::read_frame(std::size_t max_bytes, std::function<void(std::string_view)> done) {
   std::size_t missing = 0;
   try {
-    missing = frame_bytes_missing(received_, max_bytes);
+    missing = frame_bytes_missing(received_, max_bytes, protocol_);
   } catch (const error& cause) {
     return refuse_frame(cause);
   }
@@ -188,8 +215,12 @@ void handshake::refuse_frame(const error& cause) {
                  "default\r\n",
                  [] {});
   complain_(other_address_, cause.what());
-  // Another version learns why from the frame's first line.
-  write(make_frame({}), [] {});
+  name_newest_protocol();
+}
+
+/// Another version learns why it is refused from the frame's first line.
+void handshake::name_newest_protocol() {
+  write(make_frame({}, own_protocols.newest), [] {});
 }
 
 void handshake::note_failure(socket_error failure) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "node/net/stream.hpp"
-#include "node/peers/greeting.hpp"
+#include "node/peers/frames.hpp"
 
 namespace keyward {
 
@@ -25,14 +25,21 @@ public:
   handshake(tcp::socket socket, peer_credentials own, complaint_handler complain);
 
   // Each sets up TLS, and calls `trusted` once both ends have proved that they have the same
-  // secret.
+  // secret, and have a protocol in common.
 
   void introduce_to(const std::string& dialled, std::function<void()> trusted);
   void vet_dialler(std::function<void()> trusted);
 
   /// Reads no further than the greeting, because what follows is CAF's.
   void read_greeting(std::function<void(const greeting&)> done);
-  void write_greeting(const greeting& sent, std::function<void()> done);
+  /// If the other end is too old to be sent it, tells it which protocol it needs, and returns
+  /// false.
+  bool write_greeting(const greeting& sent, std::function<void()> done);
+  /// See `encode_dismissal`.
+  void write_dismissal(const member& sender, const hello& stopped);
+
+  /// Of the greetings, and of all that follows them.
+  [[nodiscard]] peer_protocol protocol() const noexcept { return protocol_; }
 
   [[nodiscard]] tcp::socket& socket() noexcept { return stream_->socket(); }
   [[nodiscard]] std::shared_ptr<stream> release() { return std::move(stream_); }
@@ -46,8 +53,11 @@ private:
   void read_frame(std::size_t max_bytes, std::function<void(std::string_view)> done);
   void write(std::string bytes, std::function<void()> done);
   void refuse_frame(const error& cause);
+  void name_newest_protocol();
   void note_failure(socket_error failure);
 
+  /// Complains if there is none.
+  [[nodiscard]] bool agree_on_protocol(const challenge& theirs);
   void challenge_dialler(const std::function<void()>& trusted);
   [[nodiscard]] challenge make_challenge() const;
   [[nodiscard]] std::string proof_of(side prover) const;
@@ -59,6 +69,7 @@ private:
   peer_credentials own_;
   complaint_handler complain_;
   side side_ = side::listener;
+  peer_protocol protocol_ = protocol_1;
   std::string other_address_;
   challenge diallers_;
   challenge listeners_;

@@ -60,11 +60,21 @@ private:
 
 enum class piece_kind : std::uint8_t {
   /// Asks for no answer, as all the others do.
-  acknowledgement,
-  ping,
-  batch_part,
-  batch_end,
+  acknowledgement = 0,
+  ping = 1,
+  batch_part = 2,
+  batch_end = 3,
 };
+
+piece_kind to_piece_kind(std::uint8_t number) {
+  switch (const piece_kind kind{number}) {
+    case piece_kind::acknowledgement:
+    case piece_kind::ping:
+    case piece_kind::batch_part:
+    case piece_kind::batch_end: return kind;
+  }
+  throw malformed{"it sent a piece of an unknown kind"};
+}
 
 /// Only a piece ever crosses the network: (`put_atom`, bytes received so far, its kind, its bytes).
 /// Actor handles never do, or CAF would route through third nodes unseen.
@@ -87,7 +97,7 @@ public:
           if (!counterpart_)
             open(caf::actor_cast<caf::actor>(current_sender()));
           *backlog_ -= received - std::exchange(acknowledged_, received);
-          receive_piece(piece_kind{kind}, piece);
+          receive_piece(to_piece_kind(kind), piece);
         },
         [this](caf::tick_atom) { tick(); },
     };
@@ -137,7 +147,7 @@ private:
       *backlog += batch.size();
       caf::anon_send(self, caf::forward_atom_v, std::move(batch));
     };
-    engine_.link_made({options_.peer, options_.number, send, backlog_});
+    engine_.link_made({options_.peer, options_.number, send, backlog_, options_.protocol});
     options_.on_change(true);
   }
 
@@ -176,7 +186,7 @@ private:
       return;
     if (partial_.size() >= max_piece_bytes)
       send_piece(piece_kind::acknowledgement);
-    engine_.receive(options_.peer, std::exchange(partial_, {}));
+    engine_.receive(options_.peer, std::exchange(partial_, {}), options_.protocol);
   }
 
   void tick() {

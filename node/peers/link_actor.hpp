@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/runtime/timing.hpp"
-#include "messages/codec/ids.hpp"
+#include "messages/formats/peer_protocol.hpp"
 #include "storage/store/file_descriptor.hpp"
 
 #include <functional>
@@ -19,6 +19,7 @@ struct link_options {
   file_descriptor socket;
   bool dialled = false;
   member_id peer{};
+  peer_protocol protocol{};
   std::uint64_t number = 0;
   /// How long the link may be quiet before the peer is asked for a sign of life.
   ticks ping_period = heartbeat_period;

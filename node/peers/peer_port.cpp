@@ -5,6 +5,8 @@
 #include "node/peers/link_actor.hpp"
 #include "node/peers/tls_relay.hpp"
 
+#include <deque>
+
 namespace keyward {
 namespace {
 
@@ -53,7 +55,7 @@ private:
     timer_.async_wait([this](socket_error /*unused*/) { round(); });
     view_.tick();
     dial_those_due();
-    close_links_to_the_removed();
+    close_unwanted_links();
     submit_amendments();
   }
 
@@ -70,10 +72,10 @@ private:
     targets_ = std::move(kept);
   }
 
-  // The removed node then dials again, and learns of its removal from the answer.
-  void close_links_to_the_removed() {
+  // A node that is removed or too old then dials again, and learns so from the answer.
+  void close_unwanted_links() {
     for (const auto& [peer, close] : links_)
-      if (!view_.is_member(peer))
+      if (!view_.may_stay_linked(peer))
         close();
   }
 
@@ -102,12 +104,13 @@ private:
       if (theirs.link == link_terms::yes)
         make_link(*shake, theirs.hello, true);
     };
-    const auto greet = [this, shake, answered] {
+    const auto greet = [this, shake, address, answered] {
       const auto ours = view_.greeting();
       if (!ours)
         return;
       const auto offer = ours->state == join_state::member ? link_terms::yes : link_terms::no;
-      shake->write_greeting({*ours, offer}, [=] { shake->read_greeting(answered); });
+      if (!shake->write_greeting({*ours, offer}, [=] { shake->read_greeting(answered); }))
+        view_.complain(address, too_old_for(ours->roster->level));
     };
     dial(shake->socket(), parse_address(address), [=, this](socket_error failure) {
       if (failure)
@@ -153,10 +156,21 @@ private:
     link_terms terms = view_.is_duplicate(theirs.hello) ? link_terms::duplicate : link_terms::no;
     if (peer && !ours_to_dial && theirs.link == link_terms::yes)
       terms = link_terms::yes;
-    shake->write_greeting({*ours, terms}, [this, shake, terms, sender = theirs.hello] {
-      if (terms == link_terms::yes)
-        make_link(*shake, sender, false);
-    });
+    if (std::ranges::count(told_to_upgrade_, theirs.hello.instance) > 0)
+      return shake->write_dismissal(ours->sender, theirs.hello);
+    const bool greeted =
+        shake->write_greeting({*ours, terms}, [this, shake, terms, sender = theirs.hello] {
+          if (terms == link_terms::yes)
+            make_link(*shake, sender, false);
+        });
+    if (!greeted && claim_one_cluster(*ours, theirs.hello))
+      note_told_to_upgrade(theirs.hello.instance);
+  }
+
+  void note_told_to_upgrade(std::uint64_t instance) {
+    if (told_to_upgrade_.size() == max_handshakes)
+      told_to_upgrade_.pop_front();
+    told_to_upgrade_.push_back(instance);
   }
 
   void meet(const hello& theirs, const std::string& dialled) {
@@ -179,9 +193,9 @@ private:
     };
     // About twenty pings a second in all, however many links there are.
     const ticks ping_period = std::max<ticks>(heartbeat_period, view_.member_count());
-    links_[peer] = spawn_link(
-        system_, engine_,
-        {as_plain_socket(shake.release()), dialled, peer, ++last_link_, ping_period, on_change});
+    links_[peer] = spawn_link(system_, engine_,
+                              {as_plain_socket(shake.release()), dialled, peer, shake.protocol(),
+                               ++last_link_, ping_period, on_change});
     view_.link_begun(theirs);
   }
 
@@ -194,6 +208,9 @@ private:
   std::map<member_id, std::function<void()>> links_;
   std::uint64_t last_link_ = 0;
   std::map<std::string, target> targets_;
+  /// The processes that count themselves members, and are too old to be told the roster. Each has
+  /// had the reason for its log, and is stopped when it next dials.
+  std::deque<std::uint64_t> told_to_upgrade_;
   std::vector<std::weak_ptr<handshake>> answering_;
   std::shared_ptr<std::atomic<std::size_t>> amending_ =
       std::make_shared<std::atomic<std::size_t>>();

@@ -1,5 +1,7 @@
 #include "node/server/running_node.hpp"
 
+#include "actors/engine/engine_calls.hpp"
+#include "messages/formats/stored_forms.hpp"
 #include "messages/text/words.hpp"
 #include "node/client_port/client_port.hpp"
 #include "node/http/site.hpp"
@@ -91,6 +93,8 @@ public:
     try {
       if (const auto known = view_.roster())
         engine_->set_roster(*known);
+      if (view_.member_count() == 1)
+        raise_level_alone();
       if (peer_socket_) {
         peer_port_.emplace(std::move(*peer_socket_), options_.security.cluster_secret,
                            certificates_, view_, system_, *engine_);
@@ -98,7 +102,7 @@ public:
       }
       if (client_socket_) {
         client_port_.emplace(
-            std::move(*client_socket_), *engine_, [this] { return make_status(report()); }, logins,
+            std::move(*client_socket_), *engine_, [this] { return report(); }, logins,
             certificates_, thread_count(options_) / 2);
         meter_ = &client_port_->meter();
       }
@@ -151,7 +155,8 @@ private:
                               quote(options_.data.string()), known->members.size())};
     const std::string& advertise = options_.advertise;
     const member self{stored.self, advertise.empty() ? public_address(peer_socket_, {}) : advertise,
-                      public_address(client_socket_, advertise)};
+                      public_address(client_socket_, advertise), member_state::active,
+                      this_program()};
     log().info("member {}, with data in {}, clients on {} and peers on {}", to_string(self.id),
                quote(options_.data.string()), self.client_address, self.peer_address);
     if (stored.roster && stored.roster->find(stored.self) == nullptr)
@@ -161,6 +166,23 @@ private:
                               quote(options_.data.string()))};
     return membership{{self, random_id(), stored.roster, options_.join, options_.replicas,
                        partition_count, former}};
+  }
+
+  /// A cluster of one has nobody to wait for, so its first client finds it at the newest level. If
+  /// the disk takes no writes just now, the peer port or the next start tries again.
+  void raise_level_alone() {
+    for (const amendment& each : view_.take_amendments()) {
+      if (!std::holds_alternative<raise_level>(each))
+        continue;
+      const reply answered = submit(*engine_, make_amendment(each)).get();
+      if (answered.failure) {
+        log().warn("the cluster stays at its level: {}", answered.failure->message);
+        return;
+      }
+      const roster raised = decode_roster_row(answered.held);
+      view_.learn(raised);
+      engine_->set_roster(raised);
+    }
   }
 
   [[nodiscard]] node_report report() const {

@@ -29,12 +29,15 @@ std::string_view state_of(const cluster_snapshot& cluster, const member& one) {
 array describe_members(const cluster_snapshot& cluster) {
   array members;
   for (const member_report& each : members_of(cluster))
-    members.emplace_back(record{{"id", to_string(each.member.id)},
-                                {"peer", each.member.peer_address},
-                                {"client", each.member.client_address},
-                                {"state", each.state},
-                                {"owned_share", each.owned_share},
-                                {"stored_share", each.stored_share}});
+    members.emplace_back(
+        record{{"id", to_string(each.member.id)},
+               {"peer", each.member.peer_address},
+               {"client", each.member.client_address},
+               {"state", each.state},
+               {"version", each.member.runs.version.empty() ? value(nullptr)
+                                                            : value(each.member.runs.version)},
+               {"owned_share", each.owned_share},
+               {"stored_share", each.stored_share}});
   return members;
 }
 
@@ -83,10 +86,6 @@ record count_commands(const client_meter* meter) {
 
 } // namespace
 
-std::string_view keyward_version() noexcept {
-  return KEYWARD_VERSION;
-}
-
 std::vector<member_report> members_of(const cluster_snapshot& cluster) {
   if (!cluster.roster)
     return {{cluster.self, "joining"}};
@@ -105,6 +104,25 @@ std::vector<member_report> members_of(const cluster_snapshot& cluster) {
       report_of(replicas.front()).owned_share += one_partition;
   }
   return members;
+}
+
+std::string why_level_is_below(cluster_level wanted, const cluster_snapshot& cluster) {
+  constexpr std::size_t max_named = 16;
+  std::vector<std::string> named;
+  for (const member_report& each : members_of(cluster))
+    if (const auto& [version, max_level] = each.member.runs; max_level < wanted)
+      named.push_back(fmt::format("{} at {} ({})", to_string(each.member.id),
+                                  each.member.peer_address,
+                                  version.empty() ? "not heard from" : "version " + version));
+  if (named.empty())
+    return "every member is upgraded, and the level rises as soon as a majority is in reach. Try "
+           "again shortly";
+  if (const std::size_t count = named.size(); count > max_named) {
+    named.resize(max_named);
+    named.push_back(fmt::format("and {} more", count - max_named));
+  }
+  return fmt::format("upgrade {} {}", named.size() == 1 ? "member" : "members",
+                     fmt::join(named, ", "));
 }
 
 std::vector<std::string> warnings_of(const node_report& report) {
@@ -162,7 +180,8 @@ value make_status(const node_report& report) {
   for (const auto& [name, each] : local.namespaces)
     namespaces.emplace(is_utf8(name) ? name : to_notation(name), to_record(each));
   record status{
-      {"version", keyward_version()},
+      {"version", this_program().version},
+      {"level", known ? value(number_of(known->level)) : value(nullptr)},
       {"uptime_seconds", std::chrono::duration<double>{report.uptime}.count()},
       {"id", to_string(cluster.self.id)},
       {"cluster", known ? value(to_string(known->cluster)) : value(nullptr)},

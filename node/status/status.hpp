@@ -33,9 +33,10 @@ struct member_report {
   double stored_share = 0;
 };
 
-[[nodiscard]] std::string_view keyward_version() noexcept;
-
 [[nodiscard]] std::vector<member_report> members_of(const cluster_snapshot& cluster);
+
+/// Says which members keep the cluster below `wanted`, and what to do about them.
+[[nodiscard]] std::string why_level_is_below(cluster_level wanted, const cluster_snapshot& cluster);
 
 /// What is wrong, and what to do about it.
 [[nodiscard]] std::vector<std::string> warnings_of(const node_report& report);

@@ -1,6 +1,6 @@
 #include "storage/lmdb/data_directory.hpp"
 
-#include "messages/codec/codec.hpp"
+#include "messages/formats/stored_forms.hpp"
 #include "messages/text/words.hpp"
 #include "storage/lmdb/key_table.hpp"
 #include "storage/store/boost_archive.hpp"
@@ -31,12 +31,18 @@ std::string pack(const identity& packed) {
                                }));
 }
 
-identity read_identity(const fs::path& file) {
+struct saved_identity {
+  keyward::identity identity;
+  std::uint32_t format = 0;
+};
+
+saved_identity read_identity(const fs::path& file) try {
   std::ifstream in{file, std::ios::binary};
   std::string heading;
   if (!std::getline(in, heading) || !heading.starts_with(identity_heading))
     throw damage{file, "it cannot be read as a keyward identity"};
-  check_format(file, std::string_view{heading}.substr(identity_heading.size()));
+  const std::uint32_t format =
+      parse_format(file, std::string_view{heading}.substr(identity_heading.size()));
 
   std::ostringstream sealed;
   sealed << in.rdbuf();
@@ -44,7 +50,9 @@ identity read_identity(const fs::path& file) {
   std::string members;
   read_archive(unseal(file, heading, sealed.view()),
                [&](auto& archive) { archive >> self >> members; });
-  return {member_id{self}, from_bytes<std::optional<roster>>(members)};
+  return {{member_id{self}, decode_saved_roster(members, format)}, format};
+} catch (const malformed& cause) {
+  throw unreadable(file, cause);
 }
 
 void check(const fs::path& directory, bool succeeded, std::string_view doing) {
@@ -111,7 +119,9 @@ data_directory::data_directory(fs::path path) : path_{std::move(path)} {
     require(path_, identity_file);
   if (!fs::exists(path_ / identity_file))
     write_identity({member_id{random_id()}, std::nullopt});
-  identity_ = read_identity(path_ / identity_file);
+  const saved_identity saved = read_identity(path_ / identity_file);
+  identity_ = saved.identity;
+  identity_format_ = saved.format;
 }
 
 // Closing a shared directory such as /tmp would break other programs.
@@ -143,8 +153,13 @@ bool data_directory::exists(const fs::path& path) {
   return fs::exists(path / identity_file, ignored);
 }
 
-std::unique_ptr<store> data_directory::open_store(store_listener listener) const {
-  return open_lmdb_store(store_files(path_, identity_.roster.has_value(), std::move(listener)));
+std::unique_ptr<store> data_directory::open_store(store_listener listener) {
+  auto opened =
+      open_lmdb_store(store_files(path_, identity_.roster.has_value(), std::move(listener)));
+  // Each file changes format in one atomic step, so a start that is cut short can be repeated.
+  if (identity_format_ != disk_format)
+    write_identity(identity_);
+  return opened;
 }
 
 std::unique_ptr<store> data_directory::open_store_or_start_afresh(const store_listener& listener) {
@@ -194,13 +209,13 @@ void data_directory::set_files_aside() {
 std::optional<roster> data_directory::former_cluster() const {
   if (identity_.roster || !exists(path_ / aside_folder))
     return std::nullopt;
-  return read_identity(path_ / aside_folder / identity_file).roster;
+  return read_identity(path_ / aside_folder / identity_file).identity.roster;
 }
 
 lmdb_findings data_directory::verify(const fs::path& path) {
   const file_descriptor held = lock(path);
   try {
-    const bool is_member = read_identity(path / identity_file).roster.has_value();
+    const bool is_member = read_identity(path / identity_file).identity.roster.has_value();
     if (!is_member && !fs::exists(path / journal_file))
       return {};
     return verify_lmdb_files(store_files(path, true));
@@ -224,6 +239,7 @@ void data_directory::write_identity(const keyward::identity& written) {
             ::rename(draft.c_str(), (path_ / identity_file).c_str()) == 0,
         "write to");
   sync_directory(path_);
+  identity_format_ = disk_format;
 }
 
 void data_directory::sync_directory(const fs::path& directory) const {

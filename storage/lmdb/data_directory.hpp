@@ -37,8 +37,9 @@ public:
   /// Whether `path` has ever been a node's directory.
   [[nodiscard]] static bool exists(const std::filesystem::path& path);
 
-  /// Throws `damage` if a file is missing, cut short or cannot be read.
-  [[nodiscard]] std::unique_ptr<store> open_store(store_listener listener) const;
+  /// Brings the files to today's format. Throws `damage` if one is missing, cut short or cannot be
+  /// read.
+  [[nodiscard]] std::unique_ptr<store> open_store(store_listener listener);
 
   /// The same, but if the files are damaged and the node `is_replaceable`, they are set aside and
   /// the node becomes a new one, which must be admitted to its `former_cluster`. It cannot stay the
@@ -69,6 +70,7 @@ private:
   std::filesystem::path path_;
   file_descriptor lock_;
   keyward::identity identity_;
+  std::uint32_t identity_format_ = 0;
 };
 
 } // namespace keyward

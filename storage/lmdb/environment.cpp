@@ -156,9 +156,18 @@ void environment::open_databases(std::initializer_list<const char*> names, mode 
   const database meta = open("meta");
   if (is_new)
     opening.put(meta, "format", std::to_string(disk_format));
-  check_format(file_, opening.get(meta, "format").value_or(""));
+  format_ = parse_format(file_, opening.get(meta, "format").value_or(""));
   std::ranges::for_each(names, open);
   opening.commit();
+}
+
+void environment::raise_format() {
+  if (format_ == disk_format)
+    return;
+  transaction writing{*this, mode::write};
+  writing.put((*this)["meta"], "format", std::to_string(disk_format));
+  writing.commit();
+  format_ = disk_format;
 }
 
 std::optional<std::string_view> environment::seek(MDB_cursor* cursor, std::string_view key,

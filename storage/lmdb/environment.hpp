@@ -36,6 +36,9 @@ public:
 
   [[nodiscard]] const std::filesystem::path& file() const noexcept { return file_; }
 
+  /// Marks a file of an earlier format as today's, which keeps earlier programs out of it.
+  void raise_format();
+
 private:
   friend class finder;
   friend class transaction;
@@ -56,6 +59,7 @@ private:
   fault_notice notice_;
   std::unique_ptr<MDB_env, void (*)(MDB_env*)> handle_;
   std::map<std::string_view, database> databases_;
+  std::uint32_t format_ = 0;
   /// The file is known to be this long. Only a writer uses it.
   mutable std::uintmax_t kept_length_ = 0;
 };

@@ -50,9 +50,10 @@ key_table::aged_row parse_age_key(std::string_view key) {
   return aged;
 }
 
-std::optional<entry> open_entry(std::string_view key, std::string_view sealed) {
+std::optional<entry> open_entry(const std::filesystem::path& file, std::string_view key,
+                                std::string_view sealed) {
   const auto payload = try_unseal(key, sealed);
-  return payload ? std::optional{from_bytes<entry>(*payload)} : std::nullopt;
+  return payload ? std::optional{from_stored_bytes<entry>(file, *payload)} : std::nullopt;
 }
 
 /// Most damage is to the content, and leaves the size that the row was counted at.
@@ -80,7 +81,7 @@ template <class T>
 T key_table::read_header(std::string_view key) const {
   const lmdb::transaction reading{file_, mode::read};
   const auto sealed = reading.get(headers_, key);
-  return sealed ? from_bytes<T>(unseal(file_.file(), key, *sealed)) : T{};
+  return sealed ? from_stored_bytes<T>(file_.file(), unseal(file_.file(), key, *sealed)) : T{};
 }
 
 template <class T>
@@ -120,7 +121,7 @@ key_table::lookup key_table::find(partition_id partition, std::string_view key) 
   const auto sealed = reader.finder.get(stored_key, std::cref(check_neighbour));
   if (!sealed)
     return found;
-  found.entry = open_entry(stored_key, *sealed);
+  found.entry = open_entry(file_.file(), stored_key, *sealed);
   if (!found.entry)
     return {guess_entry(*sealed), std::string{key}};
   if (!std::exchange(reader.hints_are_sized, true))
@@ -169,7 +170,7 @@ void key_table::walk(partition_id partition, std::string_view after,
 void key_table::scan(partition_id partition, std::string_view after,
                      const std::function<bool(row)>& visit) const {
   walk(partition, after, [&](std::string_view key, std::string_view sealed) {
-    return visit({std::string{own_key(key)}, open_entry(key, sealed)});
+    return visit({std::string{own_key(key)}, open_entry(file_.file(), key, sealed)});
   });
 }
 
@@ -201,7 +202,7 @@ std::uint64_t key_table::drop_damaged() {
 
   lmdb::transaction writing{file_, mode::write};
   writing.erase_if(rows_, [&](std::string_view key, std::string_view sealed) {
-    const std::optional<entry> held = open_entry(key, sealed);
+    const std::optional<entry> held = open_entry(file_.file(), key, sealed);
     if (!held)
       return ++dropped > 0;
     const std::string_view own = own_key(key);

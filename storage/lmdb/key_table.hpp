@@ -54,6 +54,8 @@ public:
   key_table(const std::filesystem::path& file, std::size_t partitions,
             lmdb::mode how = lmdb::mode::write);
 
+  void raise_format() { file_.raise_format(); }
+
   [[nodiscard]] header load(partition_id partition) const;
 
   /// The last of the journal's batches that the table covers.

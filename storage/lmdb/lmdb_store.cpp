@@ -22,8 +22,13 @@ public:
         shared_{{options_.table_file, options_.partitions}, options_.listener},
         partitions_{layered_partition::load_all(shared_, options_.partitions)},
         journal_{options_.journal_file, shared_.table.folded_batch(),
-                 [this](const journal::item& item) { replay(item); }, options_.listener},
-        folds_{options_, shared_, partitions_, journal_} {}
+                 [this](const journal::item& item) { replay(item); }, options_.listener} {
+    // Only now that both have been read, so that files which this program cannot use stay as they
+    // are. Their records need no conversion: each kind that has changed says which format it is in.
+    shared_.table.raise_format();
+    journal_.raise_format();
+    folds_.emplace(options_, shared_, partitions_, journal_);
+  }
 
   void apply(partition_id partition, const store_step& step) override {
     std::string encoded =
@@ -33,7 +38,7 @@ public:
   }
 
   void sync(std::function<void()> saved) override {
-    folds_.wake_if_due();
+    folds_->wake_if_due();
     journal_.sync(std::move(saved));
   }
 
@@ -82,12 +87,12 @@ public:
   }
 
   [[nodiscard]] bool congested() const override {
-    return folds_.is_far_behind() || journal_.queued_bytes() > folds_.max_backlog_bytes();
+    return folds_->is_far_behind() || journal_.queued_bytes() > folds_->max_backlog_bytes();
   }
 
   [[nodiscard]] std::optional<std::string> write_failure() const override {
     const auto of_journal = journal_.failure();
-    return of_journal ? of_journal : folds_.failure();
+    return of_journal ? of_journal : folds_->failure();
   }
 
   [[nodiscard]] bool is_damaged(partition_id partition) const override {
@@ -105,7 +110,8 @@ private:
   void replay(const journal::item& item) {
     layered_partition& partition = partitions_.at(index_of(item.partition));
     if (item.is_next_after(partition.sequence(), options_.table_file))
-      partition.apply(from_bytes<store_step>(item.step), item.step.size());
+      partition.apply(from_stored_bytes<store_step>(options_.journal_file, item.step),
+                      item.step.size());
   }
 
   lmdb_options options_;
@@ -113,7 +119,7 @@ private:
   std::vector<layered_partition> partitions_;
   journal journal_;
   /// Last, so that it starts after recovery and stops before the rest goes.
-  fold_thread folds_;
+  std::optional<fold_thread> folds_;
 };
 
 } // namespace

@@ -17,8 +17,8 @@ struct lmdb_options {
   std::chrono::milliseconds fold_interval{5000};
 };
 
-/// Opens or creates the two files, and recovers what the journal holds. Throws
-/// `errc::storage_failure`, naming the file, if either is damaged or in another format.
+/// Opens or creates the two files, recovers what the journal holds, and brings them to today's
+/// format. Throws `errc::storage_failure`, naming the file, if either is damaged or in a later one.
 [[nodiscard]] std::unique_ptr<store> open_lmdb_store(lmdb_options options);
 
 struct lmdb_findings {

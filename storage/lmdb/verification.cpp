@@ -69,7 +69,8 @@ lmdb_findings verify_lmdb_files(const lmdb_options& options) {
       key_table::header& head = headers[index_of(item.partition)];
       if (!item.is_next_after(head.sequence, options.table_file))
         return;
-      advance(head.state, from_bytes<store_step>(item.step), [](const row& /*written*/) {});
+      advance(head.state, from_stored_bytes<store_step>(options.journal_file, item.step),
+              [](const row& /*written*/) {});
       ++head.sequence;
       ++found.unfolded_steps;
     });

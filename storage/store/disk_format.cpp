@@ -1,6 +1,5 @@
 #include "storage/store/disk_format.hpp"
 
-#include "messages/codec/codec.hpp"
 #include "messages/text/words.hpp"
 
 #include <fmt/core.h>
@@ -15,15 +14,22 @@ std::uint64_t checksum(std::string_view key, std::string_view payload) noexcept 
 
 } // namespace
 
-void check_format(const std::filesystem::path& file, std::string_view found) {
+std::uint32_t parse_format(const std::filesystem::path& file, std::string_view found) {
   const auto number = parse_integer<std::uint32_t>(found);
   if (!number)
     throw damage{file, "it has no format number"};
-  if (*number != disk_format)
+  if (*number == 0 || *number > disk_format)
     throw error{errc::storage_failure,
-                fmt::format("{} is in format {}, and this program reads format {}; run the version "
-                            "of keyward that wrote it, or a later one",
+                fmt::format("{} is in format {}, and this program reads formats 1 to {}; run the "
+                            "version of keyward that wrote it, or a later one",
                             quote(file.string()), *number, disk_format)};
+  return *number;
+}
+
+error unreadable(const std::filesystem::path& file, const malformed& cause) {
+  return {errc::storage_failure,
+          fmt::format("{} cannot be read: {}; run the version of keyward that wrote it",
+                      quote(file.string()), cause.what())};
 }
 
 std::string seal(std::string_view key, std::string_view payload) {

@@ -1,7 +1,7 @@
 // What all of a data directory's files have in common. docs/formats.md has the layouts.
 #pragma once
 
-#include <keyward/error.hpp>
+#include "messages/codec/codec.hpp"
 
 #include <cstdint>
 #include <filesystem>
@@ -11,7 +11,8 @@
 
 namespace keyward {
 
-inline constexpr std::uint32_t disk_format = 1;
+/// What this program writes. It reads every earlier format too.
+inline constexpr std::uint32_t disk_format = 2;
 inline constexpr std::size_t checksum_bytes = 8;
 
 /// A file of this name in a data directory says that the node met damage that it could not mend.
@@ -23,8 +24,21 @@ public:
   damage(const std::filesystem::path& file, std::string_view how);
 };
 
-/// Throws unless `found`, the number that `file` carries, is one that this program reads.
-void check_format(const std::filesystem::path& file, std::string_view found);
+/// Reads the number that `file` carries, and throws unless this program reads that format.
+[[nodiscard]] std::uint32_t parse_format(const std::filesystem::path& file, std::string_view found);
+
+/// For bytes that have the right checksum and mean nothing to this program. They are no `damage`,
+/// because to mend them would be to destroy what another program wrote.
+[[nodiscard]] error unreadable(const std::filesystem::path& file, const malformed& cause);
+
+/// As `from_bytes`, but its error names the file.
+template <class Stored>
+[[nodiscard]] Stored from_stored_bytes(const std::filesystem::path& file,
+                                       std::string_view bytes) try {
+  return from_bytes<Stored>(bytes);
+} catch (const malformed& cause) {
+  throw unreadable(file, cause);
+}
 
 /// Appends a checksum of `payload` and of the `key` that it is stored under.
 [[nodiscard]] std::string seal(std::string_view key, std::string_view payload);

@@ -1,6 +1,8 @@
 #include "actors/owner/key_coordinator.hpp"
 
+#include "messages/codec/codec.hpp"
 #include "messages/values/encoding.hpp"
+#include "messages/wire/edit.hpp"
 #include "tests/support/scratch.hpp"
 
 namespace keyward {
@@ -107,6 +109,16 @@ TEST_F(coordinator_of_a_key, a_turn_that_is_not_taken_ends) {
   EXPECT_EQ(update({}, now - 1s).outcome, outcome::stale);
   now += turn::length;
   EXPECT_EQ(update({1, 1}).outcome, outcome::applied);
+}
+
+TEST_F(coordinator_of_a_key, refuses_an_operation_or_an_edit_that_it_does_not_know) {
+  const std::vector<edit> edits{{edit_kind::erase}, {edit_kind{99}}};
+  for (const request& asked : {request{operation{99}, {"k", {}}},
+                               request{operation::edit, {"k", {}}, blob{to_bytes(edits)}}}) {
+    const decision made = decide(asked);
+    EXPECT_THAT(made.reply.failure.value_or(failure{}).message, testing::HasSubstr(" 99"));
+    EXPECT_TRUE(made.rows.empty());
+  }
 }
 
 } // namespace

@@ -224,6 +224,12 @@ def check_valkey_commands(connect, protocol):
             ("SET v 3 IFEQ 2 NX", syntax), ("SET v 3 XX IFEQ 2", syntax), ("SET v 3 IFEQ", syntax),
             ("DELIFEQ v", b"-ERR wrong number of arguments for 'delifeq' command\r\n"),
             ("DELIFEQ v \xfe", b":0\r\n"), ("DELIFEQ v \xff", b":1\r\n"), ("GET v", null),
+            ("DELEX v", b":0\r\n"), ("DELEX v IFNE a", b":0\r\n"), ("DELEX v IFNO a", b":0\r\n"),
+            ("SET v a", ok), ("DELEX v IFEQ b", b":0\r\n"), ("DELEX v ifne a", b":0\r\n"),
+            ("DELEX v IFNO a", b"-ERR Invalid condition. Use IFEQ, IFNE, IFDEQ, or IFDNE\r\n"),
+            ("DELEX v IFEQ", b"-ERR wrong number of arguments for 'delex' command\r\n"),
+            ("DELEX v IFNE b", b":1\r\n"), ("SET v a", ok), ("DELEX v IFEQ a", b":1\r\n"),
+            ("SET v a", ok), ("DELEX v", b":1\r\n"), ("GET v", null),
         ]:
             command = [word.encode("latin-1") for word in shlex.split(line)]
             expect(pair.where, line, expected, pair.keyward.call(*command).raw)

@@ -9,16 +9,6 @@ namespace {
 
 using testing::StartsWith;
 
-/// `EXEC` is answered with an array of any kinds, which `raw_client` cannot read.
-std::string converse(const std::string& address, const std::string& commands) {
-  const file_descriptor socket = connect_socket(address);
-  send_all(socket, commands + "QUIT\r\n");
-  std::string replies;
-  for (std::string more; !(more = receive_some(socket)).empty();)
-    replies += more;
-  return replies;
-}
-
 TEST(redis, counters_and_transactions_on_one_key_are_atomic_through_every_node) {
   const test_cluster cluster{3};
   std::string script;
@@ -28,7 +18,7 @@ TEST(redis, counters_and_transactions_on_one_key_are_atomic_through_every_node) 
   clients.reserve(3);
   for (std::size_t node = 0; node < 3; ++node)
     clients.emplace_back([&, node] {
-      const std::string replies = converse(cluster.address(node), script);
+      const std::string replies = converse(connect_socket(cluster.address(node)), script);
       int whole = 0;
       for (std::size_t at = 0;
            (at = replies.find("*3\r\n:1\r\n+OK\r\n:0\r\n", at)) != std::string::npos; ++at)
@@ -52,7 +42,7 @@ TEST(redis, a_watch_is_a_version_check_on_one_key) {
   for (const std::string several :
        {"WATCH k\r\nMULTI\r\nSET k 3\r\nGET j", "WATCH k j\r\nMULTI\r\nSET k 3",
         "WATCH k\r\nMULTI\r\nSET k 3\r\nFLUSHDB", "WATCH k\r\nMULTI\r\nSET k 3\r\nSELECT 7"})
-    EXPECT_THAT(converse(cluster.address(0), several + "\r\nEXEC\r\n"),
+    EXPECT_THAT(converse(connect_socket(cluster.address(0)), several + "\r\nEXEC\r\n"),
                 testing::HasSubstr("-ERR with WATCH"));
   EXPECT_THAT(cluster.via(2)({"KW.GET", "k", "LATEST"}), StartsWith("*\"1\" "));
 }
@@ -106,7 +96,7 @@ TEST(redis, edits_count_against_a_bound_by_what_they_can_add) {
     script += "EXPIRE absent" + std::to_string(i) + " 10\r\n";
   for (int i = 0; i < 20; ++i)
     script += "SETRANGE k" + std::to_string(i) + " 500000 x\r\n";
-  converse(node.address(0), script);
+  converse(connect_socket(node.address(0)), script);
   raw_client call = node.via(0);
   EXPECT_EQ(call({"DBSIZE"}), ":2");
   EXPECT_THAT(

@@ -48,8 +48,8 @@ TEST(refusal, of_another_protocol_version) {
   const test_cluster cluster{1};
   const file_descriptor socket = connect_socket(cluster.peer_address(0));
   send_all(socket, "keyward-peer 0063 00000000\n");
-  EXPECT_THAT(receive_some(socket), testing::StartsWith("keyward-peer 0001 "));
-  EXPECT_TRUE(cluster.comes_to_log(0, "it speaks peer protocol 99, and this node speaks 1"));
+  EXPECT_THAT(receive_some(socket), testing::StartsWith("keyward-peer 0002 "));
+  EXPECT_TRUE(cluster.comes_to_log(0, "it speaks peer protocol 99, and this node speaks 1 to 2"));
 }
 
 TEST(refusal, of_a_client_port_in_the_join_list) {

@@ -9,7 +9,7 @@ if(KEYWARD_FUZZ)
   set(parsers
     node/program/backup/dump_format.cpp
     node/program/backup/json_lines.cpp
-    node/peers/greeting.cpp
+    node/peers/frames.cpp
     node/resp/resp_reader.cpp
     storage/store/disk_format.cpp
     storage/store/partition_state.cpp)

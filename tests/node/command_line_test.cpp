@@ -149,13 +149,18 @@ TEST_F(command_line, no_node_at_the_address_is_status_3_and_the_next_address_is_
 TEST_F(command_line, status_is_a_table_or_json) {
   EXPECT_THAT(keyward({"status"}).out,
               AllOf(HasSubstr("ready, settled"), HasSubstr(node.address(0)),
-                    HasSubstr("100.0%  100.0%  up (this node)")));
+                    HasSubstr("100.0%  100.0%  up (this node)"), HasSubstr("cluster level: 2\n")));
   const value status = parse_notation(keyward({"status", "--json"}).out);
-  const value expected_member = record{{"id", status["id"]},        {"peer", node.peer_address(0)},
-                                       {"client", node.address(0)}, {"state", "up"},
-                                       {"owned_share", 1},          {"stored_share", 1}};
+  const value expected_member = record{{"id", status["id"]},
+                                       {"peer", node.peer_address(0)},
+                                       {"client", node.address(0)},
+                                       {"state", "up"},
+                                       {"owned_share", 1},
+                                       {"stored_share", 1},
+                                       {"version", status["version"]}};
   EXPECT_EQ(status["members"], array(1, expected_member));
   EXPECT_EQ(status["cluster"].text().size(), 16U);
+  EXPECT_EQ(status["level"], 2);
   EXPECT_EQ(status["coordinators"], 0);
   EXPECT_EQ(run_keyward({"--version"}).out, "keyward " + status["version"].text() + "\n");
 }

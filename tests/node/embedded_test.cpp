@@ -20,15 +20,16 @@ TEST(embedded_node, keeps_its_values_and_frees_its_directory_when_it_ends) {
 TEST(embedded_node, forms_a_cluster_with_others_and_can_serve_clients) {
   const scratch_directory files;
   const std::vector peers{fresh_address(), fresh_address(), fresh_address()};
-  const std::string door = fresh_address();
+  const std::string client_address = fresh_address();
   {
     const cache first = make_cache(open({.data = files / "0", .peer = peers[0], .join = peers}));
     const pending<value> early = first("k", "sent before the cluster had formed");
     const cache second = make_cache(open({.data = files / "1", .peer = peers[1], .join = peers}));
-    const auto third = open({.data = files / "2", .listen = door, .peer = peers[2], .join = peers});
+    const auto third =
+        open({.data = files / "2", .listen = client_address, .peer = peers[2], .join = peers});
     const value written = early.get();
     EXPECT_EQ(second.latest("k").get(), written);
-    EXPECT_EQ(make_cache(connect({door})).latest("k").get(), written);
+    EXPECT_EQ(make_cache(connect({client_address})).latest("k").get(), written);
   }
   EXPECT_FAILS(open(files / "0"), errc::invalid_input, "belongs to a cluster of 3 nodes");
 }

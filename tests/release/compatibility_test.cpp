@@ -34,11 +34,13 @@ TEST_P(stored_by, its_data_directory_opens_whole) {
   for (int start = 0; start < 2; ++start) {
     const std::string address = fresh_address();
     const auto node = open({.data = data, .listen = address, .peer = fresh_address()});
+    EXPECT_EQ(raw_client{address}({"DELEX", "counter", "IFEQ", "no such value"}), ":0");
     const auto held = node->get_recent_value("counter", {.latest = true}).get();
     expect_every_entry_at(address);
     const value status = parse_notation(run_keyward({"status", "--json", "--node", address}).out);
     EXPECT_EQ(status["id"], facts["member"]);
     EXPECT_EQ(status["cluster"], facts["cluster"]);
+    EXPECT_EQ(status["level"], 2);
     EXPECT_EQ(to_string(node->get_recent_value("greeting").get().version),
               facts["version of greeting"].text());
 

@@ -2,7 +2,7 @@
 #include <keyward/keyward.hpp>
 
 #include "messages/codec/codec.hpp"
-#include "node/peers/greeting.hpp"
+#include "node/peers/frames.hpp"
 #include "tests/support/test_cluster.hpp"
 
 #include <sys/socket.h>

@@ -221,11 +221,11 @@ TEST_F(damage_in_a_cluster, is_not_what_a_later_format_is_taken_for) {
   {
     const lmdb::environment file{file_of(cluster, 0, "table.mdb"), {}};
     lmdb::transaction writing{file, lmdb::mode::write};
-    writing.put(file["meta"], "format", "2");
+    writing.put(file["meta"], "format", "3");
     writing.commit();
   }
   for (const finished& refusal : {serve(cluster, 0), verify(cluster, 0)})
-    EXPECT_THAT(refusal, FieldsAre(3, "", HasSubstr("table.mdb\" is in format 2")));
+    EXPECT_THAT(refusal, FieldsAre(3, "", HasSubstr("table.mdb\" is in format 3")));
   EXPECT_FALSE(fs::exists(file_of(cluster, 0, "set-aside")));
 }
 

@@ -10,6 +10,7 @@ struct simulation::link_end {
   node_index peer = 0;
   /// The same at both ends, and never used for another connection.
   std::uint64_t connection = 0;
+  peer_protocol protocol{};
   ticks silence = 0;
 };
 
@@ -27,13 +28,15 @@ struct simulation::process {
   };
 
   process(membership_options identity, const shard_options& shape, const store& disk)
-      : instance{identity.instance}, members{std::move(identity)}, state{shape, disk} {}
+      : instance{identity.instance}, runs{identity.self.runs}, members{std::move(identity)},
+        state{shape, disk} {}
 
   [[nodiscard]] running_shard& shard_of(partition_id partition) {
     return shards[index_of(partition) % shards.size()];
   }
 
   std::uint64_t instance;
+  program runs;
   membership members;
   node_state state;
   std::vector<running_shard> shards;
@@ -50,6 +53,7 @@ struct simulation::process {
 struct simulation::machine {
   member_id id{};
   std::string address;
+  program installed;
   std::optional<keyward::roster> roster;
   std::unique_ptr<simulated_disk> disk;
   span clock_offset{};

@@ -1,5 +1,4 @@
 // The network of a simulation, and what stands in for the peer port and the link actors.
-#include "messages/codec/codec.hpp"
 #include "tests/simulation/machine.hpp"
 
 namespace keyward::test {
@@ -10,6 +9,18 @@ bool is_routine(const peer_message& message) {
     return beat->changes.empty() && !beat->round;
   return std::holds_alternative<digest>(message) ||
          std::holds_alternative<cluster_progress>(message);
+}
+
+peer_protocol protocol_of(const program& runs) {
+  return runs == first_release ? protocol_1 : own_protocols.newest;
+}
+
+/// What the other end reads, if the protocol can say it.
+std::optional<hello> as_heard(const hello& said, peer_protocol protocol) {
+  const auto bytes = encode_greeting({said}, protocol);
+  if (!bytes)
+    return std::nullopt;
+  return decode_greeting(*bytes, protocol).hello;
 }
 
 } // namespace
@@ -31,7 +42,10 @@ bool simulation::hears(node_index listener, node_index speaker) const {
 
 void simulation::transmit(node_index from, const link_end& link,
                           const std::vector<envelope>& batch) {
-  const std::string bytes = to_bytes(batch);
+  writer out;
+  for (const envelope& each : batch)
+    write_envelope(out, each, link.protocol);
+  const std::string bytes = out.take();
   traffic& sent = nodes_[from]->sent;
   ++sent.batches;
   sent.bytes += bytes.size();
@@ -48,7 +62,8 @@ void simulation::transmit(node_index from, const link_end& link,
     const auto end = receiver.links.find(sender);
     if (end == receiver.links.end() || end->second.connection != connection)
       return;
-    for (envelope& each : from_bytes<std::vector<envelope>>(bytes)) {
+    for (reader in{bytes}; !in.at_end();) {
+      envelope each = read_envelope(in, end->second.protocol);
       if (options_.sabotage == sabotage::epoch_check)
         tamper(from, to, each);
       shard& addressee = *receiver.shard_of(each.partition).shard;
@@ -84,20 +99,30 @@ void simulation::dial(node_index node, process& running) {
     if (found == nodes_.end() || !hears(node, peer) || !hears(peer, node))
       continue;
     process& listener = *(*found)->running;
-    const hello offer = running.members.greeting();
+    const peer_protocol protocol = std::min(protocol_of(running.runs), protocol_of(listener.runs));
+    const auto heard = as_heard(running.members.greeting(), protocol);
+    if (!heard)
+      continue;
+    const hello& offer = *heard;
     listener.members.meet(offer, {});
     save_roster(peer, listener);
-    const hello answer = listener.members.greeting();
+    const hello said = listener.members.greeting();
+    const auto answered = as_heard(said, protocol);
+    if (!answered && !claim_one_cluster(said, offer))
+      continue;
+    const hello answer =
+        answered ? *answered
+                 : decode_greeting(encode_dismissal(said.sender, offer), protocol).hello;
     running.members.meet(answer, address);
     save_roster(node, running);
     if (id_of(node) > id_of(peer) || !listener.members.may_link(offer) ||
         !running.members.may_link(answer))
       continue;
 
-    const auto attach = [connection = ++last_number_](process& end, node_index to,
-                                                      const hello& theirs) {
+    const auto attach = [connection = ++last_number_, protocol](process& end, node_index to,
+                                                                const hello& theirs) {
       end.members.link_made(theirs);
-      end.links[theirs.sender.id] = {to, connection};
+      end.links[theirs.sender.id] = {to, connection, protocol};
       for (const process::running_shard& each : end.shards) {
         each.shard->refresh_roster();
         each.shard->link_made(theirs.sender.id);
@@ -118,7 +143,7 @@ void simulation::watch_links(node_index node, process& running) {
       alive = far_end != theirs.end() && far_end->second.connection == link.connection;
     }
     link.silence = alive ? 0 : link.silence + 1;
-    if (link.silence > link_timeout || running.members.roster()->find(peer) == nullptr)
+    if (link.silence > link_timeout || !running.members.may_stay_linked(peer))
       dead.push_back(peer);
   }
   for (const member_id peer : dead)

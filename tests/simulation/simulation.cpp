@@ -15,7 +15,9 @@ simulation::simulation(simulation_options options)
     nodes_.push_back(std::make_unique<machine>());
     empty_disk(node);
     change_address(node);
-    founders.push_back({nodes_[node]->id, nodes_[node]->address});
+    nodes_[node]->installed = options_.runs;
+    founders.push_back(
+        {.id = nodes_[node]->id, .peer_address = nodes_[node]->address, .runs = options_.runs});
   }
   const auto partitions = static_cast<std::uint16_t>(options_.shards.partitions);
   for (node_index node = 0; node < size(); ++node) {
@@ -27,11 +29,12 @@ simulation::simulation(simulation_options options)
 
 simulation::~simulation() = default;
 
-simulation::node_index simulation::add_node() {
+simulation::node_index simulation::add_node(const program& runs) {
   nodes_.push_back(std::make_unique<machine>());
   const node_index node = size() - 1;
   empty_disk(node);
   change_address(node);
+  nodes_[node]->installed = runs;
   start(node);
   return node;
 }
@@ -53,9 +56,13 @@ void simulation::change_address(node_index node) {
   nodes_[node]->address = fmt::format("host-{}:7380", ++last_number_);
 }
 
+void simulation::upgrade(node_index node) {
+  nodes_[node]->installed = this_program();
+}
+
 void simulation::start(node_index node) {
   machine& host = *nodes_[node];
-  membership_options identity{{host.id, host.address},
+  membership_options identity{{.id = host.id, .peer_address = host.address, .runs = host.installed},
                               ++last_number_,
                               host.roster,
                               {},
@@ -233,8 +240,10 @@ void simulation::save_roster(node_index node, process& running) {
   if (!latest)
     return;
   if (std::optional<roster>& stored = nodes_[node]->roster;
-      !stored || stored->revision != latest->revision)
+      !stored || latest->supersedes(*stored)) {
     stored = latest;
+    check_level(*latest);
+  }
   running.state.offer(*latest);
   on(node, 0us, [](process& same) {
     for (const process::running_shard& each : same.shards)
@@ -242,6 +251,14 @@ void simulation::save_roster(node_index node, process& running) {
   });
   if (running.members.removed())
     stop_gently(node);
+}
+
+void simulation::check_level(const roster& known) const {
+  for (const auto& host : nodes_)
+    if (known.find(host->id) != nullptr &&
+        (host->running ? host->running->runs : host->installed).max_level < known.level)
+      throw violation{fmt::format("the cluster is at level {}, and member {} is too old for it",
+                                  number_of(known.level), to_string(host->id))};
 }
 
 void simulation::settle() {
@@ -305,6 +322,14 @@ member_id simulation::id_of(node_index node) const {
 
 std::uint64_t simulation::incarnation(node_index node) const {
   return is_running(node) ? nodes_[node]->running->instance : 0;
+}
+
+const program& simulation::program_of(node_index node) const {
+  return nodes_[node]->running->runs;
+}
+
+cluster_level simulation::level_of(node_index node) const {
+  return nodes_[node]->running->state.level();
 }
 
 std::size_t simulation::link_count(node_index node) const {

@@ -2,10 +2,14 @@
 
 #include "actors/cluster/membership.hpp"
 #include "actors/engine/shard.hpp"
+#include "messages/formats/peer_protocol.hpp"
 #include "tests/simulation/simulated_disk.hpp"
 #include "tests/simulation/timeline.hpp"
 
 namespace keyward::test {
+
+/// A node that runs this keeps its cluster at level 1, and speaks only protocol 1.
+inline const program first_release{"0.1.0", level_1};
 
 struct simulation_options {
   std::size_t nodes = 3;
@@ -16,6 +20,7 @@ struct simulation_options {
   /// Starts the nodes as members, which spares a large cluster its founding.
   bool already_founded = false;
   test::sabotage sabotage = sabotage::none;
+  program runs = this_program();
 };
 
 /// How badly the network and the disks behave.
@@ -54,7 +59,7 @@ public:
   watch(node_index via, const std::string& namespace_name, selection wanted = {});
 
   /// Starts a new node whose join list names all the others.
-  node_index add_node();
+  node_index add_node(const program& runs = this_program());
   /// With `sockets_close` its peers hear at once, as when only the process dies.
   void crash(node_index node, bool sockets_close = true);
   /// Hands over, as on SIGTERM, and then stops.
@@ -64,6 +69,8 @@ public:
   /// For a node that is down.
   void empty_disk(node_index node);
   void change_address(node_index node);
+  /// From its next start, the node runs today's program.
+  void upgrade(node_index node);
   void pause(node_index node);
   void resume(node_index node);
   void skew_clock(node_index node, span offset);
@@ -85,6 +92,9 @@ public:
   [[nodiscard]] member_id id_of(node_index node) const;
   /// Changes whenever the node starts.
   [[nodiscard]] std::uint64_t incarnation(node_index node) const;
+  /// Of a running node.
+  [[nodiscard]] const program& program_of(node_index node) const;
+  [[nodiscard]] cluster_level level_of(node_index node) const;
   [[nodiscard]] std::size_t link_count(node_index node) const;
   [[nodiscard]] simulated_disk& disk(node_index node) const;
   [[nodiscard]] shard_report report(node_index node) const;
@@ -108,6 +118,7 @@ private:
   void flush(node_index node, process& running);
   void carry_out(node_index node, process& running, std::size_t shard_index, shard_output output);
   void save_roster(node_index node, process& running);
+  void check_level(const roster& known) const;
 
   void transmit(node_index from, const link_end& link, const std::vector<envelope>& batch);
   void tamper(node_index from, node_index to, envelope& message);

@@ -5,6 +5,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 namespace keyward::test {
 namespace {
 
@@ -13,7 +15,7 @@ int run_seeds(std::uint64_t first, std::uint64_t count, clients load) {
   std::uint64_t writes = 0;
   for (std::uint64_t seed = first; seed < first + count; ++seed) {
     const trial_result result = run_trial(seed, sabotage::none, load);
-    writes += result.writes_applied + result.fills_stored;
+    writes += result.writes_applied + result.fills_stored + result.edits_applied;
     if (result.violation) {
       ++failures;
       fmt::print("{}\n", *result.violation);
@@ -44,13 +46,15 @@ int main(int argc, char** argv) {
   const std::vector<std::string_view> words{argv + 1, argv + argc};
   if (words.size() == 1 && words[0] == "scale")
     return test::print_scale();
-  if (words.size() == 3 && (words[0] == "seeds" || words[0] == "cache-seeds")) {
+  if (words.size() == 3) {
+    const auto* name = std::ranges::find(test::trial_names, words[0]);
     const auto first = parse_integer<std::uint64_t>(words[1]);
     const auto count = parse_integer<std::uint64_t>(words[2]);
-    if (first && count)
-      return test::run_seeds(
-          *first, *count, words[0] == "seeds" ? test::clients::updating : test::clients::caching);
+    if (name != test::trial_names.end() && first && count)
+      return test::run_seeds(*first, *count,
+                             static_cast<test::clients>(name - test::trial_names.begin()));
   }
-  fmt::print(stderr, "usage: simulator seeds|cache-seeds FIRST COUNT\n       simulator scale\n");
+  fmt::print(stderr, "usage: simulator seeds|cache-seeds|edit-seeds|upgrade-seeds FIRST COUNT\n    "
+                     "   simulator scale\n");
   return 2;
 }

@@ -2,6 +2,7 @@
 
 #include "actors/cluster/placement.hpp"
 #include "tests/simulation/cache_workload.hpp"
+#include "tests/simulation/edit_workload.hpp"
 #include "tests/simulation/workload.hpp"
 
 #include <fmt/core.h>
@@ -15,13 +16,14 @@ using node_index = simulation::node_index;
 constexpr span storm_length = 14s;
 constexpr std::size_t max_nodes = 7;
 
-simulation_options choose_options(std::uint64_t seed, sabotage mode) {
+simulation_options choose_options(std::uint64_t seed, sabotage mode, clients load) {
   timeline dice{~seed};
   simulation_options chosen{
       .nodes = std::array<std::size_t, 8>{1, 2, 3, 3, 3, 4, 5, 5}[dice.below(8)],
       .replicas = std::array<std::uint16_t, 6>{1, 2, 3, 3, 3, 5}[dice.below(6)],
       .seed = seed,
-      .sabotage = mode};
+      .sabotage = mode,
+      .runs = load == clients::upgrading ? first_release : this_program()};
   chosen.shards.partitions = 2 + dice.below(2);
   chosen.shards.count = 1 + dice.below(2);
   // Small bounds, so that snapshots, evictions and queues are the rule and not the exception.
@@ -38,22 +40,33 @@ simulation_options choose_options(std::uint64_t seed, sabotage mode) {
 
 class trial {
 public:
-  trial(std::uint64_t seed, sabotage mode) : options_{choose_options(seed, mode)} {}
+  trial(std::uint64_t seed, sabotage mode, clients load)
+      : load_{load}, options_{choose_options(seed, mode, load)} {}
 
-  void run(clients load) {
+  void run() {
     cluster_.settle();
     clients_.emplace(cluster_, 4 + time().below(6), 2 + time().below(8));
-    if (load == clients::caching)
+    if (load_ == clients::caching)
       caching_.emplace(cluster_, 4 + time().below(12));
+    if (load_ == clients::editing || load_ == clients::upgrading)
+      editing_.emplace(cluster_, 2 + time().below(6));
     for (const span end = time().now() + storm_length; time().now() < end;) {
       cause_a_fault();
       if (options_.seed % 4 == 1)
         trouble_a_disk();
+      if (load_ == clients::upgrading && time().percent(50))
+        upgrade_a_node();
       time().run_for(time().up_to(time().percent(30) ? 2500ms : 300ms));
     }
     clients_->stop();
     if (caching_)
       caching_->stop();
+    if (editing_)
+      editing_->stop();
+    level_rose_in_storm_ =
+        load_ == clients::upgrading && std::ranges::any_of(running(), [this](node_index node) {
+          return cluster_.level_of(node) == newest_level;
+        });
     mend_everything();
     check_everything();
   }
@@ -62,6 +75,8 @@ public:
 
   void add_totals(trial_result& to) const {
     to.fills_stored = caching_ ? caching_->fills_stored() : 0;
+    to.edits_applied = editing_ ? editing_->edits_applied() : 0;
+    to.level_rose_in_storm = level_rose_in_storm_;
     to.writes_applied = clients_ ? clients_->calls_applied() : 0;
     for (node_index node = 0; node < cluster_.size(); ++node)
       to.bytes_sent += cluster_.sent_by(node).bytes;
@@ -90,9 +105,7 @@ private:
           if (time().percent(80))
             crash_for_a_while(node);
         return;
-      case 10:
-        cluster_.stop_gently(one);
-        return time().after(300ms + time().up_to(1s), [this, one] { cluster_.restart(one); });
+      case 10: return restart_gently(one);
       case 11: return cluster_.skew_clock(one, time().up_to(4s) - 2s);
       case 12:
         cluster_.weather = time().percent(40)
@@ -103,11 +116,31 @@ private:
         return;
       case 13:
         if (cluster_.size() < max_nodes)
-          cluster_.add_node();
+          cluster_.add_node(load_ == clients::upgrading && time().percent(50) ? first_release
+                                                                              : this_program());
         return;
       case 14: return remove(one, other);
       default: return lose_disk(one);
     }
+  }
+
+  void restart_gently(node_index node) {
+    cluster_.stop_gently(node);
+    time().after(300ms + time().up_to(1s), [this, node] { cluster_.restart(node); });
+  }
+
+  [[nodiscard]] bool is_old(node_index node) const {
+    return cluster_.program_of(node) != this_program();
+  }
+
+  void upgrade_a_node() {
+    std::vector<node_index> old = running();
+    std::erase_if(old, [this](node_index node) { return !is_old(node); });
+    if (old.empty())
+      return;
+    const node_index node = old[time().below(old.size())];
+    cluster_.upgrade(node);
+    return time().percent(70) ? restart_gently(node) : crash_for_a_while(node);
   }
 
   void trouble_a_disk() {
@@ -172,11 +205,15 @@ private:
       cluster_.disk(node).undo_damage();
     }
     time().run_for(600ms); // For those that are stopping.
-    for (node_index node = 0; node < cluster_.size(); ++node)
+    for (node_index node = 0; node < cluster_.size(); ++node) {
+      cluster_.upgrade(node);
+      if (cluster_.is_running(node) && is_old(node))
+        cluster_.crash(node);
       cluster_.restart(node);
+    }
     // Requests whose clients gave up may still be on their way.
     time().run_for(tick_length * static_cast<int>(request_timeout));
-    if (!clients_->idle())
+    if (!clients_->idle() || (editing_ && !editing_->idle()))
       throw violation{"a call was never answered"};
     act_as_operator();
     cluster_.settle();
@@ -211,6 +248,9 @@ private:
       time().run_for(7s); // For the last deadlines, by the slowest clock.
       caching_->check();
     }
+    if (editing_)
+      editing_->check();
+    check_level();
     check_stores();
     clients_->check_every_copy();
     clients_->check_histories();
@@ -228,6 +268,14 @@ private:
       throw violation{"tombstones are never purged"};
     if (!time().run_until([&] { return is_quiet(); }, 10s))
       throw violation{"an idle cluster sends more than heartbeats"};
+  }
+
+  void check_level() {
+    const auto is_raised = [this](node_index node) {
+      return cluster_.level_of(node) == newest_level;
+    };
+    if (!time().run_until([&] { return std::ranges::all_of(running(), is_raised); }, 5s))
+      throw violation{"every member is upgraded, and the level does not rise"};
   }
 
   /// Each key is on the nodes that the roster wants it on, and on no others, before any is read.
@@ -265,10 +313,13 @@ private:
     return found;
   }
 
+  clients load_;
   simulation_options options_;
   simulation cluster_{options_};
   std::optional<workload> clients_;
   std::optional<cache_workload> caching_;
+  std::optional<edit_workload> editing_;
+  bool level_rose_in_storm_ = false;
   std::size_t removals_ = 0;
   std::optional<member_id> lost_;
 };
@@ -277,13 +328,13 @@ private:
 
 trial_result run_trial(std::uint64_t seed, sabotage mode, clients load) {
   trial_result result;
-  trial one{seed, mode};
+  trial one{seed, mode, load};
   try {
-    one.run(load);
+    one.run();
   } catch (const std::exception& cause) {
-    result.violation = fmt::format(
-        "seed {0}: {1}\n{2}replay it with: build/tests/simulator {3} {0} 1", seed, cause.what(),
-        one.describe(), load == clients::caching ? "cache-seeds" : "seeds");
+    result.violation =
+        fmt::format("seed {0}: {1}\n{2}replay it with: build/tests/simulator {3} {0} 1", seed,
+                    cause.what(), one.describe(), trial_names.at(static_cast<std::size_t>(load)));
   }
   one.add_totals(result);
   return result;

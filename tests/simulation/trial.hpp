@@ -2,6 +2,7 @@
 
 #include "tests/simulation/sabotage.hpp"
 
+#include <array>
 #include <optional>
 #include <string>
 
@@ -13,6 +14,8 @@ struct trial_result {
   std::uint64_t writes_applied = 0;
   std::uint64_t bytes_sent = 0;
   std::uint64_t fills_stored = 0;
+  std::uint64_t edits_applied = 0;
+  bool level_rose_in_storm = false;
 };
 
 enum class clients : std::uint8_t {
@@ -20,7 +23,15 @@ enum class clients : std::uint8_t {
   updating,
   /// Those, and loads, invalidations, expiry, eviction and watches: see `cache_workload`.
   caching,
+  /// Reads and writes, and Redis's commands and transactions: see `edit_workload`.
+  editing,
+  /// The same, on a cluster that begins on the first release and is upgraded among the faults.
+  upgrading,
 };
+
+/// The word for each on the command line of `simulator`, in their order.
+inline constexpr std::array<std::string_view, 4> trial_names{"seeds", "cache-seeds", "edit-seeds",
+                                                             "upgrade-seeds"};
 
 /// Runs a cluster under load through the faults that `seed` picks, heals it, and checks everything.
 [[nodiscard]] trial_result run_trial(std::uint64_t seed, sabotage mode = sabotage::none,

@@ -30,6 +30,30 @@ TEST_P(hundred_seeds, keep_the_promises_of_a_cache_too) {
 
 INSTANTIATE_TEST_SUITE_P(, hundred_seeds, testing::Values(0, 100, 200, 300, 400, 500));
 
+class fifty_seeds : public testing::TestWithParam<std::uint64_t> {};
+
+TEST_P(fifty_seeds, keep_the_promises_of_edits_and_transactions) {
+  std::uint64_t edits = 0;
+  for (std::uint64_t seed = GetParam(); seed < GetParam() + 50; ++seed) {
+    const trial_result result = run_trial(seed, sabotage::none, clients::editing);
+    ASSERT_FALSE(result.violation) << *result.violation;
+    edits += result.edits_applied;
+  }
+  EXPECT_GT(edits, 5000U) << "the faults leave too little work to check";
+}
+
+TEST_P(fifty_seeds, keep_them_through_an_upgrade) {
+  int raised = 0;
+  for (std::uint64_t seed = GetParam(); seed < GetParam() + 50; ++seed) {
+    const trial_result result = run_trial(seed, sabotage::none, clients::upgrading);
+    ASSERT_FALSE(result.violation) << *result.violation;
+    raised += result.level_rose_in_storm ? 1 : 0;
+  }
+  EXPECT_GT(raised, 10) << "the level too seldom rises while there are faults";
+}
+
+INSTANTIATE_TEST_SUITE_P(, fifty_seeds, testing::Values(0, 50, 100, 150));
+
 // Each of these once left a partition stuck while it was being moved.
 TEST(trial, seeds_that_have_found_faults_keep_every_promise) {
   for (const std::uint64_t seed : {63U, 6287U, 8265U, 9067U, 12007U, 12390U})

@@ -2,6 +2,8 @@
 
 #include "tests/support/scratch.hpp"
 
+#include <fstream>
+
 namespace keyward::test {
 namespace {
 
@@ -58,7 +60,8 @@ TEST_F(directory, with_a_damaged_or_later_identity_is_refused) {
   found_cluster();
   corrupt(path / "identity", "peer:1");
   EXPECT_FAILS(data_directory{path}, errc::storage_failure, "checksum");
-  corrupt(path / "identity", "format 1");
+  std::string later = read_file(path / "identity");
+  std::ofstream{path / "identity"} << later.replace(later.find("format 2"), 8, "format 3");
   EXPECT_FAILS(data_directory{path}, errc::storage_failure, "is in format 3");
 }
 

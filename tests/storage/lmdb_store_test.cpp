@@ -317,12 +317,12 @@ TEST_F(lmdb_store, a_later_format_is_refused) {
     lmdb::environment file{table_file, {}};
     const lmdb::database meta = file["meta"];
     lmdb::transaction writing{file, lmdb::mode::write};
-    EXPECT_EQ(writing.get(meta, "format"), "1");
-    writing.put(meta, "format", "2");
+    EXPECT_EQ(writing.get(meta, "format"), "2");
+    writing.put(meta, "format", "3");
     writing.commit();
   }
   EXPECT_FAILS(open(folding::never), errc::storage_failure,
-               "is in format 2, and this program reads format 1");
+               "is in format 3, and this program reads formats 1 to 2");
 }
 
 } // namespace

@@ -1,7 +1,7 @@
 #include "tests/support/cutting_proxy.hpp"
 
 #include "messages/codec/codec.hpp"
-#include "node/peers/greeting.hpp"
+#include "node/peers/frames.hpp"
 #include "tests/support/raw_client.hpp"
 
 #include <netinet/in.h>

@@ -45,6 +45,14 @@ std::string receive_some(const file_descriptor& socket) {
   return {buffer.data(), static_cast<std::size_t>(std::max<ssize_t>(size, 0))};
 }
 
+std::string converse(const file_descriptor& socket, const std::string& commands) {
+  send_all(socket, commands + "QUIT\r\n");
+  std::string replies;
+  for (std::string more; !(more = receive_some(socket)).empty();)
+    replies += more;
+  return replies;
+}
+
 void raw_client::send(const words& command) {
   std::string bytes;
   resp::array(bytes, command);

@@ -18,6 +18,10 @@ bool send_all(const file_descriptor& socket, std::string_view bytes);
 /// Empty once the connection has ended.
 [[nodiscard]] std::string receive_some(const file_descriptor& socket);
 
+/// Sends inline `commands`, and returns all the replies as they came. It suits `EXEC`, which is
+/// answered with an array of any kinds.
+std::string converse(const file_descriptor& socket, const std::string& commands);
+
 /// The Redis protocol with nothing in between: no retries, no ids and no second node.
 class raw_client {
 public:

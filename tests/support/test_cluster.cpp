@@ -24,6 +24,8 @@ test_cluster::test_cluster(std::size_t size, cluster_options options)
   }
   for (std::size_t i = 0; i < size; ++i) {
     nodes_[i].join = join;
+    if (i < options_.programs.size())
+      install(i, options_.programs[i]);
     start(i);
   }
   settle();
@@ -48,8 +50,9 @@ words test_cluster::addresses(std::size_t first) const {
   return all;
 }
 
-std::size_t test_cluster::add(std::size_t through) {
+std::size_t test_cluster::add(std::size_t through, const std::string& program) {
   nodes_.emplace_back().join = peer_address(through);
+  install(nodes_.size() - 1, program);
   start(nodes_.size() - 1);
   return nodes_.size() - 1;
 }
@@ -63,13 +66,16 @@ void test_cluster::isolate(std::size_t node) {
     cut(node, other);
 }
 
+words test_cluster::command(std::size_t node) const {
+  const node_process& its = nodes_[node];
+  return words{its.program, "serve",  "--data",      data(node),     "--listen", its.client,
+               "--peer",    its.peer, "--advertise", its.advertised, "--join",   its.join} +
+         options_.flags;
+}
+
 void test_cluster::start(std::size_t node) {
   node_process& started = nodes_[node];
-  words command{keyward_program, "serve",     "--data",     data(node),    "--listen",
-                started.client,  "--peer",    started.peer, "--advertise", started.advertised,
-                "--join",        started.join};
-  command.insert(command.end(), options_.flags.begin(), options_.flags.end());
-  started.running = std::make_unique<process>(launch{command});
+  started.running = std::make_unique<process>(launch{command(node)});
   if (!eventually([&] { return !status(node).is_undefined(); }))
     throw std::runtime_error{"a node did not start: " + started.running->err()};
   started.id = status(node)["id"].text();

@@ -17,6 +17,8 @@ struct cluster_options {
   words flags{};
   /// What the flags then demand of a client.
   connect_options login{};
+  /// What each of the first nodes runs. The others run today's program.
+  words programs{};
 };
 
 /// Real `keyward serve` processes on loopback. It is ready and settled when it has been made.
@@ -30,12 +32,18 @@ public:
   test_cluster& operator=(const test_cluster&) = delete;
 
   void start(std::size_t node);
+  /// From its next start, the node runs `program`.
+  void install(std::size_t node, const std::string& program) { nodes_[node].program = program; }
+  /// For every later start.
+  void set_flags(words flags) { options_.flags = std::move(flags); }
+  /// What `start` runs.
+  [[nodiscard]] words command(std::size_t node) const;
   /// Signals the node, and returns its exit status.
   int stop(std::size_t node, int signal);
   void signal(std::size_t node, int signal) const { nodes_[node].running->signal(signal); }
   [[nodiscard]] process& running(std::size_t node) const { return *nodes_[node].running; }
   /// Starts a new node whose join list names only the node `through`.
-  std::size_t add(std::size_t through);
+  std::size_t add(std::size_t through, const std::string& program = keyward_program);
   /// Gives a stopped node another peer address, which is in nobody's join list.
   void move(std::size_t node);
 
@@ -76,6 +84,7 @@ private:
     std::string client = fresh_address();
     std::string peer = fresh_address();
     std::string advertised = peer;
+    std::string program = keyward_program;
     std::string join{};
     std::string id{};
     std::string earlier_log{};

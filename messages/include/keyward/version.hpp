@@ -24,12 +24,12 @@ struct version {
 
 /// How a write that did not fail ended.
 enum class outcome : std::uint8_t {
-  applied,  ///< The value is stored.
-  mismatch, ///< The guard did not match, so nothing changed.
-  stale,    ///< The key is no longer at the given version, so nothing changed.
+  applied = 0,  ///< The value is stored.
+  mismatch = 1, ///< The guard did not match, so nothing changed.
+  stale = 2,    ///< The key is no longer at the given version, so nothing changed.
   /// The node is cut off, and has put this plain write on its own disk. When it reaches a majority
   /// again, the write is applied unless the key has been written later.
-  provisional,
+  provisional = 3,
 };
 
 [[nodiscard]] std::string_view to_string(outcome of) noexcept;

@@ -5,17 +5,17 @@
 
 namespace keyward {
 
-/// The numbers of the first four are stored.
+/// The numbers are stored, and never change.
 enum class event_kind : std::uint8_t {
-  set,
+  set = 0,
   /// By a delete, a clear or an invalidation.
-  deleted,
-  expired,
-  evicted,
+  deleted = 1,
+  expired = 2,
+  evicted = 3,
   /// From here on no change is left out, until the next `gap`.
-  watching,
+  watching = 4,
   /// Changes may be missing between here and the next `watching`. Read again what you rely on then.
-  gap,
+  gap = 5,
 };
 
 [[nodiscard]] std::string_view to_string(event_kind of) noexcept;
@@ -30,7 +30,9 @@ struct watch_event {
   /// The key's version after the change.
   keyward::version version{};
 
-  [[nodiscard]] bool is_change() const noexcept { return kind < event_kind::watching; }
+  [[nodiscard]] bool is_change() const noexcept {
+    return kind != event_kind::watching && kind != event_kind::gap;
+  }
 };
 
 } // namespace keyward

@@ -56,7 +56,8 @@ exit_status run_recover(const std::string& directory) {
   const auto disk = held.open_store(
       {[](const std::exception& cause) { abandon_recovery(cause.what()); }, abandon_recovery});
   // The new identity first: under the old one, half-converted data could split the old cluster.
-  const member self{member_id{random_id()}, listed->peer_address, listed->client_address};
+  const member self{member_id{random_id()}, listed->peer_address, listed->client_address,
+                    member_state::active, this_program()};
   const roster founded =
       founding_roster({self}, former.roster->partitions, former.roster->replicas);
   held.save(self.id, founded);

@@ -27,21 +27,35 @@ std::string readable_size(const value& bytes) {
   return fmt::format("{:g} {}", std::round(size * 10) / 10, units[unit]);
 }
 
+/// An older node tells only its own.
+std::string version_of(const value& listed, const value& status) {
+  const value told = listed["id"] == status["id"] ? status["version"] : listed["version"];
+  return told.kind() == kind::string ? told.text() : "-";
+}
+
+/// An older node knows no other than the first.
+void print_level(const value& status) {
+  if (status["cluster"] != nullptr)
+    std::cout << fmt::format("\ncluster level: {}",
+                             status["level"].is_undefined() ? 1 : status["level"].as<unsigned>());
+}
+
 void print_members(const value& status) {
-  using line = std::array<std::string, 6>;
-  std::vector<line> lines{{"MEMBER", "PEER", "CLIENT", "OWNS", "STORES", "STATE"}};
+  using line = std::array<std::string, 7>;
+  std::vector<line> lines{{"MEMBER", "PEER", "CLIENT", "OWNS", "STORES", "STATE", "VERSION"}};
   for (const value& each : status["members"].elements())
     lines.push_back({each["id"].text(), each["peer"].text(), each["client"].text(),
                      percentage(each["owned_share"]), percentage(each["stored_share"]),
-                     each["state"].text() + (each["id"] == status["id"] ? " (this node)" : "")});
-  std::array<std::size_t, 3> widths{};
+                     each["state"].text() + (each["id"] == status["id"] ? " (this node)" : ""),
+                     version_of(each, status)});
+  std::array<std::size_t, 6> widths{};
   for (const line& cells : lines)
     for (std::size_t i = 0; i < widths.size(); ++i)
       widths[i] = std::max(widths[i], cells[i].size());
   for (const line& cells : lines)
-    std::cout << fmt::format("{:{}}  {:{}}  {:{}}  {:>6}  {:>6}  {}\n", cells[0], widths[0],
-                             cells[1], widths[1], cells[2], widths[2], cells[3], cells[4],
-                             cells[5]);
+    std::cout << fmt::format("{:{}}  {:{}}  {:{}}  {:>6}  {:>6}  {:{}}  {}\n", cells[0], widths[0],
+                             cells[1], widths[1], cells[2], widths[2], cells[3], cells[4], cells[5],
+                             widths[5], cells[6]);
 }
 
 void print_table(const value& status) {
@@ -52,6 +66,7 @@ void print_table(const value& status) {
       status["ready"].as<bool>() ? "ready" : "not ready",
       status["settled"].as<bool>() ? "settled" : "not settled");
   print_members(status);
+  print_level(status);
   std::cout << fmt::format(
       "\nthis node: {} entries in {} of {}, {} tombstones, {} coordinators, {} "
       "partitions owned\n",
