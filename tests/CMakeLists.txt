@@ -73,6 +73,7 @@ keyward_tests(actors
     key_coordinator_test.cpp
     level_test.cpp
     membership_test.cpp
+    owner_progress_test.cpp
     pending_test.cpp)
 keyward_tests(node
   SOURCES

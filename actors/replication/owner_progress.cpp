@@ -17,7 +17,8 @@ void owner_progress::set_audience(const std::vector<member_id>& wanted) {
     for (const member_id id : *group) {
       if (std::ranges::find(replicas_, id, &progress::id) != replicas_.end())
         continue;
-      progress& added = replicas_.emplace_back(progress{.id = id, .sent = log_.last().index});
+      progress& added = replicas_.emplace_back(
+          progress{.id = id, .votes = contains(voters, id), .sent = log_.last().index});
       if (is_addressable(added))
         probe(added);
     }
@@ -97,8 +98,12 @@ void owner_progress::send(progress& to, std::vector<shared_change> changes, bool
                            must_answer ? std::optional{round_} : std::nullopt});
 }
 
+// Until this epoch and its voters are committed, another replica may still count a learner as a
+// voter. With a later log the learner would refuse it, and could not stand itself, so that the loss
+// of this owner would leave the rest unable to elect.
 bool owner_progress::is_addressable(const progress& of) const {
-  return context_.linked.contains(of.id);
+  return context_.linked.contains(of.id) &&
+         (of.votes || (log_.committed().epoch == epoch_ && !log_.voters_are_changing()));
 }
 
 log_index owner_progress::saved_by_majority() const {

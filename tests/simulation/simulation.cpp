@@ -295,7 +295,11 @@ std::string simulation::describe() const {
   for (node_index node = 0; node < size(); ++node) {
     text += fmt::format("  node {}, member {}{}; its roster: ", node, name(id_of(node)),
                         is_running(node) ? "running" : "down");
-    for (const member& each : roster_of(node).value_or(roster{}).members)
+    const roster known = roster_of(node).value_or(roster{});
+    text +=
+        fmt::format("cluster {}, revision {}, level {}, ", to_string(known.cluster).substr(0, 3),
+                    known.revision, number_of(known.level));
+    for (const member& each : known.members)
       text += std::array{"", "+", "-"}.at(static_cast<std::size_t>(each.state)) + name(each.id);
     for (std::size_t i = 0; i < options_.shards.partitions; ++i) {
       const partition_state state = disk(node).state(static_cast<partition_id>(i));
@@ -306,6 +310,11 @@ std::string simulation::describe() const {
                           state.vacated_at.index);
       for (const member_id voter : state.voters.value_or(voter_set{}).voters)
         text += name(voter);
+      for (const shared_change& next : state.tail) {
+        text += next->voters ? fmt::format("then, from epoch {}, ", next->epoch) : "";
+        for (const member_id voter : next->voters.value_or(voter_set{}).voters)
+          text += name(voter);
+      }
     }
     text += '\n';
   }
