@@ -83,7 +83,9 @@ bool partition_owner::take_up(task& work) const try {
 } catch (const damage&) {
   if (!work.request.is_plain_write() || has_relief(work.partition))
     throw;
+  // The lost entry's time is not known, and the clock may have gone back since.
   work.take_up = entry{};
+  work.take_up->written = context_.store.state(work.partition).newest_row;
   return true;
 }
 
