@@ -8,6 +8,9 @@
 namespace keyward::format_1 {
 namespace {
 
+/// As `last_departure`, it tells the roster of a dismissal from any that a cluster has had.
+constexpr std::uint64_t dismissal_mark = std::numeric_limits<std::uint64_t>::max();
+
 class untranslatable : public std::exception {};
 
 template <class From, class To>
@@ -91,6 +94,13 @@ private:
     copy_fields(plain, to);
   }
 
+  /// A dismissed node passes that roster on while it stops, and no node must take it up.
+  static void copy(const roster& from, keyward::roster& to) {
+    copy_fields(from, to);
+    if (from.last_departure == dismissal_mark)
+      to.revision = 0;
+  }
+
   /// The roster's row is in format 1 for as long as the cluster is at level 1.
   static void copy(const keyward::row& from, row& to) {
     if (from.key == roster_key && from.entry && !is_own_row(from.entry->content.view()))
@@ -171,7 +181,8 @@ std::optional<std::string> write(const keyward::envelope& written) {
 std::string write_dismissal(const keyward::member& sender, const keyward::hello& stopped) {
   keyward::roster without = stopped.roster.value_or(keyward::roster{});
   std::erase_if(without.members, [&](const auto& each) { return each.id == stopped.sender.id; });
-  without.last_departure = ++without.revision;
+  ++without.revision;
+  without.last_departure = dismissal_mark;
   return write_as<greeting>(keyward::greeting{{sender, 0, keyward::join_state::member, without}})
       .value_or("");
 }

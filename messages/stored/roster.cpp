@@ -18,12 +18,6 @@ bool roster::in_transition() const {
                              [](const member& each) { return each.state != member_state::active; });
 }
 
-// The level counts first, so that nothing that a node of an earlier level holds can undo it.
-bool roster::supersedes(const roster& other) const noexcept {
-  return cluster == other.cluster &&
-         std::tie(level, revision) > std::tie(other.level, other.revision);
-}
-
 member roster::as_listed(member described) const {
   if (level == level_1)
     described.runs = {};

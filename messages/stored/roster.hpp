@@ -63,7 +63,9 @@ struct roster {
   [[nodiscard]] bool in_transition() const;
 
   /// Whether it is a later roster of the same cluster.
-  [[nodiscard]] bool supersedes(const roster& other) const noexcept;
+  [[nodiscard]] bool supersedes(const roster& other) const noexcept {
+    return cluster == other.cluster && revision > other.revision;
+  }
 
   /// What this roster can hold of `described`.
   [[nodiscard]] member as_listed(member described) const;

@@ -37,10 +37,6 @@ TEST_F(level, rises_only_on_word_of_every_member_and_never_falls) {
   EXPECT_EQ(raised.members, (std::vector{first, second}));
   EXPECT_EQ(amend(raised, raise_level{{first}}), raised);
   EXPECT_EQ(amend(raised, relocate{running(2, old_program)}), raised);
-
-  roster busier = mixed;
-  busier.revision += 10;
-  EXPECT_FALSE(busier.supersedes(raised));
 }
 
 TEST_F(level, does_not_pass_an_old_newcomer_whichever_comes_first) {

@@ -1,4 +1,5 @@
 // The bytes of format 1 here were written by version 0.1.0. Never change them.
+#include "messages/format_1/structs.hpp"
 #include "messages/formats/peer_protocol.hpp"
 #include "messages/formats/stored_forms.hpp"
 #include "tests/messages/format_samples.hpp"
@@ -133,6 +134,14 @@ TEST(format_1, is_sent_nothing_that_it_would_misread) {
     EXPECT_NE(sent_in(protocol_2, message), "");
   }
   EXPECT_EQ(encode_greeting({{.sender = {}, .roster = at_level_2()}}, protocol_1), std::nullopt);
+}
+
+TEST(format_1, a_dismissal_is_a_later_roster_only_to_the_first_release) {
+  const std::string bytes = encode_dismissal({member_id{9}}, samples::greeted.hello);
+  const auto to_first_release = from_bytes<format_1::greeting>(bytes).hello.roster.value();
+  EXPECT_GT(to_first_release.revision, samples::cluster.revision);
+  EXPECT_TRUE(to_first_release.members.empty());
+  EXPECT_FALSE(decode_greeting(bytes, protocol_1).hello.roster->supersedes(samples::cluster));
 }
 
 TEST(format_2, rows_have_these_bytes) {

@@ -23,6 +23,13 @@ std::optional<hello> as_heard(const hello& said, peer_protocol protocol) {
   return decode_greeting(*bytes, protocol).hello;
 }
 
+/// The first release takes up its roster, which today's program reads as the earliest of all.
+hello dismissal_as_heard(const hello& said, const hello& stopped) {
+  hello heard = decode_greeting(encode_dismissal(said.sender, stopped), protocol_1).hello;
+  heard.roster->revision = stopped.roster->revision + 1;
+  return heard;
+}
+
 } // namespace
 
 void simulation::cut(node_index one, node_index other) {
@@ -110,9 +117,7 @@ void simulation::dial(node_index node, process& running) {
     const auto answered = as_heard(said, protocol);
     if (!answered && !claim_one_cluster(said, offer))
       continue;
-    const hello answer =
-        answered ? *answered
-                 : decode_greeting(encode_dismissal(said.sender, offer), protocol).hello;
+    const hello answer = answered ? *answered : dismissal_as_heard(said, offer);
     running.members.meet(answer, address);
     save_roster(node, running);
     if (id_of(node) > id_of(peer) || !listener.members.may_link(offer) ||

@@ -60,6 +60,14 @@ TEST(trial, seeds_that_have_found_faults_keep_every_promise) {
     EXPECT_EQ(run_trial(seed).violation, std::nullopt);
 }
 
+TEST(trial, a_dismissed_node_misleads_nobody_about_the_roster) {
+  EXPECT_EQ(run_trial(4582, sabotage::none, clients::upgrading).violation, std::nullopt);
+}
+
+TEST(trial, the_overwrite_of_a_damaged_entry_is_the_later_write_after_a_clock_goes_back) {
+  EXPECT_EQ(run_trial(2045, sabotage::none, clients::caching).violation, std::nullopt);
+}
+
 TEST(trial, a_seed_always_gives_the_same_run) {
   EXPECT_EQ(run_trial(7).bytes_sent, run_trial(7).bytes_sent);
   EXPECT_NE(run_trial(7).bytes_sent, run_trial(8).bytes_sent);
