@@ -77,8 +77,12 @@ void engine::set_roster(const roster& cluster) {
   state_->tell_all(caf::update_atom_v);
 }
 
-void engine::retire() {
+void engine::begin_retiring() {
   state_->tell_all(caf::leave_atom_v);
+}
+
+void engine::retire() {
+  begin_retiring();
   // Quiet for a few ticks in a row, so that peers have finished electing and stopped forwarding.
   for (ticks quiet = 0, left = in_ticks(std::chrono::seconds{2}); quiet < 3 && left > 0; --left) {
     std::this_thread::sleep_for(tick_length);

@@ -72,7 +72,9 @@ public:
   /// The first roster starts the engine, and must come before any link. Later ones move data.
   void set_roster(const roster& cluster);
 
-  /// Refuses new requests, hands over what this node owns, and waits a short while for both.
+  /// Refuses new requests from now on, and hands over what this node owns.
+  void begin_retiring();
+  /// The same, and waits a short while for the handovers and the requests in flight.
   void retire();
 
   /// Answers a recent read on the caller's thread, if the store alone can.

@@ -263,10 +263,12 @@ void router::take_back(call_id id, bool in_doubt) {
     return taken.in_doubt ? give_up(id) : finish(id, std::nullopt);
 
   const bool cut_off = parts_->partitions.at(taken.partition).cut_off();
+  // A node that is stopping may have been removed, and then could never merge the write.
+  const bool takes_provisional =
+      limits_.provisional_writes && !context_.disk_failure && !context_.retiring;
   if (auto first = cut_off ? committed_receipt(taken) : std::nullopt)
     finish(id, answer{std::move(*first)});
-  else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() &&
-           limits_.provisional_writes && !context_.disk_failure)
+  else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() && takes_provisional)
     finish_once_saved(
         id, taken,
         parts_->provisional.accept(taken.partition, taken.asked, read_copy(taken, true)));

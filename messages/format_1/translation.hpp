@@ -28,7 +28,7 @@ namespace keyward::format_1 {
 [[nodiscard]] std::optional<std::string> write(const keyward::greeting& written);
 [[nodiscard]] std::optional<std::string> write(const keyward::envelope& written);
 
-/// The only answer that makes version 0.1 stop: a greeting from `sender` with a later roster that
+/// What makes version 0.1 stop: a greeting from `sender` with a later roster that
 /// lacks the `stopped` node. Refused in any other way, a member would serve as if it were cut off.
 [[nodiscard]] std::string write_dismissal(const keyward::member& sender,
                                           const keyward::hello& stopped);

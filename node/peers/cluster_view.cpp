@@ -44,6 +44,11 @@ cluster_view::cluster_view(membership initial, data_directory& directory,
   save_if_changed();
 }
 
+bool cluster_view::has_failed() const {
+  const std::scoped_lock lock{mutex_};
+  return failed_;
+}
+
 std::optional<hello> cluster_view::greeting() const {
   const std::scoped_lock lock{mutex_};
   return failed_ ? std::nullopt : std::optional{membership_.greeting()};

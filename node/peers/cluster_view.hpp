@@ -30,7 +30,8 @@ public:
   cluster_view(membership initial, data_directory& directory,
                std::function<void(const std::exception&)> on_failure);
 
-  /// Nothing once the node must stop.
+  /// Whether the node must stop. It then has no greeting.
+  [[nodiscard]] bool has_failed() const;
   [[nodiscard]] std::optional<hello> greeting() const;
   [[nodiscard]] std::optional<keyward::roster> roster() const;
   [[nodiscard]] std::set<std::string> addresses_to_dial() const;

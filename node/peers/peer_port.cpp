@@ -5,8 +5,6 @@
 #include "node/peers/link_actor.hpp"
 #include "node/peers/tls_relay.hpp"
 
-#include <deque>
-
 namespace keyward {
 namespace {
 
@@ -54,6 +52,7 @@ private:
     timer_.expires_after(round_period);
     timer_.async_wait([this](socket_error /*unused*/) { round(); });
     view_.tick();
+    stop_serving_if_failed();
     dial_those_due();
     close_unwanted_links();
     submit_amendments();
@@ -145,6 +144,8 @@ private:
     const auto ours = view_.greeting();
     if (!ours)
       return;
+    if (claim_one_cluster(*ours, theirs.hello) && !encode_greeting({*ours}, shake->protocol()))
+      return dismiss(*shake, *ours, theirs.hello);
     const bool peer = view_.may_link(theirs.hello);
     const bool ours_to_dial = ours->sender.id < theirs.hello.sender.id;
     // The sender is evidently up, so there is no reason to go on backing off.
@@ -156,27 +157,32 @@ private:
     link_terms terms = view_.is_duplicate(theirs.hello) ? link_terms::duplicate : link_terms::no;
     if (peer && !ours_to_dial && theirs.link == link_terms::yes)
       terms = link_terms::yes;
-    if (std::ranges::count(told_to_upgrade_, theirs.hello.instance) > 0)
-      return shake->write_dismissal(ours->sender, theirs.hello);
-    const bool greeted =
-        shake->write_greeting({*ours, terms}, [this, shake, terms, sender = theirs.hello] {
-          if (terms == link_terms::yes)
-            make_link(*shake, sender, false);
-        });
-    if (!greeted && claim_one_cluster(*ours, theirs.hello))
-      note_told_to_upgrade(theirs.hello.instance);
+    shake->write_greeting({*ours, terms}, [this, shake, terms, sender = theirs.hello] {
+      if (terms == link_terms::yes)
+        make_link(*shake, sender, false);
+    });
   }
 
-  void note_told_to_upgrade(std::uint64_t instance) {
-    if (told_to_upgrade_.size() == max_handshakes)
-      told_to_upgrade_.pop_front();
-    told_to_upgrade_.push_back(instance);
+  /// At once, because until then it takes writes that it will never be able to merge. The call back
+  /// puts the true reason in its log.
+  void dismiss(handshake& shake, const hello& ours, const hello& theirs) try {
+    shake.write_dismissal(ours.sender, theirs);
+    call(theirs.sender.peer_address);
+  } catch (const error& cause) {
+    view_.complain(theirs.sender.peer_address, cause.what());
   }
 
   void meet(const hello& theirs, const std::string& dialled) {
     view_.meet(theirs, dialled);
     if (const auto known = view_.roster())
       engine_.set_roster(*known);
+    stop_serving_if_failed();
+  }
+
+  /// An embedded node is not stopped by anybody, and would go on as if it were cut off.
+  void stop_serving_if_failed() {
+    if (view_.has_failed() && !std::exchange(serving_stopped_, true))
+      engine_.begin_retiring();
   }
 
   void make_link(handshake& shake, const hello& theirs, bool dialled) {
@@ -207,10 +213,8 @@ private:
   engine& engine_;
   std::map<member_id, std::function<void()>> links_;
   std::uint64_t last_link_ = 0;
+  bool serving_stopped_ = false;
   std::map<std::string, target> targets_;
-  /// The processes that count themselves members, and are too old to be told the roster. Each has
-  /// had the reason for its log, and is stopped when it next dials.
-  std::deque<std::uint64_t> told_to_upgrade_;
   std::vector<std::weak_ptr<handshake>> answering_;
   std::shared_ptr<std::atomic<std::size_t>> amending_ =
       std::make_shared<std::atomic<std::size_t>>();

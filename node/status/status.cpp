@@ -115,8 +115,8 @@ std::string why_level_is_below(cluster_level wanted, const cluster_snapshot& clu
                                   each.member.peer_address,
                                   version.empty() ? "not heard from" : "version " + version));
   if (named.empty())
-    return "every member is upgraded, and the level rises as soon as a majority is in reach. Try "
-           "again shortly";
+    return "every member is upgraded, but the level has not risen yet. Try again shortly, or see "
+           "`keyward status`";
   if (const std::size_t count = named.size(); count > max_named) {
     named.resize(max_named);
     named.push_back(fmt::format("and {} more", count - max_named));

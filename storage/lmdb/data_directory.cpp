@@ -153,12 +153,11 @@ bool data_directory::exists(const fs::path& path) {
   return fs::exists(path / identity_file, ignored);
 }
 
-std::unique_ptr<store> data_directory::open_store(store_listener listener) {
-  auto opened =
-      open_lmdb_store(store_files(path_, identity_.roster.has_value(), std::move(listener)));
+std::unique_ptr<store> data_directory::open_store(const store_listener& listener) {
+  auto opened = open_lmdb_store(store_files(path_, identity_.roster.has_value(), listener));
   // Each file changes format in one atomic step, so a start that is cut short can be repeated.
   if (identity_format_ != disk_format)
-    write_identity(identity_);
+    raise_format_or_warn(listener, [this] { write_identity(identity_); });
   return opened;
 }
 

@@ -39,7 +39,7 @@ public:
 
   /// Brings the files to today's format. Throws `damage` if one is missing, cut short or cannot be
   /// read.
-  [[nodiscard]] std::unique_ptr<store> open_store(store_listener listener);
+  [[nodiscard]] std::unique_ptr<store> open_store(const store_listener& listener);
 
   /// The same, but if the files are damaged and the node `is_replaceable`, they are set aside and
   /// the node becomes a new one, which must be admitted to its `former_cluster`. It cannot stay the

@@ -164,10 +164,7 @@ void environment::open_databases(std::initializer_list<const char*> names, mode 
 void environment::raise_format() {
   if (format_ == disk_format)
     return;
-  transaction writing{*this, mode::write};
-  writing.put((*this)["meta"], "format", std::to_string(disk_format));
-  writing.commit();
-  format_ = disk_format;
+  transaction{*this, mode::write}.commit();
 }
 
 std::optional<std::string_view> environment::seek(MDB_cursor* cursor, std::string_view key,
@@ -187,7 +184,7 @@ std::optional<std::string_view> environment::seek(MDB_cursor* cursor, std::strin
 }
 
 transaction::transaction(const environment& in, mode how)
-    : in_{&in}, scope_{in.notice_}, handle_{nullptr, mdb_txn_abort} {
+    : in_{&in}, mode_{how}, scope_{in.notice_}, handle_{nullptr, mdb_txn_abort} {
   MDB_txn* begun = nullptr;
   in.check(mdb_txn_begin(in.handle_.get(), nullptr, how == mode::read ? MDB_RDONLY : 0, &begun),
            "read");
@@ -253,7 +250,12 @@ void transaction::erase(database from, std::string_view key) {
 }
 
 void transaction::commit() {
+  const bool raises_format = mode_ == mode::write && in_->format_ != disk_format;
+  if (raises_format)
+    put((*in_)["meta"], "format", std::to_string(disk_format));
   in_->check(mdb_txn_commit(handle_.release()), "write");
+  if (raises_format)
+    in_->format_ = disk_format;
   in_->keep_length();
 }
 

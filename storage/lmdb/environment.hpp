@@ -36,7 +36,8 @@ public:
 
   [[nodiscard]] const std::filesystem::path& file() const noexcept { return file_; }
 
-  /// Marks a file of an earlier format as today's, which keeps earlier programs out of it.
+  /// Marks a file of an earlier format as today's, which keeps earlier programs out of it. Any
+  /// other write does that too, so nothing new is ever stored under an old number.
   void raise_format();
 
 private:
@@ -59,7 +60,7 @@ private:
   fault_notice notice_;
   std::unique_ptr<MDB_env, void (*)(MDB_env*)> handle_;
   std::map<std::string_view, database> databases_;
-  std::uint32_t format_ = 0;
+  mutable std::uint32_t format_ = 0;
   /// The file is known to be this long. Only a writer uses it.
   mutable std::uintmax_t kept_length_ = 0;
 };
@@ -100,6 +101,7 @@ private:
   [[nodiscard]] std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> open_cursor(database in) const;
 
   const environment* in_;
+  mode mode_;
   fault_scope scope_;
   std::unique_ptr<MDB_txn, void (*)(MDB_txn*)> handle_;
 };

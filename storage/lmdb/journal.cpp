@@ -98,6 +98,13 @@ journal::~journal() {
   writer_.join();
 }
 
+// As after any write that fails, the next one opens the file again.
+void journal::raise_format() {
+  auto file = std::move(file_);
+  file->raise_format();
+  file_ = std::move(file);
+}
+
 void journal::add(item next) {
   queued_bytes_ += next.step.size();
   std::unique_lock lock{mutex_};

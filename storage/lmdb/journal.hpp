@@ -50,7 +50,7 @@ public:
   journal& operator=(const journal&) = delete;
 
   /// Only before the first `add`, while the writer has no use for the file.
-  void raise_format() { file_->raise_format(); }
+  void raise_format();
 
   /// Queues `next`. If nobody asks for a sync, it is written within a few milliseconds.
   void add(item next);

@@ -25,8 +25,10 @@ public:
                  [this](const journal::item& item) { replay(item); }, options_.listener} {
     // Only now that both have been read, so that files which this program cannot use stay as they
     // are. Their records need no conversion: each kind that has changed says which format it is in.
-    shared_.table.raise_format();
-    journal_.raise_format();
+    raise_format_or_warn(options_.listener, [this] {
+      shared_.table.raise_format();
+      journal_.raise_format();
+    });
     folds_.emplace(options_, shared_, partitions_, journal_);
   }
 
@@ -123,6 +125,14 @@ private:
 };
 
 } // namespace
+
+void raise_format_or_warn(const store_listener& listener, const std::function<void()>& raise) try {
+  raise();
+} catch (const damage&) {
+  throw;
+} catch (const error& cause) {
+  listener.on_warning(std::string{"the new format is not marked on disk yet: "} + cause.what());
+}
 
 std::unique_ptr<store> open_lmdb_store(lmdb_options options) {
   return std::make_unique<lmdb_store>(std::move(options));

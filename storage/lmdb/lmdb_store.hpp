@@ -21,6 +21,9 @@ struct lmdb_options {
 /// format. Throws `errc::storage_failure`, naming the file, if either is damaged or in a later one.
 [[nodiscard]] std::unique_ptr<store> open_lmdb_store(lmdb_options options);
 
+/// A node with a full disk can still serve reads, and each file is marked when it is next written.
+void raise_format_or_warn(const store_listener& listener, const std::function<void()>& raise);
+
 struct lmdb_findings {
   std::uint64_t rows = 0;
   std::uint64_t unfolded_steps = 0;

@@ -1,6 +1,8 @@
 // Nodes that must not get into a cluster.
 #include <keyward/notation.hpp>
 
+#include <keyward/keyward.hpp>
+
 #include "tests/support/test_cluster.hpp"
 
 #include <csignal>
@@ -42,6 +44,16 @@ TEST(refusal, of_a_copy_of_a_live_nodes_directory) {
                            fresh_address(), "--advertise", cluster.peer_address(1)}),
               FieldsAre(2, "", HasSubstr("has a link to it")));
   EXPECT_EQ(cluster.status(0)["members"], members);
+}
+
+TEST(refusal, of_an_embedded_copy_of_a_live_node_ends_its_service) {
+  test_cluster cluster{3};
+  const scratch_directory files;
+  cluster.stop(1, SIGTERM);
+  std::filesystem::copy(cluster.data(1), files / "copy");
+  cluster.start(1);
+  const cache copy = make_cache(open({.data = files / "copy", .peer = fresh_address()}));
+  EXPECT_THROW(static_cast<void>(copy.set("k", 1).get()), error);
 }
 
 TEST(refusal, of_another_protocol_version) {

@@ -4,6 +4,8 @@
 
 #include "tests/support/test_cluster.hpp"
 
+#include <sys/resource.h>
+
 namespace keyward::test {
 namespace {
 
@@ -47,6 +49,27 @@ TEST_P(stored_by, its_data_directory_opens_whole) {
     EXPECT_EQ(node->update_cache_value("counter", held.value, held.version).get().outcome,
               outcome::applied);
   }
+}
+
+TEST_P(stored_by, its_data_directory_is_served_from_a_full_disk_and_upgraded_once_there_is_room) {
+  const std::string data = files / "data";
+  const std::string address = fresh_address();
+  fs::copy(fixture("data"), data);
+  // LMDB's lock files are made while there is room.
+  for (const std::string name : {"/journal.mdb-lock", "/table.mdb-lock"})
+    fs::resize_file(files.write("data" + name, ""), std::size_t{1} << 20U);
+  // The limit refuses every write past LMDB's root pages. So small a log fits beneath it.
+  const process node{{{"/usr/bin/env", "prlimit", "--fsize=8192:unlimited", keyward_program,
+                       "serve", "--data", data, "--listen", address, "--peer", fresh_address()}}};
+  ASSERT_TRUE(eventually([&] {
+    return raw_client{address}({"EXISTS", "greeting"}) == ":1";
+  })) << node.err();
+  EXPECT_THAT(node.err(), testing::HasSubstr("the new format is not marked on disk yet"));
+  node.limit(RLIMIT_FSIZE, std::nullopt);
+  EXPECT_TRUE(eventually([&] {
+    return raw_client{address}({"DELEX", "absent"}) == ":0";
+  })) << node.err();
+  expect_every_entry_at(address);
 }
 
 TEST_P(stored_by, its_dump_restores_whole) {

@@ -213,6 +213,16 @@ TEST_F(released_cluster, is_migrated_again_after_a_kill_at_any_system_call) {
   EXPECT_THAT(stages, testing::ElementsAre("111", "211", "221", "222"));
 }
 
+TEST_F(released_cluster, marks_a_file_with_the_first_write_to_it) {
+  {
+    const lmdb::environment journal{data(0) + "/journal.mdb", {"batches"}};
+    lmdb::transaction writing{journal, lmdb::mode::write};
+    writing.erase(journal["batches"], "any write");
+    writing.commit();
+  }
+  EXPECT_EQ(formats_in(data(0)), "121");
+}
+
 TEST_F(released_cluster, is_left_as_it_is_if_one_file_cannot_be_read) {
   corrupt(data(0) + "/journal.mdb", "unfolded 19");
   EXPECT_FAILS(migrate_and_read(data(0)), errc::storage_failure, "journal.mdb\" is damaged");

@@ -346,5 +346,22 @@ TEST(two_nodes, tolerate_no_failure_for_guarded_updates) {
   EXPECT_EQ(cluster.get(0, "k"), 1);
 }
 
+TEST(scenario, a_member_that_learns_of_its_removal_takes_no_write_that_was_waiting) {
+  scenario cluster{{.nodes = 4}};
+  cluster.crash(3);
+  cluster.call(0, make_amendment(dismiss{cluster.id_of(3)}));
+  cluster.settle();
+  cluster.isolate(3);
+  cluster.restart(3);
+  std::optional<reply> answer;
+  cluster.submit(3, scenario::write("k", "v"), [&](const auto& got) { answer = got; });
+  // It hears just before it would call itself cut off, and so is still stopping then.
+  cluster.time.run_for(tick_length * static_cast<int>(start_up_grace - 3));
+  cluster.heal();
+  cluster.time.run_for(std::chrono::seconds{1});
+  ASSERT_TRUE(answer && answer->failure);
+  EXPECT_EQ(answer->failure->code, errc::no_quorum);
+}
+
 } // namespace
 } // namespace keyward::test
