@@ -1,6 +1,7 @@
 keyward_library(messages
   SOURCES
     codec/ids.cpp
+    format_1/dismissal.cpp
     format_1/translation.cpp
     formats/peer_protocol.cpp
     formats/stored_forms.cpp

@@ -8,9 +8,6 @@
 namespace keyward::format_1 {
 namespace {
 
-/// As `last_departure`, it tells the roster of a dismissal from any that a cluster has had.
-constexpr std::uint64_t dismissal_mark = std::numeric_limits<std::uint64_t>::max();
-
 class untranslatable : public std::exception {};
 
 template <class From, class To>
@@ -176,15 +173,6 @@ std::optional<std::string> write(const keyward::greeting& written) {
 
 std::optional<std::string> write(const keyward::envelope& written) {
   return write_as<envelope>(written);
-}
-
-std::string write_dismissal(const keyward::member& sender, const keyward::hello& stopped) {
-  keyward::roster without = stopped.roster.value_or(keyward::roster{});
-  std::erase_if(without.members, [&](const auto& each) { return each.id == stopped.sender.id; });
-  ++without.revision;
-  without.last_departure = dismissal_mark;
-  return write_as<greeting>(keyward::greeting{{sender, 0, keyward::join_state::member, without}})
-      .value_or("");
 }
 
 } // namespace keyward::format_1

@@ -8,6 +8,10 @@
 
 namespace keyward::format_1 {
 
+/// As `last_departure`, it tells the rosters of a `dismissal` from any that a cluster has had. They
+/// are read as revision 0.
+inline constexpr std::uint64_t dismissal_mark = std::numeric_limits<std::uint64_t>::max();
+
 /// Whether the content of a roster's or a provisional write's row is in format 1, where neither can
 /// start with a zero byte. In later formats both do.
 [[nodiscard]] constexpr bool is_own_row(std::string_view content) noexcept {
@@ -27,10 +31,5 @@ namespace keyward::format_1 {
 [[nodiscard]] std::optional<std::string> write(const keyward::roster& written);
 [[nodiscard]] std::optional<std::string> write(const keyward::greeting& written);
 [[nodiscard]] std::optional<std::string> write(const keyward::envelope& written);
-
-/// What makes version 0.1 stop: a greeting from `sender` with a later roster that
-/// lacks the `stopped` node. Refused in any other way, a member would serve as if it were cut off.
-[[nodiscard]] std::string write_dismissal(const keyward::member& sender,
-                                          const keyward::hello& stopped);
 
 } // namespace keyward::format_1

@@ -17,10 +17,6 @@ greeting decode_greeting(std::string_view bytes, peer_protocol in) {
   return in == protocol_1 ? format_1::read_greeting(bytes) : from_bytes<greeting>(bytes);
 }
 
-std::string encode_dismissal(const member& sender, const hello& stopped) {
-  return format_1::write_dismissal(sender, stopped);
-}
-
 void write_envelope(writer& out, const envelope& sent, peer_protocol in) {
   if (in == protocol_1)
     out.raw(format_1::write(sent).value_or(""));

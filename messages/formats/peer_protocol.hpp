@@ -40,10 +40,6 @@ inline constexpr protocol_range own_protocols{protocol_1, protocol_2};
 [[nodiscard]] std::optional<std::string> encode_greeting(const greeting& sent, peer_protocol in);
 [[nodiscard]] greeting decode_greeting(std::string_view bytes, peer_protocol in);
 
-/// For a node that counts itself a member, and whose protocol is too old to be told the roster: a
-/// greeting that makes it stop.
-[[nodiscard]] std::string encode_dismissal(const member& sender, const hello& stopped);
-
 /// Leaves out a message that the protocol cannot say, which the receiver takes as any other loss.
 /// The cluster's level keeps such messages from its members.
 void write_envelope(writer& out, const envelope& sent, peer_protocol in);

@@ -165,10 +165,6 @@ bool handshake::write_greeting(const greeting& sent, std::function<void()> done)
   return body.has_value();
 }
 
-void handshake::write_dismissal(const member& sender, const hello& stopped) {
-  write(make_frame(encode_dismissal(sender, stopped), protocol_), [] {});
-}
-
 template <class Message>
 void handshake::read(std::size_t max_bytes, std::function<void(const Message&)> done) {
   received_.clear();

@@ -35,8 +35,6 @@ public:
   /// If the other end is too old to be sent it, tells it which protocol it needs, and returns
   /// false.
   bool write_greeting(const greeting& sent, std::function<void()> done);
-  /// See `encode_dismissal`.
-  void write_dismissal(const member& sender, const hello& stopped);
 
   /// Of the greetings, and of all that follows them.
   [[nodiscard]] peer_protocol protocol() const noexcept { return protocol_; }

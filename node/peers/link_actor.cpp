@@ -1,6 +1,5 @@
 #include "node/peers/link_actor.hpp"
 
-#include "actors/engine/engine.hpp"
 #include "actors/runtime/actor_handlers.hpp"
 #include "node/net/log.hpp"
 
@@ -80,8 +79,8 @@ piece_kind to_piece_kind(std::uint8_t number) {
 /// Actor handles never do, or CAF would route through third nodes unseen.
 class link_impl final : public caf::event_based_actor {
 public:
-  link_impl(caf::actor_config& config, engine* serves, link_options* options)
-      : caf::event_based_actor{config}, engine_{*serves}, options_{std::move(*options)} {
+  link_impl(caf::actor_config& config, link_options* options)
+      : caf::event_based_actor{config}, options_{std::move(*options)} {
     set_handlers(*this, [peer = options_.peer](const std::exception& cause) {
       log().error("closing the link to member {}: {}", to_string(peer), cause.what());
     });
@@ -108,8 +107,7 @@ public:
     ::shutdown(options_.socket.get(), SHUT_RDWR);
     options_.socket = file_descriptor{};
     counterpart_ = nullptr;
-    engine_.link_lost(options_.peer, options_.number);
-    options_.on_change(false);
+    options_.on_end();
   }
 
 private:
@@ -147,8 +145,7 @@ private:
       *backlog += batch.size();
       caf::anon_send(self, caf::forward_atom_v, std::move(batch));
     };
-    engine_.link_made({options_.peer, options_.number, send, backlog_, options_.protocol});
-    options_.on_change(true);
+    options_.on_open({options_.peer, options_.number, send, backlog_, options_.protocol});
   }
 
   void send_batch(std::string_view batch) {
@@ -186,7 +183,9 @@ private:
       return;
     if (partial_.size() >= max_piece_bytes)
       send_piece(piece_kind::acknowledgement);
-    engine_.receive(options_.peer, std::exchange(partial_, {}), options_.protocol);
+    const std::string answer = options_.on_batch(std::exchange(partial_, {}));
+    *backlog_ += answer.size();
+    send_batch(answer);
   }
 
   void tick() {
@@ -206,7 +205,6 @@ private:
     delayed_send(this, tick_length * static_cast<int>(heartbeat_period), caf::tick_atom_v);
   }
 
-  engine& engine_;
   link_options options_;
   caf::actor counterpart_;
   std::string partial_;
@@ -222,8 +220,8 @@ private:
 
 } // namespace
 
-std::function<void()> spawn_link(caf::actor_system& system, engine& serves, link_options options) {
-  return [link = system.spawn<link_impl>(&serves, &options)] {
+std::function<void()> spawn_link(caf::actor_system& system, link_options options) {
+  return [link = system.spawn<link_impl>(&options)] {
     caf::anon_send_exit(link, caf::exit_reason::user_shutdown);
   };
 }

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "actors/runtime/timing.hpp"
-#include "messages/formats/peer_protocol.hpp"
+#include "actors/engine/engine.hpp"
 #include "storage/store/file_descriptor.hpp"
 
 #include <functional>
@@ -12,8 +11,6 @@ class actor_system;
 
 namespace keyward {
 
-class engine;
-
 struct link_options {
   /// Connected, with both greetings read and nothing more.
   file_descriptor socket;
@@ -23,14 +20,19 @@ struct link_options {
   std::uint64_t number = 0;
   /// How long the link may be quiet before the peer is asked for a sign of life.
   ticks ping_period = heartbeat_period;
-  /// Called on an actor's thread: with true once the link carries messages, and always with false
-  /// when it has ended.
-  std::function<void(bool)> on_change;
+
+  // These are called on an actor's thread.
+
+  /// The link carries messages from now on.
+  std::function<void(const peer_link&)> on_open{};
+  /// Returns a batch to send back, or nothing. If it throws, the link is closed.
+  std::function<std::string(std::string_view)> on_batch{};
+  /// Always called, even if the link never opened.
+  std::function<void()> on_end = [] {};
 };
 
-/// Hands a connection to CAF, and starts an actor that carries the engine's messages to its
+/// Hands a connection to CAF, and starts an actor that carries batches to and from its
 /// counterpart on the peer, a remote actor. Returns a function that closes the link.
-[[nodiscard]] std::function<void()> spawn_link(caf::actor_system& system, engine& serves,
-                                               link_options options);
+[[nodiscard]] std::function<void()> spawn_link(caf::actor_system& system, link_options options);
 
 } // namespace keyward

@@ -1,9 +1,14 @@
 #include "node/peers/peer_port.hpp"
 
 #include "actors/engine/engine.hpp"
+#include "messages/format_1/dismissal.hpp"
 #include "node/peers/handshake.hpp"
 #include "node/peers/link_actor.hpp"
 #include "node/peers/tls_relay.hpp"
+
+#include <fmt/core.h>
+
+#include <deque>
 
 namespace keyward {
 namespace {
@@ -15,6 +20,8 @@ constexpr auto round_period = 50ms;
 constexpr auto max_backoff = 1000ms;
 /// One more closes the oldest, so that silent callers cannot keep a peer out.
 constexpr std::size_t max_handshakes = 256;
+/// The link to a dismissed node ends when that node does, or when this many later ones are made.
+constexpr std::size_t max_dismissals = 16;
 
 /// After a restart, a peer may still have the old process's link until that times out.
 constexpr auto duplicate_patience = tick_length * static_cast<int>(3 * link_timeout);
@@ -37,6 +44,8 @@ public:
   void stop() {
     loop_.stop();
     for (const auto& [peer, close] : std::exchange(links_, {}))
+      close();
+    for (const auto& close : std::exchange(dismissals_, {}))
       close();
   }
 
@@ -145,7 +154,7 @@ private:
     if (!ours)
       return;
     if (claim_one_cluster(*ours, theirs.hello) && !encode_greeting({*ours}, shake->protocol()))
-      return dismiss(*shake, *ours, theirs.hello);
+      return dismiss(shake, *ours, theirs.hello);
     const bool peer = view_.may_link(theirs.hello);
     const bool ours_to_dial = ours->sender.id < theirs.hello.sender.id;
     // The sender is evidently up, so there is no reason to go on backing off.
@@ -163,13 +172,26 @@ private:
     });
   }
 
-  /// At once, because until then it takes writes that it will never be able to merge. The call back
-  /// puts the true reason in its log.
-  void dismiss(handshake& shake, const hello& ours, const hello& theirs) try {
-    shake.write_dismissal(ours.sender, theirs);
-    call(theirs.sender.peer_address);
-  } catch (const error& cause) {
-    view_.complain(theirs.sender.peer_address, cause.what());
+  void dismiss(const shared_handshake& shake, const hello& ours, const hello& theirs) {
+    const auto plan = std::make_shared<const format_1::dismissal>(
+        ours, theirs,
+        fmt::format("this node is too old for its cluster, which is at level {}; nothing changed. "
+                    "Use another",
+                    number_of(ours.roster->level)));
+    shake->write_greeting(plan->greeting(), [this, shake, plan, sender = theirs.sender] {
+      link_options options = link_over(*shake, sender.id, false);
+      options.on_open = [plan](const peer_link& link) { link.send(plan->first_batch()); };
+      options.on_batch = [plan](std::string_view batch) { return plan->answer(batch); };
+      dismissals_.push_back(spawn_link(system_, std::move(options)));
+      for (; dismissals_.size() > max_dismissals; dismissals_.pop_front())
+        dismissals_.front()();
+    });
+    call_back(theirs.sender.peer_address);
+  }
+
+  /// The refusal of this call puts the true reason in the dismissed node's log.
+  void call_back(const std::string& address) try { call(address); } catch (const error& cause) {
+    view_.complain(address, cause.what());
   }
 
   void meet(const hello& theirs, const std::string& dialled) {
@@ -185,23 +207,38 @@ private:
       engine_.begin_retiring();
   }
 
+  link_options link_over(handshake& shake, member_id peer, bool dialled) {
+    // About twenty pings a second in all, however many links there are.
+    const ticks ping_period = std::max<ticks>(heartbeat_period, view_.member_count());
+    return {as_plain_socket(shake.release()),
+            dialled,
+            peer,
+            shake.protocol(),
+            ++last_link_,
+            ping_period};
+  }
+
   void make_link(handshake& shake, const hello& theirs, bool dialled) {
     if (!view_.may_link(theirs))
       return;
     const member_id peer = theirs.sender.id;
-    const auto on_change = [this, peer](bool up) {
-      asio::post(loop_.io(), [this, peer, up] {
-        if (up)
-          return view_.link_up(peer);
+    link_options options = link_over(shake, peer, dialled);
+    options.on_open = [this](const peer_link& link) {
+      engine_.link_made(link);
+      asio::post(loop_.io(), [this, peer = link.peer] { view_.link_up(peer); });
+    };
+    options.on_batch = [this, peer, protocol = options.protocol](std::string_view batch) {
+      engine_.receive(peer, batch, protocol);
+      return std::string{};
+    };
+    options.on_end = [this, peer, number = options.number] {
+      engine_.link_lost(peer, number);
+      asio::post(loop_.io(), [this, peer] {
         view_.link_lost(peer);
         links_.erase(peer);
       });
     };
-    // About twenty pings a second in all, however many links there are.
-    const ticks ping_period = std::max<ticks>(heartbeat_period, view_.member_count());
-    links_[peer] = spawn_link(system_, engine_,
-                              {as_plain_socket(shake.release()), dialled, peer, shake.protocol(),
-                               ++last_link_, ping_period, on_change});
+    links_[peer] = spawn_link(system_, std::move(options));
     view_.link_begun(theirs);
   }
 
@@ -212,6 +249,7 @@ private:
   caf::actor_system& system_;
   engine& engine_;
   std::map<member_id, std::function<void()>> links_;
+  std::deque<std::function<void()>> dismissals_;
   std::uint64_t last_link_ = 0;
   bool serving_stopped_ = false;
   std::map<std::string, target> targets_;

@@ -1,4 +1,5 @@
 // The bytes of format 1 here were written by version 0.1.0. Never change them.
+#include "messages/format_1/dismissal.hpp"
 #include "messages/format_1/structs.hpp"
 #include "messages/formats/peer_protocol.hpp"
 #include "messages/formats/stored_forms.hpp"
@@ -136,12 +137,21 @@ TEST(format_1, is_sent_nothing_that_it_would_misread) {
   EXPECT_EQ(encode_greeting({{.sender = {}, .roster = at_level_2()}}, protocol_1), std::nullopt);
 }
 
-TEST(format_1, a_dismissal_is_a_later_roster_only_to_the_first_release) {
-  const std::string bytes = encode_dismissal({member_id{9}}, samples::greeted.hello);
-  const auto to_first_release = from_bytes<format_1::greeting>(bytes).hello.roster.value();
-  EXPECT_GT(to_first_release.revision, samples::cluster.revision);
-  EXPECT_TRUE(to_first_release.members.empty());
-  EXPECT_FALSE(decode_greeting(bytes, protocol_1).hello.roster->supersedes(samples::cluster));
+TEST(format_1, the_rosters_of_a_dismissal_are_later_ones_only_to_the_first_release) {
+  const format_1::dismissal plan{
+      {{member_id{9}}, 1, join_state::member, at_level_2()}, samples::greeted.hello, "why"};
+  const std::string batch = plan.first_batch();
+  const auto last = std::get<format_1::roster>(from_bytes<format_1::envelope>(batch).message);
+  EXPECT_GT(last.revision, samples::cluster.revision);
+  EXPECT_THAT(last.members,
+              testing::ElementsAre(testing::Field(&format_1::member::id, member_id{9})));
+
+  reader in{batch};
+  EXPECT_FALSE(
+      std::get<roster>(read_envelope(in, protocol_1).message).supersedes(samples::cluster));
+  const greeting passed_on =
+      decode_greeting(encode_greeting(plan.greeting(), protocol_1).value(), protocol_1);
+  EXPECT_FALSE(passed_on.hello.roster->supersedes(samples::cluster));
 }
 
 TEST(format_2, rows_have_these_bytes) {

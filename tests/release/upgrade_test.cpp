@@ -184,11 +184,23 @@ TEST_F(upgrade, an_old_member_that_comes_back_too_late_stops_and_does_not_serve_
   cluster.install(2, released);
 
   for (const std::size_t old : {2U, 3U}) {
+    // The others are frozen, so that the write waits there before the node has met any.
+    cluster.signal(0, SIGSTOP);
+    cluster.signal(1, SIGSTOP);
     process late{{cluster.command(old)}};
+    file_descriptor early;
+    ASSERT_TRUE(eventually(
+        [&] { return static_cast<bool>(early = connect_socket(cluster.address(old))); }));
+    send_all(early, "SET k v\r\n");
+    cluster.signal(0, SIGCONT);
+    cluster.signal(1, SIGCONT);
+    EXPECT_THAT(receive_some(early),
+                testing::AnyOf(StartsWith("-ERR this node is too old"), StartsWith("-LOADING"),
+                               StartsWith("-UNKNOWN")));
     ASSERT_TRUE(eventually([&] {
       return late.err().find("takes no more requests") != std::string::npos;
     })) << late.err();
-    late.wait();
+    EXPECT_EQ(late.wait(), 0);
     EXPECT_THAT(late.err(), HasSubstr("it speaks peer protocol 2"));
   }
   EXPECT_THAT(cluster.log(0) + cluster.log(1), HasSubstr("too old for a cluster at level 2"));

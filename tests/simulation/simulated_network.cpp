@@ -1,4 +1,5 @@
 // The network of a simulation, and what stands in for the peer port and the link actors.
+#include "messages/format_1/dismissal.hpp"
 #include "tests/simulation/machine.hpp"
 
 namespace keyward::test {
@@ -21,13 +22,6 @@ std::optional<hello> as_heard(const hello& said, peer_protocol protocol) {
   if (!bytes)
     return std::nullopt;
   return decode_greeting(*bytes, protocol).hello;
-}
-
-/// The first release takes up its roster, which today's program reads as the earliest of all.
-hello dismissal_as_heard(const hello& said, const hello& stopped) {
-  hello heard = decode_greeting(encode_dismissal(said.sender, stopped), protocol_1).hello;
-  heard.roster->revision = stopped.roster->revision + 1;
-  return heard;
 }
 
 } // namespace
@@ -115,9 +109,13 @@ void simulation::dial(node_index node, process& running) {
     save_roster(peer, listener);
     const hello said = listener.members.greeting();
     const auto answered = as_heard(said, protocol);
-    if (!answered && !claim_one_cluster(said, offer))
+    if (!answered && claim_one_cluster(said, offer)) {
+      running.members.learn(format_1::dismissal{said, offer, {}}.last_roster());
+      save_roster(node, running);
+    }
+    if (!answered)
       continue;
-    const hello answer = answered ? *answered : dismissal_as_heard(said, offer);
+    const hello& answer = *answered;
     running.members.meet(answer, address);
     save_roster(node, running);
     if (id_of(node) > id_of(peer) || !listener.members.may_link(offer) ||
