@@ -22,8 +22,12 @@ blob encode_roster_row(const roster& stored) {
 }
 
 roster decode_roster_row(const blob& content) {
-  return format_1::is_own_row(content.view()) ? format_1::read_roster(content.view())
-                                              : from_bytes<roster>(content.view().substr(1));
+  roster stored = format_1::is_own_row(content.view())
+                      ? format_1::read_roster(content.view())
+                      : from_bytes<roster>(content.view().substr(1));
+  if (stored.cluster == cluster_id::none)
+    throw malformed{"the roster is of no cluster"};
+  return stored;
 }
 
 blob encode_provisional_row(const provisional_write& stored) {
