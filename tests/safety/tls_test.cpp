@@ -43,7 +43,9 @@ TEST_F(tls, carries_clients_and_peers_through_a_failover) {
   EXPECT_TRUE(eventually([&] { return cluster.members_up(1) == 2; }));
   cluster.signal(0, SIGCONT);
   cluster.settle();
-  EXPECT_EQ(make_cache(connect({cluster.address(0)}, login))(7).get(), large + "!");
+  // A link that outlived the pause may still be delivering, which the woken node cannot know.
+  const cache at_woken_node = make_cache(connect({cluster.address(0)}, login));
+  EXPECT_TRUE(eventually([&] { return at_woken_node(7).get() == large + "!"; }));
   EXPECT_EQ(client.get_or_load("loaded", [] { return 1; }).get(), 1);
   EXPECT_EQ(cluster.stop(1, SIGTERM), 0);
 }
