@@ -43,7 +43,8 @@ TEST(several_shards, move_their_partitions_as_members_join_and_leave) {
   cluster.settle();
   ASSERT_TRUE(clients.goes_on() && editors.goes_on());
   clients.check();
-  editors.check({"-LOADING", "-UNKNOWN"});
+  // The removed member may lose its links before it learns why.
+  editors.check({"-LOADING", "-UNKNOWN", "-NOQUORUM only 0 of"});
 }
 
 TEST(several_shards, keep_provisional_writes_over_a_restart_with_fewer) {
