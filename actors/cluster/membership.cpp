@@ -55,15 +55,14 @@ std::optional<std::string> membership::meet(const hello& theirs, const std::stri
                        "restarted, its data directory has been copied",
                        to_string(theirs.sender.id));
   }
-  const bool is_fellow = is_ours(theirs) && theirs.state == join_state::member;
   if (auto objection = objection_to_level(theirs)) {
-    if (is_fellow && theirs.roster->level > self_.runs.max_level)
+    if (is_fellow_member(theirs) && theirs.roster->level > self_.runs.max_level)
       level_missed_ = theirs.roster->level;
     return objection;
   }
   if (!roster_)
     seek_cluster(theirs, answer != answers_.end());
-  if (is_ours(theirs) && theirs.state == join_state::member) {
+  if (is_fellow_member(theirs)) {
     learn(*theirs.roster);
     if (roster_->find(theirs.sender.id) != nullptr) {
       last_seen_[theirs.sender.id] = theirs.sender;
@@ -124,8 +123,8 @@ void membership::learn(const keyward::roster& later) {
 
 bool membership::may_link(const hello& theirs) const {
   const member_id id = theirs.sender.id;
-  return is_ours(theirs) && theirs.state == join_state::member && !removed() && id != self_.id &&
-         roster_->find(id) != nullptr && !links_.contains(id) && !objection_to_level(theirs);
+  return is_fellow_member(theirs) && !removed() && id != self_.id && roster_->find(id) != nullptr &&
+         !links_.contains(id) && !objection_to_level(theirs);
 }
 
 bool membership::may_stay_linked(member_id peer) const {
@@ -211,6 +210,10 @@ std::optional<roster> membership::proposal() const {
 
 bool membership::is_ours(const hello& theirs) const {
   return roster_ && cluster_of(theirs) == roster_->cluster;
+}
+
+bool membership::is_fellow_member(const hello& theirs) const {
+  return is_ours(theirs) && theirs.state == join_state::member;
 }
 
 bool membership::is_duplicate(const hello& theirs) const {

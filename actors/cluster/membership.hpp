@@ -87,6 +87,7 @@ public:
 private:
   [[nodiscard]] std::optional<keyward::roster> proposal() const;
   [[nodiscard]] bool is_ours(const hello& theirs) const;
+  [[nodiscard]] bool is_fellow_member(const hello& theirs) const;
 
   [[nodiscard]] std::optional<std::string> objection_to(const hello& theirs) const;
   [[nodiscard]] std::optional<std::string> objection_to_level(const hello& theirs) const;

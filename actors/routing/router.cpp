@@ -332,8 +332,7 @@ std::optional<reply> router::answer_from_copy(const call& asking, bool last_reso
 
 reply router::explain(const call& failing) const {
   if (!parts_)
-    return failed(errc::loading, "this node is not yet a member of a cluster; nothing changed. See "
-                                 "`keyward status`");
+    return not_yet_a_member();
   const replica& local = parts_->partitions.at(failing.partition);
   if (local.reaches_majority() && local.waits_for_disk())
     return failed(errc::full, "the node's disk takes no writes; nothing changed. The cause: " +

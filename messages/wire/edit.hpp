@@ -30,23 +30,27 @@ enum class edit_kind : std::uint8_t {
   expire = 12,
 };
 
-[[nodiscard]] constexpr bool is_known(edit_kind tested) noexcept {
+[[nodiscard]] constexpr access_kind access_of(edit_kind tested) noexcept {
   switch (tested) {
     case edit_kind::get:
     case edit_kind::exists:
     case edit_kind::length:
     case edit_kind::range:
     case edit_kind::deadline:
-    case edit_kind::refuse:
+    case edit_kind::refuse: return access_kind::read;
     case edit_kind::set:
     case edit_kind::erase:
     case edit_kind::append:
     case edit_kind::overwrite:
     case edit_kind::add:
     case edit_kind::add_float:
-    case edit_kind::expire: return true;
+    case edit_kind::expire: return access_kind::write;
   }
-  return false;
+  return access_kind::unknown;
+}
+
+[[nodiscard]] constexpr bool is_known(edit_kind tested) noexcept {
+  return access_of(tested) != access_kind::unknown;
 }
 
 struct edit {
@@ -66,24 +70,7 @@ struct edit {
   /// From level 2.
   std::optional<blob> only_if_different{};
 
-  [[nodiscard]] bool is_read() const noexcept {
-    switch (kind) {
-      case edit_kind::get:
-      case edit_kind::exists:
-      case edit_kind::length:
-      case edit_kind::range:
-      case edit_kind::deadline:
-      case edit_kind::refuse: return true;
-      case edit_kind::set:
-      case edit_kind::erase:
-      case edit_kind::append:
-      case edit_kind::overwrite:
-      case edit_kind::add:
-      case edit_kind::add_float:
-      case edit_kind::expire: break;
-    }
-    return false;
-  }
+  [[nodiscard]] bool is_read() const noexcept { return access_of(kind) == access_kind::read; }
 
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {

@@ -49,7 +49,10 @@ enum class operation : std::uint8_t {
   invalidate_partition = 16,
 };
 
-[[nodiscard]] constexpr bool is_known(operation tested) noexcept {
+/// Whether an operation or an edit may store a value.
+enum class access_kind : std::uint8_t { unknown, read, write };
+
+[[nodiscard]] constexpr access_kind access_of(operation tested) noexcept {
   switch (tested) {
     case operation::recent_read:
     case operation::latest_read:
@@ -59,7 +62,7 @@ enum class operation : std::uint8_t {
     case operation::end_lease:
     case operation::await_lease:
     case operation::list:
-    case operation::follow:
+    case operation::follow: return access_kind::read;
     case operation::write:
     case operation::edit:
     case operation::merge:
@@ -67,9 +70,13 @@ enum class operation : std::uint8_t {
     case operation::fill:
     case operation::evict:
     case operation::invalidate:
-    case operation::invalidate_partition: return true;
+    case operation::invalidate_partition: return access_kind::write;
   }
-  return false;
+  return access_kind::unknown;
+}
+
+[[nodiscard]] constexpr bool is_known(operation tested) noexcept {
+  return access_of(tested) != access_kind::unknown;
 }
 
 struct lease_terms {
@@ -130,28 +137,7 @@ struct request {
   std::uint64_t growth = 0;
 
   /// Whether it stores no value, and so may be repeated freely and is never in doubt.
-  [[nodiscard]] bool is_read() const noexcept {
-    switch (what) {
-      case operation::recent_read:
-      case operation::latest_read:
-      case operation::expire:
-      case operation::load:
-      case operation::renew_lease:
-      case operation::end_lease:
-      case operation::await_lease:
-      case operation::list:
-      case operation::follow: return true;
-      case operation::write:
-      case operation::edit:
-      case operation::merge:
-      case operation::amend_roster:
-      case operation::fill:
-      case operation::evict:
-      case operation::invalidate:
-      case operation::invalidate_partition: break;
-    }
-    return false;
-  }
+  [[nodiscard]] bool is_read() const noexcept { return access_of(what) == access_kind::read; }
 
   /// Whether it is a write that depends on nothing that the key holds.
   [[nodiscard]] bool is_plain_write() const noexcept {
@@ -260,6 +246,11 @@ struct reply {
 [[nodiscard]] inline reply too_many_requests() {
   return failed(errc::overloaded,
                 "the node has too many requests in flight; nothing changed. Try again shortly");
+}
+
+[[nodiscard]] inline reply not_yet_a_member() {
+  return failed(errc::loading, "this node is not yet a member of a cluster; nothing changed. See "
+                               "`keyward status`");
 }
 
 /// The failure to report of `so_far` and that of `next`: one whose outcome is unknown comes first.

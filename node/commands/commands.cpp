@@ -74,10 +74,10 @@ void check_level(const command& known, const command_target& target) {
   if (known.level <= target.engine.level())
     return;
   const cluster_snapshot cluster = target.status().cluster;
-  if (!cluster.roster)
-    throw error{
-        errc::loading,
-        "this node is not yet a member of a cluster; nothing changed. See `keyward status`"};
+  if (!cluster.roster) {
+    const failure cause = not_yet_a_member().failure.value();
+    throw error{cause.code, cause.message};
+  }
   // The engine learns a roster a moment after the status does.
   if (cluster.roster->level < known.level)
     refuse(fmt::format("'{}' needs cluster level {}, and the cluster is at level {}: {}",

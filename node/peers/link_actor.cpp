@@ -184,6 +184,8 @@ private:
     if (partial_.size() >= max_piece_bytes)
       send_piece(piece_kind::acknowledgement);
     const std::string answer = options_.on_batch(std::exchange(partial_, {}));
+    if (answer.empty())
+      return;
     *backlog_ += answer.size();
     send_batch(answer);
   }

@@ -153,7 +153,8 @@ private:
     const auto ours = view_.greeting();
     if (!ours)
       return;
-    if (claim_one_cluster(*ours, theirs.hello) && !encode_greeting({*ours}, shake->protocol()))
+    if (shake->protocol() == protocol_1 && claim_one_cluster(*ours, theirs.hello) &&
+        ours->roster->level > level_1)
       return dismiss(shake, *ours, theirs.hello);
     const bool peer = view_.may_link(theirs.hello);
     const bool ours_to_dial = ours->sender.id < theirs.hello.sender.id;

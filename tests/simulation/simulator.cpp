@@ -3,7 +3,7 @@
 #include "tests/simulation/scale.hpp"
 #include "tests/simulation/trial.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 
@@ -54,7 +54,7 @@ int main(int argc, char** argv) {
       return test::run_seeds(*first, *count,
                              static_cast<test::clients>(name - test::trial_names.begin()));
   }
-  fmt::print(stderr, "usage: simulator seeds|cache-seeds|edit-seeds|upgrade-seeds FIRST COUNT\n    "
-                     "   simulator scale\n");
+  fmt::print(stderr, "usage: simulator {} FIRST COUNT\n       simulator scale\n",
+             fmt::join(test::trial_names, "|"));
   return 2;
 }
