@@ -5,6 +5,7 @@ keyward_library(messages
     format_1/translation.cpp
     formats/peer_protocol.cpp
     formats/stored_forms.cpp
+    stored/change.cpp
     stored/entry_key.cpp
     stored/level.cpp
     stored/roster.cpp

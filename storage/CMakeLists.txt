@@ -11,22 +11,26 @@ keyward_library(storage
     eviction/strategy_contest.cpp
     eviction/ttl.cpp
     eviction/w_tinylfu.cpp
+    journal/batch_file.cpp
+    journal/device.cpp
+    journal/journal.cpp
+    journal/journal_items.cpp
     lmdb/data_directory.cpp
     lmdb/environment.cpp
     lmdb/fold_thread.cpp
-    lmdb/journal.cpp
+    lmdb/journal_files.cpp
     lmdb/key_table.cpp
     lmdb/layered_partition.cpp
     lmdb/lmdb_store.cpp
     lmdb/page_faults.cpp
-    lmdb/row_hints.cpp
+    lmdb/row_index.cpp
     lmdb/row_overlay.cpp
     lmdb/scrubber.cpp
     lmdb/verification.cpp
-    lmdb/write_retrier.cpp
     local_cache/cache_ledger.cpp
     store/disk_format.cpp
     store/memory_store.cpp
     store/partition_state.cpp
+    store/write_retrier.cpp
   PUBLIC keyward_messages Threads::Threads
   PRIVATE fmt::fmt PkgConfig::lmdb PkgConfig::xxhash)

@@ -61,6 +61,7 @@ keyward_tests(messages
 keyward_tests(storage
   SOURCES
     data_directory_test.cpp
+    journal_test.cpp
     lmdb_store_test.cpp
     local_cache_test.cpp
     policy_test.cpp

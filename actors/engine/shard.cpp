@@ -241,22 +241,23 @@ bool shard::advance_member() {
 void shard::before_commit(partition_id partition, const replica_log& log,
                           const change_range& changes) {
   member_->history.note(partition, log, changes);
-  for (const shared_change& next : changes) {
-    member_->evictions.note(next->rows, false);
-    for (const auto& [key, held] : next->rows) {
+  for (const change& next : changes) {
+    next.for_each_row([this](const row_view& written) {
+      const auto& [key, held, encoded] = written;
+      member_->evictions.note(key, held, false);
       if (!held || !is_entry_key(key))
-        continue;
+        return;
       // Looking the counters up is also what lists the namespace in the status.
       namespace_counters& counters = node_.statistics.of(namespace_of(key));
       if (held->removal != event_kind::deleted)
         ++(held->removal == event_kind::evicted ? counters.evictions : counters.expiries);
-    }
+    });
   }
 }
 
 void shard::before_overwrite(const std::vector<row>& rows) {
   if (member_)
-    member_->evictions.note(rows, true);
+    member_->evictions.note_found(rows);
 }
 
 void shard::check_disk() {

@@ -22,14 +22,16 @@ void change_history::note(partition_id partition, const replica_log& log,
   if (in.reached != log.committed().index)
     restart(in, log.committed().index);
 
-  std::map<std::string_view, const entry*> written;
-  for (const shared_change& next : changes) {
+  std::map<std::string, entry> written;
+  for (const change& next : changes) {
     ++in.reached;
-    for (const auto& [key, now] : next->rows) {
+    for (const auto& [key, now] : next.decode_rows()) {
       if (!is_entry_key(key) || !now)
         continue;
-      const entry* earlier = std::exchange(written[key], &*now);
-      const entry old = earlier ? *earlier : context_.store.find(partition, key).value_or(entry{});
+      const auto [latest, is_first] = written.try_emplace(key);
+      if (is_first)
+        latest->second = context_.store.find(partition, key).value_or(entry{});
+      const entry old = std::exchange(latest->second, *now);
       if (old.version == now->version || (old.content.empty() && now->content.empty()))
         continue;
       const event_kind kind = now->content.empty() ? now->removal : event_kind::set;

@@ -77,8 +77,7 @@ void partition_owner::start(call_id call, partition_id partition, request&& aske
 /// Returns whether the entry is damaged. Where there is no other copy, overwriting it is the way to
 /// be rid of it.
 bool partition_owner::take_up(task& work) const try {
-  work.take_up = entry_of(context_.store, work.partition, work.request.key,
-                          work.request.is_read() ? purpose::read : purpose::replace);
+  work.take_up = entry_of(context_.store, work.partition, work.request.key);
   return false;
 } catch (const damage&) {
   if (!work.request.is_plain_write() || has_relief(work.partition))
@@ -176,7 +175,7 @@ void partition_owner::decided(shared_decision work) {
 
   replica& owner = partitions_.change(partition);
   if (!made.rows.empty()) {
-    const log_position written = owner.propose(std::move(made.rows));
+    const log_position written = owner.propose(change{in.epoch, made.rows});
     in.waiters.push_back({std::move(work), written, std::nullopt});
   } else if (made.task.doomed) {
     // `stale` is true whatever commits. The value may be pending, so it is only a basis to retry

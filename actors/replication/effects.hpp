@@ -16,7 +16,7 @@ struct outgoing_message {
 
 class replica_log;
 
-using change_range = std::ranges::subrange<std::deque<shared_change>::const_iterator>;
+using change_range = std::ranges::subrange<std::deque<change>::const_iterator>;
 
 /// Hears of every row on its way into the store.
 class row_listener {

@@ -43,16 +43,16 @@ bool extra_copies::follow(const news& message) {
   log_index index = message.previous.index;
   if (index > followed_ || index + message.changes.size() <= followed_)
     return false;
-  for (const shared_change& next : message.changes) {
+  for (const change& next : message.changes) {
     ++index;
-    for (const row& written : next->rows) {
+    next.for_each_row([&](const row_view& written) {
       if (written.key == purge_mark_key && written.entry)
-        note_purge(*written.entry, index);
+        note_purge(copy_of(*written.entry), index);
       const auto found = copies_.find(written.key);
       // One change may have two rows for a key: its expiry, and then a write.
       if (found != copies_.end() && found->second.as_of <= index && written.entry)
-        put(written.key, {as_reply(*written.entry), index});
-    }
+        put(std::string{written.key}, {as_reply(copy_of(*written.entry)), index});
+    });
   }
   followed_ = index;
   return true;

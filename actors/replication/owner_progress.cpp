@@ -87,7 +87,7 @@ void owner_progress::probe(progress& to) {
   send(to, {}, true);
 }
 
-void owner_progress::send(progress& to, std::vector<shared_change> changes, bool must_answer) {
+void owner_progress::send(progress& to, change_list changes, bool must_answer) {
   const log_position previous = log_.position(std::max(to.sent, log_.base().index));
   to.sent += changes.size();
   to.told_committed = log_.committed().index;

@@ -46,7 +46,7 @@ private:
     bool probing = true;
   };
 
-  void send(progress& to, std::vector<shared_change> changes, bool must_answer);
+  void send(progress& to, change_list changes, bool must_answer);
   void probe(progress& to);
   [[nodiscard]] bool is_addressable(const progress& of) const;
   [[nodiscard]] std::uint64_t reached_by_majority(std::uint64_t progress::*measure) const;

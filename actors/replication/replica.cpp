@@ -124,7 +124,7 @@ void replica::take_ownership() {
   progress_ = std::make_unique<owner_progress>(partition_, epoch_, log_, context_);
   progress_->set_audience(placement_);
   // Only a change of the owner's own epoch can commit those of earlier ones.
-  propose({});
+  propose(change{epoch_});
 }
 
 void replica::enter(epoch_number later) {
@@ -215,8 +215,8 @@ bool replica::defer_to(epoch_number theirs) {
   return !owns();
 }
 
-log_position replica::propose(std::vector<row> rows) {
-  log_.extend(log_.last().index, {std::make_shared<const change>(change{epoch_, std::move(rows)})});
+log_position replica::propose(change next) {
+  log_.append(std::move(next));
   return log_.last();
 }
 
@@ -312,8 +312,7 @@ void replica::consider_changing_voters() {
     return context_.reaches(learner) && progress_->has_saved(learner, committed_at_last_tick_);
   };
   if (auto next = next_voters(voters(), placement_, context_, is_current)) {
-    const change step{epoch_, {}, voter_set{std::move(*next), roster_revision_}};
-    log_.extend(log_.last().index, {std::make_shared<const change>(step)});
+    propose(change{epoch_, {}, voter_set{std::move(*next), roster_revision_}});
     progress_->set_audience(placement_);
   }
 }

@@ -41,8 +41,8 @@ public:
 
   // For the owner.
 
-  /// Adds a change to the log. It has taken effect once that position is committed.
-  log_position propose(std::vector<row> rows);
+  /// Adds a change of this epoch to the log. It has taken effect once that position is committed.
+  log_position propose(change next);
   [[nodiscard]] std::uint64_t request_round() { return progress_->request_round(); }
   [[nodiscard]] std::uint64_t confirmed_round() const { return progress_->confirmed_round(); }
 

@@ -13,8 +13,8 @@ public:
 
   /// The last change that is forgotten. The log holds those after it.
   [[nodiscard]] log_position base() const noexcept { return base_; }
-  [[nodiscard]] log_position last() const { return position(base_.index + changes_.size()); }
-  [[nodiscard]] log_position committed() const { return position(committed_); }
+  [[nodiscard]] log_position last() const noexcept { return last_; }
+  [[nodiscard]] log_position committed() const noexcept { return committed_; }
 
   /// `index` is from `base` to `last`.
   [[nodiscard]] log_position position(log_index index) const;
@@ -23,13 +23,13 @@ public:
   [[nodiscard]] bool reaches(log_position other) const;
 
   /// The changes after `after` and up to `through` that fit in one message.
-  [[nodiscard]] std::vector<shared_change> slice(log_index after, log_index through) const;
+  [[nodiscard]] change_list slice(log_index after, log_index through) const;
 
   /// The footprint of the committed changes after `after`.
   [[nodiscard]] std::size_t committed_bytes(log_index after) const;
 
   /// Whether the store's rows are a state that the partition really had.
-  [[nodiscard]] bool whole() const noexcept { return committed_ >= whole_at_; }
+  [[nodiscard]] bool whole() const noexcept { return committed_.index >= whole_at_; }
 
   /// The latest voters in the log, and those as of the last committed change.
   [[nodiscard]] const voter_set& voters() const noexcept { return voters_.back().second; }
@@ -42,7 +42,9 @@ public:
   [[nodiscard]] log_position vacated_at() const noexcept { return vacated_at_; }
 
   /// Makes `changes` follow the change `after`, and drops whatever contradicts them.
-  void extend(log_index after, const std::vector<shared_change>& changes);
+  void extend(log_index after, const change_list& changes);
+  /// The same for one change, after the last.
+  void append(change next);
   void commit(log_index through);
   void forget(log_index through);
 
@@ -55,7 +57,7 @@ public:
   void vacate();
 
 private:
-  [[nodiscard]] const shared_change& at(log_index index) const {
+  [[nodiscard]] const change& at(log_index index) const {
     return changes_.at(index - base_.index - 1);
   }
 
@@ -64,8 +66,9 @@ private:
   partition_id partition_;
   effects& out_;
   log_position base_;
-  std::deque<shared_change> changes_;
-  log_index committed_;
+  std::deque<change> changes_;
+  log_position committed_;
+  log_position last_;
   log_index whole_at_;
   log_position vacated_at_;
   voter_set founders_;

@@ -17,9 +17,8 @@ entry absent_after(const entry& mark) {
   return {entry_kind::tombstone, mark.version, mark.written - instant, {}, {}};
 }
 
-entry entry_of(const store& in, partition_id partition, const entry_key& key, purpose why) {
-  auto found = why == purpose::read ? in.find(partition, key.stored)
-                                    : in.find_to_replace(partition, key.stored);
+entry entry_of(const store& in, partition_id partition, const entry_key& key) {
+  auto found = in.find(partition, key.stored);
   if (found && found->kind != entry_kind::tombstone)
     return std::move(*found);
   const entry mark = purge_mark(in, partition);

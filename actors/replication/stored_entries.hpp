@@ -27,10 +27,7 @@ inline constexpr std::chrono::minutes receipt_lifetime{2};
 /// The entry of a key that is absent, with no tombstone, under `mark`.
 [[nodiscard]] entry absent_after(const entry& mark);
 
-enum class purpose : bool { read, replace };
-
-[[nodiscard]] entry entry_of(const store& in, partition_id partition, const entry_key& key,
-                             purpose why = purpose::read);
+[[nodiscard]] entry entry_of(const store& in, partition_id partition, const entry_key& key);
 
 [[nodiscard]] reply as_reply(const entry& held);
 

@@ -13,18 +13,19 @@ constexpr ticks patient_ranks = 4;
 
 } // namespace
 
-void eviction_agent::note(const std::vector<row>& rows, bool found) {
-  if (evictor_.generation() == 0)
+void eviction_agent::note(std::string_view key, const std::optional<entry_view>& held, bool found) {
+  if (evictor_.generation() == 0 || !is_entry_key(key))
     return;
-  for (const auto& [key, held] : rows) {
-    if (!is_entry_key(key))
-      continue;
-    row_note& noted = notes_.emplace_back(row_note{.key = key, .found = found});
-    if (held && held->kind == entry_kind::live)
-      noted.bytes = stored_size(key, held->long_key, held->content);
-    if (held && held->lifespan)
-      noted.expires = held->lifespan->expires;
-  }
+  row_note& noted = notes_.emplace_back(row_note{.key = std::string{key}, .found = found});
+  if (held && held->kind == entry_kind::live)
+    noted.bytes = stored_size(key, held->long_key, held->content);
+  if (held && held->lifespan)
+    noted.expires = held->lifespan->expires;
+}
+
+void eviction_agent::note_found(const std::vector<row>& rows) {
+  for (const auto& [key, held] : rows)
+    note(key, held ? std::optional{view_of(*held)} : std::nullopt, true);
 }
 
 void eviction_agent::tick() {
@@ -46,7 +47,7 @@ void eviction_agent::report_stored_rows() {
   for (std::size_t bytes = 0; unreported_partitions_ > 0 && bytes < reported_bytes_a_tick;) {
     const std::vector<row> page =
         context_.store.salvage(mine_[unreported_partitions_ - 1], cursor_, page_bytes);
-    note(page, true);
+    note_found(page);
     for (const row& each : page)
       bytes += each.footprint();
     cursor_ = page.empty() ? "" : page.back().key;

@@ -16,7 +16,8 @@ public:
         context_{context} {}
 
   /// `found` for rows that come from a snapshot or the store, and not from the log.
-  void note(const std::vector<row>& rows, bool found);
+  void note(std::string_view key, const std::optional<entry_view>& held, bool found);
+  void note_found(const std::vector<row>& rows);
 
   void tick();
   void flush();

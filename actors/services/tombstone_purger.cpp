@@ -17,7 +17,8 @@ void tombstone_purger::purge(partition_id partition, wall_time drained) {
       planned_marks_.insert(std::move(planned));
       return;
     }
-    partitions_.change(partition).propose({{std::string{purge_mark_key}, mark}});
+    partitions_.change(partition).propose(
+        change{local.epoch(), {{std::string{purge_mark_key}, mark}}});
     purged = mark.written;
   }
 

@@ -8,6 +8,8 @@
 // gain fields at its end: a reader skips those that it does not know, and leaves at their defaults
 // those that the writer did not know.
 //
+// A class that keeps itself encoded has `write_to` and `read_from` in place of `fields`.
+//
 // An enum takes part through a function `is_known`, and any other number is refused. Write that as
 // a switch with no default, so that the compiler asks for each new enumerator.
 //
@@ -25,6 +27,7 @@
 #include <concepts>
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -47,21 +50,50 @@ concept has_fields = requires(T& self) { T::fields(self); };
 template <class T>
 concept growing = has_fields<T> && T::may_grow;
 
+template <class T>
+concept keeps_its_encoding = requires {
+  &T::write_to;
+  &T::read_from;
+};
+
+template <class T>
+concept item_list = requires(T& items) { items.emplace_back(); };
+
 /// The length of a `growing` struct has a fixed size, so that it can be filled in afterwards.
 inline constexpr std::size_t length_bytes = 4;
 
 class writer {
 public:
   writer() = default;
-  explicit writer(std::size_t expected_bytes) { out_.reserve(expected_bytes); }
+  writer(writer&& other) noexcept : out_{other.take()}, size_{out_.size()} {}
+  writer& operator=(writer&& other) noexcept {
+    out_.swap(other.out_);
+    std::swap(size_, other.size_);
+    return *this;
+  }
 
   template <class... Ts>
   void operator()(const Ts&... written) {
     (put(written), ...);
   }
 
-  void byte(std::uint8_t octet) { out_ += static_cast<char>(octet); }
-  void raw(std::string_view content) { out_ += content; }
+  void byte(std::uint8_t octet) {
+    *room_for(1) = static_cast<char>(octet);
+    ++size_;
+  }
+  void raw(std::string_view content) {
+    size_ += content.copy(room_for(content.size()), content.size());
+  }
+
+  /// Writes `written` after its length, so that a reader can pass over it.
+  template <class... Ts>
+  void with_length(const Ts&... written) {
+    room_for(length_bytes);
+    const std::size_t start = size_ += length_bytes;
+    (put(written), ...);
+    for (std::size_t i = 0; i < length_bytes; ++i)
+      out_[start - 1 - i] = static_cast<char>((size_ - start) >> (8 * i));
+  }
 
   /// Eight bytes, the most significant first, so that they sort as the numbers do.
   void fixed(std::uint64_t number) {
@@ -69,16 +101,37 @@ public:
       byte(static_cast<std::uint8_t>(number >> (shift - 8)));
   }
 
-  [[nodiscard]] std::string_view view() const noexcept { return out_; }
-  [[nodiscard]] std::string take() { return std::exchange(out_, {}); }
+  [[nodiscard]] std::string_view view() const noexcept { return {out_.data(), size_}; }
+  [[nodiscard]] std::string take() noexcept {
+    out_.resize(std::exchange(size_, 0));
+    return std::exchange(out_, {});
+  }
+
+  /// Keeps its memory.
+  void clear() noexcept { size_ = 0; }
 
 private:
+  char* room_for(std::size_t bytes) {
+    if (out_.size() - size_ < bytes) [[unlikely]]
+      grow(bytes);
+    return out_.data() + size_;
+  }
+  [[gnu::noinline]] void grow(std::size_t bytes) {
+    // Enough for most rows, and for the few numbers that follow a large value.
+    constexpr std::size_t spare_bytes = 222;
+    out_.resize(std::max(2 * size_, size_ + bytes + spare_bytes));
+  }
+
   template <std::unsigned_integral T>
   void put(T number) {
+    constexpr std::size_t max_bytes = 10;
+    char* const start = room_for(max_bytes);
+    char* next = start;
     std::uint64_t rest = number;
     for (; rest >= 0x80; rest >>= 7U)
-      byte(static_cast<std::uint8_t>(rest | 0x80U));
-    byte(static_cast<std::uint8_t>(rest));
+      *next++ = static_cast<char>(rest | 0x80U);
+    *next++ = static_cast<char>(rest);
+    size_ += static_cast<std::size_t>(next - start);
   }
   void put(std::int64_t number) {
     const auto doubled = static_cast<std::uint64_t>(number) << 1U;
@@ -108,10 +161,10 @@ private:
   void put(const std::shared_ptr<const T>& shared) {
     put(*shared);
   }
-  template <class T>
-  void put(const std::vector<T>& items) {
+  template <item_list T>
+  void put(const T& items) {
     put(items.size());
-    for (const T& item : items)
+    for (const auto& item : items)
       put(item);
   }
   template <class T>
@@ -131,14 +184,16 @@ private:
   }
   template <growing T>
   void put(const T& whole) {
-    out_.append(length_bytes, '\0');
-    const std::size_t start = out_.size();
-    std::apply(*this, T::fields(whole));
-    for (std::size_t i = 0; i < length_bytes; ++i)
-      out_[start - 1 - i] = static_cast<char>((out_.size() - start) >> (8 * i));
+    std::apply([this](const auto&... each) { this->with_length(each...); }, T::fields(whole));
+  }
+  template <keeps_its_encoding T>
+  void put(const T& whole) {
+    whole.write_to(*this);
   }
 
+  /// Only the first `size_` bytes are written.
   std::string out_;
+  std::size_t size_ = 0;
 };
 
 /// Reads what a `writer` wrote, and throws `malformed` at anything else.
@@ -162,8 +217,8 @@ public:
 
   std::string_view raw(std::size_t size) {
     if (size > in_.size())
-      throw malformed{"the data ends too soon"};
-    const std::string_view taken = in_.substr(0, size);
+      refuse("the data ends too soon");
+    const std::string_view taken{in_.data(), size};
     in_.remove_prefix(size);
     return taken;
   }
@@ -179,35 +234,45 @@ public:
   std::size_t count() {
     const auto items = read<std::size_t>();
     if (items > in_.size())
-      throw malformed{"a length is greater than the data"};
+      refuse("a length is greater than the data");
     return items;
   }
 
   std::string_view text() { return raw(count()); }
 
+  /// What `writer::with_length` was given, still encoded.
+  std::string_view with_length() { return raw(fixed(length_bytes)); }
+
+  [[nodiscard]] std::string_view rest() const noexcept { return in_; }
   [[nodiscard]] std::size_t bytes_left() const noexcept { return in_.size(); }
   [[nodiscard]] bool at_end() const noexcept { return in_.empty(); }
 
   void expect_end() const {
     if (!at_end())
-      throw malformed{"the data goes on past its end"};
+      refuse("the data goes on past its end");
   }
 
 private:
   template <std::unsigned_integral T>
   void get(T& number) {
-    std::uint64_t whole = 0;
-    for (unsigned shift = 0; shift < 64; shift += 7) {
-      const std::uint8_t octet = byte();
+    std::uint64_t whole = byte();
+    if (whole >= 0x80)
+      whole = rest_of_number(whole & 0x7FU);
+    if (whole > std::numeric_limits<T>::max())
+      refuse("a number is too large");
+    number = static_cast<T>(whole);
+  }
+  std::uint64_t rest_of_number(std::uint64_t whole) {
+    reader ahead = *this;
+    for (unsigned shift = 7; shift < 64; shift += 7) {
+      const std::uint8_t octet = ahead.byte();
       whole |= std::uint64_t{octet & 0x7FU} << shift;
-      if (octet < 0x80 && whole <= std::numeric_limits<T>::max()) {
-        number = static_cast<T>(whole);
-        return;
+      if (octet < 0x80) {
+        *this = ahead;
+        return whole;
       }
-      if (octet < 0x80)
-        break;
     }
-    throw malformed{"a number is too large"};
+    refuse("a number is too large");
   }
   void get(std::int64_t& number) {
     const auto folded = read<std::uint64_t>();
@@ -222,20 +287,24 @@ private:
       refuse_choice(number);
   }
   void get(std::string& filled) { filled = text(); }
+  void get(std::string_view& filled) { filled = text(); }
   void get(blob& content) { content = blob{text()}; }
   void get(version& of) { (*this)(of.epoch, of.number); }
   void get(wall_time::duration& span) { span = wall_time::duration{read<std::int64_t>()}; }
   void get(wall_time& time) { time = wall_time{read<wall_time::duration>()}; }
   template <class T>
   void get(std::optional<T>& maybe) {
-    maybe = read<bool>() ? std::optional{read<T>()} : std::nullopt;
+    if (read<bool>())
+      get(maybe.emplace());
+    else
+      maybe.reset();
   }
   template <class T>
   void get(std::shared_ptr<const T>& shared) {
     shared = std::make_shared<const T>(read<T>());
   }
-  template <class T>
-  void get(std::vector<T>& items) {
+  template <item_list T>
+  void get(T& items) {
     items.clear();
     for (std::size_t left = count(); left > 0; --left)
       get(items.emplace_back());
@@ -250,7 +319,7 @@ private:
   void get(std::variant<Ts...>& choice) {
     auto skip = read<std::size_t>();
     if (!((skip-- == 0 && (get(choice.template emplace<Ts>()), true)) || ...))
-      throw malformed{"a message is of an unknown type"};
+      refuse("a message is of an unknown type");
   }
   template <has_fields T>
   void get(T& whole) {
@@ -258,12 +327,18 @@ private:
   }
   template <growing T>
   void get(T& whole) {
-    reader inside{raw(fixed(length_bytes))};
+    reader inside{with_length()};
     std::apply([&](auto&... each) { ((inside.at_end() ? void() : inside.get(each)), ...); },
                T::fields(whole));
   }
 
-  [[noreturn]] static void refuse_choice(std::uint64_t number) {
+  template <keeps_its_encoding T>
+  void get(T& whole) {
+    whole = T::read_from(*this);
+  }
+
+  [[noreturn, gnu::noinline]] static void refuse(const char* cause) { throw malformed{cause}; }
+  [[noreturn, gnu::noinline]] static void refuse_choice(std::uint64_t number) {
     throw malformed{"a field has the value " + std::to_string(number) +
                     ", which this version of keyward does not know"};
   }
@@ -272,8 +347,8 @@ private:
 };
 
 template <class T>
-[[nodiscard]] std::string to_bytes(const T& written, std::size_t expected_bytes = 0) {
-  writer out{expected_bytes};
+[[nodiscard]] std::string to_bytes(const T& written) {
+  writer out;
   out(written);
   return out.take();
 }

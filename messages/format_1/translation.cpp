@@ -45,16 +45,11 @@ private:
       to = as<To>(*from);
   }
 
-  template <class From, differs_from<From> To>
-  static void copy(const std::vector<From>& from, std::vector<To>& to) {
+  template <item_list From, differs_from<From> To>
+  static void copy(const From& from, To& to) {
     to.reserve(from.size());
-    for (const From& each : from)
-      to.push_back(as<To>(each));
-  }
-
-  template <class From, differs_from<From> To>
-  static void copy(const std::shared_ptr<const From>& from, std::shared_ptr<const To>& to) {
-    to = std::make_shared<const To>(as<To>(*from));
+    for (const auto& each : from)
+      copy(each, to.emplace_back());
   }
 
   template <std::size_t Index = 0, class... From, class... To>
@@ -96,6 +91,18 @@ private:
     copy_fields(from, to);
     if (from.last_departure == dismissal_mark)
       to.revision = 0;
+  }
+
+  static void copy(const keyward::change& from, std::shared_ptr<const change>& to) {
+    change made{from.epoch(), as<std::vector<row>>(from.decode_rows())};
+    if (from.voters() != nullptr)
+      made.voters = as<voter_set>(*from.voters());
+    to = std::make_shared<const change>(std::move(made));
+  }
+
+  static void copy(const std::shared_ptr<const change>& from, keyward::change& to) {
+    to = keyward::change{from->epoch, as<std::vector<keyward::row>>(from->rows),
+                         as<std::optional<keyward::voter_set>>(from->voters)};
   }
 
   /// The roster's row is in format 1 for as long as the cluster is at level 1.

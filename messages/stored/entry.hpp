@@ -1,4 +1,4 @@
-// What a partition stores, and the changes by which it is replicated.
+// What a partition stores.
 #pragma once
 
 #include <keyward/watch_event.hpp>
@@ -36,31 +36,47 @@ enum class entry_kind : std::uint8_t {
   return kind == entry_kind::tombstone || kind == entry_kind::receipt;
 }
 
-struct entry {
+template <class Bytes>
+struct basic_entry {
   entry_kind kind = entry_kind::tombstone;
   keyward::version version;
   /// Rises with each write to the key, whatever the clocks say. It ranks provisional writes.
   wall_time written;
   /// An encoded value; empty is `undefined`.
-  blob content;
+  Bytes content;
   /// The whole key, if it is stored under a digest.
-  blob long_key;
+  Bytes long_key;
   /// Only a live entry has one.
   std::optional<keyward::lifespan> lifespan{};
   /// For a tombstone, how the value went.
   event_kind removal = event_kind::deleted;
 
-  friend bool operator==(const entry&, const entry&) = default;
+  friend bool operator==(const basic_entry&, const basic_entry&) = default;
   static auto fields(auto& self) {
     return std::tie(self.kind, self.version, self.written, self.content, self.long_key,
                     self.lifespan, self.removal);
   }
 };
 
+using entry = basic_entry<blob>;
+/// An entry that is read where it lies.
+using entry_view = basic_entry<std::string_view>;
+
+[[nodiscard]] inline entry_view view_of(const entry& held) noexcept {
+  return {held.kind,     held.version, held.written, held.content.view(), held.long_key.view(),
+          held.lifespan, held.removal};
+}
+
+[[nodiscard]] inline entry copy_of(const entry_view& held) {
+  return {held.kind,           held.version,  held.written, blob{held.content},
+          blob{held.long_key}, held.lifespan, held.removal};
+}
+
 /// What an entry counts against a bound in bytes. The constant stands for its version, times,
 /// checksum and place in the table, so that tiny entries are bounded too.
-[[nodiscard]] inline std::uint64_t stored_size(std::string_view key, const blob& long_key,
-                                               const blob& content) noexcept {
+template <class Bytes>
+[[nodiscard]] std::uint64_t stored_size(std::string_view key, const Bytes& long_key,
+                                        const Bytes& content) noexcept {
   return 64 + key.size() + long_key.size() + content.size();
 }
 
@@ -80,34 +96,5 @@ struct row {
 
 /// A partition's rows after this key are replicated. Those before it are this node's own.
 inline constexpr std::string_view last_local_key = "a";
-
-/// The members whose majority commits a partition's changes.
-struct voter_set {
-  std::vector<member_id> voters;
-  /// The roster that they were chosen under.
-  std::uint64_t revision = 0;
-
-  static auto fields(auto& self) { return std::tie(self.voters, self.revision); }
-};
-
-/// One item of a partition's log. It overwrites whole rows and reads none, so applying a stretch
-/// of the log a second time does no harm.
-struct change {
-  epoch_number epoch = 0;
-  std::vector<row> rows;
-  /// New voters, which count from the moment that the change is in a replica's log.
-  std::optional<voter_set> voters{};
-
-  [[nodiscard]] std::size_t footprint() const noexcept {
-    std::size_t total = 64;
-    for (const row& each : rows)
-      total += each.footprint();
-    return total;
-  }
-
-  static auto fields(auto& self) { return std::tie(self.epoch, self.rows, self.voters); }
-};
-
-using shared_change = std::shared_ptr<const change>;
 
 } // namespace keyward

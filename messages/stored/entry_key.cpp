@@ -8,19 +8,34 @@
 
 #include <xxhash.h>
 
+#include <algorithm>
+
 namespace keyward {
 namespace {
 
-/// `space`, then `name` with its length, then `rest`.
-std::string qualified(char space, std::string_view name, std::string_view rest) {
+/// Makes `key` of `space`, then `name` with its length, then the rest.
+void qualify(std::string& key, char space, std::string_view name, std::string_view first = {},
+             std::string_view second = {}) {
   static_assert(max_namespace_bytes <= 255 && max_request_id_bytes <= 255);
-  std::string key;
-  key.reserve(2 + name.size() + rest.size());
-  key += space;
-  key += static_cast<char>(name.size());
-  key += name;
-  key += rest;
-  return key;
+  key.resize(2 + name.size() + first.size() + second.size());
+  key[0] = space;
+  key[1] = static_cast<char>(name.size());
+  std::ranges::copy(second, std::ranges::copy(first, std::ranges::copy(name, &key[2]).out).out);
+}
+
+/// The key's encoding comes in two parts, the first of which is empty only if both are.
+void make_key(entry_key& made, std::string_view namespace_name, std::string_view first,
+              std::string_view second = {}) {
+  check_size("namespace's name", namespace_name.size(), max_namespace_bytes);
+  check_size("key", counted_size(first) + second.size(), max_key_bytes, " (64 KiB)");
+  qualify(made.stored, 'k', stored_name(namespace_name), first, second);
+  made.whole = {};
+  if (made.stored.size() < entry_key::max_stored_bytes)
+    return;
+  made.whole = blob{made.stored};
+  const auto digest = sha256(made.stored);
+  made.stored = made.stored.substr(0, entry_key::kept_bytes).append(digest.begin(), digest.end());
+  made.stored.shrink_to_fit();
 }
 
 } // namespace
@@ -31,24 +46,25 @@ std::string_view entry_key::encoded() const noexcept {
 }
 
 entry_key make_entry_key(std::string_view namespace_name, std::string_view encoded_key) {
-  check_size("namespace's name", namespace_name.size(), max_namespace_bytes);
-  check_size("key", counted_size(encoded_key), max_key_bytes, " (64 KiB)");
-  std::string whole = qualified('k', stored_name(namespace_name), encoded_key);
-  if (whole.size() < entry_key::max_stored_bytes)
-    return {std::move(whole), {}};
+  entry_key made;
+  make_key(made, namespace_name, encoded_key);
+  return made;
+}
 
-  const auto digest = sha256(whole);
-  std::string stored = whole.substr(0, entry_key::kept_bytes);
-  stored.append(digest.begin(), digest.end());
-  return {std::move(stored), blob{whole}};
+void make_text_key(entry_key& made, std::string_view namespace_name, std::string_view text) {
+  make_key(made, namespace_name, text_marker(text), text);
 }
 
 std::string receipt_key(const entry_key& key, std::string_view request_id) {
-  return qualified('r', request_id, key.stored);
+  std::string made;
+  qualify(made, 'r', request_id, key.stored);
+  return made;
 }
 
 std::string invalidation_mark_key(const entry_key& key) {
-  return qualified('i', namespace_of(key.stored), {});
+  std::string made;
+  qualify(made, 'i', namespace_of(key.stored));
+  return made;
 }
 
 std::uint64_t hash_of(std::string_view stored) noexcept {

@@ -26,6 +26,9 @@ struct entry_key {
 [[nodiscard]] entry_key make_entry_key(std::string_view namespace_name,
                                        std::string_view encoded_key);
 
+/// The same for a key that is `text`. It reuses the memory of `made`.
+void make_text_key(entry_key& made, std::string_view namespace_name, std::string_view text);
+
 /// Empty for the default namespace, which Redis clients know as database 0.
 [[nodiscard]] constexpr std::string_view stored_name(std::string_view namespace_name) noexcept {
   return namespace_name == "0" ? std::string_view{} : namespace_name;

@@ -187,7 +187,13 @@ std::string encode(const value& encoded) {
 }
 
 std::string encode_text(std::string_view text) {
-  return outermost_text(is_utf8(text) ? marker::string : marker::bytes, text);
+  return outermost_text(static_cast<marker>(text_marker(text)[0]), text);
+}
+
+std::string_view text_marker(std::string_view text) noexcept {
+  static constexpr char of_string = static_cast<char>(marker::string);
+  static constexpr char of_bytes = static_cast<char>(marker::bytes);
+  return {is_utf8(text) ? &of_string : &of_bytes, 1};
 }
 
 std::optional<std::string_view> encoded_text(std::string_view encoding) noexcept {

@@ -4,6 +4,8 @@
 
 #include <keyward/value.hpp>
 
+#include "messages/codec/blob.hpp"
+
 #include <optional>
 #include <string>
 #include <string_view>
@@ -18,6 +20,13 @@ namespace keyward {
 
 /// The same as `encode(value(text))`, without building the value.
 [[nodiscard]] std::string encode_text(std::string_view text);
+
+/// What `encode_text` puts before `text`.
+[[nodiscard]] std::string_view text_marker(std::string_view text) noexcept;
+
+[[nodiscard]] inline blob text_blob(std::string_view text) {
+  return blob{text_marker(text), text};
+}
 
 /// The content of an encoded string or bytes, in place; nothing for any other kind.
 [[nodiscard]] std::optional<std::string_view> encoded_text(std::string_view encoding) noexcept;

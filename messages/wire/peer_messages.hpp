@@ -2,7 +2,7 @@
 // them may be lost, repeated or overtaken.
 #pragma once
 
-#include "messages/stored/entry.hpp"
+#include "messages/stored/change.hpp"
 #include "messages/wire/request.hpp"
 
 #include <variant>
@@ -48,7 +48,7 @@ struct vote_reply {
 struct append {
   epoch_number epoch = 0;
   log_position previous;
-  std::vector<shared_change> changes;
+  change_list changes;
   log_index committed = 0;
   /// If set, the replica must answer, and echo it.
   std::optional<std::uint64_t> round;
@@ -90,7 +90,7 @@ struct digest {
 struct news {
   epoch_number epoch = 0;
   log_position previous;
-  std::vector<shared_change> changes;
+  change_list changes;
 
   static auto fields(auto& self) { return std::tie(self.epoch, self.previous, self.changes); }
 };

@@ -189,10 +189,9 @@ void add_storage(exposition& out, const node_report& report) {
   // What cannot be read is left out, which is truer than a zero.
   std::error_code failure;
   out.gauge("disk_file_bytes", "The size of each of the store's files.");
-  for (const std::string file : {"journal", "table"})
-    if (const auto size = std::filesystem::file_size(report.data / (file + ".mdb"), failure);
-        !failure)
-      out.sample(size, {{"file", file}});
+  for (const std::filesystem::path file : {"journal", "table.mdb"})
+    if (const auto size = std::filesystem::file_size(report.data / file, failure); !failure)
+      out.sample(size, {{"file", file.stem()}});
   if (const auto disk = std::filesystem::space(report.data, failure); !failure) {
     out.gauge("disk_free_bytes", "Space left for the data directory.").sample(disk.available);
     out.gauge("disk_capacity_bytes", "The size of its file system.").sample(disk.capacity);

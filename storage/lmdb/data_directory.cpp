@@ -2,6 +2,7 @@
 
 #include "messages/formats/stored_forms.hpp"
 #include "messages/text/words.hpp"
+#include "storage/lmdb/journal_files.hpp"
 #include "storage/lmdb/key_table.hpp"
 #include "storage/store/boost_archive.hpp"
 
@@ -18,7 +19,7 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::string_view identity_file = "identity";
-constexpr std::string_view journal_file = "journal.mdb";
+constexpr std::string_view journal_file = "journal";
 constexpr std::string_view table_file = "table.mdb";
 constexpr std::string_view aside_folder = "set-aside";
 constexpr std::string_view identity_heading = "keyward identity, format ";
@@ -86,10 +87,16 @@ void require(const fs::path& directory, std::string_view file) {
     throw damage{directory, fmt::format("its file \"{}\" is missing or empty", file)};
 }
 
+/// The one that counts, which may still be the first release's.
+std::string journal_in(const fs::path& directory) {
+  const fs::path earlier = lmdb_journal_of(journal_file);
+  return fs::exists(directory / earlier) ? earlier.string() : std::string{journal_file};
+}
+
 // A replica that forgot its votes or its rows but kept its name could undo acknowledged writes.
 lmdb_options store_files(const fs::path& directory, bool required, store_listener listener = {}) {
   if (required) {
-    require(directory, journal_file);
+    require(directory, journal_in(directory));
     require(directory, table_file);
   }
   return {directory / journal_file, directory / table_file, partition_count, std::move(listener)};
@@ -107,7 +114,7 @@ bool is_own_file(const fs::directory_entry& listed) {
 data_directory::data_directory(fs::path path) : path_{std::move(path)} {
   try {
     if (fs::create_directories(path_))
-      sync_directory(path_ / "..");
+      sync_names(path_ / "..");
   } catch (const fs::filesystem_error& cause) {
     errno = cause.code().value();
     check(path_, false, "create");
@@ -115,7 +122,7 @@ data_directory::data_directory(fs::path path) : path_{std::move(path)} {
   lock_ = lock(path_);
   make_private();
 
-  if (fs::exists(path_ / journal_file) || fs::exists(path_ / table_file))
+  if (fs::exists(path_ / journal_in(path_)) || fs::exists(path_ / table_file))
     require(path_, identity_file);
   if (!fs::exists(path_ / identity_file))
     write_identity({member_id{random_id()}, std::nullopt});
@@ -195,11 +202,13 @@ bool data_directory::mark_damaged() const {
 void data_directory::set_files_aside() {
   const fs::path aside = path_ / aside_folder;
   fs::create_directory(aside);
-  for (const std::string_view file : {journal_file, table_file, identity_file}) {
+  const std::string earlier_journal = lmdb_journal_of(journal_file);
+  for (const std::string_view file :
+       {journal_file, std::string_view{earlier_journal}, table_file, identity_file}) {
     check(path_, ::rename((path_ / file).c_str(), (aside / file).c_str()) == 0 || errno == ENOENT,
           "write to");
-    sync_directory(aside);
-    sync_directory(path_);
+    sync_names(aside);
+    sync_names(path_);
   }
   identity_ = {member_id{random_id()}, std::nullopt};
   write_identity(identity_);
@@ -215,7 +224,7 @@ lmdb_findings data_directory::verify(const fs::path& path) {
   const file_descriptor held = lock(path);
   try {
     const bool is_member = read_identity(path / identity_file).identity.roster.has_value();
-    if (!is_member && !fs::exists(path / journal_file))
+    if (!is_member && !fs::exists(path / journal_in(path)))
       return {};
     return verify_lmdb_files(store_files(path, true));
   } catch (const error& cause) {
@@ -237,13 +246,8 @@ void data_directory::write_identity(const keyward::identity& written) {
             ::fsync(out.get()) == 0 &&
             ::rename(draft.c_str(), (path_ / identity_file).c_str()) == 0,
         "write to");
-  sync_directory(path_);
+  sync_names(path_);
   identity_format_ = disk_format;
-}
-
-void data_directory::sync_directory(const fs::path& directory) const {
-  const file_descriptor opened{::open(directory.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
-  check(path_, opened && ::fsync(opened.get()) == 0, "sync");
 }
 
 } // namespace keyward

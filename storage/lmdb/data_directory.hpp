@@ -65,7 +65,6 @@ private:
   void make_private() const;
   void set_files_aside();
   void write_identity(const keyward::identity& written);
-  void sync_directory(const std::filesystem::path& directory) const;
 
   std::filesystem::path path_;
   file_descriptor lock_;

@@ -1,11 +1,9 @@
 #include "storage/lmdb/environment.hpp"
 
-#include "messages/text/words.hpp"
 #include "storage/store/disk_format.hpp"
 #include "storage/store/file_descriptor.hpp"
 
 #include <fcntl.h>
-#include <fmt/core.h>
 #include <lmdb.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -64,9 +62,7 @@ void environment::check(int status, std::string_view doing) const {
       status != MDB_TXN_FULL)
     throw damage{file_, mdb_strerror(status)};
   if (status != MDB_SUCCESS)
-    throw error{errc::storage_failure,
-                fmt::format("cannot {} {}: {}; check the disk's free space, health and permissions",
-                            doing, quote(file_.string()), mdb_strerror(status))};
+    throw file_failure(file_, doing, mdb_strerror(status));
 }
 
 bool environment::check_found(int status, std::string_view doing) const {
@@ -161,12 +157,6 @@ void environment::open_databases(std::initializer_list<const char*> names, mode 
   opening.commit();
 }
 
-void environment::raise_format() {
-  if (format_ == disk_format)
-    return;
-  transaction{*this, mode::write}.commit();
-}
-
 std::optional<std::string_view> environment::seek(MDB_cursor* cursor, std::string_view key,
                                                   const visitor& neighbour) const {
   MDB_val found = to_val(key);
@@ -230,18 +220,9 @@ void transaction::erase_if(database from, const visitor& unwanted) {
 }
 
 void transaction::put(database into, std::string_view key, std::string_view data) {
-  store(into, key, data, 0);
-}
-
-void transaction::append(database into, std::string_view key, std::string_view data) {
-  store(into, key, data, MDB_APPEND);
-}
-
-void transaction::store(database into, std::string_view key, std::string_view data,
-                        unsigned flags) {
   MDB_val stored_key = to_val(key);
   MDB_val stored_data = to_val(data);
-  in_->check(mdb_put(handle_.get(), to_dbi(into), &stored_key, &stored_data, flags), "write");
+  in_->check(mdb_put(handle_.get(), to_dbi(into), &stored_key, &stored_data, 0), "write");
 }
 
 void transaction::erase(database from, std::string_view key) {
@@ -257,6 +238,32 @@ void transaction::commit() {
   if (raises_format)
     in_->format_ = disk_format;
   in_->keep_length();
+}
+
+row_editor::row_editor(transaction& in, database of) : in_{in.in_}, cursor_{in.open_cursor(of)} {}
+
+std::optional<std::string_view> row_editor::move_to(std::string_view key) {
+  MDB_val wanted = to_val(key_ = key);
+  MDB_val found{};
+  size_.reset();
+  if (!in_->check_found(mdb_cursor_get(cursor_.get(), &wanted, &found, MDB_SET), "read"))
+    return std::nullopt;
+  size_ = found.mv_size;
+  return to_view(found);
+}
+
+std::span<char> row_editor::put(std::size_t size) {
+  MDB_val key = to_val(key_);
+  MDB_val room{size, nullptr};
+  // Data of another size may not fit the page, and LMDB has to look again.
+  const unsigned flags = size_ == size ? MDB_CURRENT : 0;
+  in_->check(mdb_cursor_put(cursor_.get(), &key, &room, flags | MDB_RESERVE), "write");
+  return {static_cast<char*>(room.mv_data), size};
+}
+
+void row_editor::erase() {
+  if (size_)
+    in_->check(mdb_cursor_del(cursor_.get(), 0), "write");
 }
 
 finder::finder(const environment& in, database from)
@@ -278,12 +285,6 @@ std::optional<std::string_view> finder::get(std::string_view key, const visitor&
   // After one bad page, LMDB would fail every lookup in the same snapshot.
   let_go();
   throw;
-}
-
-std::size_t finder::row_count() const {
-  MDB_stat counted{};
-  in_->check(mdb_stat(snapshot_.get(), mdb_cursor_dbi(cursor_.get()), &counted), "read");
-  return counted.ms_entries;
 }
 
 // A reset keeps the reader's slot, so that going on takes no lock.

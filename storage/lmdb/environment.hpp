@@ -9,6 +9,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string_view>
 
 struct MDB_cursor;
@@ -36,12 +37,12 @@ public:
 
   [[nodiscard]] const std::filesystem::path& file() const noexcept { return file_; }
 
-  /// Marks a file of an earlier format as today's, which keeps earlier programs out of it. Any
-  /// other write does that too, so nothing new is ever stored under an old number.
-  void raise_format();
+  /// Whoever reads the file's pages outside a transaction must hold one.
+  [[nodiscard]] fault_scope scope() const noexcept { return fault_scope{notice_}; }
 
 private:
   friend class finder;
+  friend class row_editor;
   friend class transaction;
 
   void check(int status, std::string_view doing) const;
@@ -84,19 +85,17 @@ public:
   void erase_if(database from, const visitor& unwanted);
 
   void put(database into, std::string_view key, std::string_view data);
-  /// As `put`, and quicker, for a key greater than all others.
-  void append(database into, std::string_view key, std::string_view data);
   /// Does nothing if there is no such key.
   void erase(database from, std::string_view key);
 
-  /// Returns once the changes are on disk.
+  /// Returns once the changes are on disk. They mark a file of an earlier format as today's, so
+  /// nothing new is ever stored under an old number.
   void commit();
 
 private:
   friend class environment;
   friend class finder;
-
-  void store(database into, std::string_view key, std::string_view data, unsigned flags);
+  friend class row_editor;
 
   [[nodiscard]] std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> open_cursor(database in) const;
 
@@ -104,6 +103,29 @@ private:
   mode mode_;
   fault_scope scope_;
   std::unique_ptr<MDB_txn, void (*)(MDB_txn*)> handle_;
+};
+
+/// Changes rows with one cursor. Keys that come in order are mostly on the page where it stands.
+/// It must end before its transaction does.
+class row_editor {
+public:
+  row_editor(transaction& in, database of);
+
+  /// Returns the row's data, if there is such a row. `key` must last until the next move.
+  [[nodiscard]] std::optional<std::string_view> move_to(std::string_view key);
+
+  // One of these may follow each move.
+
+  /// Returns the room for the row's new data, to be filled before anything else is done.
+  [[nodiscard]] std::span<char> put(std::size_t size);
+  void erase();
+
+private:
+  const environment* in_;
+  std::unique_ptr<MDB_cursor, void (*)(MDB_cursor*)> cursor_;
+  std::string_view key_;
+  /// Of the row's data, if it is there.
+  std::optional<std::size_t> size_;
 };
 
 /// Looks up keys in one database, for one thread at a time. It stays on one snapshot until it is
@@ -115,14 +137,8 @@ public:
   /// As `transaction::get`. The view lasts until `let_go`.
   [[nodiscard]] std::optional<std::string_view> get(std::string_view key, const visitor& neighbour);
 
-  /// Of the snapshot that the last `get` used.
-  [[nodiscard]] std::size_t row_count() const;
-
   /// Call it after each commit: until then the commit is not seen, and no page can be reused.
   void let_go() noexcept;
-
-  /// Whoever reads a view must hold one.
-  [[nodiscard]] fault_scope scope() const noexcept { return fault_scope{in_->notice_}; }
 
 private:
   const environment* in_;

@@ -3,23 +3,40 @@
 namespace keyward {
 namespace {
 
-/// A fold goes through the partitions in transactions of about this many rows. LMDB holds a
-/// transaction's pages in memory, and the journal's syncs wait behind them on their way to the
-/// disk.
+/// A transaction takes partitions until it has about this much. LMDB holds its pages in memory,
+/// and the journal's syncs wait behind them on their way to the disk.
 constexpr std::size_t rows_a_transaction = 1024;
+constexpr std::size_t bytes_a_transaction = std::size_t{4} << 20U;
 constexpr std::chrono::milliseconds hurried_scrub_interval{100};
+
+/// A fold rewrites every page that it touches. So that a write to a large table costs no more
+/// pages than one to a small table, the budget grows with it, until a restart would take too long.
+std::size_t budget_for(const lmdb_options& options, const store_usage& stored) {
+  return std::clamp<std::size_t>(stored.bytes / 4, options.fold_bytes, 8 * options.fold_bytes);
+}
 
 } // namespace
 
 fold_thread::fold_thread(const lmdb_options& options, layered_partition::shared_state& shared,
-                         std::span<layered_partition> partitions, journal& steps)
+                         std::span<layered_partition> partitions, journal& steps,
+                         std::uint64_t folded)
     : options_{options}, shared_{shared}, partitions_{partitions}, journal_{steps},
       scrubber_{shared.table, partitions.size(),
                 [partitions](partition_id partition, const std::string& key) {
                   return partitions[index_of(partition)].is_overlaid(key);
                 }},
-      retrier_{options.listener.on_warning},
+      retrier_{options.listener.on_warning}, budget_{budget_for(options, shared.meter.read())},
+      covered_(partitions.size(), journal_mark{folded}),
       thread_{[this](const std::stop_token& stop) { run(stop); }} {}
+
+// The journal has the steps of a whole round, of which the overlays still have half.
+bool fold_thread::is_due() const {
+  return shared_.unfolded_bytes >= budget_ || journal_.unreleased_bytes() >= 5 * budget_ / 2;
+}
+
+bool fold_thread::is_far_behind() const {
+  return shared_.unfolded_bytes > 2 * budget_ || journal_.unreleased_bytes() > 7 * budget_ / 2;
+}
 
 void fold_thread::wake_if_due() {
   if (!is_due())
@@ -30,32 +47,33 @@ void fold_thread::wake_if_due() {
 }
 
 void fold_thread::run(const std::stop_token& stop) try {
+  const auto has_fold = [this] { return left_to_sweep_ > 0 || is_due(); };
+  const auto has_work = [&] {
+    return has_fold() || shared_.mended || indexed_ < partitions_.size();
+  };
   std::unique_lock lock{mutex_};
-  auto fold_at = std::chrono::steady_clock::now() + options_.fold_interval;
-  std::size_t unfolded_before = 0;
-  for (bool more_to_discard = false;;) {
-    const auto wanted_now = [&] { return more_to_discard || shared_.mended || is_due(); };
-    const auto scrub_at = scrubber_.is_hurried()
-                              ? std::chrono::steady_clock::now() + hurried_scrub_interval
-                              : fold_at;
-    const bool early = wake_.wait_until(lock, stop, std::min(fold_at, scrub_at), wanted_now);
-    if (stop.stop_requested())
-      return;
+  auto sweep_at = clock::now() + options_.fold_interval;
+  auto scrub_at = clock::now() + hurried_scrub_interval;
+  while (wake_.wait_until(lock, stop, std::min(sweep_at, scrub_at), has_work),
+         !stop.stop_requested()) {
     lock.unlock();
-    if (shared_.mended.exchange(false))
+    if (shared_.mended.exchange(false)) {
       scrubber_.restart();
-    if (early || std::chrono::steady_clock::now() >= fold_at) {
-      // At this pace a full fold is soon due, and would rewrite the same pages again.
-      const bool can_wait =
-          !early && shared_.unfolded_bytes - unfolded_before > options_.fold_bytes / 16;
-      std::vector<key_table::aged_row> aged;
-      more_to_discard = !can_wait && discard_aged(aged);
-      if (!can_wait && !fold(aged, stop))
-        return;
-      unfolded_before = shared_.unfolded_bytes;
-      fold_at = std::chrono::steady_clock::now() + options_.fold_interval;
+      scrub_at = clock::now();
+      left_to_sweep_ = partitions_.size();
     }
-    scrub();
+    if (clock::now() >= sweep_at) {
+      plan_sweep();
+      sweep_at = clock::now() + options_.fold_interval;
+    }
+    if (indexed_ < partitions_.size())
+      partitions_[indexed_++].make_index();
+    if (has_fold() && !fold_next(stop))
+      return;
+    if (clock::now() >= scrub_at) {
+      scrub();
+      scrub_at = scrubber_.is_hurried() ? clock::now() + hurried_scrub_interval : sweep_at;
+    }
     lock.lock();
     journal_.hold(is_far_behind());
   }
@@ -63,58 +81,61 @@ void fold_thread::run(const std::stop_token& stop) try {
   options_.listener.on_failure(cause);
 }
 
-/// Returns whether there may be more.
-bool fold_thread::discard_aged(std::vector<key_table::aged_row>& aged) {
-  bool more = false;
-  for (layered_partition& each : partitions_)
-    if (each.discard_aged(aged))
-      more = true;
-  return more;
+/// Unless the budget will soon be reached at this pace, and the same pages be written again.
+void fold_thread::plan_sweep() {
+  const std::uint64_t journalled = journal_.end().bytes;
+  if (journalled - std::exchange(journalled_at_last_plan_, journalled) <= budget_ / 16)
+    left_to_sweep_ = partitions_.size();
 }
 
 /// Returns false if it was stopped first. Each partition's header says how far it has got, so a
-/// fold that is cut short leaves nothing to mend.
-bool fold_thread::fold(const std::vector<key_table::aged_row>& aged, const std::stop_token& stop) {
+/// round that is cut short leaves nothing to mend.
+bool fold_thread::fold_next(const std::stop_token& stop) {
   // A step reaches memory before the journal, so what is taken below covers these batches.
-  const std::uint64_t covered = journal_.last_batch();
-  const std::size_t bytes = shared_.unfolded_bytes;
+  const journal_mark journalled = journal_.end();
+  const std::uint64_t covered_before = covered_[next_].batch;
   std::vector<key_table::checkpoint> checkpoints;
   std::vector<key_table::aged_row> discarded;
-  std::size_t rows = 0;
-  bool any_written = false;
-  auto next_aged = aged.begin();
-  for (layered_partition& partition : partitions_) {
-    for (; next_aged != aged.end() && next_aged->partition == partition.id(); ++next_aged)
-      discarded.push_back(*next_aged);
-    if (auto taken = partition.begin_folding())
-      rows += checkpoints.emplace_back(std::move(*taken)).rows->size();
+  for (std::size_t taken = 0, rows = 0, bytes = 0;
+       taken < partitions_.size() && rows < rows_a_transaction && bytes < bytes_a_transaction;
+       ++taken) {
+    left_to_sweep_ -= left_to_sweep_ > 0 ? 1 : 0;
+    if (partitions_[next_].discard_aged(discarded))
+      left_to_sweep_ = partitions_.size();
+    if (auto next = partitions_[next_].begin_folding()) {
+      rows += next->rows->size();
+      bytes += next->footprint;
+      checkpoints.push_back(std::move(*next));
+    }
+    covered_[next_] = journalled;
+    next_ = (next_ + 1) % partitions_.size();
+  }
 
-    const bool is_last = &partition == &partitions_.back();
-    any_written = any_written || !checkpoints.empty() || !discarded.empty();
-    if (is_last ? !any_written : rows < rows_a_transaction)
-      continue;
-    const auto write = [&] {
-      shared_.table.fold(checkpoints, is_last ? std::optional{covered} : std::nullopt, discarded);
-    };
-    if (stop.stop_requested() || !retrier_.run(write, stop))
-      return false;
-    for (layered_partition& each : partitions_)
-      each.end_folding();
-    checkpoints.clear();
-    discarded.clear();
-    rows = 0;
+  const journal_mark covered = covered_[next_];
+  if (checkpoints.empty() && discarded.empty() && covered.batch == covered_before)
+    return true;
+  if (!retrier_.run([&] { shared_.table.fold(checkpoints, covered.batch, discarded); }, stop))
+    return false;
+  for (layered_partition& each : partitions_) {
+    const auto folded =
+        std::ranges::find(checkpoints, each.id(), &key_table::checkpoint::partition);
+    each.end_folding(folded == checkpoints.end() ? key_table::index_changes{}
+                                                 : std::move(folded->changes));
   }
   journal_.release(covered);
-  shared_.unfolded_bytes -= bytes;
+  budget_ = budget_for(options_, shared_.meter.read());
   return true;
 }
 
 void fold_thread::scrub() {
   for (const auto& [partition, found] : scrubber_.step()) {
-    if (found)
-      partitions_[index_of(partition)].note_damage(*found);
-    else
-      partitions_[index_of(partition)].note_sound();
+    layered_partition& checked = partitions_[index_of(partition)];
+    if (found) {
+      checked.note_damage(*found);
+    } else {
+      checked.note_sound();
+      checked.make_index();
+    }
   }
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/lmdb/journal.hpp"
+#include "storage/journal/journal.hpp"
 #include "storage/lmdb/layered_partition.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
 #include "storage/lmdb/scrubber.hpp"
@@ -9,29 +9,34 @@
 
 namespace keyward {
 
-/// Folds what the partitions hold in memory into the key table, and then lets the journal drop the
-/// batches that the fold covers. Between folds it runs the scrubber.
+/// Folds what the partitions hold in memory into the key table, and then lets the journal overwrite
+/// the batches that the table covers. Between folds it indexes the table and runs the scrubber.
+///
+/// Under load it goes round the partitions only as fast as it must to stay within its budget. Each
+/// has then gathered twice the rows that it would if all were folded at once, so half as many pages
+/// are written for each row, and the work comes evenly.
 class fold_thread {
 public:
-  /// Starts at once. The arguments must outlive it.
+  /// Starts at once. The arguments must outlive it. The table covers the batches up to `folded`.
   fold_thread(const lmdb_options& options, layered_partition::shared_state& shared,
-              std::span<layered_partition> partitions, journal& steps);
+              std::span<layered_partition> partitions, journal& steps, std::uint64_t folded);
 
   /// Begins a fold if enough has gathered, and holds the journal if far too much has.
   void wake_if_due();
 
-  /// How much may wait for a fold before acknowledgements stop until the disk has caught up.
-  [[nodiscard]] std::size_t max_backlog_bytes() const noexcept { return 3 * options_.fold_bytes; }
-  [[nodiscard]] bool is_far_behind() const { return shared_.unfolded_bytes > max_backlog_bytes(); }
+  /// Whether acknowledgements, and new writes, should wait until the disk has caught up.
+  [[nodiscard]] bool is_far_behind() const;
 
   /// Why the table takes no writes just now, if it does not.
   [[nodiscard]] std::optional<std::string> failure() const { return retrier_.failure(); }
 
 private:
-  [[nodiscard]] bool is_due() const { return shared_.unfolded_bytes >= options_.fold_bytes; }
+  using clock = std::chrono::steady_clock;
+
+  [[nodiscard]] bool is_due() const;
   void run(const std::stop_token& stop);
-  bool discard_aged(std::vector<key_table::aged_row>& aged);
-  bool fold(const std::vector<key_table::aged_row>& aged, const std::stop_token& stop);
+  void plan_sweep();
+  [[nodiscard]] bool fold_next(const std::stop_token& stop);
   void scrub();
 
   const lmdb_options& options_;
@@ -40,6 +45,16 @@ private:
   journal& journal_;
   scrubber scrubber_;
   write_retrier retrier_;
+
+  /// How much the overlays may take before a fold is due.
+  std::atomic<std::size_t> budget_;
+  /// For each partition, how much of the journal the table covers. The next one's is the least.
+  std::vector<journal_mark> covered_;
+  std::size_t next_ = 0;
+  /// How many more partitions are to be folded, whatever the budget says.
+  std::size_t left_to_sweep_ = 0;
+  std::uint64_t journalled_at_last_plan_ = 0;
+  std::size_t indexed_ = 0;
 
   std::mutex mutex_;
   std::condition_variable_any wake_;

@@ -16,12 +16,27 @@ constexpr std::string_view folded_key = "folded";
 /// A larger neighbour is left to the scrubber, or each miss beside it would have to read it all.
 constexpr std::size_t max_neighbour_bytes = 4096;
 
+/// Makes the keys that rows are stored under, with no allocation.
+class row_keys {
+public:
+  explicit row_keys(partition_id partition) {
+    bytes_[0] = static_cast<char>(index_of(partition) >> 8U);
+    bytes_[1] = static_cast<char>(partition);
+  }
+
+  /// It lasts until the next call. LMDB refuses a key that has been cut to fit.
+  [[nodiscard]] std::string_view of(std::string_view key) {
+    const std::size_t size = std::min(key.size(), bytes_.size() - partition_prefix_bytes);
+    std::copy_n(key.data(), size, &bytes_[partition_prefix_bytes]);
+    return {bytes_.data(), partition_prefix_bytes + size};
+  }
+
+private:
+  std::array<char, 1024> bytes_;
+};
+
 std::string row_key(partition_id partition, std::string_view key = {}) {
-  writer out{partition_prefix_bytes + key.size()};
-  out.byte(static_cast<std::uint8_t>(index_of(partition) >> 8U));
-  out.byte(static_cast<std::uint8_t>(partition));
-  out.raw(key);
-  return out.take();
+  return std::string{row_keys{partition}.of(key)};
 }
 
 /// The key that `row_key` was given. A damaged one may be shorter than the prefix.
@@ -33,12 +48,11 @@ std::string age_prefix(partition_id partition, entry_kind kind) {
   return to_bytes(partition) + to_bytes(kind);
 }
 
-std::string age_key(const key_table::aged_row& aged) {
-  writer out;
-  out(aged.partition, aged.kind);
-  out.fixed(static_cast<std::uint64_t>(aged.written.time_since_epoch().count()));
-  out(aged.key);
-  return out.take();
+void write_age_key(writer& out, partition_id partition, entry_kind kind, wall_time time,
+                   std::string_view key) {
+  out(partition, kind);
+  out.fixed(static_cast<std::uint64_t>(time.time_since_epoch().count()));
+  out(key);
 }
 
 key_table::aged_row parse_age_key(std::string_view key) {
@@ -57,8 +71,8 @@ std::optional<entry> open_entry(const std::filesystem::path& file, std::string_v
 }
 
 /// Most damage is to the content, and leaves the size that the row was counted at.
-std::optional<entry> guess_entry(std::string_view sealed) try {
-  return from_bytes<entry>(sealed.substr(0, sealed.size() - checksum_bytes));
+std::optional<entry_view> guess_entry(std::string_view sealed) try {
+  return from_bytes<entry_view>(sealed.substr(0, sealed.size() - checksum_bytes));
 } catch (const malformed&) {
   return std::nullopt;
 }
@@ -97,12 +111,18 @@ std::uint64_t key_table::folded_batch() const {
   return read_header<std::uint64_t>(folded_key);
 }
 
-key_table::lookup key_table::find(partition_id partition, std::string_view key) const {
+key_table::lookup key_table::find(partition_id partition, std::string_view key, std::uint32_t tag,
+                                  row_index::buffer& scratch) const {
   partition_reader& reader = readers_[index_of(partition)];
-  const lmdb::fault_scope scope = reader.finder.scope();
-  const std::string stored_key = row_key(partition, key);
-  if (row_hints::buffer scratch; const auto hinted = reader.hints.follow(stored_key, scratch))
-    return {from_bytes<entry>(*hinted)};
+  row_keys keys{partition};
+  const std::string_view stored_key = keys.of(key);
+  if (reader.index) {
+    const auto [may_have_row, payload] = reader.index->find(tag, stored_key, scratch);
+    if (payload)
+      return {from_stored_bytes<entry_view>(file_.file(), *payload)};
+    if (!may_have_row)
+      return {};
+  }
   lookup found;
   // A row whose key is damaged is not found, but the search ends beside it.
   const auto check_neighbour = [&](std::string_view other, std::string_view sealed) {
@@ -112,7 +132,7 @@ key_table::lookup key_table::find(partition_id partition, std::string_view key) 
     // A damaged key would hardly still hash to this partition. If it does, the damage is to another
     // key's value, and must not fail this one.
     const bool is_suspect =
-        other.starts_with(std::string_view{stored_key}.substr(0, partition_prefix_bytes)) &&
+        other.starts_with(stored_key.substr(0, partition_prefix_bytes)) &&
         (!is_entry_key(own) || hash_of(own) % readers_.size() != index_of(partition));
     if (is_suspect || try_unseal(stored_key, sealed))
       found.damaged = own;
@@ -121,21 +141,51 @@ key_table::lookup key_table::find(partition_id partition, std::string_view key) 
   const auto sealed = reader.finder.get(stored_key, std::cref(check_neighbour));
   if (!sealed)
     return found;
-  found.entry = open_entry(file_.file(), stored_key, *sealed);
-  if (!found.entry)
+  const auto payload = try_unseal(stored_key, *sealed);
+  if (!payload)
     return {guess_entry(*sealed), std::string{key}};
-  if (!std::exchange(reader.hints_are_sized, true))
-    reader.hints.expect(reader.finder.row_count() / readers_.size());
-  reader.hints.note(stored_key, *sealed);
-  return found;
+  if (reader.index)
+    reader.index->set_place(tag, row_index::place{*sealed});
+  return {from_stored_bytes<entry_view>(file_.file(), *payload)};
 }
 
-void key_table::refresh(partition_id partition, const row_overlay& folded) {
-  partition_reader& reader = readers_[index_of(partition)];
-  reader.finder.let_go();
-  reader.hints_are_sized = reader.hints_are_sized && folded.size() == 0;
-  for (const row_overlay::item& each : folded.items())
-    reader.hints.forget(row_key(partition, each.key));
+const row_index* key_table::index(partition_id partition) const {
+  const std::optional<row_index>& made = readers_[index_of(partition)].index;
+  return made ? &*made : nullptr;
+}
+
+std::optional<row_index> key_table::make_index(partition_id partition) const try {
+  row_index made;
+  bool is_sound = true;
+  walk(partition, {}, [&](std::string_view key, std::string_view sealed) {
+    const std::uint32_t tag = tag_of(hash_of(own_key(key)));
+    made.add(tag);
+    made.set_place(tag, row_index::place{sealed});
+    return is_sound = sealed.size() > max_neighbour_bytes || try_unseal(key, sealed);
+  });
+  return is_sound ? std::optional{std::move(made)} : std::nullopt;
+} catch (const damage&) {
+  return std::nullopt;
+}
+
+void key_table::set_index(partition_id partition, row_index made) {
+  readers_[index_of(partition)].index = std::move(made);
+}
+
+void key_table::refresh(partition_id partition, const index_changes& changes) {
+  auto& [finder, index] = readers_[index_of(partition)];
+  finder.let_go();
+  if (!index)
+    return;
+  for (const std::uint32_t tag : changes.removed)
+    index->remove(tag);
+  index->reserve(index->size() + changes.added.size());
+  for (const std::uint32_t tag : changes.added)
+    index->add(tag);
+  for (const std::uint32_t tag : changes.replaced)
+    index->forget_place(tag);
+  for (const auto& [tag, place] : changes.places)
+    index->set_place(tag, place);
 }
 
 void key_table::walk(partition_id partition, std::string_view after,
@@ -244,66 +294,114 @@ void key_table::list_older(partition_id partition, discard_horizon horizon, std:
 
 void key_table::scan_deadlines(partition_id partition, wall_time from,
                                const std::function<bool(wall_time, std::string)>& visit) const {
-  scan_ages(age_key({entry_kind::live, from, partition, {}}), [&](aged_row next) {
+  writer first;
+  write_age_key(first, partition, entry_kind::live, from, {});
+  scan_ages(first.view(), [&](aged_row next) {
     return next.partition == partition && next.kind == entry_kind::live &&
            visit(next.written, std::move(next.key));
   });
 }
 
-bool key_table::has_deadlines(const lmdb::transaction& in, partition_id partition) const {
-  const std::string prefix = age_prefix(partition, entry_kind::live);
-  bool found = false;
-  in.scan(ages_, prefix, [&](std::string_view key, std::string_view /*data*/) {
-    found = key.starts_with(prefix);
-    return false;
-  });
-  return found;
-}
+/// What a fold does to the index by age, gathered so that it can be done in order.
+class key_table::age_changes {
+public:
+  void note(bool added, partition_id partition, entry_kind kind, wall_time time,
+            std::string_view key) {
+    const std::size_t start = keys_.view().size();
+    write_age_key(keys_, partition, kind, time, key);
+    changes_.push_back({start, keys_.view().size() - start, added});
+  }
 
-/// Adds to `ages` the keys that the index needs for them.
-void key_table::fold_rows(lmdb::transaction& in, const checkpoint& of,
-                          std::vector<std::string>& ages) {
-  const bool any_deadline = has_deadlines(in, of.partition);
-  std::vector<row_overlay::item> items = of.rows->items();
-  std::ranges::sort(items, {}, &row_overlay::item::key);
-  for (const auto& [key, encoded] : items) {
-    const std::string stored_key = row_key(of.partition, key);
-    const auto aged = [&, own = key](entry_kind kind, wall_time time) {
-      return age_key({kind, time, of.partition, std::string{own}});
+  void carry_out(lmdb::row_editor ages) {
+    const auto key_of = [this](const item& each) {
+      return keys_.view().substr(each.start, each.size);
     };
+    // A row may be erased and added again, in that order.
+    std::ranges::stable_sort(changes_, {}, key_of);
+    for (const item& each : changes_) {
+      static_cast<void>(ages.move_to(key_of(each)));
+      if (each.added)
+        seal_into(ages.put(checksum_bytes), key_of(each), {});
+      else
+        ages.erase();
+    }
+  }
+
+private:
+  struct item {
+    std::size_t start = 0;
+    std::size_t size = 0;
+    bool added = false;
+  };
+
+  writer keys_;
+  std::vector<item> changes_;
+};
+
+void key_table::fold_rows(lmdb::transaction& in, checkpoint& of, age_changes& ages) {
+  index_changes& changes = of.changes = {};
+  lmdb::row_editor rows{in, rows_};
+  row_keys keys{of.partition};
+  for (const auto& [key, encoded, tag] : of.rows->sorted()) {
+    const std::string_view stored_key = keys.of(key);
+    const auto sealed = rows.move_to(stored_key);
     // A deadline may be years away, so its place in the index goes with the entry.
-    if (const auto sealed = any_deadline ? in.get(rows_, stored_key) : std::nullopt)
-      if (const auto old = guess_entry(*sealed); old && old->lifespan)
-        in.erase(ages_, aged(entry_kind::live, old->lifespan->expires));
+    if (const auto old = sealed ? guess_entry(*sealed) : std::nullopt; old && old->lifespan)
+      ages.note(false, of.partition, entry_kind::live, old->lifespan->expires, key);
     if (encoded.empty()) {
-      in.erase(rows_, stored_key);
+      // A damaged key was never indexed, and its tag may be another's.
+      if (sealed)
+        (try_unseal(stored_key, *sealed) ? changes.removed : changes.replaced).push_back(tag);
+      rows.erase();
       continue;
     }
-    in.put(rows_, stored_key, seal(stored_key, encoded));
-    if (const auto held = from_bytes<entry>(encoded); held.lifespan)
-      ages.push_back(aged(entry_kind::live, held.lifespan->expires));
+    (sealed ? changes.replaced : changes.added).push_back(tag);
+    seal_into(rows.put(encoded.size() + checksum_bytes), stored_key, encoded);
+    if (const auto held = from_bytes<entry_view>(encoded); held.lifespan)
+      ages.note(true, of.partition, entry_kind::live, held.lifespan->expires, key);
     else if (is_transient(held.kind))
-      ages.push_back(aged(held.kind, held.written));
+      ages.note(true, of.partition, held.kind, held.written, key);
   }
 }
 
-void key_table::fold(const std::vector<checkpoint>& checkpoints, std::optional<std::uint64_t> batch,
-                     const std::vector<aged_row>& discarded) {
-  lmdb::transaction writing{file_, mode::write};
-  if (batch)
-    write_header(writing, folded_key, *batch);
-  for (const aged_row& each : discarded)
-    writing.erase(ages_, age_key(each));
+/// LMDB moves every row of a page that it changes. After a fold that changed few pages, readers
+/// find those rows again by themselves.
+void key_table::find_places(checkpoint& of) const try {
+  constexpr std::size_t rows_walked_in_a_search = 32;
+  std::uint64_t rows = 0;
+  for (const auto& [name, usage] : of.header.usage)
+    rows += usage.entries + usage.tombstones;
+  if (rows == 0 || of.rows->size() * rows_walked_in_a_search < rows)
+    return;
+  of.changes.places.reserve(rows);
+  const std::string prefix = row_key(of.partition);
+  lmdb::transaction{file_, mode::read}.scan(rows_, prefix, [&](auto key, auto sealed) {
+    if (!key.starts_with(prefix))
+      return false;
+    of.changes.places.emplace_back(tag_of(hash_of(own_key(key))), sealed);
+    return true;
+  });
+} catch (const error&) {
+  // The fold is done all the same, and a reader that needs such a row will report it.
+}
 
-  std::vector<std::string> ages;
-  for (const checkpoint& each : checkpoints) {
-    write_header(writing, row_key(each.partition), each.header);
-    fold_rows(writing, each, ages);
+void key_table::fold(std::vector<checkpoint>& checkpoints, std::uint64_t batch,
+                     const std::vector<aged_row>& discarded) {
+  {
+    lmdb::transaction writing{file_, mode::write};
+    write_header(writing, folded_key, batch);
+    age_changes ages;
+    for (const aged_row& each : discarded)
+      ages.note(false, each.partition, each.kind, each.written, each.key);
+    for (checkpoint& each : checkpoints) {
+      write_header(writing, row_key(each.partition), each.header);
+      fold_rows(writing, each, ages);
+    }
+    ages.carry_out({writing, ages_});
+    writing.commit();
   }
-  std::ranges::sort(ages);
-  for (const std::string& key : ages)
-    writing.put(ages_, key, seal(key, {}));
-  writing.commit();
+  for (checkpoint& each : checkpoints)
+    find_places(each);
 }
 
 } // namespace keyward

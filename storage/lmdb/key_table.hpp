@@ -1,7 +1,7 @@
 #pragma once
 
 #include "storage/lmdb/environment.hpp"
-#include "storage/lmdb/row_hints.hpp"
+#include "storage/lmdb/row_index.hpp"
 #include "storage/lmdb/row_overlay.hpp"
 #include "storage/store/store.hpp"
 
@@ -22,10 +22,21 @@ public:
     static auto fields(auto& self) { return std::tie(self.sequence, self.state, self.usage); }
   };
 
+  /// What a fold has done to a partition's rows, as its index needs to know it: by their tags.
+  struct index_changes {
+    std::vector<std::uint32_t> added{};
+    std::vector<std::uint32_t> replaced{};
+    std::vector<std::uint32_t> removed{};
+    std::vector<std::pair<std::uint32_t, row_index::place>> places{};
+  };
+
   struct checkpoint {
     partition_id partition{};
     key_table::header header;
     const row_overlay* rows = nullptr;
+    std::size_t footprint = 0;
+    /// Filled in by `fold`.
+    index_changes changes{};
   };
 
   /// A tombstone or a receipt, as the index by age lists it. It may have been overwritten since.
@@ -39,7 +50,7 @@ public:
 
   struct lookup {
     /// If there is damage, no more than a guess at what the row held.
-    std::optional<keyward::entry> entry{};
+    std::optional<entry_view> entry{};
     /// The key of a damaged row: the one that was wanted, or one that may have been it.
     std::optional<std::string> damaged{};
   };
@@ -54,17 +65,28 @@ public:
   key_table(const std::filesystem::path& file, std::size_t partitions,
             lmdb::mode how = lmdb::mode::write);
 
-  void raise_format() { file_.raise_format(); }
-
   [[nodiscard]] header load(partition_id partition) const;
 
   /// The last of the journal's batches that the table covers.
   [[nodiscard]] std::uint64_t folded_batch() const;
 
-  /// For each partition, only one thread at a time may call these two. `find` sees a fold only once
-  /// `refresh` has been given its rows, and the file grows until every partition is refreshed.
-  [[nodiscard]] lookup find(partition_id partition, std::string_view key) const;
-  void refresh(partition_id partition, const row_overlay& folded);
+  // For each partition, only one thread at a time may use the next four.
+
+  /// What it finds is in `scratch` or in the file, and lasts until the partition's next call. It
+  /// must be called, and that must be read, in a `scope`.
+  [[nodiscard]] lookup find(partition_id partition, std::string_view key, std::uint32_t tag,
+                            row_index::buffer& scratch) const;
+  /// Null until it has one. Until then each `find` searches the tree.
+  [[nodiscard]] const row_index* index(partition_id partition) const;
+  void set_index(partition_id partition, row_index made);
+  /// `find` sees a fold only after this, and the file grows until every partition is refreshed.
+  void refresh(partition_id partition, const index_changes& changes);
+
+  [[nodiscard]] lmdb::fault_scope scope() const noexcept { return file_.scope(); }
+
+  /// Nothing if a key may be damaged, since it would then pass for an absent one. No fold may run
+  /// until it has been given to `set_index`.
+  [[nodiscard]] std::optional<row_index> make_index(partition_id partition) const;
 
   /// Visits the rows after the key `after`, in order, until `visit` returns false. A damaged one
   /// has no entry. Throws `damage` if they are out of order.
@@ -89,15 +111,16 @@ public:
                       const std::function<bool(wall_time, std::string)>& visit) const;
 
   /// Writes `checkpoints` and drops `discarded` from the index, in one synced transaction. With
-  /// them the table covers the journal up to `batch`, if that is given.
-  void fold(const std::vector<checkpoint>& checkpoints, std::optional<std::uint64_t> batch,
+  /// them the table covers the journal up to `batch`.
+  void fold(std::vector<checkpoint>& checkpoints, std::uint64_t batch,
             const std::vector<aged_row>& discarded);
 
 private:
+  class age_changes;
+
   struct partition_reader {
     lmdb::finder finder;
-    row_hints hints{};
-    bool hints_are_sized = false;
+    std::optional<row_index> index{};
   };
 
   template <class T>
@@ -106,8 +129,8 @@ private:
   void write_header(lmdb::transaction& in, std::string_view key, const T& written);
   void walk(partition_id partition, std::string_view after, const lmdb::visitor& visit) const;
   void scan_ages(std::string_view first, const std::function<bool(aged_row)>& visit) const;
-  void fold_rows(lmdb::transaction& in, const checkpoint& of, std::vector<std::string>& ages);
-  [[nodiscard]] bool has_deadlines(const lmdb::transaction& in, partition_id partition) const;
+  void fold_rows(lmdb::transaction& in, checkpoint& of, age_changes& ages);
+  void find_places(checkpoint& of) const;
 
   lmdb::environment file_;
   lmdb::database headers_;

@@ -1,7 +1,6 @@
 #include "storage/lmdb/layered_partition.hpp"
 
 #include "messages/codec/codec.hpp"
-#include "storage/lmdb/overlay_cursor.hpp"
 
 #include <fmt/core.h>
 
@@ -13,8 +12,8 @@ namespace {
 constexpr std::size_t max_discards_per_partition = 1000;
 constexpr std::size_t recheck_bytes = std::size_t{1} << 20U;
 
-std::optional<entry> entry_in(std::string_view overlaid) {
-  return overlaid.empty() ? std::nullopt : std::optional{from_bytes<entry>(overlaid)};
+std::uint32_t tag_of_key(std::string_view key) {
+  return tag_of(hash_of(key));
 }
 
 } // namespace
@@ -33,11 +32,10 @@ layered_partition::layered_partition(std::pair<shared_state*, partition_id> orig
     shared_.meter.replace(name, {}, usage);
 }
 
-std::uint64_t layered_partition::apply(const store_step& step, std::size_t encoded_bytes) {
+std::uint64_t layered_partition::apply(const store_step& step) {
   const std::scoped_lock lock{mutex_};
-  advance(header_.state, step, [this](const row& written) { put_locked(written); });
+  advance(header_.state, step, [this](const row_view& written) { put_locked(written); });
   changed_ = true;
-  shared_.unfolded_bytes += encoded_bytes;
   return ++header_.sequence;
 }
 
@@ -56,16 +54,34 @@ usage_by_namespace layered_partition::census() const {
   return header_.usage;
 }
 
-std::optional<entry> layered_partition::find(std::string_view key) const {
+void layered_partition::inspect(std::string_view key,
+                                const std::function<void(const entry_view&)>& use) const {
+  const std::uint32_t tag = tag_of_key(key);
+  row_index::buffer scratch;
   const std::scoped_lock lock{mutex_};
-  return find_sound_locked(key);
+  const lmdb::fault_scope scope = shared_.table.scope();
+  const auto [found, damaged] = find_locked(key, tag, scratch);
+  if (damaged)
+    throw shared_.table.bad_checksum();
+  if (found)
+    use(*found);
 }
 
-std::optional<entry> layered_partition::find_to_replace(std::string_view key) const {
-  const std::scoped_lock lock{mutex_};
-  std::optional<entry> found = find_sound_locked(key);
-  replaced_.note(key, found);
-  return found;
+void layered_partition::prefetch_slots(std::uint32_t tag) const {
+  const std::unique_lock lock{mutex_, std::try_to_lock};
+  if (!lock)
+    return;
+  recent_.prefetch_slot(tag);
+  if (const row_index* index = shared_.table.index(id_))
+    index->prefetch_slot(tag);
+}
+
+void layered_partition::prefetch_row(std::uint32_t tag) const {
+  const std::unique_lock lock{mutex_, std::try_to_lock};
+  if (!lock || recent_.prefetch_row(tag))
+    return;
+  if (const row_index* index = shared_.table.index(id_))
+    index->prefetch_row(tag);
 }
 
 std::vector<row> layered_partition::scan(std::string_view after, std::size_t max_bytes) const {
@@ -79,26 +95,33 @@ std::vector<row> layered_partition::scan(std::string_view after, std::size_t max
 std::vector<row> layered_partition::salvage(std::string_view after, std::size_t max_bytes) const
     try {
   const std::scoped_lock lock{mutex_};
-  overlay_cursor newer{recent_, folding_, after};
+  const auto newer_after = [this](std::string_view key) {
+    const auto recent = recent_.key_after(key);
+    const auto folding = folding_.key_after(key);
+    return recent && folding ? std::min(recent, folding) : recent ? recent : folding;
+  };
+  std::optional<std::string_view> newer = newer_after(after);
   std::vector<row> found;
   std::size_t bytes = 0;
   const auto keep = [&](row next) { bytes += found.emplace_back(std::move(next)).footprint(); };
-  const auto keep_newer = [&] {
-    if (const auto [key, encoded] = newer.take(); !encoded.empty())
-      keep({std::string{key}, from_bytes<entry>(encoded)});
+  const auto keep_newer = [&](std::string_view key) {
+    row_index::buffer unused;
+    if (const auto held = find_locked(key, tag_of_key(key), unused).entry)
+      keep({std::string{key}, copy_of(*held)});
+    newer = newer_after(key);
   };
   shared_.table.scan(id_, after, [&](row stored) {
     bool hidden = false;
-    while (bytes < max_bytes && !newer.at_end() && newer.key() <= stored.key) {
-      hidden = newer.key() == stored.key;
-      keep_newer();
+    while (bytes < max_bytes && newer && *newer <= stored.key) {
+      hidden = *newer == stored.key;
+      keep_newer(*newer);
     }
     if (!hidden && bytes < max_bytes)
       keep(std::move(stored));
     return bytes < max_bytes;
   });
-  while (bytes < max_bytes && !newer.at_end())
-    keep_newer();
+  while (bytes < max_bytes && newer)
+    keep_newer(*newer);
   return found;
 } catch (const damage& cause) {
   note_damage(cause);
@@ -107,7 +130,13 @@ std::vector<row> layered_partition::salvage(std::string_view after, std::size_t 
 
 std::vector<std::string> layered_partition::expired(wall_time now, std::size_t limit) const {
   const std::scoped_lock lock{mutex_};
-  std::vector<std::string> found = unfolded_deadlines_.due(now, limit);
+  std::vector<std::string> found;
+  for (const row_overlay* overlay : {&recent_, &folding_})
+    overlay->scan_expired(now, [&](std::string_view key) {
+      if (found.size() < limit && (overlay == &recent_ || !recent_.find(key, tag_of_key(key))))
+        found.emplace_back(key);
+      return found.size() < limit;
+    });
   if (now < first_folded_deadline_ || found.size() == limit)
     return found;
   wall_time first = wall_time::max();
@@ -169,10 +198,12 @@ bool layered_partition::discard_aged(std::vector<key_table::aged_row>& aged) {
   const std::scoped_lock lock{mutex_};
   const std::size_t first = aged.size();
   shared_.table.list_older(id_, horizon_, max_discards_per_partition, aged);
+  row_index::buffer scratch;
+  const lmdb::fault_scope scope = shared_.table.scope();
   for (const key_table::aged_row& old : std::span{aged}.subspan(first)) {
-    const auto [held, damaged] = find_locked(old.key);
+    const auto [held, damaged] = find_locked(old.key, tag_of_key(old.key), scratch);
     if (!damaged && held && held->kind == old.kind && held->written == old.written)
-      put_locked({old.key, std::nullopt});
+      put_locked({old.key, std::nullopt, {}});
   }
   return aged.size() - first >= max_discards_per_partition;
 }
@@ -182,34 +213,42 @@ std::optional<key_table::checkpoint> layered_partition::begin_folding() {
   if (!std::exchange(changed_, false))
     return std::nullopt;
   folding_ = std::exchange(recent_, {});
-  return key_table::checkpoint{id_, header_, &folding_};
+  return key_table::checkpoint{id_, header_, &folding_, folding_.footprint()};
 }
 
-void layered_partition::end_folding() {
+void layered_partition::end_folding(const key_table::index_changes& changes) {
   row_overlay folded; // Freed outside the lock.
   const std::scoped_lock lock{mutex_};
   folded = std::exchange(folding_, {});
-  shared_.table.refresh(id_, folded);
-  if (unfolded_deadlines_.empty())
+  shared_.table.refresh(id_, changes);
+  first_folded_deadline_ = std::min(first_folded_deadline_, folded.first_deadline());
+  count_footprint_locked();
+}
+
+void layered_partition::make_index() {
+  // Only this thread sets it.
+  if (shared_.table.index(id_) != nullptr)
     return;
-  for (const auto& [key, encoded] : folded.items()) {
-    const std::optional<entry> held = entry_in(encoded);
-    if (!held || !held->lifespan || recent_.contains(key))
-      continue;
-    unfolded_deadlines_.remove(std::string{key}, held);
-    first_folded_deadline_ = std::min(first_folded_deadline_, held->lifespan->expires);
-  }
+  auto made = shared_.table.make_index(id_);
+  const std::scoped_lock lock{mutex_};
+  if (made)
+    shared_.table.set_index(id_, std::move(*made));
 }
 
 bool layered_partition::is_overlaid_locked(std::string_view key) const {
-  return recent_.contains(key) || folding_.contains(key);
+  const std::uint32_t tag = tag_of_key(key);
+  return recent_.find(key, tag) || folding_.find(key, tag);
 }
 
-key_table::lookup layered_partition::find_locked(std::string_view key) const try {
-  for (const row_overlay* overlay : {&recent_, &folding_})
-    if (const auto found = overlay->find(key))
-      return {entry_in(*found)};
-  key_table::lookup found = shared_.table.find(id_, key);
+key_table::lookup layered_partition::find_locked(std::string_view key, std::uint32_t tag,
+                                                 row_index::buffer& scratch) const try {
+  auto overlaid = recent_.find(key, tag);
+  if (!overlaid && folding_.size() > 0)
+    overlaid = folding_.find(key, tag);
+  key_table::lookup found = !overlaid ? shared_.table.find(id_, key, tag, scratch)
+                            : overlaid->empty()
+                                ? key_table::lookup{}
+                                : key_table::lookup{from_bytes<entry_view>(*overlaid)};
   if (found.damaged && is_overlaid_locked(*found.damaged))
     found.damaged.reset();
   if (found.damaged)
@@ -220,36 +259,29 @@ key_table::lookup layered_partition::find_locked(std::string_view key) const try
   throw;
 }
 
-std::optional<entry> layered_partition::find_sound_locked(std::string_view key) const {
-  key_table::lookup found = find_locked(key);
-  if (found.damaged)
-    throw shared_.table.bad_checksum();
-  return std::move(found.entry);
+void layered_partition::put_locked(const row_view& written) {
+  const std::uint32_t tag = tag_of_key(written.key);
+  if (!written.entry || written.entry->kind != entry_kind::receipt || damaged_) {
+    row_index::buffer scratch;
+    const lmdb::fault_scope scope = shared_.table.scope();
+    const auto [old, damaged] = find_locked(written.key, tag, scratch);
+    if (damaged == written.key)
+      shared_.mended = true;
+    const store_usage before = usage_of(written.key, old);
+    if (const store_usage after = usage_of(written.key, written.entry); before != after) {
+      replace_usage(header_.usage, namespace_of(written.key), before, after);
+      shared_.meter.replace(namespace_of(written.key), before, after);
+    }
+  }
+  recent_.put(written, tag);
+  count_footprint_locked();
+  changed_ = true;
 }
 
-void layered_partition::put_locked(const row& written) {
-  if (!written.entry || written.entry->kind != entry_kind::receipt || damaged_) {
-    std::optional<store_usage> before = replaced_.take(written.key);
-    if (!before || damaged_) {
-      const auto [old, damaged] = find_locked(written.key);
-      if (damaged == written.key)
-        shared_.mended = true;
-      before = usage_of(written.key, old);
-      unfolded_deadlines_.remove(written.key, old);
-    }
-    const store_usage after = usage_of(written.key, written.entry);
-    if (*before != after) {
-      replace_usage(header_.usage, namespace_of(written.key), *before, after);
-      shared_.meter.replace(namespace_of(written.key), *before, after);
-    }
-    unfolded_deadlines_.add(written.key, written.entry);
-  }
-  const std::string encoded =
-      written.entry ? to_bytes(*written.entry, written.footprint()) : std::string{};
-  // The content was counted when its step arrived.
-  if (recent_.put({written.key, encoded}))
-    shared_.unfolded_bytes += row_overlay::index_bytes;
-  changed_ = true;
+// A fall wraps around to the right total.
+void layered_partition::count_footprint_locked() {
+  if (const std::size_t now = recent_.footprint() + folding_.footprint(); now != footprint_)
+    shared_.unfolded_bytes += now - std::exchange(footprint_, now);
 }
 
 } // namespace keyward

@@ -1,8 +1,6 @@
 #pragma once
 
 #include "storage/lmdb/key_table.hpp"
-#include "storage/lmdb/replaced_rows.hpp"
-#include "storage/store/deadline_index.hpp"
 #include "storage/store/usage_meter.hpp"
 
 #include <atomic>
@@ -21,6 +19,7 @@ public:
     key_table table;
     const store_listener& listener;
     usage_meter meter{};
+    /// What the overlays take in memory.
     std::atomic<std::size_t> unfolded_bytes = 0;
     /// A damaged row has been overwritten, in memory so far.
     std::atomic<bool> mended = false;
@@ -36,20 +35,23 @@ public:
   [[nodiscard]] partition_id id() const noexcept { return id_; }
 
   /// Changes memory only. Returns the new `sequence`.
-  std::uint64_t apply(const store_step& step, std::size_t encoded_bytes);
+  std::uint64_t apply(const store_step& step);
 
   /// How many steps have been applied.
   [[nodiscard]] std::uint64_t sequence() const;
 
   [[nodiscard]] partition_state state() const;
   [[nodiscard]] usage_by_namespace census() const;
-  [[nodiscard]] std::optional<entry> find(std::string_view key) const;
-  [[nodiscard]] std::optional<entry> find_to_replace(std::string_view key) const;
+  void inspect(std::string_view key, const std::function<void(const entry_view&)>& use) const;
   [[nodiscard]] std::vector<row> scan(std::string_view after, std::size_t max_bytes) const;
   [[nodiscard]] std::vector<row> salvage(std::string_view after, std::size_t max_bytes) const;
   [[nodiscard]] std::vector<std::string> expired(wall_time now, std::size_t limit) const;
   void discard(discard_horizon horizon);
   void recheck();
+
+  /// The second is of use once the first has had time to work.
+  void prefetch_slots(std::uint32_t tag) const;
+  void prefetch_row(std::uint32_t tag) const;
 
   /// Whether a newer row hides the table's.
   [[nodiscard]] bool is_overlaid(std::string_view key) const;
@@ -69,28 +71,32 @@ public:
   [[nodiscard]] std::optional<key_table::checkpoint> begin_folding();
 
   /// Call it after each commit to the table, even one that had nothing of this partition.
-  void end_folding();
+  void end_folding(const key_table::index_changes& changes);
+
+  /// Gives the table an index of the partition, unless it has one or there is damage.
+  void make_index();
 
 private:
   [[nodiscard]] bool is_overlaid_locked(std::string_view key) const;
-  [[nodiscard]] key_table::lookup find_locked(std::string_view key) const;
-  [[nodiscard]] std::optional<entry> find_sound_locked(std::string_view key) const;
-  void put_locked(const row& written);
+  /// As `key_table::find`.
+  [[nodiscard]] key_table::lookup find_locked(std::string_view key, std::uint32_t tag,
+                                              row_index::buffer& scratch) const;
+  void put_locked(const row_view& written);
+  void count_footprint_locked();
 
   shared_state& shared_;
   partition_id id_;
   mutable std::mutex mutex_;
   /// Held while `recheck` counts, since a row discarded behind it would stay in its count.
   std::mutex recheck_mutex_;
-  key_table::header header_;
   row_overlay recent_;
   /// Only the folding thread changes this, so it may read it without the lock.
   row_overlay folding_;
-  mutable replaced_rows replaced_;
+  /// Its part of `unfolded_bytes`.
+  std::size_t footprint_ = 0;
+  key_table::header header_;
   bool changed_ = false;
   discard_horizon horizon_;
-  /// Of the entries in the two overlays.
-  deadline_index unfolded_deadlines_;
   /// No entry that is only in the table expires before this.
   mutable wall_time first_folded_deadline_;
   mutable std::atomic<bool> damaged_ = false;

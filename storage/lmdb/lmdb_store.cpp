@@ -2,16 +2,17 @@
 
 #include "messages/codec/codec.hpp"
 #include "storage/lmdb/fold_thread.hpp"
-#include "storage/lmdb/journal.hpp"
+#include "storage/lmdb/journal_files.hpp"
 #include "storage/lmdb/layered_partition.hpp"
 
 namespace keyward {
 namespace {
 
-constexpr std::size_t usual_row_bytes = 256;
+/// Past this much that the journal has yet to write, new writes wait.
+constexpr std::size_t max_queued_bytes = std::size_t{192} << 20U;
 
-/// A write-ahead journal and a key table, each in an LMDB file of its own, so that a long fold
-/// never holds up an acknowledgement.
+/// A key table in LMDB behind a write-ahead journal, so that a long fold never holds up an
+/// acknowledgement.
 ///
 /// A step goes to its `layered_partition`, in memory, and to the `journal`. The `fold_thread` later
 /// moves its rows into the table.
@@ -21,26 +22,18 @@ public:
       : options_{std::move(options)},
         shared_{{options_.table_file, options_.partitions}, options_.listener},
         partitions_{layered_partition::load_all(shared_, options_.partitions)},
-        journal_{options_.journal_file, shared_.table.folded_batch(),
-                 [this](const journal::item& item) { replay(item); }, options_.listener} {
-    // Only now that both have been read, so that files which this program cannot use stay as they
-    // are. Their records need no conversion: each kind that has changed says which format it is in.
-    raise_format_or_warn(options_.listener, [this] {
-      shared_.table.raise_format();
-      journal_.raise_format();
-    });
-    folds_.emplace(options_, shared_, partitions_, journal_);
-  }
+        journal_{options_.journal_file,
+                 recover_journal(options_.journal_file, shared_.table.folded_batch(),
+                                 [this](const journal_item& item) { replay(item); }),
+                 shared_.table.folded_batch(), options_.listener},
+        folds_{options_, shared_, partitions_, journal_, shared_.table.folded_batch()} {}
 
   void apply(partition_id partition, const store_step& step) override {
-    std::string encoded =
-        to_bytes(step, std::holds_alternative<save_changes>(step) ? usual_row_bytes : 0);
-    const std::uint64_t sequence = in(partition).apply(step, encoded.size());
-    journal_.add({partition, sequence, std::move(encoded)});
+    journal_.add(partition, in(partition).apply(step), step);
   }
 
   void sync(std::function<void()> saved) override {
-    folds_->wake_if_due();
+    folds_.wake_if_due();
     journal_.sync(std::move(saved));
   }
 
@@ -50,12 +43,21 @@ public:
 
   [[nodiscard]] std::optional<entry> find(partition_id partition,
                                           std::string_view key) const override {
-    return in(partition).find(key);
+    std::optional<entry> found;
+    inspect(partition, key, [&](const entry_view& held) { found = copy_of(held); });
+    return found;
   }
 
-  [[nodiscard]] std::optional<entry> find_to_replace(partition_id partition,
-                                                     std::string_view key) const override {
-    return in(partition).find_to_replace(key);
+  void inspect(partition_id partition, std::string_view key,
+               const std::function<void(const entry_view&)>& use) const override {
+    in(partition).inspect(key, use);
+  }
+
+  void prefetch(std::span<const std::uint64_t> hashes) const override {
+    for (const std::uint64_t hash : hashes)
+      partitions_[hash % partitions_.size()].prefetch_slots(tag_of(hash));
+    for (const std::uint64_t hash : hashes)
+      partitions_[hash % partitions_.size()].prefetch_row(tag_of(hash));
   }
 
   [[nodiscard]] std::vector<row> scan(partition_id partition, std::string_view after,
@@ -89,12 +91,12 @@ public:
   }
 
   [[nodiscard]] bool congested() const override {
-    return folds_->is_far_behind() || journal_.queued_bytes() > folds_->max_backlog_bytes();
+    return folds_.is_far_behind() || journal_.queued_bytes() > max_queued_bytes;
   }
 
   [[nodiscard]] std::optional<std::string> write_failure() const override {
     const auto of_journal = journal_.failure();
-    return of_journal ? of_journal : folds_->failure();
+    return of_journal ? of_journal : folds_.failure();
   }
 
   [[nodiscard]] bool is_damaged(partition_id partition) const override {
@@ -109,11 +111,10 @@ private:
     return partitions_[index_of(partition)];
   }
 
-  void replay(const journal::item& item) {
+  void replay(const journal_item& item) {
     layered_partition& partition = partitions_.at(index_of(item.partition));
     if (item.is_next_after(partition.sequence(), options_.table_file))
-      partition.apply(from_stored_bytes<store_step>(options_.journal_file, item.step),
-                      item.step.size());
+      partition.apply(from_stored_bytes<store_step>(options_.journal_file, item.step));
   }
 
   lmdb_options options_;
@@ -121,18 +122,10 @@ private:
   std::vector<layered_partition> partitions_;
   journal journal_;
   /// Last, so that it starts after recovery and stops before the rest goes.
-  std::optional<fold_thread> folds_;
+  fold_thread folds_;
 };
 
 } // namespace
-
-void raise_format_or_warn(const store_listener& listener, const std::function<void()>& raise) try {
-  raise();
-} catch (const damage&) {
-  throw;
-} catch (const error& cause) {
-  listener.on_warning(std::string{"the new format is not marked on disk yet: "} + cause.what());
-}
 
 std::unique_ptr<store> open_lmdb_store(lmdb_options options) {
   return std::make_unique<lmdb_store>(std::move(options));

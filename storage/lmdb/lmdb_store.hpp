@@ -11,8 +11,8 @@ struct lmdb_options {
   std::filesystem::path table_file;
   std::size_t partitions = 0;
   store_listener listener;
-  /// The journal is folded into the key table when this much has gathered or this long has
-  /// passed. A fold rewrites every page that it touches, so fewer and larger ones cost less.
+  /// Rows are folded into the key table when they take this much memory, or more beside a large
+  /// table. With few writes, they are folded after the interval.
   std::size_t fold_bytes = std::size_t{64} << 20U;
   std::chrono::milliseconds fold_interval{5000};
 };
@@ -20,9 +20,6 @@ struct lmdb_options {
 /// Opens or creates the two files, recovers what the journal holds, and brings them to today's
 /// format. Throws `errc::storage_failure`, naming the file, if either is damaged or in a later one.
 [[nodiscard]] std::unique_ptr<store> open_lmdb_store(lmdb_options options);
-
-/// A node with a full disk can still serve reads, and each file is marked when it is next written.
-void raise_format_or_warn(const store_listener& listener, const std::function<void()>& raise);
 
 struct lmdb_findings {
   std::uint64_t rows = 0;

@@ -1,92 +1,155 @@
 #include "storage/lmdb/row_overlay.hpp"
 
+#include "messages/stored/entry_key.hpp"
+
 #include <algorithm>
-#include <array>
-#include <bit>
 #include <cstring>
-#include <utility>
 
 namespace keyward {
 namespace {
 
-constexpr std::size_t block_bytes = std::size_t{16} << 10U;
+/// A block is as large as those before it together, within these bounds.
+constexpr std::size_t min_block_bytes = 1024;
+constexpr std::size_t max_block_bytes = std::size_t{16} << 10U;
+constexpr std::size_t ordered_key_bytes = 48;
 
 using key_size = std::uint16_t;
 
-// Not the hash that chose the partition, whose low bits are the same for every key here.
-std::uint32_t hash_in_overlay(std::string_view key) noexcept {
-  return static_cast<std::uint32_t>(std::hash<std::string_view>{}(key));
+std::string_view key_at(const char* row) noexcept {
+  key_size size = 0;
+  std::memcpy(&size, row, sizeof size);
+  return {row + sizeof size, size};
+}
+
+/// Eight bytes of `key` from `offset` on, as a number that sorts as they do.
+std::uint64_t abbreviate(std::string_view key, std::size_t offset) {
+  std::uint64_t bytes = 0;
+  key.copy(reinterpret_cast<char*>(&bytes), sizeof bytes, offset);
+  return __builtin_bswap64(bytes);
 }
 
 } // namespace
 
-row_overlay::item row_overlay::slot::read() const noexcept {
-  key_size size = 0;
-  std::memcpy(&size, row, sizeof size);
-  return {{row + sizeof size, size}, {row + sizeof size + size, entry_bytes}};
+row_overlay::item row_overlay::read(const slot& from) noexcept {
+  const std::string_view key = key_at(from.row);
+  return {key, {key.data() + key.size(), from.entry_bytes}, from.tag};
 }
 
-std::optional<std::string_view> row_overlay::find(std::string_view key) const {
-  if (slots_.empty())
-    return std::nullopt;
-  const slot& found = slots_[place_of(key, hash_in_overlay(key))];
-  return found.row == nullptr ? std::nullopt : std::optional{found.read().entry};
+std::optional<std::string_view> row_overlay::find(std::string_view key, std::uint32_t tag) const {
+  const slot* found = slots_.find(tag, [&](const slot& each) { return key_at(each.row) == key; });
+  return found == nullptr ? std::nullopt : std::optional{read(*found).entry};
 }
 
-bool row_overlay::put(item written) {
-  if (size_ * 4 >= slots_.size() * 3)
-    grow();
-  const std::uint32_t hash = hash_in_overlay(written.key);
-  const slot filled{keep(written), hash, static_cast<std::uint32_t>(written.entry.size())};
-  const bool is_new = std::exchange(slots_[place_of(written.key, hash)], filled).row == nullptr;
-  size_ += is_new ? 1 : 0;
-  return is_new;
+void row_overlay::put(const row_view& written, std::uint32_t tag) {
+  const auto& [key, held, encoded] = written;
+  slot* in = slots_.find(tag, [&](const slot& each) { return key_at(each.row) == written.key; });
+  const bool is_new = in == nullptr;
+  if (is_new)
+    in = &slots_.insert({nullptr, tag});
+  // A key that is written again and again mostly keeps its size, and then takes no more room.
+  if (is_new || encoded.size() > in->entry_bytes) {
+    const auto size = static_cast<key_size>(key.size());
+    in->row = allocate(sizeof size + size + encoded.size());
+    std::memcpy(in->row, &size, sizeof size);
+    key.copy(in->row + sizeof size, size);
+  }
+  in->entry_bytes = static_cast<std::uint32_t>(
+      encoded.copy(in->row + sizeof(key_size) + key.size(), encoded.size()));
+
+  if (is_new && !order_.empty())
+    order_.insert(key_at(in->row));
+  if (held && held->lifespan) {
+    deadlines_.push_back({held->lifespan->expires, in->row});
+    std::ranges::push_heap(deadlines_, std::greater{}, &deadline::expires);
+  }
 }
 
-std::vector<row_overlay::item> row_overlay::items() const {
+char* row_overlay::allocate(std::size_t bytes) {
+  if (bytes > room_.size()) {
+    // A large row has a block to itself, and does not cut the one before it short.
+    const bool is_large = bytes > max_block_bytes / 8;
+    const std::size_t size =
+        is_large ? bytes
+                 : std::max(bytes, std::clamp(block_bytes_, min_block_bytes, max_block_bytes));
+    char* block = blocks_.emplace_back(std::make_unique_for_overwrite<char[]>(size)).get();
+    block_bytes_ += size;
+    if (is_large)
+      return block;
+    room_ = {block, size};
+  }
+  return std::exchange(room_, room_.subspan(bytes)).data();
+}
+
+bool row_overlay::prefetch_row(std::uint32_t tag) const noexcept {
+  constexpr std::size_t usual_key_bytes = 32;
+  const slot* found = slots_.find(tag, [](const slot& /*any*/) { return true; });
+  if (found != nullptr)
+    prefetch_bytes(found->row, usual_key_bytes + found->entry_bytes);
+  return found != nullptr;
+}
+
+std::size_t row_overlay::footprint() const noexcept {
+  return block_bytes_ + slots_.footprint() + order_.size() * ordered_key_bytes +
+         deadlines_.capacity() * sizeof(deadline);
+}
+
+// Keys mostly differ soon after the part that all of them share, and numbers compare far sooner.
+std::vector<row_overlay::item> row_overlay::sorted() const {
   std::vector<item> all;
-  all.reserve(size_);
-  for (const slot& each : slots_)
-    if (each.row != nullptr)
-      all.push_back(each.read());
-  return all;
+  all.reserve(size());
+  slots_.for_each([&](const slot& each) { all.push_back(read(each)); });
+  std::string_view shared = all.empty() ? std::string_view{} : all[0].key;
+  for (const item& each : all)
+    while (!each.key.starts_with(shared))
+      shared.remove_suffix(1);
+
+  std::vector<std::pair<std::uint64_t, const item*>> order;
+  order.reserve(all.size());
+  for (const item& each : all)
+    order.emplace_back(abbreviate(each.key, shared.size()), &each);
+  std::ranges::sort(order, [](const auto& left, const auto& right) {
+    return left.first != right.first ? left.first < right.first
+                                     : left.second->key < right.second->key;
+  });
+  std::vector<item> by_key;
+  by_key.reserve(all.size());
+  for (const auto& [abbreviation, each] : order)
+    by_key.push_back(*each);
+  return by_key;
 }
 
-std::size_t row_overlay::place_of(std::string_view key, std::uint32_t hash) const {
-  for (std::size_t place = hash;; ++place) {
-    place &= slots_.size() - 1;
-    const slot& next = slots_[place];
-    if (next.row == nullptr || (next.hash == hash && next.read().key == key))
-      return place;
+std::optional<std::string_view> row_overlay::key_after(std::string_view after) const {
+  if (order_.empty())
+    for (const item& each : sorted())
+      order_.insert(order_.end(), each.key);
+  const auto found = order_.upper_bound(after);
+  return found == order_.end() ? std::nullopt : std::optional{*found};
+}
+
+void row_overlay::scan_expired(wall_time now,
+                               const std::function<bool(std::string_view)>& visit) const {
+  if (now < first_deadline())
+    return;
+  // They stay listed until their rows are overwritten, but each only once.
+  std::map<std::string_view, deadline> due;
+  for (bool more = true; more && !deadlines_.empty() && first_deadline() <= now;) {
+    std::ranges::pop_heap(deadlines_, std::greater{}, &deadline::expires);
+    const deadline next = deadlines_.back();
+    deadlines_.pop_back();
+    if (is_current(next) && due.emplace(key_at(next.row), next).second)
+      more = visit(key_at(next.row));
+  }
+  for (const auto& [key, each] : due) {
+    deadlines_.push_back(each);
+    std::ranges::push_heap(deadlines_, std::greater{}, &deadline::expires);
   }
 }
 
-const char* row_overlay::keep(item written) {
-  const auto size =
-      std::bit_cast<std::array<char, sizeof(key_size)>>(static_cast<key_size>(written.key.size()));
-  const std::size_t bytes = size.size() + written.key.size() + written.entry.size();
-  if (blocks_.empty() || blocks_.back().capacity() - blocks_.back().size() < bytes)
-    blocks_.emplace_back().reserve(bytes > block_bytes / 8 ? bytes : block_bytes);
-  std::vector<char>& block = blocks_.back();
-  for (const std::string_view part : {{size.data(), size.size()}, written.key, written.entry})
-    block.insert(block.end(), part.begin(), part.end());
-  const char* row = block.data() + block.size() - bytes;
-  // A large row has a block to itself, and must not cut the one before it short.
-  if (block.size() == bytes && block.capacity() == bytes && blocks_.size() > 1)
-    block.swap(blocks_[blocks_.size() - 2]);
-  return row;
-}
-
-void row_overlay::grow() {
-  const std::size_t count = std::max<std::size_t>(16, 2 * slots_.size());
-  for (const slot& each : std::exchange(slots_, std::vector<slot>(count))) {
-    if (each.row == nullptr)
-      continue;
-    std::size_t place = each.hash & (count - 1);
-    while (slots_[place].row != nullptr)
-      place = (place + 1) & (count - 1);
-    slots_[place] = each;
-  }
+bool row_overlay::is_current(const deadline& listed) const {
+  const std::string_view key = key_at(listed.row);
+  const std::string_view encoded = find(key, tag_of(hash_of(key))).value_or("");
+  const auto lasts = encoded.empty() ? std::nullopt : from_bytes<entry_view>(encoded).lifespan;
+  return lasts && lasts->expires == listed.expires;
 }
 
 } // namespace keyward

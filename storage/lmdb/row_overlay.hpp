@@ -1,10 +1,11 @@
 #pragma once
 
-#include <cstdint>
-#include <optional>
-#include <string>
-#include <string_view>
-#include <vector>
+#include "messages/stored/change.hpp"
+#include "storage/store/flat_table.hpp"
+
+#include <functional>
+#include <set>
+#include <span>
 
 namespace keyward {
 
@@ -19,44 +20,64 @@ public:
     std::string_view key;
     /// Empty hides the table's row.
     std::string_view entry;
+    std::uint32_t tag = 0;
   };
-
-  /// About what a key takes besides its row.
-  static constexpr std::size_t index_bytes = 40;
 
   row_overlay() = default;
   row_overlay(row_overlay&&) = default;
   row_overlay& operator=(row_overlay&&) = default;
 
-  [[nodiscard]] std::optional<std::string_view> find(std::string_view key) const;
-  [[nodiscard]] bool contains(std::string_view key) const { return find(key).has_value(); }
-  [[nodiscard]] std::size_t size() const noexcept { return size_; }
+  /// `tag` is the `tag_of` the key's hash.
+  [[nodiscard]] std::optional<std::string_view> find(std::string_view key, std::uint32_t tag) const;
+  void put(const row_view& written, std::uint32_t tag);
 
-  /// Returns whether the key is new.
-  bool put(item written);
+  /// The second is of use once the first has had time to work, and says if there was such a row.
+  void prefetch_slot(std::uint32_t tag) const noexcept { slots_.prefetch(tag); }
+  bool prefetch_row(std::uint32_t tag) const noexcept;
 
-  /// In no order.
-  [[nodiscard]] std::vector<item> items() const;
+  [[nodiscard]] std::size_t size() const noexcept { return slots_.size(); }
+  /// Roughly what it takes in memory.
+  [[nodiscard]] std::size_t footprint() const noexcept;
+
+  /// All of them, by key. One thread may call this while others use the rest, `put` excepted.
+  [[nodiscard]] std::vector<item> sorted() const;
+
+  /// The first key after `after`, if any. Keys are put in order only once somebody asks.
+  [[nodiscard]] std::optional<std::string_view> key_after(std::string_view after) const;
+
+  /// Visits the keys whose entries have expired at `now`, until `visit` returns false.
+  void scan_expired(wall_time now, const std::function<bool(std::string_view)>& visit) const;
+  /// No entry expires before this.
+  [[nodiscard]] wall_time first_deadline() const noexcept {
+    return deadlines_.empty() ? wall_time::max() : deadlines_.front().expires;
+  }
 
 private:
   struct slot {
-    /// The key's size, the key and the entry. Null if the slot is free.
-    const char* row = nullptr;
-    std::uint32_t hash = 0;
+    /// The key's size, the key and the entry.
+    char* row = nullptr;
+    std::uint32_t tag = 0;
     std::uint32_t entry_bytes = 0;
-
-    [[nodiscard]] item read() const noexcept;
   };
 
-  /// The key's slot, or the free one that it would take.
-  [[nodiscard]] std::size_t place_of(std::string_view key, std::uint32_t hash) const;
-  [[nodiscard]] const char* keep(item written);
-  void grow();
+  struct deadline {
+    wall_time expires;
+    const char* row = nullptr;
+  };
 
-  /// A power of two of them, never all taken.
-  std::vector<slot> slots_;
-  std::size_t size_ = 0;
-  std::vector<std::vector<char>> blocks_;
+  [[nodiscard]] static item read(const slot& from) noexcept;
+  [[nodiscard]] char* allocate(std::size_t bytes);
+  [[nodiscard]] bool is_current(const deadline& listed) const;
+
+  flat_table<slot> slots_;
+  std::vector<std::unique_ptr<char[]>> blocks_;
+  std::span<char> room_;
+  std::size_t block_bytes_ = 0;
+
+  /// Empty until the first `key_after`, and from then on it has every key.
+  mutable std::set<std::string_view> order_;
+  /// A heap. One whose row has been overwritten stays until it comes to the top.
+  mutable std::vector<deadline> deadlines_;
 };
 
 } // namespace keyward

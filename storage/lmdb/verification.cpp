@@ -1,7 +1,7 @@
 #include "messages/codec/codec.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
-#include "storage/lmdb/journal.hpp"
+#include "storage/lmdb/journal_files.hpp"
 #include "storage/lmdb/key_table.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
 #include "storage/store/usage_meter.hpp"
@@ -63,14 +63,14 @@ lmdb_findings verify_lmdb_files(const lmdb_options& options) {
     }
   });
   attempt([&] {
-    journal::read(options.journal_file, folded, [&](const journal::item& item) {
+    read_journal(options.journal_file, folded, [&](const journal_item& item) {
       if (index_of(item.partition) >= headers.size())
         return;
       key_table::header& head = headers[index_of(item.partition)];
       if (!item.is_next_after(head.sequence, options.table_file))
         return;
       advance(head.state, from_stored_bytes<store_step>(options.journal_file, item.step),
-              [](const row& /*written*/) {});
+              [](const row_view& /*written*/) {});
       ++head.sequence;
       ++found.unfolded_steps;
     });

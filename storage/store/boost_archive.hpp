@@ -20,8 +20,10 @@ static_assert(std::endian::native == std::endian::little && sizeof(std::size_t) 
 inline constexpr unsigned archive_flags = boost::archive::no_header | boost::archive::no_codecvt;
 
 template <class Write>
-[[nodiscard]] std::string write_archive(Write write) {
-  std::stringbuf buffer;
+[[nodiscard]] std::string write_archive(Write write, std::size_t expected_bytes = 0) {
+  std::string room;
+  room.reserve(expected_bytes);
+  std::stringbuf buffer{std::move(room)};
   {
     boost::archive::binary_oarchive archive{buffer, archive_flags};
     write(archive);

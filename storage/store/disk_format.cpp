@@ -3,16 +3,32 @@
 #include "messages/text/words.hpp"
 
 #include <fmt/core.h>
+// Every read checks a short row, which takes less time than a call into a shared library.
+#define XXH_INLINE_ALL
 #include <xxhash.h>
+
+#include <algorithm>
+#include <cstring>
 
 namespace keyward {
 namespace {
 
-std::uint64_t checksum(std::string_view key, std::string_view payload) noexcept {
-  return XXH3_64bits_withSeed(payload.data(), payload.size(), XXH3_64bits(key.data(), key.size()));
+/// The most significant byte first.
+XXH64_canonical_t checksum(std::string_view key, std::string_view payload) noexcept {
+  XXH64_canonical_t bytes;
+  XXH64_canonicalFromHash(&bytes, XXH3_64bits_withSeed(payload.data(), payload.size(),
+                                                       XXH3_64bits(key.data(), key.size())));
+  return bytes;
 }
 
 } // namespace
+
+error file_failure(const std::filesystem::path& file, std::string_view doing,
+                   std::string_view cause) {
+  return {errc::storage_failure,
+          fmt::format("cannot {} {}: {}; check the disk's free space, health and permissions",
+                      doing, quote(file.string()), cause)};
+}
 
 std::uint32_t parse_format(const std::filesystem::path& file, std::string_view found) {
   const auto number = parse_integer<std::uint32_t>(found);
@@ -33,17 +49,21 @@ error unreadable(const std::filesystem::path& file, const malformed& cause) {
 }
 
 std::string seal(std::string_view key, std::string_view payload) {
-  writer out{payload.size() + checksum_bytes};
-  out.raw(payload);
-  out.fixed(checksum(key, payload));
-  return out.take();
+  std::string sealed(payload.size() + checksum_bytes, '\0');
+  seal_into(sealed, key, payload);
+  return sealed;
+}
+
+void seal_into(std::span<char> out, std::string_view key, std::string_view payload) noexcept {
+  payload.copy(out.data(), payload.size());
+  std::ranges::copy(checksum(key, payload).digest, out.subspan(payload.size()).begin());
 }
 
 std::optional<std::string_view> try_unseal(std::string_view key, std::string_view sealed) noexcept {
   if (sealed.size() < checksum_bytes)
     return std::nullopt;
   const std::string_view payload = sealed.substr(0, sealed.size() - checksum_bytes);
-  if (reader{sealed.substr(payload.size())}.fixed() != checksum(key, payload))
+  if (std::memcmp(&sealed[payload.size()], checksum(key, payload).digest, checksum_bytes) != 0)
     return std::nullopt;
   return payload;
 }

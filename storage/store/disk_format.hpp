@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -23,6 +24,10 @@ class damage : public error {
 public:
   damage(const std::filesystem::path& file, std::string_view how);
 };
+
+/// The system would not open, read, write or sync `file`.
+[[nodiscard]] error file_failure(const std::filesystem::path& file, std::string_view doing,
+                                 std::string_view cause);
 
 /// Reads the number that `file` carries, and throws unless this program reads that format.
 [[nodiscard]] std::uint32_t parse_format(const std::filesystem::path& file, std::string_view found);
@@ -42,6 +47,9 @@ template <class Stored>
 
 /// Appends a checksum of `payload` and of the `key` that it is stored under.
 [[nodiscard]] std::string seal(std::string_view key, std::string_view payload);
+
+/// The same into `out`, which has `checksum_bytes` more than the payload.
+void seal_into(std::span<char> out, std::string_view key, std::string_view payload) noexcept;
 
 /// The payload that `seal` was given; nothing if `sealed` or its key has changed since.
 [[nodiscard]] std::optional<std::string_view> try_unseal(std::string_view key,

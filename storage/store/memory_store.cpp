@@ -1,4 +1,3 @@
-#include "storage/store/deadline_index.hpp"
 #include "storage/store/store.hpp"
 #include "storage/store/usage_meter.hpp"
 
@@ -16,7 +15,10 @@ public:
   void apply(partition_id partition, const store_step& step) override {
     contents& in = partitions_[index_of(partition)];
     const std::scoped_lock lock{in.mutex};
-    advance(in.state, step, [&](const row& written) { put(in, written); });
+    advance(in.state, step, [&](const row_view& written) {
+      put(in, {std::string{written.key},
+               written.entry ? std::optional{copy_of(*written.entry)} : std::nullopt});
+    });
   }
 
   void sync(std::function<void()> saved) override { saved(); }
@@ -57,7 +59,11 @@ public:
                                                  std::size_t limit) const override {
     const contents& in = partitions_[index_of(partition)];
     const std::scoped_lock lock{in.mutex};
-    return in.deadlines.due(now, limit);
+    std::vector<std::string> found;
+    for (auto next = in.deadlines.begin();
+         next != in.deadlines.end() && next->first <= now && found.size() < limit; ++next)
+      found.emplace_back(next->second);
+    return found;
   }
 
   [[nodiscard]] store_usage usage() const override { return meter_.read(); }
@@ -81,7 +87,7 @@ private:
     std::map<std::string, entry, std::less<>> rows;
     by_age tombstones;
     by_age receipts;
-    deadline_index deadlines;
+    by_age deadlines;
     usage_by_namespace usage;
 
     by_age& ages_of(entry_kind kind) { return kind == entry_kind::receipt ? receipts : tombstones; }
@@ -90,20 +96,22 @@ private:
   void put(contents& in, const row& written) {
     store_usage before;
     if (const auto old = in.rows.find(written.key); old != in.rows.end()) {
-      before = usage_of(written.key, old->second);
+      before = usage_of(written.key, std::optional{view_of(old->second)});
       in.ages_of(old->second.kind).erase({old->second.written, written.key});
-      in.deadlines.remove(written.key, old->second);
+      if (old->second.lifespan)
+        in.deadlines.erase({old->second.lifespan->expires, written.key});
       in.rows.erase(old);
     }
     const store_usage after = usage_of(written.key, written.entry);
     replace_usage(in.usage, namespace_of(written.key), before, after);
     meter_.replace(namespace_of(written.key), before, after);
-    in.deadlines.add(written.key, written.entry);
     if (!written.entry)
       return;
     const auto& [key, held] = *in.rows.emplace(written.key, *written.entry).first;
     if (is_transient(held.kind))
       in.ages_of(held.kind).emplace(held.written, key);
+    if (held.lifespan)
+      in.deadlines.emplace(held.lifespan->expires, key);
   }
 
   void discard_before(wall_time horizon, contents& in, const by_age& ages) {

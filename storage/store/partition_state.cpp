@@ -9,7 +9,7 @@ namespace {
 
 struct stepper {
   partition_state& state;
-  const std::function<void(const row&)>& put;
+  const std::function<void(const row_view&)>& put;
 
   void operator()(const save_vote& step) const {
     state.epoch = step.epoch;
@@ -24,20 +24,21 @@ struct stepper {
   void operator()(const commit_through& step) const {
     const auto end = tail_after(step.index);
     for (auto next = state.tail.begin(); next != end; ++next) {
-      write((*next)->rows);
-      for (const row& each : (*next)->rows)
+      next->for_each_row([this](const row_view& each) {
+        write(each);
         if (each.entry)
           state.newest_row = std::max(state.newest_row, each.entry->written);
-      if ((*next)->voters)
-        state.voters = (*next)->voters;
-      state.committed = {(*next)->epoch, state.committed.index + 1};
+      });
+      if (next->voters() != nullptr)
+        state.voters = *next->voters();
+      state.committed = {next->epoch(), state.committed.index + 1};
     }
     state.tail.erase(state.tail.begin(), end);
   }
 
   void operator()(const put_rows& step) const {
     state.whole_at = std::max(state.whole_at, step.as_of);
-    write(step.rows);
+    change{0, step.rows}.for_each_row([this](const row_view& each) { write(each); });
   }
 
   void operator()(const restart_log& step) const {
@@ -56,15 +57,13 @@ struct stepper {
     state.newest_row = {};
   }
 
-  void write(const std::vector<row>& rows) const {
-    for (const row& each : rows) {
-      if (each.entry && each.entry->kind == entry_kind::tombstone)
-        state.newest_tombstone = std::max(state.newest_tombstone, each.entry->written);
-      put(each);
-    }
+  void write(const row_view& written) const {
+    if (written.entry && written.entry->kind == entry_kind::tombstone)
+      state.newest_tombstone = std::max(state.newest_tombstone, written.entry->written);
+    put(written);
   }
 
-  [[nodiscard]] std::vector<shared_change>::iterator tail_after(log_index index) const {
+  [[nodiscard]] std::vector<change>::iterator tail_after(log_index index) const {
     if (index < state.committed.index || index - state.committed.index > state.tail.size())
       throw error{errc::storage_failure, "a stored step does not follow the ones before it"};
     return state.tail.begin() + static_cast<std::ptrdiff_t>(index - state.committed.index);
@@ -74,7 +73,7 @@ struct stepper {
 } // namespace
 
 void advance(partition_state& state, const store_step& step,
-             const std::function<void(const row&)>& put) {
+             const std::function<void(const row_view&)>& put) {
   std::visit(stepper{state, put}, step);
 }
 

@@ -1,7 +1,7 @@
 // What a replica must remember besides its rows, and the steps by which that changes.
 #pragma once
 
-#include "messages/stored/entry.hpp"
+#include "messages/stored/change.hpp"
 
 #include <functional>
 #include <variant>
@@ -17,7 +17,7 @@ struct partition_state {
   /// reaches it, the rows are not a state that the partition was ever in.
   log_index whole_at = 0;
   /// The changes after `committed`.
-  std::vector<shared_change> tail;
+  std::vector<change> tail;
   /// As of `committed`. Nothing if they have not changed since the cluster was founded.
   std::optional<voter_set> voters;
   /// How far the log reached when this node last gave the partition up. It still votes as if it
@@ -43,7 +43,7 @@ struct save_vote {
 /// Replaces whatever the tail has after the change `after`.
 struct save_changes {
   log_index after = 0;
-  std::vector<shared_change> changes;
+  change_list changes;
 
   static auto fields(auto& self) { return std::tie(self.after, self.changes); }
 };
@@ -86,6 +86,6 @@ using store_step =
 /// Applies `step` to `state`, and passes the rows that it writes to `put`. Every store, live or
 /// recovering, goes through here.
 void advance(partition_state& state, const store_step& step,
-             const std::function<void(const row&)>& put);
+             const std::function<void(const row_view&)>& put);
 
 } // namespace keyward

@@ -7,6 +7,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <span>
 
 namespace keyward {
 
@@ -49,11 +50,17 @@ public:
   [[nodiscard]] virtual std::optional<entry> find(partition_id partition,
                                                   std::string_view key) const = 0;
 
-  /// The same, with the hint that the row is about to be overwritten.
-  [[nodiscard]] virtual std::optional<entry> find_to_replace(partition_id partition,
-                                                             std::string_view key) const {
-    return find(partition, key);
+  /// The same without a copy: shows the entry, if there is one, to `use`, which must be brief and
+  /// must not call the store.
+  virtual void inspect(partition_id partition, std::string_view key,
+                       const std::function<void(const entry_view&)>& use) const {
+    if (const auto found = find(partition, key))
+      use(view_of(*found));
   }
+
+  /// Says that the keys with these `hash_of` are about to be read. Most of a read is waiting for
+  /// memory, and in this way a few dozen can wait at once.
+  virtual void prefetch(std::span<const std::uint64_t> /*hashes*/) const {}
 
   /// The rows after the key `after`, in order, until they fill `max_bytes`. Empty only at the end.
   [[nodiscard]] virtual std::vector<row> scan(partition_id partition, std::string_view after,
@@ -101,6 +108,16 @@ struct store_listener {
   /// What an operator should know, though the store goes on.
   std::function<void(const std::string&)> on_warning = [](const std::string&) {};
 };
+
+/// A node with a full disk can still serve reads, and each file is marked when it is next written.
+inline void raise_format_or_warn(const store_listener& listener,
+                                 const std::function<void()>& raise) try {
+  raise();
+} catch (const damage&) {
+  throw;
+} catch (const error& cause) {
+  listener.on_warning(std::string{"the new format is not marked on disk yet: "} + cause.what());
+}
 
 [[nodiscard]] std::unique_ptr<store> make_memory_store(std::size_t partitions);
 

@@ -9,7 +9,8 @@
 namespace keyward {
 
 /// What one row adds to a store's usage.
-[[nodiscard]] inline store_usage usage_of(std::string_view key, const std::optional<entry>& held) {
+template <class Entry>
+[[nodiscard]] store_usage usage_of(std::string_view key, const std::optional<Entry>& held) {
   if (!held || held->kind == entry_kind::receipt || held->kind == entry_kind::internal)
     return {};
   if (held->kind == entry_kind::tombstone)

@@ -19,10 +19,6 @@ protected:
     progress.set_audience({self, voter, learner});
   }
 
-  void propose(change next) {
-    log.extend(log.last().index, {std::make_shared<const change>(std::move(next))});
-  }
-
   std::set<member_id> addressed() {
     progress.flush();
     progress.heartbeat();
@@ -43,12 +39,12 @@ protected:
 };
 
 TEST_F(owner_with_a_learner, tells_it_nothing_until_its_epoch_and_its_voters_are_committed) {
-  propose({epoch, {}});
+  log.append(change{epoch});
   EXPECT_THAT(addressed(), ElementsAre(voter));
   log.commit(1);
   EXPECT_THAT(addressed(), ElementsAre(voter, learner));
 
-  propose({epoch, {}, voter_set{{self, voter}, 2}});
+  log.append(change{epoch, {}, voter_set{{self, voter}, 2}});
   EXPECT_THAT(addressed(), ElementsAre(voter));
   log.commit(2);
   EXPECT_THAT(addressed(), ElementsAre(voter, learner));

@@ -65,7 +65,7 @@ public:
   const std::string content = std::string(100, 'x');
   scratch_directory files;
   // Small folds, so that most rows are in the key table.
-  std::unique_ptr<store> it = open_lmdb_store({files / "journal.mdb",
+  std::unique_ptr<store> it = open_lmdb_store({files / "journal",
                                                files / "table.mdb",
                                                partitions,
                                                {[](const std::exception&) { std::abort(); }},

@@ -1,4 +1,4 @@
-add_library(fuzz_targets STATIC backups.cpp entry_point.cpp notation.cpp records.cpp resp.cpp)
+add_library(fuzz_targets STATIC backups.cpp entry_point.cpp journal.cpp notation.cpp records.cpp resp.cpp)
 target_include_directories(fuzz_targets PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(fuzz_targets PUBLIC keyward_messages PRIVATE fmt::fmt PkgConfig::xxhash)
 
@@ -11,6 +11,8 @@ if(KEYWARD_FUZZ)
     node/program/backup/json_lines.cpp
     node/peers/frames.cpp
     node/resp/resp_reader.cpp
+    storage/journal/batch_file.cpp
+    storage/journal/journal_items.cpp
     storage/store/disk_format.cpp
     storage/store/partition_state.cpp)
   list(TRANSFORM parsers PREPEND "${PROJECT_SOURCE_DIR}/")

@@ -151,7 +151,7 @@ void check_recovery(std::string_view input) {
       return;
     const std::string before = to_bytes(*head);
     try {
-      advance(head->state, *step, [](const row& /*written*/) {});
+      advance(head->state, *step, [](const row_view& /*written*/) {});
     } catch (const error&) {
       require(to_bytes(*head) == before, "a step that is refused changes nothing");
       return;

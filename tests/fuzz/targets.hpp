@@ -19,6 +19,8 @@ void resp(std::string_view input);
 void peer_messages(std::string_view input);
 /// The first byte picks the type of the rest.
 void stored_records(std::string_view input);
+/// Changes to the blocks of a journal.
+void journal(std::string_view input);
 /// A dump, or JSON Lines.
 void backups(std::string_view input);
 
@@ -28,10 +30,11 @@ struct target {
   void (*run)(std::string_view input);
 };
 
-inline constexpr std::array<target, 5> targets{{{"notation", notation},
+inline constexpr std::array<target, 6> targets{{{"notation", notation},
                                                 {"resp", resp},
                                                 {"peer_messages", peer_messages},
                                                 {"stored_records", stored_records},
+                                                {"journal", journal},
                                                 {"backups", backups}}};
 
 inline void require(bool holds, const char* promise) {

@@ -64,7 +64,7 @@ TEST(encoding, a_field_that_repeats_is_refused_and_not_dropped) {
 
 TEST(codec, a_message_cut_anywhere_is_refused) {
   const entry held{entry_kind::live, {3, 4}, wall_time{}, blob{"svalue"}, {}};
-  const auto one = std::make_shared<const change>(change{3, {{"key", held}}});
+  const change one{3, {{"key", held}}};
   const std::string bytes = to_bytes(envelope{partition_id{200}, append{3, {2, 9}, {one}, 8, 1}});
   EXPECT_EQ(to_bytes(from_bytes<envelope>(bytes)), bytes);
   for (std::size_t size = 0; size < bytes.size(); ++size)

@@ -21,8 +21,7 @@ inline const entry live{entry_kind::live,   {3, 300}, at(4), blob{"sv"}, blob{"l
                         event_kind::evicted};
 inline const std::vector<row> rows{{"a", live}, {"b", std::nullopt}};
 inline const voter_set voters{{member_id{5}, member_id{6}}, 7};
-inline const std::vector<shared_change> changes{
-    std::make_shared<const change>(change{8, rows, voters})};
+inline const change_list changes{change{8, rows, voters}};
 
 inline const member one{member_id{1}, "peer", "client", member_state::leaving};
 inline const roster cluster{cluster_id{3}, 256, 4, {one}, {member_id{5}}, 6, 7};

@@ -130,7 +130,7 @@ TEST(format_1, is_sent_nothing_that_it_would_misread) {
   for (const peer_message& message :
        {samples::forwarded({operation::edit, samples::key, blob{to_bytes(conditional)}}),
         samples::amending(raise_level{}), peer_message{at_level_2()},
-        peer_message{news{1, {}, {std::make_shared<const change>(change{1, {roster_row}})}}}}) {
+        peer_message{news{1, {}, {change{1, {roster_row}}}}}}) {
     EXPECT_EQ(sent_in(protocol_1, message), "");
     EXPECT_NE(sent_in(protocol_2, message), "");
   }

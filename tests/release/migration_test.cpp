@@ -155,15 +155,17 @@ std::string migrate_and_read(const std::string& path) {
   return all.take();
 }
 
-/// Of the table, the journal and the identity, as in "221".
+/// Of the journals that it has and of the identity, as in "12 1".
 std::string formats_in(const std::string& path) {
-  std::string found;
-  for (const std::string name : {"/table.mdb", "/journal.mdb"}) {
-    const lmdb::environment file{path + name, {}, lmdb::mode::read};
-    found += lmdb::transaction{file, lmdb::mode::read}.get(file["meta"], "format").value_or("?");
-  }
   const std::string identity = read_file(path + "/identity");
-  return found + identity.at(identity.find('\n') - 1);
+  return std::string{fs::exists(path + "/journal.mdb") ? "1" : ""} +
+         (fs::exists(path + "/journal") ? "2 " : " ") + identity.at(identity.find('\n') - 1);
+}
+
+std::string format_of_table(const std::string& path) {
+  const lmdb::environment file{path + "/table.mdb", {}, lmdb::mode::read};
+  return std::string{
+      lmdb::transaction{file, lmdb::mode::read}.get(file["meta"], "format").value_or("?")};
 }
 
 enum class migration : std::uint8_t { killed, finished, untraceable };
@@ -208,25 +210,26 @@ TEST_F(released_cluster, is_migrated_again_after_a_kill_at_any_system_call) {
       GTEST_SKIP() << "this system does not let a process trace its child";
     stages.insert(formats_in(copy));
     ASSERT_TRUE(migrate_and_read(copy) == whole) << "after " << calls << " calls";
-    ASSERT_EQ(formats_in(copy), "222");
+    ASSERT_EQ(formats_in(copy), "2 2");
   }
-  EXPECT_THAT(stages, testing::ElementsAre("111", "211", "221", "222"));
+  EXPECT_THAT(stages, testing::ElementsAre("1 1", "12 1", "2 1", "2 2"));
 }
 
-TEST_F(released_cluster, marks_a_file_with_the_first_write_to_it) {
+TEST_F(released_cluster, marks_the_table_with_the_first_write_to_it) {
   {
-    const lmdb::environment journal{data(0) + "/journal.mdb", {"batches"}};
-    lmdb::transaction writing{journal, lmdb::mode::write};
-    writing.erase(journal["batches"], "any write");
+    const lmdb::environment table{data(0) + "/table.mdb", {"rows"}};
+    lmdb::transaction writing{table, lmdb::mode::write};
+    writing.erase(table["rows"], "any write");
     writing.commit();
   }
-  EXPECT_EQ(formats_in(data(0)), "121");
+  EXPECT_EQ(format_of_table(data(0)), "2");
 }
 
 TEST_F(released_cluster, is_left_as_it_is_if_one_file_cannot_be_read) {
   corrupt(data(0) + "/journal.mdb", "unfolded 19");
   EXPECT_FAILS(migrate_and_read(data(0)), errc::storage_failure, "journal.mdb\" is damaged");
-  EXPECT_EQ(formats_in(data(0)), "111");
+  EXPECT_EQ(formats_in(data(0)), "1 1");
+  EXPECT_EQ(format_of_table(data(0)), "1");
 }
 
 } // namespace

@@ -68,7 +68,7 @@ TEST(full_disk, on_one_node_refuses_writes_serves_reads_and_recovers) {
   ASSERT_EQ(call({"MSET", "k", "before", neighbour, "kept"}), "+OK");
   fill_disk(node, 0);
   EXPECT_THAT(call({"SET", "k", "in doubt"}), AnyOf(StartsWith("-UNKNOWN"), StartsWith("-FULL")));
-  EXPECT_THAT(call({"SET", "refused", "v"}), AllOf(StartsWith("-FULL"), HasSubstr("journal.mdb")));
+  EXPECT_THAT(call({"SET", "refused", "v"}), AllOf(StartsWith("-FULL"), HasSubstr("/journal")));
   EXPECT_EQ(call({"GET", "k"}), "$before");
   EXPECT_THAT(call({"KW.GET", neighbour, "LATEST"}), StartsWith("*\"kept\""));
   EXPECT_EQ(call({"DBSIZE"}), ":2");
@@ -197,9 +197,9 @@ TEST_F(damage_in_a_cluster, to_a_key_is_not_taken_for_a_miss) {
 }
 
 TEST_F(damage_in_a_cluster, to_a_whole_file_makes_the_node_join_again_as_a_new_member) {
-  fs::resize_file(file_of(cluster, 0, "journal.mdb"), 3 * 4096);
+  fs::resize_file(file_of(cluster, 0, "journal"), 3 * 4096);
   cluster.start(0);
-  EXPECT_THAT(cluster.log(0), HasSubstr("journal.mdb\" is damaged: it is cut short"));
+  EXPECT_THAT(cluster.log(0), HasSubstr("journal\" is damaged: it is cut short"));
   expect_whole_again();
   EXPECT_NE(cluster.id(0), former_id);
   EXPECT_TRUE(fs::exists(file_of(cluster, 0, "set-aside/table.mdb")));

@@ -8,8 +8,8 @@
 
 namespace keyward::test {
 
-void ledger::record(partition_id partition, log_index index, const shared_change& committed) {
-  std::vector<shared_change>& log = logs_[partition];
+void ledger::record(partition_id partition, log_index index, const change& committed) {
+  std::vector<change>& log = logs_[partition];
   if (index != log.size() + 1) {
     if (index > log.size() || to_bytes(log[index - 1]) != to_bytes(committed))
       throw violation{fmt::format("replicas disagree on change {} of partition {}", index,
@@ -17,7 +17,7 @@ void ledger::record(partition_id partition, log_index index, const shared_change
     return;
   }
   log.push_back(committed);
-  for (const auto& [key, written] : committed->rows) {
+  for (const auto& [key, written] : committed.decode_rows()) {
     if (!key.starts_with('k'))
       continue;
     const std::vector<entry>& before = history(key);

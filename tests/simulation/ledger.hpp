@@ -1,6 +1,6 @@
 #pragma once
 
-#include "messages/stored/entry.hpp"
+#include "messages/stored/change.hpp"
 
 #include <map>
 #include <stdexcept>
@@ -17,7 +17,7 @@ public:
 class ledger {
 public:
   /// Throws if another node committed something else there, or if a write displaces a later one.
-  void record(partition_id partition, log_index index, const shared_change& committed);
+  void record(partition_id partition, log_index index, const change& committed);
 
   /// What the key has been, in order, starting with absent.
   [[nodiscard]] const std::vector<entry>& history(const std::string& stored_key);
@@ -25,7 +25,7 @@ public:
   [[nodiscard]] const std::map<std::string, std::vector<entry>>& keys() const { return keys_; }
 
 private:
-  std::map<partition_id, std::vector<shared_change>> logs_;
+  std::map<partition_id, std::vector<change>> logs_;
   std::map<std::string, std::vector<entry>> keys_;
 };
 

@@ -67,7 +67,9 @@ void simulated_disk::apply(partition_id partition, const store_step& step) {
   }
   if (!damaged_.empty()) {
     partition_state trial_run = inner_->state(partition);
-    advance(trial_run, step, [&](const row& written) { damaged_.erase({partition, written.key}); });
+    advance(trial_run, step, [&](const row_view& written) {
+      damaged_.erase({partition, std::string{written.key}});
+    });
   }
   inner_->apply(partition, step);
   steps_.emplace_back(partition, step);

@@ -310,9 +310,11 @@ std::string simulation::describe() const {
                           state.vacated_at.index);
       for (const member_id voter : state.voters.value_or(voter_set{}).voters)
         text += name(voter);
-      for (const shared_change& next : state.tail) {
-        text += next->voters ? fmt::format("then, from epoch {}, ", next->epoch) : "";
-        for (const member_id voter : next->voters.value_or(voter_set{}).voters)
+      for (const change& next : state.tail) {
+        if (next.voters() == nullptr)
+          continue;
+        text += fmt::format("then, from epoch {}, ", next.epoch());
+        for (const member_id voter : next.voters()->voters)
           text += name(voter);
       }
     }

@@ -47,7 +47,7 @@ TEST_F(directory, is_held_by_one_node_at_a_time) {
 }
 
 TEST_F(directory, that_has_lost_any_file_is_refused) {
-  for (const std::string file : {"identity", "journal.mdb", "table.mdb"}) {
+  for (const std::string file : {"identity", "journal", "table.mdb"}) {
     fs::remove_all(path);
     found_cluster();
     fs::remove(path / file);

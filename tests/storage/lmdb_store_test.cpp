@@ -1,8 +1,8 @@
 #include "storage/lmdb/lmdb_store.hpp"
 
 #include "messages/codec/codec.hpp"
-#include "storage/lmdb/journal.hpp"
-#include "storage/lmdb/row_hints.hpp"
+#include "storage/lmdb/environment.hpp"
+#include "storage/lmdb/row_index.hpp"
 #include "storage/store/disk_format.hpp"
 #include "storage/store/usage_meter.hpp"
 #include "tests/support/scratch.hpp"
@@ -46,7 +46,7 @@ protected:
   }
 
   scratch_directory files;
-  std::string journal_file = files / "journal.mdb";
+  std::string journal_file = files / "journal";
   std::string table_file = files / "table.mdb";
 };
 
@@ -98,7 +98,7 @@ TEST_F(lmdb_store, agrees_with_a_store_in_memory_across_folds_that_are_cut_short
     for (int i = 0; i < 6000; ++i) {
       const std::string key = make_entry_key({}, std::to_string(random() % 9000)).stored;
       const auto partition = static_cast<partition_id>(hash_of(key) % partitions);
-      ASSERT_EQ(it->find_to_replace(partition, key), model->find(partition, key));
+      ASSERT_EQ(it->find(partition, key), model->find(partition, key));
       row next = live(key, std::string(1 + random() % (i % 50 == 0 ? 20'000 : 50), 'x'));
       const auto choice = random() % 10;
       if (choice == 0)
@@ -122,21 +122,65 @@ TEST_F(lmdb_store, agrees_with_a_store_in_memory_across_folds_that_are_cut_short
               testing::IsEmpty());
 }
 
-TEST(row_hints, give_nothing_but_the_very_row_that_was_noted) {
-  row_hints hints;
-  row_hints::buffer scratch;
+TEST(row_index, gives_nothing_but_the_very_row_that_was_noted) {
+  constexpr std::uint32_t tag = 7;
+  row_index index;
+  row_index::buffer scratch;
   std::string page = seal("key", "new");
-  hints.note("key", page);
-  EXPECT_EQ(hints.follow("key", scratch), "new");
-  EXPECT_FALSE(hints.follow("other", scratch));
+  EXPECT_FALSE(index.find(tag, "key", scratch).may_have_row);
+  index.add(tag);
+  index.set_place(tag, row_index::place{page});
+  EXPECT_EQ(index.find(tag, "key", scratch).payload, "new");
+  EXPECT_FALSE(index.find(tag, "other", scratch).payload);
   for (const std::string& reused :
        {seal("key", "old"), seal("other", "new"), "old" + page.substr(3)}) {
     reused.copy(page.data(), page.size());
-    EXPECT_FALSE(hints.follow("key", scratch));
+    EXPECT_THAT(index.find(tag, "key", scratch), testing::FieldsAre(true, std::nullopt));
   }
   seal("key", "new").copy(page.data(), page.size());
-  hints.forget("key");
-  EXPECT_FALSE(hints.follow("key", scratch));
+  index.forget_place(tag);
+  EXPECT_THAT(index.find(tag, "key", scratch), testing::FieldsAre(true, std::nullopt));
+}
+
+TEST(row_index, takes_no_key_for_absent_while_another_with_its_tag_is_removed) {
+  constexpr std::uint32_t tag = 7;
+  row_index::buffer scratch;
+  const std::string page = seal("removed", "row");
+  for (const int rows : {2, 14, 40}) {
+    row_index index;
+    for (int i = 0; i < rows; ++i)
+      index.add(tag);
+    index.set_place(tag, row_index::place{page});
+    for (int i = 1; i < rows; ++i)
+      index.remove(tag);
+    EXPECT_THAT(index.find(tag, "removed", scratch), testing::FieldsAre(true, std::nullopt));
+  }
+}
+
+TEST(flat_table, agrees_with_a_map_as_it_grows_and_shrinks) {
+  struct slot {
+    std::uint32_t tag = 0;
+    std::uint64_t number = 0;
+  };
+  flat_table<slot> table;
+  std::set<std::uint64_t> model;
+  std::mt19937 random{3};
+  for (const unsigned percent_added : {90U, 50U, 1U}) {
+    for (int step = 0; step < 40'000; ++step) {
+      const std::uint64_t number = random() % 8000;
+      // Four numbers share each tag.
+      const std::uint32_t tag = tag_of(hash_of(std::to_string(number / 4)));
+      slot* found = table.find(tag, [&](const slot& each) { return each.number == number; });
+      ASSERT_EQ(found != nullptr, model.contains(number));
+      const bool adds = random() % 100 < percent_added;
+      if (adds && model.insert(number).second)
+        table.insert({tag, number});
+      else if (!adds && model.erase(number) > 0)
+        table.erase(*found);
+    }
+    ASSERT_EQ(table.size(), model.size());
+  }
+  EXPECT_LE(table.footprint(), 4096 * sizeof(slot));
 }
 
 TEST_F(lmdb_store, what_is_synced_is_in_the_files_without_a_clean_close) {
@@ -157,38 +201,19 @@ TEST_F(lmdb_store, the_journal_does_not_grow_with_what_has_been_folded) {
   EXPECT_LT(fs::file_size(journal_file), 20'000'000U) << "60 MB were written";
 }
 
-TEST_F(lmdb_store, writes_that_queue_up_share_one_commit) {
-  journal log{journal_file, 0, [](const journal::item&) {}, {unexpected_failure}};
-  std::atomic<int> saved = 0;
-  log.hold(true);
-  for (std::uint64_t i = 1; i <= 100; ++i) {
-    log.add({first_partition, i, "step"});
-    log.sync([&] { ++saved; });
-  }
-  EXPECT_EQ(saved, 0);
-  log.hold(false);
-  ASSERT_TRUE(eventually([&] { return saved == 100; }));
-  EXPECT_EQ(log.last_batch(), 1U);
-}
-
 // If this fails, existing data directories cannot be read.
 TEST_F(lmdb_store, the_stored_bytes_are_pinned) {
   commit(*open(folding::never), {live("key", "sv")}, partition_id{1});
-  lmdb::environment file{journal_file, {"batches"}};
-  const lmdb::database batches = file["batches"];
-  std::string stored;
-  lmdb::transaction{file, lmdb::mode::read}.scan(batches, {}, [&](auto key, auto data) {
-    stored += unseal(journal_file, key, data).substr(8);
-    return true;
-  });
-  EXPECT_EQ(stored, "\1\0"
-                    "\1\0\0\0\0\0\0\0"
-                    "\x17\0\0\0\0\0\0\0"
-                    "\1\0\1\1\1\3key\1\0\1\1\x80\x89\x7a\2sv\0\0\1\0"
-                    "\1\0"
-                    "\2\0\0\0\0\0\0\0"
-                    "\2\0\0\0\0\0\0\0"
-                    "\2\1"s);
+  const std::string stored = read_file(journal_file);
+  EXPECT_EQ(stored.size(), 257U * 4096);
+  EXPECT_THAT(stored, testing::StartsWith("keyward journal, format 2\n\0\0\0\0\0\0\0\1"s));
+  // The steps come after the two empty batches that a journal starts with, in one batch or two.
+  const std::string block = stored.substr(std::size_t{3} * 4096, 4096);
+  EXPECT_EQ(block.substr(8, 8), "\3\0\0\0\0\0\0\0"s);
+  EXPECT_THAT(block.substr(40),
+              testing::StartsWith("\1\1\0\0\0\x17"
+                                  "\1\0\1\1\1\3key\1\0\1\1\x80\x89\x7a\2sv\0\0\1\0"s));
+  EXPECT_THAT(stored, testing::HasSubstr("\1\2\0\0\0\2\2\1"s));
   EXPECT_EQ(reader{seal("key", "").substr(0, 8)}.fixed(), 3631226311945554131U);
 }
 
@@ -274,7 +299,7 @@ TEST_F(lmdb_store, a_table_that_has_lost_a_database_is_not_taken_for_an_empty_on
 TEST_F(lmdb_store, a_damaged_journal_is_reported) {
   commit(*open(folding::never), {live("a", "precious content")});
   corrupt(journal_file, "precious content");
-  EXPECT_FAILS(open(folding::never), errc::storage_failure, "journal.mdb\" is damaged");
+  EXPECT_FAILS(open(folding::never), errc::storage_failure, "journal\" is damaged");
 }
 
 TEST_F(lmdb_store, a_truncated_file_is_reported) {

@@ -21,13 +21,14 @@ inline row marker(entry_kind kind, std::string key, int second) {
   return {std::move(key), entry{kind, {1, 1}, at_second(second), {}, {}}};
 }
 
-inline shared_change change_of(std::vector<row> rows, epoch_number epoch = 1) {
-  return std::make_shared<const change>(change{epoch, std::move(rows)});
+inline change change_of(const std::vector<row>& rows, epoch_number epoch = 1) {
+  return change{epoch, rows};
 }
 
-inline void commit(store& into, std::vector<row> rows, partition_id partition = first_partition) {
+inline void commit(store& into, const std::vector<row>& rows,
+                   partition_id partition = first_partition) {
   const log_index after = into.state(partition).committed.index;
-  into.apply(partition, save_changes{after, {change_of(std::move(rows))}});
+  into.apply(partition, save_changes{after, {change_of(rows)}});
   into.apply(partition, commit_through{after + 1});
 }
 

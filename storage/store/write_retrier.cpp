@@ -1,4 +1,4 @@
-#include "storage/lmdb/write_retrier.hpp"
+#include "storage/store/write_retrier.hpp"
 
 #include "storage/store/disk_format.hpp"
 
