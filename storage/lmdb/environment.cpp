@@ -34,6 +34,11 @@ MDB_dbi to_dbi(database named) noexcept {
   return static_cast<MDB_dbi>(named);
 }
 
+void throw_damage(MDB_env* of, const char* /*assertion*/) {
+  throw damage{*static_cast<const std::filesystem::path*>(mdb_env_get_userctx(of)),
+               "a page is not what it should be"};
+}
+
 } // namespace
 
 environment::environment(std::filesystem::path file, std::initializer_list<const char*> databases,
@@ -43,6 +48,9 @@ environment::environment(std::filesystem::path file, std::initializer_list<const
   MDB_env* created = nullptr;
   check(mdb_env_create(&created), "open");
   handle_.reset(created);
+  // LMDB meets some bad pages with an assertion, and would then abort.
+  check(mdb_env_set_userctx(created, &file_), "open");
+  check(mdb_env_set_assert(created, throw_damage), "open");
   check(mdb_env_set_mapsize(created, map_bytes), "open");
   check(mdb_env_set_maxreaders(created, max_readers), "open");
   check(mdb_env_set_maxdbs(created, max_databases), "open");

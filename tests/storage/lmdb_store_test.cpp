@@ -286,6 +286,7 @@ TEST_F(lmdb_store, a_page_of_zeros_fails_only_its_own_keys) {
   files.write("table.mdb", bytes);
 
   const auto it = open(folding::never);
+  EXPECT_TRUE(eventually([&] { return it->is_damaged(first_partition); }));
   EXPECT_FAILS(it->find(first_partition, "150"), errc::storage_failure, "damaged");
   EXPECT_EQ(it->find(first_partition, "100"), rows[0].entry);
 }
