@@ -24,6 +24,7 @@ keyward_library(actors
     engine/shard_actor.cpp
     owner/change_history.cpp
     owner/coordinator_actors.cpp
+    owner/draft.cpp
     owner/editor.cpp
     owner/key_coordinator.cpp
     owner/lease_table.cpp

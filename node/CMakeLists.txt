@@ -3,6 +3,7 @@ keyward_library(node
     client_port/client_port.cpp
     client_port/connection.cpp
     client_port/open_watches.cpp
+    client_port/running_commands.cpp
     client_port/session.cpp
     commands/command_options.cpp
     commands/command_table.cpp
@@ -13,6 +14,7 @@ keyward_library(node
     commands/keyspace_commands.cpp
     commands/keyward_commands.cpp
     commands/namespace_commands.cpp
+    commands/stored_reads.cpp
     commands/string_commands.cpp
     commands/transaction_commands.cpp
     http/http_port.cpp

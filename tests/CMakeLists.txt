@@ -70,6 +70,7 @@ keyward_tests(actors
   SOURCES
     client_actor_test.cpp
     client_test.cpp
+    draft_test.cpp
     evictor_test.cpp
     key_coordinator_test.cpp
     level_test.cpp

@@ -21,8 +21,8 @@ constexpr std::size_t max_watches = 16'384;
 /// For what waits in the shards' mailboxes, from clients and again from peers.
 constexpr std::size_t max_mailbox_bytes = std::size_t{256} << 20U;
 
-bool is_small(const request& asked) {
-  return !asked.partition && asked.footprint() <= 4096;
+bool is_small(const shared_call& tested) {
+  return !tested->asked.partition && tested->footprint <= 4096;
 }
 
 } // namespace
@@ -95,6 +95,15 @@ std::optional<reply> engine::read_now(const entry_key& key) const {
   return state_->shared.node.read_now(key);
 }
 
+bool engine::inspect_now(std::string_view key,
+                         const std::function<void(std::string_view)>& use) const {
+  return state_->shared.node.inspect_now(key, use);
+}
+
+void engine::prefetch(std::span<const std::uint64_t> hashes) const {
+  state_->shared.disk.prefetch(hashes);
+}
+
 std::shared_ptr<watch_queue> engine::watch(std::string_view namespace_name, selection wanted,
                                            std::function<void()> wake) {
   auto [watcher, queue] =
@@ -127,25 +136,26 @@ namespace_statistics engine::statistics(std::string_view namespace_name) const {
   return state_->shared.node.statistics.read(stored_name(namespace_name));
 }
 
-void engine::submit(std::vector<submission> batch, this_thread use) {
+void engine::submit(std::vector<shared_call> batch, this_thread use) {
   if (state_->shared.submitted_bytes > max_mailbox_bytes) {
-    for (const submission& each : batch)
-      each.done(too_many_requests());
+    for (const shared_call& each : batch) {
+      each->answered = too_many_requests();
+      each->deliver();
+    }
     return;
   }
-  const bool lend = use == this_thread::lend && batch.size() <= few_requests &&
-                    std::ranges::all_of(batch, is_small, &submission::request);
-  std::vector<submission_batch> shares(state_->shards.size());
+  const bool lend = use == this_thread::lend && std::ranges::all_of(batch, is_small);
+  std::vector<call_batch> shares(state_->shards.size());
   if (shares.size() == 1)
-    shares[0].submissions.swap(batch);
-  for (submission& each : batch)
-    shares[state_->shard_of(partition_of(each.request, state_->partitions))].submissions.push_back(
+    shares[0].calls.swap(batch);
+  for (shared_call& each : batch)
+    shares[state_->shard_of(each->partition_among(state_->partitions))].calls.push_back(
         std::move(each));
   for (std::size_t i = 0; i < shares.size(); ++i) {
-    for (const submission& each : shares[i].submissions)
-      shares[i].bytes += each.request.footprint();
+    for (const shared_call& each : shares[i].calls)
+      shares[i].bytes += each->footprint;
     state_->shared.submitted_bytes += shares[i].bytes;
-    if (!shares[i].submissions.empty())
+    if (!shares[i].calls.empty())
       borrowed_thread{state_->system}.send(lend, state_->shards[i], std::move(shares[i]));
   }
 }

@@ -1,10 +1,9 @@
 #pragma once
 
+#include "actors/owner/call.hpp"
 #include "actors/services/watch_queue.hpp"
 #include "actors/shared/node_state.hpp"
 #include "messages/formats/peer_protocol.hpp"
-
-#include <stop_token>
 
 namespace caf {
 class actor_system;
@@ -12,14 +11,6 @@ class actor_system_config;
 } // namespace caf
 
 namespace keyward {
-
-struct submission {
-  keyward::request request;
-  /// Called once, on any thread. It must not block.
-  std::function<void(reply)> done;
-  /// Lets a load stop waiting.
-  std::stop_token abandoned{};
-};
 
 struct engine_status {
   shard_report shards;
@@ -80,9 +71,14 @@ public:
   /// Answers a recent read on the caller's thread, if the store alone can.
   [[nodiscard]] std::optional<reply> read_now(const entry_key& key) const;
 
-  /// Whether a few small requests may be begun, and other callers answered, before it returns.
+  /// As `node_state::inspect_now`, and as `store::prefetch`.
+  [[nodiscard]] bool inspect_now(std::string_view key,
+                                 const std::function<void(std::string_view)>& use) const;
+  void prefetch(std::span<const std::uint64_t> hashes) const;
+
+  /// Whether small requests may be begun, and other callers answered, before it returns.
   enum class this_thread : bool { keep, lend };
-  void submit(std::vector<submission> batch, this_thread use = this_thread::keep);
+  void submit(std::vector<shared_call> batch, this_thread use = this_thread::keep);
 
   /// The watch lasts as long as its queue. Throws if the selection is bad, or `errc::overloaded`.
   [[nodiscard]] std::shared_ptr<watch_queue>

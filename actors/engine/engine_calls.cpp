@@ -93,9 +93,9 @@ pending<reply> submit(engine& to, request asked, std::stop_token abandoned) {
     const no_blocking guard;
     caller.set_value(std::move(answered));
   };
-  std::vector<submission> batch;
-  batch.push_back({std::move(asked), done, std::move(abandoned)});
-  to.submit(std::move(batch));
+  const shared_call made = make_call(std::move(asked), done);
+  made->abandoned = std::move(abandoned);
+  to.submit({made});
   return caller.result();
 }
 
@@ -108,14 +108,14 @@ pending<std::vector<reply>> submit_all(engine& to, std::vector<request> asked) {
   gathered->replies.resize(asked.size());
   for (std::size_t next = 0; next < asked.size();) {
     const promise<void> slice;
-    std::vector<submission> batch;
+    std::vector<shared_call> batch;
     for (; next < asked.size() && batch.size() < max_requests_at_once; ++next)
-      batch.push_back({std::move(asked[next]), [gathered, next, slice](reply answered) {
-                         gathered->replies[next] = std::move(answered);
-                         const no_blocking guard;
-                         if (--gathered->missing == 0)
-                           slice.set_value();
-                       }});
+      batch.push_back(make_call(std::move(asked[next]), [gathered, next, slice](reply answered) {
+        gathered->replies[next] = std::move(answered);
+        const no_blocking guard;
+        if (--gathered->missing == 0)
+          slice.set_value();
+      }));
     gathered->missing = batch.size();
     to.submit(std::move(batch));
     const pending<void> answered = slice.result();

@@ -49,78 +49,90 @@ void shard::refresh_roster() {
     member_->partitions.set_roster(*roster_);
   else
     member_ = std::make_unique<as_member>(*this);
-  router_.serve_with(
-      {roster_, member_->partitions, member_->owner, member_->provisional, member_->history});
+  router_.serve_with({member_->partitions, member_->owner, member_->provisional, member_->history});
   for (const shared_subscription& each : std::exchange(early_watchers_, {}))
     member_->feed.add(each);
 }
 
-call_id shard::submit(request asked, std::stop_token abandoned) {
-  const call_id id{++last_call_};
+void shard::submit(shared_call submitted) {
+  submitted->is_clients = true;
+  const request& asked = submitted->asked;
   switch (asked.what) {
-    case operation::recent_read:
-    case operation::latest_read: submit_read(id, std::move(asked)); break;
-    case operation::load: submit_load(id, std::move(asked), std::move(abandoned)); break;
+    case operation::load: return submit_load(submitted);
     case operation::renew_lease:
     case operation::end_lease:
-    case operation::fill: submit_lease_use(id, std::move(asked)); break;
+    case operation::fill: return submit_lease_use(submitted);
     case operation::invalidate_partition:
       loads_.void_own_leases(asked.key.stored, false);
-      invalidator_.start(std::move(asked), roster_ && roster_->members.size() == 1,
-                         passing_back(id));
-      break;
-    default: submit_write(id, std::move(asked));
+      return invalidator_.start(asked, roster_ && roster_->members.size() == 1,
+                                passing_back(submitted));
+    default: return router_.submit(std::move(submitted));
   }
-  return id;
 }
 
-reply_handler shard::passing_back(call_id id) {
-  return [this, id](reply answered) { output_.replies.emplace_back(id, std::move(answered)); };
-}
-
-void shard::submit_read(call_id id, request asked) {
-  auto count = [this, id, key = asked.key.stored](reply answered) {
-    if (!answered.failure)
-      node_.note_read(key, !answered.held.empty());
-    output_.replies.emplace_back(id, std::move(answered));
+reply_handler shard::passing_back(const shared_call& served) {
+  in_service_.insert(served);
+  return [this, served](reply answered) {
+    served->answered = std::move(answered);
+    in_service_.erase(served);
+    output_.finished.push_back(served);
   };
-  router_.submit(std::move(asked), std::move(count));
 }
 
-void shard::submit_write(call_id id, request asked) {
-  if (!asked.basis && !loads_.has_own_leases())
-    return router_.submit(std::move(asked), passing_back(id));
-  auto follow_up = [this, id, key = asked.key.stored](reply answered) {
-    if (answered.outcome == outcome::stale)
-      ++node_.statistics.of(namespace_of(key)).stale_retries;
-    else if (!answered.failure && answered.outcome != outcome::mismatch)
-      loads_.void_own_leases(key, true);
-    output_.replies.emplace_back(id, std::move(answered));
-  };
-  router_.submit(std::move(asked), std::move(follow_up));
-}
-
-void shard::submit_load(call_id id, request asked, std::stop_token abandoned) {
-  auto count = [this, id, key = asked.key.stored](reply answered, bool missed) {
+void shard::submit_load(const shared_call& load) {
+  auto count = [this, &key = load->asked.key.stored, done = passing_back(load)](reply answered,
+                                                                                bool missed) {
     // A caller that would not wait will ask again, and is counted then.
     if (!lease_is(answered, lease_state::taken) &&
         (!answered.failure || answered.failure->code == errc::load_failed))
       node_.note_read(key, !missed);
     if (lease_is(answered, lease_state::granted))
       ++node_.statistics.of(namespace_of(key)).loads;
-    output_.replies.emplace_back(id, std::move(answered));
+    done(std::move(answered));
   };
-  loads_.load(std::move(asked), std::move(abandoned), std::move(count));
+  loads_.load(load->asked, load->abandoned, std::move(count));
 }
 
-void shard::submit_lease_use(call_id id, request asked) {
+void shard::submit_lease_use(const shared_call& use) {
+  const request& asked = use->asked;
   namespace_counters& counters = node_.statistics.of(namespace_of(asked.key.stored));
   counters.load_failures += asked.what == operation::end_lease && !asked.next.empty() ? 1 : 0;
-  loads_.use_lease(std::move(asked), [this, id, &counters](reply answered) {
+  loads_.use_lease(asked, [&counters, done = passing_back(use)](reply answered) {
     if (answered.lease)
       counters.load_microseconds += static_cast<std::uint64_t>(answered.lease->held_for.count());
-    output_.replies.emplace_back(id, std::move(answered));
+    done(std::move(answered));
   });
+}
+
+/// For a client's call that the router has seen through.
+void shard::note_answered(const call& done) {
+  const std::string& key = done.asked.key.stored;
+  const reply& answered = done.answered;
+  if (answered.failure)
+    return;
+  if (done.asked.what == operation::recent_read || done.asked.what == operation::latest_read)
+    return node_.note_read(key, !answered.held.empty());
+  for (int i = 0; i < answered.hits + answered.misses; ++i)
+    node_.note_read(key, i < answered.hits);
+  if (answered.outcome == outcome::stale)
+    ++node_.statistics.of(namespace_of(key)).stale_retries;
+  else if (answered.outcome != outcome::mismatch && loads_.has_own_leases())
+    loads_.void_own_leases(key, true);
+}
+
+std::vector<shared_decision> shard::take_assignments() {
+  // A slot that is retired must hear of that first.
+  return member_ && output_.retired.empty() ? member_->owner.take_assignments()
+                                            : std::vector<shared_decision>{};
+}
+
+std::vector<shared_call> shard::stop() {
+  std::vector<shared_call> left = std::exchange(output_.finished, {});
+  router_.abandon_all();
+  std::ranges::copy_if(router_.take_finished(), std::back_inserter(left), &call::is_clients);
+  for (const shared_call& each : std::exchange(in_service_, {}))
+    left.emplace_back(each)->answered = node_stopped();
+  return left;
 }
 
 void shard::watch(shared_subscription watcher) {
@@ -132,7 +144,7 @@ void shard::watch(shared_subscription watcher) {
   early_watchers_.push_back(std::move(watcher));
 }
 
-void shard::receive(member_id from, envelope message) {
+void shard::receive(member_id from, envelope&& message) {
   if (!member_)
     return;
   if (auto* forwarded = std::get_if<forward>(&message.message))
@@ -170,7 +182,7 @@ void shard::tick() {
   check_disk();
   if (member_ && member_->roster_gossip)
     if (const auto due = member_->roster_gossip->tick())
-      router_.submit(make_amendment(*due), {});
+      router_.submit(make_amendment(*due));
   refresh_roster();
   if (member_) {
     member_->partitions.tick();
@@ -190,12 +202,16 @@ shard_output shard::flush() {
   // What this node tells itself can settle more, so go round until nothing does.
   for (bool again = true; again;) {
     again = member_ && advance_member();
-    auto replies = router_.take_replies();
-    if (output_.replies.empty())
-      output_.replies.reserve(replies.size());
-    for (auto& [done, answered] : replies) {
-      done(std::move(answered));
-      again = true;
+    std::vector<shared_call> finished = router_.take_finished();
+    output_.finished.reserve(finished.size());
+    for (shared_call& each : finished) {
+      if (each->is_clients) {
+        note_answered(*each);
+        output_.finished.push_back(std::move(each));
+      } else {
+        each->deliver();
+        again = true;
+      }
     }
   }
   if (member_) {
@@ -221,10 +237,10 @@ bool shard::advance_member() {
     member_->expirer.flush();
   }
   router_.serve_waiting();
-  for (conclusion& each : member_->owner.take_conclusions())
-    router_.conclude(std::move(each));
-  for (conclusion& each : member_->history.take_conclusions())
-    router_.conclude(std::move(each));
+  for (const conclusion& each : member_->owner.take_conclusions())
+    router_.conclude(each);
+  for (const conclusion& each : member_->history.take_conclusions())
+    router_.conclude(each);
 
   bool again = member_->partitions.needs_flush();
   for (outgoing_message& each : context_.out.take_messages()) {

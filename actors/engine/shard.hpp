@@ -14,9 +14,11 @@ namespace keyward {
 /// What a shard wants done.
 struct shard_output {
   std::vector<outgoing_message> messages;
-  std::vector<std::pair<call_id, reply>> replies;
-  std::vector<assignment> assignments;
+  /// Each is to be delivered.
+  std::vector<shared_call> finished;
+  /// These end before the assignments are made.
   std::vector<coordinator_slot> retired;
+  std::vector<shared_decision> assignments;
   /// If set, sync the store and then pass this to `saved`.
   std::optional<std::uint64_t> sync;
   /// Set when the shard has moved on to a later roster.
@@ -37,20 +39,29 @@ public:
   /// Takes up the node's roster now, and not at the next tick. Until there is one, requests wait.
   void refresh_roster();
 
-  /// The reply comes out of a later `flush`, under the id returned: within `request_timeout`, but
-  /// for an invalidation, and for a load, which waits until it is `abandoned`.
-  call_id submit(request asked, std::stop_token abandoned = {});
+  /// It comes out of a later `flush` with its reply: within `request_timeout`, but for an
+  /// invalidation, and for a load, which waits until it is `abandoned`.
+  void submit(shared_call submitted);
+
+  /// Those that the next `flush` would give. Calls that are decided a few at a time, as they come,
+  /// stay in the processor's cache.
+  [[nodiscard]] std::vector<shared_decision> take_assignments();
+
+  /// Fails and returns all that were submitted and have not come out. It is of no use afterwards.
+  [[nodiscard]] std::vector<shared_call> stop();
 
   /// Every shard of the node must get it.
   void watch(shared_subscription watcher);
 
-  void receive(member_id from, envelope message);
-  void decided(shared_decision made) { member_->owner.decided(std::move(made)); }
+  void receive(member_id from, envelope&& message);
+  void decided(decision& made) { member_->owner.decided(made); }
   void saved(std::uint64_t sync) { context_.out.saved(sync); }
   void link_made(member_id peer);
   void link_lost(member_id peer);
   void note_backlog(member_id peer, std::size_t bytes) { context_.backlog[peer] = bytes; }
   void tick();
+
+  [[nodiscard]] std::size_t calls() const noexcept { return router_.calls(); }
 
   /// Refuses new requests, and hands over what it owns.
   void retire() { context_.retiring = true; }
@@ -77,11 +88,10 @@ private:
                      const change_range& changes) override;
   void before_overwrite(const std::vector<row>& rows) override;
 
-  [[nodiscard]] reply_handler passing_back(call_id id);
-  void submit_read(call_id id, request asked);
-  void submit_write(call_id id, request asked);
-  void submit_load(call_id id, request asked, std::stop_token abandoned);
-  void submit_lease_use(call_id id, request asked);
+  [[nodiscard]] reply_handler passing_back(const shared_call& served);
+  void submit_load(const shared_call& load);
+  void submit_lease_use(const shared_call& use);
+  void note_answered(const call& done);
   /// Returns whether it did anything that may give it more to do.
   bool advance_member();
   void check_disk();
@@ -100,7 +110,8 @@ private:
   std::unique_ptr<as_member> member_;
   /// Those that came before the node was a member.
   std::vector<shared_subscription> early_watchers_;
-  std::uint64_t last_call_ = 0;
+  /// The calls that are with a service, and not with the router.
+  std::set<shared_call> in_service_;
   shard_output output_;
 };
 

@@ -11,12 +11,29 @@
 namespace keyward {
 namespace {
 
+void add_hashes(const shared_call& of, std::vector<std::uint64_t>& hashes) {
+  hashes.push_back(of->hash);
+}
+
+/// A replica looks up the rows that a change replaces once that is committed, which is soon.
+void add_hashes(const envelope& of, std::vector<std::uint64_t>& hashes) {
+  if (const auto* forwarded = std::get_if<forward>(&of.message))
+    hashes.push_back(hash_of(forwarded->request.key.stored));
+  const auto* appended = std::get_if<append>(&of.message);
+  if (appended == nullptr)
+    return;
+  for (const change& next : appended->changes)
+    if (hashes.size() < 4 * prefetch_group)
+      next.for_each_row([&](const row_view& each) { hashes.push_back(hash_of(each.key)); });
+}
+
 class shard_impl final : public shard_actor::base {
 public:
   shard_impl(caf::actor_config& config, const shard_options* options, shared_by_shards* shared)
       : shard_actor::base{config}, index_{options->index}, shared_{*shared},
         shard_{*options, shared->disk, shared->node},
-        coordinators_{system(), shared->coordinators, shared->on_failure, [self = address()] {
+        coordinators_{system(), shared->disk, shared->coordinators, shared->on_failure,
+                      [self = address()] {
                         if (const auto alive = caf::actor_cast<shard_actor>(self))
                           caf::anon_send(alive, caf::get_atom_v);
                       }} {
@@ -28,17 +45,16 @@ public:
     return {
         [this](caf::flush_atom) { flush(); },
         [this](caf::ok_atom, std::uint64_t sync) { changed().saved(sync); },
-        [this](submission_batch& batch) {
+        [this](call_batch& batch) {
           shared_.submitted_bytes -= batch.bytes;
-          for (submission& each : batch.submissions)
-            callers_.emplace(changed().submit(std::move(each.request), std::move(each.abandoned)),
-                             std::move(each.done));
+          take_in_groups(batch.calls,
+                         [this](shared_call& each) { shard_.submit(std::move(each)); });
         },
         [this](const shared_subscription& watcher) { changed().watch(watcher); },
         [this](peer_batch& batch) {
           shared_.received_bytes -= batch.bytes;
-          for (envelope& each : batch.envelopes)
-            changed().receive(batch.from, std::move(each));
+          take_in_groups(batch.envelopes,
+                         [&](envelope& each) { shard_.receive(batch.from, std::move(each)); });
         },
         [this](caf::get_atom) { changed(); },
         [this](caf::open_atom, const peer_link& link) {
@@ -60,8 +76,8 @@ public:
   }
 
   void on_exit() override {
-    for (const auto& [id, done] : std::exchange(callers_, {}))
-      done(failed(errc::outcome_unknown, "the node stopped before it had an answer"));
+    for (const shared_call& each : shard_.stop())
+      each->deliver();
     coordinators_.retire_all();
     links_.clear();
   }
@@ -73,6 +89,25 @@ private:
     if (!std::exchange(flush_queued_, true))
       send(this, caf::flush_atom_v);
     return shard_;
+  }
+
+  /// The rows of a group are fetched from memory together, and its decisions are made while they
+  /// are still in the processor's cache.
+  template <class Item, class Take>
+  void take_in_groups(std::vector<Item>& items, const Take& take) {
+    changed();
+    for (std::span rest{items}; !rest.empty();) {
+      const std::span group = rest.first(std::min(rest.size(), prefetch_group));
+      rest = rest.subspan(group.size());
+      hashes_.clear();
+      for (const Item& each : group)
+        add_hashes(each, hashes_);
+      shared_.disk.prefetch(hashes_);
+      std::ranges::for_each(group, take);
+      for (shared_decision& each : shard_.take_assignments())
+        coordinators_.assign(std::move(each));
+      take_decisions();
+    }
   }
 
   void tick() {
@@ -96,7 +131,7 @@ private:
       changed();
     if (output.sync) {
       // With few callers, the journal's thread is better spent on them than on waking another.
-      const bool lend = callers_.size() * shared_.node.shards() <= few_requests;
+      const bool lend = shard_.calls() * shared_.node.shards() <= few_requests;
       shared_.disk.sync([self = shard_actor{this}, sync = *output.sync, lend] {
         borrowed_thread{self.home_system()}.send(lend, self, caf::ok_atom_v, sync);
       });
@@ -104,12 +139,12 @@ private:
     if (output.roster && index_ == 0)
       shared_.on_roster(*output.roster);
     send_messages(output.messages);
-    for (auto& [id, answered] : output.replies)
-      callers_.extract(id).mapped()(std::move(answered));
-    for (assignment& each : output.assignments)
-      coordinators_.assign(each.slot, std::move(each.work));
+    for (shared_call& each : output.finished)
+      std::exchange(each, nullptr)->deliver();
     for (const coordinator_slot slot : output.retired)
       coordinators_.retire(slot);
+    for (shared_decision& each : output.assignments)
+      coordinators_.assign(std::move(each));
   }
 
   void send_messages(const std::vector<outgoing_message>& messages) {
@@ -130,9 +165,9 @@ private:
 
   /// Returns whether there were any.
   bool take_decisions() {
-    std::vector<shared_decision> all = coordinators_.take_decisions();
-    for (shared_decision& made : all)
-      shard_.decided(std::move(made));
+    const std::vector<shared_decision> all = coordinators_.take_decisions();
+    for (const shared_decision& made : all)
+      shard_.decided(*made);
     return !all.empty();
   }
 
@@ -141,7 +176,7 @@ private:
   shard shard_;
   coordinator_actors coordinators_;
   bool flush_queued_ = false;
-  std::unordered_map<call_id, std::function<void(reply)>> callers_;
+  std::vector<std::uint64_t> hashes_;
   std::map<member_id, peer_link> links_;
 };
 

@@ -19,8 +19,8 @@ struct peer_batch {
   std::size_t bytes = 0;
 };
 
-struct submission_batch {
-  std::vector<submission> submissions;
+struct call_batch {
+  std::vector<shared_call> calls;
   std::size_t bytes = 0;
 };
 
@@ -30,7 +30,7 @@ struct submission_batch {
 
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_link)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_batch)
-CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::submission_batch)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::call_batch)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::shared_subscription)
 
 namespace keyward {
@@ -39,7 +39,7 @@ namespace keyward {
 using shard_actor = caf::typed_actor<
     caf::reacts_to<caf::update_atom>, // The node has a new roster.
     caf::reacts_to<caf::leave_atom>,  // The node is about to stop.
-    caf::reacts_to<submission_batch>,
+    caf::reacts_to<call_batch>,
     caf::reacts_to<shared_subscription>,
     caf::reacts_to<peer_batch>,
     caf::reacts_to<caf::get_atom>,    // Coordinators have decided.

@@ -70,9 +70,9 @@ event_page change_history::since(partition_id partition, const replica_log& log,
   return page;
 }
 
-void change_history::serve(call_id call, partition_id partition, const replica_log& log,
-                           const request& asked) {
-  const auto after = from_bytes<std::optional<log_index>>(asked.next.view());
+void change_history::serve(const shared_call& call, const replica_log& log) {
+  const partition_id partition = call->partition;
+  const auto after = from_bytes<std::optional<log_index>>(call->asked.next.view());
   const event_page page = since(partition, log, after);
   if (page.through == after)
     runs_.at(partition).waiters.push_back({call, *after, context_.now + longest_hold});
@@ -129,8 +129,8 @@ void change_history::drop_oldest(run& of) {
   of.events.pop_front();
 }
 
-void change_history::answer_with(call_id call, const event_page& page) {
-  concluded_.push_back({call, answer{{.held = blob{to_bytes(page)}}}});
+void change_history::answer_with(const shared_call& call, const event_page& page) {
+  concluded_.push_back(answered_with(call, {.held = blob{to_bytes(page)}}));
 }
 
 } // namespace keyward

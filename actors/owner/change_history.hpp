@@ -24,7 +24,7 @@ public:
                                  std::optional<log_index> after);
 
   /// Answers another node's `follow` request: now, or as soon as the log moves on.
-  void serve(call_id call, partition_id partition, const replica_log& log, const request& asked);
+  void serve(const shared_call& call, const replica_log& log);
   void advance(partition_id partition, const replica_log& log);
 
   void tick();
@@ -36,7 +36,7 @@ public:
 
 private:
   struct waiter {
-    call_id call{};
+    shared_call call;
     log_index after = 0;
     ticks until = 0;
   };
@@ -53,7 +53,7 @@ private:
 
   void restart(run& of, log_index at);
   void drop_oldest(run& of);
-  void answer_with(call_id call, const event_page& page);
+  void answer_with(const shared_call& call, const event_page& page);
 
   const shard_context& context_;
   std::size_t max_bytes_;

@@ -1,15 +1,31 @@
 #pragma once
 
-#include "messages/wire/peer_messages.hpp"
+#include "actors/owner/call.hpp"
 
 namespace keyward {
 
-/// How a request ended at the owner.
+/// How one attempt at a call has ended.
 struct conclusion {
-  call_id call{};
-  /// Nothing if this node could not see it through. It then had no effect, unless `in_doubt`.
-  std::optional<keyward::answer> answer;
-  bool in_doubt = false;
+  enum class ending : std::uint8_t {
+    /// The call has its reply.
+    answered,
+    /// This node could not see it through.
+    no_effect,
+    /// The same, but it may have taken effect.
+    in_doubt,
+  };
+
+  shared_call call;
+  ending how = ending::no_effect;
+  /// As in an `answer`.
+  log_index as_of = 0;
+  bool current = true;
 };
+
+[[nodiscard]] inline conclusion answered_with(shared_call to, reply told, log_index as_of = 0,
+                                              bool current = true) {
+  to->set_reply(std::move(told));
+  return {std::move(to), conclusion::ending::answered, as_of, current};
+}
 
 } // namespace keyward

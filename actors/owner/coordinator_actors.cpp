@@ -15,7 +15,8 @@ namespace {
 /// Whether deciding it takes no longer than copying the key's value a few times.
 bool is_light(const request& asked) {
   constexpr std::size_t few_edits_bytes = 64;
-  return !asked.guard && (asked.what != operation::edit || asked.next.size() <= few_edits_bytes);
+  return !asked.guard && (asked.what != operation::edit || asked.separate_edits > 0 ||
+                          asked.next.size() <= few_edits_bytes);
 }
 
 } // namespace
@@ -43,7 +44,8 @@ class coordinator_actors::coordinator_actor final
     : public caf::typed_event_based_actor<caf::reacts_to<shared_decision>> {
 public:
   coordinator_actor(caf::actor_config& config, coordinator_actors* all)
-      : typed_event_based_actor{config}, decided_{all->decided_}, alive_{all->alive_} {
+      : typed_event_based_actor{config}, key_{all->store_}, decided_{all->decided_},
+        alive_{all->alive_} {
     ++alive_;
     set_handlers(*this, all->on_failure_);
   }
@@ -63,17 +65,21 @@ private:
   std::atomic<std::size_t>& alive_;
 };
 
-coordinator_actors::coordinator_actors(caf::actor_system& system, std::atomic<std::size_t>& alive,
-                                       failure_handler on_failure, std::function<void()> wake)
-    : this_thread_{system}, alive_{alive}, on_failure_{std::move(on_failure)},
+coordinator_actors::coordinator_actors(caf::actor_system& system, const store& disk,
+                                       std::atomic<std::size_t>& alive, failure_handler on_failure,
+                                       std::function<void()> wake)
+    : this_thread_{system}, store_{disk}, alive_{alive}, on_failure_{std::move(on_failure)},
       decided_{new decision_queue{std::move(wake), &this_thread_}} {}
 
-void coordinator_actors::assign(coordinator_slot slot, shared_decision work) {
+void coordinator_actors::assign(shared_decision work) {
+  const auto slot = static_cast<std::size_t>(work->task.slot);
+  if (slot >= actors_.size())
+    actors_.resize(slot + 1);
   caf::strong_actor_ptr& actor = actors_[slot];
   if (!actor)
     actor = caf::actor_cast<caf::strong_actor_ptr>(
         this_thread_.system().spawn<coordinator_actor, caf::lazy_init>(this));
-  const bool lend = is_light(work->task.request);
+  const bool lend = is_light(work->task.asked());
   this_thread_.send(lend, actor, std::move(work));
 }
 

@@ -1,12 +1,10 @@
 #pragma once
 
-#include "actors/owner/coordinator_pool.hpp"
 #include "actors/owner/decision.hpp"
 #include "actors/runtime/actor_handlers.hpp"
 #include "actors/runtime/borrowed_thread.hpp"
 
 #include <atomic>
-#include <unordered_map>
 
 namespace keyward {
 
@@ -18,11 +16,11 @@ class coordinator_actors {
 public:
   /// Each actor counts itself in `alive`. `wake` is called when decisions made on other threads
   /// await `take_decisions`.
-  coordinator_actors(caf::actor_system& system, std::atomic<std::size_t>& alive,
+  coordinator_actors(caf::actor_system& system, const store& disk, std::atomic<std::size_t>& alive,
                      failure_handler on_failure, std::function<void()> wake);
 
-  void assign(coordinator_slot slot, shared_decision work);
-  void retire(coordinator_slot slot) { actors_.erase(slot); }
+  void assign(shared_decision work);
+  void retire(coordinator_slot slot) { actors_.at(static_cast<std::size_t>(slot)).reset(); }
   void retire_all() { actors_.clear(); }
 
   /// Those of each coordinator are in the order of its tasks.
@@ -33,11 +31,11 @@ private:
   struct decision_queue;
 
   borrowed_thread this_thread_;
-
+  const store& store_;
   std::atomic<std::size_t>& alive_;
   failure_handler on_failure_;
   std::shared_ptr<decision_queue> decided_;
-  std::unordered_map<coordinator_slot, caf::strong_actor_ptr> actors_;
+  std::vector<caf::strong_actor_ptr> actors_;
 };
 
 } // namespace keyward

@@ -1,6 +1,7 @@
 // What `partition_owner` gives a key's coordinator, and what it gets back.
 #pragma once
 
+#include "actors/owner/call.hpp"
 #include "actors/shared/namespace_rules.hpp"
 #include "storage/store/store.hpp"
 
@@ -37,36 +38,49 @@ struct write_allowance {
   bool lease = true;
 };
 
+/// Names one coordinator actor of a shard. The actor starts with the slot's first task.
+enum class coordinator_slot : std::uint32_t {};
+
 /// One request, as a key's coordinator gets it.
 struct task {
-  call_id call{};
-  partition_id partition{};
-  keyward::request request;
-  /// The version that the key takes if this request changes it. No other task has the same.
+  shared_call call;
+  coordinator_slot slot{};
+  /// The version that the key takes if this request changes it; for separate edits, the first of
+  /// one for each. No other task has the same.
   version offered{};
   wall_time now{};
+  /// The same, but no earlier than any deadline that the asking node or this one has hidden.
+  wall_time time_for_deadlines{};
   wall_time::duration uptime{};
   /// A tombstone from before this time would be born purged.
   wall_time tombstone_floor{};
   /// For a merge, when the namespace was last invalidated.
   wall_time invalidated_at{};
+  /// For an amendment, the roster that this node knows.
+  std::shared_ptr<const keyward::roster> roster{};
   const namespace_rule* rule = nullptr;
   write_allowance allowance{};
   store_usage reserved{};
   /// The write's basis is older than what is committed, so no attempt at it can ever be applied.
   bool doomed = false;
+  /// How many of the coordinator's changes to this key are committed.
+  std::uint64_t changes_committed = 0;
   /// Set when the coordinator is to leave its last key and take up this one, in this state and with
   /// this lease.
   std::optional<entry> take_up{};
   std::optional<keyward::lease> lease{};
+
+  [[nodiscard]] const request& asked() const noexcept { return call->asked; }
 };
 
-/// It is large, and so stays in one place from when its task is made until it has been answered.
+/// It is large, and so stays in one place from when its task is made until it is in the log.
 struct decision {
   keyward::task task;
-  /// Not to be shown to anyone until `rows`, and the decisions before this one, are committed.
+  /// Not to be shown to anyone until `change`, and the decisions before this one, are committed.
   keyward::reply reply{};
-  std::vector<row> rows{};
+  std::optional<keyward::change> change{};
+  /// The reply is that to an earlier request with the same id.
+  bool is_repeat = false;
   /// The key's turn afterwards. The coordinator must stay with its key until that ends.
   std::optional<keyward::turn> turn{};
   /// The key's lease afterwards.

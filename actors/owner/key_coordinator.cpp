@@ -15,36 +15,54 @@ namespace {
 
 constexpr std::size_t max_result_bytes = std::size_t{64} << 20U;
 
-wall_time time_for_deadlines(const task& work) {
-  return std::max(work.now, work.request.expired_through);
+/// Each of a request's separate edits may copy the whole value. Once that comes to this much, the
+/// rest are left for the next request.
+constexpr std::size_t max_separate_bytes = std::size_t{256} << 10U;
+
+bool shows_value(const edit& step) {
+  return step.is_read() || step.gives_old;
 }
 
 } // namespace
 
 void key_coordinator::decide(decision& made) {
   if (task& next = made.task; next.take_up) {
-    present_ = *std::exchange(next.take_up, std::nullopt);
+    rows_.take_up(store_, next.call->partition, *std::exchange(next.take_up, std::nullopt));
     lease_ = next.lease;
     turn_.reset();
   }
+  rows_.note_committed(made.task.changes_committed);
 
   try {
-    remove_what_is_due(made);
-    made.reply = as_reply(present_);
-    dispatch(made);
-    if (!made.task.request.id.empty() && !made.task.doomed)
-      made.rows.push_back(make_receipt(made.task.request, made.reply, made.task.now));
+    made.is_repeat = repeat(made);
+    if (!made.is_repeat) {
+      remove_what_is_due(made);
+      show(present(), made.reply);
+      dispatch(made);
+      if (!made.task.asked().id.empty() && !made.task.doomed)
+        rows_.put(make_receipt(made.task.asked(), made.reply, made.task.now));
+    }
   } catch (const error& cause) {
     made.reply = failed(cause.code(), cause.what());
   }
+  made.change = rows_.take_change(made.task.offered.epoch);
   made.turn = turn_;
   made.lease = lease_;
 }
 
+/// The owner has answered those whose first attempt was committed when they came.
+bool key_coordinator::repeat(decision& made) const {
+  const request& asked = made.task.asked();
+  const auto kept = asked.id.empty() ? std::nullopt : rows_.get(receipt_key(asked.key, asked.id));
+  if (kept)
+    made.reply = reply_from_receipt(*kept, asked, [this] { return as_reply(present()); });
+  return kept.has_value();
+}
+
 void key_coordinator::remove_what_is_due(decision& made) {
   const task& work = made.task;
-  if (present_.lifespan && present_.lifespan->expires <= time_for_deadlines(work))
-    remove(made, event_kind::expired, expiry_of(present_.version));
+  if (present().lifespan && present().lifespan->expires <= work.time_for_deadlines)
+    remove(made, event_kind::expired, expiry_of(present().version));
   if (lease_ && lease_->until <= work.uptime)
     lease_.reset();
   if (turn_ && turn_->until <= work.uptime)
@@ -52,7 +70,7 @@ void key_coordinator::remove_what_is_due(decision& made) {
 }
 
 void key_coordinator::dispatch(decision& made) {
-  switch (made.task.request.what) {
+  switch (made.task.asked().what) {
     case operation::recent_read:
     case operation::latest_read: return read(made);
     case operation::write: return write(made);
@@ -74,7 +92,7 @@ void key_coordinator::dispatch(decision& made) {
   }
   throw error{errc::invalid_input,
               fmt::format("a key's coordinator has no operation {}; nothing changed",
-                          static_cast<unsigned>(made.task.request.what))};
+                          static_cast<unsigned>(made.task.asked().what))};
 }
 
 // Values.
@@ -82,12 +100,12 @@ void key_coordinator::dispatch(decision& made) {
 /// A deadline that a read moves keeps its version, so readers do not make updaters stale.
 void key_coordinator::read(decision& made) {
   // The client whose turn it is has found that it has nothing to write.
-  if (turn_ && made.task.request.contending_since == turn_->since)
+  if (turn_ && made.task.asked().contending_since == turn_->since)
     turn_.reset();
-  const wall_time now = time_for_deadlines(made.task);
-  if (!present_.lifespan || now < present_.lifespan->moves_from())
+  const wall_time now = made.task.time_for_deadlines;
+  if (!present().lifespan || now < present().lifespan->moves_from())
     return;
-  entry touched = present_;
+  entry touched = present();
   touched.lifespan->note_read(now);
   store(made, std::move(touched));
 }
@@ -96,52 +114,88 @@ void key_coordinator::write(decision& made) {
   made.reply.outcome = judge(made.task);
   if (made.reply.outcome != outcome::applied)
     return;
-  const blob& next = made.task.request.next;
-  check_room(made.task, next);
+  const blob& next = made.task.asked().next;
+  check_room(made.task, present().content, next);
   store_value(made, next, next_stamp(made.task, next, made.task.now));
 }
 
 void key_coordinator::edit(decision& made) {
   const task& work = made.task;
-  if (work.request.basis.value_or(present_.version) != present_.version) {
+  if (work.asked().basis.value_or(present().version) != present().version) {
     made.reply.outcome = outcome::stale;
     return;
   }
-  editor draft{present_.content, present_.lifespan, *work.rule, time_for_deadlines(work)};
+  const auto edits = from_bytes<std::vector<keyward::edit>>(work.asked().next.view());
+  if (work.asked().separate_edits > 0)
+    return edit_separately(made, edits);
+
+  editor copy{present().content, present().lifespan, *work.rule, work.time_for_deadlines};
   std::vector<edit_result> results;
   std::size_t bytes = 0;
-  bool shows_value = false;
-  for (const auto& step : from_bytes<std::vector<keyward::edit>>(work.request.next.view())) {
-    shows_value = shows_value || step.is_read() || step.gives_old;
-    bytes += results.emplace_back(draft.apply(step)).text.size();
+  for (const keyward::edit& step : edits) {
+    bytes += results.emplace_back(copy.apply(step)).text.size();
     if (bytes > max_result_bytes)
       throw error{
           errc::too_big,
           "a transaction's replies for one key may come to at most 64 MiB; nothing changed"};
   }
-  if (draft.changed()) {
-    check_room(work, draft.content());
-    store_value(made, draft.content(), next_stamp(work, draft.content(), work.now),
-                draft.lifespan());
-  } else if (shows_value) {
+  if (copy.changed()) {
+    check_room(work, present().content, copy.content());
+    store_value(made, copy.content(), next_stamp(work, copy.content(), work.now), copy.lifespan(),
+                work.offered);
+  } else if (std::ranges::any_of(edits, shows_value)) {
     read(made);
   }
   made.reply.results = blob{to_bytes(results)};
 }
 
+void key_coordinator::edit_separately(decision& made, const std::vector<keyward::edit>& edits) {
+  const task& work = made.task;
+  const blob before = present().content;
+  std::vector<edit_result> results;
+  results.reserve(edits.size());
+  std::size_t bytes = 0;
+  for (version as = work.offered; const keyward::edit& step : edits) {
+    if (results.size() == work.asked().separate_edits || bytes > max_separate_bytes)
+      break;
+    editor copy{present().content, present().lifespan, *work.rule, work.time_for_deadlines};
+    edit_result result;
+    try {
+      result = copy.apply(step);
+      if (copy.changed())
+        check_room(work, before, copy.content());
+    } catch (const error&) {
+      // It fails by itself, in the next request.
+      if (results.empty())
+        throw;
+      break;
+    }
+    if (step.is_read())
+      ++(present().content.empty() ? made.reply.misses : made.reply.hits);
+    if (copy.changed() || step.is_plain_write())
+      store_value(made, copy.content(), next_stamp(work, copy.content(), work.now), copy.lifespan(),
+                  as);
+    else if (shows_value(step))
+      read(made);
+    as.number += version_step;
+    bytes += present().content.size() + results.emplace_back(std::move(result)).text.size();
+  }
+  made.reply.results = blob{to_bytes(results)};
+}
+
 void key_coordinator::merge(decision& made) {
-  const request& asked = made.task.request;
+  const request& asked = made.task.asked();
   // An invalidation could not see a value that was still provisional, and might have picked it.
   const blob next = asked.written <= made.task.invalidated_at ? blob{} : asked.next;
   // A merge that comes a second time finds itself there.
-  if (asked.written > present_.written)
+  if (asked.written > present().written)
     store_value(made, next, asked.written);
-  else if (asked.written != present_.written || next != present_.content)
+  else if (asked.written != present().written || next != present().content)
     made.reply.outcome = outcome::provisional;
 }
 
 void key_coordinator::evict(decision& made) {
-  if (made.task.request.basis != present_.version || present_.content.empty())
+  if (made.task.asked().basis != present().version || present().content.empty())
     made.reply = {.outcome = outcome::stale};
   else if (!made.task.rule->policy)
     made.reply = {.outcome = outcome::mismatch};
@@ -151,17 +205,17 @@ void key_coordinator::evict(decision& made) {
 
 void key_coordinator::invalidate(decision& made) {
   lease_.reset();
-  const selection wanted = decode_selection(made.task.request.guard.value_or(blob{}).view());
-  if (selects_encoded_value(wanted, present_.content.view()))
+  const selection wanted = decode_selection(made.task.asked().guard.value_or(blob{}).view());
+  if (selects_encoded_value(wanted, present().content.view()))
     store_value(made, {}, next_stamp(made.task, {}, made.task.now));
 }
 
 void key_coordinator::amend_roster(decision& made) {
-  const request& asked = made.task.request;
+  const request& asked = made.task.asked();
   // The founding roster is not stored, and a recovered cluster's row is still the old cluster's.
-  auto before = from_bytes<roster>(asked.guard.value_or(blob{}).view());
-  if (!present_.content.empty())
-    if (auto stored = decode_roster_row(present_.content); stored.cluster == before.cluster)
+  roster before = *made.task.roster;
+  if (!present().content.empty())
+    if (auto stored = decode_roster_row(present().content); stored.cluster == before.cluster)
       before = std::move(stored);
   const roster after = amend(before, from_bytes<amendment>(asked.next.view()));
   if (after != before)
@@ -173,10 +227,10 @@ void key_coordinator::amend_roster(decision& made) {
 
 void key_coordinator::load(decision& made) {
   const task& work = made.task;
-  const lease_terms& terms = work.request.lease.value();
+  const lease_terms& terms = work.asked().lease.value();
   read(made);
-  const bool absent = present_.content.empty();
-  if (!absent && !needs_refresh(work.request, made.reply, work.now))
+  const bool absent = present().content.empty();
+  if (!absent && !needs_refresh(work.asked(), made.reply, work.now))
     return;
   if (!lease_ && work.allowance.lease)
     lease_ = {work.offered, terms.through, terms.asker, work.uptime, work.uptime + terms.length,
@@ -191,7 +245,7 @@ void key_coordinator::load(decision& made) {
 
 void key_coordinator::use_lease(decision& made) {
   const task& work = made.task;
-  const request& asked = work.request;
+  const request& asked = work.asked();
   if (asked.what != operation::fill)
     made.reply = {};
   if (!lease_ || lease_->token != asked.lease.value().token) {
@@ -212,10 +266,10 @@ void key_coordinator::use_lease(decision& made) {
 }
 
 void key_coordinator::fill(decision& made, wall_time began) {
-  const blob& result = made.task.request.next;
+  const blob& result = made.task.asked().next;
   // Unless the result is stored, those who waited would each have to load it again.
   made.for_waiters = reply{.held = result, .lease = lease_news{lease_state::shared}};
-  check_room(made.task, result);
+  check_room(made.task, present().content, result);
   store_value(made, result, next_stamp(made.task, result, began));
   if (!result.empty())
     made.for_waiters.reset();
@@ -223,13 +277,13 @@ void key_coordinator::fill(decision& made, wall_time began) {
 
 // Storing.
 
-void key_coordinator::check_room(const task& work, const blob& next) const {
-  const auto& [stored, whole] = work.request.key;
+void key_coordinator::check_room(const task& work, const blob& held, const blob& next) {
+  const auto& [stored, whole] = work.asked().key;
   if (next.empty())
     return;
   const std::uint64_t size = stored_size(stored, whole, next);
-  const bool adding = present_.content.empty();
-  const std::uint64_t before = adding ? 0 : stored_size(stored, whole, present_.content);
+  const bool adding = held.empty();
+  const std::uint64_t before = adding ? 0 : stored_size(stored, whole, held);
   if (size > work.allowance.largest)
     throw error{errc::full,
                 fmt::format("the entry takes {} bytes, and max_bytes leaves room for {} "
@@ -244,23 +298,24 @@ void key_coordinator::check_room(const task& work, const blob& next) const {
 
 void key_coordinator::store_value(decision& made, const blob& content, wall_time written) {
   const task& work = made.task;
-  const wall_time from = work.request.what == operation::merge ? written : time_for_deadlines(work);
+  const wall_time from = work.asked().what == operation::merge ? written : work.time_for_deadlines;
   store_value(made, content, written,
               content.empty()
                   ? std::nullopt
-                  : work.rule->lifespan_for(work.request.expiry, from, present_.lifespan));
+                  : work.rule->lifespan_for(work.asked().expiry, from, present().lifespan),
+              work.offered);
 }
 
 // Deleting an absent key leaves a tombstone too, to outrank an earlier provisional write.
 void key_coordinator::store_value(decision& made, const blob& content, wall_time written,
-                                  const std::optional<lifespan>& lasts) {
+                                  const std::optional<lifespan>& lasts, version as) {
   entry next{content.empty() ? entry_kind::tombstone : entry_kind::live,
-             made.task.offered,
+             as,
              written,
              content,
-             made.task.request.key.whole,
+             made.task.asked().key.whole,
              lasts};
-  const bool replaced = !present_.content.empty();
+  const bool replaced = !present().content.empty();
   lease_.reset();
   store(made, std::move(next));
   made.reply.replaced = replaced ? 1 : 0;
@@ -269,29 +324,28 @@ void key_coordinator::store_value(decision& made, const blob& content, wall_time
 /// No client asked for this, so it takes the earliest time that it can, and does not outrank a
 /// provisional write that came after the value.
 void key_coordinator::remove(decision& made, event_kind how, version as) {
-  const wall_time written = std::max(present_.written + instant, made.task.tombstone_floor);
-  store(made, {entry_kind::tombstone, as, written, {}, present_.long_key, std::nullopt, how});
+  const wall_time written = std::max(present().written + instant, made.task.tombstone_floor);
+  store(made, {entry_kind::tombstone, as, written, {}, present().long_key, std::nullopt, how});
 }
 
 void key_coordinator::store(decision& made, entry next) {
-  present_ = std::move(next);
-  made.reply = as_reply(present_);
-  made.rows.push_back({made.task.request.key.stored, present_});
+  rows_.put_own(made.task.asked().key.stored, std::move(next));
+  show(present(), made.reply);
 }
 
 wall_time key_coordinator::next_stamp(const task& work, const blob& next, wall_time made_at) const {
   return std::max(
-      {made_at, present_.written + instant, next.empty() ? work.tombstone_floor : wall_time{}});
+      {made_at, present().written + instant, next.empty() ? work.tombstone_floor : wall_time{}});
 }
 
 outcome key_coordinator::judge(const task& work) {
-  const request& asked = work.request;
+  const request& asked = work.asked();
   if (asked.basis) {
     const auto& since = asked.contending_since;
     if (turn_ && !(since && *since <= turn_->since))
       return outcome::stale;
     turn_.reset();
-    if (*asked.basis != present_.version) {
+    if (*asked.basis != present().version) {
       if (since)
         turn_ = turn{*since, work.uptime + turn::length};
       return outcome::stale;
@@ -303,8 +357,8 @@ outcome key_coordinator::judge(const task& work) {
 bool key_coordinator::guard_matches(const blob& guard) const {
   const pattern shape = decode(guard.view());
   // Equal values have equal encodings, so a plain guard needs no look inside a large value.
-  return shape.is_key() ? guard == present_.content
-                        : matches(decode(present_.content.view()), shape);
+  return shape.is_key() ? guard == present().content
+                        : matches(decode(present().content.view()), shape);
 }
 
 } // namespace keyward

@@ -1,6 +1,8 @@
 #pragma once
 
 #include "actors/owner/decision.hpp"
+#include "actors/owner/draft.hpp"
+#include "messages/wire/edit.hpp"
 
 namespace keyward {
 
@@ -12,15 +14,19 @@ namespace keyward {
 /// other writes that name a version are told that they are stale.
 class key_coordinator {
 public:
+  explicit key_coordinator(const keyward::store& disk) : store_{disk} {}
+
   /// Fills in all but the `task`.
   void decide(decision& made);
 
 private:
+  [[nodiscard]] bool repeat(decision& made) const;
   void remove_what_is_due(decision& made);
   void dispatch(decision& made);
   void read(decision& made);
   void write(decision& made);
   void edit(decision& made);
+  void edit_separately(decision& made, const std::vector<keyward::edit>& edits);
   void merge(decision& made);
   void evict(decision& made);
   void invalidate(decision& made);
@@ -30,18 +36,22 @@ private:
   void use_lease(decision& made);
   void fill(decision& made, wall_time began);
 
-  void check_room(const task& work, const blob& next) const;
+  /// `before` is what the key held when the task began.
+  static void check_room(const task& work, const blob& before, const blob& next);
   /// Stores a client's value or delete, which voids the lease.
   void store_value(decision& made, const blob& content, wall_time written);
   void store_value(decision& made, const blob& content, wall_time written,
-                   const std::optional<lifespan>& lasts);
+                   const std::optional<lifespan>& lasts, version as);
   void remove(decision& made, event_kind how, version as);
   void store(decision& made, entry next);
   [[nodiscard]] wall_time next_stamp(const task& work, const blob& next, wall_time made_at) const;
   [[nodiscard]] outcome judge(const task& work);
   [[nodiscard]] bool guard_matches(const blob& guard) const;
 
-  entry present_;
+  [[nodiscard]] const entry& present() const noexcept { return rows_.own(); }
+
+  const keyward::store& store_;
+  draft rows_;
   std::optional<lease> lease_;
   std::optional<turn> turn_;
 };

@@ -22,7 +22,7 @@ void lease_table::prepare(task& work) const {
   work.allowance.lease = lease_bytes_ < max_lease_bytes;
   if (leases_.empty() || !work.take_up)
     return;
-  if (const auto found = leases_.find({work.partition, work.request.key.stored});
+  if (const auto found = leases_.find({work.call->partition, work.asked().key.stored});
       found != leases_.end())
     work.lease = found->second.terms;
 }
@@ -30,13 +30,13 @@ void lease_table::prepare(task& work) const {
 void lease_table::record(const decision& made) {
   if (leases_.empty() && !made.lease)
     return;
-  const request& asked = made.task.request;
-  const place where{made.task.partition, asked.key.stored};
+  const request& asked = made.task.asked();
+  const place where{made.task.call->partition, asked.key.stored};
   auto known = leases_.find(where);
   if (known != leases_.end() && (!made.lease || made.lease->token != known->second.terms.token)) {
     if (made.for_waiters)
       remember({where.first, known->second.terms.token}, *made.for_waiters);
-    end(known, answer{made.for_waiters.value_or(reply{})});
+    end(known, made.for_waiters.value_or(reply{}));
   }
   if (!made.lease)
     return;
@@ -48,7 +48,9 @@ void lease_table::record(const decision& made) {
     slot->second.orphaned_at.reset();
 }
 
-void lease_table::await(call_id call, partition_id partition, const request& asked) {
+void lease_table::await(const shared_call& call) {
+  const request& asked = call->asked;
+  const partition_id partition = call->partition;
   const version token = asked.lease.value().token;
   const auto held = leases_.find({partition, asked.key.stored});
   if (held != leases_.end() && held->second.terms.token == token) {
@@ -56,7 +58,7 @@ void lease_table::await(call_id call, partition_id partition, const request& ask
     return;
   }
   const auto ended = endings_.find({partition, token});
-  concluded_.push_back({call, answer{ended == endings_.end() ? reply{} : ended->second}});
+  concluded_.push_back(answered_with(call, ended == endings_.end() ? reply{} : ended->second));
 }
 
 void lease_table::link_changed(member_id peer, bool linked) {
@@ -87,7 +89,7 @@ std::vector<std::pair<partition_id, request>> lease_table::tick() {
     const reply still_held{.lease = lease_news{lease_state::taken, each.terms.token}};
     for (; !each.waiters.empty() && each.waiters.front().second <= context_.now;
          each.waiters.pop_front())
-      concluded_.push_back({each.waiters.front().first, answer{still_held}});
+      concluded_.push_back(answered_with(each.waiters.front().first, still_held));
 
     const bool orphaned = each.orphaned_at && context_.now >= *each.orphaned_at + link_timeout;
     if (due.size() < max_ended_a_tick && (orphaned || each.terms.until <= uptime))
@@ -100,9 +102,9 @@ std::vector<std::pair<partition_id, request>> lease_table::tick() {
 }
 
 lease_table::table::iterator lease_table::end(table::iterator which,
-                                              const std::optional<answer>& told) {
+                                              const std::optional<reply>& told) {
   for (const auto& [call, until] : which->second.waiters)
-    concluded_.push_back({call, told});
+    concluded_.push_back(told ? answered_with(call, *told) : conclusion{call});
   lease_bytes_ -= footprint(which->first.second, which->second.whole_key);
   return leases_.erase(which);
 }

@@ -20,7 +20,7 @@ public:
   void prepare(task& work) const;
   void record(const decision& made);
 
-  void await(call_id call, partition_id partition, const request& asked);
+  void await(const shared_call& call);
 
   /// If the link to `peer` stays down, the holders that came through it are probably gone, and have
   /// a short while to renew by another way.
@@ -43,12 +43,12 @@ private:
     lease terms;
     std::optional<ticks> orphaned_at{};
     /// In the order of their times.
-    std::deque<std::pair<call_id, ticks>> waiters{};
+    std::deque<std::pair<shared_call, ticks>> waiters{};
   };
 
   using table = std::map<place, held_lease>;
 
-  table::iterator end(table::iterator which, const std::optional<answer>& told);
+  table::iterator end(table::iterator which, const std::optional<reply>& told);
   void remember(name ended, const reply& told);
   void forget_endings();
 

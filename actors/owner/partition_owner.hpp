@@ -5,16 +5,9 @@
 #include "actors/owner/quota.hpp"
 #include "actors/owner/turn_lines.hpp"
 #include "actors/shared/node_state.hpp"
-
-#include <unordered_map>
+#include "storage/store/flat_table.hpp"
 
 namespace keyward {
-
-struct assignment {
-  coordinator_slot slot{};
-  /// With only its task filled in.
-  shared_decision work;
-};
 
 /// Serves requests for the partitions that this node owns: it gives each to its key's coordinator,
 /// puts the decisions in the log, and holds each reply until what it relied on is committed.
@@ -24,21 +17,22 @@ struct assignment {
 class partition_owner {
 public:
   partition_owner(partition_set& partitions, shard_context& context, const node_state& node)
-      : partitions_{partitions}, context_{context}, shards_{node.shards()}, clock_{node.clock},
+      : partitions_{partitions}, context_{context}, node_{node},
         quota_{node.rules, node.evictor, context.store}, owned_(node.partitions()),
         leases_{context, concluded_} {}
 
-  /// The replica of `partition` must be taking requests.
-  void begin(call_id call, partition_id partition, request&& asked);
-  void decided(shared_decision work);
+  /// The replica of its partition must be taking requests.
+  void begin(const shared_call& begun);
+  void decided(decision& made);
 
   /// Whether `asked` should be put off until the disk or eviction has caught up.
   [[nodiscard]] bool must_wait(const request& asked) const {
-    return !asked.is_read() && (context_.disk_failure || context_.store.congested() ||
-                                quota_.must_wait(asked, shards_ * (context_.linked.size() + 1)));
+    return !asked.is_read() &&
+           (context_.disk_failure || context_.store.congested() ||
+            quota_.must_wait(asked, node_.shards() * (context_.linked.size() + 1)));
   }
 
-  [[nodiscard]] bool has_pending_write(partition_id partition, const entry_key& key) const;
+  [[nodiscard]] bool has_pending_write(const call& to_key) const;
 
   /// Returns a version for a purge of the tombstones before `through`. No write will have it, and
   /// no tombstone with a later version will be that old. This node must own the partition.
@@ -53,7 +47,8 @@ public:
   /// Returns the coordinators to retire.
   [[nodiscard]] std::vector<coordinator_slot> tick();
 
-  [[nodiscard]] std::vector<assignment> take_assignments() { return take_all(assigned_); }
+  /// Each has only its task filled in, and is for the coordinator in that task's slot.
+  [[nodiscard]] std::vector<shared_decision> take_assignments() { return take_all(assigned_); }
   [[nodiscard]] std::vector<conclusion> take_conclusions() { return take_all(concluded_); }
 
   /// Counts requests until they conclude, even those whose callers have given up.
@@ -63,24 +58,34 @@ public:
   [[nodiscard]] std::size_t bytes_taken_up() const noexcept { return bytes_taken_up_; }
 
 private:
+  /// What a busy coordinator is working on.
   struct binding {
-    coordinator_slot slot{};
+    entry_key key;
+    std::uint32_t tag = 0;
+    partition_id partition{};
+    bool over_damage = false;
     std::size_t bytes = 0;
     std::size_t in_flight = 0;
-    /// Those in flight that are in the log.
-    std::size_t pending_writes = 0;
-    /// Of the writes in flight, which have no receipt in the store yet.
-    std::set<std::string, std::less<>> request_ids{};
+    /// How many of its changes have gone into the log, and how many of those are committed.
+    std::uint64_t changes = 0;
+    std::uint64_t changes_committed = 0;
     wall_time::duration busy_until{};
-    blob whole_key{};
-    bool over_damage = false;
   };
 
+  struct bound_key {
+    std::uint32_t tag = 0;
+    coordinator_slot slot{};
+  };
+
+  /// What is left of a decision until it may be shown. Its call has the reply.
   struct waiter {
-    shared_decision made;
-    log_position relies_on;
+    conclusion outcome;
+    /// Nothing if no coordinator is waiting for it, or is any longer.
+    std::optional<coordinator_slot> slot;
+    store_usage reserved;
+    log_position relies_on{};
     /// For a decision that wrote nothing, the round that proves this node was still the owner.
-    std::optional<std::uint64_t> round;
+    std::optional<std::uint64_t> round{};
   };
 
   struct owned_partition {
@@ -90,38 +95,50 @@ private:
     std::uint64_t last_number = 0;
     /// See `task`. It is read from the store once in each epoch.
     std::optional<wall_time> tombstone_floor;
-    std::unordered_map<std::string, binding> bindings;
     std::deque<waiter> waiters;
   };
 
   owned_partition& state_of(partition_id partition);
-  void start(call_id call, partition_id partition, request&& asked);
+  void start(const shared_call& started);
   void start_called();
+  [[nodiscard]] shared_decision make_task(owned_partition& in, const shared_call& started) const;
   void conclude_waiters(owned_partition& in, const replica& local);
   bool take_up(task& work) const;
   [[nodiscard]] bool is_outdated(const task& write) const;
   [[nodiscard]] bool has_relief(partition_id partition) const;
-  binding& assign(owned_partition& in, shared_decision work);
-  void list(owned_partition& in, shared_decision work);
-  [[nodiscard]] static version fresh_version(owned_partition& in);
+  void assign(shared_decision work, std::optional<coordinator_slot> slot);
+  void list(decision& work);
+  [[nodiscard]] static version fresh_versions(owned_partition& in, std::uint64_t count = 1);
   [[nodiscard]] wall_time& tombstone_floor(owned_partition& in, partition_id partition) const;
-  void conclude(owned_partition& in, const decision& made, conclusion&& how);
-  void release_if_idle(partition_id partition, const std::string& key, wall_time::duration uptime);
-  void release(const binding& idle);
+  void conclude(waiter&& done, conclusion::ending how);
+
+  [[nodiscard]] std::optional<coordinator_slot> slot_of(const call& on_key) const;
+  [[nodiscard]] std::vector<coordinator_slot> slots_in(partition_id partition) const;
+  [[nodiscard]] binding& bound_to(coordinator_slot slot) {
+    return bindings_[static_cast<std::size_t>(slot)];
+  }
+  [[nodiscard]] const binding& bound_to(coordinator_slot slot) const {
+    return bindings_[static_cast<std::size_t>(slot)];
+  }
+  [[nodiscard]] coordinator_slot bind(const task& first);
+  void release_if_idle(coordinator_slot slot);
+  void release(coordinator_slot slot);
 
   partition_set& partitions_;
   shard_context& context_;
-  std::size_t shards_;
-  const expiry_clock& clock_;
+  const node_state& node_;
   quota quota_;
   std::vector<owned_partition> owned_;
   turn_lines lines_;
   coordinator_pool pool_;
-  /// Keys whose coordinators have nothing to do but to honour a turn.
-  std::set<std::pair<partition_id, std::string>> lingering_;
+  /// By slot, and the busy slots by their keys.
+  std::vector<binding> bindings_;
+  flat_table<bound_key> bound_keys_;
+  /// Coordinators that have nothing to do but to honour a turn.
+  std::set<coordinator_slot> lingering_;
   std::size_t bytes_in_flight_ = 0;
   std::size_t bytes_taken_up_ = 0;
-  std::vector<assignment> assigned_;
+  std::vector<shared_decision> assigned_;
   std::vector<conclusion> concluded_;
   lease_table leases_;
 };

@@ -21,7 +21,7 @@ bool is_far_past(std::uint64_t bound, std::uint64_t used, std::uint64_t slack) {
 } // namespace
 
 void quota::reserve(task& work) {
-  const request& asked = work.request;
+  const request& asked = work.asked();
   const std::string_view name = namespace_of(asked.key.stored);
   const namespace_rule& rule = *(work.rule = &rules_.of(name));
   if (!may_add(asked))
@@ -45,7 +45,7 @@ void quota::reserve(task& work) {
   work.allowance.bytes = std::min(left_of(rule.max_bytes, used.bytes), node_room);
   const store_usage before =
       usage_of(asked.key.stored,
-               work.take_up ? work.take_up : store_.find(work.partition, asked.key.stored));
+               work.take_up ? work.take_up : store_.find(work.call->partition, asked.key.stored));
   const std::uint64_t edited =
       asked.growth + (before.entries == 0 ? stored_size(asked.key.stored, asked.key.whole, {}) : 0);
   const store_usage growth{1 - before.entries, 0,
@@ -57,11 +57,11 @@ void quota::reserve(task& work) {
   replace_usage(all_reserved_, {}, growth);
 }
 
-void quota::release(const task& work) {
-  if (work.reserved == store_usage{})
+void quota::release(const request& asked, const store_usage& reserved) {
+  if (reserved == store_usage{})
     return;
-  replace_usage(reserved_, namespace_of(work.request.key.stored), work.reserved, {});
-  replace_usage(all_reserved_, work.reserved, {});
+  replace_usage(reserved_, namespace_of(asked.key.stored), reserved, {});
+  replace_usage(all_reserved_, reserved, {});
 }
 
 bool quota::has_its_share(const namespace_rule& rule, std::size_t sharers) const {

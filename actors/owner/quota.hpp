@@ -14,7 +14,7 @@ public:
 
   /// Sets the rule and the room of `work`, and holds that room until `release`.
   void reserve(task& work);
-  void release(const task& work);
+  void release(const request& asked, const store_usage& reserved);
 
   /// Whether eviction has fallen so far behind that this write should wait for it; or, where there
   /// is none, this shard has its share of the room in flight. `sharers` shards in the cluster fill

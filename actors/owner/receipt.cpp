@@ -22,17 +22,22 @@ row make_receipt(const request& asked, const reply& given, wall_time now) {
           entry{entry_kind::receipt, given.version, now, blob{to_bytes(kept)}, {}}};
 }
 
+reply reply_from_receipt(const entry& kept, const request& asked,
+                         const std::function<reply()>& read_key) {
+  const auto [outcome, replaced, held] = from_bytes<receipt>(kept.content.view());
+  reply first{.held = held.value_or(asked.next), .version = kept.version};
+  if (!held && outcome != outcome::applied)
+    first = read_key();
+  first.outcome = outcome;
+  first.replaced = replaced;
+  return first;
+}
+
 std::optional<reply> find_receipt(const store& in, partition_id partition, const request& asked) {
   const auto found = in.find(partition, receipt_key(asked.key, asked.id));
   if (!found)
     return std::nullopt;
-  const auto kept = from_bytes<receipt>(found->content.view());
-  reply first{.held = kept.held.value_or(asked.next), .version = found->version};
-  if (!kept.held && kept.outcome != outcome::applied)
-    first = read_stored(in, partition, asked.key);
-  first.outcome = kept.outcome;
-  first.replaced = kept.replaced;
-  return first;
+  return reply_from_receipt(*found, asked, [&] { return read_stored(in, partition, asked.key); });
 }
 
 } // namespace keyward

@@ -9,6 +9,10 @@ namespace keyward {
 
 [[nodiscard]] row make_receipt(const request& asked, const reply& given, wall_time now);
 
+/// The reply that `kept` stands for. `read_key` gives the key's present value, should it be needed.
+[[nodiscard]] reply reply_from_receipt(const entry& kept, const request& asked,
+                                       const std::function<reply()>& read_key);
+
 /// The reply that an earlier write with the id of `asked` got, if one was committed.
 [[nodiscard]] std::optional<reply> find_receipt(const store& in, partition_id partition,
                                                 const request& asked);

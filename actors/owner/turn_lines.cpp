@@ -3,19 +3,19 @@
 namespace keyward {
 
 void turn_lines::join(contender next) {
-  line& of_key = lines_[{next.partition, next.asked.key.stored}];
-  const wall_time since = *next.asked.contending_since;
+  line& of_key = lines_[{next.call->partition, next.call->asked.key.stored}];
+  const wall_time since = *next.call->asked.contending_since;
   const wall_time::duration uptime = next.came_at;
   if (uptime < of_key.turn.until && since > of_key.turn.since)
     of_key.waiting.emplace(since, std::move(next));
   else
-    call(of_key, std::move(next), uptime);
+    let_through(of_key, std::move(next), uptime);
 }
 
 void turn_lines::note(const decision& made) {
-  if (!made.task.request.contending_since)
+  if (!made.task.asked().contending_since)
     return;
-  const auto found = lines_.find({made.task.partition, made.task.request.key.stored});
+  const auto found = lines_.find({made.task.call->partition, made.task.asked().key.stored});
   if (found == lines_.end())
     return;
   found->second.turn = made.turn.value_or(turn{});
@@ -37,8 +37,8 @@ void turn_lines::tick(wall_time::duration uptime) {
   }
 }
 
-void turn_lines::call(line& from, contender&& next, wall_time::duration uptime) {
-  from.turn = {*next.asked.contending_since, uptime + turn::length};
+void turn_lines::let_through(line& from, contender&& next, wall_time::duration uptime) {
+  from.turn = {*next.call->asked.contending_since, uptime + turn::length};
   called_.push_back(std::move(next));
 }
 
@@ -47,7 +47,7 @@ bool turn_lines::move_up(line& which, wall_time::duration uptime) {
     return false;
   if (which.waiting.empty())
     return true;
-  call(which, std::move(which.waiting.extract(which.waiting.begin()).mapped()), uptime);
+  let_through(which, std::move(which.waiting.extract(which.waiting.begin()).mapped()), uptime);
   return false;
 }
 

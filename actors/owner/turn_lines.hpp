@@ -15,9 +15,7 @@ public:
   static constexpr std::chrono::milliseconds longest_wait{400};
 
   struct contender {
-    call_id call{};
-    partition_id partition{};
-    request asked;
+    shared_call call;
     wall_time::duration came_at{};
   };
 
@@ -41,7 +39,7 @@ private:
     std::multimap<wall_time, contender> waiting{};
   };
 
-  void call(line& from, contender&& next, wall_time::duration uptime);
+  void let_through(line& from, contender&& next, wall_time::duration uptime);
   /// Returns whether the line is of no further use.
   bool move_up(line& which, wall_time::duration uptime);
 

@@ -25,11 +25,17 @@ entry entry_of(const store& in, partition_id partition, const entry_key& key) {
   return found && found->written >= mark.written ? std::move(*found) : absent_after(mark);
 }
 
+void show(const entry& held, reply& in) {
+  in.held = held.content;
+  in.version = held.version;
+  in.written = held.written;
+  in.lifespan = held.lifespan;
+}
+
 reply as_reply(const entry& held) {
-  return {.held = held.content,
-          .version = held.version,
-          .written = held.written,
-          .lifespan = held.lifespan};
+  reply made;
+  show(held, made);
+  return made;
 }
 
 bool needs_refresh(const request& load, const reply& found, wall_time now) {

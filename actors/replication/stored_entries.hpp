@@ -29,6 +29,8 @@ inline constexpr std::chrono::minutes receipt_lifetime{2};
 
 [[nodiscard]] entry entry_of(const store& in, partition_id partition, const entry_key& key);
 
+/// Makes `in` say that the key has `held`.
+void show(const entry& held, reply& in);
 [[nodiscard]] reply as_reply(const entry& held);
 
 /// Whether the value `found` is so old that `load` wants it replaced.

@@ -1,16 +1,14 @@
 #pragma once
 
-#include "messages/codec/ids.hpp"
+#include "actors/owner/call.hpp"
 
 #include <deque>
-#include <memory>
 #include <vector>
 
 namespace keyward {
 
 /// Calls by their ids, which it gives out in order. It keeps a pointer's room for each id since the
 /// oldest call, so none may stay for long.
-template <class Call>
 class call_table {
 public:
   explicit call_table(std::uint64_t first_id) : first_{first_id} {}
@@ -20,21 +18,25 @@ public:
   /// It must not be empty.
   [[nodiscard]] call_id oldest() const noexcept { return call_id{first_}; }
 
-  call_id add(std::unique_ptr<Call> added) {
+  /// Gives it its id.
+  void add(shared_call added) {
+    added->id = call_id{first_ + calls_.size()};
     calls_.push_back(std::move(added));
     ++size_;
-    return call_id{first_ + calls_.size() - 1};
+  }
+
+  /// It must be in the table.
+  [[nodiscard]] const shared_call& share(const call& listed) const noexcept {
+    return calls_[place_of(listed.id)];
   }
 
   /// Null if there is none.
-  [[nodiscard]] Call* find(call_id id) const noexcept {
+  [[nodiscard]] call* find(call_id id) const noexcept {
     return place_of(id) < calls_.size() ? calls_[place_of(id)].get() : nullptr;
   }
 
-  [[nodiscard]] std::unique_ptr<Call> extract(call_id id) {
-    if (find(id) == nullptr)
-      return nullptr;
-    std::unique_ptr<Call> taken = std::move(calls_[place_of(id)]);
+  [[nodiscard]] shared_call extract(const call& listed) {
+    shared_call taken = std::move(calls_[place_of(listed.id)]);
     --size_;
     for (; !calls_.empty() && !calls_.front(); ++first_)
       calls_.pop_front();
@@ -56,7 +58,7 @@ private:
     return static_cast<std::uint64_t>(id) - first_;
   }
 
-  std::deque<std::unique_ptr<Call>> calls_;
+  std::deque<shared_call> calls_;
   std::uint64_t first_;
   std::size_t size_ = 0;
 };

@@ -2,7 +2,6 @@
 
 #include "actors/owner/receipt.hpp"
 #include "actors/replication/stored_entries.hpp"
-#include "messages/codec/codec.hpp"
 
 #include <fmt/core.h>
 
@@ -30,32 +29,52 @@ router::router(router_limits limits, shard_context& context, expiry_clock& clock
 
 // What comes in.
 
-void router::submit(request asked, reply_handler done) {
-  admit(std::move(asked), {.done = std::move(done)});
+void router::submit(shared_call submitted) {
+  notice_pause();
+  call& next = *submitted;
+  next.partition = next.partition_among(limits_.partitions);
+  next.deadline = context_.now + request_timeout;
+  const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->owner.bytes_in_flight() : 0);
+  bytes_in_flight_ += next.footprint;
+  calls_.add(std::move(submitted));
+
+  const bool could_repeat = next.asked.what != operation::merge && !next.asked.id.empty();
+  if (context_.retiring && next.is_local())
+    finish(next, failed(errc::loading, "this node is stopping; nothing changed. Use another"));
+  else if (could_repeat && context_.now < wary_until_)
+    finish(next, failed(errc::loading, "this node has just woken from a long pause; nothing "
+                                       "changed. Try again shortly"));
+  else if (load > limits_.bytes_in_flight)
+    finish(next, too_many_requests());
+  else
+    route(next);
 }
 
-void router::receive(member_id from, partition_id partition, forward message) {
-  std::uint64_t& seen = serials_seen_[{from, partition}];
-  if (message.serial <= seen)
+void router::receive(member_id from, partition_id partition, forward&& message) {
+  std::vector<std::uint64_t>& seen = serials_seen_[from];
+  seen.resize(limits_.partitions);
+  if (message.serial <= seen[index_of(partition)])
     return;
-  seen = message.serial;
-  admit(std::move(message.request), {from, message.call, message.serial, message.hops});
+  seen[index_of(partition)] = message.serial;
+  auto forwarded = std::make_shared<call>(std::move(message.request));
+  forwarded->from = {from, message.call, message.serial, message.hops};
+  submit(std::move(forwarded));
 }
 
-void router::receive(member_id from, forward_reply message) {
-  const call* found = calls_.find(message.call);
+void router::receive(member_id from, forward_reply&& message) {
+  call* found = calls_.find(message.call);
   if (found == nullptr || found->with != from || found->serial != message.serial)
     return;
-  const call& answered = *found;
   if (!message.answer)
-    return take_back(message.call, false);
+    return take_back(*found, false);
   const auto& failure = message.answer->reply.failure;
   if (failure && (failure->code == errc::outcome_unknown || failure->code == errc::no_quorum ||
                   failure->code == errc::loading))
-    return take_back(message.call, failure->code == errc::outcome_unknown);
-  if (!failure && from != context_.self && answered.is_local())
-    note_shown(answered, *message.answer);
-  finish(message.call, std::move(message.answer));
+    return take_back(*found, failure->code == errc::outcome_unknown);
+  if (!failure && from != context_.self && found->is_local())
+    note_shown(*found, *message.answer);
+  found->answered = std::move(message.answer->reply);
+  finish(*found, message.answer->as_of, message.answer->current);
 }
 
 /// Keeps this node from showing anything older than what the owner has told a client through it.
@@ -76,22 +95,32 @@ void router::note_shown(const call& answered, const answer& told) const {
   }
 }
 
-void router::conclude(conclusion&& how) {
-  if (how.answer)
-    finish(how.call, std::move(how.answer));
+void router::conclude(const conclusion& ended) {
+  if (ended.call->is_finished)
+    return;
+  if (ended.how == conclusion::ending::answered)
+    finish(*ended.call, ended.as_of, ended.current);
   else
-    take_back(how.call, how.in_doubt);
+    take_back(*ended.call, ended.how == conclusion::ending::in_doubt);
+}
+
+void router::abandon_all() {
+  while (!calls_.empty()) {
+    call& oldest = *calls_.find(calls_.oldest());
+    oldest.answered = node_stopped();
+    finished_.push_back(remove(oldest));
+  }
 }
 
 void router::link_lost(member_id peer) {
   notice_pause();
-  std::erase_if(serials_seen_, [&](const auto& each) { return each.first.first == peer; });
+  serials_seen_.erase(peer);
   take_back_if([&](const call& each) { return each.with == peer; });
 }
 
 void router::tick() {
   while (!calls_.empty() && calls_.find(calls_.oldest())->deadline <= context_.now)
-    give_up(calls_.oldest());
+    give_up(*calls_.find(calls_.oldest()));
   // A frozen owner is replaced well before its link times out.
   if (parts_ && !calls_.empty() &&
       calls_.find(calls_.oldest())->deadline + heartbeat_period < context_.now + request_timeout)
@@ -108,8 +137,8 @@ void router::tick() {
 void router::retry_parked() {
   notice_pause();
   for (const call_id id : std::exchange(parked_, {}))
-    if (calls_.find(id) != nullptr)
-      route(id);
+    if (call* waiting = calls_.find(id))
+      route(*waiting);
 }
 
 void router::serve_waiting() {
@@ -117,15 +146,15 @@ void router::serve_waiting() {
   while (!queued_.empty() && (!owner_is_full() || calls_.find(queued_.front()) == nullptr)) {
     const call_id id = queued_.front();
     queued_.pop_front();
-    if (calls_.find(id) != nullptr)
-      route(id);
+    if (call* waiting = calls_.find(id))
+      route(*waiting);
   }
   const auto within_reach = [this](partition_id partition) {
     return parts_->partitions.at(partition).reaches_majority();
   };
   if (std::exchange(merges_due_, false))
     for (request& merge : parts_->provisional.take_merges(within_reach))
-      submit(std::move(merge), {});
+      submit(std::move(merge));
 }
 
 // Where it goes.
@@ -136,38 +165,13 @@ void router::notice_pause() {
     return;
   wary_until_ = context_.now + wariness;
   while (!calls_.empty())
-    give_up(calls_.oldest());
+    give_up(*calls_.find(calls_.oldest()));
 }
 
-void router::admit(request&& asked, origin&& from) {
-  notice_pause();
-
-  const partition_id partition = partition_of(asked, limits_.partitions);
-  const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->owner.bytes_in_flight() : 0);
-  bytes_in_flight_ += asked.footprint();
-  const bool could_repeat = asked.what != operation::merge && !asked.id.empty();
-  const bool is_local = from.peer == member_id::nobody;
-  const call_id id = calls_.add(std::unique_ptr<call>{
-      new call{std::move(asked), partition, std::move(from), context_.now + request_timeout}});
-  if (context_.retiring && is_local)
-    finish(id,
-           answer{failed(errc::loading, "this node is stopping; nothing changed. Use another")});
-  else if (could_repeat && context_.now < wary_until_)
-    finish(id,
-           answer{failed(
-               errc::loading,
-               "this node has just woken from a long pause; nothing changed. Try again shortly")});
-  else if (load > limits_.bytes_in_flight)
-    finish(id, answer{too_many_requests()});
-  else
-    route(id);
-}
-
-void router::route(call_id id) {
+void router::route(call& routed) {
   if (!parts_)
-    return parked_.push_back(id);
-  call& routed = *calls_.find(id);
-  if (routed.is_local() && answer_locally(id, routed))
+    return parked_.push_back(routed.id);
+  if (routed.is_local() && answer_locally(routed))
     return;
   // This node's provisional writes to the keys go first.
   const operation what = routed.asked.what;
@@ -175,31 +179,31 @@ void router::route(call_id id) {
       (what == operation::list
            ? parts_->provisional.has_any(routed.partition)
            : parts_->provisional.read(routed.partition, routed.asked.key).has_value()))
-    return take_back(id, false);
+    return take_back(routed, false);
 
   const replica& local = parts_->partitions.at(routed.partition);
   const auto needs_no_disk = [&] {
     return local.takes_requests() && routed.asked.is_read() &&
-           !parts_->owner.has_pending_write(routed.partition, routed.asked.key);
+           !parts_->owner.has_pending_write(routed);
   };
   if (local.waits_for_disk() && !needs_no_disk())
-    give_up(id);
+    give_up(routed);
   else if (local.takes_requests() && !parts_->owner.must_wait(routed.asked))
-    serve_as_owner(id, routed);
+    serve_as_owner(routed);
   else if (const member_id peer = next_hop(routed); peer != member_id::nobody)
-    send_to_peer(id, routed, peer);
+    send_to_peer(routed, peer);
   else
-    take_back(id, false);
+    take_back(routed, false);
 }
 
-bool router::answer_locally(call_id id, call& routed) {
+bool router::answer_locally(call& routed) {
   if (auto found = answer_from_copy(routed, false)) {
-    finish(id, answer{std::move(*found)});
+    finish(routed, std::move(*found));
     return true;
   }
   auto first = parts_->provisional.find_receipt(routed.partition, routed.asked);
   if (first)
-    finish_once_saved(id, routed, *first);
+    finish_once_saved(routed, *first);
   return first.has_value();
 }
 
@@ -208,27 +212,25 @@ bool router::owner_is_full() const {
          parts_->owner.bytes_taken_up() > limits_.bytes_in_flight / 4;
 }
 
-void router::serve_as_owner(call_id id, call& routed) {
+void router::serve_as_owner(call& routed) {
   if (routed.asked.what == operation::follow) {
     routed.with = context_.self;
-    return parts_->history.serve(id, routed.partition,
-                                 parts_->partitions.at(routed.partition).log(), routed.asked);
+    return parts_->history.serve(calls_.share(routed),
+                                 parts_->partitions.at(routed.partition).log());
   }
   if (owner_is_full())
-    return queued_.push_back(id);
+    return queued_.push_back(routed.id);
   routed.with = context_.self;
-  request asked = routed.asked;
-  if (asked.what == operation::amend_roster)
-    asked.guard = blob{to_bytes(*parts_->roster)};
-  parts_->owner.begin(id, routed.partition, std::move(asked));
+  parts_->owner.begin(calls_.share(routed));
 }
 
-void router::send_to_peer(call_id id, call& routed, member_id peer) {
+void router::send_to_peer(call& routed, member_id peer) {
   routed.with = peer;
   routed.sent_in = parts_->partitions.at(routed.partition).epoch();
   routed.serial = ++last_serial_;
   ++routed.attempts;
-  forward passed{id, routed.serial, static_cast<std::uint8_t>(routed.from.hops + 1), routed.asked};
+  forward passed{routed.id, routed.serial, static_cast<std::uint8_t>(routed.from.hops + 1),
+                 routed.asked};
   passed.request.expired_through =
       std::max(passed.request.expired_through, clock_.expired_through());
   // The owner's word, because another copy may be older than what this node has shown.
@@ -252,30 +254,25 @@ member_id router::next_hop(const call& routed) const {
 // How it ends.
 
 /// An attempt has ended with no answer. Only the node that has the client waits and tries again.
-void router::take_back(call_id id, bool in_doubt) {
-  call* found = calls_.find(id);
-  if (found == nullptr)
-    return;
-  call& taken = *found;
+void router::take_back(call& taken, bool in_doubt) {
   taken.with = member_id::nobody;
   taken.in_doubt = taken.in_doubt || (in_doubt && !taken.asked.is_read());
   if (!taken.is_local())
-    return taken.in_doubt ? give_up(id) : finish(id, std::nullopt);
+    return taken.in_doubt ? give_up(taken) : answer_peer(*remove(taken), std::nullopt);
 
   const bool cut_off = parts_->partitions.at(taken.partition).cut_off();
   // A node that is stopping may have been removed, and then could never merge the write.
   const bool takes_provisional =
       limits_.provisional_writes && !context_.disk_failure && !context_.retiring;
   if (auto first = cut_off ? committed_receipt(taken) : std::nullopt)
-    finish(id, answer{std::move(*first)});
+    finish(taken, std::move(*first));
   else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() && takes_provisional)
     finish_once_saved(
-        id, taken,
-        parts_->provisional.accept(taken.partition, taken.asked, read_copy(taken, true)));
+        taken, parts_->provisional.accept(taken.partition, taken.asked, read_copy(taken, true)));
   else if (cut_off || (taken.in_doubt && !taken.asked.is_repeatable()))
-    give_up(id);
+    give_up(taken);
   else
-    parked_.push_back(id);
+    parked_.push_back(taken.id);
 }
 
 /// What the store has is committed, so even a node that is cut off can answer a repeat from it.
@@ -292,22 +289,21 @@ std::optional<reply> router::committed_receipt(const call& repeat) const {
 
 void router::take_back_if(const std::function<bool(const call&)>& stranded) {
   for (const call_id id : calls_.ids_if(stranded))
-    take_back(id, true);
+    take_back(*calls_.find(id), true);
 }
 
 /// The reply is sent to this node itself, so that `effects` holds it until the disk has synced.
-void router::finish_once_saved(call_id id, call& done, reply result) {
+void router::finish_once_saved(call& done, reply result) {
   done.with = context_.self;
   context_.out.send_once_saved(context_.self, done.partition,
-                               forward_reply{id, done.serial, answer{std::move(result)}});
+                               forward_reply{done.id, done.serial, answer{std::move(result)}});
 }
 
-void router::give_up(call_id id) {
-  call& failing = *calls_.find(id);
+void router::give_up(call& failing) {
   if (!failing.asked.is_read() && failing.with != member_id::nobody)
     failing.in_doubt = true;
   std::optional<reply> stale_copy = parts_ ? answer_from_copy(failing, true) : std::nullopt;
-  finish(id, answer{stale_copy ? std::move(*stale_copy) : explain(failing)});
+  finish(failing, stale_copy ? std::move(*stale_copy) : explain(failing));
 }
 
 std::optional<reply> router::read_copy(const call& asking, bool last_resort) const {
@@ -351,33 +347,44 @@ reply router::explain(const call& failing) const {
   return failed(errc::no_quorum, cause + "; nothing changed. See `keyward status`");
 }
 
-/// With no `result`, tells the peer that forwarded the request to try elsewhere.
-void router::finish(call_id id, std::optional<answer>&& result) {
-  const auto finished = calls_.extract(id);
-  if (!finished)
-    return;
-  call& done = *finished;
-  bytes_in_flight_ -= done.asked.footprint();
-  if (result && result->reply.failure && done.in_doubt)
-    result->reply = failed(errc::outcome_unknown,
+void router::finish(call& done, reply&& result) {
+  done.answered = std::move(result);
+  finish(done);
+}
+
+void router::finish(call& done, log_index as_of, bool current) {
+  shared_call finished = remove(done);
+  if (done.answered.failure && done.in_doubt)
+    done.answered = failed(errc::outcome_unknown,
                            "the write was sent, and its owner gave no answer; it may yet take "
                            "effect. Read the key, or repeat the write under its request id");
   if (!done.is_local()) {
-    if (result && result->reply.held.size() > large_value_bytes) {
-      std::size_t& backlog = context_.backlog[done.from.peer];
-      if (done.asked.is_read() && backlog > max_backlog_bytes)
-        result.reset();
-      else
-        backlog += result->reply.held.size();
-    }
-    context_.out.send(done.from.peer, done.partition,
-                      forward_reply{done.from.call, done.from.serial, std::move(result)});
+    answer_peer(done, answer{std::move(done.answered), as_of, current});
   } else if (done.asked.what == operation::merge) {
-    parts_->provisional.merged(done.partition, done.asked, result->reply);
-    merges_due_ = merges_due_ || !result->reply.failure;
-  } else if (done.from.done) {
-    replies_.emplace_back(std::move(done.from.done), std::move(result->reply));
+    parts_->provisional.merged(done.partition, done.asked, done.answered);
+    merges_due_ = merges_due_ || !done.answered.failure;
+  } else {
+    finished_.push_back(std::move(finished));
   }
+}
+
+/// With no `result`, tells the peer that forwarded the request to try elsewhere.
+void router::answer_peer(const call& done, std::optional<answer>&& result) {
+  if (result && result->reply.held.size() > large_value_bytes) {
+    std::size_t& backlog = context_.backlog[done.from.peer];
+    if (done.asked.is_read() && backlog > max_backlog_bytes)
+      result.reset();
+    else
+      backlog += result->reply.held.size();
+  }
+  context_.out.send(done.from.peer, done.partition,
+                    forward_reply{done.from.call, done.from.serial, std::move(result)});
+}
+
+shared_call router::remove(call& done) {
+  done.is_finished = true;
+  bytes_in_flight_ -= done.footprint;
+  return calls_.extract(done);
 }
 
 } // namespace keyward

@@ -23,6 +23,29 @@ std::optional<reply> node_state::read_now(const entry_key& key) {
   return found;
 }
 
+bool node_state::inspect_now(std::string_view key,
+                             const std::function<void(std::string_view)>& use) try {
+  const partition_id partition = partition_of(key, hash_of(key), partitions_);
+  bool hit = false;
+  bool is_due = false;
+  const auto show = [&](const entry_view& held) {
+    hit = !held.content.empty();
+    is_due = held.lifespan &&
+             clock.now() >= std::min(held.lifespan->expires, held.lifespan->moves_from());
+    if (hit && !is_due)
+      use(held.content);
+  };
+  if (!gate.is_open(partition))
+    return false;
+  store_.inspect(partition, key, std::cref(show));
+  if (is_due || !gate.is_open(partition))
+    return false;
+  note_read(key, hit);
+  return true;
+} catch (const error&) {
+  return false;
+}
+
 void node_state::note_read(std::string_view key, bool hit) {
   namespace_counters& counters = statistics.of(namespace_of(key));
   (hit ? counters.hits : counters.misses).fetch_add(1, std::memory_order_relaxed);

@@ -46,6 +46,11 @@ public:
   /// Answers a recent read on the caller's thread, if the store alone can.
   [[nodiscard]] std::optional<reply> read_now(const entry_key& key);
 
+  /// The same with no copy and no version. It shows the encoded value, if there is one, to `use`,
+  /// as `store::inspect` does. If it then returns false, what it showed does not count.
+  [[nodiscard]] bool inspect_now(std::string_view key,
+                                 const std::function<void(std::string_view)>& use);
+
   /// Counts a client's read, and tells the eviction policies of a hit.
   void note_read(std::string_view key, bool hit);
 

@@ -48,7 +48,6 @@ public:
   }
 
   [[nodiscard]] bool empty() const noexcept { return count_ == 0; }
-  [[nodiscard]] std::size_t bytes() const noexcept { return bytes_.view().size(); }
 
 private:
   friend class change;

@@ -6,6 +6,8 @@
 #include "messages/text/size_check.hpp"
 #include "messages/values/encoding.hpp"
 
+// Keys are short, and hashing one takes less time than a call into a shared library.
+#define XXH_INLINE_ALL
 #include <xxhash.h>
 
 #include <algorithm>
@@ -69,10 +71,6 @@ std::string invalidation_mark_key(const entry_key& key) {
 
 std::uint64_t hash_of(std::string_view stored) noexcept {
   return XXH3_64bits(stored.data(), stored.size());
-}
-
-partition_id partition_of(const entry_key& key, std::size_t partitions) noexcept {
-  return static_cast<partition_id>(key.stored == roster_key ? 0 : hash_of(key.stored) % partitions);
 }
 
 } // namespace keyward

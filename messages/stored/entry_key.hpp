@@ -60,6 +60,16 @@ void make_text_key(entry_key& made, std::string_view namespace_name, std::string
 inline constexpr std::string_view roster_key = "m";
 
 [[nodiscard]] std::uint64_t hash_of(std::string_view stored) noexcept;
-[[nodiscard]] partition_id partition_of(const entry_key& key, std::size_t partitions) noexcept;
+
+/// `hash` is the `hash_of` the key.
+[[nodiscard]] constexpr partition_id partition_of(std::string_view stored, std::uint64_t hash,
+                                                  std::size_t partitions) noexcept {
+  return static_cast<partition_id>(stored == roster_key ? 0 : hash % partitions);
+}
+
+[[nodiscard]] inline partition_id partition_of(const entry_key& key,
+                                               std::size_t partitions) noexcept {
+  return partition_of(key.stored, hash_of(key.stored), partitions);
+}
 
 } // namespace keyward

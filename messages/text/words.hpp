@@ -1,6 +1,7 @@
 // Small helpers for reading what people type and for wording errors about it.
 #pragma once
 
+#include <algorithm>
 #include <charconv>
 #include <concepts>
 #include <optional>
@@ -21,7 +22,16 @@ namespace keyward {
 [[nodiscard]] std::string_view trim(std::string_view text) noexcept;
 [[nodiscard]] std::string to_upper(std::string_view text);
 [[nodiscard]] std::string to_lower(std::string_view text);
-[[nodiscard]] bool equal_ignoring_case(std::string_view left, std::string_view right) noexcept;
+
+[[nodiscard]] constexpr char upper_case(char letter) noexcept {
+  return letter >= 'a' && letter <= 'z' ? static_cast<char>(letter - 'a' + 'A') : letter;
+}
+
+[[nodiscard]] constexpr bool equal_ignoring_case(std::string_view left,
+                                                 std::string_view right) noexcept {
+  return std::ranges::equal(
+      left, right, [](char one, char other) { return upper_case(one) == upper_case(other); });
+}
 
 /// The integer that the whole of `text` spells, if it does and it fits.
 template <std::integral T>

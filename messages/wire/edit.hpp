@@ -72,6 +72,12 @@ struct edit {
 
   [[nodiscard]] bool is_read() const noexcept { return access_of(kind) == access_kind::read; }
 
+  /// Whether it is a write that needs nothing from the owner, so that a cut-off node can take it.
+  [[nodiscard]] bool is_plain_write() const noexcept {
+    return (kind == edit_kind::set || kind == edit_kind::erase) && !only_if_there &&
+           !only_if_equal && !only_if_different && !gives_old;
+  }
+
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.kind, self.operand, self.first, self.last, self.expiry, self.only_if_there,

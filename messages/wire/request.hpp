@@ -38,7 +38,7 @@ enum class operation : std::uint8_t {
   edit = 10,
   /// A provisional write on its way to the owner: `applied` if it is the later, else `provisional`.
   merge = 11,
-  /// `next` is an `amendment`, and the owner puts the roster that it knows in `guard`.
+  /// `next` is an `amendment`.
   amend_roster = 12,
   fill = 13,
   /// Removes the entry if it is still at `basis`.
@@ -135,6 +135,10 @@ struct request {
   std::optional<partition_id> partition{};
   /// For edits, the most that they can add to the value, however short they are.
   std::uint64_t growth = 0;
+  /// From level 2. Unless it is 0, there are this many edits and each is a write of its own, as if
+  /// they had come one by one. The reply may have the results of only the first few, which are then
+  /// all that were made.
+  std::uint16_t separate_edits = 0;
 
   /// Whether it stores no value, and so may be repeated freely and is never in doubt.
   [[nodiscard]] bool is_read() const noexcept { return access_of(what) == access_kind::read; }
@@ -150,15 +154,17 @@ struct request {
                            what != operation::fill && what != operation::invalidate);
   }
 
+  /// Roughly what it takes in memory, and what it would with no data.
+  static constexpr std::size_t own_bytes = 512;
   [[nodiscard]] std::size_t footprint() const noexcept {
-    return 512 + growth + key.whole.size() + next.size() + (guard ? guard->size() : 0);
+    return own_bytes + growth + key.whole.size() + next.size() + (guard ? guard->size() : 0);
   }
 
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.what, self.key, self.next, self.guard, self.basis, self.id,
                     self.contending_since, self.written, self.expiry, self.expired_through,
-                    self.lease, self.partition, self.growth);
+                    self.lease, self.partition, self.growth, self.separate_edits);
   }
 };
 
@@ -231,11 +237,14 @@ struct reply {
   std::optional<lease_news> lease{};
   /// An encoded list of `edit_result`s.
   blob results{};
+  /// Of separate edits that only read, how many found a value and how many did not.
+  std::uint16_t hits = 0;
+  std::uint16_t misses = 0;
 
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.failure, self.outcome, self.held, self.version, self.written,
-                    self.lifespan, self.replaced, self.lease, self.results);
+                    self.lifespan, self.replaced, self.lease, self.results, self.hits, self.misses);
   }
 };
 
@@ -246,6 +255,10 @@ struct reply {
 [[nodiscard]] inline reply too_many_requests() {
   return failed(errc::overloaded,
                 "the node has too many requests in flight; nothing changed. Try again shortly");
+}
+
+[[nodiscard]] inline reply node_stopped() {
+  return failed(errc::outcome_unknown, "the node stopped before it had an answer");
 }
 
 [[nodiscard]] inline reply not_yet_a_member() {

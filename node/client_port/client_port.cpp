@@ -67,7 +67,7 @@ private:
   void submit_soon() {
     constexpr std::size_t plenty = 128;
     if (all_.requests.size() >= plenty)
-      return shared_.engine.submit(take_all(all_.requests));
+      return shared_.engine.submit(take_all(all_.requests), engine::this_thread::lend);
     if (!std::exchange(submission_due_, true))
       asio::post(loop_.io(), [this] {
         submission_due_ = false;

@@ -68,11 +68,11 @@ void connection::leave_roll() {
 }
 
 void connection::pump() {
-  session_.pump(place_ ? sending_.size() : 0, shared_from_this(), all_.requests);
+  session_.pump(place_ ? sending_.size() : 0, {shared_from_this(), all_.requests});
   if (!all_.requests.empty())
     all_.on_requests();
   if (!place_)
-    static_cast<void>(session_.take_output());
+    std::string{}.swap(session_.output());
   else if (sending_.empty())
     write();
   if (sending_.empty() && session_.is_over())
@@ -114,9 +114,15 @@ void connection::read() {
 }
 
 void connection::write() {
-  sending_ = session_.take_output();
-  if (sending_.empty())
+  std::string& output = session_.output();
+  if (output.empty())
     return;
+  // A short answer mostly fits the socket, and then needs neither a handler nor a new buffer.
+  if (output.size() < session::max_unsent_bytes_before_login)
+    output.erase(0, stream_.write_at_once(output));
+  if (output.empty())
+    return;
+  sending_.swap(output);
   asio::async_write(stream_, asio::buffer(sending_),
                     [this, self = shared_from_this()](socket_error failure, std::size_t /*size*/) {
                       std::string{}.swap(sending_);

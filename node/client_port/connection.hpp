@@ -9,7 +9,7 @@ namespace keyward {
 
 /// A session and its socket. It lives for as long as a read, a write or a reply is outstanding, and
 /// closes when none is.
-class connection final : public std::enable_shared_from_this<connection>, public session::owner {
+class connection final : public std::enable_shared_from_this<connection>, public session_owner {
 public:
   using clock = std::chrono::steady_clock;
 
@@ -21,7 +21,7 @@ public:
     /// Called whenever `requests` may have grown.
     std::function<void()> on_requests;
     /// What they have for the engine. It goes together, so that a shard is woken once for all.
-    std::vector<submission> requests{};
+    std::vector<shared_call> requests{};
     /// The sum of their footprints.
     std::size_t footprint = 0;
   };

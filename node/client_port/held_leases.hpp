@@ -26,11 +26,11 @@ public:
     bytes_ += footprint(key.whole);
   }
 
-  [[nodiscard]] std::vector<submission> give_back() {
-    std::vector<submission> endings;
+  [[nodiscard]] std::vector<shared_call> give_back() {
+    std::vector<shared_call> endings;
     for (const auto& [key, each] : std::exchange(held_, {}))
       endings.push_back(
-          {make_lease_end({key, each.whole_key}, each.token, {}), [](const reply&) {}});
+          std::make_shared<call>(make_lease_end({key, each.whole_key}, each.token, {})));
     bytes_ = 0;
     return endings;
   }

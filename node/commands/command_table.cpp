@@ -1,14 +1,15 @@
 #include "node/commands/command_table.hpp"
 
 #include "messages/text/redis_text.hpp"
-#include "messages/values/encoding.hpp"
 
 #include <fmt/core.h>
 
 namespace keyward {
 
 entry_key invocation::key(std::size_t position) const {
-  return make_entry_key(target.client.namespace_name, encode_text(arguments[position]));
+  entry_key made;
+  make_text_key(made, target.client.namespace_name, arguments[position]);
+  return made;
 }
 
 std::int64_t invocation::integer(std::size_t position) const {
@@ -19,8 +20,11 @@ std::int64_t invocation::integer(std::size_t position) const {
 }
 
 command_plan invocation::on_key(edit step, key_work::reply_form form) const {
-  command_plan plan{.work = key_work{{}, form, protocol()}};
-  plan.work->steps.emplace_back(key(0), std::move(step));
+  command_plan plan;
+  key_work& work = plan.work.emplace();
+  work.steps.emplace_back(key(0), std::move(step));
+  work.form = form;
+  work.protocol = protocol();
   return plan;
 }
 

@@ -11,7 +11,7 @@ struct invocation {
   /// In lower case.
   std::string_view name;
   /// The words after it.
-  std::span<const std::string> arguments;
+  word_list arguments;
   const command_target& target;
 
   [[nodiscard]] resp::protocol protocol() const noexcept { return target.client.protocol; }
@@ -59,11 +59,10 @@ struct command {
 [[nodiscard]] const std::map<std::string, const command*, std::less<>>& all_commands();
 
 /// Plans a command whose name and number of arguments are valid. Its `work` is left as it is.
-[[nodiscard]] command_plan plan_checked(std::span<const std::string> words,
-                                        const command_target& target);
+[[nodiscard]] command_plan plan_checked(word_list words, const command_target& target);
 
 /// Adds a valid command to the open transaction.
-[[nodiscard]] command_plan enqueue(std::span<const std::string> words, client_state& client);
+[[nodiscard]] command_plan enqueue(word_list words, client_state& client);
 
 using replies = std::span<const reply>;
 

@@ -11,39 +11,44 @@
 namespace keyward {
 namespace {
 
-[[noreturn]] void refuse_unknown(std::span<const std::string> words) {
+[[noreturn]] void refuse_unknown(word_list words) {
   constexpr std::size_t shown_bytes = 128;
   std::string arguments;
-  for (const std::string& word : words.subspan(1))
+  for (const std::string_view word : words.subspan(1))
     if (arguments.size() < shown_bytes)
       arguments += fmt::format("'{}' ", word.substr(0, shown_bytes - arguments.size()));
   refuse(fmt::format("unknown command '{}', with args beginning with: {}",
                      words[0].substr(0, shown_bytes), arguments));
 }
 
-const command& find_command(std::span<const std::string> words, const command_target& target) {
-  const auto found = all_commands().find(to_lower(std::string_view{words[0]}.substr(0, 32)));
-  if (found == all_commands().end())
-    refuse_unknown(words);
-  const command& known = *found->second;
+const command& find_command(word_list words, const command_target& target) {
+  // Most commands are the same as the one before.
+  thread_local const command* last = all_commands().begin()->second;
+  if (!equal_ignoring_case(last->name, words[0])) {
+    const auto found = all_commands().find(to_lower(words[0].substr(0, 32)));
+    if (found == all_commands().end())
+      refuse_unknown(words);
+    last = found->second;
+  }
+  const command& known = *last;
   if (words.size() - 1 < known.min_arguments || words.size() - 1 > known.max_arguments)
     invocation{known.name, {}, target}.refuse_arity();
   return known;
 }
 
-command_plan plan_known(const command& known, std::span<const std::string> words,
-                        const command_target& target) {
-  command_plan plan;
-  try {
-    plan = known.plan({known.name, words.subspan(1), target});
-  } catch (const error& cause) {
-    plan = refusal(cause.code(), cause.what());
-  }
+command_plan plan_known(const command& known, word_list words, const command_target& target) {
+  command_plan plan = [&] {
+    try {
+      return known.plan({known.name, words.subspan(1), target});
+    } catch (const error& cause) {
+      return refusal(cause.code(), cause.what());
+    }
+  }();
   plan.kind = known.kind;
   if (plan.job) {
     // About a page of a scan.
     plan.job_bytes += known.kind == command_class::bulk ? std::size_t{1} << 20U : 0;
-    for (const std::string& word : words)
+    for (const std::string_view word : words)
       plan.job_bytes += word.size();
   }
   return plan;
@@ -85,7 +90,7 @@ void check_level(const command& known, const command_target& target) {
                        why_level_is_below(known.level, cluster)));
 }
 
-command_plan plan_untagged(std::span<const std::string> words, const command_target& target) try {
+command_plan plan_untagged(word_list words, const command_target& target) try {
   if (target.client.rights == rights::none && !runs_before_login(to_lower(words[0])))
     return refusal(errc::denied, "Authentication required.");
   const command& known = find_command(words, target);
@@ -98,23 +103,33 @@ command_plan plan_untagged(std::span<const std::string> words, const command_tar
   check_level(known, target);
   if (target.client.queued && !runs_inside_transaction(known.name))
     return enqueue(words, target.client);
-  command_plan plan = plan_known(known, words, target);
-  if (auto set = plan.work ? plan.work->take_plain_set() : std::nullopt) {
-    plan.work.reset();
-    plan.requests.push_back(std::move(*set));
-    plan.render = [](replies /*got*/, std::string& out) { resp::ok(out); };
-  } else if (plan.work) {
-    key_batch batch;
-    batch.add(*std::exchange(plan.work, std::nullopt));
-    plan.requests = batch.make_requests();
-    plan.render = [batch = std::move(batch), &runs = target.engine](replies got, std::string& out) {
-      batch.render(got, got[0].lifespan || got.size() > 1 ? runs.now() : wall_time{}, out);
-    };
-  }
-  return plan;
+  return plan_known(known, words, target);
 } catch (const error& cause) {
   target.client.abort_transaction();
   return refusal(cause.code(), cause.what());
+}
+
+command_plan plan_tagged(word_list words, const command_target& target) {
+  const auto number = words.size() > 2 ? parse_integer<std::uint64_t>(words[1]) : std::nullopt;
+  if (!number)
+    return refusal(errc::invalid_input, "KW.TAG takes a whole number, and then a command");
+  const auto is_named = [&](const command& each) {
+    return equal_ignoring_case(each.name, words[2]);
+  };
+  command_plan plan = std::ranges::any_of(transaction_commands(), is_named)
+                          ? refusal(errc::invalid_input, "a transaction cannot be tagged")
+                          : plan_untagged(words.subspan(2), target);
+  plan.tag = std::to_string(*number);
+  return plan;
+}
+
+void turn_work_into_requests(command_plan& plan, const command_target& target) {
+  key_batch batch;
+  batch.add(*std::exchange(plan.work, std::nullopt));
+  plan.requests = batch.make_requests();
+  plan.render = [batch = std::move(batch), &runs = target.engine](replies got, std::string& out) {
+    batch.render(got, got[0].lifespan || got.size() > 1 ? runs.now() : wall_time{}, out);
+  };
 }
 
 } // namespace
@@ -131,23 +146,15 @@ const std::map<std::string, const command*, std::less<>>& all_commands() {
   return table;
 }
 
-command_plan plan_checked(std::span<const std::string> words, const command_target& target) {
+command_plan plan_checked(word_list words, const command_target& target) {
   return plan_known(find_command(words, target), words, target);
 }
 
-command_plan plan_command(std::span<const std::string> words, const command_target& target) {
-  if (!equal_ignoring_case(words[0], "kw.tag") || target.client.queued)
-    return plan_untagged(words, target);
-  const auto number = words.size() > 2 ? parse_integer<std::uint64_t>(words[1]) : std::nullopt;
-  if (!number)
-    return refusal(errc::invalid_input, "KW.TAG takes a whole number, and then a command");
-  const auto is_named = [&](const command& each) {
-    return equal_ignoring_case(each.name, words[2]);
-  };
-  command_plan plan = std::ranges::any_of(transaction_commands(), is_named)
-                          ? refusal(errc::invalid_input, "a transaction cannot be tagged")
-                          : plan_untagged(words.subspan(2), target);
-  plan.tag = std::to_string(*number);
+command_plan plan_command(word_list words, const command_target& target) {
+  const bool is_tagged = equal_ignoring_case(words[0], "kw.tag") && !target.client.queued;
+  command_plan plan = is_tagged ? plan_tagged(words, target) : plan_untagged(words, target);
+  if (plan.work && (is_tagged || plan.work->steps.size() > 1))
+    turn_work_into_requests(plan, target);
   return plan;
 }
 

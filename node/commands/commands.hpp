@@ -12,6 +12,9 @@ namespace keyward {
 class engine;
 struct node_report;
 
+/// The words of a command. They last only until it has been planned.
+using word_list = std::span<const std::string_view>;
+
 /// What one command asks for, and how to word the answer.
 struct command_plan {
   struct watch_request {
@@ -29,7 +32,8 @@ struct command_plan {
   /// For a command about a whole namespace, or a transaction: yields its answer. It runs after the
   /// connection's earlier commands, and before its later ones.
   std::function<pending<std::string>()> job{};
-  /// Only inside a transaction. Elsewhere it has been turned into requests.
+  /// Only inside a transaction, or for an untagged command of one step. Any other has been turned
+  /// into requests.
   std::optional<key_work> work{};
   /// The whole answer, for a command with none of the above.
   std::string answer{};
@@ -56,8 +60,18 @@ struct command_target {
 };
 
 /// Reads a command, its name first. One that is not valid has an error for its answer.
-[[nodiscard]] command_plan plan_command(std::span<const std::string> words,
-                                        const command_target& target);
+[[nodiscard]] command_plan plan_command(word_list words, const command_target& target);
+
+/// Appends the answer to a GET or an MGET, if the store has it at hand. Those are most commands,
+/// and they then need no plan. Returns whether it did.
+[[nodiscard]] bool answer_from_store(word_list words, const command_target& target,
+                                     std::string& out);
+
+/// Lets the store fetch these keys from memory together. They are in the connection's namespace.
+void prefetch_keys(word_list keys, const command_target& target);
+
+/// Whether `answer_from_store` would take the command for a GET.
+[[nodiscard]] bool is_get(word_list words) noexcept;
 
 [[nodiscard]] command_plan refusal(errc code, std::string_view message);
 

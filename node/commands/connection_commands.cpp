@@ -39,7 +39,7 @@ command_plan reset(const invocation& call) {
 }
 
 command_plan select(const invocation& call) {
-  const std::string& name = call.arguments[0];
+  const std::string_view name = call.arguments[0];
   if (parse_redis_integer(name).value_or(0) < 0)
     refuse("DB index is out of range");
   check_size("namespace's name", name.size(), max_namespace_bytes);
@@ -48,11 +48,11 @@ command_plan select(const invocation& call) {
 }
 
 /// These are shown in a line of fields with blanks between them.
-std::string checked_label(const std::string& text, std::string_view what) {
+std::string checked_label(std::string_view text, std::string_view what) {
   if (!std::ranges::all_of(text, [](char each) { return each >= '!' && each <= '~'; }))
     refuse(fmt::format("{} cannot contain spaces, newlines or special characters.", what));
   check_size("name", text.size(), 1024);
-  return text;
+  return std::string{text};
 }
 
 constexpr unsigned max_failed_logins = 3;

@@ -96,7 +96,7 @@ void refuse_subcommand(const invocation& call) {
 
 command_plan plan_info(const invocation& call) {
   std::set<std::string> wanted;
-  for (const std::string& each : call.arguments)
+  for (const std::string_view each : call.arguments)
     wanted.insert(to_upper(each));
   const bool all = wanted.empty() || wanted.contains("ALL") || wanted.contains("DEFAULT") ||
                    wanted.contains("EVERYTHING");
@@ -127,7 +127,7 @@ command_plan plan_config(const invocation& call) {
                                 {"timeout", "0"},
                                 {"notify-keyspace-events", ""}};
   std::erase_if(settings, [&](const section& each) {
-    return std::ranges::none_of(call.arguments.subspan(1), [&](const std::string& glob) {
+    return std::ranges::none_of(call.arguments.subspan(1), [&](std::string_view glob) {
       return glob_matcher{to_lower(glob)}.matches(each.first);
     });
   });
@@ -163,7 +163,7 @@ command_plan plan_command_list(const invocation& call) {
       describe(out, *each, call.protocol());
   } else {
     resp::header(out, '*', call.arguments.size() - 1);
-    for (const std::string& name : call.arguments.subspan(1)) {
+    for (const std::string_view name : call.arguments.subspan(1)) {
       if (const auto found = known.find(to_lower(name)); found != known.end())
         describe(out, *found->second, call.protocol());
       else

@@ -14,7 +14,7 @@ using result_form = edit_result::form;
 using reply_form = key_work::reply_form;
 
 /// The most bytes that `edits` can add to a value; 0 if they cannot make one.
-std::uint64_t growth_of(const std::vector<edit>& edits) {
+std::uint64_t growth_of(std::span<const edit> edits) {
   constexpr std::uint64_t number_bytes = 32;
   std::uint64_t written = 0;
   std::uint64_t appended = 0;
@@ -29,10 +29,55 @@ std::uint64_t growth_of(const std::vector<edit>& edits) {
   return std::min<std::uint64_t>(written + appended, max_value_bytes);
 }
 
-/// Such a write needs nothing from the owner, so a node that is cut off can take it.
-bool is_plain_write(const edit& step) {
-  return (step.kind == edit_kind::set || step.kind == edit_kind::erase) && !step.only_if_there &&
-         !step.only_if_equal && !step.only_if_different && !step.gives_old;
+/// How a key's edits are sent when no key is watched.
+operation operation_for(std::span<const edit> edits) {
+  if (std::ranges::all_of(edits, &edit::is_read))
+    return operation::recent_read;
+  return edits.size() == 1 && edits[0].is_plain_write() ? operation::write : operation::edit;
+}
+
+request request_for(operation what, entry_key key, std::span<const edit> edits) {
+  request asked;
+  asked.what = what;
+  asked.key = std::move(key);
+  if (what == operation::write) {
+    asked.next = edits[0].operand;
+    asked.expiry = edits[0].expiry;
+  } else if (what == operation::edit) {
+    writer list;
+    list(edits.size());
+    for (const edit& each : edits)
+      list(each);
+    asked.next = blob{list.view()};
+    asked.growth = growth_of(edits);
+  }
+  return asked;
+}
+
+using result_list = boost::container::small_vector<edit_result, 1>;
+
+result_list results_of(operation sent_as, std::span<const edit> edits, const reply& answered,
+                       wall_time now) {
+  if (answered.failure)
+    return {};
+  if (sent_as == operation::edit)
+    return from_bytes<result_list>(answered.results.view());
+  result_list results;
+  if (sent_as == operation::write) {
+    results.emplace_back().number =
+        edits[0].kind == edit_kind::set || answered.replaced > 0 ? 1 : 0;
+    return results;
+  }
+
+  static const namespace_rule unused;
+  editor reader{answered.held, answered.lifespan, unused, now};
+  std::size_t bytes = 0;
+  for (const edit& step : edits) {
+    // Past the limit every reply is refused, so the rest need only be as large.
+    results.push_back(bytes > max_reply_bytes ? edit_result{results.back()} : reader.apply(step));
+    bytes += step.kind == edit_kind::range ? results.back().text.size() : 0;
+  }
+  return results;
 }
 
 void write_result(std::string& out, const edit_result& result, resp::protocol protocol) {
@@ -46,7 +91,7 @@ void write_result(std::string& out, const edit_result& result, resp::protocol pr
 
 /// `bytes` is the size of the batch's replies before this one.
 void write_reply(std::string& out, std::size_t bytes, reply_form shape, resp::protocol protocol,
-                 bool writes, const std::vector<const edit_result*>& results) {
+                 bool writes, std::span<const edit_result* const> results) {
   std::int64_t sum = 0;
   for (const edit_result* each : results) {
     sum += each->number;
@@ -78,15 +123,32 @@ void write_value(std::string& out, const blob& encoded, resp::protocol protocol)
     resp::bulk(out, to_notation(decode(encoded.view())));
 }
 
-std::optional<request> key_work::take_plain_set() {
-  if (steps.size() != 1 || form != reply_form::ok || steps[0].second.kind != edit_kind::set ||
-      !is_plain_write(steps[0].second))
-    return std::nullopt;
-  auto& [key, step] = steps[0];
-  return request{.what = operation::write,
-                 .key = std::move(key),
-                 .next = std::move(step.operand),
-                 .expiry = step.expiry};
+std::size_t edit_command::footprint(const entry_key& key, const edit& step) noexcept {
+  return request::own_bytes + key.whole.size() + step.operand.size() +
+         (step.is_plain_write() ? 0 : growth_of({&step, 1})) +
+         step.only_if_equal.value_or(blob{}).size() +
+         step.only_if_different.value_or(blob{}).size();
+}
+
+request edit_command::take_request() {
+  return request_for(operation_for({&step_, 1}), std::move(key_), {&step_, 1});
+}
+
+request edit_command::make_joint_request(const entry_key& key, const std::vector<edit>& steps) {
+  request asked = request_for(operation::edit, key, steps);
+  asked.separate_edits = static_cast<std::uint16_t>(steps.size());
+  return asked;
+}
+
+void edit_command::render(const reply& answered, wall_time now, std::string& out) const {
+  if (answered.failure)
+    resp::error(out, answered.failure->code, answered.failure->message);
+  else
+    render(results_of(operation_for({&step_, 1}), {&step_, 1}, answered, now).at(0), out);
+}
+
+void edit_command::render(const edit_result& result, std::string& out) const {
+  write_reply(out, 0, form_, protocol_, !step_.is_read(), std::array{&result});
 }
 
 void key_failures::write(std::string& out, bool writes) const {
@@ -124,51 +186,19 @@ key_batch::make_requests(const std::optional<std::pair<entry_key, version>>& wat
     static_cast<void>(group_of(watched->first));
   std::vector<request> requests;
   for (group& each : groups_) {
-    request& asked = requests.emplace_back(request{operation::edit, each.key});
-    if (!watched && std::ranges::all_of(each.edits, &edit::is_read)) {
-      asked.what = operation::recent_read;
-    } else if (!watched && each.edits.size() == 1 && is_plain_write(each.edits[0])) {
-      asked.what = operation::write;
-      asked.next = each.edits[0].operand;
-      asked.expiry = each.edits[0].expiry;
-    } else {
-      asked.next = blob{to_bytes(each.edits)};
-      asked.growth = growth_of(each.edits);
-      asked.basis = watched ? std::optional{watched->second} : std::nullopt;
-    }
-    each.sent_as = asked.what;
+    each.sent_as = watched ? operation::edit : operation_for(each.edits);
+    requests.push_back(request_for(each.sent_as, each.key, each.edits));
+    requests.back().basis = watched ? std::optional{watched->second} : std::nullopt;
   }
   return requests;
 }
 
-std::vector<edit_result> key_batch::results_of(const group& asked, const reply& answered,
-                                               wall_time now) {
-  if (answered.failure)
-    return {};
-  if (asked.sent_as == operation::edit)
-    return from_bytes<std::vector<edit_result>>(answered.results.view());
-  if (asked.sent_as == operation::write)
-    return {{result_form::number,
-             asked.edits[0].kind == edit_kind::set || answered.replaced > 0 ? 1 : 0}};
-
-  static const namespace_rule unused;
-  editor reader{answered.held, answered.lifespan, unused, now};
-  std::vector<edit_result> results;
-  std::size_t bytes = 0;
-  for (const edit& step : asked.edits) {
-    // Past the limit every reply is refused, so the rest need only be as large.
-    results.push_back(bytes > max_reply_bytes ? results.back() : reader.apply(step));
-    bytes += step.kind == edit_kind::range ? results.back().text.size() : 0;
-  }
-  return results;
-}
-
 void key_batch::render(std::span<const reply> replies, wall_time now, std::string& out,
                        const std::function<void()>& between) const {
-  std::vector<std::vector<edit_result>> results;
+  std::vector<result_list> results;
   results.reserve(groups_.size());
   for (std::size_t i = 0; i < groups_.size(); ++i)
-    results.push_back(results_of(groups_[i], replies[i], now));
+    results.push_back(results_of(groups_[i].sent_as, groups_[i].edits, replies[i], now));
 
   const std::size_t start = out.size();
   for (const added_command& command : commands_) {

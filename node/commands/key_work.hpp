@@ -3,6 +3,8 @@
 #include "messages/wire/edit.hpp"
 #include "node/resp/resp_writer.hpp"
 
+#include <boost/container/small_vector.hpp>
+
 #include <functional>
 #include <span>
 #include <unordered_map>
@@ -22,12 +24,9 @@ struct key_work {
     type,
   };
 
-  std::vector<std::pair<entry_key, edit>> steps;
+  boost::container::small_vector<std::pair<entry_key, edit>, 1> steps;
   reply_form form = reply_form::itself;
   resp::protocol protocol = resp::protocol::resp2;
-
-  /// If all that it does is to store one value and say `OK`, which needs no `key_batch`.
-  [[nodiscard]] std::optional<request> take_plain_set();
 };
 
 /// Past this, commands that only read are answered with an error.
@@ -55,6 +54,37 @@ public:
 private:
   const failure* gravest_ = nullptr;
   bool any_succeeded_ = false;
+};
+
+/// A command that makes one edit, as most do. It needs no `key_batch`.
+class edit_command {
+public:
+  /// `work` must have one step.
+  explicit edit_command(key_work&& work)
+      : key_{std::move(work.steps[0].first)}, step_{std::move(work.steps[0].second)},
+        form_{work.form}, protocol_{work.protocol} {}
+
+  [[nodiscard]] const entry_key& key() const noexcept { return key_; }
+  [[nodiscard]] const edit& step() const noexcept { return step_; }
+
+  /// The `footprint` that its request will have.
+  [[nodiscard]] static std::size_t footprint(const entry_key& key, const edit& step) noexcept;
+
+  /// It has no key afterwards.
+  [[nodiscard]] request take_request();
+  /// `now` matters only if the reply has a lifespan.
+  void render(const reply& answered, wall_time now, std::string& out) const;
+
+  /// One request for several commands on one key, each of which stays a write of its own.
+  [[nodiscard]] static request make_joint_request(const entry_key& key,
+                                                  const std::vector<edit>& steps);
+  void render(const edit_result& result, std::string& out) const;
+
+private:
+  entry_key key_;
+  edit step_;
+  key_work::reply_form form_;
+  resp::protocol protocol_;
 };
 
 /// Commands that run together: one request for each key, with that key's edits in order.
@@ -87,8 +117,6 @@ private:
   };
 
   [[nodiscard]] std::size_t group_of(entry_key key);
-  [[nodiscard]] static std::vector<edit_result> results_of(const group& asked,
-                                                           const reply& answered, wall_time now);
 
   std::vector<group> groups_;
   std::unordered_map<std::string, std::size_t> groups_by_key_;

@@ -29,10 +29,10 @@ std::chrono::milliseconds unit_of(const invocation& call) {
 
 command_plan expire(const invocation& call) {
   std::set<std::string> given;
-  for (const std::string& word : call.arguments.subspan(2))
+  for (const std::string_view word : call.arguments.subspan(2))
     if (const std::string& option = *given.insert(to_upper(word)).first;
         option != "NX" && option != "XX" && option != "GT" && option != "LT")
-      refuse("Unsupported option " + word.substr(0, 1024));
+      refuse("Unsupported option " + std::string{word.substr(0, 1024)});
   if (given.contains("NX") && given.size() > 1)
     refuse("NX and XX, GT or LT options at the same time are not compatible");
   if (given.contains("GT") && given.contains("LT"))

@@ -124,7 +124,7 @@ command_plan renew(const invocation& call) {
 
 command_plan fail(const invocation& call) {
   const command_options given{call, 3, {"EXPR"}};
-  const std::string& message = call.arguments[2];
+  const std::string_view message = call.arguments[2];
   return use_lease(make_lease_end(given.key(call.arguments[0]), token_of(call),
                                   message.empty() ? "the loader failed" : message),
                    "failed", "failed");
@@ -159,7 +159,8 @@ pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines
 command_plan scan_entries(const invocation& call) {
   const command_options given{
       call, 1, {"DEADLINES"}, {"PREFIX", "KEYS", "VALUES", "WHERE", "COUNT"}};
-  scan_options options{given.namespace_name(), call.arguments[0] == "0" ? "" : call.arguments[0]};
+  scan_options options{given.namespace_name(),
+                       std::string{call.arguments[0] == "0" ? "" : call.arguments[0]}};
   if (const auto text = given["COUNT"]) {
     const auto count = parse_integer<std::size_t>(*text);
     if (!count)

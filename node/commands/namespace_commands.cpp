@@ -62,9 +62,9 @@ pending<std::string> answer_search(engine& in, key_search search, bool with_curs
 }
 
 /// The matching runs on the node's threads, in time that grows with the pattern's length.
-std::string checked_glob(const std::string& glob) {
+std::string checked_glob(std::string_view glob) {
   check_size("pattern", glob.size(), 1024);
-  return glob;
+  return std::string{glob};
 }
 
 command_plan keys(const invocation& call) {

@@ -14,7 +14,7 @@ using namespace std::chrono_literals;
 using form = key_work::reply_form;
 
 edit store(std::string_view text) {
-  edit step{edit_kind::set, blob{encode_text(text)}};
+  edit step{edit_kind::set, text_blob(text)};
   check_value_size(step.operand.view());
   return step;
 }

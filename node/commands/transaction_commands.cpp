@@ -121,7 +121,8 @@ command_plan exec(const invocation& call) {
   const client_state before = client;
   std::size_t bytes = 0;
   for (const auto& words : queued->commands) {
-    bytes += run->plans.emplace_back(plan_checked(words, call.target)).answer.size();
+    const std::vector<std::string_view> views{words.begin(), words.end()};
+    bytes += run->plans.emplace_back(plan_checked(views, call.target)).answer.size();
     if (bytes > max_reply_bytes) {
       client = before;
       throw error{errc::too_big, replies_too_large};
@@ -182,11 +183,11 @@ std::span<const command> transaction_commands() {
   return transaction_table;
 }
 
-command_plan enqueue(std::span<const std::string> words, client_state& client) {
+command_plan enqueue(word_list words, client_state& client) {
   if (to_upper(words[0]).starts_with("KW."))
     refuse("the KW. commands cannot be part of a transaction");
   client_state::transaction& queued = *client.queued;
-  for (const std::string& word : words)
+  for (const std::string_view word : words)
     queued.bytes += 128 + word.size();
   if (queued.bytes > max_queued_bytes) {
     queued.commands = {};

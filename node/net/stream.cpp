@@ -97,6 +97,13 @@ std::optional<std::string> stream::tls_trouble(socket_error failure) const {
   return "TLS failed: " + failure.message();
 }
 
+std::size_t stream::write_at_once(std::string_view bytes) noexcept {
+  const ssize_t sent = tls_ ? 0
+                            : ::send(socket_.native_handle(), bytes.data(), bytes.size(),
+                                     MSG_DONTWAIT | MSG_NOSIGNAL);
+  return static_cast<std::size_t>(std::max<ssize_t>(sent, 0));
+}
+
 void stream::read_tls(asio::mutable_buffer into, transfer_handler done) {
   tls_->over.async_read_some(into, std::move(done));
 }

@@ -44,6 +44,9 @@ public:
   [[nodiscard]] tcp::socket& socket() noexcept { return socket_; }
   [[nodiscard]] executor_type get_executor() { return socket_.get_executor(); }
 
+  /// Returns how much the system took without waiting, which with TLS or on a failure is nothing.
+  [[nodiscard]] std::size_t write_at_once(std::string_view bytes) noexcept;
+
   template <class Buffers, class Handler>
   void async_read_some(const Buffers& into, Handler&& done) {
     if (tls_)

@@ -90,9 +90,10 @@ private:
   void submit_amendments() {
     if (*amending_ > 0)
       return;
-    std::vector<submission> batch;
+    std::vector<shared_call> batch;
     for (const amendment& each : view_.take_amendments())
-      batch.push_back({make_amendment(each), [count = amending_](const reply&) { --*count; }});
+      batch.push_back(
+          make_call(make_amendment(each), [count = amending_](const reply&) { --*count; }));
     *amending_ = batch.size();
     engine_.submit(std::move(batch));
   }

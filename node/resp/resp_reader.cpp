@@ -12,6 +12,8 @@ namespace {
 constexpr std::size_t max_line_bytes = std::size_t{64} << 10U;
 constexpr std::int64_t max_items = 1 << 20;
 constexpr std::size_t max_login_bytes = 4096;
+/// Far below every limit on a command, so that only `next` has to check those.
+constexpr std::size_t max_in_place_bytes = std::size_t{64} << 10U;
 
 [[noreturn]] void refuse(const std::string& cause) {
   throw error{errc::invalid_input, "Protocol error: " + cause};
@@ -68,6 +70,22 @@ bool is_http_request(const std::vector<std::string>& words) {
           words[1].find("://") != std::string::npos);
 }
 
+/// Takes a line of `type` and a few digits, if `stream` starts with one.
+std::optional<std::size_t> take_count(std::string_view& stream, char type) noexcept {
+  constexpr std::size_t max_digits = 5;
+  if (!stream.starts_with(type))
+    return std::nullopt;
+  std::size_t count = 0;
+  std::size_t end = 1;
+  for (; end < stream.size() && end <= max_digits && stream[end] >= '0' && stream[end] <= '9';
+       ++end)
+    count = 10 * count + static_cast<std::size_t>(stream[end] - '0');
+  if (end == 1 || stream.size() < end + 2 || stream[end] != '\r' || stream[end + 1] != '\n')
+    return std::nullopt;
+  stream.remove_prefix(end + 2);
+  return count;
+}
+
 std::optional<std::uint64_t> tag_of_command(const std::vector<std::string>& words) {
   return words.size() > 2 && equal_ignoring_case(words[0], "kw.tag")
              ? parse_integer<std::uint64_t>(words[1])
@@ -112,6 +130,33 @@ std::optional<resp_message> resp_reader::next() {
         return resp_message{.items = {}, .oversized = true, .oversized_tag = tag};
     }
   }
+}
+
+std::string_view resp_reader::unread() const noexcept {
+  return items_left_ > 0 ? std::string_view{} : std::string_view{buffer_}.substr(offset_);
+}
+
+bool resp_reader::next_in_place(std::vector<std::string_view>& words) {
+  std::string_view rest = unread().substr(0, max_in_place_bytes);
+  if (expects_login_ || !take_command(rest, words))
+    return false;
+  offset_ = static_cast<std::size_t>(rest.data() - buffer_.data());
+  return true;
+}
+
+bool resp_reader::take_command(std::string_view& stream, std::vector<std::string_view>& words) {
+  std::string_view rest = stream;
+  words.clear();
+  for (std::size_t left = take_count(rest, '*').value_or(0); left > 0; --left) {
+    const auto size = take_count(rest, '$');
+    if (!size || rest.size() < *size + 2 || rest[*size] != '\r' || rest[*size + 1] != '\n')
+      return false;
+    words.emplace_back(rest.data(), *size);
+    rest.remove_prefix(*size + 2);
+  }
+  if (!words.empty())
+    stream = rest;
+  return !words.empty();
 }
 
 bool resp_reader::abandon() {

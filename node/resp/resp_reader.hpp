@@ -59,6 +59,16 @@ public:
   /// skipped. Throws `errc::invalid_input` if the stream is not RESP, and is of no use after that.
   [[nodiscard]] std::optional<resp_message> next();
 
+  /// A quicker way to the next command, if it is whole and is an array as clients send them. The
+  /// words last until the next `feed`. If it returns false, it has taken nothing.
+  [[nodiscard]] bool next_in_place(std::vector<std::string_view>& words);
+
+  /// What has arrived after the last message, for `take_command`; empty in the middle of one.
+  [[nodiscard]] std::string_view unread() const noexcept;
+  /// As `next_in_place`, off the front of `stream`.
+  [[nodiscard]] static bool take_command(std::string_view& stream,
+                                         std::vector<std::string_view>& words);
+
 private:
   [[nodiscard]] std::optional<std::string_view> take_line();
   [[nodiscard]] std::optional<resp_message> begin_message(std::string_view line);

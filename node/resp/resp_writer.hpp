@@ -15,7 +15,7 @@ namespace keyward::resp {
 
 enum class protocol : std::uint8_t { resp2 = 2, resp3 = 3 };
 
-inline void header(std::string& out, char type, std::size_t number) {
+void header(std::string& out, char type, std::integral auto number) {
   std::array<char, 24> line{type};
   char* end = std::to_chars(line.data() + 1, line.data() + line.size() - 2, number).ptr;
   *end++ = '\r';
@@ -47,7 +47,7 @@ inline void tagged_command(std::string& out, std::uint64_t tag,
 }
 
 void integer(std::string& out, std::integral auto number) {
-  out.append(":").append(std::to_string(number)).append("\r\n");
+  header(out, ':', number);
 }
 
 inline void null(std::string& out, protocol in) {
@@ -60,7 +60,7 @@ inline void simple(std::string& out, std::string_view word) {
 }
 
 inline void ok(std::string& out) {
-  simple(out, "OK");
+  out += "+OK\r\n";
 }
 
 inline void map_header(std::string& out, std::size_t pairs, protocol in) {

@@ -49,6 +49,13 @@ struct client_meter {
       total_microseconds.fetch_add(span * commands, std::memory_order_relaxed);
     }
 
+    /// `answer` is in the Redis protocol.
+    void note_answer(std::string_view answer, std::chrono::steady_clock::duration took) {
+      observe(took);
+      if (answer.starts_with('-'))
+        ++errors;
+    }
+
     [[nodiscard]] std::uint64_t count() const {
       return std::accumulate(buckets.begin(), buckets.end(), std::uint64_t{0});
     }

@@ -68,9 +68,12 @@ public:
   /// In no order.
   template <class Visit>
   void for_each(const Visit& visit) const {
-    for (const Slot& each : slots_)
-      if (each.tag != 0)
-        visit(each);
+    for (std::size_t place = 0, left = size_; left > 0; ++place) {
+      if (slots_[place].tag == 0)
+        continue;
+      visit(slots_[place]);
+      --left;
+    }
   }
 
 private:

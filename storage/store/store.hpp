@@ -29,6 +29,9 @@ struct discard_horizon {
   wall_time receipts;
 };
 
+/// About how many keys are worth giving to `store::prefetch` at once.
+inline constexpr std::size_t prefetch_group = 32;
+
 /// Keeps each partition's committed rows and its `partition_state`.
 ///
 /// Any thread may read. One thread at a time may apply steps to a given partition. Reads throw

@@ -19,14 +19,22 @@ struct transcript {
   friend bool operator==(const transcript&, const transcript&) = default;
 };
 
-transcript read_in_pieces(std::string_view stream, expecting what, std::size_t piece) {
+transcript read_in_pieces(std::string_view stream, expecting what, std::size_t piece,
+                          bool in_place = false) {
   transcript seen;
   resp_reader in{what};
   try {
     for (std::size_t at = 0; at < stream.size(); at += piece) {
       in.feed(stream.substr(at, piece));
-      while (auto next = in.next())
-        seen.messages.emplace_back(next->type, std::move(next->items), next->oversized);
+      for (std::vector<std::string_view> words;;) {
+        if (in_place && in.next_in_place(words))
+          seen.messages.emplace_back('*', std::vector<std::string>{words.begin(), words.end()},
+                                     false);
+        else if (auto next = in.next())
+          seen.messages.emplace_back(next->type, std::move(next->items), next->oversized);
+        else
+          break;
+      }
     }
   } catch (const error& cause) {
     seen.refusal = cause.what();
@@ -38,6 +46,9 @@ void check_stream(std::string_view stream, expecting what) {
   const transcript whole = read_in_pieces(stream, what, stream.size());
   for (const std::size_t piece : {std::size_t{1}, 2 + stream.size() % 13})
     require(read_in_pieces(stream, what, piece) == whole, "splitting a stream changes nothing");
+  for (const std::size_t piece : {stream.size(), 20 + stream.size() % 13})
+    require(what == expecting::replies || read_in_pieces(stream, what, piece, true) == whole,
+            "reading in place changes nothing");
 
   transcript arrays;
   std::string rewritten;

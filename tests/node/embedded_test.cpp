@@ -60,11 +60,12 @@ TEST(coordinators, follow_the_work_in_flight_and_not_the_number_of_keys) {
   const auto node = start_node({.data = files / "data"}, [](const std::exception&) {});
   constexpr std::size_t keys = 50'000;
   std::atomic<std::size_t> done = 0;
-  std::vector<submission> all_at_once;
+  std::vector<shared_call> all_at_once;
   all_at_once.reserve(keys);
   for (std::size_t i = 0; i < keys; ++i)
-    all_at_once.push_back({{operation::write, make_entry_key({}, std::to_string(i)), blob{"sv"}},
-                           [&](const reply&) { ++done; }});
+    all_at_once.push_back(
+        make_call({operation::write, make_entry_key({}, std::to_string(i)), blob{"sv"}},
+                  [&](const reply&) { ++done; }));
   node->engine().submit(std::move(all_at_once));
 
   std::size_t most = 0;

@@ -17,6 +17,8 @@ struct simulation::link_end {
 /// What a crash destroys.
 struct simulation::process {
   struct coordinator {
+    explicit coordinator(const store& disk) : logic{disk} {}
+
     key_coordinator logic;
     span free_at{};
   };
@@ -24,7 +26,9 @@ struct simulation::process {
   struct running_shard {
     std::unique_ptr<keyward::shard> shard;
     std::map<coordinator_slot, std::shared_ptr<coordinator>> coordinators{};
-    std::map<call_id, reply_handler> callers{};
+    /// By the order in which they came.
+    std::map<std::uint64_t, reply_handler> callers{};
+    std::uint64_t calls = 0;
   };
 
   process(membership_options identity, const shard_options& shape, const store& disk)

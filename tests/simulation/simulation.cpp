@@ -140,7 +140,10 @@ void simulation::submit(node_index via, request asked, reply_handler done) {
       if (const auto found = running.state.read_now(asked.key))
         return done(found);
     process::running_shard& part = running.shard_of(partition_of(asked, partitions()));
-    part.callers[part.shard->submit(asked)] = done;
+    part.callers[++part.calls] = done;
+    part.shard->submit(make_call(request{asked}, [&part, id = part.calls](const reply& answered) {
+      part.callers.extract(id).mapped()(answered);
+    }));
   });
 }
 
@@ -219,20 +222,20 @@ void simulation::carry_out(node_index node, process& running, std::size_t shard_
   for (const auto& [peer, batch] : batches)
     transmit(node, running.links.at(peer), batch);
 
-  for (assignment& each : output.assignments) {
-    auto& coordinator = part.coordinators[each.slot];
-    if (!coordinator)
-      coordinator = std::make_shared<process::coordinator>();
-    coordinator->free_at = std::max(coordinator->free_at, time.now() + time.up_to(300us));
-    on(node, coordinator->free_at - time.now(), [&part, coordinator, work = each.work](process&) {
-      coordinator->logic.decide(*work);
-      part.shard->decided(work);
-    });
-  }
   for (const coordinator_slot slot : output.retired)
     part.coordinators.erase(slot);
-  for (const auto& [id, answered] : output.replies)
-    part.callers.extract(id).mapped()(answered);
+  for (const shared_decision& work : output.assignments) {
+    auto& coordinator = part.coordinators[work->task.slot];
+    if (!coordinator)
+      coordinator = std::make_shared<process::coordinator>(*nodes_[node]->disk);
+    coordinator->free_at = std::max(coordinator->free_at, time.now() + time.up_to(300us));
+    on(node, coordinator->free_at - time.now(), [&part, coordinator, work](process&) {
+      coordinator->logic.decide(*work);
+      part.shard->decided(*work);
+    });
+  }
+  for (const shared_call& each : output.finished)
+    each->deliver();
 }
 
 void simulation::save_roster(node_index node, process& running) {

@@ -37,7 +37,8 @@ public:
       for (int key = 0; key < keys; ++key) {
         if (index_of(partition_of(key_of(key), partitions)) % options_.count != options_.index)
           continue;
-        shard_.submit({operation::write, key_of(key), blob{encode(round)}});
+        shard_.submit(
+            std::make_shared<call>(request{operation::write, key_of(key), blob{encode(round)}}));
         ++unanswered_;
       }
       while (unanswered_ > 0)
@@ -56,13 +57,13 @@ private:
     shard_output output = shard_.flush();
     if (output.sync)
       disk_.sync([saved = saved_, sync = *output.sync] { *saved = sync; });
-    for (const auto& [slot, work] : output.assignments) {
-      coordinators_[slot].decide(*work);
-      shard_.decided(work);
+    for (const shared_decision& work : output.assignments) {
+      coordinators_.try_emplace(work->task.slot, disk_).first->second.decide(*work);
+      shard_.decided(*work);
     }
-    for (const auto& [id, answered] : output.replies)
-      EXPECT_FALSE(answered.failure) << answered.failure.value_or(failure{}).message;
-    unanswered_ -= output.replies.size();
+    for (const shared_call& each : output.finished)
+      EXPECT_FALSE(each->answered.failure) << each->answered.failure.value_or(failure{}).message;
+    unanswered_ -= output.finished.size();
     std::this_thread::yield();
   }
 

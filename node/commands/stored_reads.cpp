@@ -1,0 +1,80 @@
+// GET and MGET, straight from the store to the connection's buffer.
+#include <keyward/limits.hpp>
+
+#include "actors/engine/engine.hpp"
+#include "messages/text/words.hpp"
+#include "messages/values/encoding.hpp"
+#include "node/commands/commands.hpp"
+
+namespace keyward {
+namespace {
+
+/// Its memory is used again for each key. Null if `text` is too long to be one.
+const std::string* stored_key_of(std::string_view text, const command_target& target) {
+  thread_local entry_key key;
+  if (text.size() > max_key_bytes)
+    return nullptr;
+  make_text_key(key, target.client.namespace_name, text);
+  return &key.stored;
+}
+
+bool append_value(std::string_view text, const command_target& target, std::string& out) {
+  bool is_written = false;
+  blob other;
+  // Notation takes too long to write while the store waits.
+  const auto append = [&](std::string_view encoded) {
+    const auto plain = encoded_text(encoded);
+    is_written = plain.has_value();
+    if (plain)
+      resp::bulk(out, *plain);
+    else
+      other = blob{encoded};
+  };
+  const std::string* key = stored_key_of(text, target);
+  if (key == nullptr || !target.engine.inspect_now(*key, std::cref(append)))
+    return false;
+  if (!is_written)
+    write_value(out, other, target.client.protocol);
+  return true;
+}
+
+bool append_values(word_list keys, const command_target& target, std::string& out) {
+  const std::size_t start = out.size();
+  resp::header(out, '*', keys.size());
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    if (i % prefetch_group == 0)
+      prefetch_keys(keys.subspan(i, std::min(prefetch_group, keys.size() - i)), target);
+    if (!append_value(keys[i], target, out) || out.size() - start > max_reply_bytes / 16)
+      return false;
+  }
+  return true;
+}
+
+} // namespace
+
+bool is_get(word_list words) noexcept {
+  return words.size() == 2 && equal_ignoring_case(words[0], "get");
+}
+
+void prefetch_keys(word_list keys, const command_target& target) {
+  boost::container::small_vector<std::uint64_t, prefetch_group> hashes;
+  for (const std::string_view each : keys)
+    if (const std::string* key = stored_key_of(each, target))
+      hashes.push_back(hash_of(*key));
+  target.engine.prefetch({hashes.data(), hashes.size()});
+}
+
+bool answer_from_store(word_list words, const command_target& target, std::string& out) {
+  if (target.client.rights == rights::none || target.client.queued)
+    return false;
+  const std::size_t start = out.size();
+  const bool is_answered = is_get(words)
+                               ? append_value(words[1], target, out)
+                               : words.size() > 1 && equal_ignoring_case(words[0], "mget") &&
+                                     append_values(words.subspan(1), target, out);
+  if (!is_answered)
+    out.resize(start);
+  return is_answered;
+}
+
+} // namespace keyward
