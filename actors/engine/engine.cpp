@@ -9,7 +9,6 @@
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
 #include <caf/send.hpp>
-
 #include <thread>
 
 namespace keyward {
@@ -173,6 +172,9 @@ void engine::receive(member_id from, std::string_view envelopes, peer_protocol p
   if (state_->shared.received_bytes > max_mailbox_bytes)
     return;
   std::vector<peer_batch> shares(state_->shards.size(), peer_batch{from});
+  // Most messages are short, and take far longer to move than to make room for.
+  for (peer_batch& each : shares)
+    each.envelopes.reserve(std::min<std::size_t>(envelopes.size() / 32 / shares.size(), 1024));
   for (reader in{envelopes}; !in.at_end();) {
     const std::size_t before = in.bytes_left();
     envelope next = read_envelope(in, protocol);

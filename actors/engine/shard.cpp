@@ -1,11 +1,11 @@
 #include "actors/engine/shard.hpp"
-
 #include "actors/replication/stored_entries.hpp"
 
 namespace keyward {
 
 namespace {
 
+constexpr std::chrono::milliseconds longest_notice_delay{5};
 constexpr std::size_t max_waiting_loads = 200'000;
 constexpr std::size_t max_history_bytes = std::size_t{64} << 20U;
 
@@ -199,6 +199,7 @@ void shard::tick() {
 
 shard_output shard::flush() {
   invalidator_.step();
+  context_.commit_notices_wait = true;
   // What this node tells itself can settle more, so go round until nothing does.
   for (bool again = true; again;) {
     again = member_ && advance_member();
@@ -213,6 +214,7 @@ shard_output shard::flush() {
         again = true;
       }
     }
+    again = again || (member_ && release_commit_notices());
   }
   if (member_) {
     member_->history.trim();
@@ -221,6 +223,19 @@ shard_output shard::flush() {
   output_.unfinished = invalidator_.can_start();
   output_.sync = context_.out.take_sync();
   return std::exchange(output_, {});
+}
+
+/// While other writes are under way there is soon more to send, and a partition's news mostly rides
+/// on its next change. Returns whether there is news to flush now.
+bool shard::release_commit_notices() {
+  if (member_->owner.bytes_in_flight() > 0 && context_.commit_notices_wait) {
+    const wall_time::duration now = context_.uptime();
+    if (now < commit_notices_due_)
+      return false;
+    commit_notices_due_ = now + longest_notice_delay;
+  }
+  context_.commit_notices_wait = false;
+  return member_->partitions.take_up_commit_notices();
 }
 
 bool shard::advance_member() {
@@ -243,13 +258,23 @@ bool shard::advance_member() {
     router_.conclude(each);
 
   bool again = member_->partitions.needs_flush();
-  for (outgoing_message& each : context_.out.take_messages()) {
+  std::vector<outgoing_message> messages = context_.out.take_messages();
+  const auto is_for_peer = [this](const outgoing_message& each) {
+    return context_.linked.contains(each.to);
+  };
+  for (outgoing_message& each : messages) {
     if (each.to == context_.self) {
       receive(context_.self, std::move(each.envelope));
       again = true;
-    } else if (context_.reaches(each.to)) {
-      output_.messages.push_back(std::move(each));
     }
+  }
+  if (output_.messages.empty()) {
+    std::erase_if(messages, std::not_fn(is_for_peer));
+    output_.messages = std::move(messages);
+  } else {
+    for (outgoing_message& each : messages)
+      if (is_for_peer(each))
+        output_.messages.push_back(std::move(each));
   }
   return again;
 }

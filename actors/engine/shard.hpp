@@ -94,6 +94,7 @@ private:
   void note_answered(const call& done);
   /// Returns whether it did anything that may give it more to do.
   bool advance_member();
+  bool release_commit_notices();
   void check_disk();
   void tidy();
   void post_report();
@@ -112,6 +113,7 @@ private:
   std::vector<shared_subscription> early_watchers_;
   /// The calls that are with a service, and not with the router.
   std::set<shared_call> in_service_;
+  wall_time::duration commit_notices_due_{};
   shard_output output_;
 };
 

@@ -2,8 +2,8 @@
 
 #include "actors/engine/shard.hpp"
 #include "actors/owner/coordinator_actors.hpp"
+#include "actors/runtime/for_each_group.hpp"
 #include "messages/codec/codec.hpp"
-
 #include <caf/actor_system.hpp>
 #include <caf/send.hpp>
 #include <caf/typed_event_based_actor.hpp>
@@ -96,9 +96,7 @@ private:
   template <class Item, class Take>
   void take_in_groups(std::vector<Item>& items, const Take& take) {
     changed();
-    for (std::span rest{items}; !rest.empty();) {
-      const std::span group = rest.first(std::min(rest.size(), prefetch_group));
-      rest = rest.subspan(group.size());
+    for_each_group(items, prefetch_group, [&](std::span<Item> group) {
       hashes_.clear();
       for (const Item& each : group)
         add_hashes(each, hashes_);
@@ -107,7 +105,7 @@ private:
       for (shared_decision& each : shard_.take_assignments())
         coordinators_.assign(std::move(each));
       take_decisions();
-    }
+    });
   }
 
   void tick() {

@@ -49,6 +49,8 @@ struct shard_context {
   std::map<member_id, std::size_t> backlog;
   std::size_t chunk_bytes = max_message_bytes;
   ticks now = 0;
+  /// More is about to be sent to the replicas, and news of commits can go with that.
+  bool commit_notices_wait = false;
   /// The node is about to stop, and wants to own nothing.
   bool retiring = false;
   /// While the disk takes no writes, nothing new is stored, and other replicas are to own.

@@ -11,15 +11,18 @@ void effects::save(partition_id partition, const store_step& step) {
     needed_ = requested_ + 1;
 }
 
-void effects::send(member_id to, partition_id partition, peer_message message) {
-  ready_.push_back({to, {partition, std::move(message)}});
+void effects::send(member_id to, partition_id partition, peer_message&& message) {
+  ready_.emplace_back(to, partition, std::move(message));
 }
 
-void effects::send_once_saved(member_id to, partition_id partition, peer_message message) {
+void effects::send_once_saved(member_id to, partition_id partition, peer_message&& message) {
   if (needed_ <= completed_)
-    send(to, partition, std::move(message));
-  else if (!disk_failing_ || to == self_)
-    held_.emplace_back(needed_, outgoing_message{to, {partition, std::move(message)}});
+    return send(to, partition, std::move(message));
+  if (disk_failing_ && to != self_)
+    return;
+  if (held_.empty() || held_.back().first != needed_)
+    held_.emplace_back(needed_, std::vector<outgoing_message>{}).second.reserve(16);
+  held_.back().second.emplace_back(to, partition, std::move(message));
 }
 
 std::optional<std::uint64_t> effects::take_sync() {
@@ -31,7 +34,10 @@ std::optional<std::uint64_t> effects::take_sync() {
 void effects::saved(std::uint64_t sync) {
   completed_ = sync;
   for (; !held_.empty() && held_.front().first <= completed_; held_.pop_front())
-    ready_.push_back(std::move(held_.front().second));
+    if (std::vector<outgoing_message>& released = held_.front().second; ready_.empty())
+      ready_ = std::move(released);
+    else
+      std::ranges::move(released, std::back_inserter(ready_));
 }
 
 } // namespace keyward

@@ -10,7 +10,10 @@
 namespace keyward {
 
 struct outgoing_message {
-  member_id to{};
+  outgoing_message(member_id peer, partition_id partition, peer_message&& message)
+      : to{peer}, envelope{partition, std::move(message)} {}
+
+  member_id to;
   keyward::envelope envelope;
 };
 
@@ -42,8 +45,8 @@ public:
 
   void save(partition_id partition, const store_step& step);
   void recheck(partition_id partition) { store_.recheck(partition); }
-  void send(member_id to, partition_id partition, peer_message message);
-  void send_once_saved(member_id to, partition_id partition, peer_message message);
+  void send(member_id to, partition_id partition, peer_message&& message);
+  void send_once_saved(member_id to, partition_id partition, peer_message&& message);
 
   /// If steps await the disk, the number to pass to `saved` once the store has synced.
   [[nodiscard]] std::optional<std::uint64_t> take_sync();
@@ -59,7 +62,8 @@ private:
   store& store_;
   row_listener& listener_;
   std::vector<outgoing_message> ready_;
-  std::deque<std::pair<std::uint64_t, outgoing_message>> held_;
+  /// By the syncs that they wait for.
+  std::deque<std::pair<std::uint64_t, std::vector<outgoing_message>>> held_;
   std::uint64_t needed_ = 0;
   std::uint64_t requested_ = 0;
   std::uint64_t completed_ = 0;

@@ -65,9 +65,24 @@ void owner_progress::flush() {
     // What is unacknowledged never exceeds what the log retains, however slow the replica is.
     while (!to.probing && to.saved >= log_.base().index && to.sent < last)
       send(to, log_.slice(to.sent, last), true);
-    if (to.sent_round < round_ || (!to.probing && to.told_committed < log_.committed().index))
+    if (to.sent_round < round_ || (!context_.commit_notices_wait && lacks_commit_notice(to)))
       send(to, {}, to.sent_round < round_);
   }
+}
+
+bool owner_progress::lacks_commit_notice(const progress& of) const {
+  return !of.probing && of.told_committed < log_.committed().index && is_addressable(of);
+}
+
+bool owner_progress::owes_commit_notice() const {
+  return std::ranges::any_of(replicas_,
+                             [this](const progress& each) { return lacks_commit_notice(each); });
+}
+
+void owner_progress::tell_committed(member_id replica) {
+  const auto found = std::ranges::find(replicas_, replica, &progress::id);
+  if (found != replicas_.end() && lacks_commit_notice(*found))
+    send(*found, {}, false);
 }
 
 void owner_progress::heartbeat() {
@@ -87,7 +102,7 @@ void owner_progress::probe(progress& to) {
   send(to, {}, true);
 }
 
-void owner_progress::send(progress& to, change_list changes, bool must_answer) {
+void owner_progress::send(progress& to, change_list&& changes, bool must_answer) {
   const log_position previous = log_.position(std::max(to.sent, log_.base().index));
   to.sent += changes.size();
   to.told_committed = log_.committed().index;

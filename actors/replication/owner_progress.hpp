@@ -18,8 +18,11 @@ public:
 
   void receive(member_id from, const append_reply& reply);
 
-  /// Sends new changes, news of commits and any round that was asked for.
+  /// Sends new changes, any round that was asked for, and news of commits unless that is to wait.
   void flush();
+  [[nodiscard]] bool owes_commit_notice() const;
+  /// Sends `replica` that news now, if it lacks it.
+  void tell_committed(member_id replica);
   void heartbeat();
 
   /// The last change that a majority has on disk.
@@ -46,7 +49,8 @@ private:
     bool probing = true;
   };
 
-  void send(progress& to, change_list changes, bool must_answer);
+  void send(progress& to, change_list&& changes, bool must_answer);
+  [[nodiscard]] bool lacks_commit_notice(const progress& of) const;
   void probe(progress& to);
   [[nodiscard]] bool is_addressable(const progress& of) const;
   [[nodiscard]] std::uint64_t reached_by_majority(std::uint64_t progress::*measure) const;

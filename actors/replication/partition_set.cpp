@@ -143,6 +143,8 @@ void partition_set::flush(const std::function<void(partition_id)>& changed) {
   for (copy* each : take_all(touched_)) {
     each->touched = false;
     each->replica.flush();
+    if (!each->owes_notice && each->replica.owes_commit_notice())
+      owing_notices_.emplace_back(each)->owes_notice = true;
     each->gossip.flush();
     changed(each->id);
     retain(*each);
@@ -152,6 +154,16 @@ void partition_set::flush(const std::function<void(partition_id)>& changed) {
     copy_of(oldest.partition).replica.log().forget(oldest.through);
     retained_bytes_ -= oldest.bytes;
   }
+}
+
+bool partition_set::take_up_commit_notices() {
+  for (copy* each : owing_notices_) {
+    each->owes_notice = false;
+    if (each->replica.owes_commit_notice())
+      touch(*each);
+  }
+  owing_notices_.clear();
+  return needs_flush();
 }
 
 replication_status partition_set::status() const {

@@ -61,6 +61,14 @@ public:
   /// its log still has the changes that were just committed.
   void flush(const std::function<void(partition_id)>& changed);
 
+  /// Has the next `flush` look at the partitions whose news of commits has waited. Returns
+  /// `needs_flush`.
+  bool take_up_commit_notices();
+  /// A peer that is to show a write's reply needs to know first that the write is committed.
+  void tell_committed(partition_id partition, member_id peer) {
+    copy_of(partition).replica.tell_committed(peer);
+  }
+
   [[nodiscard]] bool needs_flush() const noexcept { return !touched_.empty(); }
 
   [[nodiscard]] replication_status status() const;
@@ -81,6 +89,7 @@ private:
     /// The store may have rows though the log is empty.
     bool leftovers = true;
     bool touched = false;
+    bool owes_notice = false;
     unsigned repairs = 0;
   };
 
@@ -107,6 +116,7 @@ private:
   /// Null for the partitions of other shards.
   std::vector<copy*> by_partition_;
   std::vector<copy*> touched_;
+  std::vector<copy*> owing_notices_;
 
   std::deque<retained_run> retained_;
   std::size_t retained_bytes_ = 0;

@@ -43,6 +43,15 @@ public:
 
   /// Adds a change of this epoch to the log. It has taken effect once that position is committed.
   log_position propose(change next);
+  /// These two do nothing on any other replica.
+  [[nodiscard]] bool owes_commit_notice() const {
+    return owns() && progress_->owes_commit_notice();
+  }
+  void tell_committed(member_id other) {
+    if (owns())
+      progress_->tell_committed(other);
+  }
+
   [[nodiscard]] std::uint64_t request_round() { return progress_->request_round(); }
   [[nodiscard]] std::uint64_t confirmed_round() const { return progress_->confirmed_round(); }
 

@@ -8,13 +8,17 @@ replica_log::replica_log(partition_id partition, const partition_state& stored, 
                          effects& out)
     : partition_{partition}, out_{out}, base_{stored.committed},
       changes_{stored.tail.begin(), stored.tail.end()}, committed_{stored.committed},
-      last_{position(base_.index + changes_.size())}, whole_at_{stored.whole_at},
-      vacated_at_{stored.vacated_at}, founders_{std::move(founders)},
+      last_{changes_.empty() ? base_.epoch : changes_.back().epoch(),
+            base_.index + changes_.size()},
+      whole_at_{stored.whole_at}, vacated_at_{stored.vacated_at}, founders_{std::move(founders)},
       voters_{{committed_.index, stored.voters.value_or(founders_)}} {
   note_voters(committed_.index);
 }
 
 log_position replica_log::position(log_index index) const {
+  // The changes themselves are mostly out of the processor's cache.
+  if (index >= committed_.index && index <= last_.index && committed_.epoch == last_.epoch)
+    return {last_.epoch, index};
   return index == base_.index ? base_ : log_position{at(index).epoch(), index};
 }
 
@@ -74,10 +78,8 @@ void replica_log::commit(log_index through) {
 }
 
 void replica_log::forget(log_index through) {
-  while (base_.index < through) {
-    base_ = position(base_.index + 1);
-    changes_.pop_front();
-  }
+  for (; base_.index < through; changes_.pop_front())
+    base_ = {changes_.front().epoch(), base_.index + 1};
 }
 
 void replica_log::restore(log_index as_of, std::vector<row> rows) {

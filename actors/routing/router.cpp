@@ -377,6 +377,8 @@ void router::answer_peer(const call& done, std::optional<answer>&& result) {
     else
       backlog += result->reply.held.size();
   }
+  if (parts_)
+    parts_->partitions.tell_committed(done.partition, done.from.peer);
   context_.out.send(done.from.peer, done.partition,
                     forward_reply{done.from.call, done.from.serial, std::move(result)});
 }

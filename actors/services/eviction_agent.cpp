@@ -1,6 +1,6 @@
 #include "actors/services/eviction_agent.hpp"
 
-#include "actors/replication/stored_entries.hpp"
+#include "actors/runtime/for_each_group.hpp"
 
 namespace keyward {
 namespace {
@@ -16,7 +16,7 @@ constexpr ticks patient_ranks = 4;
 void eviction_agent::note(std::string_view key, const std::optional<entry_view>& held, bool found) {
   if (evictor_.generation() == 0 || !is_entry_key(key))
     return;
-  row_note& noted = notes_.emplace_back(row_note{.key = std::string{key}, .found = found});
+  row_note& noted = notes_.emplace_back(row_note{.key = compact_key{key}, .found = found});
   if (held && held->kind == entry_kind::live)
     noted.bytes = stored_size(key, held->long_key, held->content);
   if (held && held->lifespan)
@@ -60,27 +60,42 @@ void eviction_agent::carry_out(bool on_tick) {
   const auto rank = static_cast<ticks>(
       std::distance(context_.linked.begin(), context_.linked.lower_bound(context_.self)));
   const ticks patience = rank == 0 ? 0 : (1 + (rank - 1) % patient_ranks) * patience_a_rank;
-  evictor_.update(std::exchange(notes_, {}), patience, on_tick && options_.index == 0);
-  const eviction_orders orders = evictor_.take_orders(options_.index, on_tick);
-  for (const std::string& key : orders.victims)
-    ask_to_evict(key);
+  evictor_.update(take_all(notes_), patience, on_tick && options_.index == 0);
+  eviction_orders orders = evictor_.take_orders(options_.index, on_tick);
+  std::vector<std::uint64_t> hashes;
+  for_each_group(orders.victims, prefetch_group, [&](std::span<std::string> group) {
+    hashes.clear();
+    std::ranges::transform(group, std::back_inserter(hashes), hash_of);
+    context_.store.prefetch(hashes);
+    for (std::string& key : group)
+      ask_to_evict(std::move(key));
+  });
   share(orders.reads);
 }
 
-void eviction_agent::ask_to_evict(const std::string& key) {
-  request asked{operation::evict, {key, {}}};
-  const auto held =
-      find_unless_damaged(context_.store, partition_of(asked.key, options_.partitions), key);
-  if (!held || held->kind != entry_kind::live)
+void eviction_agent::ask_to_evict(std::string key) try {
+  request asked{operation::evict, {std::move(key), {}}};
+  std::optional<wall_time> expires;
+  const auto note_victim = [&](const entry_view& held) {
+    if (held.kind != entry_kind::live)
+      return;
+    asked.key.whole = blob{held.long_key};
+    asked.basis = held.version;
+    if (held.lifespan)
+      expires = held.lifespan->expires;
+  };
+  context_.store.inspect(partition_of(asked.key, options_.partitions), asked.key.stored,
+                         std::cref(note_victim));
+  if (!asked.basis)
     return;
-  asked.key.whole = held->long_key;
-  asked.basis = held->version;
-  const auto expires = held->lifespan ? std::optional{held->lifespan->expires} : std::nullopt;
-  router_.submit(std::move(asked), [this, key, expires](const reply& answered) {
+  auto follow_up = [this, victim = compact_key{asked.key.stored}, expires](const reply& answered) {
     // If the key has changed, that change will reach the evictor as a row.
     if (answered.failure || answered.outcome == outcome::mismatch)
-      evictor_.spare(key, expires);
-  });
+      evictor_.spare(victim.view(), expires);
+  };
+  router_.submit(std::move(asked), std::move(follow_up));
+} catch (const damage&) {
+  // The store has reported it.
 }
 
 void eviction_agent::share(const std::vector<std::uint64_t>& reads) {

@@ -25,7 +25,7 @@ public:
 private:
   void report_stored_rows();
   void carry_out(bool on_tick);
-  void ask_to_evict(const std::string& key);
+  void ask_to_evict(std::string key);
   void share(const std::vector<std::uint64_t>& reads);
 
   const shard_options& options_;

@@ -5,6 +5,7 @@
 namespace keyward {
 namespace {
 
+constexpr std::uint32_t max_tracked_bytes = 0x7FFF'FFFF;
 constexpr std::uint64_t max_leaving = 4096;
 constexpr std::size_t max_reads_to_share = 65'536;
 
@@ -25,8 +26,16 @@ bool counts_entries_only(const namespace_rule& rule) {
   return rule.max_entries != unlimited && rule.max_bytes == unlimited;
 }
 
+entry_id id_of_row(const row_note& row) {
+  return entry_id{hash_of(row.key.view())};
+}
+
+entry_id id_of_hash(std::uint64_t hash) {
+  return entry_id{hash};
+}
+
 entry_info describe(const namespace_rule& rule, const row_note& row) {
-  return {entry_id{hash_of(row.key)}, counts_entries_only(rule) ? 1 : row.bytes, row.expires};
+  return {id_of_row(row), counts_entries_only(rule) ? 1 : row.bytes, row.expires};
 }
 
 } // namespace
@@ -52,10 +61,32 @@ void evictor::start_policies() {
   }
 }
 
+flat_table<evictor::tracked>& evictor::table_of(entry_id id) {
+  return entries_[static_cast<std::uint8_t>(id)];
+}
+
+evictor::tracked* evictor::find(entry_id id) {
+  const auto hash = static_cast<std::uint64_t>(id);
+  return table_of(id).find(
+      tag_of(hash), [hash](const tracked& each) { return hash_of(each.key.view()) == hash; });
+}
+
+template <class Items, class IdOf, class Use>
+void evictor::for_each_prefetched(const Items& items, const IdOf& id_of, const Use& use) {
+  constexpr std::size_t lead = 8;
+  for (std::size_t i = 0; i < items.size() + lead; ++i) {
+    if (i < items.size()) {
+      const entry_id ahead = id_of(items[i]);
+      table_of(ahead).prefetch(tag_of(static_cast<std::uint64_t>(ahead)));
+    }
+    if (i >= lead)
+      use(items[i - lead]);
+  }
+}
+
 void evictor::note_reads_elsewhere(const std::vector<std::uint64_t>& keys) {
   const std::scoped_lock lock{mutex_};
-  for (const std::uint64_t key : keys)
-    note_hit(entry_id{key});
+  for_each_prefetched(keys, id_of_hash, [this](std::uint64_t key) { note_hit(entry_id{key}); });
 }
 
 void evictor::update(const std::vector<row_note>& rows, ticks patience, bool on_tick) {
@@ -63,13 +94,12 @@ void evictor::update(const std::vector<row_note>& rows, ticks patience, bool on_
   start_policies();
   if (generation_ == 0)
     return;
-  for (const std::uint64_t key : reads_.take()) {
+  for_each_prefetched(reads_.take(), id_of_hash, [this](std::uint64_t key) {
     note_hit(entry_id{key});
     if (auto& shared = orders_for(key).reads; shared.size() < max_reads_to_share)
       shared.push_back(key);
-  }
-  for (const row_note& each : rows)
-    note(each);
+  });
+  for_each_prefetched(rows, id_of_row, [this](const row_note& each) { note(each); });
   choose_victims(patience, on_tick);
 }
 
@@ -83,12 +113,12 @@ eviction_orders evictor::take_orders(std::size_t shard, bool reads_too) {
 
 void evictor::spare(std::string_view key, std::optional<wall_time> expires) {
   const std::scoped_lock lock{mutex_};
-  const auto known = entries_.find(entry_id{hash_of(key)});
-  if (known == entries_.end() || !known->second.leaving || known->second.key != key)
+  tracked* known = find(entry_id{hash_of(key)});
+  if (known == nullptr || !known->leaving || known->key.view() != key)
     return;
   const row_note same{
-      .key = known->second.key, .bytes = known->second.bytes, .expires = expires, .found = true};
-  forget(known, pool_of(key));
+      .key = compact_key{key}, .bytes = known->bytes, .expires = expires, .found = true};
+  forget(*known, pool_of(key));
   admit(pool_of(key), same);
 }
 
@@ -105,39 +135,41 @@ std::uint64_t evictor::kept_bytes() const {
 }
 
 void evictor::note(const row_note& row) {
-  pool& in = pool_of(row.key);
+  pool& in = pool_of(row.key.view());
   if (!in.policy)
     return;
   const entry_info info = describe(*in.rule, row);
-  const auto known = entries_.find(info.id);
-  if (known == entries_.end()) {
+  tracked* known = find(info.id);
+  if (known == nullptr) {
     if (row.bytes > 0)
       admit(in, row);
-  } else if (known->second.key != row.key) {
+  } else if (known->key.view() != row.key.view()) {
     // No policy could tell the two keys apart, so the newcomer goes.
     if (row.bytes > 0)
-      orders_for(hash_of(row.key)).victims.push_back(row.key);
-  } else if (row.found && row.bytes == known->second.bytes && !known->second.leaving) {
+      orders_for(hash_of(row.key.view())).victims.emplace_back(row.key.view());
+  } else if (row.found && row.bytes == known->bytes && !known->leaving) {
     return;
-  } else if (row.bytes == 0 || known->second.leaving) {
-    forget(known, in);
+  } else if (row.bytes == 0 || known->leaving) {
+    forget(*known, in);
     if (row.bytes > 0)
       admit(in, row);
   } else {
-    replace_usage(in.held, one_entry(known->second.bytes), one_entry(row.bytes));
-    known->second.bytes = static_cast<std::uint32_t>(row.bytes);
+    replace_usage(in.held, one_entry(known->bytes), one_entry(row.bytes));
+    known->bytes = row.bytes & max_tracked_bytes;
     in.policy->update(info);
   }
 }
 
 void evictor::note_hit(entry_id id) {
-  if (const auto known = entries_.find(id); known != entries_.end() && !known->second.leaving)
-    pool_of(known->second.key).policy->hit(id);
+  if (const tracked* known = find(id); known != nullptr && !known->leaving)
+    pool_of(known->key.view()).policy->hit(id);
 }
 
 void evictor::admit(pool& in, const row_note& row) {
   const entry_info info = describe(*in.rule, row);
-  entries_.emplace(info.id, tracked{row.key, static_cast<std::uint32_t>(row.bytes)});
+  tracked& added = table_of(info.id).insert(
+      {.tag = tag_of(static_cast<std::uint64_t>(info.id)), .key = compact_key{row.key.view()}});
+  added.bytes = row.bytes & max_tracked_bytes;
   replace_usage(in.held, {}, one_entry(row.bytes));
   if (row.found)
     in.policy->seed(info);
@@ -145,17 +177,18 @@ void evictor::admit(pool& in, const row_note& row) {
     in.policy->miss(info);
 }
 
-void evictor::forget(table::iterator which, pool& in) {
-  const store_usage gone = one_entry(which->second.bytes);
-  if (which->second.leaving) {
+void evictor::forget(tracked& which, pool& in) {
+  const entry_id id{hash_of(which.key.view())};
+  const store_usage gone = one_entry(which.bytes);
+  if (which.leaving) {
     replace_usage(in.leaving, gone, {});
     replace_usage(leaving_, gone, {});
   } else {
     replace_usage(in.held, gone, {});
-    in.policy->evict(which->first);
+    in.policy->evict(id);
     in.stuck = false;
   }
-  entries_.erase(which);
+  table_of(id).erase(which);
 }
 
 // The store's own totals decide, because after a restart the policies know only part of it.
@@ -184,21 +217,20 @@ bool evictor::choose_victim(pool& from) {
   if (from.held.entries == 0 || leaving_.entries >= max_leaving)
     return false;
   const std::optional<entry_id> named = from.policy->victim();
-  const auto known = named ? entries_.find(*named) : entries_.end();
-  from.stuck =
-      known == entries_.end() || known->second.leaving || &pool_of(known->second.key) != &from;
+  tracked* known = named ? find(*named) : nullptr;
+  from.stuck = known == nullptr || known->leaving || &pool_of(known->key.view()) != &from;
   if (from.stuck)
     return false;
   from.policy->evict(*named);
-  known->second.leaving = true;
-  const store_usage victim = one_entry(known->second.bytes);
+  known->leaving = true;
+  const store_usage victim = one_entry(known->bytes);
   replace_usage(from.held, victim, {});
   replace_usage(from.leaving, {}, victim);
   replace_usage(leaving_, {}, victim);
   from.extra_entries.note_victim(1);
   from.extra_bytes.note_victim(victim.bytes);
   extra_bytes_.note_victim(victim.bytes);
-  orders_for(static_cast<std::uint64_t>(*named)).victims.push_back(known->second.key);
+  orders_for(static_cast<std::uint64_t>(*named)).victims.emplace_back(known->key.view());
   return true;
 }
 

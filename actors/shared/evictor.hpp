@@ -1,18 +1,19 @@
 #pragma once
 
+#include "actors/shared/compact_key.hpp"
 #include "actors/shared/excess_gauge.hpp"
 #include "actors/shared/namespace_rules.hpp"
 #include "actors/shared/read_buffer.hpp"
+#include "storage/store/flat_table.hpp"
 #include "storage/store/store.hpp"
 
 #include <deque>
-#include <unordered_map>
 
 namespace keyward {
 
 /// A row, as the evictor needs to know it.
 struct row_note {
-  std::string key;
+  compact_key key;
   /// Zero if the key now has no entry.
   std::uint64_t bytes = 0;
   std::optional<wall_time> expires{};
@@ -83,17 +84,22 @@ private:
   };
 
   struct tracked {
-    std::string key;
-    std::uint32_t bytes = 0;
-    bool leaving = false;
+    std::uint32_t tag = 0;
+    std::uint32_t bytes : 31 = 0;
+    bool leaving : 1 = false;
+    compact_key key{};
   };
 
-  using table = std::unordered_map<entry_id, tracked>;
+  [[nodiscard]] flat_table<tracked>& table_of(entry_id id);
+  [[nodiscard]] tracked* find(entry_id id);
+  /// Calls `use` for each of `items`, a little after it has begun to fetch its entry.
+  template <class Items, class IdOf, class Use>
+  void for_each_prefetched(const Items& items, const IdOf& id_of, const Use& use);
 
   void start_policies();
   void note(const row_note& row);
   void note_hit(entry_id id);
-  void forget(table::iterator which, pool& in);
+  void forget(tracked& which, pool& in);
   void admit(pool& in, const row_note& row);
   void choose_victims(ticks patience, bool on_tick);
   [[nodiscard]] bool choose_victim(pool& from);
@@ -108,7 +114,8 @@ private:
 
   std::mutex mutex_;
   std::deque<pool> pools_;
-  table entries_;
+  /// In parts, so that none takes long to grow.
+  std::vector<flat_table<tracked>> entries_{256};
   store_usage leaving_;
   excess_gauge extra_bytes_;
   std::vector<eviction_orders> orders_;

@@ -3,7 +3,6 @@
 #include "actors/runtime/take_all.hpp"
 #include "node/client_port/connection.hpp"
 #include "node/resp/resp_writer.hpp"
-
 #include <boost/asio/dispatch.hpp>
 #include <fmt/core.h>
 #include <sys/resource.h>
@@ -40,6 +39,7 @@ public:
   [[nodiscard]] asio::io_context& io() noexcept { return loop_.io(); }
   void stop() {
     loop_.stop();
+    const std::scoped_lock lock{all_.mutex};
     // They hold connections, which must not outlive the loop.
     all_.requests.clear();
   }
@@ -47,12 +47,14 @@ public:
   // The rest is for its own thread.
 
   void serve(tcp::socket socket, const tls_context& tls) {
+    const std::scoped_lock lock{all_.mutex};
     connection::make(loop_.io(), std::move(socket), shared_, all_)->start(tls);
     schedule_round();
   }
 
   /// Returns whether it had a connection that has not logged in.
   bool close_a_stranger() {
+    const std::scoped_lock lock{all_.mutex};
     const auto stranger = std::ranges::find_if(
         all_.open, [](const connection* each) { return each->stranger_since().has_value(); });
     if (stranger == all_.open.end())
@@ -67,9 +69,10 @@ private:
   void submit_soon() {
     constexpr std::size_t plenty = 128;
     if (all_.requests.size() >= plenty)
-      return shared_.engine.submit(take_all(all_.requests), engine::this_thread::lend);
+      return shared_.engine.submit(take_all(all_.requests));
     if (!std::exchange(submission_due_, true))
       asio::post(loop_.io(), [this] {
+        const std::scoped_lock lock{all_.mutex};
         submission_due_ = false;
         shared_.engine.submit(take_all(all_.requests), engine::this_thread::lend);
       });
@@ -84,6 +87,7 @@ private:
 
   /// Watches' events pile up with no word to their connections, so all are measured now and then.
   void make_round() {
+    const std::scoped_lock lock{all_.mutex};
     const auto overdue = connection::clock::now() - login_deadline;
     for (auto next = all_.open.begin(); next != all_.open.end();) {
       connection& each = **next++;

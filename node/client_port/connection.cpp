@@ -7,16 +7,18 @@ namespace keyward {
 std::shared_ptr<connection> connection::make(asio::io_context& io, tcp::socket socket,
                                              shared_by_sessions& shared, roll& all) {
   // A shard that has just replied may be the last owner, and must not touch the port's lists.
-  const auto destroy = [&io](connection* last) {
-    std::unique_ptr<connection> owned{last};
-    if (!io.get_executor().running_in_this_thread())
-      asio::post(io, [kept = std::move(owned)] {});
+  const auto destroy = [&io, &all](connection* last) {
+    asio::post(io, [&all, owned = std::unique_ptr<connection>{last}]() mutable {
+      const std::scoped_lock lock{all.mutex};
+      owned.reset();
+    });
   };
-  return {new connection{std::move(socket), shared, all}, destroy};
+  return {new connection{io, std::move(socket), shared, all}, destroy};
 }
 
-connection::connection(tcp::socket socket, shared_by_sessions& shared, roll& all)
-    : stream_{std::move(socket)}, session_{shared}, meter_{shared.meter}, all_{all},
+connection::connection(asio::io_context& io, tcp::socket socket, shared_by_sessions& shared,
+                       roll& all)
+    : io_{io}, stream_{std::move(socket)}, session_{shared}, meter_{shared.meter}, all_{all},
       place_{all.open.insert(all.open.end(), this)} {
   ++meter_.connections;
 }
@@ -29,7 +31,7 @@ void connection::start(const tls_context& tls) {
   stream_.accept(tls, stream::caller_certificate::not_asked,
                  [self = shared_from_this()](socket_error failure) {
                    if (!failure)
-                     self->pump();
+                     self->wake();
                  });
 }
 
@@ -94,16 +96,28 @@ void connection::wake() {
   if (wake_queued_.exchange(true))
     return;
   if (auto alive = weak_from_this().lock())
-    asio::post(stream_.get_executor(), [self = std::move(alive)] {
+    asio::post(io_, [self = std::move(alive)] {
+      const std::scoped_lock lock{self->all_.mutex};
       self->wake_queued_ = false;
       self->pump();
     });
+}
+
+// With few clients, waking the connection's thread would be a tenth of a write's time.
+void connection::wake_for_answer() {
+  if (!io_.get_executor().running_in_this_thread() && !io_.stopped()) {
+    const std::unique_lock lock{all_.mutex, std::try_to_lock};
+    if (lock && reading_ && !stream_.has_tls() && session_.has_only_short_answers())
+      return pump();
+  }
+  wake();
 }
 
 void connection::read() {
   reading_ = true;
   stream_.async_read_some(asio::buffer(received_), [this, self = shared_from_this()](
                                                        socket_error failure, std::size_t size) {
+    const std::scoped_lock lock{all_.mutex};
     reading_ = false;
     // A client that has stopped sending may still be waiting for its replies.
     if (failure)
@@ -125,6 +139,7 @@ void connection::write() {
   sending_.swap(output);
   asio::async_write(stream_, asio::buffer(sending_),
                     [this, self = shared_from_this()](socket_error failure, std::size_t /*size*/) {
+                      const std::scoped_lock lock{all_.mutex};
                       std::string{}.swap(sending_);
                       if (failure)
                         close();

@@ -24,6 +24,8 @@ public:
     std::vector<shared_call> requests{};
     /// The sum of their footprints.
     std::size_t footprint = 0;
+    /// Its thread holds this while it works on any of them, since another may send an answer.
+    std::mutex mutex{};
   };
 
   /// It is destroyed on the thread of `io`, whichever lets go of it last.
@@ -47,14 +49,16 @@ public:
   void close();
 
 private:
-  connection(tcp::socket socket, shared_by_sessions& shared, roll& all);
+  connection(asio::io_context& io, tcp::socket socket, shared_by_sessions& shared, roll& all);
 
   void pump();
   void wake() override;
+  void wake_for_answer() override;
   void read();
   void write();
   void leave_roll();
 
+  asio::io_context& io_;
   stream stream_;
   session session_;
   client_meter& meter_;

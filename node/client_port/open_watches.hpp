@@ -14,6 +14,7 @@ public:
   void open(engine& runs, const tag& name, command_plan::watch_request asked,
             const std::function<void()>& wake);
   void close(const tag& name) { watches_.erase(name); }
+  [[nodiscard]] bool empty() const noexcept { return watches_.empty(); }
   void close_all() { watches_.clear(); }
 
   /// Appends events until `out` has `max_bytes`. The rest wait, and in the end give way to a gap.

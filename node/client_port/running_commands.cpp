@@ -290,7 +290,7 @@ void running_commands::send(running_edit& first, const call_outlet& to) {
   to.batch.push_back(
       make_call(first.what.take_request(), [this, &first, holder = to.holder](reply&& answered) {
         note_arrival(first, size_of({&first.answered.emplace(std::move(answered)), 1}));
-        holder->wake();
+        holder->wake_for_answer();
       }));
 }
 

@@ -14,6 +14,8 @@ class session_owner {
 public:
   /// Called, on any thread, when there is more to do.
   virtual void wake() = 0;
+  /// The same for a short answer, which the calling thread may send itself.
+  virtual void wake_for_answer() = 0;
 
 protected:
   ~session_owner() = default;

@@ -50,6 +50,12 @@ public:
 
   [[nodiscard]] bool is_logged_in() const noexcept { return client_.rights != rights::none; }
 
+  /// Whether a `pump` would only write a few short answers, on a node that has little else to do.
+  [[nodiscard]] bool has_only_short_answers() const {
+    return starved_ && !next_ && !closing_ && !ended_ && watches_.empty() &&
+           shared_.workload.is_light() && footprint() < max_unsent_bytes_before_login;
+  }
+
   /// The memory that only the client can free: by finishing a command, by reading, or by leaving.
   [[nodiscard]] std::size_t footprint() const;
 

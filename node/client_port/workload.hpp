@@ -33,6 +33,9 @@ public:
     return requests_ > 8192 || bytes_ > std::size_t{128} << 20U;
   }
 
+  /// Up to this, a client waits more for threads to wake than for work to be done.
+  [[nodiscard]] bool is_light() const noexcept { return requests_ <= 4; }
+
   /// Past this, even a connection's only command is refused.
   [[nodiscard]] bool is_excessive() const noexcept { return bytes_ > std::size_t{256} << 20U; }
 

@@ -1,6 +1,7 @@
 #include "node/peers/link_actor.hpp"
 
 #include "actors/runtime/actor_handlers.hpp"
+#include "actors/runtime/borrowed_thread.hpp"
 #include "node/net/log.hpp"
 
 #include <caf/actor_system.hpp>
@@ -102,6 +103,14 @@ public:
     };
   }
 
+  /// CAF's thread for sockets passes a piece on to the shards itself, and wakes no worker for that.
+  void enqueue(caf::mailbox_element_ptr message, caf::execution_unit* sender) override {
+    const bool is_remote = message->sender && message->sender->node() != node();
+    borrowed_thread here{home_system()};
+    event_based_actor::enqueue(std::move(message), is_remote ? &here : sender);
+  }
+  using event_based_actor::enqueue;
+
   void on_exit() override {
     // CAF would wait for a frozen peer to take its backlog. This makes it drop both at once.
     ::shutdown(options_.socket.get(), SHUT_RDWR);
@@ -143,7 +152,8 @@ private:
     send_piece(piece_kind::ping);
     const auto send = [self = caf::actor{this}, backlog = backlog_](std::string batch) {
       *backlog += batch.size();
-      caf::anon_send(self, caf::forward_atom_v, std::move(batch));
+      const bool lend = batch.size() <= max_piece_bytes;
+      borrowed_thread{self.home_system()}.send(lend, self, caf::forward_atom_v, std::move(batch));
     };
     options_.on_open({options_.peer, options_.number, send, backlog_, options_.protocol});
   }

@@ -15,8 +15,8 @@ constexpr std::string_view journal_heading = "keyward journal, format ";
 constexpr std::size_t label_at = sizeof(std::uint64_t);
 constexpr std::size_t payload_at = label_at + sizeof(block_label);
 
-/// Growing takes two syncs and holds up the writers, so it goes by a few segments.
-constexpr std::size_t max_growth = 4;
+/// Growing takes two syncs and holds up the writers, so it goes by several segments.
+constexpr std::size_t max_growth = 16;
 constexpr std::size_t kept_segments = 4;
 
 static_assert(std::has_unique_object_representations_v<block_label>);
@@ -194,7 +194,14 @@ void batch_file::make_room(std::size_t blocks) {
   if (room >= blocks)
     return;
   const std::size_t needed = (blocks - room + segment_blocks - 1) / segment_blocks;
-  grow(std::max(needed, std::min(segments_.size() / 4, max_growth)));
+  const std::size_t wanted = std::max(needed, std::min(segments_.size() / 2, max_growth));
+  try {
+    grow(wanted);
+  } catch (const error&) {
+    if (wanted == needed)
+      throw;
+    grow(needed);
+  }
 }
 
 // The header never counts a segment that is not on disk, so a shorter file has been cut.

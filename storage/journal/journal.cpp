@@ -1,7 +1,6 @@
 #include "storage/journal/journal.hpp"
 
 #include "messages/text/words.hpp"
-
 #include <fmt/core.h>
 
 namespace keyward {
@@ -11,7 +10,7 @@ namespace {
 constexpr std::chrono::milliseconds lazy_delay{5};
 
 /// How long the journal is idle before it gives back the space that a burst of writes took.
-constexpr std::chrono::seconds shrink_delay{15};
+constexpr std::chrono::seconds shrink_delay{60};
 
 /// Past this a batch takes no more steps, so that its writers do not wait for all of a backlog.
 constexpr std::size_t full_batch_bytes = std::size_t{1} << 20U;

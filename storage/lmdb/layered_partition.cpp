@@ -9,7 +9,7 @@
 namespace keyward {
 namespace {
 
-constexpr std::size_t max_discards_per_partition = 1000;
+constexpr std::size_t max_discards_per_partition = 32'768;
 constexpr std::size_t recheck_bytes = std::size_t{1} << 20U;
 
 std::uint32_t tag_of_key(std::string_view key) {
@@ -72,6 +72,7 @@ void layered_partition::prefetch_slots(std::uint32_t tag) const {
   if (!lock)
     return;
   recent_.prefetch_slot(tag);
+  folding_.prefetch_slot(tag);
   if (const row_index* index = shared_.table.index(id_))
     index->prefetch_slot(tag);
 }
@@ -195,15 +196,24 @@ bool layered_partition::discard_aged(std::vector<key_table::aged_row>& aged) {
   const std::unique_lock not_counting{recheck_mutex_, std::try_to_lock};
   if (!not_counting)
     return false;
-  const std::scoped_lock lock{mutex_};
+  std::unique_lock lock{mutex_};
+  const discard_horizon horizon = horizon_;
+  // These need never reach the table. Their keys stay where they are until it is folded.
+  std::vector<std::string_view> keys = recent_.take_older(horizon);
+  lock.unlock();
   const std::size_t first = aged.size();
-  shared_.table.list_older(id_, horizon_, max_discards_per_partition, aged);
+  shared_.table.list_older(id_, horizon, max_discards_per_partition, aged);
+  for (const key_table::aged_row& old : std::span{aged}.subspan(first))
+    keys.push_back(old.key);
+
   row_index::buffer scratch;
   const lmdb::fault_scope scope = shared_.table.scope();
-  for (const key_table::aged_row& old : std::span{aged}.subspan(first)) {
-    const auto [held, damaged] = find_locked(old.key, tag_of_key(old.key), scratch);
-    if (!damaged && held && held->kind == old.kind && held->written == old.written)
-      put_locked({old.key, std::nullopt, {}});
+  for (const std::string_view key : keys) {
+    const std::scoped_lock one_key{mutex_};
+    const auto [held, damaged] = find_locked(key, tag_of_key(key), scratch);
+    if (!damaged && held && is_transient(held->kind) &&
+        held->written < (held->kind == entry_kind::receipt ? horizon.receipts : horizon.tombstones))
+      replace_locked({key, std::nullopt, {}}, tag_of_key(key), usage_of(key, held));
   }
   return aged.size() - first >= max_discards_per_partition;
 }
@@ -261,17 +271,21 @@ key_table::lookup layered_partition::find_locked(std::string_view key, std::uint
 
 void layered_partition::put_locked(const row_view& written) {
   const std::uint32_t tag = tag_of_key(written.key);
-  if (!written.entry || written.entry->kind != entry_kind::receipt || damaged_) {
-    row_index::buffer scratch;
-    const lmdb::fault_scope scope = shared_.table.scope();
-    const auto [old, damaged] = find_locked(written.key, tag, scratch);
-    if (damaged == written.key)
-      shared_.mended = true;
-    const store_usage before = usage_of(written.key, old);
-    if (const store_usage after = usage_of(written.key, written.entry); before != after) {
-      replace_usage(header_.usage, namespace_of(written.key), before, after);
-      shared_.meter.replace(namespace_of(written.key), before, after);
-    }
+  if (written.entry && written.entry->kind == entry_kind::receipt && !damaged_)
+    return replace_locked(written, tag, {});
+  row_index::buffer scratch;
+  const lmdb::fault_scope scope = shared_.table.scope();
+  const auto [old, damaged] = find_locked(written.key, tag, scratch);
+  if (damaged == written.key)
+    shared_.mended = true;
+  replace_locked(written, tag, usage_of(written.key, old));
+}
+
+void layered_partition::replace_locked(const row_view& written, std::uint32_t tag,
+                                       const store_usage& before) {
+  if (const store_usage after = usage_of(written.key, written.entry); before != after) {
+    replace_usage(header_.usage, namespace_of(written.key), before, after);
+    shared_.meter.replace(namespace_of(written.key), before, after);
   }
   recent_.put(written, tag);
   count_footprint_locked();

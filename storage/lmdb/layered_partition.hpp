@@ -82,6 +82,7 @@ private:
   [[nodiscard]] key_table::lookup find_locked(std::string_view key, std::uint32_t tag,
                                               row_index::buffer& scratch) const;
   void put_locked(const row_view& written);
+  void replace_locked(const row_view& written, std::uint32_t tag, const store_usage& before);
   void count_footprint_locked();
 
   shared_state& shared_;

@@ -61,7 +61,24 @@ void row_overlay::put(const row_view& written, std::uint32_t tag) {
   if (held && held->lifespan) {
     deadlines_.push_back({held->lifespan->expires, in->row});
     std::ranges::push_heap(deadlines_, std::greater{}, &deadline::expires);
+  } else if (held && is_transient(held->kind)) {
+    (held->kind == entry_kind::receipt ? receipts_ : tombstones_)
+        .push_back({held->written, in->row});
   }
+}
+
+std::vector<std::string_view> row_overlay::take_older(discard_horizon horizon) {
+  std::vector<std::string_view> keys;
+  const auto take = [&](std::vector<transient>& from, wall_time before) {
+    std::erase_if(from, [&](const transient& each) {
+      if (each.written < before)
+        keys.push_back(key_at(each.row));
+      return each.written < before;
+    });
+  };
+  take(tombstones_, horizon.tombstones);
+  take(receipts_, horizon.receipts);
+  return keys;
 }
 
 char* row_overlay::allocate(std::size_t bytes) {
@@ -90,7 +107,8 @@ bool row_overlay::prefetch_row(std::uint32_t tag) const noexcept {
 
 std::size_t row_overlay::footprint() const noexcept {
   return block_bytes_ + slots_.footprint() + order_.size() * ordered_key_bytes +
-         deadlines_.capacity() * sizeof(deadline);
+         deadlines_.capacity() * sizeof(deadline) +
+         (tombstones_.capacity() + receipts_.capacity()) * sizeof(transient);
 }
 
 // Keys mostly differ soon after the part that all of them share, and numbers compare far sooner.

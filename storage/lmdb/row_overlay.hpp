@@ -1,7 +1,7 @@
 #pragma once
 
-#include "messages/stored/change.hpp"
 #include "storage/store/flat_table.hpp"
+#include "storage/store/store.hpp"
 
 #include <functional>
 #include <set>
@@ -45,6 +45,10 @@ public:
   /// The first key after `after`, if any. Keys are put in order only once somebody asks.
   [[nodiscard]] std::optional<std::string_view> key_after(std::string_view after) const;
 
+  /// The keys of the tombstones and receipts that were put, some of which are overwritten by now.
+  /// Each is listed once it is older than `horizon`, and is then forgotten.
+  [[nodiscard]] std::vector<std::string_view> take_older(discard_horizon horizon);
+
   /// Visits the keys whose entries have expired at `now`, until `visit` returns false.
   void scan_expired(wall_time now, const std::function<bool(std::string_view)>& visit) const;
   /// No entry expires before this.
@@ -65,6 +69,11 @@ private:
     const char* row = nullptr;
   };
 
+  struct transient {
+    wall_time written;
+    const char* row = nullptr;
+  };
+
   [[nodiscard]] static item read(const slot& from) noexcept;
   [[nodiscard]] char* allocate(std::size_t bytes);
   [[nodiscard]] bool is_current(const deadline& listed) const;
@@ -78,6 +87,8 @@ private:
   mutable std::set<std::string_view> order_;
   /// A heap. One whose row has been overwritten stays until it comes to the top.
   mutable std::vector<deadline> deadlines_;
+  std::vector<transient> tombstones_;
+  std::vector<transient> receipts_;
 };
 
 } // namespace keyward

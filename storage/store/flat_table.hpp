@@ -12,6 +12,17 @@ namespace keyward {
   return static_cast<std::uint32_t>(hash >> 32U) | 1U;
 }
 
+/// Starts to fetch these bytes from memory, up to about the size of a small row.
+inline void prefetch_bytes(const void* first, std::size_t size) noexcept {
+  constexpr std::size_t line_bytes = 64;
+  const std::size_t end = std::clamp<std::size_t>(size, 1, 8 * line_bytes) - 1;
+  for (std::size_t at = 0; at < end; at += line_bytes)
+    __builtin_prefetch(static_cast<const char*>(first) + at);
+  __builtin_prefetch(static_cast<const char*>(first) + end);
+  // Or g++ finds that a function which only prefetches does nothing, and drops the calls to it.
+  asm volatile("");
+}
+
 /// A hash table in one array, whose slots a caller can prefetch knowing only a hash. A `Slot` has
 /// a `tag`, which is 0 while it is free. Inserting or erasing one may move the others.
 template <class Slot>
@@ -62,7 +73,7 @@ public:
 
   void prefetch(std::uint32_t tag) const noexcept {
     if (!empty())
-      __builtin_prefetch(&slots_[home_of(tag)]);
+      prefetch_bytes(&slots_[home_of(tag)], 3 * sizeof(Slot));
   }
 
   /// In no order.
@@ -107,14 +118,5 @@ private:
   std::vector<Slot> slots_;
   std::size_t size_ = 0;
 };
-
-/// Starts to fetch these bytes from memory, up to about the size of a small row.
-inline void prefetch_bytes(const char* first, std::size_t size) noexcept {
-  constexpr std::size_t line_bytes = 64;
-  size = std::min(size, 8 * line_bytes);
-  for (std::size_t at = 0; at < size; at += line_bytes)
-    __builtin_prefetch(first + at);
-  __builtin_prefetch(first + size - (size > 0 ? 1 : 0));
-}
 
 } // namespace keyward

@@ -17,7 +17,10 @@ TEST(evictor, a_victim_that_is_spared_keeps_its_place_by_deadline) {
   const std::string late = make_entry_key("jobs", encode("late")).stored;
   commit(*disk, {live(soon, "x"), live(late, "x")});
 
-  it.update({{soon, 100, at_second(10)}, {late, 100, at_second(20)}}, 0, false);
+  std::vector<row_note> rows;
+  rows.push_back({compact_key{soon}, 100, at_second(10)});
+  rows.push_back({compact_key{late}, 100, at_second(20)});
+  it.update(rows, 0, false);
   EXPECT_THAT(it.take_orders(0, false).victims, testing::ElementsAre(soon));
   it.spare(soon, at_second(10));
   it.update({}, 0, false);
