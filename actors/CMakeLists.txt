@@ -6,6 +6,7 @@ keyward_library(actors
     client/coordinator.cpp
     client/copy_table.cpp
     client/cycle_search.cpp
+    client/decoded_values.cpp
     client/executor.cpp
     client/function_cache.cpp
     client/in_memory.cpp

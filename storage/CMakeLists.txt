@@ -15,6 +15,7 @@ keyward_library(storage
     journal/device.cpp
     journal/journal.cpp
     journal/journal_items.cpp
+    lmdb/block_pool.cpp
     lmdb/data_directory.cpp
     lmdb/environment.cpp
     lmdb/fold_thread.cpp

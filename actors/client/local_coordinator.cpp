@@ -1,5 +1,6 @@
 #include "actors/client/local_coordinator.hpp"
 
+#include "actors/client/decoded_values.hpp"
 #include "actors/client/instant_reader.hpp"
 #include "actors/client/request_ids.hpp"
 #include "actors/engine/engine_calls.hpp"
@@ -28,8 +29,13 @@ public:
 
   std::optional<pending<value>> read_now(const std::string& namespace_name,
                                          const value& key) override try {
-    const auto found = host_->engine().read_now(make_entry_key(namespace_name, encode(key)));
-    return found ? std::optional{at_once(decode(found->held.view()))} : std::nullopt;
+    // Its memory is used again for each key.
+    thread_local entry_key named;
+    if (key.kind() == kind::string)
+      make_text_key(named, namespace_name, key.text());
+    else
+      named = make_entry_key(namespace_name, encode(key));
+    return recent_.read(named.stored);
   } catch (const error&) {
     // The usual way puts it in a result.
     return std::nullopt;
@@ -140,6 +146,7 @@ private:
   }
 
   std::unique_ptr<engine_host> host_;
+  decoded_values recent_{host_->engine().local()};
   request_ids ids_;
 };
 

@@ -54,9 +54,10 @@ struct engine::state {
 };
 
 engine::engine(caf::actor_system& system, store& disk, engine_options options) {
-  // Half of the threads are left to the coordinators and the peer links.
+  // Half of the threads are left to the coordinators and the peer links. Each shard has batches of
+  // its own for every peer, so on two cores a second pays only where there is none.
   shard_options& each = options.shards;
-  each.count = std::clamp<std::size_t>(options.threads / 2, 1, each.partitions);
+  each.count = std::min(std::max<std::size_t>(options.threads / 2, options.is_alone ? 2 : 1), each.partitions);
   state_.reset(new state{
       system, each.partitions, {disk, {each, disk}, options.on_failure, options.on_roster}});
   for (each.index = 0; each.index < each.count; ++each.index) {
@@ -94,13 +95,8 @@ std::optional<reply> engine::read_now(const entry_key& key) const {
   return state_->shared.node.read_now(key);
 }
 
-bool engine::inspect_now(std::string_view key,
-                         const std::function<void(std::string_view)>& use) const {
-  return state_->shared.node.inspect_now(key, use);
-}
-
-void engine::prefetch(std::span<const std::uint64_t> hashes) const {
-  state_->shared.disk.prefetch(hashes);
+node_state& engine::local() const noexcept {
+  return state_->shared.node;
 }
 
 std::shared_ptr<watch_queue> engine::watch(std::string_view namespace_name, selection wanted,

@@ -42,6 +42,8 @@ struct engine_options {
   std::function<void(const std::exception&)> on_failure;
   /// Called, on an actor's thread, with each later roster that the engine learns.
   std::function<void(const roster&)> on_roster = [](const roster&) {};
+  /// The node starts as the only member of its cluster.
+  bool is_alone = false;
 };
 
 /// Sets up an actor system to run an engine on `threads` threads.
@@ -71,10 +73,8 @@ public:
   /// Answers a recent read on the caller's thread, if the store alone can.
   [[nodiscard]] std::optional<reply> read_now(const entry_key& key) const;
 
-  /// As `node_state::inspect_now`, and as `store::prefetch`.
-  [[nodiscard]] bool inspect_now(std::string_view key,
-                                 const std::function<void(std::string_view)>& use) const;
-  void prefetch(std::span<const std::uint64_t> hashes) const;
+  /// For other reads on the caller's thread.
+  [[nodiscard]] node_state& local() const noexcept;
 
   /// Whether small requests may be begun, and other callers answered, before it returns.
   enum class this_thread : bool { keep, lend };

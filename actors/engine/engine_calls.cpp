@@ -83,7 +83,7 @@ request make_lease_end(entry_key key, version token, std::string_view failure) {
 std::optional<std::chrono::milliseconds> valid_for(const reply& read, wall_time now) {
   if (!read.lifespan)
     return std::nullopt;
-  const wall_time until = std::min(read.lifespan->expires, read.lifespan->moves_from());
+  const wall_time until = read.lifespan->holds_until();
   return std::chrono::floor<std::chrono::milliseconds>(std::max(until, now) - now);
 }
 

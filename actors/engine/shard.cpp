@@ -1,5 +1,6 @@
 #include "actors/engine/shard.hpp"
 #include "actors/replication/stored_entries.hpp"
+#include "actors/runtime/batches.hpp"
 
 namespace keyward {
 
@@ -68,6 +69,22 @@ void shard::submit(shared_call submitted) {
                                 passing_back(submitted));
     default: return router_.submit(std::move(submitted));
   }
+}
+
+void shard::submit(std::span<shared_call> group) {
+  for (const shared_call& each : group)
+    prefetch_bytes(each.get(), sizeof(call));
+  for (const shared_call& each : group) {
+    prefetch_bytes(each->asked.key.stored.data(), each->asked.key.stored.size());
+    hashes_.push_back(each->hash);
+    if (const partition_id partition = each->partition_among(options_.partitions); member_) {
+      member_->partitions.prefetch(partition);
+      member_->owner.prefetch(partition);
+    }
+  }
+  prefetch_hashes();
+  for (shared_call& each : group)
+    submit(std::move(each));
 }
 
 reply_handler shard::passing_back(const shared_call& served) {
@@ -162,6 +179,38 @@ void shard::receive(member_id from, envelope&& message) {
     member_->partitions.receive(from, message);
 }
 
+void shard::receive(member_id from, std::span<envelope> group) {
+  if (!member_)
+    return;
+  for (const envelope& each : group)
+    member_->partitions.prefetch(each.partition);
+  for (const envelope& each : group)
+    foresee(each);
+  prefetch_hashes();
+  for (envelope& each : group)
+    receive(from, std::move(each));
+}
+
+// A commit looks up the rows that it replaces.
+void shard::foresee(const envelope& message) {
+  if (const auto* forwarded = std::get_if<forward>(&message.message))
+    return hashes_.push_back(hash_of(forwarded->request.key.stored));
+  const auto* told = std::get_if<append>(&message.message);
+  const auto* acknowledged = std::get_if<append_reply>(&message.message);
+  if (told == nullptr && acknowledged == nullptr)
+    return;
+  const replica_log& log = member_->partitions.at(message.partition).log();
+  for (const change& next :
+       log.uncommitted(told != nullptr ? told->committed : acknowledged->index))
+    if (hashes_.size() < 2 * prefetch_group)
+      next.for_each_row([this](const row_view& each) { hashes_.push_back(hash_of(each.key)); });
+}
+
+void shard::prefetch_hashes() {
+  store_.prefetch(std::span{hashes_}.first(std::min(hashes_.size(), 2 * prefetch_group)));
+  hashes_.clear();
+}
+
 void shard::link_made(member_id peer) {
   context_.linked.insert(peer);
   if (member_)
@@ -252,8 +301,10 @@ bool shard::advance_member() {
     member_->expirer.flush();
   }
   router_.serve_waiting();
-  for (const conclusion& each : member_->owner.take_conclusions())
-    router_.conclude(each);
+  const std::vector<conclusion> concluded = member_->owner.take_conclusions();
+  for_each_prefetched(
+      concluded, 4, [](const conclusion& ahead) { prefetch_bytes(ahead.call.get(), sizeof(call)); },
+      [this](const conclusion& each) { router_.conclude(each); });
   for (const conclusion& each : member_->history.take_conclusions())
     router_.conclude(each);
 
@@ -262,12 +313,19 @@ bool shard::advance_member() {
   const auto is_for_peer = [this](const outgoing_message& each) {
     return context_.linked.contains(each.to);
   };
-  for (outgoing_message& each : messages) {
-    if (each.to == context_.self) {
+  for_each_group(messages, prefetch_group, [&](std::span<outgoing_message> group) {
+    auto own =
+        std::views::filter(group, [this](const auto& each) { return each.to == context_.self; });
+    for (const outgoing_message& each : own)
+      member_->partitions.prefetch(each.envelope.partition);
+    for (const outgoing_message& each : own)
+      foresee(each.envelope);
+    prefetch_hashes();
+    for (outgoing_message& each : own) {
       receive(context_.self, std::move(each.envelope));
       again = true;
     }
-  }
+  });
   if (output_.messages.empty()) {
     std::erase_if(messages, std::not_fn(is_for_peer));
     output_.messages = std::move(messages);

@@ -42,6 +42,8 @@ public:
   /// It comes out of a later `flush` with its reply: within `request_timeout`, but for an
   /// invalidation, and for a load, which waits until it is `abandoned`.
   void submit(shared_call submitted);
+  /// The same for a `prefetch_group` or so, whose rows are fetched from memory together.
+  void submit(std::span<shared_call> group);
 
   /// Those that the next `flush` would give. Calls that are decided a few at a time, as they come,
   /// stay in the processor's cache.
@@ -54,6 +56,7 @@ public:
   void watch(shared_subscription watcher);
 
   void receive(member_id from, envelope&& message);
+  void receive(member_id from, std::span<envelope> group);
   void decided(decision& made) { member_->owner.decided(made); }
   void saved(std::uint64_t sync) { context_.out.saved(sync); }
   void link_made(member_id peer);
@@ -95,6 +98,9 @@ private:
   /// Returns whether it did anything that may give it more to do.
   bool advance_member();
   bool release_commit_notices();
+  /// Adds the keys that `message` will have looked up to `hashes_`.
+  void foresee(const envelope& message);
+  void prefetch_hashes();
   void check_disk();
   void tidy();
   void post_report();
@@ -114,6 +120,7 @@ private:
   /// The calls that are with a service, and not with the router.
   std::set<shared_call> in_service_;
   wall_time::duration commit_notices_due_{};
+  std::vector<std::uint64_t> hashes_;
   shard_output output_;
 };
 

@@ -2,7 +2,7 @@
 
 #include "actors/engine/shard.hpp"
 #include "actors/owner/coordinator_actors.hpp"
-#include "actors/runtime/for_each_group.hpp"
+#include "actors/runtime/batches.hpp"
 #include "messages/codec/codec.hpp"
 #include <caf/actor_system.hpp>
 #include <caf/send.hpp>
@@ -10,22 +10,6 @@
 
 namespace keyward {
 namespace {
-
-void add_hashes(const shared_call& of, std::vector<std::uint64_t>& hashes) {
-  hashes.push_back(of->hash);
-}
-
-/// A replica looks up the rows that a change replaces once that is committed, which is soon.
-void add_hashes(const envelope& of, std::vector<std::uint64_t>& hashes) {
-  if (const auto* forwarded = std::get_if<forward>(&of.message))
-    hashes.push_back(hash_of(forwarded->request.key.stored));
-  const auto* appended = std::get_if<append>(&of.message);
-  if (appended == nullptr)
-    return;
-  for (const change& next : appended->changes)
-    if (hashes.size() < 4 * prefetch_group)
-      next.for_each_row([&](const row_view& each) { hashes.push_back(hash_of(each.key)); });
-}
 
 class shard_impl final : public shard_actor::base {
 public:
@@ -47,14 +31,12 @@ public:
         [this](caf::ok_atom, std::uint64_t sync) { changed().saved(sync); },
         [this](call_batch& batch) {
           shared_.submitted_bytes -= batch.bytes;
-          take_in_groups(batch.calls,
-                         [this](shared_call& each) { shard_.submit(std::move(each)); });
+          take_in_groups(batch.calls, [this](auto group) { shard_.submit(group); });
         },
         [this](const shared_subscription& watcher) { changed().watch(watcher); },
         [this](peer_batch& batch) {
           shared_.received_bytes -= batch.bytes;
-          take_in_groups(batch.envelopes,
-                         [&](envelope& each) { shard_.receive(batch.from, std::move(each)); });
+          take_in_groups(batch.envelopes, [&](auto group) { shard_.receive(batch.from, group); });
         },
         [this](caf::get_atom) { changed(); },
         [this](caf::open_atom, const peer_link& link) {
@@ -91,19 +73,13 @@ private:
     return shard_;
   }
 
-  /// The rows of a group are fetched from memory together, and its decisions are made while they
-  /// are still in the processor's cache.
+  /// The decisions of a group are made while its calls and rows are still in the processor's cache.
   template <class Item, class Take>
   void take_in_groups(std::vector<Item>& items, const Take& take) {
     changed();
     for_each_group(items, prefetch_group, [&](std::span<Item> group) {
-      hashes_.clear();
-      for (const Item& each : group)
-        add_hashes(each, hashes_);
-      shared_.disk.prefetch(hashes_);
-      std::ranges::for_each(group, take);
-      for (shared_decision& each : shard_.take_assignments())
-        coordinators_.assign(std::move(each));
+      take(group);
+      coordinators_.assign(shard_.take_assignments());
       take_decisions();
     });
   }
@@ -141,8 +117,7 @@ private:
       std::exchange(each, nullptr)->deliver();
     for (const coordinator_slot slot : output.retired)
       coordinators_.retire(slot);
-    for (shared_decision& each : output.assignments)
-      coordinators_.assign(std::move(each));
+    coordinators_.assign(std::move(output.assignments));
   }
 
   void send_messages(const std::vector<outgoing_message>& messages) {
@@ -174,7 +149,6 @@ private:
   shard shard_;
   coordinator_actors coordinators_;
   bool flush_queued_ = false;
-  std::vector<std::uint64_t> hashes_;
   std::map<member_id, peer_link> links_;
 };
 

@@ -1,7 +1,9 @@
 #include "actors/owner/coordinator_actors.hpp"
 
 #include "actors/owner/key_coordinator.hpp"
+#include "actors/runtime/batches.hpp"
 #include "actors/runtime/take_all.hpp"
+#include "storage/store/flat_table.hpp"
 
 #include <caf/allowed_unsafe_message_type.hpp>
 #include <caf/typed_event_based_actor.hpp>
@@ -71,16 +73,26 @@ coordinator_actors::coordinator_actors(caf::actor_system& system, const store& d
     : this_thread_{system}, store_{disk}, alive_{alive}, on_failure_{std::move(on_failure)},
       decided_{new decision_queue{std::move(wake), &this_thread_}} {}
 
-void coordinator_actors::assign(shared_decision work) {
-  const auto slot = static_cast<std::size_t>(work->task.slot);
+void coordinator_actors::assign(std::vector<shared_decision> tasks) {
+  // An actor was last used a whole sync ago, and has left the processor's cache since.
+  const auto prefetch = [this](const shared_decision& ahead) {
+    prefetch_bytes(actor_for(ahead->task).get(), sizeof(caf::actor_storage<coordinator_actor>));
+  };
+  for_each_prefetched(tasks, 2, prefetch, [this](shared_decision& work) {
+    const bool lend = is_light(work->task.asked());
+    const caf::strong_actor_ptr& actor = actor_for(work->task);
+    this_thread_.send(lend, actor, std::move(work));
+  });
+}
+
+caf::strong_actor_ptr& coordinator_actors::actor_for(const task& work) {
+  const auto slot = static_cast<std::size_t>(work.slot);
   if (slot >= actors_.size())
     actors_.resize(slot + 1);
-  caf::strong_actor_ptr& actor = actors_[slot];
-  if (!actor)
-    actor = caf::actor_cast<caf::strong_actor_ptr>(
+  if (!actors_[slot])
+    actors_[slot] = caf::actor_cast<caf::strong_actor_ptr>(
         this_thread_.system().spawn<coordinator_actor, caf::lazy_init>(this));
-  const bool lend = is_light(work->task.asked());
-  this_thread_.send(lend, actor, std::move(work));
+  return actors_[slot];
 }
 
 std::vector<shared_decision> coordinator_actors::take_decisions() {

@@ -19,7 +19,7 @@ public:
   coordinator_actors(caf::actor_system& system, const store& disk, std::atomic<std::size_t>& alive,
                      failure_handler on_failure, std::function<void()> wake);
 
-  void assign(shared_decision work);
+  void assign(std::vector<shared_decision> tasks);
   void retire(coordinator_slot slot) { actors_.at(static_cast<std::size_t>(slot)).reset(); }
   void retire_all() { actors_.clear(); }
 
@@ -29,6 +29,8 @@ public:
 private:
   class coordinator_actor;
   struct decision_queue;
+
+  [[nodiscard]] caf::strong_actor_ptr& actor_for(const task& work);
 
   borrowed_thread this_thread_;
   const store& store_;

@@ -25,6 +25,11 @@ public:
   void begin(const shared_call& begun);
   void decided(decision& made);
 
+  /// As `partition_set::prefetch`.
+  void prefetch(partition_id partition) const {
+    prefetch_bytes(&owned_[index_of(partition)], sizeof(owned_partition));
+  }
+
   /// Whether `asked` should be put off until the disk or eviction has caught up.
   [[nodiscard]] bool must_wait(const request& asked) const {
     return !asked.is_read() &&

@@ -3,6 +3,7 @@
 #include "actors/replication/gossip.hpp"
 #include "actors/replication/read_gate.hpp"
 #include "actors/replication/snapshot.hpp"
+#include "storage/store/flat_table.hpp"
 
 namespace keyward {
 
@@ -48,6 +49,9 @@ public:
   /// The next `flush` looks at each partition whose replica was handed out for changing.
   [[nodiscard]] replica& change(partition_id partition);
   [[nodiscard]] const replica& at(partition_id partition) const;
+
+  /// Starts to fetch the partition's replica from memory.
+  void prefetch(partition_id partition) const { prefetch_bytes(&copy_of(partition), sizeof(copy)); }
 
   /// The answer to a recent read, if this node can give one. As a `last_resort` it also answers
   /// from a store that has not caught up since the node started.

@@ -34,6 +34,13 @@ change_list replica_log::slice(log_index after, log_index through) const {
   return taken;
 }
 
+change_range replica_log::uncommitted(log_index through) const {
+  const auto after = [this](log_index index) {
+    return changes_.cend() - static_cast<std::ptrdiff_t>(last_.index - index);
+  };
+  return {after(committed_.index), after(std::clamp(through, committed_.index, last_.index))};
+}
+
 std::size_t replica_log::committed_bytes(log_index after) const {
   std::size_t bytes = 0;
   for (after = std::max(after, base_.index); after < committed_.index;)
@@ -67,10 +74,7 @@ void replica_log::append(change next) {
 void replica_log::commit(log_index through) {
   if (through <= committed_.index)
     return;
-  const auto after = [this](log_index index) {
-    return changes_.cbegin() + static_cast<std::ptrdiff_t>(index - base_.index);
-  };
-  out_.listener().before_commit(partition_, *this, {after(committed_.index), after(through)});
+  out_.listener().before_commit(partition_, *this, uncommitted(through));
   committed_ = position(through);
   while (voters_.size() > 1 && voters_[1].first <= through)
     voters_.erase(voters_.begin());

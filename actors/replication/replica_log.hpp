@@ -25,6 +25,9 @@ public:
   /// The changes after `after` and up to `through` that fit in one message.
   [[nodiscard]] change_list slice(log_index after, log_index through) const;
 
+  /// The changes that are not committed, as far as `through`.
+  [[nodiscard]] change_range uncommitted(log_index through) const;
+
   /// The footprint of the committed changes after `after`.
   [[nodiscard]] std::size_t committed_bytes(log_index after) const;
 

@@ -1,6 +1,6 @@
 #include "actors/services/eviction_agent.hpp"
 
-#include "actors/runtime/for_each_group.hpp"
+#include "actors/runtime/batches.hpp"
 
 namespace keyward {
 namespace {

@@ -1,11 +1,13 @@
 #include "actors/shared/evictor.hpp"
 
+#include "actors/runtime/batches.hpp"
 #include "storage/store/usage_meter.hpp"
 
 namespace keyward {
 namespace {
 
 constexpr std::uint32_t max_tracked_bytes = 0x7FFF'FFFF;
+constexpr std::size_t prefetch_lead = 8;
 constexpr std::uint64_t max_leaving = 4096;
 constexpr std::size_t max_reads_to_share = 65'536;
 
@@ -26,16 +28,9 @@ bool counts_entries_only(const namespace_rule& rule) {
   return rule.max_entries != unlimited && rule.max_bytes == unlimited;
 }
 
-entry_id id_of_row(const row_note& row) {
-  return entry_id{hash_of(row.key.view())};
-}
-
-entry_id id_of_hash(std::uint64_t hash) {
-  return entry_id{hash};
-}
-
 entry_info describe(const namespace_rule& rule, const row_note& row) {
-  return {id_of_row(row), counts_entries_only(rule) ? 1 : row.bytes, row.expires};
+  return {entry_id{hash_of(row.key.view())}, counts_entries_only(rule) ? 1 : row.bytes,
+          row.expires};
 }
 
 } // namespace
@@ -71,22 +66,15 @@ evictor::tracked* evictor::find(entry_id id) {
       tag_of(hash), [hash](const tracked& each) { return hash_of(each.key.view()) == hash; });
 }
 
-template <class Items, class IdOf, class Use>
-void evictor::for_each_prefetched(const Items& items, const IdOf& id_of, const Use& use) {
-  constexpr std::size_t lead = 8;
-  for (std::size_t i = 0; i < items.size() + lead; ++i) {
-    if (i < items.size()) {
-      const entry_id ahead = id_of(items[i]);
-      table_of(ahead).prefetch(tag_of(static_cast<std::uint64_t>(ahead)));
-    }
-    if (i >= lead)
-      use(items[i - lead]);
-  }
+void evictor::prefetch(std::uint64_t hash) {
+  table_of(entry_id{hash}).prefetch(tag_of(hash));
 }
 
 void evictor::note_reads_elsewhere(const std::vector<std::uint64_t>& keys) {
   const std::scoped_lock lock{mutex_};
-  for_each_prefetched(keys, id_of_hash, [this](std::uint64_t key) { note_hit(entry_id{key}); });
+  for_each_prefetched(
+      keys, prefetch_lead, [this](std::uint64_t key) { prefetch(key); },
+      [this](std::uint64_t key) { note_hit(entry_id{key}); });
 }
 
 void evictor::update(const std::vector<row_note>& rows, ticks patience, bool on_tick) {
@@ -94,12 +82,17 @@ void evictor::update(const std::vector<row_note>& rows, ticks patience, bool on_
   start_policies();
   if (generation_ == 0)
     return;
-  for_each_prefetched(reads_.take(), id_of_hash, [this](std::uint64_t key) {
-    note_hit(entry_id{key});
-    if (auto& shared = orders_for(key).reads; shared.size() < max_reads_to_share)
-      shared.push_back(key);
-  });
-  for_each_prefetched(rows, id_of_row, [this](const row_note& each) { note(each); });
+  const std::vector<std::uint64_t> reads = reads_.take();
+  for_each_prefetched(
+      reads, prefetch_lead, [this](std::uint64_t key) { prefetch(key); },
+      [this](std::uint64_t key) {
+        note_hit(entry_id{key});
+        if (auto& shared = orders_for(key).reads; shared.size() < max_reads_to_share)
+          shared.push_back(key);
+      });
+  for_each_prefetched(
+      rows, prefetch_lead, [this](const row_note& each) { prefetch(hash_of(each.key.view())); },
+      [this](const row_note& each) { note(each); });
   choose_victims(patience, on_tick);
 }
 

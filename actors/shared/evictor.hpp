@@ -92,9 +92,7 @@ private:
 
   [[nodiscard]] flat_table<tracked>& table_of(entry_id id);
   [[nodiscard]] tracked* find(entry_id id);
-  /// Calls `use` for each of `items`, a little after it has begun to fetch its entry.
-  template <class Items, class IdOf, class Use>
-  void for_each_prefetched(const Items& items, const IdOf& id_of, const Use& use);
+  void prefetch(std::uint64_t hash);
 
   void start_policies();
   void note(const row_note& row);

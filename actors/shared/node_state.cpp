@@ -24,16 +24,15 @@ std::optional<reply> node_state::read_now(const entry_key& key) {
 }
 
 bool node_state::inspect_now(std::string_view key,
-                             const std::function<void(std::string_view)>& use) try {
+                             const std::function<void(const entry_view&)>& use) try {
   const partition_id partition = partition_of(key, hash_of(key), partitions_);
   bool hit = false;
   bool is_due = false;
   const auto show = [&](const entry_view& held) {
     hit = !held.content.empty();
-    is_due = held.lifespan &&
-             clock.now() >= std::min(held.lifespan->expires, held.lifespan->moves_from());
+    is_due = held.lifespan && clock.now() >= held.lifespan->holds_until();
     if (hit && !is_due)
-      use(held.content);
+      use(held);
   };
   if (!gate.is_open(partition))
     return false;

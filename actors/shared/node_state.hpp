@@ -46,10 +46,19 @@ public:
   /// Answers a recent read on the caller's thread, if the store alone can.
   [[nodiscard]] std::optional<reply> read_now(const entry_key& key);
 
-  /// The same with no copy and no version. It shows the encoded value, if there is one, to `use`,
+  /// The same with no copy and no version. It shows the entry, if that is live, to `use`,
   /// as `store::inspect` does. If it then returns false, what it showed does not count.
   [[nodiscard]] bool inspect_now(std::string_view key,
-                                 const std::function<void(std::string_view)>& use);
+                                 const std::function<void(const entry_view&)>& use);
+
+  void prefetch(std::span<const std::uint64_t> hashes) const { store_.prefetch(hashes); }
+
+  /// While this stays the same, and is something, `inspect_now` would show the same for the key
+  /// with this `hash_of`, but for the entry's deadline.
+  [[nodiscard]] std::optional<std::uint64_t> state_of_key(std::uint64_t hash) const {
+    const auto partition = static_cast<partition_id>(hash % partitions_);
+    return gate.is_open(partition) ? store_.rows_written(partition) : std::nullopt;
+  }
 
   /// Counts a client's read, and tells the eviction policies of a hit.
   void note_read(std::string_view key, bool hit);

@@ -25,6 +25,9 @@ struct lifespan {
     return slides() ? expires - idle + std::max(idle / 100, instant) : wall_time::max();
   }
 
+  /// Until then a copy of the entry answers a read just as it is.
+  [[nodiscard]] wall_time holds_until() const noexcept { return std::min(expires, moves_from()); }
+
   void note_read(wall_time now) noexcept {
     expires = idle == idle.zero() ? limit : std::min(limit, now + idle);
   }

@@ -22,16 +22,16 @@ bool append_value(std::string_view text, const command_target& target, std::stri
   bool is_written = false;
   blob other;
   // Notation takes too long to write while the store waits.
-  const auto append = [&](std::string_view encoded) {
-    const auto plain = encoded_text(encoded);
+  const auto append = [&](const entry_view& held) {
+    const auto plain = encoded_text(held.content);
     is_written = plain.has_value();
     if (plain)
       resp::bulk(out, *plain);
     else
-      other = blob{encoded};
+      other = blob{held.content};
   };
   const std::string* key = stored_key_of(text, target);
-  if (key == nullptr || !target.engine.inspect_now(*key, std::cref(append)))
+  if (key == nullptr || !target.engine.local().inspect_now(*key, std::cref(append)))
     return false;
   if (!is_written)
     write_value(out, other, target.client.protocol);
@@ -61,7 +61,7 @@ void prefetch_keys(word_list keys, const command_target& target) {
   for (const std::string_view each : keys)
     if (const std::string* key = stored_key_of(each, target))
       hashes.push_back(hash_of(*key));
-  target.engine.prefetch({hashes.data(), hashes.size()});
+  target.engine.local().prefetch({hashes.data(), hashes.size()});
 }
 
 bool answer_from_store(word_list words, const command_target& target, std::string& out) {

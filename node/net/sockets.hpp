@@ -13,6 +13,7 @@
 #include <boost/asio/steady_timer.hpp>
 
 #include <functional>
+#include <mutex>
 #include <thread>
 
 namespace keyward {
@@ -32,10 +33,14 @@ public:
 
   [[nodiscard]] asio::io_context& io() noexcept { return io_; }
 
+  /// For handlers whose work another thread may do in their place, to save waking this one.
+  [[nodiscard]] std::recursive_mutex& mutex() noexcept { return mutex_; }
+
   /// Returns once no handler runs. Whatever is posted later is dropped.
   void stop();
 
 private:
+  std::recursive_mutex mutex_;
   asio::io_context io_{1};
   asio::executor_work_guard<asio::io_context::executor_type> work_{io_.get_executor()};
   std::thread thread_;

@@ -61,7 +61,7 @@ class cluster_connection::state {
 public:
   state(cluster_access to, std::function<void(std::size_t)> on_connected)
       : on_connected_{std::move(on_connected)},
-        channel_{loop_.io(),
+        channel_{loop_,
                  std::move(to),
                  {[this] { begin(); }, [this](resp_message reply) { receive(std::move(reply)); },
                   [this](const error& cause) { lose(cause); }}} {}
@@ -77,13 +77,30 @@ public:
   state& operator=(const state&) = delete;
 
   void submit(command next) {
+    if (try_to_send_here(next))
+      return;
+    ++posted_;
     asio::post(loop_.io(), [this, next = std::move(next)]() mutable {
+      const std::scoped_lock lock{loop_.mutex()};
+      --posted_;
       waiting_.push_back(std::move(next));
       proceed();
     });
   }
 
 private:
+  /// A caller with one command at a time would otherwise wait for the loop's thread to wake.
+  bool try_to_send_here(command& next) {
+    if (loop_.io().get_executor().running_in_this_thread())
+      return false;
+    const std::unique_lock lock{loop_.mutex(), std::try_to_lock};
+    if (!lock || posted_ > 0 || !waiting_.empty() || !sent_.empty() || !channel_.is_ready() ||
+        moving_ || !ticking_)
+      return false;
+    send(std::move(next));
+    return true;
+  }
+
   void proceed() {
     if (moving_ && sent_.empty()) {
       channel_.move_on();
@@ -113,7 +130,10 @@ private:
       resp::tagged_command(bytes, next.tag = ++last_tag_, next.words);
     else
       resp::array(bytes, next.words);
-    channel_.send(bytes);
+    if (sent_.empty())
+      channel_.send_at_once(bytes);
+    else
+      channel_.send(bytes);
     sent_.push_back(std::move(next));
   }
 
@@ -197,6 +217,7 @@ private:
   }
 
   void tick() {
+    const std::scoped_lock lock{loop_.mutex()};
     const auto now = steady_clock::now();
     if (out_of_patience(now)) {
       patience_ = std::min(2 * patience_, most_patience);
@@ -233,6 +254,8 @@ private:
 
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
+  /// Commands on their way to the loop, which none may overtake.
+  std::atomic<std::size_t> posted_ = 0;
   bool ticking_ = false;
   std::function<void(std::size_t)> on_connected_;
   failover_channel channel_;

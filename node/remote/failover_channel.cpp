@@ -11,7 +11,7 @@ void failover_channel::open() {
     notify_.ready();
   };
   channel_ = std::make_shared<resp_channel>(
-      io_, resp_channel::handlers{ready, notify_.reply, notify_.lost});
+      loop_.io(), loop_.mutex(), resp_channel::handlers{ready, notify_.reply, notify_.lost});
   channel_->open(to_, current_);
 }
 

@@ -10,8 +10,8 @@ namespace keyward {
 class failover_channel {
 public:
   /// `notify.lost` must call `give_up`.
-  failover_channel(asio::io_context& io, cluster_access to, resp_channel::handlers notify)
-      : io_{io}, to_{std::move(to)}, notify_{std::move(notify)} {}
+  failover_channel(event_loop& loop, cluster_access to, resp_channel::handlers notify)
+      : loop_{loop}, to_{std::move(to)}, notify_{std::move(notify)} {}
   failover_channel(const failover_channel&) = delete;
   failover_channel& operator=(const failover_channel&) = delete;
 
@@ -28,9 +28,10 @@ public:
   /// Once every node has failed in turn, the error that names them all. A new round then begins.
   [[nodiscard]] std::optional<error> take_failed_round();
 
-  // These two are only for while it is open.
+  // These three are only for while it is open.
 
   void send(std::string_view bytes) { channel_->send(bytes); }
+  void send_at_once(std::string_view bytes) { channel_->send_at_once(bytes); }
   [[nodiscard]] std::chrono::steady_clock::duration silence() const { return channel_->silence(); }
 
   /// Also while it is still dialling.
@@ -48,7 +49,7 @@ public:
   }
 
 private:
-  asio::io_context& io_;
+  event_loop& loop_;
   cluster_access to_;
   resp_channel::handlers notify_;
   std::size_t current_ = 0;

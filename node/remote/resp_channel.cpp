@@ -39,6 +39,7 @@ error no_node_answers(const dial_failures& failures) {
 void resp_channel::open(const cluster_access& to, std::size_t node) {
   const auto secured = [this, self = shared_from_this(),
                         password = to.password](socket_error failure) {
+    const std::scoped_lock lock{mutex_};
     if (failure || closed_)
       return fail(failure);
     greet(password);
@@ -46,6 +47,7 @@ void resp_channel::open(const cluster_access& to, std::size_t node) {
   };
   dial(stream_.socket(), to.nodes[node],
        [this, secured, tls = to.tls, host = to.nodes[node].host](socket_error failure) {
+         const std::scoped_lock lock{mutex_};
          if (failure || closed_)
            return fail(failure);
          stream_.connect(tls, host, secured);
@@ -68,6 +70,10 @@ void resp_channel::send(std::string_view bytes) {
     write();
 }
 
+void resp_channel::send_at_once(std::string_view bytes) {
+  send(bytes.substr(sending_.empty() ? stream_.write_at_once(bytes) : 0));
+}
+
 void resp_channel::close() {
   closed_ = true;
   // Otherwise the system would go on sending what is queued, and a write could arrive minutes after
@@ -80,6 +86,7 @@ void resp_channel::close() {
 void resp_channel::read() {
   stream_.async_read_some(asio::buffer(received_), [this, self = shared_from_this()](
                                                        socket_error failure, std::size_t size) {
+    const std::scoped_lock lock{mutex_};
     if (failure || closed_)
       return fail(failure);
     active_at_ = std::chrono::steady_clock::now();
@@ -115,6 +122,7 @@ void resp_channel::write() {
     return;
   asio::async_write(stream_, asio::buffer(sending_),
                     [this, self = shared_from_this()](socket_error failure, std::size_t /*size*/) {
+                      const std::scoped_lock lock{mutex_};
                       if (failure)
                         return fail(failure);
                       write();

@@ -14,7 +14,8 @@ using dial_failures = std::vector<std::pair<address, error>>;
 /// `errc::denied` if some node was there but would not let this client in, else `unreachable`.
 [[nodiscard]] error no_node_answers(const dial_failures& failures);
 
-/// One TCP connection to a client port. It lives on its event loop's thread.
+/// One TCP connection to a client port. Whoever uses it is on its event loop's thread, or holds
+/// `mutex`, as its handlers do.
 class resp_channel : public std::enable_shared_from_this<resp_channel> {
 public:
   struct handlers {
@@ -25,11 +26,14 @@ public:
     std::function<void(const error&)> lost;
   };
 
-  resp_channel(asio::io_context& io, handlers notify)
-      : stream_{tcp::socket{io}}, notify_{std::move(notify)} {}
+  resp_channel(asio::io_context& io, std::recursive_mutex& mutex, handlers notify)
+      : mutex_{mutex}, stream_{tcp::socket{io}}, notify_{std::move(notify)} {}
 
   void open(const cluster_access& to, std::size_t node);
+  /// What is sent while a write is under way goes together after it.
   void send(std::string_view bytes);
+  /// The same, but what the socket takes now needs no work of the loop's thread.
+  void send_at_once(std::string_view bytes);
 
   /// No handler is called after this.
   void close();
@@ -48,6 +52,7 @@ private:
   void fail(socket_error cause);
   void fail(const error& cause);
 
+  std::recursive_mutex& mutex_;
   stream stream_;
   handlers notify_;
   resp_reader reader_{resp_reader::expecting::replies};

@@ -45,7 +45,7 @@ watch_event parse_event(const words& items) {
 class tagged_connection::state {
 public:
   explicit state(cluster_access to)
-      : channel_{loop_.io(),
+      : channel_{loop_,
                  std::move(to),
                  {[this] { send_all(); }, [this](resp_message reply) { receive(std::move(reply)); },
                   [this](const error& cause) { lose(cause); }}} {}

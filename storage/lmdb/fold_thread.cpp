@@ -68,8 +68,11 @@ void fold_thread::run(const std::stop_token& stop) try {
     }
     if (indexed_ < partitions_.size())
       partitions_[indexed_++].make_index();
+    const bool was_sweeping = left_to_sweep_ > 0;
     if (has_fold() && !fold_next(stop))
       return;
+    if (was_sweeping && left_to_sweep_ == 0)
+      shared_.overlay_memory.trim();
     if (clock::now() >= scrub_at) {
       scrub();
       scrub_at = scrubber_.is_hurried() ? clock::now() + hurried_scrub_interval : sweep_at;

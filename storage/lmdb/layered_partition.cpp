@@ -67,6 +67,10 @@ void layered_partition::inspect(std::string_view key,
     use(*found);
 }
 
+void layered_partition::prefetch_self() const noexcept {
+  prefetch_bytes(this, sizeof *this);
+}
+
 void layered_partition::prefetch_slots(std::uint32_t tag) const {
   const std::unique_lock lock{mutex_, std::try_to_lock};
   if (!lock)
@@ -287,7 +291,8 @@ void layered_partition::replace_locked(const row_view& written, std::uint32_t ta
     replace_usage(header_.usage, namespace_of(written.key), before, after);
     shared_.meter.replace(namespace_of(written.key), before, after);
   }
-  recent_.put(written, tag);
+  recent_.put(written, tag, shared_.overlay_memory);
+  rows_written_.store(rows_written_.load(std::memory_order_relaxed) + 1, std::memory_order_release);
   count_footprint_locked();
   changed_ = true;
 }

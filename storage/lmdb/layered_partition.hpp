@@ -19,6 +19,7 @@ public:
     key_table table;
     const store_listener& listener;
     usage_meter meter{};
+    block_pool overlay_memory{};
     /// What the overlays take in memory.
     std::atomic<std::size_t> unfolded_bytes = 0;
     /// A damaged row has been overwritten, in memory so far.
@@ -49,9 +50,12 @@ public:
   void discard(discard_horizon horizon);
   void recheck();
 
-  /// The second is of use once the first has had time to work.
+  /// Each is of use once the one before has had time to work.
+  void prefetch_self() const noexcept;
   void prefetch_slots(std::uint32_t tag) const;
   void prefetch_row(std::uint32_t tag) const;
+
+  [[nodiscard]] std::uint64_t rows_written() const noexcept { return rows_written_; }
 
   /// Whether a newer row hides the table's.
   [[nodiscard]] bool is_overlaid(std::string_view key) const;
@@ -88,19 +92,21 @@ private:
   shared_state& shared_;
   partition_id id_;
   mutable std::mutex mutex_;
-  /// Held while `recheck` counts, since a row discarded behind it would stay in its count.
-  std::mutex recheck_mutex_;
+  /// It rises under the lock, so a read that follows it sees the rows that it counts.
+  std::atomic<std::uint64_t> rows_written_ = 0;
+  mutable std::atomic<bool> damaged_ = false;
+  bool changed_ = false;
   row_overlay recent_;
   /// Only the folding thread changes this, so it may read it without the lock.
   row_overlay folding_;
   /// Its part of `unfolded_bytes`.
   std::size_t footprint_ = 0;
   key_table::header header_;
-  bool changed_ = false;
+  /// Held while `recheck` counts, since a row discarded behind it would stay in its count.
+  std::mutex recheck_mutex_;
   discard_horizon horizon_;
   /// No entry that is only in the table expires before this.
   mutable wall_time first_folded_deadline_;
-  mutable std::atomic<bool> damaged_ = false;
 };
 
 } // namespace keyward

@@ -55,9 +55,15 @@ public:
 
   void prefetch(std::span<const std::uint64_t> hashes) const override {
     for (const std::uint64_t hash : hashes)
+      partitions_[hash % partitions_.size()].prefetch_self();
+    for (const std::uint64_t hash : hashes)
       partitions_[hash % partitions_.size()].prefetch_slots(tag_of(hash));
     for (const std::uint64_t hash : hashes)
       partitions_[hash % partitions_.size()].prefetch_row(tag_of(hash));
+  }
+
+  [[nodiscard]] std::optional<std::uint64_t> rows_written(partition_id partition) const override {
+    return in(partition).rows_written();
   }
 
   [[nodiscard]] std::vector<row> scan(partition_id partition, std::string_view after,

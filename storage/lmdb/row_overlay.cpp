@@ -8,9 +8,6 @@
 namespace keyward {
 namespace {
 
-/// A block is as large as those before it together, within these bounds.
-constexpr std::size_t min_block_bytes = 1024;
-constexpr std::size_t max_block_bytes = std::size_t{16} << 10U;
 constexpr std::size_t ordered_key_bytes = 48;
 
 using key_size = std::uint16_t;
@@ -40,7 +37,7 @@ std::optional<std::string_view> row_overlay::find(std::string_view key, std::uin
   return found == nullptr ? std::nullopt : std::optional{read(*found).entry};
 }
 
-void row_overlay::put(const row_view& written, std::uint32_t tag) {
+void row_overlay::put(const row_view& written, std::uint32_t tag, block_pool& memory) {
   const auto& [key, held, encoded] = written;
   slot* in = slots_.find(tag, [&](const slot& each) { return key_at(each.row) == written.key; });
   const bool is_new = in == nullptr;
@@ -49,7 +46,7 @@ void row_overlay::put(const row_view& written, std::uint32_t tag) {
   // A key that is written again and again mostly keeps its size, and then takes no more room.
   if (is_new || encoded.size() > in->entry_bytes) {
     const auto size = static_cast<key_size>(key.size());
-    in->row = allocate(sizeof size + size + encoded.size());
+    in->row = allocate(sizeof size + size + encoded.size(), memory);
     std::memcpy(in->row, &size, sizeof size);
     key.copy(in->row + sizeof size, size);
   }
@@ -81,19 +78,12 @@ std::vector<std::string_view> row_overlay::take_older(discard_horizon horizon) {
   return keys;
 }
 
-char* row_overlay::allocate(std::size_t bytes) {
-  if (bytes > room_.size()) {
-    // A large row has a block to itself, and does not cut the one before it short.
-    const bool is_large = bytes > max_block_bytes / 8;
-    const std::size_t size =
-        is_large ? bytes
-                 : std::max(bytes, std::clamp(block_bytes_, min_block_bytes, max_block_bytes));
-    char* block = blocks_.emplace_back(std::make_unique_for_overwrite<char[]>(size)).get();
-    block_bytes_ += size;
-    if (is_large)
-      return block;
-    room_ = {block, size};
-  }
+char* row_overlay::allocate(std::size_t bytes, block_pool& memory) {
+  row_bytes_ += bytes;
+  if (bytes > block_pool::block_bytes / 8)
+    return large_rows_.emplace_back(std::make_unique_for_overwrite<char[]>(bytes)).get();
+  if (bytes > room_.size())
+    room_ = {blocks_.emplace_back(memory.take()).get(), block_pool::block_bytes};
   return std::exchange(room_, room_.subspan(bytes)).data();
 }
 
@@ -106,7 +96,7 @@ bool row_overlay::prefetch_row(std::uint32_t tag) const noexcept {
 }
 
 std::size_t row_overlay::footprint() const noexcept {
-  return block_bytes_ + slots_.footprint() + order_.size() * ordered_key_bytes +
+  return row_bytes_ + slots_.footprint() + order_.size() * ordered_key_bytes +
          deadlines_.capacity() * sizeof(deadline) +
          (tombstones_.capacity() + receipts_.capacity()) * sizeof(transient);
 }

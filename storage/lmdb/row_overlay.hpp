@@ -1,5 +1,6 @@
 #pragma once
 
+#include "storage/lmdb/block_pool.hpp"
 #include "storage/store/flat_table.hpp"
 #include "storage/store/store.hpp"
 
@@ -29,7 +30,7 @@ public:
 
   /// `tag` is the `tag_of` the key's hash.
   [[nodiscard]] std::optional<std::string_view> find(std::string_view key, std::uint32_t tag) const;
-  void put(const row_view& written, std::uint32_t tag);
+  void put(const row_view& written, std::uint32_t tag, block_pool& memory);
 
   /// The second is of use once the first has had time to work, and says if there was such a row.
   void prefetch_slot(std::uint32_t tag) const noexcept { slots_.prefetch(tag); }
@@ -75,13 +76,14 @@ private:
   };
 
   [[nodiscard]] static item read(const slot& from) noexcept;
-  [[nodiscard]] char* allocate(std::size_t bytes);
+  [[nodiscard]] char* allocate(std::size_t bytes, block_pool& memory);
   [[nodiscard]] bool is_current(const deadline& listed) const;
 
   flat_table<slot> slots_;
-  std::vector<std::unique_ptr<char[]>> blocks_;
   std::span<char> room_;
-  std::size_t block_bytes_ = 0;
+  std::size_t row_bytes_ = 0;
+  std::vector<block_pool::block> blocks_;
+  std::vector<std::unique_ptr<char[]>> large_rows_;
 
   /// Empty until the first `key_after`, and from then on it has every key.
   mutable std::set<std::string_view> order_;

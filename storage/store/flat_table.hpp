@@ -12,10 +12,10 @@ namespace keyward {
   return static_cast<std::uint32_t>(hash >> 32U) | 1U;
 }
 
-/// Starts to fetch these bytes from memory, up to about the size of a small row.
+/// Starts to fetch these bytes from memory, or the first few lines of them.
 inline void prefetch_bytes(const void* first, std::size_t size) noexcept {
   constexpr std::size_t line_bytes = 64;
-  const std::size_t end = std::clamp<std::size_t>(size, 1, 8 * line_bytes) - 1;
+  const std::size_t end = std::clamp<std::size_t>(size, 1, 24 * line_bytes) - 1;
   for (std::size_t at = 0; at < end; at += line_bytes)
     __builtin_prefetch(static_cast<const char*>(first) + at);
   __builtin_prefetch(static_cast<const char*>(first) + end);

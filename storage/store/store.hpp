@@ -65,6 +65,13 @@ public:
   /// memory, and in this way a few dozen can wait at once.
   virtual void prefetch(std::span<const std::uint64_t> /*hashes*/) const {}
 
+  /// A count that changes whenever the partition's rows do, so that what was read after it holds
+  /// for as long as it stands. Nothing if the store keeps none.
+  [[nodiscard]] virtual std::optional<std::uint64_t>
+  rows_written(partition_id /*partition*/) const {
+    return std::nullopt;
+  }
+
   /// The rows after the key `after`, in order, until they fill `max_bytes`. Empty only at the end.
   [[nodiscard]] virtual std::vector<row> scan(partition_id partition, std::string_view after,
                                               std::size_t max_bytes) const = 0;

@@ -31,9 +31,10 @@ class line {
 public:
   line(asio::io_context& io, const cluster_access& to, std::size_t node)
       : channel_{std::make_shared<resp_channel>(
-            io, resp_channel::handlers{
-                    [this] { finish(); }, [this](resp_message reply) { receive(std::move(reply)); },
-                    [this, where = to.nodes[node]](const error& cause) { lose(where, cause); }})} {
+            io, mutex_,
+            resp_channel::handlers{
+                [this] { finish(); }, [this](resp_message reply) { receive(std::move(reply)); },
+                [this, where = to.nodes[node]](const error& cause) { lose(where, cause); }})} {
     channel_->open(to, node);
   }
   line(const line&) = delete;
@@ -72,6 +73,7 @@ private:
   std::size_t expected_ = 0;
   replies got_;
   std::optional<error> lost_;
+  std::recursive_mutex mutex_;
   std::shared_ptr<resp_channel> channel_;
 };
 
