@@ -98,6 +98,7 @@ keyward_tests(cluster
     cluster_test.cpp
     fault_test.cpp
     growth_test.cpp
+    pipeline_test.cpp
     redis_test.cpp
     refusal_test.cpp
     shards_test.cpp

@@ -1,4 +1,4 @@
-"""Measures keyward beside Redis and etcd, and prints a table. docs/performance.md has the method."""
+"""Measures keyward beside Redis and others, and prints a table. docs/performance.md has the method."""
 
 import argparse
 import concurrent.futures
@@ -6,6 +6,7 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import signal
 import statistics
 import subprocess
@@ -13,9 +14,17 @@ import sys
 import time
 from pathlib import Path
 
-from servers import Etcd, Failure, Keyward, Redis, addresses, run, succeeds, wait_until
+from servers import Etcd, Failure, Keyward, Kvrocks, Redis, Valkey, addresses, run, succeeds, wait_until
 
 MILLION = 1_000_000
+FULL_CACHE_BYTES = 32 << 20
+KEY = "key:__rand_int__"
+GET, SET = ("get", KEY), ("set", KEY, "x" * 100)
+CPU = {"cpu": "… CPU µs each"}
+CPU_AND_TAIL = {**CPU, "p999": "… p99.9 ms"}
+
+# Those of Redis's rivals that are installed.
+RIVALS = [each for each in (Valkey, Kvrocks) if shutil.which(each.program)]
 
 
 def figure(number):
@@ -29,9 +38,10 @@ def spread(numbers):
     return f"{figure(statistics.median(numbers))} ({figure(min(numbers))}–{figure(max(numbers))})"
 
 
-def print_row(work, ours, theirs=(), again=()):
-    """Each ratio is between runs that followed each other."""
-    columns = [ours, theirs, [a / b for a, b in zip(ours, theirs)], [a / b for a, b in zip(again, theirs)]]
+def print_row(work, ours, theirs=(), *rivals):
+    """Each ratio is between runs of one round."""
+    ratios = [[a / b for a, b in zip(ours, each)] for each in (theirs, *rivals)]
+    columns = [ours, theirs, *ratios, *[()] * (len(RIVALS) - len(rivals))]
     print("|", " | ".join([work, *(spread(each) if each else "" for each in columns)]), "|", flush=True)
 
 
@@ -43,7 +53,7 @@ def print_rows(labels, *contestants):
 class Comparison:
     def __init__(self, given, cleanup):
         self.given, self.cleanup = given, cleanup
-        self.loaded_pair = None
+        self.loaded_servers = None
 
     def keyward(self, size=1, flags=()):
         return Keyward(self.given.data, self.given.program, size, flags)
@@ -52,27 +62,27 @@ class Comparison:
         options = {"duration": f"{self.given.seconds}s", "keys": MILLION, **options}
         flags = [word for name, value in options.items() for word in ("--" + name.replace("_", "-"), value)]
         return json.loads(run(self.given.program, "bench", work, "--json", "--namespace", "0",
-                              "--node", addresses(cluster.ports), *flags))
+                              "--node", addresses(cluster.ports if isinstance(cluster, Keyward) else cluster.ports[:1]), *flags))
 
     def fill(self, cluster, keys=MILLION):
         self.bench(cluster, "fill", keys=keys, pipeline=16)
         cluster.wait_until_quiet()
 
     def loaded(self):
-        """A keyward node and a Redis, each with a million keys."""
-        if not self.loaded_pair:
-            self.loaded_pair = [self.cleanup.enter_context(each)
-                                for each in (self.keyward(), Redis(self.given.data))]
-            for each in self.loaded_pair:
+        """A keyward node, a Redis and its rivals, each with a million keys."""
+        if not self.loaded_servers:
+            servers = [self.keyward(), *(each(self.given.data) for each in (Redis, *RIVALS))]
+            self.loaded_servers = [self.cleanup.enter_context(each) for each in servers]
+            for each in self.loaded_servers:
                 self.fill(each)
-        return self.loaded_pair
+        return self.loaded_servers
 
-    def redis_benchmark(self, test, pipeline, keys=MILLION):
+    def redis_benchmark(self, command, pipeline=1, keys=MILLION, connections=50):
         """Returns a function that runs it against a server for about the time asked."""
 
         def once(cluster, requests):
-            report = run("redis-benchmark", "-h", "127.0.0.1", "-p", cluster.ports[0], "-t", test,
-                         "-c", 50, "-P", pipeline, "-d", 100, "-r", keys, "-n", requests)
+            report = run("redis-benchmark", "-h", "127.0.0.1", "-p", cluster.ports[0],
+                         "-c", connections, "-P", pipeline, "-r", keys, "-n", requests, *command)
             latencies = re.findall(r"([\d.]+)% <= ([\d.]+) milliseconds", report)
             return {"operations": requests,
                     "rate": float(re.search(r"throughput summary: ([\d.]+)", report)[1]),
@@ -81,10 +91,11 @@ class Comparison:
         rates = {}
 
         def measure(cluster):
-            rates[cluster] = rates.get(cluster) or once(cluster, 20_000 * pipeline)["rate"]
-            cluster.wait_until_quiet()
-            # Writes run for twice as long, so that folds of the journal count against them.
-            seconds = self.given.seconds * (2 if test == "set" else 1)
+            if cluster not in rates:
+                rates[cluster] = once(cluster, max(1000, 100 * connections * pipeline))["rate"]
+                cluster.wait_until_quiet()
+            # Writes of many keys run for longer, so that several rounds of folds count against them.
+            seconds = self.given.seconds * (3 if command[0] == "set" and connections > 1 else 1)
             result = with_cpu(cluster, lambda: once(cluster, int(rates[cluster] * seconds)))
             rates[cluster] = result["rate"]
             return result
@@ -100,36 +111,72 @@ class Comparison:
                 results[which].append(runs[which]())
         return results
 
-    def beside_redis(self, test, labels):
-        ours, redis = self.loaded()
-        for pipeline in (1, 16):
-            measure = self.redis_benchmark(test, pipeline)
-            results = self.alternate(lambda: measure(ours), lambda: measure(redis), lambda: measure(redis))
-            print_rows({"rate": f"{test.upper()}/s, pipeline of {pipeline}", **labels}, *results)
+    def compare(self, work, servers, measure, details=CPU):
+        results = self.alternate(*(lambda each=each: measure(each) for each in servers))
+        print_rows({"rate": work, **details}, *results)
 
     # The rows.
 
     def memory(self):
-        ours, redis = self.loaded()
-        # Until the last writes are folded, and the allocator has given their memory back.
-        time.sleep(12)
-        print_row("Anonymous MB at a million keys", [ours.megabytes("RssAnon")], [redis.megabytes("RssAnon")])
-        print_row("… mapped MB", [ours.megabytes("RssFile")], [redis.megabytes("RssFile")])
+        ours, *others = self.loaded()
+        with self.keyward(flags=("--max-bytes", "256MiB")) as evicting:
+            self.fill(evicting)
+            # Until the last writes are folded, and their memory is given back.
+            time.sleep(12)
+            for work, node, field in (("Anonymous MB at a million keys", ours, "RssAnon"),
+                                      ("… with a policy running", evicting, "RssAnon"),
+                                      ("… mapped MB", ours, "RssFile")):
+                print_row(work, [node.megabytes(field)], *([each.megabytes(field)] for each in others))
         before = ours.cpu_seconds()
         time.sleep(20)
         print_row("Idle, % of a core", [(ours.cpu_seconds() - before) / 20 * 100])
 
     def get(self):
-        # The steady state. The first read of a key is slower, until the node has a hint of its row.
-        for each in self.loaded():
-            self.bench(each, "get", pipeline=64, duration="10s")
-        self.beside_redis("get", {"cpu": "… CPU µs each"})
+        servers = self.loaded()
+        self.compare("GET/s", servers, self.redis_benchmark(GET))
+        self.compare("GET/s, pipeline of 16", servers, self.redis_benchmark(GET, 16), CPU_AND_TAIL)
+        self.compare("The same, with 3 keys in 4 absent", servers, self.redis_benchmark(GET, 16, 4 * MILLION))
+        self.compare("MGET/s of 20 keys", servers, self.redis_benchmark(("mget", *[KEY] * 20)))
 
     def set(self):
-        self.beside_redis("set", {"cpu": "… CPU µs each", "p999": "… p99.9 ms"})
+        servers = self.loaded()
+        self.compare("SET/s, pipeline of 16", servers, self.redis_benchmark(SET, 16), CPU_AND_TAIL)
+        self.compare("SET/s", servers, self.redis_benchmark(SET), CPU_AND_TAIL)
+        self.compare("SET/s from one connection", servers, self.redis_benchmark(SET, connections=1), CPU_AND_TAIL)
+
+    def incr(self):
+        self.compare("INCR/s of one key, pipeline of 16", self.loaded(), self.redis_benchmark(("incr", "hot"), 16))
+
+    def disk(self):
+        # Each write is alone in its sync, and the wait takes in their fold.
+        writes = 200
+        kilobytes = []
+        for each in self.loaded():
+            time.sleep(11 if isinstance(each, Keyward) else 0)
+            before = each.bytes_written()
+            self.bench(each, "set", connections=1, rate=50, duration=f"{writes // 50}s")
+            time.sleep(11 if isinstance(each, Keyward) else 0)
+            kilobytes.append([(each.bytes_written() - before) / writes / 1000])
+        print_row("kB on disk for a lone SET", *kilobytes)
+
+    def full(self):
+        with self.keyward(flags=("--max-bytes", FULL_CACHE_BYTES)) as ours, \
+                Redis(self.given.data, max_bytes=FULL_CACHE_BYTES) as redis:
+            for each in (ours, redis):
+                self.fill(each)
+            self.compare("Full cache: SET/s with EX, pipeline of 16", (ours, redis),
+                         self.redis_benchmark((*SET, "ex", 1000), 16))
+            self.compare("Full cache: GET/s, pipeline of 16", (ours, redis), self.redis_benchmark(GET, 16))
+
+    def cluster(self):
+        with self.keyward(3) as ours, Redis(self.given.data, 3) as redis:
+            for each in (ours, redis):
+                self.fill(each)
+            self.compare("Three nodes: SET/s, pipeline of 16", (ours, redis), self.redis_benchmark(SET, 16))
+            self.compare("Three nodes: SET/s", (ours, redis), self.redis_benchmark(SET))
 
     def contention(self):
-        ours, redis = self.loaded()
+        ours, redis, *_ = self.loaded()
 
         def counting(cluster, work, **options):
             def measure():
@@ -141,17 +188,17 @@ class Comparison:
 
             return measure
 
-        turns, apart, shared, theirs, again = self.alternate(
+        turns, apart, shared, theirs = self.alternate(
             counting(ours, "turns"), counting(ours, "update"), counting(ours, "update", connections=1, pipeline=50),
-            counting(redis, "transaction"), counting(redis, "transaction"))
+            counting(redis, "transaction"))
         details = {"cpu": "… CPU µs each", "tries": "… tries each", "slowest_share": "… slowest client ÷ mean"}
-        print_rows({"rate": "Updates/s of one key, 50 connections", **details}, turns, theirs, again)
-        print_rows({"rate": "The same from 50 C++ clients", **details}, apart, theirs, again)
-        print_rows({"rate": "The same 50 on one client actor"}, shared, theirs, again)
+        print_rows({"rate": "Updates/s of one key, 50 connections", **details}, turns, theirs)
+        print_rows({"rate": "The same from 50 C++ clients", **details}, apart, theirs)
+        print_rows({"rate": "The same 50 on one client actor"}, shared, theirs)
 
     def near(self):
-        ours, redis = self.loaded()
-        measure = self.redis_benchmark("get", 16, keys=10_000)
+        ours, redis, *_ = self.loaded()
+        measure = self.redis_benchmark(GET, 16, keys=10_000)
 
         def embedded():
             report = json.loads(run(self.given.micro, "--benchmark_filter=^embedded_read", "--benchmark_format=json"))
@@ -166,10 +213,10 @@ class Comparison:
         small = self.loaded()[0]
         with self.keyward(flags=("--max-bytes", "4GiB")) as large:
             self.fill(large, 10 * MILLION)
-            for test in ("get", "set"):
+            for test in (GET, SET):
                 many, few = self.redis_benchmark(test, 16, 10 * MILLION), self.redis_benchmark(test, 16)
                 results = self.alternate(lambda: many(large), lambda: few(small))
-                print_rows({"rate": f"{test.upper()}/s at ten million keys, and at one"}, *results)
+                print_rows({"rate": f"{test[0].upper()}/s at ten million keys, and at one"}, *results)
             time.sleep(12)
             for field, work in (("RssAnon", "… anonymous MB"), ("RssFile", "… mapped MB")):
                 print_row(work, [large.megabytes(field)], [small.megabytes(field)])
@@ -227,7 +274,7 @@ def check_perf(cluster):
     return {"rate": int(rate[1]), "operations": 60 * int(rate[1])}
 
 
-ROWS = ("memory", "get", "set", "contention", "near", "large", "etcd", "visibility")
+ROWS = ("memory", "get", "set", "incr", "disk", "full", "cluster", "contention", "near", "large", "etcd", "visibility")
 
 
 def positive(text):
@@ -255,7 +302,8 @@ def main():
     # As an exception, so that the servers are stopped.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     print(f"{len(os.sched_getaffinity(0))} cores; medians of {given.pairs} runs, with the range.\n")
-    print("| Work | keyward | Peer | Ratio | Peer ÷ itself |\n| --- | --- | --- | --- | --- |", flush=True)
+    headings = ["Work", "keyward", "Peer", "Ratio", *(f"To {each.__name__}" for each in RIVALS)]
+    print("|", " | ".join(headings), "|\n|" + " --- |" * len(headings), flush=True)
     try:
         with contextlib.ExitStack() as cleanup:
             comparison = Comparison(given, cleanup)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -92,6 +93,10 @@ class Cluster:
                 return int(line.split()[1]) * 1024 / 1e6
         raise Failure(f"the kernel does not report {field}")
 
+    def bytes_written(self):
+        """To the disk, as the kernel counts it."""
+        return int(re.search(r"^write_bytes: (\d+)", Path(f"/proc/{self.processes[0].pid}/io").read_text(), re.M)[1])
+
     def wait_until_quiet(self):
         """So that background work counts against its own server, and not against the next run."""
 
@@ -126,18 +131,45 @@ class Keyward(Cluster):
 
 
 class Redis(Cluster):
+    """With more than one node, the others are replicas of the first, and sync as it does."""
+
+    program = "redis-server"
+
+    def __init__(self, scratch, size=1, max_bytes=None):
+        super().__init__(scratch, size)
+        self.bound = ["--maxmemory", max_bytes, "--maxmemory-policy", "allkeys-lfu"] if max_bytes else []
+
+    def command(self, node):
+        (self.folder / str(node)).mkdir(exist_ok=True)
+        return [self.program, "--bind", "127.0.0.1", "--port", self.ports[node], "--dir", self.folder / str(node),
+                "--save", "", "--appendonly", "yes", "--appendfsync", "always", *self.bound,
+                *(["--replicaof", "127.0.0.1", self.ports[0]] if node > 0 else [])]
+
+    def is_ready(self):
+        return all(succeeds("redis-cli", "-e", "-p", port, "ping") for port in self.ports) and all(
+            "master_link_status:up" in run("redis-cli", "-p", port, "info") for port in self.ports[1:])
+
+    def is_rewriting(self):
+        return any("aof_rewrite_in_progress:1" in run("redis-cli", "-p", port, "info", "persistence")
+                   for port in self.ports)
+
+
+class Valkey(Redis):
+    program = "valkey-server"
+
+
+class Kvrocks(Cluster):
+    program = "kvrocks"
+
     def __init__(self, scratch):
         super().__init__(scratch, 1)
 
     def command(self, node):
-        return ["redis-server", "--bind", "127.0.0.1", "--port", self.ports[node], "--dir", self.folder,
-                "--save", "", "--appendonly", "yes", "--appendfsync", "always"]
+        return [self.program, "--bind", "127.0.0.1", "--port", self.ports[node], "--dir", self.folder,
+                "--rocksdb.write_options.sync", "yes"]
 
     def is_ready(self):
         return succeeds("redis-cli", "-e", "-p", self.ports[0], "ping")
-
-    def is_rewriting(self):
-        return "aof_rewrite_in_progress:1" in run("redis-cli", "-p", self.ports[0], "info", "persistence")
 
 
 class Etcd(Cluster):

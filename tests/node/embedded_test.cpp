@@ -17,6 +17,32 @@ TEST(embedded_node, keeps_its_values_and_frees_its_directory_when_it_ends) {
   }
 }
 
+TEST(embedded_node, shows_a_hot_key_as_it_is_now_and_counts_each_read) {
+  const scratch_directory files;
+  const auto ahead = std::make_shared<std::atomic<std::chrono::seconds>>();
+  const auto node = open({.data = files / "data", .clock = [ahead] {
+                            return std::chrono::system_clock::now() + ahead->load();
+                          }});
+  const cache it = make_cache(node);
+  const auto expect_twice = [&](const value& key, const value& held) {
+    for (int i = 0; i < 2; ++i)
+      EXPECT_EQ(it(key).get(), held) << key;
+  };
+  for (const value& key : {value{"short"}, value{std::string(400, 'k')}, value{7}}) {
+    for (const value& held : {value{"text"}, value{array{1, 2}}, value{}, value{0}}) {
+      it.set(key, held).get();
+      expect_twice(key, held);
+    }
+    it.set(key, "lasts a minute", {.ttl = std::chrono::minutes{1}}).get();
+    expect_twice(key, "lasts a minute");
+    *ahead = ahead->load() + std::chrono::minutes{2};
+    expect_twice(key, undefined);
+    EXPECT_EQ(make_cache(node, {"another"})(key).get(), undefined);
+  }
+  EXPECT_EQ(node->statistics("0").get().hits, 24U);
+  EXPECT_EQ(node->statistics("0").get().misses, 12U);
+}
+
 TEST(embedded_node, forms_a_cluster_with_others_and_can_serve_clients) {
   const scratch_directory files;
   const std::vector peers{fresh_address(), fresh_address(), fresh_address()};

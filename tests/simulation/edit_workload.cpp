@@ -38,15 +38,23 @@ void edit_workload::begin_later() {
   });
 }
 
+/// One INCR, or a few that a pipeline sends together.
 void edit_workload::increment(simulation::node_index via) {
-  counter& on = counters_[cluster_.time.below(counters_.size())];
+  timeline& time = cluster_.time;
+  counter& on = counters_[time.below(counters_.size())];
+  request asked{operation::edit, on.key};
+  if (cluster_.level_of(via) >= level_2 && time.percent(30))
+    asked.separate_edits = static_cast<std::uint16_t>(2 + time.below(3));
+  const std::vector<edit> steps(std::max<std::size_t>(1, asked.separate_edits),
+                                {edit_kind::add, {}, 1});
   const std::int64_t floor = on.results.empty() ? 0 : *on.results.rbegin();
   const auto applied = [&on, floor](const reply& /*whole*/, results got) {
-    if (got[0].number <= floor || !on.results.insert(got[0].number).second)
-      throw violation{fmt::format("INCR gave {}, which it had given or passed", got[0].number)};
+    for (std::int64_t before = floor; const edit_result& each : got)
+      if (each.number <= std::exchange(before, each.number) ||
+          !on.results.insert(each.number).second)
+        throw violation{fmt::format("INCR gave {}, which it had given or passed", each.number)};
   };
-  send(via, {operation::edit, on.key}, {{edit_kind::add, {}, 1}},
-       {applied, [&on] { ++on.in_doubt; }});
+  send(via, asked, steps, {applied, [&on, count = std::ssize(steps)] { on.in_doubt += count; }});
 }
 
 /// One APPEND, or a transaction of two, which may watch the key.

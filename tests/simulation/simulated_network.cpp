@@ -88,7 +88,7 @@ void simulation::tamper(node_index from, node_index to, envelope& message) {
         message.partition,
         append_reply{sent->epoch, true, sent->previous.index + sent->changes.size(), 0}};
     on(from, {}, [forged, peer = id_of(to)](process& owner) {
-      owner.shard_of(forged.partition).shard->receive(peer, forged);
+      owner.shard_of(forged.partition).shard->receive(peer, envelope{forged});
     });
   }
 }

@@ -183,6 +183,15 @@ TEST(flat_table, agrees_with_a_map_as_it_grows_and_shrinks) {
   EXPECT_LE(table.footprint(), 4096 * sizeof(slot));
 }
 
+TEST_F(lmdb_store, discards_a_tombstone_that_has_served_before_its_fold) {
+  const auto it = open(folding::often);
+  it->discard(first_partition, {at_second(10), {}});
+  commit(*it, {marker(entry_kind::tombstone, "has served", 5), live("marks the fold", "x")});
+  ASSERT_TRUE(
+      eventually([&] { return read_file(table_file).find("marks the") != std::string::npos; }));
+  EXPECT_TRUE(eventually([&] { return it->usage() == store_usage{1, 0, 64 + 15}; }));
+}
+
 TEST_F(lmdb_store, what_is_synced_is_in_the_files_without_a_clean_close) {
   const auto running = open(folding::never);
   commit(*running, {live("a", "safe")});
