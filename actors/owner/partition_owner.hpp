@@ -16,10 +16,9 @@ namespace keyward {
 /// the key's latest value in the store.
 class partition_owner {
 public:
-  partition_owner(partition_set& partitions, shard_context& context, const node_state& node)
-      : partitions_{partitions}, context_{context}, node_{node},
-        quota_{node.rules, node.evictor, context.store}, owned_(node.partitions()),
-        leases_{context, concluded_} {}
+  partition_owner(partition_set& partitions, shard_context& context, node_state& node)
+      : partitions_{partitions}, context_{context}, node_{node}, quota_{node, context.store},
+        owned_(node.partitions()), leases_{context, concluded_} {}
 
   /// The replica of its partition must be taking requests.
   void begin(const shared_call& begun);

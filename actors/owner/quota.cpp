@@ -28,21 +28,21 @@ void quota::reserve(task& work) {
     return;
 
   const std::uint64_t size = stored_size(asked.key.stored, asked.key.whole, asked.next);
-  std::uint64_t node_room = unlimited;
-  // What edits come to is not known yet.
-  if (asked.what == operation::edit ||
-      store_.usage().bytes + all_reserved_.bytes + size > rules_.max_bytes())
-    node_room = left_of(rules_.max_bytes(), evictor_.kept_bytes() + all_reserved_.bytes);
   if (evictor_.evicts(rule)) {
-    work.allowance.largest = std::min(rule.max_bytes, node_room);
+    // What edits come to is not known yet.
+    const bool may_pass =
+        asked.what == operation::edit ||
+        store_.usage().bytes + by_node_.usage.read().bytes + size > rules_.max_bytes();
+    work.allowance.largest = std::min(rule.max_bytes, may_pass ? room_on_node() : unlimited);
     return;
   }
 
-  store_usage used = store_.usage_in(name);
-  if (const auto held = reserved_.find(name); held != reserved_.end())
-    replace_usage(used, {}, held->second);
+  const std::scoped_lock lock{by_node_.deciding};
+  // In this order, so that a write which another shard commits meanwhile is not missed by both.
+  store_usage used = by_node_.usage.read(name);
+  replace_usage(used, {}, store_.usage_in(name));
   work.allowance.entries = left_of(rule.max_entries, used.entries);
-  work.allowance.bytes = std::min(left_of(rule.max_bytes, used.bytes), node_room);
+  work.allowance.bytes = std::min(left_of(rule.max_bytes, used.bytes), room_on_node());
   const store_usage before =
       usage_of(asked.key.stored,
                work.take_up ? work.take_up : store_.find(work.call->partition, asked.key.stored));
@@ -53,29 +53,35 @@ void quota::reserve(task& work) {
   if (growth.entries > work.allowance.entries || growth.bytes > work.allowance.bytes)
     return;
   work.reserved = growth;
-  replace_usage(reserved_, name, {}, growth);
-  replace_usage(all_reserved_, {}, growth);
+  by_node_.usage.replace(name, {}, growth);
+  by_shard_.replace(name, {}, growth);
+}
+
+std::uint64_t quota::room_on_node() const {
+  const std::uint64_t reserved = by_node_.usage.read().bytes;
+  return left_of(rules_.max_bytes(), reserved + evictor_.kept_bytes());
 }
 
 void quota::release(const request& asked, const store_usage& reserved) {
   if (reserved == store_usage{})
     return;
-  replace_usage(reserved_, namespace_of(asked.key.stored), reserved, {});
-  replace_usage(all_reserved_, reserved, {});
+  const std::string_view name = namespace_of(asked.key.stored);
+  by_node_.usage.replace(name, reserved, {});
+  by_shard_.replace(name, reserved, {});
 }
 
 bool quota::has_its_share(const namespace_rule& rule, std::size_t sharers) const {
   const auto is_spent = [&](std::uint64_t bound, std::uint64_t used, std::uint64_t reserved) {
     return reserved > 0 && reserved >= left_of(bound, used) / sharers;
   };
-  if (is_spent(rules_.max_bytes(), evictor_.kept_bytes(), all_reserved_.bytes))
+  if (is_spent(rules_.max_bytes(), evictor_.kept_bytes(), by_shard_.read().bytes))
     return true;
-  const auto held = rule.has_bound() ? reserved_.find(*rule.name) : reserved_.end();
-  if (held == reserved_.end())
+  if (!rule.has_bound())
     return false;
+  const store_usage held = by_shard_.read(*rule.name);
   const store_usage used = store_.usage_in(*rule.name);
-  return is_spent(rule.max_entries, used.entries, held->second.entries) ||
-         is_spent(rule.max_bytes, used.bytes, held->second.bytes);
+  return is_spent(rule.max_entries, used.entries, held.entries) ||
+         is_spent(rule.max_bytes, used.bytes, held.bytes);
 }
 
 bool quota::must_wait(const request& asked, std::size_t sharers) const {

@@ -1,16 +1,16 @@
 #pragma once
 
 #include "actors/owner/decision.hpp"
-#include "actors/shared/evictor.hpp"
+#include "actors/shared/node_state.hpp"
 
 namespace keyward {
 
 /// Says how much a write may add. Where entries are evicted that is almost anything, since room is
-/// made afterwards; elsewhere it is what the bounds leave, less this shard's writes in flight.
+/// made afterwards; elsewhere it is what the bounds leave, less this node's writes in flight.
 class quota {
 public:
-  quota(const namespace_rules& rules, const evictor& node, const store& disk)
-      : rules_{rules}, evictor_{node}, store_{disk} {}
+  quota(node_state& node, const store& disk)
+      : rules_{node.rules}, evictor_{node.evictor}, store_{disk}, by_node_{node.reserved} {}
 
   /// Sets the rule and the room of `work`, and holds that room until `release`.
   void reserve(task& work);
@@ -22,13 +22,15 @@ public:
   [[nodiscard]] bool must_wait(const request& asked, std::size_t sharers) const;
 
 private:
+  /// What the node's bound leaves for entries that can be evicted, or for more that cannot.
+  [[nodiscard]] std::uint64_t room_on_node() const;
   [[nodiscard]] bool has_its_share(const namespace_rule& rule, std::size_t sharers) const;
 
   const namespace_rules& rules_;
   const evictor& evictor_;
   const store& store_;
-  usage_by_namespace reserved_;
-  store_usage all_reserved_;
+  reserved_room& by_node_;
+  usage_meter by_shard_;
 };
 
 } // namespace keyward

@@ -2,6 +2,7 @@
 
 #include "actors/shared/evictor.hpp"
 #include "actors/shared/expiry_clock.hpp"
+#include "actors/shared/reserved_room.hpp"
 #include "actors/shared/shard_options.hpp"
 #include "actors/shared/statistics.hpp"
 
@@ -69,6 +70,7 @@ public:
   const namespace_rules rules;
   expiry_clock clock;
   keyward::evictor evictor;
+  reserved_room reserved;
   statistics_table statistics;
 
 private:

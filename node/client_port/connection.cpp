@@ -88,7 +88,8 @@ void connection::pump() {
     stranger_since_ = clock::now();
   const std::size_t before = footprint_;
   measure();
-  if (footprint_ > before)
+  // That may close other connections, whose sockets only their own thread may touch.
+  if (footprint_ > before && io_.get_executor().running_in_this_thread())
     all_.on_growth();
 }
 
@@ -105,9 +106,10 @@ void connection::wake() {
 
 // With few clients, waking the connection's thread would be a tenth of a write's time.
 void connection::wake_for_answer() {
-  if (!io_.get_executor().running_in_this_thread() && !io_.stopped()) {
+  if (!io_.get_executor().running_in_this_thread()) {
     const std::unique_lock lock{all_.mutex, std::try_to_lock};
-    if (lock && reading_ && !stream_.has_tls() && session_.has_only_short_answers())
+    if (lock && !io_.stopped() && reading_ && !stream_.has_tls() &&
+        session_.has_only_short_answers())
       return pump();
   }
   wake();

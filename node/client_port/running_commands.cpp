@@ -303,13 +303,16 @@ void running_commands::share_out(const reply& joint, running_edit& first, std::s
   boost::container::small_vector<running_edit*, 16> members{&first};
   while (members.size() < count)
     members.push_back(members.back()->next);
+  // If it were sent again, a read could show a write that came after it.
+  bool precedes_write = false;
   // The first comes last, or the connection could send the rest again before they are ready.
   for (std::size_t i = count; i-- > 0;) {
     running_edit& each = *members[i];
     each.goes_alone = results.empty();
+    precedes_write |= !each.what.step().is_read();
     if (i < results.size())
       each.result = std::move(results[i]);
-    else if (in_doubt && !each.what.step().is_read())
+    else if (in_doubt && precedes_write)
       each.answered = joint;
     note_arrival(each, each.result ? each.result->text.size() : 0);
   }

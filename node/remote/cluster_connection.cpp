@@ -60,7 +60,7 @@ bool is_passing(errc code) {
 class cluster_connection::state {
 public:
   state(cluster_access to, std::function<void(std::size_t)> on_connected)
-      : on_connected_{std::move(on_connected)},
+      : on_connected_{std::move(on_connected)}, has_tls_{to.tls != nullptr},
         channel_{loop_,
                  std::move(to),
                  {[this] { begin(); }, [this](resp_message reply) { receive(std::move(reply)); },
@@ -91,7 +91,8 @@ public:
 private:
   /// A caller with one command at a time would otherwise wait for the loop's thread to wake.
   bool try_to_send_here(command& next) {
-    if (loop_.io().get_executor().running_in_this_thread())
+    // The loop's thread works on a TLS stream without the lock.
+    if (has_tls_ || loop_.io().get_executor().running_in_this_thread())
       return false;
     const std::unique_lock lock{loop_.mutex(), std::try_to_lock};
     if (!lock || posted_ > 0 || !waiting_.empty() || !sent_.empty() || !channel_.is_ready() ||
@@ -258,6 +259,7 @@ private:
   std::atomic<std::size_t> posted_ = 0;
   bool ticking_ = false;
   std::function<void(std::size_t)> on_connected_;
+  bool has_tls_;
   failover_channel channel_;
   /// It goes to the next node once this one has answered what it was sent.
   bool moving_ = false;

@@ -119,12 +119,16 @@ bool fold_thread::fold_next(const std::stop_token& stop) {
     return true;
   if (!retrier_.run([&] { shared_.table.fold(checkpoints, covered.batch, discarded); }, stop))
     return false;
+  const key_table::index_changes unchanged;
   for (layered_partition& each : partitions_) {
     const auto folded =
         std::ranges::find(checkpoints, each.id(), &key_table::checkpoint::partition);
-    each.end_folding(folded == checkpoints.end() ? key_table::index_changes{}
-                                                 : std::move(folded->changes));
+    each.end_folding(folded == checkpoints.end() ? unchanged : folded->changes);
   }
+  // One that had to be tried again has cost them their indexes.
+  for (const key_table::checkpoint& each : checkpoints)
+    if (each.changes.are_unknown)
+      partitions_[index_of(each.partition)].make_index();
   journal_.release(covered);
   budget_ = budget_for(options_, shared_.meter.read());
   return true;

@@ -175,6 +175,8 @@ void key_table::set_index(partition_id partition, row_index made) {
 void key_table::refresh(partition_id partition, const index_changes& changes) {
   auto& [finder, index] = readers_[index_of(partition)];
   finder.let_go();
+  if (changes.are_unknown)
+    index.reset();
   if (!index)
     return;
   for (const std::uint32_t tag : changes.removed)
@@ -339,7 +341,7 @@ private:
 };
 
 void key_table::fold_rows(lmdb::transaction& in, checkpoint& of, age_changes& ages) {
-  index_changes& changes = of.changes = {};
+  index_changes& changes = of.changes = {.are_unknown = std::exchange(of.was_tried, true)};
   lmdb::row_editor rows{in, rows_};
   row_keys keys{of.partition};
   for (const auto& [key, encoded, tag] : of.rows->sorted()) {

@@ -28,6 +28,8 @@ public:
     std::vector<std::uint32_t> replaced{};
     std::vector<std::uint32_t> removed{};
     std::vector<std::pair<std::uint32_t, row_index::place>> places{};
+    /// An earlier attempt may have committed, and made added rows pass for replaced ones.
+    bool are_unknown = false;
   };
 
   struct checkpoint {
@@ -37,6 +39,7 @@ public:
     std::size_t footprint = 0;
     /// Filled in by `fold`.
     index_changes changes{};
+    bool was_tried = false;
   };
 
   /// A tombstone or a receipt, as the index by age lists it. It may have been overwritten since.

@@ -74,5 +74,17 @@ TEST(one_key_pipelined, is_still_provisional_on_a_node_that_is_cut_off) {
               ElementsAre("+OK", "+OK", StartsWith("-NOQUORUM"), "$2"));
 }
 
+TEST(one_key_pipelined, does_not_repeat_a_read_behind_a_later_write_that_is_in_doubt) {
+  test_cluster cluster{3};
+  ASSERT_TRUE(eventually([&] { return cluster.status(0)["level"] == 2; }));
+  raw_client client = cluster.via(0);
+  ASSERT_EQ(client({"INCR", "k"}), ":1");
+  cluster.signal(1, SIGSTOP);
+  cluster.signal(2, SIGSTOP);
+  const auto unknown = StartsWith("-UNKNOWN");
+  EXPECT_THAT(pipelined(client, "INCR k;GET k;INCR k;GET k"),
+              ElementsAre(unknown, unknown, unknown, "$1"));
+}
+
 } // namespace
 } // namespace keyward::test

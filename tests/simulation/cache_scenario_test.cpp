@@ -261,6 +261,8 @@ TEST(eviction_scenario, reads_through_one_node_protect_an_entry_on_all) {
     ASSERT_EQ(cluster.get(2, "hot"), 1) << "after " << i;
     cluster.time.run_for(20ms);
   }
+  // A shard hears of the victims that another has chosen by its next tick.
+  cluster.time.run_for(tick_length);
   for (node_index node = 0; node < 3; ++node)
     EXPECT_THAT(cluster.statistics(node).entries,
                 testing::AllOf(testing::Ge(18U), testing::Le(20U)));

@@ -2,6 +2,7 @@
 
 #include "messages/codec/codec.hpp"
 #include "storage/lmdb/environment.hpp"
+#include "storage/lmdb/key_table.hpp"
 #include "storage/lmdb/row_index.hpp"
 #include "storage/store/disk_format.hpp"
 #include "storage/store/usage_meter.hpp"
@@ -120,6 +121,25 @@ TEST_F(lmdb_store, agrees_with_a_store_in_memory_across_folds_that_are_cut_short
   }
   EXPECT_THAT(verify_lmdb_files({journal_file, table_file, partitions, {}}).faults,
               testing::IsEmpty());
+}
+
+TEST_F(lmdb_store, a_fold_that_is_tried_again_after_its_commit_hides_no_row) {
+  constexpr partition_id partition{};
+  const std::uint32_t tag = tag_of(hash_of("key"));
+  key_table table{table_file, 1};
+  table.set_index(partition, table.make_index(partition).value());
+  block_pool memory;
+  row_overlay rows;
+  const std::string encoded = to_bytes(live("key", "content").entry.value());
+  rows.put({"key", from_bytes<entry_view>(encoded), encoded}, tag, memory);
+  std::vector<key_table::checkpoint> checkpoints{{.header = {}, .rows = &rows}};
+  for (int attempt = 0; attempt < 2; ++attempt)
+    table.fold(checkpoints, 1, {});
+  table.refresh(partition, checkpoints[0].changes);
+
+  const lmdb::fault_scope reading = table.scope();
+  row_index::buffer scratch;
+  EXPECT_EQ(table.find(partition, "key", tag, scratch).entry.value().content, "content");
 }
 
 TEST(row_index, gives_nothing_but_the_very_row_that_was_noted) {
