@@ -23,6 +23,7 @@ keyward_library(actors
     engine/engine_calls.cpp
     engine/shard.cpp
     engine/shard_actor.cpp
+    engine/ticker.cpp
     owner/change_history.cpp
     owner/coordinator_actors.cpp
     owner/draft.cpp

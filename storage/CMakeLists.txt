@@ -32,6 +32,7 @@ keyward_library(storage
     store/disk_format.cpp
     store/memory_store.cpp
     store/partition_state.cpp
+    store/table_vector.cpp
     store/write_retrier.cpp
   PUBLIC keyward_messages Threads::Threads
   PRIVATE fmt::fmt PkgConfig::lmdb PkgConfig::xxhash)

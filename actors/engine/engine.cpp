@@ -3,6 +3,7 @@
 #include <keyward/limits.hpp>
 
 #include "actors/engine/shard_actor.hpp"
+#include "actors/engine/ticker.hpp"
 #include "actors/runtime/borrowed_thread.hpp"
 #include "messages/codec/codec.hpp"
 
@@ -41,6 +42,7 @@ struct engine::state {
   std::vector<shard_actor> shards{};
   std::mutex watches_mutex{};
   std::vector<std::weak_ptr<watch_queue>> watches{};
+  std::jthread ticker{};
 
   [[nodiscard]] std::size_t shard_of(partition_id partition) const {
     return index_of(partition) % shards.size();
@@ -57,16 +59,19 @@ engine::engine(caf::actor_system& system, store& disk, engine_options options) {
   // Half of the threads are left to the coordinators and the peer links. Each shard has batches of
   // its own for every peer, so on two cores a second pays only where there is none.
   shard_options& each = options.shards;
-  each.count = std::min(std::max<std::size_t>(options.threads / 2, options.is_alone ? 2 : 1), each.partitions);
+  each.count = std::min(std::max<std::size_t>(options.threads / 2, options.is_alone ? 2 : 1),
+                        each.partitions);
   state_.reset(new state{
       system, each.partitions, {disk, {each, disk}, options.on_failure, options.on_roster}});
   for (each.index = 0; each.index < each.count; ++each.index) {
     each.seed = random_id();
     state_->shards.push_back(spawn_shard(system, each, state_->shared));
   }
+  state_->ticker = start_ticker(system, state_->shards, state_->shared.activities);
 }
 
 engine::~engine() {
+  state_->ticker = {};
   for (const shard_actor& each : state_->shards)
     caf::anon_send_exit(each, caf::exit_reason::user_shutdown);
   state_->system.await_all_actors_done();

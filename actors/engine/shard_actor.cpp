@@ -25,7 +25,6 @@ public:
   }
 
   behavior_type make_behavior() override {
-    delayed_send(this, tick_length, caf::tick_atom_v);
     return {
         [this](caf::flush_atom) { flush(); },
         [this](caf::ok_atom, std::uint64_t sync) { changed().saved(sync); },
@@ -68,8 +67,10 @@ private:
   /// The shard, with a flush queued behind all that is already in the mailbox. So the busier the
   /// node, the more goes into each sync and each message to a peer.
   shard& changed() {
-    if (!std::exchange(flush_queued_, true))
+    if (!std::exchange(flush_queued_, true)) {
+      shared_.activities[index_].had_work.store(true, std::memory_order_relaxed);
       send(this, caf::flush_atom_v);
+    }
     return shard_;
   }
 
@@ -85,7 +86,7 @@ private:
   }
 
   void tick() {
-    delayed_send(this, tick_length, caf::tick_atom_v);
+    shared_.activities[index_].awaits_tick = false;
     shard_.tick();
     flush();
   }

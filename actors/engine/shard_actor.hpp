@@ -50,6 +50,12 @@ using shard_actor = caf::typed_actor<
     caf::reacts_to<caf::flush_atom>>;
 // clang-format on
 
+/// What a shard has done since it was last sent a tick.
+struct shard_activity {
+  std::atomic<bool> awaits_tick = false;
+  std::atomic<bool> had_work = false;
+};
+
 /// What the shards of one engine share. It must outlive them.
 struct shared_by_shards {
   store& disk;
@@ -60,6 +66,7 @@ struct shared_by_shards {
   /// What is in the shards' mailboxes, to which CAF sets no bound.
   std::atomic<std::size_t> submitted_bytes = 0;
   std::atomic<std::size_t> received_bytes = 0;
+  std::vector<shard_activity> activities = std::vector<shard_activity>(node.shards());
 };
 
 /// An actor around a `shard`. It delivers what the shard decides, and decides nothing itself.

@@ -36,8 +36,8 @@ private:
   void use_lease(decision& made);
   void fill(decision& made, wall_time began);
 
-  /// `before` is what the key held when the task began.
-  static void check_room(const task& work, const blob& before, const blob& next);
+  /// `held` is what the key held when the task began.
+  static void check_room(const task& work, const blob& held, const blob& next);
   /// Stores a client's value or delete, which voids the lease.
   void store_value(decision& made, const blob& content, wall_time written);
   void store_value(decision& made, const blob& content, wall_time written,

@@ -20,7 +20,7 @@ public:
     }
     auto* copy = new char[key.size()];
     const std::string_view elsewhere{copy, key.copy(copy, key.size())};
-    std::memcpy(bytes_.data(), &elsewhere, sizeof elsewhere);
+    std::memcpy(bytes_.data(), &elsewhere, sizeof(std::string_view));
     size_ = too_long;
   }
 
@@ -39,7 +39,7 @@ public:
   [[nodiscard]] std::string_view view() const noexcept {
     std::string_view key{bytes_.data(), size_};
     if (size_ == too_long)
-      std::memcpy(static_cast<void*>(&key), bytes_.data(), sizeof key);
+      std::memcpy(static_cast<void*>(&key), bytes_.data(), sizeof(std::string_view));
     return key;
   }
 

@@ -160,7 +160,10 @@ void evictor::note_hit(entry_id id) {
 
 void evictor::admit(pool& in, const row_note& row) {
   const entry_info info = describe(*in.rule, row);
-  tracked& added = table_of(info.id).insert(
+  flat_table<tracked>& table = table_of(info.id);
+  // That grows it in smaller steps than `insert` would.
+  table.reserve(table.size() + 1);
+  tracked& added = table.insert(
       {.tag = tag_of(static_cast<std::uint64_t>(info.id)), .key = compact_key{row.key.view()}});
   added.bytes = row.bytes & max_tracked_bytes;
   replace_usage(in.held, {}, one_entry(row.bytes));

@@ -142,8 +142,11 @@ bool running_commands::must_wait(const command_plan& plan) const {
     return true;
   const auto conflicts = [&](const entry_key& key, bool reads) {
     const key_use* use = use_of(hash_of(key.stored));
-    return use != nullptr && (use->written || !reads) &&
-           !(plan.work && use->open != nullptr && use->open->what.key().stored == key.stored);
+    if (use == nullptr || (reads && !use->written))
+      return false;
+    const bool joins =
+        plan.work && use->open != nullptr && use->open->what.key().stored == key.stored;
+    return !joins;
   };
   if (plan.work)
     return conflicts(plan.work->steps[0].first, plan.work->steps[0].second.is_read());

@@ -85,7 +85,7 @@ public:
                            thread_count(options_),
                            on_failure_,
                            [this](const roster& later) { view_.learn(later); },
- view_.member_count() == 1})} {
+                           view_.member_count() == 1})} {
     if (!directory_.is_private())
       log().warn("other users can open the data directory {}; close it with chmod 700, or give the "
                  "node a directory of its own",

@@ -4,6 +4,8 @@
 
 #include <keyward/eviction.hpp>
 
+#include "storage/store/table_vector.hpp"
+
 #include <algorithm>
 #include <limits>
 
@@ -90,15 +92,15 @@ private:
   }
 
   void grow_index() {
-    std::vector<slot> old(index_.size() * 2, slot::none);
+    table_vector<slot> old(index_.size() * 2, slot::none);
     old.swap(index_);
     for (const slot at : old)
       if (at != slot::none)
         index_[probe((*this)[at].id)] = at;
   }
 
-  std::vector<Record> records_;
-  std::vector<slot> index_ = std::vector<slot>(8, slot::none);
+  table_vector<Record> records_;
+  table_vector<slot> index_ = table_vector<slot>(8, slot::none);
   slot free_ = slot::none;
   std::size_t size_ = 0;
 };

@@ -1,9 +1,10 @@
 #pragma once
 
+#include "storage/store/table_vector.hpp"
+
 #include <algorithm>
 #include <cstdint>
 #include <utility>
-#include <vector>
 
 namespace keyward {
 
@@ -109,13 +110,13 @@ private:
   }
 
   void resize(std::size_t slots) {
-    for (Slot& each : std::exchange(slots_, std::vector<Slot>(slots)))
+    for (Slot& each : std::exchange(slots_, table_vector<Slot>(slots)))
       if (each.tag != 0)
         place(std::move(each));
   }
 
   /// Never all taken.
-  std::vector<Slot> slots_;
+  table_vector<Slot> slots_;
   std::size_t size_ = 0;
 };
 
