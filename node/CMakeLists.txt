@@ -5,6 +5,7 @@ keyward_library(node
     client_port/open_watches.cpp
     client_port/running_commands.cpp
     client_port/session.cpp
+    client_port/turned_away.cpp
     commands/command_options.cpp
     commands/command_table.cpp
     commands/commands.cpp
@@ -22,13 +23,17 @@ keyward_library(node
     http/site.cpp
     net/address.cpp
     net/certificates.cpp
+    net/dial.cpp
     net/log.cpp
+    net/names.cpp
     net/passwords.cpp
     net/sockets.cpp
     net/stream.cpp
     peers/cluster_view.cpp
+    peers/actor_network.cpp
     peers/frames.cpp
     peers/handshake.cpp
+    peers/roster_saver.cpp
     peers/link_actor.cpp
     peers/peer_port.cpp
     peers/tls_relay.cpp

@@ -32,7 +32,9 @@ target_compile_definitions(test_support PUBLIC
   KEYWARD_BUILD_DIR="${PROJECT_BINARY_DIR}" KEYWARD_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 # The code under test is optimised in its own libraries, and the tests build far quicker without.
 target_compile_options(test_support PUBLIC -O0)
-add_dependencies(test_support keyward all_examples)
+add_library(fake_names MODULE support/preload/fake_names.cpp)
+target_link_libraries(fake_names PRIVATE ${CMAKE_DL_LIBS})
+add_dependencies(test_support keyward all_examples fake_names)
 keyward_compile_by_folder(test_support)
 
 function(keyward_tests folder)
@@ -97,11 +99,13 @@ keyward_tests(cluster
     caching_test.cpp
     cluster_test.cpp
     fault_test.cpp
+    forming_test.cpp
     growth_test.cpp
     pipeline_test.cpp
     redis_test.cpp
     refusal_test.cpp
     shards_test.cpp
+    stock_client_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
   SOURCES cache_scenario_test.cpp checker_test.cpp scenario_test.cpp trial_test.cpp turns_test.cpp

@@ -9,6 +9,7 @@ namespace keyward {
 namespace {
 
 constexpr std::size_t max_applicants = 64;
+constexpr std::size_t max_addresses = 512;
 
 cluster_id cluster_of(const hello& greeting) {
   return greeting.roster ? greeting.roster->cluster : cluster_id::none;
@@ -24,16 +25,49 @@ std::string too_old_for(cluster_level level) {
 membership::membership(membership_options options)
     : self_{std::move(options.self)}, instance_{options.instance}, replicas_{options.replicas},
       partitions_{options.partitions}, roster_{std::move(options.remembered)},
-      applying_to_{std::move(options.returning_to)} {
+      applying_to_{std::move(options.returning_to)}, founders_{options.founders},
+      join_name_{options.joins_by_name ? options.join.at(0) : ""} {
   for (std::string& address : options.join)
-    if (address != self_.peer_address)
+    if (address != self_.peer_address && address != join_name_)
       answers_[std::move(address)];
   // If this directory is a copy, the original answers at the address that the roster has.
   if (const member* listed = roster_ ? roster_->find(self_.id) : nullptr)
     if (!listed->peer_address.empty() && listed->peer_address != self_.peer_address)
       answers_[listed->peer_address];
-  if (!roster_ && !applying_to_ && answers_.empty())
+  found_if_agreed();
+}
+
+void membership::found_if_agreed() {
+  if (!roster_ && !applying_to_ && awaited().empty())
     roster_ = proposal();
+}
+
+std::string membership::name_to_look_up() const {
+  const auto is_missing = [this](const member& each) {
+    return each.id != self_.id && !links_.contains(each.id);
+  };
+  const bool is_wanted =
+      !roster_ || nodes_named_ == 0 || std::ranges::any_of(roster_->members, is_missing);
+  return is_wanted ? join_name_ : "";
+}
+
+void membership::note_addresses(const std::vector<std::string>& addresses,
+                                std::size_t of_one_family) {
+  // It never falls before founding, and no founder is forgotten, or a name that changes could let
+  // a node stand in two proposals.
+  nodes_named_ = std::max(roster_ ? 0 : nodes_named_, of_one_family);
+  const bool is_one_node = nodes_named_ == 1 && founders_ <= 1;
+  const std::vector<std::string> wanted = is_one_node ? std::vector{join_name_} : addresses;
+  std::erase_if(answers_, [&](const auto& each) {
+    const bool is_old_address =
+        roster_ && !removed() && each.first == roster_->find(self_.id)->peer_address;
+    return (roster_ || !each.second) && !is_old_address &&
+           std::ranges::count(wanted, each.first) == 0;
+  });
+  for (const std::string& each : wanted)
+    if (each != self_.peer_address && answers_.size() < max_addresses)
+      answers_[each];
+  found_if_agreed();
 }
 
 hello membership::greeting() const {
@@ -84,8 +118,7 @@ void membership::seek_cluster(const hello& theirs, bool in_join_list) {
   } else if (theirs.state == join_state::applying && in_join_list && !applying_to_) {
     applying_to_ = theirs.roster;
   }
-  if (!roster_ && !applying_to_ && awaited().empty())
-    roster_ = proposal();
+  found_if_agreed();
 }
 
 std::optional<std::string> membership::consider_applicant(const member& applicant) {
@@ -185,6 +218,8 @@ std::vector<amendment> membership::take_amendments() {
 }
 
 std::vector<std::string> membership::awaited() const {
+  if (!join_name_.empty() && nodes_named_ == 0)
+    return {join_name_};
   std::vector<std::string> silent;
   std::vector<std::string> disagreeing;
   const auto ours = proposal();
@@ -194,18 +229,42 @@ std::vector<std::string> membership::awaited() const {
     else if (answer->sender.id != self_.id && ours && cluster_of(*answer) != ours->cluster)
       disagreeing.push_back(address);
   }
-  return silent.empty() ? disagreeing : silent;
+  return ours ? disagreeing : silent;
+}
+
+std::vector<member> membership::new_nodes() const {
+  std::vector<member> found{self_};
+  for (const auto& [address, answer] : answers_)
+    if (answer && answer->state == join_state::founding &&
+        std::ranges::count(found, answer->sender.id, &member::id) == 0)
+      found.push_back(answer->sender);
+  return found;
+}
+
+std::optional<std::string> membership::obstacle_to_founding() const {
+  if (founders_ == 0 && nodes_named_ > 1)
+    return fmt::format("{} has {} addresses, and a member answers at none. To found a cluster, set "
+                       "`founders` to the number of its first nodes",
+                       join_name_, nodes_named_);
+  if (founders_ == 0)
+    return std::nullopt;
+  if (nodes_named_ >= 2 * founders_)
+    return fmt::format("{} has {} addresses, enough for two clusters of {}; raise `founders`",
+                       join_name_, nodes_named_, founders_);
+  if (const std::size_t count = new_nodes().size(); count != founders_)
+    return fmt::format("`founders` is {}, and {} new {}, this one included", founders_, count,
+                       count == 1 ? "node answers" : "nodes answer");
+  return std::nullopt;
 }
 
 std::optional<roster> membership::proposal() const {
-  std::vector<member> founders{self_};
-  for (const auto& [address, answer] : answers_) {
-    if (!answer || answer->state != join_state::founding)
+  const bool counts_founders = !join_name_.empty() && founders_ > 0;
+  for (const auto& [address, answer] : answers_)
+    if (answer ? answer->state != join_state::founding : !counts_founders)
       return std::nullopt;
-    if (std::ranges::count(founders, answer->sender.id, &member::id) == 0)
-      founders.push_back(answer->sender);
-  }
-  return founding_roster(std::move(founders), partitions_, replicas_);
+  if ((!join_name_.empty() && nodes_named_ == 0) || obstacle_to_founding())
+    return std::nullopt;
+  return founding_roster(new_nodes(), partitions_, replicas_);
 }
 
 bool membership::is_ours(const hello& theirs) const {

@@ -22,6 +22,10 @@ struct membership_options {
   std::uint16_t partitions = partition_count;
   /// For a new node that stands in for a member of this cluster, and must never found another.
   std::optional<roster> returning_to{};
+  /// If not 0, a cluster is founded by exactly this many nodes.
+  std::size_t founders = 0;
+  /// `join` is one name, which may stand for many nodes. See `membership::note_addresses`.
+  bool joins_by_name = false;
 };
 
 /// Finds a node its cluster, and says who may have a link to it. It does no I/O: its owner dials
@@ -31,6 +35,9 @@ struct membership_options {
 /// it applies to that one. Once all have answered as new, it proposes a cluster of exactly those
 /// nodes, and founds it when every one of them proposes the same. A node makes one proposal at a
 /// time, so nodes whose lists differ wait, and never form two clusters that share a member.
+///
+/// A name with several addresses does not say who is to found the cluster: some may be missing from
+/// it yet, and some dead. So each address is asked, and founding needs a count of the founders.
 ///
 /// It also notes which program each member runs, and asks for a higher level once all support one.
 class membership {
@@ -42,6 +49,11 @@ public:
   /// Notes a hello: the answer from `dialled`, or if that is empty, that of a node that dialled
   /// this one. Returns why the sender cannot be a peer, if it cannot and somebody should know.
   std::optional<std::string> meet(const hello& theirs, const std::string& dialled);
+
+  /// The name whose addresses it wants to know, now and then; empty if there is none.
+  [[nodiscard]] std::string name_to_look_up() const;
+  /// `of_one_family` is the most of them that are all IPv4, or all IPv6.
+  void note_addresses(const std::vector<std::string>& addresses, std::size_t of_one_family);
 
   /// Takes up `later` if it is a later roster of this node's cluster.
   void learn(const keyward::roster& later);
@@ -84,7 +96,12 @@ public:
   /// The addresses in the join list that a new node is waiting for.
   [[nodiscard]] std::vector<std::string> awaited() const;
 
+  /// Why a new node cannot found a cluster, other than that it waits for those.
+  [[nodiscard]] std::optional<std::string> obstacle_to_founding() const;
+
 private:
+  [[nodiscard]] std::vector<member> new_nodes() const;
+  void found_if_agreed();
   [[nodiscard]] std::optional<keyward::roster> proposal() const;
   [[nodiscard]] bool is_ours(const hello& theirs) const;
   [[nodiscard]] bool is_fellow_member(const hello& theirs) const;
@@ -100,6 +117,10 @@ private:
   std::uint16_t partitions_;
   std::optional<keyward::roster> roster_;
   std::optional<keyward::roster> applying_to_;
+  std::size_t founders_;
+  std::string join_name_;
+  /// How many nodes that name stands for; 0 until it has been looked up.
+  std::size_t nodes_named_ = 0;
   /// For each address in the join list, its last answer.
   std::map<std::string, std::optional<hello>> answers_;
   std::map<member_id, member> last_seen_;

@@ -7,6 +7,7 @@
 #include "actors/runtime/borrowed_thread.hpp"
 #include "messages/codec/codec.hpp"
 
+#include <boost/container/small_vector.hpp>
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
 #include <caf/send.hpp>
@@ -42,6 +43,7 @@ struct engine::state {
   std::vector<shard_actor> shards{};
   std::mutex watches_mutex{};
   std::vector<std::weak_ptr<watch_queue>> watches{};
+  std::atomic<bool> has_failed = false;
   std::jthread ticker{};
 
   [[nodiscard]] std::size_t shard_of(partition_id partition) const {
@@ -61,8 +63,12 @@ engine::engine(caf::actor_system& system, store& disk, engine_options options) {
   shard_options& each = options.shards;
   each.count = std::min(std::max<std::size_t>(options.threads / 2, options.is_alone ? 2 : 1),
                         each.partitions);
-  state_.reset(new state{
-      system, each.partitions, {disk, {each, disk}, options.on_failure, options.on_roster}});
+  const auto on_failure = [this, tell = options.on_failure](const std::exception& cause) {
+    fail();
+    tell(cause);
+  };
+  state_.reset(
+      new state{system, each.partitions, {disk, {each, disk}, on_failure, options.on_roster}});
   for (each.index = 0; each.index < each.count; ++each.index) {
     each.seed = random_id();
     state_->shards.push_back(spawn_shard(system, each, state_->shared));
@@ -72,9 +78,15 @@ engine::engine(caf::actor_system& system, store& disk, engine_options options) {
 
 engine::~engine() {
   state_->ticker = {};
+  fail();
+  state_->system.await_all_actors_done();
+}
+
+void engine::fail() {
+  state_->has_failed = true;
+  state_->shared.node.gate.close_all();
   for (const shard_actor& each : state_->shards)
     caf::anon_send_exit(each, caf::exit_reason::user_shutdown);
-  state_->system.await_all_actors_done();
 }
 
 void engine::set_roster(const roster& cluster) {
@@ -89,7 +101,8 @@ void engine::begin_retiring() {
 void engine::retire() {
   begin_retiring();
   // Quiet for a few ticks in a row, so that peers have finished electing and stopped forwarding.
-  for (ticks quiet = 0, left = in_ticks(std::chrono::seconds{2}); quiet < 3 && left > 0; --left) {
+  for (ticks quiet = 0, left = in_ticks(std::chrono::seconds{2});
+       quiet < 3 && left > 0 && !state_->has_failed; --left) {
     std::this_thread::sleep_for(tick_length);
     const shard_report now = state_->shared.node.summary();
     quiet = now.retiring && now.replication.handed_over && now.calls == 0 ? quiet + 1 : 0;
@@ -137,7 +150,7 @@ namespace_statistics engine::statistics(std::string_view namespace_name) const {
 }
 
 void engine::submit(std::vector<shared_call> batch, this_thread use) {
-  if (state_->shared.submitted_bytes > max_mailbox_bytes) {
+  if (state_->shared.submitted_bytes > max_mailbox_bytes && !state_->has_failed) {
     for (const shared_call& each : batch) {
       each->answered = too_many_requests();
       each->deliver();
@@ -145,18 +158,21 @@ void engine::submit(std::vector<shared_call> batch, this_thread use) {
     return;
   }
   const bool lend = use == this_thread::lend && std::ranges::all_of(batch, is_small);
-  std::vector<call_batch> shares(state_->shards.size());
-  if (shares.size() == 1)
-    shares[0].calls.swap(batch);
-  for (shared_call& each : batch)
-    shares[state_->shard_of(each->partition_among(state_->partitions))].calls.push_back(
-        std::move(each));
+  boost::container::small_vector<shared_call_batch, 4> shares(state_->shards.size());
+  for (shared_call& each : batch) {
+    shared_call_batch& share = shares[state_->shard_of(each->partition_among(state_->partitions))];
+    if (!share) {
+      share = std::make_shared<call_batch>();
+      share->calls.reserve(std::min(batch.size(), 2 * batch.size() / shares.size() + 1));
+    }
+    share->bytes += each->footprint;
+    share->calls.push_back(std::move(each));
+  }
   for (std::size_t i = 0; i < shares.size(); ++i) {
-    for (const shared_call& each : shares[i].calls)
-      shares[i].bytes += each->footprint;
-    state_->shared.submitted_bytes += shares[i].bytes;
-    if (!shares[i].calls.empty())
-      borrowed_thread{state_->system}.send(lend, state_->shards[i], std::move(shares[i]));
+    if (!shares[i])
+      continue;
+    state_->shared.submitted_bytes += shares[i]->bytes;
+    borrowed_thread{state_->system}.send(lend, state_->shards[i], std::move(shares[i]));
   }
 }
 
@@ -195,12 +211,16 @@ void engine::receive(member_id from, std::string_view envelopes, peer_protocol p
 engine_status engine::status() const {
   const shared_by_shards& shared = state_->shared;
   const node_state& node = shared.node;
-  return {node.summary(),
-          shared.disk.usage(),
-          shared.coordinators,
-          node.evictor.kept_bytes() >= node.rules.max_bytes() / 10 * 9,
-          node.statistics.read_all(),
-          shared.disk.write_failure()};
+  engine_status found{node.summary(),
+                      shared.disk.usage(),
+                      shared.coordinators,
+                      node.evictor.kept_bytes() >= node.rules.max_bytes() / 10 * 9,
+                      node.statistics.read_all(),
+                      shared.disk.write_failure()};
+  for (const auto& [name, counts] : found.namespaces)
+    found.stored_by_namespace.emplace(name, shared.disk.usage_in(stored_name(name)));
+  found.now = now();
+  return found;
 }
 
 } // namespace keyward

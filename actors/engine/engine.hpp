@@ -21,6 +21,9 @@ struct engine_status {
   std::map<std::string, namespace_statistics> namespaces{};
   /// Why the disk takes no writes, if it does not.
   std::optional<std::string> disk_failure{};
+  /// For each of `namespaces`.
+  usage_by_namespace stored_by_namespace{};
+  wall_time now{};
 };
 
 /// One connection to a peer. A newer one replaces an older one.
@@ -64,6 +67,9 @@ public:
 
   /// The first roster starts the engine, and must come before any link. Later ones move data.
   void set_roster(const roster& cluster);
+
+  /// Ends the shards. The requests in flight fail, and so do all later ones, reads too.
+  void fail();
 
   /// Refuses new requests from now on, and hands over what this node owns.
   void begin_retiring();

@@ -28,9 +28,9 @@ public:
     return {
         [this](caf::flush_atom) { flush(); },
         [this](caf::ok_atom, std::uint64_t sync) { changed().saved(sync); },
-        [this](call_batch& batch) {
-          shared_.submitted_bytes -= batch.bytes;
-          take_in_groups(batch.calls, [this](auto group) { shard_.submit(group); });
+        [this](const shared_call_batch& batch) {
+          shared_.submitted_bytes -= batch->bytes;
+          take_in_groups(batch->calls, [this](auto group) { shard_.submit(group); });
         },
         [this](const shared_subscription& watcher) { changed().watch(watcher); },
         [this](peer_batch& batch) {
@@ -154,6 +154,16 @@ private:
 };
 
 } // namespace
+
+call_batch::~call_batch() {
+  for (const shared_call& each : calls) {
+    if (!each)
+      continue;
+    each->answered =
+        failed(errc::closed, "this node has stopped working; nothing changed. See its log");
+    each->deliver();
+  }
+}
 
 shard_actor spawn_shard(caf::actor_system& system, const shard_options& options,
                         shared_by_shards& shared) {

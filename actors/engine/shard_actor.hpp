@@ -19,10 +19,19 @@ struct peer_batch {
   std::size_t bytes = 0;
 };
 
+/// Its calls fail if it is dropped before a shard has taken them, as it is when that has ended.
 struct call_batch {
+  call_batch() = default;
+  call_batch(const call_batch&) = delete;
+  call_batch& operator=(const call_batch&) = delete;
+  ~call_batch();
+
   std::vector<shared_call> calls;
   std::size_t bytes = 0;
 };
+
+/// CAF's messages must be able to be copied.
+using shared_call_batch = std::shared_ptr<call_batch>;
 
 } // namespace keyward
 
@@ -30,7 +39,7 @@ struct call_batch {
 
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_link)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::peer_batch)
-CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::call_batch)
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::shared_call_batch)
 CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::shared_subscription)
 
 namespace keyward {
@@ -39,7 +48,7 @@ namespace keyward {
 using shard_actor = caf::typed_actor<
     caf::reacts_to<caf::update_atom>, // The node has a new roster.
     caf::reacts_to<caf::leave_atom>,  // The node is about to stop.
-    caf::reacts_to<call_batch>,
+    caf::reacts_to<shared_call_batch>,
     caf::reacts_to<shared_subscription>,
     caf::reacts_to<peer_batch>,
     caf::reacts_to<caf::get_atom>,    // Coordinators have decided.

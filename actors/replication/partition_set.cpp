@@ -179,7 +179,7 @@ replication_status partition_set::status() const {
       found.settled = found.settled && !local.keeps_rows() && !each.leftovers;
     } else {
       const bool current = local.is_voter() && local.in_step() && !transfers_.contains(id);
-      found.ready = found.ready && current;
+      found.ready = found.ready && current && !local.counts_a_lost_voter();
       found.lag = std::max(found.lag, local.lag());
       found.settled = found.settled && current && local.is_in_place() &&
                       local.owner() == local.preferred_owner();

@@ -12,7 +12,7 @@ namespace keyward {
 class read_gate {
 public:
   /// The gate is open when none of these holds.
-  enum class reason : std::uint8_t { store_is_behind = 1, provisional_writes = 2 };
+  enum class reason : std::uint8_t { store_is_behind = 1, provisional_writes = 2, node_failed = 4 };
 
   explicit read_gate(std::size_t partitions) : reasons_(partitions) {
     for (auto& each : reasons_)
@@ -25,6 +25,12 @@ public:
     // Readers on every core share this cache line, so it is written only when it changes.
     if (((reasons & bit) != 0) != holds)
       reasons ^= bit;
+  }
+
+  /// For good, on any thread.
+  void close_all() noexcept {
+    for (auto& each : reasons_)
+      each |= static_cast<std::uint8_t>(reason::node_failed);
   }
 
   [[nodiscard]] bool is_open(partition_id partition) const noexcept {

@@ -331,6 +331,13 @@ bool replica::is_in_place() const {
   return !log_.voters_are_changing() && std::ranges::is_permutation(voters(), placement_);
 }
 
+bool replica::counts_a_lost_voter() const {
+  const auto is_gone = [this](member_id each) {
+    return !contains(placement_, each) && !context_.reaches(each);
+  };
+  return std::ranges::any_of(log_.committed_voters().voters, is_gone);
+}
+
 // State.
 
 bool replica::takes_requests() const {

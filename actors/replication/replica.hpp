@@ -95,6 +95,9 @@ public:
   [[nodiscard]] bool keeps_rows() const { return log_.last().index > 0 || is_voter(); }
   /// Whether the committed voters are those that the roster wants, as far as this node knows.
   [[nodiscard]] bool is_in_place() const;
+  /// Whether a voter that is on its way out, and out of reach, still counts towards a majority.
+  /// The partition could then not spare another.
+  [[nodiscard]] bool counts_a_lost_voter() const;
 
   /// Empties the log if the partition has moved away for good. Returns whether it did.
   bool vacate_if_unwanted();

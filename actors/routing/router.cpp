@@ -40,7 +40,7 @@ void router::submit(shared_call submitted) {
 
   const bool could_repeat = next.asked.what != operation::merge && !next.asked.id.empty();
   if (context_.retiring && next.is_local())
-    finish(next, failed(errc::loading, "this node is stopping; nothing changed. Use another"));
+    finish(next, node_is_stopping());
   else if (could_repeat && context_.now < wary_until_)
     finish(next, failed(errc::loading, "this node has just woken from a long pause; nothing "
                                        "changed. Try again shortly"));

@@ -257,6 +257,10 @@ struct reply {
                 "the node has too many requests in flight; nothing changed. Try again shortly");
 }
 
+[[nodiscard]] inline reply node_is_stopping() {
+  return failed(errc::loading, "this node is stopping; nothing changed. Use another");
+}
+
 [[nodiscard]] inline reply node_stopped() {
   return failed(errc::outcome_unknown, "the node stopped before it had an answer");
 }

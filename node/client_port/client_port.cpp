@@ -2,10 +2,13 @@
 
 #include "actors/runtime/take_all.hpp"
 #include "node/client_port/connection.hpp"
+#include "node/client_port/turned_away.hpp"
 #include "node/resp/resp_writer.hpp"
 #include <boost/asio/dispatch.hpp>
 #include <fmt/core.h>
 #include <sys/resource.h>
+
+#include <future>
 
 namespace keyward {
 namespace {
@@ -14,6 +17,7 @@ using namespace std::chrono_literals;
 
 constexpr auto login_deadline = 5s;
 constexpr auto round_period = 250ms;
+constexpr auto longest_drain = 2s;
 
 /// For all connections together. It is above what one may hold: a reply of 256 MiB behind others.
 constexpr std::size_t max_buffered_bytes = std::size_t{512} << 20U;
@@ -27,8 +31,11 @@ std::size_t connection_limit() {
   return std::min<rlim_t>(max_connections, std::max(descriptors.rlim_cur, reserved + 1) - reserved);
 }
 
-std::string overloaded(std::string_view cause) {
-  return refusal(errc::overloaded, cause).answer;
+std::string too_many_clients(const client_port_options& options, std::string_view detail) {
+  // Some clients compare the whole line with Redis's.
+  if (options.redis_error_words)
+    return "-ERR max number of clients reached\r\n";
+  return refusal(errc::overloaded, detail).answer;
 }
 
 /// One thread, and the connections that it serves.
@@ -44,11 +51,30 @@ public:
     all_.requests.clear();
   }
 
+  /// As `connection::drain`, for all. Those that come later are refused from the start.
+  bool drain(bool is_last_call) {
+    std::packaged_task<bool()> round{[this, is_last_call] {
+      const std::scoped_lock lock{all_.mutex};
+      is_draining_ = true;
+      const auto now = connection::clock::now();
+      bool all_drained = true;
+      for (connection* each : all_.open)
+        all_drained = each->drain(now, is_last_call) && all_drained;
+      return all_drained;
+    }};
+    std::future<bool> done = round.get_future();
+    asio::post(loop_.io(), [&round] { round(); });
+    return done.get();
+  }
+
   // The rest is for its own thread.
 
   void serve(tcp::socket socket, const tls_context& tls) {
     const std::scoped_lock lock{all_.mutex};
-    connection::make(loop_.io(), std::move(socket), shared_, all_)->start(tls);
+    const auto made = connection::make(loop_.io(), std::move(socket), shared_, all_);
+    made->start(tls);
+    if (is_draining_)
+      made->drain(connection::clock::now(), true);
     schedule_round();
   }
 
@@ -88,12 +114,14 @@ private:
   /// Watches' events pile up with no word to their connections, so all are measured now and then.
   void make_round() {
     const std::scoped_lock lock{all_.mutex};
-    const auto overdue = connection::clock::now() - login_deadline;
+    const auto now = connection::clock::now();
     for (auto next = all_.open.begin(); next != all_.open.end();) {
       connection& each = **next++;
       each.measure();
-      if (each.stranger_since() && each.stranger_since() < overdue)
+      if (each.stranger_since() && each.stranger_since() < now - login_deadline)
         each.close();
+      else
+        each.cut_if_deadlocked(now);
     }
     keep_within_budget();
     round_due_ = false;
@@ -121,6 +149,7 @@ private:
   connection::roll all_{{}, [this] { keep_within_budget(); }, [this] { submit_soon(); }};
   bool submission_due_ = false;
   bool round_due_ = false;
+  bool is_draining_ = false;
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
 };
@@ -137,14 +166,31 @@ std::deque<io_thread> make_threads(shared_by_sessions& shared, std::size_t count
 class client_port::state {
 public:
   state(bound_port port, engine& runs, status_source status, passwords logins,
-        const certificates& tls, std::size_t threads)
-      : shared_{runs, std::move(status), std::move(logins)}, tls_{tls},
-        protocol_{port.ipv6 ? tcp::v6() : tcp::v4()}, threads_{make_threads(shared_, threads)},
+        const certificates& tls, client_port_options options)
+      : shared_{runs, std::move(status), std::move(logins), options.redis_error_words},
+        options_{options}, tls_{tls}, protocol_{port.ipv6 ? tcp::v6() : tcp::v4()},
+        threads_{make_threads(shared_, options.threads)},
         listener_{threads_[0].io(), std::move(port),
                   [this](tcp::socket socket) {
                     offer(file_descriptor{socket.release()}, next_thread_++, threads_.size());
                   },
-                  overloaded("the node has no file descriptors left; raise its limit")} {}
+                  // Without descriptors there is no time for TLS, and plain text would mislead.
+                  tls.current()
+                      ? ""
+                      : too_many_clients(
+                            options, "the node has no file descriptors left; raise its limit")} {}
+
+  void drain() {
+    const auto until = connection::clock::now() + longest_drain;
+    for (bool all_drained = false; !all_drained;) {
+      const bool is_last_call = connection::clock::now() >= until;
+      all_drained = true;
+      for (io_thread& each : threads_)
+        all_drained = each.drain(is_last_call) && all_drained;
+      if (!all_drained)
+        std::this_thread::sleep_for(connection::drain_period);
+    }
+  }
 
   void stop() {
     for (io_thread& each : threads_)
@@ -173,14 +219,15 @@ private:
 
   void refuse(tcp::socket socket, std::size_t limit) {
     ++shared_.meter.connections_refused;
-    const std::string refusal =
-        overloaded(fmt::format("max number of clients reached ({}{})", limit,
-                               limit < max_connections ? ", for lack of file descriptors" : ""));
-    socket_error ignored;
-    socket.write_some(asio::buffer(refusal), ignored);
+    const std::string detail =
+        fmt::format("max number of clients reached ({}{})", limit,
+                    limit < max_connections ? ", for lack of file descriptors" : "");
+    turn_away(std::move(socket), tls_.current(), too_many_clients(options_, detail), refusals_);
   }
 
   shared_by_sessions shared_;
+  client_port_options options_;
+  std::atomic<std::size_t> refusals_ = 0;
   const certificates& tls_;
   tcp protocol_;
   /// So that two threads do not both take the last place.
@@ -191,9 +238,9 @@ private:
 };
 
 client_port::client_port(bound_port port, engine& runs, status_source status, passwords logins,
-                         const certificates& tls, std::size_t threads)
+                         const certificates& tls, client_port_options options)
     : state_{std::make_unique<state>(std::move(port), runs, std::move(status), std::move(logins),
-                                     tls, threads)} {}
+                                     tls, options)} {}
 
 client_port::~client_port() {
   stop();
@@ -201,6 +248,10 @@ client_port::~client_port() {
 
 const client_meter& client_port::meter() const noexcept {
   return state_->meter();
+}
+
+void client_port::drain() {
+  state_->drain();
 }
 
 void client_port::stop() {

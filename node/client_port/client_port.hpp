@@ -9,11 +9,16 @@ namespace keyward {
 
 class engine;
 
+struct client_port_options {
+  std::size_t threads = 1;
+  bool redis_error_words = false;
+};
+
 /// Serves the Redis protocol on threads of its own. A connection stays on one of them.
 class client_port {
 public:
   client_port(bound_port port, engine& runs, status_source status, passwords logins,
-              const certificates& tls, std::size_t threads);
+              const certificates& tls, client_port_options options);
 
   /// The engine must be gone by now, because its replies come here.
   ~client_port();
@@ -22,6 +27,10 @@ public:
   client_port& operator=(const client_port&) = delete;
 
   [[nodiscard]] const client_meter& meter() const noexcept;
+
+  /// Finishes the pipelines that clients are in the middle of, for up to two seconds, and refuses
+  /// all later work.
+  void drain();
 
   /// After this it no longer uses the engine.
   void stop();

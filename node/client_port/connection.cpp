@@ -1,8 +1,16 @@
 #include "node/client_port/connection.hpp"
 
-#include <boost/asio/write.hpp>
-
 namespace keyward {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto deadlock_patience = 5s;
+constexpr auto pipeline_silence = 100ms;
+/// A client that sends without waiting is never silent, and must not be kept waiting for long.
+constexpr auto longest_reply_delay = 200ms;
+
+} // namespace
 
 std::shared_ptr<connection> connection::make(asio::io_context& io, tcp::socket socket,
                                              shared_by_sessions& shared, roll& all) {
@@ -57,8 +65,35 @@ void connection::shed() {
 
 void connection::close() {
   close_quietly(stream_.socket());
-  session_.end_input(true);
+  session_.abandon();
+  is_deaf_ = true;
   leave_roll();
+}
+
+void connection::cut_if_deadlocked(clock::time_point now) {
+  if (!session_.is_clogged() || now - std::max(last_read_at_, last_written_at_) < deadlock_patience)
+    return;
+  session_.cut_pipeline();
+  wake();
+}
+
+bool connection::drain(clock::time_point now, bool is_last_call) {
+  if (is_drained_)
+    return true;
+  socket_error ignored;
+  const bool is_silent =
+      now - last_read_at_ >= pipeline_silence && stream_.socket().available(ignored) == 0;
+  is_drained_ = is_last_call || (is_silent && session_.is_idle());
+  if (is_drained_) {
+    session_.refuse_work();
+    holding_since_.reset();
+    wake();
+  } else if (!holding_since_ || now - *holding_since_ >= longest_reply_delay) {
+    holding_since_ = now;
+    if (sending_.empty() && !is_deaf_)
+      write();
+  }
+  return is_drained_;
 }
 
 void connection::leave_roll() {
@@ -70,13 +105,16 @@ void connection::leave_roll() {
 }
 
 void connection::pump() {
-  session_.pump(place_ ? sending_.size() : 0, {shared_from_this(), all_.requests});
+  session_.pump(is_deaf_ ? 0 : sending_.size(), {shared_from_this(), all_.requests});
   if (!all_.requests.empty())
     all_.on_requests();
-  if (!place_)
-    std::string{}.swap(session_.output());
-  else if (sending_.empty())
+  if (is_deaf_) {
+    // The session may have stopped for want of room.
+    if (!std::exchange(session_.output(), {}).empty())
+      wake();
+  } else if (sending_.empty() && (!holding_since_ || session_.is_over())) {
     write();
+  }
   if (sending_.empty() && session_.is_over())
     close();
   if (!reading_ && session_.wants_input())
@@ -123,7 +161,8 @@ void connection::read() {
     reading_ = false;
     // A client that has stopped sending may still be waiting for its replies.
     if (failure)
-      session_.end_input(false);
+      session_.end_input();
+    last_read_at_ = clock::now();
     session_.receive({received_.data(), size});
     pump();
   });
@@ -139,14 +178,25 @@ void connection::write() {
   if (output.empty())
     return;
   sending_.swap(output);
-  asio::async_write(stream_, asio::buffer(sending_),
-                    [this, self = shared_from_this()](socket_error failure, std::size_t /*size*/) {
-                      const std::scoped_lock lock{all_.mutex};
-                      std::string{}.swap(sending_);
-                      if (failure)
-                        close();
-                      pump();
-                    });
+  send_from(0);
+}
+
+void connection::send_from(std::size_t offset) {
+  stream_.async_write_some(
+      asio::buffer(sending_) + offset,
+      [this, offset, self = shared_from_this()](socket_error failure, std::size_t size) {
+        const std::scoped_lock lock{all_.mutex};
+        last_written_at_ = clock::now();
+        if (!failure && offset + size < sending_.size())
+          return send_from(offset + size);
+        std::string{}.swap(sending_);
+        // The commands that it sent before it left may still be in the socket.
+        if (failure) {
+          is_deaf_ = true;
+          session_.end_output();
+        }
+        pump();
+      });
 }
 
 } // namespace keyward

@@ -48,6 +48,17 @@ public:
   void shed();
   void close();
 
+  /// Ends a pipeline whose client waits to send more of it while the node waits for it to read.
+  void cut_if_deadlocked(clock::time_point now);
+
+  /// For a node that is stopping. Call it every `drain_period` until it returns true, after which
+  /// the connection's commands are refused.
+  ///
+  /// A client that is refused in the middle of a pipeline may send all of it again. The end of one
+  /// is known only from the client's silence, so replies are held back until that comes.
+  bool drain(clock::time_point now, bool is_last_call);
+  static constexpr std::chrono::milliseconds drain_period{20};
+
 private:
   connection(asio::io_context& io, tcp::socket socket, shared_by_sessions& shared, roll& all);
 
@@ -56,6 +67,7 @@ private:
   void wake_for_answer() override;
   void read();
   void write();
+  void send_from(std::size_t offset);
   void leave_roll();
 
   asio::io_context& io_;
@@ -68,6 +80,12 @@ private:
   std::size_t footprint_ = 0;
   std::string sending_;
   bool reading_ = false;
+  bool is_deaf_ = false;
+  clock::time_point last_read_at_;
+  clock::time_point last_written_at_;
+  /// While set, replies wait for `drain`.
+  std::optional<clock::time_point> holding_since_;
+  bool is_drained_ = false;
 
   std::atomic<bool> wake_queued_ = false;
   std::array<char, 16 * 1024> received_; // Not zeroed, so an idle connection does not touch it.

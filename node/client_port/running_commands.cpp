@@ -397,6 +397,8 @@ void running_commands::finish(command& done, clock::time_point now, std::string&
     write_tag(out, planned->plan.tag);
   const std::size_t start = out.size();
   done.write_answer(engine_, out);
+  if (redis_error_words_ && (planned == nullptr || !planned->plan.is_keywards))
+    resp::use_redis_error_words(out, start);
   meter_.of(done.kind).note_answer(std::string_view{out}.substr(start), now - done.started);
 }
 

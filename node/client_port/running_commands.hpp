@@ -46,8 +46,8 @@ class running_commands {
 public:
   using clock = std::chrono::steady_clock;
 
-  running_commands(engine& runs, client_meter& meter, total_workload& total)
-      : engine_{runs}, meter_{meter}, total_{total} {}
+  running_commands(engine& runs, client_meter& meter, total_workload& total, bool redis_error_words)
+      : engine_{runs}, meter_{meter}, total_{total}, redis_error_words_{redis_error_words} {}
   ~running_commands() { total_ -= workload_; }
   running_commands(const running_commands&) = delete;
   running_commands& operator=(const running_commands&) = delete;
@@ -119,6 +119,7 @@ private:
   engine& engine_;
   client_meter& meter_;
   total_workload& total_;
+  bool redis_error_words_;
 
   std::deque<shared_command> in_order_;
   std::size_t in_order_bytes_ = 0;

@@ -8,30 +8,37 @@
 namespace keyward {
 namespace {
 
-/// Generous, because many clients send a whole pipeline before they read any of its replies.
 constexpr std::size_t max_unsent_bytes = std::size_t{64} << 20U;
 constexpr std::size_t max_unsent_event_bytes = std::size_t{1} << 20U;
 
-command_plan overloaded(const command_plan& in_place_of, std::string_view cause) {
-  command_plan plan = refusal(errc::overloaded, cause);
+command_plan refused(const command_plan& in_place_of, const reply& why) {
+  command_plan plan = refusal(why.failure->code, why.failure->message);
   plan.kind = in_place_of.kind;
   plan.tag = in_place_of.tag;
   return plan;
 }
 
+command_plan overloaded(const command_plan& in_place_of, std::string_view cause) {
+  return refused(in_place_of, failed(errc::overloaded, std::string{cause}));
+}
+
 } // namespace
 
 void session::receive(std::string_view bytes) {
-  reader_.feed(bytes);
+  if (!is_cut_)
+    reader_.feed(bytes);
   starved_ = false;
 }
 
-void session::end_input(bool deaf) {
-  ended_ = true;
-  closing_ = closing_ || deaf;
-  if (!deaf)
-    return;
+void session::end_output() noexcept {
+  is_deaf_ = true;
   running_.discard_answers();
+}
+
+void session::abandon() {
+  end_input();
+  end_output();
+  closing_ = true;
   reader_ = resp_reader{resp_reader::expecting::commands};
   next_.reset();
   client_.queued.reset();
@@ -74,9 +81,10 @@ void session::pump(std::size_t unsent, const call_outlet& to) {
       shared_.meter.of(command_class::read)
           .observe(clock::now() - began, std::exchange(stored_reads_, 0));
   }
-  if (closing_ || ended_) {
+  is_backed_up_ = output_.size() >= room_below(max_unsent_bytes);
+  if (closing_ || ended_ || is_deaf_) {
     watches_.close_all();
-    running_.wind_up(closing_ || starved_, to);
+    running_.wind_up(closing_ || (ended_ && starved_), to);
   }
   if (unsent < max_unsent_event_bytes)
     watches_.write_events(output_, max_unsent_event_bytes);
@@ -101,7 +109,7 @@ bool session::run_next(clock::time_point now, const call_outlet& to) {
       gathered = reader_.next();
       starved_ = !gathered;
       if (starved_)
-        return false;
+        return is_cut_ && end_cut_pipeline();
       words.assign(gathered->items.begin(), gathered->items.end());
     }
   } catch (const error& cause) {
@@ -129,13 +137,24 @@ bool session::run_next(clock::time_point now, const call_outlet& to) {
   return false;
 }
 
+bool session::end_cut_pipeline() {
+  next_ =
+      refusal(errc::too_big,
+              "a pipeline may have at most 64 MiB of commands beyond those whose replies fill "
+              "64 MiB. This command and the later ones were not run; read replies as they come");
+  next_->closes_connection = true;
+  return true;
+}
+
 bool session::run(command_plan& plan, clock::time_point now, const call_outlet& to) {
   if (running_.must_wait(plan))
     return false;
   closing_ = plan.closes_connection;
   change_watches(plan, to);
-  if (!answer_now(plan) && shared_.workload.is_excessive())
-    plan = overloaded(plan, too_many_requests().failure->message);
+  if (const bool is_answered = answer_now(plan); !is_answered && refuses_work_)
+    plan = refused(plan, node_is_stopping());
+  else if (!is_answered && shared_.workload.is_excessive())
+    plan = refused(plan, too_many_requests());
   if (needs_engine(plan) || (running_.has_untagged() && !plan.tag)) {
     running_.start(std::move(plan), now, to);
   } else if (!plan.answer.empty()) {

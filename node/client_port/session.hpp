@@ -11,6 +11,7 @@ struct shared_by_sessions {
   keyward::engine& engine;
   status_source status;
   keyward::passwords passwords;
+  bool redis_error_words = false;
   client_meter meter{};
   total_workload workload{};
 };
@@ -25,14 +26,29 @@ public:
       : shared_{shared}, client_{++shared.meter.connections_accepted,
                                  shared.passwords.are_required() ? rights::none : rights::full},
         target_{shared.engine, shared.status, shared.meter, shared.passwords, client_},
-        running_{shared.engine, shared.meter, shared.workload} {}
+        running_{shared.engine, shared.meter, shared.workload, shared.redis_error_words} {}
   session(const session&) = delete;
   session& operator=(const session&) = delete;
 
   void receive(std::string_view bytes);
 
-  /// The client will send no more. What it has sent still runs, unless it is `deaf` too.
-  void end_input(bool deaf);
+  /// The client will send no more. What it has sent still runs.
+  void end_input() noexcept { ended_ = true; }
+  /// The client will read no more. What it has sent, and may yet send, still runs.
+  void end_output() noexcept;
+  /// Drops what has not started.
+  void abandon();
+
+  /// Whether it takes no input until the client has read some of its replies.
+  [[nodiscard]] bool is_clogged() const noexcept { return is_backed_up_ && !wants_input(); }
+  /// Runs what it has, and then ends with an error. Whatever else the client sends is dropped, so
+  /// that the client gets round to reading.
+  void cut_pipeline() noexcept { is_cut_ = true; }
+
+  /// Whether every command that it has been sent is answered.
+  [[nodiscard]] bool is_idle() const noexcept { return starved_ && !next_ && running_.empty(); }
+  /// From now on a command that needs the engine is told that the node is stopping.
+  void refuse_work() noexcept { refuses_work_ = true; }
 
   /// Runs the commands that can run, and gathers the replies that are due. `unsent` is how much
   /// taken output is still being written. The caller is to submit what is added to the batch.
@@ -44,15 +60,17 @@ public:
   /// False once it has enough that it cannot run yet, which is what slows a client down. It reads a
   /// little ahead, or it would not notice that a client whose command waits has gone.
   [[nodiscard]] bool wants_input() const noexcept {
-    const bool has_room = is_logged_in() && reader_.unread_bytes() < read_ahead_bytes;
-    return (starved_ || has_room) && !closing_ && !ended_;
+    const bool has_room =
+        is_logged_in() &&
+        reader_.unread_bytes() < (is_backed_up_ ? max_pipeline_bytes : read_ahead_bytes);
+    return (starved_ || has_room || is_cut_) && !closing_ && !ended_;
   }
 
   [[nodiscard]] bool is_logged_in() const noexcept { return client_.rights != rights::none; }
 
   /// Whether a `pump` would only write a few short answers, on a node that has little else to do.
   [[nodiscard]] bool has_only_short_answers() const {
-    return starved_ && !next_ && !closing_ && !ended_ && watches_.empty() &&
+    return starved_ && !next_ && !closing_ && !ended_ && !is_deaf_ && watches_.empty() &&
            shared_.workload.is_light() && footprint() < max_unsent_bytes_before_login;
   }
 
@@ -69,11 +87,14 @@ private:
   using clock = running_commands::clock;
 
   static constexpr std::size_t read_ahead_bytes = std::size_t{64} << 10U;
+  /// Many clients send a whole pipeline before they read any of its replies.
+  static constexpr std::size_t max_pipeline_bytes = std::size_t{64} << 20U;
 
   /// These two return whether to go on to the next command.
   [[nodiscard]] bool run_next(clock::time_point now, const call_outlet& to);
   [[nodiscard]] bool run(command_plan& plan, clock::time_point now, const call_outlet& to);
   [[nodiscard]] command_plan refuse_oversized(const resp_message& command);
+  [[nodiscard]] bool end_cut_pipeline();
   void prefetch_gets(word_list first);
   void change_watches(command_plan& plan, const call_outlet& to);
   [[nodiscard]] bool answer_now(command_plan& plan);
@@ -94,6 +115,11 @@ private:
   bool starved_ = true;
   bool closing_ = false;
   bool ended_ = false;
+  bool is_deaf_ = false;
+  /// It has stopped because so many replies are unread.
+  bool is_backed_up_ = false;
+  bool is_cut_ = false;
+  bool refuses_work_ = false;
 };
 
 } // namespace keyward

@@ -1,5 +1,6 @@
 #include "node/commands/command_table.hpp"
 
+#include "actors/engine/engine.hpp"
 #include "messages/text/redis_text.hpp"
 
 #include <fmt/core.h>
@@ -46,12 +47,16 @@ void invocation::refuse_expiry() const {
 
 expiry_terms to_expiry(const invocation& call, std::int64_t amount, std::chrono::milliseconds unit,
                        bool absolute) {
-  // Redis goes further, but a time in microseconds does not.
+  // Redis takes whatever fits in milliseconds, but a time in microseconds does not go as far.
   constexpr std::int64_t furthest = std::chrono::milliseconds{std::chrono::years{200'000}}.count();
+  const auto now = [&] {
+    return call.target.engine.now().time_since_epoch() / std::chrono::milliseconds{1};
+  };
   std::int64_t span = 0;
-  if (__builtin_mul_overflow(amount, unit.count(), &span) || span > furthest)
+  if (__builtin_mul_overflow(amount, unit.count(), &span) ||
+      (!absolute && span > furthest && span > std::numeric_limits<std::int64_t>::max() - now()))
     call.refuse_expiry();
-  const std::chrono::milliseconds bounded{std::max(span, -furthest)};
+  const std::chrono::milliseconds bounded{std::clamp(span, -furthest, furthest)};
   return absolute ? expiry_terms{.at = wall_time{bounded}} : expiry_terms{.ttl = bounded};
 }
 

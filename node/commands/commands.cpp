@@ -45,6 +45,7 @@ command_plan plan_known(const command& known, word_list words, const command_tar
     }
   }();
   plan.kind = known.kind;
+  plan.is_keywards = known.name.starts_with("kw.");
   if (plan.job) {
     // About a page of a scan.
     plan.job_bytes += known.kind == command_class::bulk ? std::size_t{1} << 20U : 0;
@@ -68,9 +69,10 @@ bool runs_before_login(std::string_view name) {
 /// it.
 bool only_reads(const command& known) {
   static const std::set<std::string_view> harmless{
-      "client",   "command", "config",        "dbsize",  "discard",  "echo",      "exec",
-      "info",     "keys",    "kw.namespaces", "kw.scan", "kw.stats", "kw.status", "kw.unwatch",
-      "kw.watch", "multi",   "ping",          "scan",    "select",   "unwatch"};
+      "client",    "command",    "config",   "dbsize",        "discard", "echo",
+      "exec",      "info",       "keys",     "kw.namespaces", "kw.scan", "kw.stats",
+      "kw.status", "kw.unwatch", "kw.watch", "multi",         "ping",    "role",
+      "scan",      "select",     "time",     "unwatch"};
   return known.kind == command_class::read || harmless.contains(known.name) ||
          runs_before_login(known.name);
 }

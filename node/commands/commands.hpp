@@ -39,6 +39,8 @@ struct command_plan {
   std::string answer{};
   bool closes_connection = false;
   command_class kind = command_class::other;
+  /// It is a `KW.` command, and not one of Redis's.
+  bool is_keywards = false;
   /// For a job, roughly the memory that it needs.
   std::size_t job_bytes = 0;
 

@@ -1,6 +1,7 @@
 // Redis's commands on the connection itself.
 #include <keyward/limits.hpp>
 
+#include "actors/engine/engine.hpp"
 #include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
 #include "node/commands/introspection.hpp"
@@ -21,6 +22,20 @@ command_plan ping(const invocation& call) {
 
 command_plan echo(const invocation& call) {
   return answer_with(call.arguments[0]);
+}
+
+command_plan tell_time(const invocation& call) {
+  constexpr std::int64_t second = 1'000'000;
+  const std::int64_t microseconds = call.target.engine.now().time_since_epoch().count();
+  command_plan plan;
+  resp::array(plan.answer, std::array{std::to_string(microseconds / second),
+                                      std::to_string(microseconds % second)});
+  return plan;
+}
+
+/// Every node takes writes, and none is another's replica in Redis's sense.
+command_plan role(const invocation& /*call*/) {
+  return {.answer = "*3\r\n$6\r\nmaster\r\n:0\r\n*0\r\n"};
 }
 
 command_plan quit(const invocation& /*call*/) {
@@ -149,8 +164,8 @@ void set_client_info(const invocation& call) {
 
 command_plan client_command(const invocation& call) {
   static const std::map<std::string, std::size_t, std::less<>> argument_counts{
-      {"id", 0},      {"getname", 0},  {"info", 0},   {"list", 0},
-      {"setname", 1}, {"no-evict", 1}, {"setinfo", 2}};
+      {"id", 0},   {"getname", 0}, {"info", 0},     {"list", 0},
+      {"help", 0}, {"setname", 1}, {"no-evict", 1}, {"setinfo", 2}};
   client_state& client = call.target.client;
   const std::string subcommand = to_lower(call.arguments[0]);
   const auto expected = argument_counts.find(subcommand);
@@ -159,6 +174,14 @@ command_plan client_command(const invocation& call) {
   if (call.arguments.size() != expected->second + 1)
     call.refuse_arity(subcommand);
 
+  if (subcommand == "help")
+    return plan_help(call, {{"GETNAME", "Shows this connection's name."},
+                            {"ID", "Shows this connection's number."},
+                            {"INFO", "Describes this connection."},
+                            {"LIST", "The same; other connections are not shown."},
+                            {"NO-EVICT (ON|OFF)", "Is accepted, and changes nothing."},
+                            {"SETINFO (LIB-NAME|LIB-VER) <text>", "Names the client library."},
+                            {"SETNAME <name>", "Names this connection."}});
   command_plan plan;
   if (subcommand == "id") {
     resp::integer(plan.answer, client.id);
@@ -189,6 +212,8 @@ command_plan client_command(const invocation& call) {
 constexpr auto connection_table = std::to_array<command>({
     {"ping", 0, many, ping},
     {"echo", 1, 1, echo},
+    {"time", 0, 0, tell_time},
+    {"role", 0, 0, role},
     {"hello", 0, many, hello},
     {"auth", 1, many, auth},
     {"select", 1, 1, select},

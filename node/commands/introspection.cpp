@@ -31,24 +31,41 @@ std::uint64_t commands_served(const client_meter& meter) {
 }
 
 /// Only numbered namespaces, because tools parse these lines as Redis's databases.
-std::string keyspace_of(const value& status) {
+std::string keyspace_of(const engine_status& local) {
   std::string lines;
-  for (const auto& [name, counts] : status["namespaces"].fields())
-    if (parse_redis_integer(name) && counts["entries"] != 0)
-      lines += fmt::format("db{}:keys={}\r\n", name, counts["entries"].as<std::uint64_t>());
+  for (const auto& [name, counts] : local.namespaces) {
+    if (!parse_redis_integer(name) || counts.entries == 0)
+      continue;
+    const store_usage& stored = local.stored_by_namespace.at(name);
+    const std::uint64_t expiring = std::min(stored.expiring, counts.entries);
+    const std::chrono::seconds mean_deadline{expiring == 0 ? 0
+                                                           : stored.deadline_seconds / expiring};
+    const auto left =
+        mean_deadline - std::chrono::floor<std::chrono::seconds>(local.now.time_since_epoch());
+    lines += fmt::format("db{}:keys={},expires={},avg_ttl={}\r\n", name, counts.entries, expiring,
+                         std::chrono::milliseconds{std::max(left, left.zero())}.count());
+  }
   return lines;
 }
 
-std::vector<section> sections_of(const value& status, const client_meter& meter) {
+/// Any policy may evict any key, which is what clients read from the first word.
+std::string policy_of(const node_report& report) {
+  return report.eviction == "off" ? "noeviction" : "allkeys-" + report.eviction;
+}
+
+std::vector<section> sections_of(const node_report& report, const client_meter& meter) {
+  const value status = make_status(report);
+  const auto uptime = std::chrono::floor<std::chrono::seconds>(report.uptime);
   return {
       {"Server",
        fmt::format("redis_version:{}\r\nredis_mode:standalone\r\nserver_name:keyward\r\n"
-                   "keyward_version:{}\r\nprocess_id:{}\r\nrun_id:{}\r\n",
-                   redis_version, status["version"].value_or(""), ::getpid(), status["id"].text())},
-      {"Clients", fmt::format("connected_clients:{}\r\n", meter.connections.load())},
-      {"Memory",
-       fmt::format("used_memory:{}\r\nmaxmemory:{}\r\n", status["bytes"].as<std::uint64_t>(),
-                   status["max_bytes"].as<std::uint64_t>())},
+                   "keyward_version:{}\r\nprocess_id:{}\r\nrun_id:{}\r\n"
+                   "uptime_in_seconds:{}\r\nuptime_in_days:{}\r\n",
+                   redis_version, status["version"].value_or(""), ::getpid(), status["id"].text(),
+                   uptime.count(), std::chrono::floor<std::chrono::days>(uptime).count())},
+      {"Clients", fmt::format("maxclients:{}\r\nblocked_clients:{}\r\nconnected_clients:{}\r\n", max_connections, report.local.shards.loads_waiting, meter.connections.load())},
+      {"Memory", fmt::format("used_memory:{}\r\nmaxmemory:{}\r\nmaxmemory_policy:{}\r\n",
+                             report.local.stored.bytes, report.max_bytes, policy_of(report))},
       {"Persistence",
        fmt::format("loading:{}\r\n", status["cluster"].kind() == kind::null ? 1 : 0)},
       {"Stats",
@@ -61,7 +78,7 @@ std::vector<section> sections_of(const value& status, const client_meter& meter)
       // Every node takes writes and has no need of redirections, so that is what clients are told.
       {"Replication", "role:master\r\nconnected_slaves:0\r\n"},
       {"Cluster", "cluster_enabled:0\r\n"},
-      {"Keyspace", keyspace_of(status)},
+      {"Keyspace", keyspace_of(report.local)},
   };
 }
 
@@ -94,6 +111,22 @@ void refuse_subcommand(const invocation& call) {
                      to_upper(call.name)));
 }
 
+command_plan plan_help(const invocation& call,
+                       std::vector<std::pair<std::string_view, std::string_view>> subcommands) {
+  if (call.arguments.size() > 1)
+    call.refuse_arity("help");
+  subcommands.emplace_back("HELP", "Shows this list.");
+  command_plan plan;
+  resp::header(plan.answer, '*', 1 + 2 * subcommands.size());
+  // Tools look for the first two words.
+  resp::simple(plan.answer, to_upper(call.name) + " <subcommand> [<argument> ...], with one of:");
+  for (const auto& [form, does] : subcommands) {
+    resp::simple(plan.answer, form);
+    resp::simple(plan.answer, fmt::format("    {}", does));
+  }
+  return plan;
+}
+
 command_plan plan_info(const invocation& call) {
   std::set<std::string> wanted;
   for (const std::string_view each : call.arguments)
@@ -101,8 +134,7 @@ command_plan plan_info(const invocation& call) {
   const bool all = wanted.empty() || wanted.contains("ALL") || wanted.contains("DEFAULT") ||
                    wanted.contains("EVERYTHING");
   std::string text;
-  for (const auto& [name, lines] :
-       sections_of(make_status(call.target.status()), call.target.meter))
+  for (const auto& [name, lines] : sections_of(call.target.status(), call.target.meter))
     if (all || wanted.contains(to_upper(name)))
       text += fmt::format("{}# {}\r\n{}", text.empty() ? "" : "\r\n", name, lines);
   command_plan plan;
@@ -113,11 +145,15 @@ command_plan plan_info(const invocation& call) {
 command_plan plan_config(const invocation& call) {
   if (equal_ignoring_case(call.arguments[0], "set"))
     refuse("CONFIG SET is not supported; a node takes its settings when it starts");
+  if (equal_ignoring_case(call.arguments[0], "help"))
+    return plan_help(call, {{"GET <glob> ...", "Shows the settings that match."}});
   if (!equal_ignoring_case(call.arguments[0], "get"))
     refuse_subcommand(call);
   if (call.arguments.size() < 2)
     call.refuse_arity("get");
-  std::vector<section> settings{{"maxmemory", std::to_string(call.target.status().max_bytes)},
+  const node_report report = call.target.status();
+  std::vector<section> settings{{"maxmemory", std::to_string(report.max_bytes)},
+                                {"maxmemory-policy", policy_of(report)},
                                 {"maxclients", std::to_string(max_connections)},
                                 {"proto-max-bulk-len", std::to_string(max_value_bytes)},
                                 {"appendonly", "yes"},
@@ -142,6 +178,11 @@ command_plan plan_config(const invocation& call) {
 
 command_plan plan_command_list(const invocation& call) {
   const std::string subcommand = call.arguments.empty() ? "INFO" : to_upper(call.arguments[0]);
+  if (subcommand == "HELP")
+    return plan_help(call, {{"COUNT", "Shows how many commands there are."},
+                            {"DOCS", "Is accepted, and shows nothing."},
+                            {"INFO [<name> ...]", "Describes these commands, or all."},
+                            {"LIST", "Shows the commands' names."}});
   const auto& known = all_commands();
   command_plan plan;
   std::string& out = plan.answer;

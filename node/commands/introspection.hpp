@@ -8,6 +8,11 @@ namespace keyward {
 /// The version of Redis whose commands these are. Clients choose what to send by it.
 inline constexpr std::string_view redis_version = "7.0.0";
 
+/// The answer to a command's HELP, given each subcommand's form and what it does.
+[[nodiscard]] command_plan
+plan_help(const invocation& call,
+          std::vector<std::pair<std::string_view, std::string_view>> subcommands);
+
 [[nodiscard]] command_plan plan_info(const invocation& call);
 [[nodiscard]] command_plan plan_config(const invocation& call);
 [[nodiscard]] command_plan plan_command_list(const invocation& call);

@@ -35,6 +35,9 @@ address parse_address(std::string_view text) {
     if (port && is_host(host, bracketed ? ":.%_-" : "._-"))
       return {std::string{host}, *port};
   }
+  if (text.find('@') != std::string_view::npos || text.find("://") != std::string_view::npos)
+    throw error{errc::invalid_input, "a URL or a login was given for an address, and is not "
+                                     "repeated here; write HOST:PORT"};
   throw error{errc::invalid_input,
               fmt::format("{} is not an address; write HOST:PORT with a port up to 65535, as in "
                           "127.0.0.1:7379 or [::1]:7379",

@@ -7,6 +7,7 @@
 #include <boost/asio/ssl/context.hpp>
 #include <fmt/core.h>
 #include <openssl/err.h>
+#include <openssl/x509v3.h>
 #include <unistd.h>
 
 namespace keyward {
@@ -44,6 +45,41 @@ void trust(context& in, const std::filesystem::path& authority) {
                "a certificate in PEM form");
 }
 
+/// Why a peer with the same authorities would refuse the chain.
+std::optional<std::string> find_chain_fault(SSL_CTX* loaded) {
+  STACK_OF(X509)* intermediates = nullptr;
+  SSL_CTX_get0_chain_certs(loaded, &intermediates);
+  const std::unique_ptr<X509_STORE_CTX, void (*)(X509_STORE_CTX*)> checking{X509_STORE_CTX_new(),
+                                                                            X509_STORE_CTX_free};
+  if (!checking || X509_STORE_CTX_init(checking.get(), SSL_CTX_get_cert_store(loaded),
+                                       SSL_CTX_get0_certificate(loaded), intermediates) != 1)
+    throw std::bad_alloc{};
+  if (X509_verify_cert(checking.get()) == 1)
+    return std::nullopt;
+  ERR_clear_error();
+  return fmt::format("`tls_ca` does not vouch for it: {}",
+                     X509_verify_cert_error_string(X509_STORE_CTX_get_error(checking.get())));
+}
+
+std::optional<std::string> find_fault(SSL_CTX* loaded, const certificate_use& use) {
+  X509* own = SSL_CTX_get0_certificate(loaded);
+  if (X509_cmp_current_time(X509_get0_notAfter(own)) < 0)
+    return "it has expired";
+  if (X509_cmp_current_time(X509_get0_notBefore(own)) > 0)
+    return "it is not yet valid";
+  if (X509_check_purpose(own, X509_PURPOSE_SSL_SERVER, 0) != 1)
+    return "it is not for servers; its extended key usage needs serverAuth";
+  if (!use.by_peers)
+    return std::nullopt;
+  if (X509_check_purpose(own, X509_PURPOSE_SSL_CLIENT, 0) != 1)
+    return "it is for servers only, and a node also dials its peers with it; its extended key "
+           "usage needs clientAuth";
+  if (!use.host.empty() && X509_check_ip_asc(own, use.host.c_str(), 0) != 1 &&
+      X509_check_host(own, use.host.data(), use.host.size(), 0, nullptr) != 1)
+    return fmt::format("it does not name {}, the host that this node advertises", quote(use.host));
+  return find_chain_fault(loaded);
+}
+
 } // namespace
 
 tls_context make_client_context(const connect_options& options) {
@@ -58,18 +94,30 @@ tls_context make_client_context(const connect_options& options) {
 }
 
 certificates::certificates(const security_options& options)
-    : certificate_{options.tls_cert}, key_{options.tls_key}, authority_{options.tls_ca} {
-  reload();
-}
+    : certificate_{options.tls_cert}, key_{options.tls_key}, authority_{options.tls_ca},
+      current_{load()} {}
 
 tls_context certificates::current() const {
   const std::scoped_lock lock{mutex_};
   return current_;
 }
 
-void certificates::reload() {
+void certificates::check(const tls_context& loaded, const certificate_use& use) const {
+  if (const auto fault = loaded ? find_fault(loaded->native_handle(), use) : std::nullopt)
+    throw error{errc::invalid_input, fmt::format("cannot use {} as `tls_cert`: {}",
+                                                 quote(certificate_.string()), *fault)};
+}
+
+void certificates::reload(const certificate_use& use) {
+  tls_context made = load();
+  check(made, use);
+  const std::scoped_lock lock{mutex_};
+  current_ = std::move(made);
+}
+
+tls_context certificates::load() const {
   if (certificate_.empty())
-    return;
+    return nullptr;
   tls_context made = make_context();
   SSL_CTX* native = made->native_handle();
   check_loaded(SSL_CTX_use_certificate_chain_file(native, certificate_.c_str()), "tls_cert",
@@ -78,8 +126,7 @@ void certificates::reload() {
   check_loaded(loaded == 1 ? SSL_CTX_check_private_key(native) : loaded, "tls_key", key_,
                "the key of `tls_cert`, in PEM form and with no pass phrase");
   trust(*made, authority_);
-  const std::scoped_lock lock{mutex_};
-  current_ = std::move(made);
+  return made;
 }
 
 } // namespace keyward

@@ -1,6 +1,7 @@
 #include "node/net/passwords.hpp"
 
 #include "messages/text/sha256.hpp"
+#include "messages/text/words.hpp"
 
 #include <openssl/crypto.h>
 
@@ -8,7 +9,7 @@ namespace keyward {
 namespace {
 
 std::string digest_of(std::string_view text) {
-  const auto digest = sha256(text);
+  const auto digest = sha256(trim_secret(text));
   return {digest.begin(), digest.end()};
 }
 
@@ -16,6 +17,10 @@ std::string digest_of(std::string_view text) {
 
 bool equal_in_constant_time(std::string_view one, std::string_view other) noexcept {
   return one.size() == other.size() && CRYPTO_memcmp(one.data(), other.data(), one.size()) == 0;
+}
+
+std::string_view trim_secret(std::string_view given) {
+  return trim(given).empty() ? given : trim(given);
 }
 
 passwords::passwords(const security_options& options)

@@ -4,40 +4,25 @@
 
 #include "actors/runtime/no_blocking.hpp"
 #include "node/net/log.hpp"
+#include "node/net/names.hpp"
 
-#include <boost/asio/connect.hpp>
 #include <fcntl.h>
 
 namespace keyward {
 namespace {
 
-/// A program that the application starts must not keep this one's ports open.
-void close_on_exec(int descriptor) {
-  ::fcntl(descriptor, F_SETFD, FD_CLOEXEC);
-}
-
 file_descriptor open_spare() {
   return file_descriptor{::open("/dev/null", O_RDONLY | O_CLOEXEC)};
-}
-
-void prepare(tcp::socket& connected) {
-  socket_error ignored;
-  connected.set_option(tcp::no_delay{true}, ignored);
-  connected.set_option(tcp::socket::keep_alive{true}, ignored);
-  close_on_exec(connected.native_handle());
 }
 
 } // namespace
 
 bound_port bind_port(const address& wanted, std::string_view setting) try {
   asio::io_context io;
-  const auto candidates = tcp::resolver{io}.resolve(wanted.host, std::to_string(wanted.port),
-                                                    tcp::resolver::numeric_service);
+  const ip_addresses candidates = look_up_patiently(wanted.host);
   // Where a name has both kinds of address, such as "localhost", clients expect the IPv4 one.
-  const auto ipv4 = std::find_if(candidates.begin(), candidates.end(), [](const auto& each) {
-    return each.endpoint().address().is_v4();
-  });
-  tcp::acceptor acceptor{io, (ipv4 == candidates.end() ? candidates.begin() : ipv4)->endpoint()};
+  const auto ipv4 = std::ranges::find_if(candidates, &asio::ip::address::is_v4);
+  tcp::acceptor acceptor{io, {ipv4 == candidates.end() ? candidates.front() : *ipv4, wanted.port}};
   close_on_exec(acceptor.native_handle());
   const tcp::endpoint local = acceptor.local_endpoint();
   return {
@@ -53,13 +38,7 @@ bound_port bind_port(const address& wanted, std::string_view setting) try {
 }
 
 bool is_loopback(const address& where) {
-  asio::io_context io;
-  socket_error failure;
-  const auto found =
-      tcp::resolver{io}.resolve(where.host, "0", tcp::resolver::numeric_service, failure);
-  return !failure && std::all_of(found.begin(), found.end(), [](const auto& each) {
-    return each.endpoint().address().is_loopback();
-  });
+  return std::ranges::all_of(look_up_patiently(where.host), &asio::ip::address::is_loopback);
 }
 
 event_loop::event_loop()
@@ -82,7 +61,8 @@ void event_loop::stop() {
 
 listener::listener(asio::io_context& io, bound_port port, std::function<void(tcp::socket)> accepted,
                    std::string if_exhausted)
-    : acceptor_{io, port.ipv6 ? tcp::v6() : tcp::v4(), port.socket.release()}, pause_{io},
+    : keepalive_{port.keepalive},
+      acceptor_{io, port.ipv6 ? tcp::v6() : tcp::v4(), port.socket.release()}, pause_{io},
       accepted_{std::move(accepted)}, if_exhausted_{std::move(if_exhausted)}, spare_{open_spare()} {
   acceptor_.non_blocking(true);
   asio::post(io, [this] { accept(); });
@@ -98,7 +78,7 @@ void listener::accept() {
       return;
     }
     accept();
-    prepare(connected);
+    prepare_connection(connected, keepalive_);
     accepted_(std::move(connected));
   });
 }
@@ -116,24 +96,22 @@ void listener::turn_away_waiting() {
   spare_ = open_spare();
 }
 
-void dial(tcp::socket& socket, const address& to, std::function<void(socket_error)> done) {
-  // Open from the start, so that closing it during the lookup can be noticed.
-  socket_error failure;
-  socket.open(tcp::v4(), failure);
-  const auto resolver = std::make_shared<tcp::resolver>(socket.get_executor());
-  resolver->async_resolve(
-      to.host, std::to_string(to.port), tcp::resolver::numeric_service,
-      [resolver, &socket, failure, done = std::move(done)](socket_error unresolved,
-                                                           const auto& endpoints) {
-        if (failure || unresolved || !socket.is_open())
-          return done(failure ? failure : unresolved ? unresolved : asio::error::timed_out);
-        asio::async_connect(socket, endpoints,
-                            [&socket, done](socket_error refused, const tcp::endpoint& /*unused*/) {
-                              if (!refused)
-                                prepare(socket);
-                              done(refused);
-                            });
-      });
+void close_on_exec(int descriptor) noexcept {
+  ::fcntl(descriptor, F_SETFD, FD_CLOEXEC);
+}
+
+void prepare_connection(tcp::socket& connected, std::chrono::seconds keepalive) noexcept {
+  constexpr int probes = 3;
+  const auto idle = static_cast<int>(keepalive.count());
+  const int descriptor = connected.native_handle();
+  for (const auto& [option, setting] : {std::pair{TCP_NODELAY, 1},
+                                        {TCP_KEEPIDLE, idle},
+                                        {TCP_KEEPINTVL, std::max(1, idle / probes)},
+                                        {TCP_KEEPCNT, probes}})
+    ::setsockopt(descriptor, IPPROTO_TCP, option, &setting, sizeof setting);
+  socket_error ignored;
+  connected.set_option(tcp::socket::keep_alive{true}, ignored);
+  close_on_exec(descriptor);
 }
 
 void close_quietly(tcp::socket& socket) noexcept {

@@ -57,6 +57,7 @@ private:
   void accept();
   void turn_away_waiting();
 
+  std::chrono::seconds keepalive_;
   tcp::acceptor acceptor_;
   asio::steady_timer pause_;
   std::function<void(tcp::socket)> accepted_;
@@ -65,9 +66,11 @@ private:
   file_descriptor spare_;
 };
 
-/// Resolves `to` and connects `socket`. Both stop when `socket` is closed. `done` must keep
-/// `socket` alive.
-void dial(tcp::socket& socket, const address& to, std::function<void(socket_error)> done);
+/// A program that the application starts must not keep this one's ports open.
+void close_on_exec(int descriptor) noexcept;
+
+/// It is probed once it has been idle for `keepalive`, and closed after as long again.
+void prepare_connection(tcp::socket& connected, std::chrono::seconds keepalive) noexcept;
 
 void close_quietly(tcp::socket& socket) noexcept;
 

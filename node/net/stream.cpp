@@ -1,5 +1,7 @@
 #include "node/net/stream.hpp"
 
+#include "node/net/names.hpp"
+
 #include <boost/asio/ssl/error.hpp>
 #include <boost/asio/ssl/stream.hpp>
 #include <openssl/x509v3.h>
@@ -10,12 +12,6 @@ namespace {
 namespace ssl = asio::ssl;
 
 constexpr unsigned char handshake_record = 0x16;
-
-bool is_ip_address(const std::string& host) {
-  socket_error failure;
-  asio::ip::make_address(host, failure);
-  return !failure;
-}
 
 } // namespace
 

@@ -9,6 +9,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr std::size_t max_complaints = 64;
+constexpr std::size_t max_dial_failures = 1024;
 /// Longer than the longest wait between dials, so a complaint lasts as long as its cause.
 constexpr auto complaint_lifetime = 5s;
 constexpr auto reconnect_grace = 1s;
@@ -56,7 +57,7 @@ std::optional<hello> cluster_view::greeting() const {
 
 std::optional<roster> cluster_view::roster() const {
   const std::scoped_lock lock{mutex_};
-  return unsaved_ ? membership_.roster() : directory_.identity().roster;
+  return logged_;
 }
 
 std::set<std::string> cluster_view::addresses_to_dial() const {
@@ -79,7 +80,16 @@ cluster_snapshot cluster_view::snapshot() const {
       each = membership_.locate(each);
   for (const auto& [address, complaint] : complaints_)
     taken.complaints.emplace(address, complaint.first);
+  taken.dial_failures = dial_failures_;
+  if (!taken.roster && !taken.applying)
+    taken.obstacle_to_founding = membership_.obstacle_to_founding();
   return taken;
+}
+
+bool cluster_view::is_members_address(const std::string& address) const {
+  const std::scoped_lock lock{mutex_};
+  const std::optional<keyward::roster> known = membership_.greeting().roster;
+  return known && std::ranges::count(known->members, address, &member::peer_address) > 0;
 }
 
 std::size_t cluster_view::member_count() const {
@@ -100,6 +110,23 @@ bool cluster_view::may_link(const hello& theirs) const {
 bool cluster_view::is_duplicate(const hello& theirs) const {
   const std::scoped_lock lock{mutex_};
   return membership_.is_duplicate(theirs);
+}
+
+std::string cluster_view::name_to_look_up() const {
+  const std::scoped_lock lock{mutex_};
+  return membership_.name_to_look_up();
+}
+
+void cluster_view::note_addresses(const std::vector<std::string>& addresses,
+                                  std::size_t of_one_family) {
+  const std::scoped_lock lock{mutex_};
+  membership_.note_addresses(addresses, of_one_family);
+  save_or_fail();
+  // By the next look-up, the addresses from this one have been asked.
+  const auto obstacle = snapshot().obstacle_to_founding;
+  if (obstacle && std::exchange(last_obstacle_, obstacle) == obstacle &&
+      std::exchange(logged_obstacle_, obstacle) != obstacle)
+    log().warn("the cluster has not formed: {}", *obstacle);
 }
 
 void cluster_view::meet(const hello& theirs, const std::string& dialled) {
@@ -130,7 +157,7 @@ void cluster_view::yield_to_duplicate(const std::string& evidence) {
   const std::scoped_lock lock{mutex_};
   fail({errc::in_use, fmt::format("member {} is already running: {}. This data directory is a copy "
                                   "of a live node's; to add a node, start it with an empty one",
-                                  to_string(directory_.identity().self), evidence)});
+                                  to_string(membership_.greeting().sender.id), evidence)});
 }
 
 void cluster_view::link_begun(const hello& theirs) {
@@ -152,8 +179,17 @@ void cluster_view::link_lost(member_id peer) {
     lost_at_.emplace(peer, clock::now());
 }
 
-void cluster_view::note_refused(const std::string& address) {
+void cluster_view::note_reached(const std::string& address) {
   const std::scoped_lock lock{mutex_};
+  dial_failures_.erase(address);
+}
+
+void cluster_view::note_refused(const std::string& address, const std::string& cause) {
+  const std::scoped_lock lock{mutex_};
+  if (dial_failures_.size() >= max_dial_failures)
+    dial_failures_.clear();
+  if (std::exchange(dial_failures_[address], cause) != cause)
+    log().info("cannot reach {}: {}", quote(address), cause);
   declare_down_if([&](member_id peer, clock::time_point /*lost*/) {
     const member* listed = membership_.roster()->find(peer);
     return listed == nullptr || membership_.locate(*listed).peer_address == address;
@@ -163,8 +199,6 @@ void cluster_view::note_refused(const std::string& address) {
 void cluster_view::tick() {
   const std::scoped_lock lock{mutex_};
   const auto now = clock::now();
-  if (unsaved_)
-    save_or_fail();
   declare_down_if([&](member_id /*peer*/, auto lost) { return now - lost > reconnect_grace; });
   std::erase_if(complaints_,
                 [&](const auto& each) { return now - each.second.second > complaint_lifetime; });
@@ -186,7 +220,10 @@ void cluster_view::save_if_changed() {
   const auto& latest = membership_.roster();
   if (failed_ || !latest || (logged_ && !latest->supersedes(*logged_)))
     return;
-  if (latest != directory_.identity().roster)
+  // A node that was never saved as a member could come back as new, and found a second cluster.
+  if (logged_)
+    saver_.save(*latest);
+  else if (latest != directory_.identity().roster)
     directory_.save(*latest);
   if (!logged_ && latest->replicas != membership_.replicas_asked())
     log().warn("the cluster keeps {} replicas of each key, as it was founded to; the setting of {} "
@@ -198,14 +235,8 @@ void cluster_view::save_if_changed() {
 void cluster_view::save_or_fail() {
   try {
     save_if_changed();
-    unsaved_ = false;
   } catch (const error& cause) {
-    // A member can go on, and learn a later roster again after a crash. A node that was never saved
-    // as one could come back as new, and found a second cluster.
-    if (!directory_.identity().roster)
-      return fail(cause);
-    if (!std::exchange(unsaved_, true))
-      log().warn("{}", cause.what());
+    return fail(cause);
   }
   if (membership_.removed())
     fail({errc::closed, "this node has been removed from its cluster, and takes no more requests"});

@@ -3,7 +3,7 @@
 #include <keyward/error.hpp>
 
 #include "actors/cluster/membership.hpp"
-#include "storage/lmdb/data_directory.hpp"
+#include "node/peers/roster_saver.hpp"
 
 #include <mutex>
 
@@ -19,6 +19,9 @@ struct cluster_snapshot {
   std::vector<std::string> awaited;
   /// Why the nodes at these addresses have lately been refused.
   std::map<std::string, std::string> complaints;
+  /// Why the last calls to these addresses did not connect.
+  std::map<std::string, std::string> dial_failures{};
+  std::optional<std::string> obstacle_to_founding{};
 };
 
 /// A node's `membership`, kept on disk, logged, and safe to use from any thread.
@@ -37,10 +40,14 @@ public:
   [[nodiscard]] std::set<std::string> addresses_to_dial() const;
   [[nodiscard]] std::vector<amendment> take_amendments();
   [[nodiscard]] cluster_snapshot snapshot() const;
+  [[nodiscard]] bool is_members_address(const std::string& address) const;
   [[nodiscard]] std::size_t member_count() const;
   [[nodiscard]] bool may_link(const hello& theirs) const;
   [[nodiscard]] bool may_stay_linked(member_id peer) const;
   [[nodiscard]] bool is_duplicate(const hello& theirs) const;
+
+  [[nodiscard]] std::string name_to_look_up() const;
+  void note_addresses(const std::vector<std::string>& addresses, std::size_t of_one_family);
 
   void meet(const hello& theirs, const std::string& dialled);
   void learn(const keyward::roster& later);
@@ -57,7 +64,8 @@ public:
 
   /// A member whose link is lost is called down only once its address has refused a connection, or
   /// a while has passed: a node that wakes from a pause finds all its links closed.
-  void note_refused(const std::string& address);
+  void note_refused(const std::string& address, const std::string& cause);
+  void note_reached(const std::string& address);
   void tick();
 
 private:
@@ -74,12 +82,15 @@ private:
   data_directory& directory_;
   std::function<void(const std::exception&)> on_failure_;
   bool failed_ = false;
-  /// The disk has not taken the latest roster.
-  bool unsaved_ = false;
+  /// The last that was saved, or given to the saver.
   std::optional<keyward::roster> logged_;
+  std::optional<std::string> last_obstacle_;
+  std::optional<std::string> logged_obstacle_;
+  std::map<std::string, std::string> dial_failures_;
   std::set<member_id> up_;
   std::map<member_id, clock::time_point> lost_at_;
   std::map<std::string, std::pair<std::string, clock::time_point>> complaints_;
+  roster_saver saver_{directory_};
 };
 
 } // namespace keyward

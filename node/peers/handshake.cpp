@@ -46,7 +46,8 @@ void handshake::close() {
     close_quietly(socket());
 }
 
-void handshake::introduce_to(const std::string& dialled, std::function<void()> trusted) {
+void handshake::introduce_to(const std::string& dialled, const std::string& certified_host,
+                             std::function<void()> trusted) {
   side_ = side::dialler;
   other_address_ = dialled;
   diallers_ = make_challenge();
@@ -59,13 +60,12 @@ void handshake::introduce_to(const std::string& dialled, std::function<void()> t
     write(framed(proof_of(side::dialler)),
           [=, this] { read<std::string>(max_challenge_bytes, check_proof); });
   };
-  stream_->connect(own_.tls, parse_address(dialled).host,
-                   [this, self = shared_from_this(), prove](socket_error failure) {
-                     if (failure)
-                       return note_failure(failure);
-                     write(framed(diallers_),
-                           [=, this] { read<challenge>(max_challenge_bytes, prove); });
-                   });
+  stream_->connect(
+      own_.tls, certified_host, [this, self = shared_from_this(), prove](socket_error failure) {
+        if (failure)
+          return note_failure(failure);
+        write(framed(diallers_), [=, this] { read<challenge>(max_challenge_bytes, prove); });
+      });
 }
 
 void handshake::vet_dialler(std::function<void()> trusted) {
@@ -90,6 +90,7 @@ void handshake::vet_dialler(std::function<void()> trusted) {
 // and try guesses against it at leisure.
 void handshake::challenge_dialler(const std::function<void()>& trusted) {
   const auto check_proof = [this, trusted](const std::string& proof) {
+    own_.untrimmed_secret = !equal_in_constant_time(proof, proof_of(side::dialler));
     if (accepts(side::dialler, proof))
       write(framed(proof_of(side::listener)), [this, trusted] {
         if (agree_on_protocol(diallers_))
@@ -129,8 +130,9 @@ std::string handshake::proof_of(side prover) const {
   writer signed_part;
   signed_part(prover, diallers_, listeners_, stream_->channel_binding());
   const std::string_view text = signed_part.view();
+  const std::string_view secret = own_.untrimmed_secret ? own_.secret : trim_secret(own_.secret);
   hash_bytes proof{};
-  if (HMAC(EVP_sha256(), own_.secret.data(), static_cast<int>(own_.secret.size()),
+  if (HMAC(EVP_sha256(), secret.data(), static_cast<int>(secret.size()),
            reinterpret_cast<const unsigned char*>(text.data()), text.size(), proof.data(),
            nullptr) == nullptr)
     throw std::runtime_error{"HMAC-SHA-256 is not available"};

@@ -10,6 +10,9 @@ struct peer_credentials {
   std::string peer_address;
   std::string secret;
   tls_context tls;
+  /// Version 0.1 counts the blanks around a secret that is in a variable. A listener takes either
+  /// form, and this says which one a dialler proves.
+  bool untrimmed_secret = false;
 };
 
 /// A peer connection until its greetings are exchanged. It closes when its handlers let go of it,
@@ -27,7 +30,8 @@ public:
   // Each sets up TLS, and calls `trusted` once both ends have proved that they have the same
   // secret, and have a protocol in common.
 
-  void introduce_to(const std::string& dialled, std::function<void()> trusted);
+  void introduce_to(const std::string& dialled, const std::string& certified_host,
+                    std::function<void()> trusted);
   void vet_dialler(std::function<void()> trusted);
 
   /// Reads no further than the greeting, because what follows is CAF's.

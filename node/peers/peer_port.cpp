@@ -2,6 +2,8 @@
 
 #include "actors/engine/engine.hpp"
 #include "messages/format_1/dismissal.hpp"
+#include "node/net/dial.hpp"
+#include "node/net/names.hpp"
 #include "node/peers/handshake.hpp"
 #include "node/peers/link_actor.hpp"
 #include "node/peers/tls_relay.hpp"
@@ -18,6 +20,7 @@ using std::chrono::steady_clock;
 
 constexpr auto round_period = 50ms;
 constexpr auto max_backoff = 1000ms;
+constexpr auto look_up_period = 500ms;
 /// One more closes the oldest, so that silent callers cannot keep a peer out.
 constexpr std::size_t max_handshakes = 256;
 /// The link to a dismissed node ends when that node does, or when this many later ones are made.
@@ -55,6 +58,8 @@ private:
     steady_clock::time_point next_at;
     std::chrono::milliseconds backoff = round_period;
     std::optional<steady_clock::time_point> called_duplicate_since;
+    /// It changes with each call whose handshake fails.
+    bool tries_untrimmed_secret = false;
   };
 
   void round() {
@@ -62,9 +67,43 @@ private:
     timer_.async_wait([this](socket_error /*unused*/) { round(); });
     view_.tick();
     stop_serving_if_failed();
+    look_up_join_name();
     dial_those_due();
     close_unwanted_links();
     submit_amendments();
+  }
+
+  void look_up_join_name() {
+    if (steady_clock::now() < next_look_up_at_)
+      return;
+    next_look_up_at_ = steady_clock::now() + look_up_period;
+    if (const std::string wanted = view_.name_to_look_up(); !wanted.empty()) {
+      join_name_ = parse_address(wanted);
+      name_service::of(loop_.io())
+          .look_up(join_name_.host, on_join_addresses_ = std::make_shared<std::function<void()>>(
+                                        [this] { take_join_addresses(); }));
+    }
+  }
+
+  void take_join_addresses() {
+    const auto [found, failure] = name_service::of(loop_.io()).last_answer(join_name_.host);
+    if (failure)
+      return view_.note_refused(to_string(join_name_), failure.message());
+    join_addresses_.clear();
+    for (const asio::ip::address& each : found)
+      join_addresses_.push_back(to_string(address{each.to_string(), join_name_.port}));
+    const auto ipv4 =
+        static_cast<std::size_t>(std::ranges::count_if(found, &asio::ip::address::is_v4));
+    view_.note_addresses(join_addresses_, std::max(ipv4, found.size() - ipv4));
+    take_up_roster();
+    dial_those_due();
+  }
+
+  /// The host that the certificate at `dialled` must name.
+  [[nodiscard]] std::string certified_host(const std::string& dialled) const {
+    const bool is_of_name =
+        std::ranges::count(join_addresses_, dialled) > 0 && !view_.is_members_address(dialled);
+    return is_of_name ? join_name_.host : parse_address(dialled).host;
   }
 
   void dial_those_due() {
@@ -98,15 +137,16 @@ private:
     engine_.submit(std::move(batch));
   }
 
-  shared_handshake begin_handshake(tcp::socket socket) {
-    return handshake::begin(std::move(socket), {peer_address_, secret_, tls_.current()},
+  shared_handshake begin_handshake(tcp::socket socket, bool untrimmed_secret = false) {
+    return handshake::begin(std::move(socket),
+                            {peer_address_, secret_, tls_.current(), untrimmed_secret},
                             [this](const std::string& address, const std::string& cause) {
                               view_.complain(address, cause);
                             });
   }
 
   shared_handshake call(const std::string& address) {
-    auto shake = begin_handshake(tcp::socket{loop_.io()});
+    auto shake = begin_handshake(tcp::socket{loop_.io()}, targets_[address].tries_untrimmed_secret);
     const auto answered = [this, shake, address](const greeting& theirs) {
       meet(theirs.hello, address);
       note_accusation(address, theirs.link == link_terms::duplicate);
@@ -114,6 +154,8 @@ private:
         make_link(*shake, theirs.hello, true);
     };
     const auto greet = [this, shake, address, answered] {
+      // It worked, so the next call does the same.
+      targets_[address].tries_untrimmed_secret ^= true;
       const auto ours = view_.greeting();
       if (!ours)
         return;
@@ -121,10 +163,12 @@ private:
       if (!shake->write_greeting({*ours, offer}, [=] { shake->read_greeting(answered); }))
         view_.complain(address, too_old_for(ours->roster->level));
     };
-    dial(shake->socket(), parse_address(address), [=, this](socket_error failure) {
+    dial(loop_.io(), shake->socket(), parse_address(address), [=, this](socket_error failure) {
       if (failure)
-        return view_.note_refused(address);
-      shake->introduce_to(address, greet);
+        return view_.note_refused(address, failure.message());
+      view_.note_reached(address);
+      targets_[address].tries_untrimmed_secret ^= true;
+      shake->introduce_to(address, certified_host(address), greet);
     });
     return shake;
   }
@@ -198,6 +242,10 @@ private:
 
   void meet(const hello& theirs, const std::string& dialled) {
     view_.meet(theirs, dialled);
+    take_up_roster();
+  }
+
+  void take_up_roster() {
     if (const auto known = view_.roster())
       engine_.set_roster(*known);
     stop_serving_if_failed();
@@ -255,6 +303,10 @@ private:
   std::uint64_t last_link_ = 0;
   bool serving_stopped_ = false;
   std::map<std::string, target> targets_;
+  address join_name_;
+  std::vector<std::string> join_addresses_;
+  std::shared_ptr<std::function<void()>> on_join_addresses_;
+  steady_clock::time_point next_look_up_at_;
   std::vector<std::weak_ptr<handshake>> answering_;
   std::shared_ptr<std::atomic<std::size_t>> amending_ =
       std::make_shared<std::atomic<std::size_t>>();

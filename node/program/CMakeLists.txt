@@ -29,6 +29,7 @@ add_library(keyward_program STATIC
   cli/status_command.cpp
   common/input_file.cpp
   common/node_arguments.cpp
+  common/node_url.cpp
   common/quantities.cpp)
 target_include_directories(keyward_program PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(keyward_program

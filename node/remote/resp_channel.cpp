@@ -1,6 +1,7 @@
 #include "node/remote/resp_channel.hpp"
 
 #include "messages/text/words.hpp"
+#include "node/net/dial.hpp"
 #include "node/resp/resp_writer.hpp"
 
 #include <boost/asio/write.hpp>
@@ -45,7 +46,7 @@ void resp_channel::open(const cluster_access& to, std::size_t node) {
     greet(password);
     read();
   };
-  dial(stream_.socket(), to.nodes[node],
+  dial(io_, stream_.socket(), to.nodes[node],
        [this, secured, tls = to.tls, host = to.nodes[node].host](socket_error failure) {
          const std::scoped_lock lock{mutex_};
          if (failure || closed_)

@@ -27,7 +27,7 @@ public:
   };
 
   resp_channel(asio::io_context& io, std::recursive_mutex& mutex, handlers notify)
-      : mutex_{mutex}, stream_{tcp::socket{io}}, notify_{std::move(notify)} {}
+      : io_{io}, mutex_{mutex}, stream_{tcp::socket{io}}, notify_{std::move(notify)} {}
 
   void open(const cluster_access& to, std::size_t node);
   /// What is sent while a write is under way goes together after it.
@@ -52,6 +52,7 @@ private:
   void fail(socket_error cause);
   void fail(const error& cause);
 
+  asio::io_context& io_;
   std::recursive_mutex& mutex_;
   stream stream_;
   handlers notify_;

@@ -101,7 +101,9 @@ std::optional<std::uint64_t> resp_message::tag() const {
 }
 
 void resp_reader::feed(std::string_view received) {
-  buffer_.erase(0, std::exchange(offset_, 0));
+  // Moving what is left must cost no more than reading what is gone did.
+  if (offset_ >= unread_bytes())
+    buffer_.erase(0, std::exchange(offset_, 0));
   buffer_ += received;
 }
 

@@ -1,5 +1,7 @@
 #include "node/resp/resp_writer.hpp"
 
+#include "messages/text/words.hpp"
+
 #include <algorithm>
 #include <array>
 
@@ -12,7 +14,7 @@ struct error_word {
 };
 
 /// Any other code is `ERR`.
-constexpr std::array<error_word, 11> error_words{{
+constexpr std::array<error_word, 13> error_words{{
     {errc::invalid_input, "ERR"},
     {errc::too_big, "TOOBIG"},
     {errc::no_quorum, "NOQUORUM"},
@@ -24,7 +26,14 @@ constexpr std::array<error_word, 11> error_words{{
     {errc::storage_failure, "ERR storage:"},
     {errc::denied, "NOAUTH"},
     {errc::denied, "NOPERM"},
+    {errc::no_quorum, "NOREPLICAS"},
+    {errc::full, "OOM"},
 }};
+
+constexpr auto redis_words = std::to_array<std::pair<std::string_view, std::string_view>>({
+    {"-NOQUORUM ", "-NOREPLICAS "},
+    {"-FULL ", "-OOM "},
+});
 
 } // namespace
 
@@ -40,6 +49,27 @@ void error(std::string& out, errc code, std::string_view message) {
   const auto* found = std::ranges::find(error_words, code, &error_word::code);
   error_line(out, std::string{found == error_words.end() ? "ERR" : found->word}.append(" ").append(
                       message));
+}
+
+void use_redis_error_words(std::string& out, std::size_t start) {
+  std::string reworded;
+  std::size_t copied = start;
+  for (std::size_t at = start; at < out.size();) {
+    const std::size_t end = std::min(out.find("\r\n", at), out.size());
+    const std::string_view line = std::string_view{out}.substr(at, end - at);
+    for (const auto& [ours, theirs] : redis_words) {
+      if (line.starts_with(ours)) {
+        reworded.append(out, copied, at - copied).append(theirs);
+        copied = at + ours.size();
+      }
+    }
+    at = end + 2;
+    // A value is not a line of the protocol, whatever it looks like.
+    if (line.starts_with('$') || line.starts_with('='))
+      if (const auto length = parse_integer<std::size_t>(line.substr(1)))
+        at += *length + 2;
+  }
+  out.replace(start, copied - start, reworded);
 }
 
 keyward::error parse_error(std::string_view line) {

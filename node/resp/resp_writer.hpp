@@ -84,4 +84,7 @@ void error(std::string& out, errc code, std::string_view message);
 /// The inverse, from the line after its `-`.
 [[nodiscard]] keyward::error parse_error(std::string_view line);
 
+/// Gives the errors in the replies from `start` on the words that Redis has for them, if any.
+void use_redis_error_words(std::string& out, std::size_t start);
+
 } // namespace keyward::resp

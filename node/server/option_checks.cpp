@@ -4,6 +4,7 @@
 #include "messages/text/words.hpp"
 #include "node/net/bound_port.hpp"
 #include "node/net/certificates.hpp"
+#include "node/net/passwords.hpp"
 
 #include <fmt/core.h>
 #include <unistd.h>
@@ -50,11 +51,14 @@ void require_distinct_ports(const node_options& options) {
 /// The secrets must make sense together, and no port be open to the network without one. No message
 /// shows a secret.
 void check_security(const node_options& options) {
-  const security_options& given = options.security;
+  security_options given = options.security;
+  for (std::string* each : {&given.cluster_secret, &given.password, &given.read_only_password})
+    *each = std::string{trim_secret(*each)};
   require(std::max({given.cluster_secret.size(), given.password.size(),
                     given.read_only_password.size()}) <= max_secret_bytes,
           fmt::format("a secret or a password may have at most {} bytes", max_secret_bytes));
-  require(given.cluster_secret.empty() || given.cluster_secret.size() >= min_cluster_secret_bytes,
+  require(given.cluster_secret.empty() ||
+              options.security.cluster_secret.size() >= min_cluster_secret_bytes,
           fmt::format(
               "the cluster secret must have at least {} bytes; `openssl rand -hex 32` makes one",
               min_cluster_secret_bytes));
@@ -85,6 +89,13 @@ storage_options storage_of(const node_options& options) {
   return {options.max_bytes, options.eviction, options.namespaces, options.clock};
 }
 
+certificate_use use_of_certificate(const node_options& options, bool has_peers) {
+  if (!has_peers)
+    return {};
+  const address own = parse_address(options.advertise.empty() ? options.peer : options.advertise);
+  return {.by_peers = true, .host = own.is_wildcard() ? "" : own.host};
+}
+
 node_options checked_options(node_options options) {
   require(!options.data.empty(), "a node needs a data directory; set `data`");
   require(options.cores <= max_cores, "a node can use at most 512 cores; lower `cores`");
@@ -93,6 +104,11 @@ node_options checked_options(node_options options) {
           fmt::format("a key can have at most {} replicas; lower `replicas`", max_replicas));
   require(!options.peer.empty() || (options.join.empty() && options.advertise.empty()),
           "a node needs a peer address to be in a cluster; set `peer`");
+  require(options.founders <= 1 || !options.join.empty(),
+          "`founders` needs `join`, to say where the other founders are");
+  require(options.keepalive >= std::chrono::seconds{1} &&
+              options.keepalive <= std::chrono::hours{9},
+          "`keepalive` must be from 1 s to 9 hours");
   require_distinct_ports(options);
   static_cast<void>(namespace_rules{storage_of(options)});
   for (std::string& each : options.join)
@@ -111,7 +127,9 @@ void check_node(const node_options& options) {
   namespace fs = std::filesystem;
   std::error_code ignored;
   fs::path nearest = fs::absolute(checked_options(options).data);
-  static_cast<void>(certificates{options.security});
+  certificates{options.security}.check(
+      {.by_peers = !options.peer.empty(),
+       .host = use_of_certificate(options, !options.join.empty()).host});
   while (!fs::exists(nearest, ignored) && nearest.has_relative_path())
     nearest = nearest.parent_path();
   const bool is_directory = fs::is_directory(nearest, ignored);

@@ -2,6 +2,8 @@
 
 #include <keyward/node.hpp>
 
+#include "node/net/certificates.hpp"
+
 namespace keyward {
 
 inline constexpr std::uint16_t max_replicas = 9;
@@ -15,5 +17,7 @@ inline constexpr std::uint16_t max_replicas = 9;
 /// Throws `errc::invalid_input` for options that `start_node` would refuse, as far as can be told
 /// without opening a port or the data directory. It changes nothing.
 void check_node(const node_options& options);
+
+[[nodiscard]] certificate_use use_of_certificate(const node_options& options, bool has_peers);
 
 } // namespace keyward

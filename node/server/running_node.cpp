@@ -6,6 +6,8 @@
 #include "node/client_port/client_port.hpp"
 #include "node/http/site.hpp"
 #include "node/net/log.hpp"
+#include "node/net/names.hpp"
+#include "node/peers/actor_network.hpp"
 #include "node/peers/peer_port.hpp"
 #include "node/server/option_checks.hpp"
 #include "node/server/ownership_log.hpp"
@@ -13,7 +15,6 @@
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
-#include <caf/io/middleman.hpp>
 #include <sched.h>
 
 #include <thread>
@@ -37,14 +38,17 @@ struct actor_config : caf::actor_system_config {
   actor_config(bool networked, std::size_t threads) {
     configure_scheduler(*this, threads);
     if (networked)
-      load<caf::io::middleman>();
-    // A message is one string, which is not worth passing to another thread to unpack.
-    set("middleman.workers", 0);
+      configure_network(*this);
   }
 };
 
-std::optional<bound_port> bind_if_set(const std::string& wanted, std::string_view setting) {
-  return wanted.empty() ? std::nullopt : std::optional{bind_port(parse_address(wanted), setting)};
+std::optional<bound_port> bind_if_set(const std::string& wanted, std::string_view setting,
+                                      const node_options& options) {
+  if (wanted.empty())
+    return std::nullopt;
+  bound_port bound = bind_port(parse_address(wanted), setting);
+  bound.keepalive = options.keepalive;
+  return bound;
 }
 
 /// Where others can reach `port`. For a wildcard, that is at the advertised host or this machine's.
@@ -70,12 +74,13 @@ public:
           tell(cause);
         }},
         options_{checked_options(options)}, certificates_{options_.security},
-        client_socket_{bind_if_set(options_.listen, "listen")},
-        peer_socket_{bind_if_set(options_.peer, "peer")},
-        http_socket_{bind_if_set(options_.http, "http")}, directory_{options_.data},
+        client_socket_{bind_if_set(options_.listen, "listen", options_)},
+        peer_socket_{bind_if_set(options_.peer, "peer", options_)},
+        http_socket_{bind_if_set(options_.http, "http", options_)}, directory_{options_.data},
         config_{peer_socket_.has_value(), thread_count(options_)}, system_{config_},
         store_{directory_.open_store_or_start_afresh(
-            {on_failure_, [](const std::string& warning) { log().warn("{}", warning); }})},
+            {[this](const std::exception& cause) { fail_with_store(cause); },
+             [](const std::string& warning) { log().warn("{}", warning); }})},
         view_{make_membership(), directory_, on_failure_},
         engine_{std::make_unique<keyward::engine>(
             system_, *store_,
@@ -86,10 +91,12 @@ public:
                            on_failure_,
                            [this](const roster& later) { view_.learn(later); },
                            view_.member_count() == 1})} {
+    expose_engine(engine_.get());
     if (!directory_.is_private())
       log().warn("other users can open the data directory {}; close it with chmod 700, or give the "
                  "node a directory of its own",
                  quote(options_.data.string()));
+    warn_of_certificate();
     const passwords logins{options_.security};
     try {
       if (const auto known = view_.roster())
@@ -104,7 +111,8 @@ public:
       if (client_socket_) {
         client_port_.emplace(
             std::move(*client_socket_), *engine_, [this] { return report(); }, logins,
-            certificates_, thread_count(options_) / 2);
+            certificates_,
+            client_port_options{thread_count(options_) / 2, options_.redis_error_words});
         meter_ = &client_port_->meter();
       }
       if (http_socket_) {
@@ -125,6 +133,8 @@ public:
   ~node() override {
     stopping_ = true;
     ownership_log_.reset();
+    if (client_port_)
+      client_port_->drain();
     if (client_port_ || peer_port_)
       engine_->retire();
     stop();
@@ -137,7 +147,7 @@ public:
   [[nodiscard]] bool has_peers() const override { return view_.member_count() != 1; }
 
   void reload_certificates() override try {
-    certificates_.reload();
+    certificates_.reload(use_of_certificate(options_, has_peers()));
     log().info(certificates_.current() ? "read the certificates again"
                                        : "there are no certificates to read again");
   } catch (const error& cause) {
@@ -145,6 +155,13 @@ public:
   }
 
 private:
+  /// It starts all the same: its clock may not be set yet, and it has no other to keep.
+  void warn_of_certificate() const try {
+    certificates_.check(use_of_certificate(options_, has_peers()));
+  } catch (const error& cause) {
+    log().warn("{}", cause.what());
+  }
+
   [[nodiscard]] membership make_membership() const {
     const identity& stored = directory_.identity();
     const std::optional<roster> former = directory_.former_cluster();
@@ -165,8 +182,10 @@ private:
                   fmt::format("the node of {} has been removed from its cluster; to join again, "
                               "start it with an empty data directory",
                               quote(options_.data.string()))};
+    const bool joins_by_name =
+        options_.join.size() == 1 && !is_ip_address(parse_address(options_.join[0]).host);
     return membership{{self, random_id(), stored.roster, options_.join, options_.replicas,
-                       partition_count, former}};
+                       partition_count, former, options_.founders, joins_by_name}};
   }
 
   /// A cluster of one has nobody to wait for, so its first client finds it at the newest level. If
@@ -191,6 +210,7 @@ private:
     return {.cluster = view_.snapshot(),
             .local = engine_->status(),
             .max_bytes = options_.max_bytes,
+            .eviction = options_.eviction,
             .data = options_.data,
             .uptime = std::chrono::floor<std::chrono::milliseconds>(uptime),
             .meter = meter_,
@@ -206,7 +226,24 @@ private:
       client_port_->stop();
     if (peer_port_)
       peer_port_->stop();
+    expose_engine(nullptr);
     engine_.reset();
+  }
+
+  /// The store's threads start before the engine, and end after it.
+  void fail_with_store(const std::exception& cause) {
+    on_failure_(cause);
+    const std::scoped_lock lock{exposure_mutex_};
+    store_failed_ = true;
+    if (exposed_engine_ != nullptr)
+      exposed_engine_->fail();
+  }
+
+  void expose_engine(keyward::engine* running) {
+    const std::scoped_lock lock{exposure_mutex_};
+    exposed_engine_ = running;
+    if (store_failed_ && running != nullptr)
+      running->fail();
   }
 
   std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
@@ -214,6 +251,9 @@ private:
   std::atomic<bool> stopping_ = false;
   /// Atomic, because the client port may be asked for the status before `client_port_` is set.
   std::atomic<const client_meter*> meter_ = nullptr;
+  std::mutex exposure_mutex_;
+  keyward::engine* exposed_engine_ = nullptr;
+  bool store_failed_ = false;
   std::function<void(const std::exception&)> on_failure_;
   node_options options_;
   certificates certificates_;

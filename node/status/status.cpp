@@ -11,7 +11,7 @@
 namespace keyward {
 namespace {
 
-/// About what the journal alone may grow to.
+/// The overlays that a fold may have to write at once.
 constexpr std::uint64_t low_disk_bytes = std::uint64_t{128} << 20U;
 
 bool is_up(const cluster_snapshot& cluster, member_id id) {
@@ -50,6 +50,12 @@ std::size_t partitions_without_majority(const cluster_snapshot& cluster) {
     found += 2 * reached <= std::ssize(replicas) ? 1U : 0U;
   }
   return found;
+}
+
+/// In brackets; empty if none is known.
+std::string cause_at(const cluster_snapshot& cluster, const std::string& address) {
+  const auto failure = cluster.dial_failures.find(address);
+  return failure == cluster.dial_failures.end() ? "" : " (" + failure->second + ")";
 }
 
 std::string why_not_ready(const node_report& report) {
@@ -135,18 +141,26 @@ std::vector<std::string> warnings_of(const node_report& report) {
   if (cluster.applying)
     found.emplace_back("this node has asked to join, and the cluster has not admitted it. That "
                        "needs a majority of the members; see `keyward status` on one of them");
+  else if (cluster.obstacle_to_founding)
+    found.push_back("the cluster has not formed: " + *cluster.obstacle_to_founding);
   else if (!cluster.roster)
     found.emplace_back(fmt::format("the cluster has not formed: waiting for {}. Start a node there "
                                    "with the same --join list",
                                    fmt::join(cluster.awaited, ", ")));
-  if (!cluster.roster)
+  if (!cluster.roster) {
+    for (const std::string& each : cluster.awaited)
+      if (const auto failure = cluster.dial_failures.find(each);
+          failure != cluster.dial_failures.end())
+        found.push_back(fmt::format("cannot reach {}: {}", each, failure->second));
     return found;
+  }
 
   for (const member& each : cluster.roster->members)
     if (state_of(cluster, each) == "down")
-      found.emplace_back(fmt::format("member {0} does not answer at {1}. Start it or check the "
+      found.emplace_back(fmt::format("member {0} does not answer at {1}{2}. Start it or check the "
                                      "network; if it is gone for good, run `keyward remove {0}`",
-                                     to_string(each.id), each.peer_address));
+                                     to_string(each.id), each.peer_address,
+                                     cause_at(cluster, each.peer_address)));
   if (local.shards.provisional > 0)
     found.emplace_back(fmt::format("{} provisional writes are only on this node until it reaches a "
                                    "majority. Keep its data directory",

@@ -11,6 +11,7 @@ struct node_report {
   cluster_snapshot cluster;
   engine_status local;
   std::uint64_t max_bytes = 0;
+  std::string eviction{};
   std::filesystem::path data;
   std::chrono::milliseconds uptime{};
   /// Null if the node has no client port.
@@ -18,8 +19,11 @@ struct node_report {
   bool failed = false;
   bool stopping = false;
 
-  [[nodiscard]] bool is_ready() const noexcept {
-    return local.shards.replication.ready && !local.disk_failure && !failed && !stopping;
+  [[nodiscard]] bool is_ready() const {
+    // Partitions that it keeps no copy of may still be moving to make room for it.
+    const member* listed = cluster.roster ? cluster.roster->find(cluster.self.id) : nullptr;
+    const bool has_joined = listed != nullptr && listed->state != member_state::joining;
+    return has_joined && local.shards.replication.ready && !local.disk_failure && !failed && !stopping;
   }
 };
 

@@ -60,6 +60,10 @@ environment::environment(std::filesystem::path file, std::initializer_list<const
   // SIGBUS, and no flag that weakens a commit.
   const unsigned flags = how == mode::write ? 0 : MDB_RDONLY | MDB_NOLOCK;
   check(mdb_env_open(created, file_.c_str(), flags | MDB_NOSUBDIR | MDB_NOTLS, 0600), "open");
+  // LMDB leaves this one to the programs that an application starts.
+  int descriptor = -1;
+  check(mdb_env_get_fd(created, &descriptor), "open");
+  check(::fcntl(descriptor, F_SETFD, FD_CLOEXEC) == 0 ? MDB_SUCCESS : errno, "open");
   check_length(how);
   open_databases(databases, how);
 }

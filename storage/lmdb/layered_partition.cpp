@@ -28,8 +28,19 @@ std::vector<layered_partition> layered_partition::load_all(shared_state& shared,
 
 layered_partition::layered_partition(std::pair<shared_state*, partition_id> origin)
     : shared_{*origin.first}, id_{origin.second}, header_{shared_.table.load(id_)} {
+  count_deadlines();
   for (const auto& [name, usage] : header_.usage)
     shared_.meter.replace(name, {}, usage);
+}
+
+void layered_partition::count_deadlines() try {
+  shared_.table.scan_deadlines(id_, {}, [this](wall_time expires, const std::string& key) {
+    if (const auto found = header_.usage.find(namespace_of(key)); found != header_.usage.end())
+      found->second.add_deadline(expires);
+    return true;
+  });
+} catch (const damage&) {
+  // Only a statistic suffers, and whoever needs those rows will report it.
 }
 
 std::uint64_t layered_partition::apply(const store_step& step) {

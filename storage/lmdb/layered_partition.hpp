@@ -85,6 +85,7 @@ private:
   /// As `key_table::find`.
   [[nodiscard]] key_table::lookup find_locked(std::string_view key, std::uint32_t tag,
                                               row_index::buffer& scratch) const;
+  void count_deadlines();
   void put_locked(const row_view& written);
   void replace_locked(const row_view& written, std::uint32_t tag, const store_usage& before);
   void count_footprint_locked();

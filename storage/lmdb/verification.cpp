@@ -35,7 +35,7 @@ void verify_rows(const key_table& table, partition_id partition, const lmdb_opti
           quote(options.table_file.string()), describe_row(next.key), index_of(partition)));
     return true;
   });
-  if (damaged == 0 && counted != table.load(partition).usage)
+  if (damaged == 0 && to_bytes(counted) != to_bytes(table.load(partition).usage))
     throw damage{options.table_file,
                  fmt::format("partition {} has other rows than it counted", index_of(partition))};
 }

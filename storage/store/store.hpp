@@ -16,6 +16,16 @@ struct store_usage {
   std::uint64_t tombstones = 0;
   /// The `stored_size` of the live entries.
   std::uint64_t bytes = 0;
+  /// How many entries have a deadline, and the sum of those since 1970. These two are kept only by
+  /// namespace, and not on disk.
+  std::uint64_t expiring = 0;
+  std::uint64_t deadline_seconds = 0;
+
+  void add_deadline(wall_time expires) noexcept {
+    ++expiring;
+    deadline_seconds +=
+        static_cast<std::uint64_t>(expires.time_since_epoch() / std::chrono::seconds{1});
+  }
 
   friend bool operator==(const store_usage&, const store_usage&) = default;
   static auto fields(auto& self) { return std::tie(self.entries, self.tombstones, self.bytes); }

@@ -15,7 +15,10 @@ template <class Entry>
     return {};
   if (held->kind == entry_kind::tombstone)
     return {.tombstones = 1};
-  return {.entries = 1, .bytes = stored_size(key, held->long_key, held->content)};
+  store_usage used{.entries = 1, .bytes = stored_size(key, held->long_key, held->content)};
+  if (held->lifespan)
+    used.add_deadline(held->lifespan->expires);
+  return used;
 }
 
 /// Works on a `store_usage` or on atomic totals. A fall wraps around to the right total.
@@ -24,6 +27,10 @@ void replace_usage(Totals& totals, const store_usage& before, const store_usage&
   totals.entries += after.entries - before.entries;
   totals.tombstones += after.tombstones - before.tombstones;
   totals.bytes += after.bytes - before.bytes;
+  if constexpr (std::same_as<Totals, store_usage>) {
+    totals.expiring += after.expiring - before.expiring;
+    totals.deadline_seconds += after.deadline_seconds - before.deadline_seconds;
+  }
 }
 
 /// A namespace is listed only while it has rows, so the list is bounded as they are.

@@ -131,5 +131,43 @@ TEST(placement, spreads_partitions_evenly_and_moves_few_when_a_member_is_added) 
     EXPECT_NEAR(count, partition_count / 5.0, 20);
 }
 
+/// They join one name, and have looked it up.
+std::vector<membership> nodes_under_a_name(std::uint64_t count, std::size_t founders,
+                                           const std::vector<std::string>& addresses) {
+  std::vector<membership> nodes;
+  for (std::uint64_t id = 1; id <= count; ++id) {
+    nodes.push_back(membership{{.self = {member_id{id}, std::to_string(id)},
+                                .instance = id,
+                                .join = {"name"},
+                                .founders = founders,
+                                .joins_by_name = true}});
+    EXPECT_EQ(nodes.back().roster(), std::nullopt);
+    nodes.back().note_addresses(addresses, addresses.size());
+  }
+  return nodes;
+}
+
+TEST(membership, a_name_founds_a_cluster_of_exactly_its_founders_though_an_address_is_dead) {
+  for (unsigned seed = 0; seed < 100; ++seed) {
+    std::vector nodes = nodes_under_a_name(3, 3, {"1", "2", "dead", "3"});
+    mingle(nodes, seed);
+    ASSERT_EQ(nodes[0].roster().value().members.size(), 3U);
+    ASSERT_EQ(nodes[1].roster(), nodes[0].roster());
+    ASSERT_EQ(nodes[2].roster(), nodes[0].roster());
+  }
+}
+
+TEST(membership, a_name_never_founds_two_clusters) {
+  for (unsigned seed = 0; seed < 300; ++seed) {
+    std::vector nodes = nodes_under_a_name(5, seed % 6, {"1", "2", "3", "4", "5"});
+    mingle(nodes, seed);
+    std::set<cluster_id> founded;
+    for (const membership& each : nodes)
+      if (each.roster())
+        founded.insert(each.roster()->cluster);
+    ASSERT_LE(founded.size(), seed % 6 < 3 ? 0U : 1U) << seed;
+  }
+}
+
 } // namespace
 } // namespace keyward

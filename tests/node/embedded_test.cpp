@@ -3,6 +3,8 @@
 #include "node/server/running_node.hpp"
 #include "tests/support/test_cluster.hpp"
 
+#include <fcntl.h>
+
 namespace keyward::test {
 namespace {
 
@@ -103,6 +105,46 @@ TEST(coordinators, follow_the_work_in_flight_and_not_the_number_of_keys) {
   EXPECT_GT(most, 0U);
   EXPECT_LE(most, shard_options{}.max_coordinators);
   EXPECT_TRUE(eventually([&] { return node->engine().status().coordinators == 0; }));
+}
+
+TEST(embedded_node, fails_every_call_once_a_shard_has_failed) {
+  const scratch_directory files;
+  const auto is_broken = std::make_shared<std::atomic<bool>>();
+  const cache it = make_cache(open({.data = files / "data", .clock = [is_broken] {
+                                      if (is_broken->exchange(false))
+                                        throw std::logic_error{"a bug"};
+                                      return std::chrono::system_clock::now();
+                                    }}));
+  for (int key = 0; key < 20; ++key) {
+    it.set(key, 1).get();
+    EXPECT_EQ(it(key).get(), 1);
+  }
+  *is_broken = true;
+  ASSERT_TRUE(eventually([&] { return fails([&] { it(0).get(); }, errc::closed); }));
+  for (int key = 0; key < 20; ++key) {
+    EXPECT_FAILS(it(key).get(), errc::closed, "has stopped working");
+    EXPECT_FAILS(it(key, 2).get(), errc::closed, "nothing changed");
+  }
+}
+
+TEST(embedded_node, leaves_no_file_or_socket_to_a_child) {
+  const scratch_directory files;
+  const auto inherited = [] {
+    std::set<std::string> found;
+    for (const auto& each : std::filesystem::directory_iterator{"/proc/self/fd"})
+      if (::fcntl(std::stoi(each.path().filename()), F_GETFD) == 0)
+        found.insert(std::filesystem::read_symlink(each.path()));
+    return found;
+  };
+  const std::set<std::string> before = inherited();
+  const std::string address = fresh_address();
+  const auto node = open({.data = files / "data",
+                          .listen = address,
+                          .peer = fresh_address(),
+                          .http = fresh_address()});
+  const cache remote = make_cache(connect({address}));
+  remote.set("k", 1).get();
+  EXPECT_EQ(inherited(), before);
 }
 
 } // namespace

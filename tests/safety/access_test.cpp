@@ -270,5 +270,35 @@ TEST(listening, beyond_loopback_needs_credentials_or_a_flag) {
               FieldsAre(2, "", AllOf(HasSubstr("set password_file"), Not(HasSubstr("hunter2")))));
 }
 
+TEST(secrets, are_the_same_in_a_variable_as_in_a_file) {
+  const scratch_directory files;
+  const std::string secret = "the cluster's secret\n";
+  const std::string password = "the password\n";
+  const words peers{fresh_address(), fresh_address(), fresh_address()};
+  const words clients{fresh_address(), fresh_address(), fresh_address()};
+  const auto serve = [&](std::size_t node) {
+    return words{keyward_program, "serve",
+                 "--data",        files / std::to_string(node),
+                 "--listen",      clients[node],
+                 "--peer",        peers[node],
+                 "--join",        peers[0] + "," + peers[1] + "," + peers[2]};
+  };
+  const words variables{"KEYWARD_CLUSTER_SECRET=" + secret, "KEYWARD_PASSWORD=" + password};
+  const process first{{.words = serve(0), .environment = variables}};
+  const process second{{.words = serve(1), .environment = variables}};
+  const process third{{serve(2) + words{"--cluster-secret-file", files.write("secret", secret),
+                                        "--password-file", files.write("password", password)}}};
+  for (const std::string& each : clients) {
+    for (const std::string given : {"the password", "the password\n"}) {
+      EXPECT_TRUE(eventually([&] {
+        raw_client call{each};
+        return call({"AUTH", given}) == "+OK" && call({"INCR", "n"}).starts_with(':');
+      }));
+    }
+  }
+  EXPECT_THAT(first.err() + second.err() + third.err(),
+              testing::Not(testing::HasSubstr("another cluster secret")));
+}
+
 } // namespace
 } // namespace keyward::test

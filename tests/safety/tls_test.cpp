@@ -4,6 +4,8 @@
 #include "tests/support/authority.hpp"
 #include "tests/support/test_cluster.hpp"
 
+#include <sys/resource.h>
+
 #include <csignal>
 
 namespace keyward::test {
@@ -135,6 +137,65 @@ TEST_F(tls, sighup_takes_new_certificates_and_keeps_the_old_if_they_are_bad) {
                 .get(),
             1);
   EXPECT_EQ(connected("k").get(), 1);
+}
+
+TEST_F(tls, the_manuals_certificates_pass_strict_checks) {
+  EXPECT_THAT(
+      run({{"/usr/bin/openssl", "verify", "-x509_strict", "-CAfile", ca.certificate(), flags[1]}}),
+      FieldsAre(0, HasSubstr("OK"), ""));
+}
+
+TEST_F(tls, a_certificate_that_others_would_refuse_is_not_taken_up) {
+  const test_cluster cluster = make_cluster(2);
+  const authority other;
+  const std::string signing_request = ca.files.write("request", run({{"/usr/bin/openssl", "req", "-new", "-subj", "/CN=node", "-key", flags[3]}}).out);
+  const std::string own_name = "subjectAltName=IP:" + private_host();
+  for (const auto& [signer, days, extensions, cause] :
+       std::vector<std::tuple<const authority*, std::string, std::string, std::string>>{
+           {&ca, "-1", own_name, "it has expired"},
+           {&ca, "9", own_name + "\nextendedKeyUsage=serverAuth", "for servers only"},
+           {&ca, "9", own_name + "\nextendedKeyUsage=clientAuth", "not for servers"},
+           {&ca, "9", "subjectAltName=DNS:elsewhere", "it does not name"},
+           {&other, "9", own_name, "`tls_ca` does not vouch for it"}}) {
+    ASSERT_THAT(run({{"/usr/bin/openssl", "x509", "-req", "-in", signing_request, "-days", days,
+                    "-CA", signer->certificate(), "-CAkey", signer->files / "ca.key", "-extfile",
+                    ca.files.write("extensions", extensions), "-out", flags[1]}}), FieldsAre(0, "", testing::_));
+    EXPECT_THAT(run({cluster.command(0) + words{"--check"}}), FieldsAre(2, "", HasSubstr(cause)));
+    cluster.signal(0, SIGHUP);
+    EXPECT_TRUE(cluster.comes_to_log(0, cause));
+    EXPECT_EQ(make_cache(connect({cluster.address(0)}, login))("k", 1).get(), 1);
+  }
+}
+
+TEST_F(tls, a_client_past_the_connection_limit_is_told_so) {
+  const test_cluster node = make_cluster(1);
+  node.running(0).limit(RLIMIT_NOFILE, 64 + 2);
+  std::vector<cache> clients;
+  const auto connect_another = [&] {
+    clients.emplace_back(make_cache(connect({node.address(0)}, login)))("k").get();
+  };
+  EXPECT_FAILS(
+      [&] {
+        while (clients.size() < 5)
+          connect_another();
+      }(),
+      errc::unreachable, "max number of clients");
+}
+
+TEST_F(tls, takes_a_url_and_never_shows_its_password) {
+  const test_cluster node = make_cluster(1);
+  const auto set_through = [&](const std::string& url) {
+    return run_keyward({"set", "k", "1", "--node", url, "--tls-ca", ca.certificate()});
+  };
+  for (const std::string login_part : {":a%20password", "default:a password", "a%20password"})
+    EXPECT_THAT(set_through("rediss://" + login_part + "@" + node.address(0) + "/0"),
+                FieldsAre(0, "1\n", ""));
+  const std::string at = "@" + node.address(0);
+  for (const std::string& url :
+       {"rediss://:hunter2" + at, "http://:hunter2" + at, ":hunter2" + at, "redis://:hunter2%" + at,
+        "redis://hunter2,hunter2" + at, "redis://:hunter2" + at + "/5", "redis://me:hunter2" + at,
+        "redis://:hunter2" + at + "x", std::string{"redis://:hunter2"}})
+    EXPECT_THAT(set_through(url), FieldsAre(2, "", testing::Not(HasSubstr("hunter2")))) << url;
 }
 
 } // namespace

@@ -2,6 +2,7 @@
 
 #include <keyward/coordinator.hpp>
 
+#include <chrono>
 #include <cstdint>
 #include <filesystem>
 #include <string>
@@ -56,6 +57,14 @@ struct node_options {
   security_options security{};
   /// How many cores to start threads for, up to 512; 0 for all that the process may run on.
   std::uint16_t cores = 0;
+  /// How many new nodes found the cluster. It is needed where `join` is one name with several
+  /// addresses. With 0 they are all those in the list.
+  std::uint16_t founders = 0;
+  /// When an idle connection is first probed, from 1 s to 9 hours.
+  std::chrono::seconds keepalive = std::chrono::minutes{5};
+  /// Whether Redis's own commands fail with `NOREPLICAS` and `OOM`, which stock clients know, in
+  /// place of `NOQUORUM` and `FULL`.
+  bool redis_error_words = false;
 };
 
 struct connect_options {

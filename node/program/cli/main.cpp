@@ -77,7 +77,8 @@ KEYWARD_READ_ONLY_PASSWORD.)",
   void add_node_option(CLI::App& command) {
     node_arguments& nodes = keys_.nodes;
     command
-        .add_option("--node", nodes.addresses, "Client addresses; the first that answers is used")
+        .add_option("--node", nodes.addresses,
+                    "Client addresses or URLs; the first that answers is used")
         ->type_name("HOST:PORT,...")
         ->envname("KEYWARD_NODE")
         ->capture_default_str();

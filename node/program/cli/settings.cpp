@@ -51,6 +51,17 @@ void set_cores(settings& to, std::string_view text) {
   to.node.cores = *count;
 }
 
+void set_founders(settings& to, std::string_view text) {
+  const auto count = parse_integer<std::uint16_t>(trim(text));
+  if (!count)
+    refuse(quote(text) + " is not a number of nodes");
+  to.node.founders = *count;
+}
+
+void set_keepalive(settings& to, std::string_view text) {
+  to.node.keepalive = std::chrono::ceil<std::chrono::seconds>(parse_duration(text));
+}
+
 bool parse_truth(std::string_view text) {
   const bool truth = equal_ignoring_case(trim(text), "true");
   if (!truth && !equal_ignoring_case(trim(text), "false"))
@@ -99,6 +110,8 @@ constexpr auto setting_table = std::to_array<setting>({
      }},
     {"join", "HOST:PORT,...", "", "Peer addresses of members, or of all the founding nodes",
      [](settings& to, std::string_view text) { to.node.join = parse_destinations(text); }},
+    {"founders", "N", "0", "How many nodes found the cluster, if --join is one name for them all",
+     set_founders},
     {"http", "HOST:PORT", "", "Where to serve metrics, health checks and a status page",
      [](settings& to, std::string_view text) {
        const bool is_off = trim(text).empty() || equal_ignoring_case(trim(text), "off");
@@ -132,6 +145,10 @@ constexpr auto setting_table = std::to_array<setting>({
      [](settings& to, std::string_view text) { to.node.security.tls_ca = text; }},
     {"insecure", "", "false", "Listen beyond loopback even with no password or secret",
      [](settings& to, std::string_view text) { to.node.security.insecure = parse_truth(text); }},
+    {"keepalive", "DURATION", "5m", "When an idle connection is first probed", set_keepalive},
+    {"redis_error_words", "BOOL", "false",
+     "Fail Redis's commands with NOREPLICAS and OOM, for stock clients",
+     [](settings& to, std::string_view text) { to.node.redis_error_words = parse_truth(text); }},
     {"cores", "N", "0", "How many cores to start threads for; 0 for all", set_cores},
     {"log_level", "LEVEL", "info", "One of info, warning, error and off", set_log_level},
 });
@@ -248,7 +265,7 @@ void apply_secret_variables(const setting_sources& sources, settings& to) {
     if (given == sources.environment.end())
       continue;
     // More likely a script's mistake than a wish to let everyone in.
-    if (given->second.empty())
+    if (trim(given->second).empty())
       refuse(fmt::format("{} is set but empty; give it a value, or unset it", each.variable));
     if (sources.environment.contains(fmt::format("{}_FILE", each.variable)))
       refuse(fmt::format("both {0} and {0}_FILE are set; keep one", each.variable));
@@ -299,6 +316,7 @@ std::string to_toml(const settings& chosen) {
   add("peer", node.peer);
   add("advertise", node.advertise);
   add("join", node.join);
+  add("founders", node.founders);
   add("http", node.http);
   add("replicas", node.replicas);
   add("max_bytes", node.max_bytes);
@@ -310,6 +328,8 @@ std::string to_toml(const settings& chosen) {
   add("tls_key", node.security.tls_key.string());
   add("tls_ca", node.security.tls_ca.string());
   add("insecure", node.security.insecure);
+  add("keepalive", fmt::format("{}s", node.keepalive.count()));
+  add("redis_error_words", node.redis_error_words);
   add("cores", node.cores);
   add("log_level", chosen.log_level);
   for (const auto& [name, given] : node.namespaces) {

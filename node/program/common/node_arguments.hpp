@@ -7,7 +7,7 @@ namespace keyward {
 /// What the command line says about the nodes to use.
 struct node_arguments {
   std::string addresses = "127.0.0.1:7379";
-  /// If empty, the password is that in `KEYWARD_PASSWORD`, if any.
+  /// If empty, the password is that in a URL among the addresses, or in `KEYWARD_PASSWORD`, if any.
   std::string password_file;
   bool tls = false;
   std::string tls_ca;
