@@ -31,6 +31,7 @@ keyward_library(actors
     owner/key_coordinator.cpp
     owner/lease_table.cpp
     owner/listing.cpp
+    owner/merge_facts.cpp
     owner/partition_owner.cpp
     owner/quota.cpp
     owner/receipt.cpp

@@ -8,6 +8,7 @@ keyward_library(messages
     stored/change.cpp
     stored/entry_key.cpp
     stored/level.cpp
+    stored/purged_keys.cpp
     stored/roster.cpp
     text/line_reader.cpp
     text/redis_text.cpp

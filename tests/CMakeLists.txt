@@ -101,6 +101,7 @@ keyward_tests(cluster
     fault_test.cpp
     forming_test.cpp
     growth_test.cpp
+    guarded_test.cpp
     pipeline_test.cpp
     redis_test.cpp
     refusal_test.cpp
@@ -108,7 +109,8 @@ keyward_tests(cluster
     stock_client_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
-  SOURCES cache_scenario_test.cpp checker_test.cpp scenario_test.cpp trial_test.cpp turns_test.cpp
+  SOURCES cache_scenario_test.cpp checker_test.cpp guarded_scenario_test.cpp scenario_test.cpp
+    trial_test.cpp turns_test.cpp
   LIBRARIES simulation)
 keyward_tests(safety
   SOURCES access_test.cpp disk_test.cpp endurance_test.cpp overload_test.cpp tls_test.cpp

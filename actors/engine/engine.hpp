@@ -24,6 +24,7 @@ struct engine_status {
   /// For each of `namespaces`.
   usage_by_namespace stored_by_namespace{};
   wall_time now{};
+  bool evicts_guarded_entries = false;
 };
 
 /// One connection to a peer. A newer one replaces an older one.

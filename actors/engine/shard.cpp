@@ -65,7 +65,7 @@ void shard::submit(shared_call submitted) {
     case operation::fill: return submit_lease_use(submitted);
     case operation::invalidate_partition:
       loads_.void_own_leases(asked.key.stored, false);
-      return invalidator_.start(asked, roster_ && roster_->members.size() == 1,
+      return invalidator_.start(asked, roster_ && roster_->members.size() == 1, node_.level(),
                                 passing_back(submitted));
     default: return router_.submit(std::move(submitted));
   }
@@ -348,8 +348,10 @@ void shard::before_commit(partition_id partition, const replica_log& log,
         return;
       // Looking the counters up is also what lists the namespace in the status.
       namespace_counters& counters = node_.statistics.of(namespace_of(key));
-      if (held->removal != event_kind::deleted)
-        ++(held->removal == event_kind::evicted ? counters.evictions : counters.expiries);
+      if (held->cause == entry_cause::eviction)
+        ++counters.evictions;
+      else if (held->cause == entry_cause::expiry)
+        ++counters.expiries;
     });
   }
 }
@@ -357,6 +359,9 @@ void shard::before_commit(partition_id partition, const replica_log& log,
 void shard::before_overwrite(const std::vector<row>& rows) {
   if (member_)
     member_->evictions.note_found(rows);
+  for (const row& each : rows)
+    if (each.entry && is_entry_key(each.key))
+      node_.statistics.list(namespace_of(each.key));
 }
 
 void shard::check_disk() {
@@ -373,7 +378,7 @@ void shard::tidy() {
   for (std::size_t i = context_.now % tombstone_purger::period; i < mine_.size();
        i += tombstone_purger::period) {
     try {
-      member_->purger.purge(mine_[i], node_.cluster_drained);
+      member_->purger.purge(mine_[i], node_.cluster_drained, node_.level());
       store_.discard(mine_[i],
                      {purge_mark(store_, mine_[i]).written, context_.clock() - receipt_lifetime});
     } catch (const damage&) {
@@ -390,6 +395,7 @@ void shard::post_report() {
     report = {
         member_->partitions.status(), roster_->revision,           router_.calls(),
         member_->provisional.size(),  member_->provisional.lost(), member_->provisional.drained()};
+  report.has_lost_lately = member_ && member_->provisional.has_lost_lately();
   report.retiring = context_.retiring;
   report.queued = router_.waiting();
   report.loads_waiting = loads_.callers();

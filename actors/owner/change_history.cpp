@@ -34,7 +34,7 @@ void change_history::note(partition_id partition, const replica_log& log,
       const entry old = std::exchange(latest->second, *now);
       if (old.version == now->version || (old.content.empty() && now->content.empty()))
         continue;
-      const event_kind kind = now->content.empty() ? now->removal : event_kind::set;
+      const event_kind kind = now->content.empty() ? removal_by(now->cause) : event_kind::set;
       key_event made{in.reached,   kind,        {key, now->long_key},
                      now->version, old.content, now->content};
       in.bytes += made.footprint();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "actors/owner/call.hpp"
+#include "actors/owner/merge_facts.hpp"
 #include "actors/shared/namespace_rules.hpp"
 #include "storage/store/store.hpp"
 
@@ -54,8 +55,9 @@ struct task {
   wall_time::duration uptime{};
   /// A tombstone from before this time would be born purged.
   wall_time tombstone_floor{};
-  /// For a merge, when the namespace was last invalidated.
-  wall_time invalidated_at{};
+  cluster_level level = level_1;
+  /// Only for a merge.
+  std::shared_ptr<const merge_facts> merge{};
   /// For an amendment, the roster that this node knows.
   std::shared_ptr<const keyward::roster> roster{};
   const namespace_rule* rule = nullptr;

@@ -40,6 +40,15 @@ std::string_view range_of(std::string_view text, std::int64_t first, std::int64_
 } // namespace
 
 edit_result editor::apply(const edit& step) {
+  const bool had_changed = std::exchange(changed_, false);
+  edit_result result = dispatch(step);
+  if (changed_ && step.kind != edit_kind::expire)
+    is_guarded_ = !step.is_plain_write();
+  changed_ |= had_changed;
+  return result;
+}
+
+edit_result editor::dispatch(const edit& step) {
   switch (step.kind) {
     case edit_kind::get: return value_result(content());
     case edit_kind::exists: return number_result(exists() ? 1 : 0);

@@ -17,12 +17,16 @@ public:
   [[nodiscard]] edit_result apply(const edit& step);
 
   [[nodiscard]] bool changed() const noexcept { return changed_; }
+  /// Whether the last change to the value depended on what the key held. Nothing if only the
+  /// deadline has changed.
+  [[nodiscard]] std::optional<bool> is_guarded() const noexcept { return is_guarded_; }
   [[nodiscard]] const blob& content();
   [[nodiscard]] const std::optional<keyward::lifespan>& lifespan() const noexcept {
     return lifespan_;
   }
 
 private:
+  [[nodiscard]] edit_result dispatch(const edit& step);
   [[nodiscard]] edit_result read_deadline(const edit& step) const;
   [[nodiscard]] edit_result write_if_permitted(const edit& step);
   [[nodiscard]] bool permits(const edit& step);
@@ -45,6 +49,7 @@ private:
   const namespace_rule& rule_;
   wall_time now_;
   bool changed_ = false;
+  std::optional<bool> is_guarded_;
 };
 
 } // namespace keyward

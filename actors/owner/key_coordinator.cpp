@@ -62,7 +62,7 @@ bool key_coordinator::repeat(decision& made) const {
 void key_coordinator::remove_what_is_due(decision& made) {
   const task& work = made.task;
   if (present().lifespan && present().lifespan->expires <= work.time_for_deadlines)
-    remove(made, event_kind::expired, expiry_of(present().version));
+    remove(made, entry_cause::expiry, expiry_of(present().version));
   if (lease_ && lease_->until <= work.uptime)
     lease_.reset();
   if (turn_ && turn_->until <= work.uptime)
@@ -141,8 +141,7 @@ void key_coordinator::edit(decision& made) {
   }
   if (copy.changed()) {
     check_room(work, present().content, copy.content());
-    store_value(made, copy.content(), next_stamp(work, copy.content(), work.now), copy.lifespan(),
-                work.offered);
+    store_edited(made, copy, work.offered);
   } else if (std::ranges::any_of(edits, shows_value)) {
     read(made);
   }
@@ -173,8 +172,7 @@ void key_coordinator::edit_separately(decision& made, const std::vector<keyward:
     if (step.is_read())
       ++(present().content.empty() ? made.reply.misses : made.reply.hits);
     if (copy.changed() || step.is_plain_write())
-      store_value(made, copy.content(), next_stamp(work, copy.content(), work.now), copy.lifespan(),
-                  as);
+      store_edited(made, copy, as);
     else if (shows_value(step))
       read(made);
     as.number += version_step;
@@ -185,12 +183,22 @@ void key_coordinator::edit_separately(decision& made, const std::vector<keyward:
 
 void key_coordinator::merge(decision& made) {
   const request& asked = made.task.asked();
-  // An invalidation could not see a value that was still provisional, and might have picked it.
-  const blob next = asked.written <= made.task.invalidated_at ? blob{} : asked.next;
+  const merge_facts facts = made.task.merge ? *made.task.merge : merge_facts{};
+  const bool is_absent = facts.when_absent && facts.when_absent->version == present().version;
+  const entry& rival = is_absent ? *facts.when_absent : present();
+  const bool was_seen = asked.basis == rival.version || asked.basis == expiry_of(rival.version);
+  const bool outranks = asked.written > rival.written && !facts.is_unrankable &&
+                        (was_seen || rival.cause != entry_cause::guarded);
+  // A value that an invalidation would have removed has still replaced the one before it.
+  const blob next = facts.is_invalidated ? blob{} : asked.next;
+  if (outranks)
+    store_value(made, next,
+                next.empty() ? std::max(asked.written, present().written + instant)
+                             : asked.written);
   // A merge that comes a second time finds itself there.
-  if (asked.written > present().written)
-    store_value(made, next, asked.written);
-  else if (asked.written != present().written || next != present().content)
+  const bool is_there =
+      outranks || (asked.written == present().written && next == present().content);
+  if (!is_there || facts.is_invalidated)
     made.reply.outcome = outcome::provisional;
 }
 
@@ -200,14 +208,16 @@ void key_coordinator::evict(decision& made) {
   else if (!made.task.rule->policy)
     made.reply = {.outcome = outcome::mismatch};
   else
-    remove(made, event_kind::evicted, made.task.offered);
+    remove(made, entry_cause::eviction, made.task.offered);
 }
 
 void key_coordinator::invalidate(decision& made) {
   lease_.reset();
   const selection wanted = decode_selection(made.task.asked().guard.value_or(blob{}).view());
-  if (selects_encoded_value(wanted, present().content.view()))
-    store_value(made, {}, next_stamp(made.task, {}, made.task.now));
+  if (!selects_encoded_value(wanted, present().content.view()))
+    return;
+  // The invalidation's mark says which provisional writes it voids, so the tombstone need not.
+  store_value(made, {}, next_stamp(made.task, {}, wall_time{}));
 }
 
 void key_coordinator::amend_roster(decision& made) {
@@ -296,6 +306,16 @@ void key_coordinator::check_room(const task& work, const blob& held, const blob&
                                         work.allowance.entries == 0 ? "max_entries" : "max_bytes")};
 }
 
+void key_coordinator::store_edited(decision& made, editor& copy, version as) {
+  const task& work = made.task;
+  // A counter stays guarded when it is given a deadline.
+  const bool guarded =
+      work.asked().basis ||
+      copy.is_guarded().value_or(copy.changed() && present().cause == entry_cause::guarded);
+  store_value(made, copy.content(), next_stamp(work, copy.content(), work.now), copy.lifespan(), as,
+              guarded);
+}
+
 void key_coordinator::store_value(decision& made, const blob& content, wall_time written) {
   const task& work = made.task;
   const wall_time from = work.asked().what == operation::merge ? written : work.time_for_deadlines;
@@ -303,18 +323,19 @@ void key_coordinator::store_value(decision& made, const blob& content, wall_time
               content.empty()
                   ? std::nullopt
                   : work.rule->lifespan_for(work.asked().expiry, from, present().lifespan),
-              work.offered);
+              work.offered, work.asked().is_guarded_write());
 }
 
 // Deleting an absent key leaves a tombstone too, to outrank an earlier provisional write.
 void key_coordinator::store_value(decision& made, const blob& content, wall_time written,
-                                  const std::optional<lifespan>& lasts, version as) {
+                                  const std::optional<lifespan>& lasts, version as, bool guarded) {
   entry next{content.empty() ? entry_kind::tombstone : entry_kind::live,
              as,
              written,
              content,
              made.task.asked().key.whole,
-             lasts};
+             lasts,
+             guarded && made.task.level >= level_2 ? entry_cause::guarded : entry_cause::plain};
   const bool replaced = !present().content.empty();
   lease_.reset();
   store(made, std::move(next));
@@ -323,7 +344,7 @@ void key_coordinator::store_value(decision& made, const blob& content, wall_time
 
 /// No client asked for this, so it takes the earliest time that it can, and does not outrank a
 /// provisional write that came after the value.
-void key_coordinator::remove(decision& made, event_kind how, version as) {
+void key_coordinator::remove(decision& made, entry_cause how, version as) {
   const wall_time written = std::max(present().written + instant, made.task.tombstone_floor);
   store(made, {entry_kind::tombstone, as, written, {}, present().long_key, std::nullopt, how});
 }

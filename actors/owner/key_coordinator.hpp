@@ -6,6 +6,8 @@
 
 namespace keyward {
 
+class editor;
+
 /// Owns one key's versioned value and its lease, and alone decides what they become. It takes the
 /// next request without waiting for the last decision to commit.
 ///
@@ -41,8 +43,9 @@ private:
   /// Stores a client's value or delete, which voids the lease.
   void store_value(decision& made, const blob& content, wall_time written);
   void store_value(decision& made, const blob& content, wall_time written,
-                   const std::optional<lifespan>& lasts, version as);
-  void remove(decision& made, event_kind how, version as);
+                   const std::optional<lifespan>& lasts, version as, bool guarded);
+  void store_edited(decision& made, editor& copy, version as);
+  void remove(decision& made, entry_cause how, version as);
   void store(decision& made, entry next);
   [[nodiscard]] wall_time next_stamp(const task& work, const blob& next, wall_time made_at) const;
   [[nodiscard]] outcome judge(const task& work);

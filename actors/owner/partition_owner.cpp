@@ -59,13 +59,13 @@ shared_decision partition_owner::make_task(owned_partition& in, const shared_cal
   next.time_for_deadlines =
       std::max({next.now, asked.expired_through, node_.clock.expired_through()});
   next.uptime = context_.uptime();
+  next.level = node_.level();
   next.tombstone_floor = tombstone_floor(in, started->partition);
   if (asked.what == operation::amend_roster)
     next.roster = node_.roster();
   if (asked.what == operation::merge)
-    next.invalidated_at = context_.store.find(started->partition, invalidation_mark_key(asked.key))
-                              .value_or(entry{})
-                              .written;
+    next.merge = std::make_shared<const merge_facts>(
+        find_merge_facts(context_.store, started->partition, asked));
   return work;
 }
 

@@ -1,5 +1,7 @@
 #include "actors/replication/stored_entries.hpp"
 
+#include "messages/codec/codec.hpp"
+
 namespace keyward {
 
 std::optional<entry> find_unless_damaged(const store& in, partition_id partition,
@@ -11,6 +13,14 @@ std::optional<entry> find_unless_damaged(const store& in, partition_id partition
 
 entry purge_mark(const store& in, partition_id partition) {
   return in.find(partition, purge_mark_key).value_or(entry{});
+}
+
+std::optional<purged_keys> keys_purged_by(const store& in, partition_id partition,
+                                          const entry& mark) {
+  const auto found = in.find(partition, purged_keys_key);
+  if (!found || found->version != mark.version)
+    return std::nullopt;
+  return from_bytes<purged_keys>(found->content.view());
 }
 
 entry absent_after(const entry& mark) {

@@ -6,12 +6,14 @@
 // version, no version comes back, and a provisional write from before the mark cannot revive it.
 #pragma once
 
+#include "messages/stored/purged_keys.hpp"
 #include "messages/wire/request.hpp"
 #include "storage/store/store.hpp"
 
 namespace keyward {
 
 inline constexpr std::string_view purge_mark_key = "p";
+inline constexpr std::string_view purged_keys_key = "q";
 
 /// Repeats are promised their first outcome for a minute. The second minute allows for clocks that
 /// differ between nodes.
@@ -23,6 +25,10 @@ inline constexpr std::chrono::minutes receipt_lifetime{2};
 
 /// Tombstones written before its time are purged. A default entry if none has been.
 [[nodiscard]] entry purge_mark(const store& in, partition_id partition);
+
+/// Set if `mark` was written without waiting for a member, and says which keys it concerns.
+[[nodiscard]] std::optional<purged_keys> keys_purged_by(const store& in, partition_id partition,
+                                                        const entry& mark);
 
 /// The entry of a key that is absent, with no tombstone, under `mark`.
 [[nodiscard]] entry absent_after(const entry& mark);

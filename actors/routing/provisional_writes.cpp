@@ -20,7 +20,7 @@ reply provisional_reply(const blob& held, wall_time written) {
 
 blob content_for(const request& merge) {
   return encode_provisional_row(
-      {merge.key, merge.next, merge.id, merge.expiry.ttl, merge.expiry.at});
+      {merge.key, merge.next, merge.id, merge.expiry.ttl, merge.expiry.at, merge.basis});
 }
 
 request merge_of(const entry& held) {
@@ -28,6 +28,7 @@ request merge_of(const entry& held) {
   return {.what = operation::merge,
           .key = std::move(stored.key),
           .next = std::move(stored.next),
+          .basis = stored.seen,
           .id = std::move(stored.id),
           .written = held.written,
           .expiry = {.ttl = stored.ttl, .at = stored.deadline}};
@@ -52,7 +53,7 @@ void provisional_writes::load(partition_id partition) {
     if (!next[0].entry) {
       // No other node has it, so there is nothing to mend it with.
       context_.out.save(partition, put_rows{0, next});
-      ++lost_;
+      note_loss();
       continue;
     }
     const entry& held = *next[0].entry;
@@ -74,6 +75,10 @@ reply provisional_writes::accept(partition_id partition, request asked,
       std::max({context_.clock(), latest_ + instant, known ? shown->written + instant : latest_});
   asked.what = operation::merge;
   asked.written = latest_;
+  if (known && shown->outcome == outcome::provisional)
+    asked.basis = items_.at(partition).at(asked.key.stored).merge.basis;
+  else if (known)
+    asked.basis = shown->version;
   // The deadline to keep is the one that this node knows.
   if (std::exchange(asked.expiry.keep, false) && known && shown->lifespan && shown->lifespan->own)
     asked.expiry = {.at = shown->lifespan->limit};
@@ -144,13 +149,23 @@ void provisional_writes::merged(partition_id partition, const request& merge, co
     items_[partition][merge.key.stored].in_flight = false;
     return;
   }
-  lost_ += result.outcome == outcome::applied ? 0 : 1;
+  if (result.outcome != outcome::applied)
+    note_loss();
   forget(partition, merge.key.stored);
   context_.out.save(partition, put_rows{0, {{local_prefix + merge.key.stored, std::nullopt}}});
   if (items_[partition].empty()) {
     items_.erase(partition);
     gate_.set(partition, read_gate::reason::provisional_writes, false);
   }
+}
+
+void provisional_writes::note_loss() {
+  ++lost_;
+  last_loss_at_ = context_.now;
+}
+
+bool provisional_writes::has_lost_lately() const noexcept {
+  return lost_ > 0 && context_.now - last_loss_at_ < in_ticks(std::chrono::hours{1});
 }
 
 wall_time provisional_writes::drained() {

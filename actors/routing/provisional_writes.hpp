@@ -38,8 +38,10 @@ public:
   [[nodiscard]] wall_time drained();
 
   [[nodiscard]] std::size_t size() const noexcept { return times_.size(); }
-  /// How many lost to a later write when they were merged.
+  /// How many lost when they were merged.
   [[nodiscard]] std::uint64_t lost() const noexcept { return lost_; }
+  /// Whether one has in the last hour.
+  [[nodiscard]] bool has_lost_lately() const noexcept;
 
 private:
   struct item {
@@ -47,6 +49,7 @@ private:
     bool in_flight = false;
   };
 
+  void note_loss();
   void load(partition_id partition);
   void keep(partition_id partition, request merge);
   void forget(partition_id partition, const std::string& key);
@@ -64,6 +67,7 @@ private:
   /// After this the store has no receipt of a provisional write, and need not be asked.
   wall_time receipts_until_;
   std::uint64_t lost_ = 0;
+  ticks last_loss_at_ = 0;
 };
 
 } // namespace keyward

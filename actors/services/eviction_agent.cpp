@@ -17,8 +17,10 @@ void eviction_agent::note(std::string_view key, const std::optional<entry_view>&
   if (evictor_.generation() == 0 || !is_entry_key(key))
     return;
   row_note& noted = notes_.emplace_back(row_note{.key = compact_key{key}, .found = found});
-  if (held && held->kind == entry_kind::live)
+  if (held && held->kind == entry_kind::live) {
     noted.bytes = stored_size(key, held->long_key, held->content);
+    noted.is_protected = is_protected(*held);
+  }
   if (held && held->lifespan)
     noted.expires = held->lifespan->expires;
 }
@@ -76,17 +78,20 @@ void eviction_agent::carry_out(bool on_tick) {
 void eviction_agent::ask_to_evict(std::string key) try {
   request asked{operation::evict, {std::move(key), {}}};
   std::optional<wall_time> expires;
+  bool needs_care = false;
   const auto note_victim = [&](const entry_view& held) {
     if (held.kind != entry_kind::live)
       return;
     asked.key.whole = blob{held.long_key};
     asked.basis = held.version;
+    needs_care = is_protected(held);
     if (held.lifespan)
       expires = held.lifespan->expires;
   };
   context_.store.inspect(partition_of(asked.key, options_.partitions), asked.key.stored,
                          std::cref(note_victim));
-  if (!asked.basis)
+  // The key may have become a lock since it was chosen.
+  if (!asked.basis || (needs_care && !evictor_.is_victim(asked.key.stored)))
     return;
   auto follow_up = [this, victim = compact_key{asked.key.stored}, expires](const reply& answered) {
     // If the key has changed, that change will reach the evictor as a row.

@@ -12,6 +12,8 @@ constexpr std::size_t max_jobs = 65'536;
 constexpr std::size_t max_jobs_running = 32;
 constexpr std::size_t max_bytes_in_flight = std::size_t{1} << 20U;
 constexpr std::size_t pages_a_step = 4;
+/// A longer one is remembered as if it had picked everything.
+constexpr std::size_t max_marked_selection_bytes = 1024;
 
 /// Every key goes out with the selection, so a large selection makes for short pages.
 std::uint64_t page_size(const request& asked) {
@@ -20,11 +22,19 @@ std::uint64_t page_size(const request& asked) {
 
 } // namespace
 
-void invalidator::start(request asked, bool alone, reply_handler done) {
+void invalidator::start(request asked, bool alone, cluster_level level, reply_handler done) {
   if (jobs_ >= max_jobs)
     return done(failed(errc::overloaded, "too many invalidations are running"));
   ++jobs_;
-  ready_.push_back(std::make_shared<job>(job{std::move(asked), alone, std::move(done), alone}));
+  std::optional<entry_key> mark;
+  // Nobody else can have a provisional write.
+  if (!alone) {
+    const std::string_view selection = asked.guard->view();
+    const bool is_kept = level >= level_2 && selection.size() <= max_marked_selection_bytes;
+    mark = invalidation_mark_key(namespace_of(asked.key.stored), is_kept ? selection : "");
+  }
+  ready_.push_back(
+      std::make_shared<job>(job{std::move(asked), alone, std::move(done), std::move(mark)}));
 }
 
 void invalidator::step() {
@@ -43,12 +53,12 @@ bool invalidator::can_start() const {
 
 void invalidator::advance(const shared_job& work) {
   const request& asked = work->asked;
-  if (!std::exchange(work->marked, true)) {
+  if (auto mark = std::exchange(work->mark, std::nullopt)) {
     // The mark is a tombstone, and so is purged when no older provisional write is left. The guard
     // keeps it from being provisional itself.
     send(work,
          {.what = operation::write,
-          .key = {invalidation_mark_key(asked.key), {}},
+          .key = std::move(*mark),
           .guard = encode_guard(undefined),
           .partition = asked.partition},
          [](const reply& /*answered*/) {});

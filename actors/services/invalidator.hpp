@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/routing/router.hpp"
+#include "messages/stored/level.hpp"
 
 namespace keyward {
 
@@ -17,7 +18,7 @@ public:
 
   /// `done` gets the number of entries removed. After a failure, some may have been. A node that is
   /// `alone` has no provisional writes and repeats nothing, so it needs no mark and no ids.
-  void start(request asked, bool alone, reply_handler done);
+  void start(request asked, bool alone, cluster_level level, reply_handler done);
 
   /// Starts a few pages, so that other work goes on between them.
   void step();
@@ -28,7 +29,8 @@ private:
     request asked;
     bool alone = false;
     reply_handler done;
-    bool marked = false;
+    /// The mark that is still to be written, before any entry is removed.
+    std::optional<entry_key> mark;
     /// Nothing once the last page is listed.
     std::optional<std::string> after = std::string{};
     std::size_t in_flight = 0;

@@ -1,10 +1,11 @@
 #include "actors/services/tombstone_purger.hpp"
 
 #include "actors/replication/stored_entries.hpp"
+#include "messages/codec/codec.hpp"
 
 namespace keyward {
 
-void tombstone_purger::purge(partition_id partition, wall_time drained) {
+void tombstone_purger::purge(partition_id partition, wall_time drained, cluster_level level) {
   const replica& local = partitions_.at(partition);
   auto planned = planned_marks_.extract(partition);
   if (!local.takes_requests())
@@ -17,8 +18,14 @@ void tombstone_purger::purge(partition_id partition, wall_time drained) {
       planned_marks_.insert(std::move(planned));
       return;
     }
-    partitions_.change(partition).propose(
-        change{local.epoch(), {{std::string{purge_mark_key}, mark}}});
+    std::vector<row> rows{{std::string{purge_mark_key}, mark}};
+    if (const auto keys = mark.written > drained && level >= level_2
+                              ? list_keys(partition, mark.written, drained)
+                              : std::nullopt)
+      rows.emplace_back(std::string{purged_keys_key}, mark).entry->content = blob{to_bytes(*keys)};
+    else if (context_.store.find(partition, purged_keys_key))
+      rows.push_back({std::string{purged_keys_key}, std::nullopt});
+    partitions_.change(partition).propose(change{local.epoch(), rows});
     purged = mark.written;
   }
 
@@ -28,6 +35,39 @@ void tombstone_purger::purge(partition_id partition, wall_time drained) {
   const wall_time through = newest + instant;
   planned_marks_[partition] = {
       entry_kind::internal, owner_.plan_purge(partition, through), through, {}, {}};
+}
+
+std::optional<purged_keys> tombstone_purger::list_keys(partition_id partition, wall_time through,
+                                                       wall_time drained) const {
+  // With this many the filter would claim every key.
+  constexpr std::size_t max_listed = 65'536;
+  const std::vector<std::string> stored = context_.store.tombstones(partition, through, max_listed);
+  if (stored.size() >= max_listed)
+    return std::nullopt;
+
+  const entry last = purge_mark(context_.store, partition);
+  auto earlier =
+      last.written > drained ? keys_purged_by(context_.store, partition, last) : std::nullopt;
+  purged_keys keys = earlier ? std::move(*earlier) : purged_keys{last.written};
+  const auto note = [&](std::string_view key, const entry_view& held) {
+    if (held.kind != entry_kind::tombstone || held.written < last.written ||
+        held.written >= through)
+      return;
+    if (const auto name = invalidated_namespace(key))
+      return keys.add(invalidation_mark_key(*name).stored, purged_keys::tombstone::any);
+    keys.add(key, purged_keys::tombstone::any);
+    if (held.cause == entry_cause::guarded)
+      keys.add(key, purged_keys::tombstone::guarded);
+  };
+  for (const std::string& key : stored)
+    context_.store.inspect(partition, key, [&](const entry_view& held) { note(key, held); });
+  const replica_log& log = partitions_.at(partition).log();
+  for (const change& next : log.uncommitted(log.last().index))
+    next.for_each_row([&](const row_view& each) {
+      if (each.entry)
+        note(each.key, *each.entry);
+    });
+  return keys;
 }
 
 } // namespace keyward

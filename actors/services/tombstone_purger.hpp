@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/owner/partition_owner.hpp"
+#include "messages/stored/purged_keys.hpp"
 
 namespace keyward {
 
@@ -8,7 +9,8 @@ namespace keyward {
 /// purge is.
 ///
 /// A tombstone is there to outrank provisional writes, so it stays until no member can still have
-/// an older one, or until the node has too many.
+/// an older one, or until the node has too many. Their keys are then remembered in far less room,
+/// so that provisional writes to other keys can still be ranked.
 class tombstone_purger {
 public:
   /// Each purge makes the versions of absent keys stale, so they come no closer than this.
@@ -20,9 +22,13 @@ public:
   }
 
   /// Call it once a period. No member has a provisional write from before `drained`.
-  void purge(partition_id partition, wall_time drained);
+  void purge(partition_id partition, wall_time drained, cluster_level level);
 
 private:
+  /// For a purge that does not wait. Nothing if there are too many to list.
+  [[nodiscard]] std::optional<purged_keys> list_keys(partition_id partition, wall_time through,
+                                                     wall_time drained) const;
+
   partition_set& partitions_;
   partition_owner& owner_;
   shard_context& context_;

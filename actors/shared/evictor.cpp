@@ -1,12 +1,13 @@
 #include "actors/shared/evictor.hpp"
 
 #include "actors/runtime/batches.hpp"
+#include "messages/values/encoding.hpp"
 #include "storage/store/usage_meter.hpp"
 
 namespace keyward {
 namespace {
 
-constexpr std::uint32_t max_tracked_bytes = 0x7FFF'FFFF;
+constexpr std::uint32_t max_tracked_bytes = 0x3FFF'FFFF;
 constexpr std::size_t prefetch_lead = 8;
 constexpr std::uint64_t max_leaving = 4096;
 constexpr std::size_t max_reads_to_share = 65'536;
@@ -33,7 +34,20 @@ entry_info describe(const namespace_rule& rule, const row_note& row) {
           row.expires};
 }
 
+/// Whether `held` is more than so many tenths of either of the rule's bounds.
+bool fills(const store_usage& held, const namespace_rule& rule, std::uint64_t tenths) {
+  const auto is_past = [tenths](std::uint64_t used, std::uint64_t bound) {
+    return bound < unlimited / 10 && 10 * used > tenths * bound;
+  };
+  return is_past(held.entries, rule.max_entries) || is_past(held.bytes, rule.max_bytes);
+}
+
 } // namespace
+
+bool is_protected(const entry_view& held) noexcept {
+  constexpr std::size_t max_protected_bytes = 256;
+  return held.cause == entry_cause::guarded && counted_size(held.content) <= max_protected_bytes;
+}
 
 evictor::evictor(const namespace_rules& rules, const store& disk, std::size_t partitions,
                  std::size_t shards)
@@ -48,12 +62,23 @@ void evictor::start_policies() {
   const bool filling = max_bytes <= small_node_bytes || store_.usage().bytes >= max_bytes / 2;
   for (pool& each : pools_) {
     const namespace_rule& rule = *each.rule;
-    if (each.policy || !rule.policy || !(filling || rule.has_bound()))
+    if (each.ordinary.policy || !rule.policy || !(filling || rule.has_bound()))
       continue;
-    each.policy = rule.policy(counts_entries_only(rule) ? rule.max_entries
-                                                        : std::min(rule.max_bytes, max_bytes));
+    each.ordinary.policy = make_policy(rule);
     ++generation_;
   }
+}
+
+std::unique_ptr<eviction_policy> evictor::make_policy(const namespace_rule& rule) const {
+  return rule.policy(counts_entries_only(rule) ? rule.max_entries
+                                               : std::min(rule.max_bytes, rules_.max_bytes()));
+}
+
+void evictor::count(pool& in, bool is_protected, const store_usage& before,
+                    const store_usage& after) {
+  replace_usage(in.of(is_protected).held, before, after);
+  if (is_protected)
+    protected_bytes_ += after.bytes - before.bytes;
 }
 
 flat_table<evictor::tracked>& evictor::table_of(entry_id id) {
@@ -104,13 +129,22 @@ eviction_orders evictor::take_orders(std::size_t shard, bool reads_too) {
   return taken;
 }
 
+bool evictor::is_victim(std::string_view key) {
+  const std::scoped_lock lock{mutex_};
+  const tracked* known = find(entry_id{hash_of(key)});
+  return known != nullptr && (known->leaving || known->key.view() != key);
+}
+
 void evictor::spare(std::string_view key, std::optional<wall_time> expires) {
   const std::scoped_lock lock{mutex_};
   tracked* known = find(entry_id{hash_of(key)});
   if (known == nullptr || !known->leaving || known->key.view() != key)
     return;
-  const row_note same{
-      .key = compact_key{key}, .bytes = known->bytes, .expires = expires, .found = true};
+  const row_note same{.key = compact_key{key},
+                      .bytes = known->bytes,
+                      .expires = expires,
+                      .found = true,
+                      .is_protected = known->is_protected};
   forget(*known, pool_of(key));
   admit(pool_of(key), same);
 }
@@ -118,7 +152,7 @@ void evictor::spare(std::string_view key, std::optional<wall_time> expires) {
 std::uint64_t evictor::kept_bytes() const {
   const std::uint64_t total = store_.usage().bytes;
   std::uint64_t named = 0;
-  std::uint64_t kept = 0;
+  std::uint64_t kept = std::min<std::uint64_t>(protected_bytes_, rules_.max_bytes() / 2);
   for (const namespace_rule& each : rules_.all()) {
     const std::uint64_t bytes = each.name ? store_.usage_in(*each.name).bytes : 0;
     named += bytes;
@@ -129,7 +163,7 @@ std::uint64_t evictor::kept_bytes() const {
 
 void evictor::note(const row_note& row) {
   pool& in = pool_of(row.key.view());
-  if (!in.policy)
+  if (!in.ordinary.policy)
     return;
   const entry_info info = describe(*in.rule, row);
   tracked* known = find(info.id);
@@ -140,22 +174,20 @@ void evictor::note(const row_note& row) {
     // No policy could tell the two keys apart, so the newcomer goes.
     if (row.bytes > 0)
       orders_for(hash_of(row.key.view())).victims.emplace_back(row.key.view());
-  } else if (row.found && row.bytes == known->bytes && !known->leaving) {
-    return;
-  } else if (row.bytes == 0 || known->leaving) {
+  } else if (row.bytes == 0 || known->leaving || row.is_protected != known->is_protected) {
     forget(*known, in);
     if (row.bytes > 0)
       admit(in, row);
-  } else {
-    replace_usage(in.held, one_entry(known->bytes), one_entry(row.bytes));
+  } else if (!row.found || row.bytes != known->bytes) {
+    count(in, row.is_protected, one_entry(known->bytes), one_entry(row.bytes));
     known->bytes = row.bytes & max_tracked_bytes;
-    in.policy->update(info);
+    in.of(row.is_protected).policy->update(info);
   }
 }
 
 void evictor::note_hit(entry_id id) {
   if (const tracked* known = find(id); known != nullptr && !known->leaving)
-    pool_of(known->key.view()).policy->hit(id);
+    pool_of(known->key.view()).of(known->is_protected).policy->hit(id);
 }
 
 void evictor::admit(pool& in, const row_note& row) {
@@ -166,11 +198,15 @@ void evictor::admit(pool& in, const row_note& row) {
   tracked& added = table.insert(
       {.tag = tag_of(static_cast<std::uint64_t>(info.id)), .key = compact_key{row.key.view()}});
   added.bytes = row.bytes & max_tracked_bytes;
-  replace_usage(in.held, {}, one_entry(row.bytes));
+  added.is_protected = row.is_protected;
+  count(in, row.is_protected, {}, one_entry(row.bytes));
+  std::unique_ptr<eviction_policy>& policy = in.of(row.is_protected).policy;
+  if (!policy)
+    policy = make_policy(*in.rule);
   if (row.found)
-    in.policy->seed(info);
+    policy->seed(info);
   else
-    in.policy->miss(info);
+    policy->miss(info);
 }
 
 void evictor::forget(tracked& which, pool& in) {
@@ -180,8 +216,8 @@ void evictor::forget(tracked& which, pool& in) {
     replace_usage(in.leaving, gone, {});
     replace_usage(leaving_, gone, {});
   } else {
-    replace_usage(in.held, gone, {});
-    in.policy->evict(id);
+    count(in, which.is_protected, gone, {});
+    in.of(which.is_protected).policy->evict(id);
     in.stuck = false;
   }
   table_of(id).erase(which);
@@ -191,36 +227,54 @@ void evictor::forget(tracked& which, pool& in) {
 void evictor::choose_victims(ticks patience, bool on_tick) {
   for (pool& each : pools_) {
     const namespace_rule& rule = *each.rule;
-    if (!each.policy || !rule.has_bound())
+    if (!each.ordinary.policy || !rule.has_bound())
       continue;
     const store_usage used = store_.usage_in(*rule.name);
     each.extra_entries.observe(excess(used.entries, each.leaving.entries, rule.max_entries),
                                patience, on_tick);
     each.extra_bytes.observe(excess(used.bytes, each.leaving.bytes, rule.max_bytes), patience,
                              on_tick);
-    while ((each.extra_entries.is_due() || each.extra_bytes.is_due()) && choose_victim(each)) {
+    while ((each.extra_entries.is_due() || each.extra_bytes.is_due()) &&
+           choose_victim(each, fills(each.guarded.held, rule, 5))) {
     }
   }
 
-  const auto can_give = [](const pool& each) { return each.stuck ? 0 : each.held.bytes; };
   extra_bytes_.observe(excess(store_.usage().bytes, leaving_.bytes, rules_.max_bytes()), patience,
                        on_tick);
-  while (extra_bytes_.is_due() && choose_victim(*std::ranges::max_element(pools_, {}, can_give))) {
+  while (extra_bytes_.is_due() && choose_victim_for_node()) {
   }
+  const auto is_near_half = [](const pool& each) {
+    return fills(each.guarded.held, *each.rule, 4);
+  };
+  if (on_tick && protected_bytes_ <= rules_.max_bytes() / 10 * 4 &&
+      std::ranges::none_of(pools_, is_near_half))
+    is_crowded_ = false;
 }
 
-bool evictor::choose_victim(pool& from) {
-  if (from.held.entries == 0 || leaving_.entries >= max_leaving)
+bool evictor::choose_victim_for_node() {
+  const bool is_protected = protected_bytes_ > rules_.max_bytes() / 2;
+  const auto can_give = [is_protected](const pool& each) {
+    return each.stuck ? 0 : (is_protected ? each.guarded : each.ordinary).held.bytes;
+  };
+  return choose_victim(*std::ranges::max_element(pools_, {}, can_give), is_protected);
+}
+
+bool evictor::choose_victim(pool& from, bool is_protected) {
+  const ranking& among = from.of(is_protected);
+  if (among.held.entries == 0 || leaving_.entries >= max_leaving)
     return false;
-  const std::optional<entry_id> named = from.policy->victim();
+  const std::optional<entry_id> named = among.policy->victim();
   tracked* known = named ? find(*named) : nullptr;
-  from.stuck = known == nullptr || known->leaving || &pool_of(known->key.view()) != &from;
+  from.stuck = known == nullptr || known->leaving || known->is_protected != is_protected ||
+               &pool_of(known->key.view()) != &from;
   if (from.stuck)
     return false;
-  from.policy->evict(*named);
+  among.policy->evict(*named);
+  if (is_protected)
+    is_crowded_ = true;
   known->leaving = true;
   const store_usage victim = one_entry(known->bytes);
-  replace_usage(from.held, victim, {});
+  count(from, is_protected, victim, {});
   replace_usage(from.leaving, {}, victim);
   replace_usage(leaving_, {}, victim);
   from.extra_entries.note_victim(1);

@@ -19,7 +19,12 @@ struct row_note {
   std::optional<wall_time> expires{};
   /// It was found in the store, and not written by a client just now.
   bool found = false;
+  /// See `is_protected`.
+  bool is_protected = false;
 };
+
+/// Whether it is a small guarded entry, as locks and counters are.
+[[nodiscard]] bool is_protected(const entry_view& held) noexcept;
 
 /// What one shard is to do for the evictor.
 struct eviction_orders {
@@ -37,6 +42,9 @@ struct eviction_orders {
 ///
 /// Each namespace with settings has a policy of its own, and the rest share one. When the node as a
 /// whole is past its bound, the largest of them gives way.
+///
+/// Protected entries are under a second policy of the same kind, which is asked for victims only
+/// while they fill more than half of the bound that is passed.
 class evictor {
 public:
   evictor(const namespace_rules& rules, const store& disk, std::size_t partitions,
@@ -59,6 +67,9 @@ public:
   /// With `reads_too` once a tick, so that they travel in batches.
   [[nodiscard]] eviction_orders take_orders(std::size_t shard, bool reads_too);
 
+  /// False if the key has been written since it was chosen.
+  [[nodiscard]] bool is_victim(std::string_view key);
+
   /// Takes back a victim that its owner did not evict.
   void spare(std::string_view key, std::optional<wall_time> expires);
 
@@ -67,25 +78,39 @@ public:
     return rule.policy && !pools_[rule.index].stuck;
   }
 
+  /// From when a protected entry is evicted until those are well under half again.
+  [[nodiscard]] bool evicts_guarded_entries() const noexcept { return is_crowded_; }
+
   /// How much of the store no policy will give up.
   [[nodiscard]] std::uint64_t kept_bytes() const;
 
 private:
+  /// A policy, and what it has.
+  struct ranking {
+    /// Null until it is needed.
+    std::unique_ptr<eviction_policy> policy{};
+    store_usage held{};
+  };
+
   struct pool {
     const namespace_rule* rule = nullptr;
-    /// Null until it starts.
-    std::unique_ptr<eviction_policy> policy{};
-    /// What the policy has, and the victims that are still in the store.
-    store_usage held{};
+    ranking ordinary{};
+    ranking guarded{};
+    /// The victims that are still in the store.
     store_usage leaving{};
     std::atomic<bool> stuck = false;
     excess_gauge extra_entries{};
     excess_gauge extra_bytes{};
+
+    [[nodiscard]] ranking& of(bool is_protected) noexcept {
+      return is_protected ? guarded : ordinary;
+    }
   };
 
   struct tracked {
     std::uint32_t tag = 0;
-    std::uint32_t bytes : 31 = 0;
+    std::uint32_t bytes : 30 = 0;
+    bool is_protected : 1 = false;
     bool leaving : 1 = false;
     compact_key key{};
   };
@@ -100,7 +125,10 @@ private:
   void forget(tracked& which, pool& in);
   void admit(pool& in, const row_note& row);
   void choose_victims(ticks patience, bool on_tick);
-  [[nodiscard]] bool choose_victim(pool& from);
+  [[nodiscard]] bool choose_victim(pool& from, bool is_protected);
+  [[nodiscard]] bool choose_victim_for_node();
+  [[nodiscard]] std::unique_ptr<eviction_policy> make_policy(const namespace_rule& rule) const;
+  void count(pool& in, bool is_protected, const store_usage& before, const store_usage& after);
   [[nodiscard]] pool& pool_of(std::string_view key);
   [[nodiscard]] eviction_orders& orders_for(std::uint64_t hash);
 
@@ -108,6 +136,8 @@ private:
   const store& store_;
   std::size_t partitions_;
   std::atomic<std::uint64_t> generation_ = 0;
+  std::atomic<std::uint64_t> protected_bytes_ = 0;
+  std::atomic<bool> is_crowded_ = false;
   read_buffer reads_;
 
   std::mutex mutex_;

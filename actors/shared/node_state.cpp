@@ -8,7 +8,12 @@ node_state::node_state(const shard_options& options, const store& disk)
     : gate{options.partitions}, rules{options.storage}, clock{options.clock()},
       evictor{rules, disk, options.partitions, options.count}, statistics{rules, disk},
       store_{disk}, partitions_{options.partitions},
-      reports_(options.count, shard_report{.replication = {false, false}}) {}
+      reports_(options.count, shard_report{.replication = {false, false}}) {
+  for (std::size_t i = 0; i < partitions_; ++i)
+    for (const auto& [name, used] : disk.census(static_cast<partition_id>(i)))
+      if (used.entries > 0)
+        statistics.list(name);
+}
 
 std::optional<reply> node_state::read_now(const entry_key& key) {
   const partition_id partition = partition_of(key, partitions_);
@@ -95,6 +100,7 @@ shard_report node_state::summary() const {
     total.loads_waiting += each.loads_waiting;
     total.provisional += each.provisional;
     total.provisional_lost += each.provisional_lost;
+    total.has_lost_lately |= each.has_lost_lately;
     total.drained = std::min(total.drained, each.drained);
   }
   return total;

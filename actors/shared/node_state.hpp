@@ -21,6 +21,7 @@ struct shard_report {
   /// It has no provisional write from before this time, and will take none.
   wall_time drained{};
   bool retiring = false;
+  bool has_lost_lately = false;
   /// Requests that wait for an owner or a coordinator, and callers that wait for a load.
   std::uint64_t queued = 0;
   std::uint64_t loads_waiting = 0;

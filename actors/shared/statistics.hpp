@@ -33,6 +33,8 @@ public:
 
   /// The counters live as long as the table.
   [[nodiscard]] namespace_counters& of(std::string_view name);
+  /// Makes `read_all` show it, though nothing is counted for it yet.
+  void list(std::string_view name) { static_cast<void>(of(name)); }
 
   [[nodiscard]] namespace_statistics read(std::string_view name) const;
   [[nodiscard]] std::map<std::string, namespace_statistics> read_all() const;

@@ -31,6 +31,32 @@ enum class entry_kind : std::uint8_t {
   return false;
 }
 
+/// What made an entry, where that matters afterwards.
+enum class entry_cause : std::uint8_t {
+  plain = 1,
+  expiry = 2,
+  eviction = 3,
+  /// From level 2: a write or a delete that depended on what the key held.
+  guarded = 6,
+};
+
+[[nodiscard]] constexpr bool is_known(entry_cause tested) noexcept {
+  switch (tested) {
+    case entry_cause::plain:
+    case entry_cause::expiry:
+    case entry_cause::eviction:
+    case entry_cause::guarded: return true;
+  }
+  return false;
+}
+
+/// How a watcher is told of a tombstone.
+[[nodiscard]] constexpr event_kind removal_by(entry_cause cause) noexcept {
+  return cause == entry_cause::expiry     ? event_kind::expired
+         : cause == entry_cause::eviction ? event_kind::evicted
+                                          : event_kind::deleted;
+}
+
 /// Whether entries of this kind are dropped once they are old.
 [[nodiscard]] constexpr bool is_transient(entry_kind kind) noexcept {
   return kind == entry_kind::tombstone || kind == entry_kind::receipt;
@@ -48,13 +74,12 @@ struct basic_entry {
   Bytes long_key;
   /// Only a live entry has one.
   std::optional<keyward::lifespan> lifespan{};
-  /// For a tombstone, how the value went.
-  event_kind removal = event_kind::deleted;
+  entry_cause cause = entry_cause::plain;
 
   friend bool operator==(const basic_entry&, const basic_entry&) = default;
   static auto fields(auto& self) {
     return std::tie(self.kind, self.version, self.written, self.content, self.long_key,
-                    self.lifespan, self.removal);
+                    self.lifespan, self.cause);
   }
 };
 
@@ -64,12 +89,12 @@ using entry_view = basic_entry<std::string_view>;
 
 [[nodiscard]] inline entry_view view_of(const entry& held) noexcept {
   return {held.kind,     held.version, held.written, held.content.view(), held.long_key.view(),
-          held.lifespan, held.removal};
+          held.lifespan, held.cause};
 }
 
 [[nodiscard]] inline entry copy_of(const entry_view& held) {
   return {held.kind,           held.version,  held.written, blob{held.content},
-          blob{held.long_key}, held.lifespan, held.removal};
+          blob{held.long_key}, held.lifespan, held.cause};
 }
 
 /// What an entry counts against a bound in bytes. The constant stands for its version, times,

@@ -63,9 +63,11 @@ std::string receipt_key(const entry_key& key, std::string_view request_id) {
   return made;
 }
 
-std::string invalidation_mark_key(const entry_key& key) {
-  std::string made;
-  qualify(made, 'i', namespace_of(key.stored));
+entry_key invalidation_mark_key(std::string_view name, std::string_view selection) {
+  entry_key made{{}, blob{selection}};
+  qualify(made.stored, 'i', name);
+  if (!selection.empty())
+    std::ranges::copy(sha256(selection), std::back_inserter(made.stored));
   return made;
 }
 

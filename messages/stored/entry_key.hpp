@@ -4,6 +4,8 @@
 #include "messages/codec/blob.hpp"
 #include "messages/codec/ids.hpp"
 
+#include <optional>
+
 namespace keyward {
 
 /// A key and its namespace, in the form that is hashed and stored.
@@ -53,8 +55,19 @@ void make_text_key(entry_key& made, std::string_view namespace_name, std::string
 /// Where the outcome of the write `request_id` on `key` is stored.
 [[nodiscard]] std::string receipt_key(const entry_key& key, std::string_view request_id);
 
-/// Where each partition keeps the time of the last invalidation in the namespace of `key`.
-[[nodiscard]] std::string invalidation_mark_key(const entry_key& key);
+/// Where each partition keeps the time at which an encoded `selection` was last invalidated in the
+/// namespace with this `stored_name`. An empty one stands for every entry, and its key starts those
+/// of the others.
+[[nodiscard]] entry_key invalidation_mark_key(std::string_view name,
+                                              std::string_view selection = {});
+
+/// The name that such a key was made with; nothing for any other row.
+[[nodiscard]] constexpr std::optional<std::string_view>
+invalidated_namespace(std::string_view stored) noexcept {
+  if (stored.size() < 2 || stored[0] != 'i')
+    return std::nullopt;
+  return stored.substr(2, static_cast<unsigned char>(stored[1]));
+}
 
 /// Where the roster is stored. It is always in the first partition.
 inline constexpr std::string_view roster_key = "m";

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <keyward/version.hpp>
+
 #include "messages/stored/entry_key.hpp"
 
 #include <optional>
@@ -16,10 +18,12 @@ struct provisional_write {
   std::string id{};
   std::optional<wall_time::duration> ttl{};
   std::optional<wall_time> deadline{};
+  /// The version of the node's copy of the key, if it had one.
+  std::optional<version> seen{};
 
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
-    return std::tie(self.key, self.next, self.id, self.ttl, self.deadline);
+    return std::tie(self.key, self.next, self.id, self.ttl, self.deadline, self.seen);
   }
 };
 

@@ -32,6 +32,11 @@ std::optional<blob> encode_guard(const pattern& guard) {
   return blob{encode(guard)};
 }
 
+bool request::is_guarded_write() const {
+  static const blob empty_guard{encode(M::and_())};
+  return what == operation::write && (basis || (guard && guard != empty_guard));
+}
+
 void check_value_size(std::string_view encoded) {
   check_size("value", counted_size(encoded), max_value_bytes, " (16 MiB)");
 }

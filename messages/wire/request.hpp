@@ -119,7 +119,7 @@ struct request {
   blob next{};
   /// An encoded pattern that the present value must match.
   std::optional<blob> guard{};
-  /// The version that the key must be at.
+  /// The version that the key must be at. For a merge, the one that its node had seen.
   std::optional<version> basis{};
   /// Repeats of a write with an id get the first outcome. Empty for none.
   std::string id{};
@@ -147,6 +147,10 @@ struct request {
   [[nodiscard]] bool is_plain_write() const noexcept {
     return what == operation::write && !guard && !basis;
   }
+
+  /// Whether it is a write that does. The guard `M.and()` only keeps a write from being
+  /// provisional.
+  [[nodiscard]] bool is_guarded_write() const;
 
   /// Whether a second attempt is safe when the first may have taken effect.
   [[nodiscard]] bool is_repeatable() const noexcept {

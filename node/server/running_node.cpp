@@ -9,8 +9,8 @@
 #include "node/net/names.hpp"
 #include "node/peers/actor_network.hpp"
 #include "node/peers/peer_port.hpp"
+#include "node/server/engine_log.hpp"
 #include "node/server/option_checks.hpp"
-#include "node/server/ownership_log.hpp"
 #include "node/status/status.hpp"
 
 #include <caf/actor_system.hpp>
@@ -106,7 +106,7 @@ public:
       if (peer_socket_) {
         peer_port_.emplace(std::move(*peer_socket_), options_.security.cluster_secret,
                            certificates_, view_, system_, *engine_);
-        ownership_log_.emplace(*engine_);
+        engine_log_.emplace(*engine_);
       }
       if (client_socket_) {
         client_port_.emplace(
@@ -132,7 +132,7 @@ public:
 
   ~node() override {
     stopping_ = true;
-    ownership_log_.reset();
+    engine_log_.reset();
     if (client_port_)
       client_port_->drain();
     if (client_port_ || peer_port_)
@@ -221,7 +221,7 @@ private:
   /// The ports and the engine call each other, so all stop before any is destroyed.
   void stop() {
     http_port_.reset();
-    ownership_log_.reset();
+    engine_log_.reset();
     if (client_port_)
       client_port_->stop();
     if (peer_port_)
@@ -270,7 +270,7 @@ private:
   std::optional<peer_port> peer_port_;
   std::optional<client_port> client_port_;
   std::optional<http_port> http_port_;
-  std::optional<ownership_log> ownership_log_;
+  std::optional<engine_log> engine_log_;
 };
 
 } // namespace

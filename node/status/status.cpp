@@ -131,6 +131,13 @@ std::string why_level_is_below(cluster_level wanted, const cluster_snapshot& clu
                      fmt::join(named, ", "));
 }
 
+std::string describe_lost_writes(std::uint64_t count) {
+  return fmt::format(
+      "{} provisional {} that this node took while it was cut off {} lost to changes "
+      "made elsewhere. To refuse such writes, set `provisional_writes = false`",
+      count, count == 1 ? "write" : "writes", count == 1 ? "has" : "have");
+}
+
 std::vector<std::string> warnings_of(const node_report& report) {
   const cluster_snapshot& cluster = report.cluster;
   const engine_status& local = report.local;
@@ -165,6 +172,12 @@ std::vector<std::string> warnings_of(const node_report& report) {
     found.emplace_back(fmt::format("{} provisional writes are only on this node until it reaches a "
                                    "majority. Keep its data directory",
                                    local.shards.provisional));
+  if (local.shards.has_lost_lately)
+    found.push_back(describe_lost_writes(local.shards.provisional_lost));
+  if (local.evicts_guarded_entries)
+    found.emplace_back(
+        "locks, counters and other small guarded entries fill half of a bound, and are "
+        "being evicted. Raise the bound, or give them a namespace with eviction off");
   if (std::min<std::size_t>(cluster.roster->members.size(), cluster.roster->replicas) == 2)
     found.emplace_back("two replicas tolerate no failure: a guarded update needs both. Use three");
   if (local.nearly_full)

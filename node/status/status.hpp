@@ -23,7 +23,8 @@ struct node_report {
     // Partitions that it keeps no copy of may still be moving to make room for it.
     const member* listed = cluster.roster ? cluster.roster->find(cluster.self.id) : nullptr;
     const bool has_joined = listed != nullptr && listed->state != member_state::joining;
-    return has_joined && local.shards.replication.ready && !local.disk_failure && !failed && !stopping;
+    return has_joined && local.shards.replication.ready && !local.disk_failure && !failed &&
+           !stopping;
   }
 };
 
@@ -41,6 +42,8 @@ struct member_report {
 
 /// Says which members keep the cluster below `wanted`, and what to do about them.
 [[nodiscard]] std::string why_level_is_below(cluster_level wanted, const cluster_snapshot& cluster);
+
+[[nodiscard]] std::string describe_lost_writes(std::uint64_t count);
 
 /// What is wrong, and what to do about it.
 [[nodiscard]] std::vector<std::string> warnings_of(const node_report& report);

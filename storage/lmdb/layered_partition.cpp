@@ -192,6 +192,20 @@ void layered_partition::recheck() {
   note_sound();
 }
 
+// A row is in an overlay until the table has it, so in this order none is missed.
+std::vector<std::string> layered_partition::tombstones(wall_time before, std::size_t limit) const {
+  std::vector<std::string> keys;
+  std::unique_lock lock{mutex_};
+  recent_.list_tombstones(before, keys);
+  folding_.list_tombstones(before, keys);
+  lock.unlock();
+  std::vector<key_table::aged_row> folded;
+  shared_.table.list_older(id_, {.tombstones = before, .receipts = {}}, limit, folded);
+  for (key_table::aged_row& each : folded)
+    keys.push_back(std::move(each.key));
+  return keys;
+}
+
 bool layered_partition::is_overlaid(std::string_view key) const {
   const std::scoped_lock lock{mutex_};
   return is_overlaid_locked(key);

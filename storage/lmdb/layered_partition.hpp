@@ -46,6 +46,7 @@ public:
   void inspect(std::string_view key, const std::function<void(const entry_view&)>& use) const;
   [[nodiscard]] std::vector<row> scan(std::string_view after, std::size_t max_bytes) const;
   [[nodiscard]] std::vector<row> salvage(std::string_view after, std::size_t max_bytes) const;
+  [[nodiscard]] std::vector<std::string> tombstones(wall_time before, std::size_t limit) const;
   [[nodiscard]] std::vector<std::string> expired(wall_time now, std::size_t limit) const;
   void discard(discard_horizon horizon);
   void recheck();

@@ -82,6 +82,11 @@ public:
     in(partition).discard(horizon);
   }
 
+  [[nodiscard]] std::vector<std::string> tombstones(partition_id partition, wall_time before,
+                                                    std::size_t limit) const override {
+    return in(partition).tombstones(before, limit);
+  }
+
   [[nodiscard]] std::vector<std::string> expired(partition_id partition, wall_time now,
                                                  std::size_t limit) const override {
     return in(partition).expired(now, limit);

@@ -78,6 +78,12 @@ std::vector<std::string_view> row_overlay::take_older(discard_horizon horizon) {
   return keys;
 }
 
+void row_overlay::list_tombstones(wall_time before, std::vector<std::string>& keys) const {
+  for (const transient& each : tombstones_)
+    if (each.written < before)
+      keys.emplace_back(key_at(each.row));
+}
+
 char* row_overlay::allocate(std::size_t bytes, block_pool& memory) {
   row_bytes_ += bytes;
   if (bytes > block_pool::block_bytes / 8)

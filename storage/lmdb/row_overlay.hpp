@@ -50,6 +50,8 @@ public:
   /// Each is listed once it is older than `horizon`, and is then forgotten.
   [[nodiscard]] std::vector<std::string_view> take_older(discard_horizon horizon);
 
+  void list_tombstones(wall_time before, std::vector<std::string>& keys) const;
+
   /// Visits the keys whose entries have expired at `now`, until `visit` returns false.
   void scan_expired(wall_time now, const std::function<bool(std::string_view)>& visit) const;
   /// No entry expires before this.

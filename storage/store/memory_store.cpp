@@ -55,6 +55,17 @@ public:
     discard_before(horizon.receipts, in, in.receipts);
   }
 
+  [[nodiscard]] std::vector<std::string> tombstones(partition_id partition, wall_time before,
+                                                    std::size_t limit) const override {
+    const contents& in = partitions_[index_of(partition)];
+    const std::scoped_lock lock{in.mutex};
+    std::vector<std::string> found;
+    for (auto next = in.tombstones.begin();
+         next != in.tombstones.end() && next->first < before && found.size() < limit; ++next)
+      found.emplace_back(next->second);
+    return found;
+  }
+
   [[nodiscard]] std::vector<std::string> expired(partition_id partition, wall_time now,
                                                  std::size_t limit) const override {
     const contents& in = partitions_[index_of(partition)];

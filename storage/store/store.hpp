@@ -89,6 +89,11 @@ public:
   /// Lets the store drop, now or later, what is older than `horizon`.
   virtual void discard(partition_id partition, discard_horizon horizon) = 0;
 
+  /// The keys of the tombstones written before that time, and perhaps others. It may stop once it
+  /// has `limit`.
+  [[nodiscard]] virtual std::vector<std::string>
+  tombstones(partition_id partition, wall_time before, std::size_t limit) const = 0;
+
   /// Up to `limit` keys whose entries have expired at `now`. It costs next to nothing if none has.
   [[nodiscard]] virtual std::vector<std::string> expired(partition_id partition, wall_time now,
                                                          std::size_t limit) const = 0;

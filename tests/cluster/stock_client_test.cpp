@@ -111,7 +111,7 @@ TEST(redis_error_words, replace_keywards_in_redis_commands_alone) {
       3, {.flags = {"--redis-error-words", "true", "--max-bytes", "2KiB", "--eviction", "off"}}};
   raw_client client = cluster.via(0);
   const std::string large(3000, 'x');
-  EXPECT_THAT(client({"SET", "k", large}), StartsWith("-OOM the entry"));
+  EXPECT_THAT(client({"SET", "k", large}), StartsWith("-OOM max_bytes"));
   EXPECT_THAT(client({"KW.SET", "k", '"' + large + '"'}), StartsWith("-FULL "));
   ASSERT_EQ(client({"SET", "text", "\r\n-NOQUORUM \r\n"}), "+OK");
   cluster.stop(1, SIGKILL);

@@ -17,8 +17,8 @@ inline wall_time at(std::int64_t microseconds) {
 inline const wall_time::duration span{9};
 inline const entry_key key{"kk", blob{"whole"}};
 inline const lifespan lasts{at(1), span, at(-2), true};
-inline const entry live{entry_kind::live,   {3, 300}, at(4), blob{"sv"}, blob{"long"}, lasts,
-                        event_kind::evicted};
+inline const entry live{entry_kind::live,     {3, 300}, at(4), blob{"sv"}, blob{"long"}, lasts,
+                        entry_cause::eviction};
 inline const std::vector<row> rows{{"a", live}, {"b", std::nullopt}};
 inline const voter_set voters{{member_id{5}, member_id{6}}, 7};
 inline const change_list changes{change{8, rows, voters}};

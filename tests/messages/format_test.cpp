@@ -159,9 +159,10 @@ TEST(format_2, rows_have_these_bytes) {
   EXPECT_EQ(in_hex(roster_row.view()),
             "000000002303800204010000001501047065657206636c69656e740205302e322e30020105060702");
   EXPECT_EQ(decode_roster_row(roster_row), at_level_2());
-  const provisional_write kept{samples::key, blob{"sv"}, "id", samples::span, samples::at(1)};
+  const provisional_write kept{samples::key,  blob{"sv"},     "id",
+                               samples::span, samples::at(1), version{7, 8}};
   EXPECT_EQ(in_hex(encode_provisional_row(kept).view()),
-            "0000000013026b6b0577686f6c6502737602696401120102");
+            "0000000016026b6b0577686f6c6502737602696401120102010708");
   EXPECT_EQ(to_bytes(decode_provisional_row(encode_provisional_row(kept))), to_bytes(kept));
 }
 

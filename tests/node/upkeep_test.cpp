@@ -65,6 +65,7 @@ TEST_P(upkeep, reads_put_off_expiry_after_access_but_not_past_the_other_deadline
   const cache other = client(1);
   it.set("idle", 1).get();
   const version written = source()->set_cache_value("read", 1, M::any()).get().held.version;
+  ASSERT_TRUE(eventually([&] { return other("read").get() == 1; }));
   for (int i = 0; i < 2; ++i) {
     advance(9s);
     EXPECT_EQ(other("read").get(), 1);

@@ -197,7 +197,8 @@ void cache_workload::check_events(watch_record& of) {
         std::ranges::find(history, event->version, &entry::version) - history.begin());
     if (place == history.size() || history[place].content.view() != encode(event->value) ||
         history[place - 1].content.view() != encode(event->old_value) ||
-        event->kind != (event->value.is_undefined() ? history[place].removal : event_kind::set))
+        event->kind !=
+            (event->value.is_undefined() ? removal_by(history[place].cause) : event_kind::set))
       throw violation{"a watcher was told of a change that was not committed so"};
     if (const auto known = of.places.find(event->key);
         known != of.places.end() && next_change(history, known->second) != place)

@@ -48,6 +48,10 @@ public:
   [[nodiscard]] store_usage usage_in(std::string_view name) const override {
     return inner_->usage_in(name);
   }
+  [[nodiscard]] std::vector<std::string> tombstones(partition_id partition, wall_time before,
+                                                    std::size_t limit) const override {
+    return inner_->tombstones(partition, before, limit);
+  }
   [[nodiscard]] std::vector<std::string> expired(partition_id partition, wall_time now,
                                                  std::size_t limit) const override {
     return inner_->expired(partition, now, limit);

@@ -97,7 +97,8 @@ void workload::receive(const std::shared_ptr<call>& made, const attempt& at,
   } else if (is_provisional(*answered)) {
     if (asked.is_plain_write()) {
       on.history.push_back(seen);
-      on.provisional[at.member] = std::max(on.provisional[at.member], answered->written);
+      on.provisional.push_back({at.member, answered->written, asked.next, at.floor,
+                                cluster_.ledger.history(on.key.stored).size()});
     } else if (asked.what != operation::recent_read) {
       throw violation{"a guarded write or a latest read was answered as provisional"};
     }
@@ -162,11 +163,23 @@ void workload::check_every_copy() {
 }
 
 void workload::check_provisional_writes(const std::set<member_id>& members) {
-  for (const key_record& each : keys_)
-    for (const auto& [member, written] : each.provisional)
-      if (members.contains(member) && !each.plain_write_repeated &&
-          cluster_.ledger.history(each.key.stored).back().written < written)
+  for (const key_record& each : keys_) {
+    if (each.plain_write_repeated)
+      continue;
+    const std::span<const entry> truth = cluster_.ledger.history(each.key.stored);
+    for (const accepted_write& write : each.provisional) {
+      const bool met_guarded_entry =
+          std::ranges::count(truth.subspan(write.seen), entry_cause::guarded, &entry::cause) > 0;
+      if (members.contains(write.member) && !met_guarded_entry &&
+          truth.back().written < write.written)
         throw violation{"a provisional write was the latest, and did not win"};
+      for (std::size_t i = write.first_unseen; i + 1 < truth.size(); ++i)
+        if (truth[i].cause == entry_cause::guarded && truth[i + 1].written == write.written &&
+            truth[i + 1].content == write.content && !write.content.empty())
+          throw violation{
+              "a provisional write replaced a guarded entry that its node had not seen"};
+    }
+  }
 }
 
 void workload::check_histories() {

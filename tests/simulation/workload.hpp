@@ -22,6 +22,16 @@ public:
   [[nodiscard]] std::uint64_t calls_applied() const noexcept { return applied_; }
 
 private:
+  /// A provisional write. The positions are in its key's history.
+  struct accepted_write {
+    member_id member{};
+    wall_time written;
+    blob content;
+    /// Its node had shown this one, and none from that one on was committed yet.
+    std::size_t seen = 0;
+    std::size_t first_unseen = 0;
+  };
+
   struct key_record {
     entry_key key;
     std::vector<observed_call> history{};
@@ -29,8 +39,7 @@ private:
     reply last_seen{};
     /// For each process, how far along the ledger its reads must be.
     std::map<std::uint64_t, std::size_t> floors{};
-    /// For each member, its latest provisional write.
-    std::map<member_id, wall_time> provisional{};
+    std::vector<accepted_write> provisional{};
     /// A repeated id may rightly drop a provisional write.
     bool plain_write_repeated = false;
   };

@@ -2,6 +2,7 @@
 
 #include "actors/engine/engine.hpp"
 #include "node/net/log.hpp"
+#include "node/status/status.hpp"
 
 #include <condition_variable>
 #include <thread>
@@ -10,9 +11,10 @@ namespace keyward {
 
 /// Logs how many partitions the node owns, and whether it is ready, whenever that has changed and
 /// then held still. Partitions move one by one, and a failover should be one line, not eighty.
-class ownership_log {
+/// Provisional writes that have lost are logged together in the same way.
+class engine_log {
 public:
-  explicit ownership_log(const engine& watched)
+  explicit engine_log(const engine& watched)
       : thread_{[&watched](const std::stop_token& stop) { follow(watched, stop); }} {}
 
 private:
@@ -33,8 +35,14 @@ private:
     reading logged;
     reading latest;
     int polls_unchanged = 0;
+    std::uint64_t last_lost = 0;
+    std::uint64_t logged_lost = 0;
     while (!pause.wait_for(lock, stop, poll_period, [&] { return stop.stop_requested(); })) {
-      const replication_status status = watched.status().shards.replication;
+      const shard_report report = watched.local().summary();
+      if (std::exchange(last_lost, report.provisional_lost) == report.provisional_lost &&
+          last_lost > logged_lost)
+        log().warn("{}", describe_lost_writes(last_lost - std::exchange(logged_lost, last_lost)));
+      const replication_status& status = report.replication;
       const reading now{status.partitions_owned, status.ready};
       const bool unchanged = std::exchange(latest, now) == now;
       polls_unchanged = unchanged && now != logged ? polls_unchanged + 1 : 0;

@@ -1,0 +1,69 @@
+#include "actors/owner/merge_facts.hpp"
+
+#include "actors/replication/stored_entries.hpp"
+#include "messages/values/selecting.hpp"
+
+namespace keyward {
+namespace {
+
+/// Every merge is matched against them all.
+constexpr std::size_t max_marks = 256;
+constexpr std::size_t mark_page_bytes = 4096;
+
+void note_mark(const entry& mark, const request& merge, merge_facts& facts) try {
+  if (mark.written < merge.written)
+    return;
+  work_budget budget;
+  const selection picked =
+      mark.long_key.empty() ? selection{} : decode_selection(mark.long_key.view());
+  facts.is_invalidated |= selects_encoded_key(picked, merge.key.encoded(), budget) &&
+                          selects_encoded_value(picked, merge.next.view(), budget);
+} catch (const error&) {
+  facts.is_unrankable = true;
+}
+
+void note_marks(const store& in, partition_id partition, const request& merge, merge_facts& facts) {
+  const std::string first = invalidation_mark_key(namespace_of(merge.key.stored)).stored;
+  if (const auto found = in.find(partition, first))
+    note_mark(*found, merge, facts);
+  std::string after = first;
+  for (std::size_t count = 0; !facts.is_invalidated;) {
+    const std::vector<row> page = in.scan(partition, after, mark_page_bytes);
+    for (const row& each : page) {
+      if (!each.key.starts_with(first))
+        return;
+      if (++count > max_marks) {
+        facts.is_unrankable = true;
+        return;
+      }
+      note_mark(*each.entry, merge, facts);
+    }
+    if (page.empty())
+      return;
+    after = page.back().key;
+  }
+}
+
+} // namespace
+
+merge_facts find_merge_facts(const store& in, partition_id partition, const request& merge) {
+  using enum purged_keys::tombstone;
+  merge_facts facts;
+  if (!merge.next.empty())
+    note_marks(in, partition, merge, facts);
+  const entry mark = purge_mark(in, partition);
+  const auto purged = keys_purged_by(in, partition, mark);
+  if (!purged)
+    return facts;
+  facts.is_unrankable |=
+      !merge.next.empty() && merge.written < mark.written &&
+      purged->may_have(invalidation_mark_key(namespace_of(merge.key.stored)).stored, any);
+  entry& absent = facts.when_absent.emplace(absent_after(mark));
+  if (!purged->may_have(merge.key.stored, any))
+    absent.written = purged->since() - instant;
+  else if (purged->may_have(merge.key.stored, guarded))
+    absent.cause = entry_cause::guarded;
+  return facts;
+}
+
+} // namespace keyward
