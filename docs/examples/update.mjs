@@ -1,11 +1,13 @@
 // Adds to a shared record without losing anyone's update. Usage: node update.mjs HOST:PORT
+import { randomUUID } from "node:crypto";
 import { createClient } from "redis";
 
 async function update(client, key, change) {
   let [text, version] = await client.sendCommand(["KW.GET", key]);
   for (let outcome; outcome !== "applied"; ) {
     const next = JSON.stringify(change(text === "undefined" ? undefined : JSON.parse(text)));
-    [outcome, text, version] = await client.sendCommand(["KW.SET", key, next, "VERSION", version]);
+    [outcome, text, version] = await client.sendCommand(
+      ["KW.SET", key, next, "VERSION", version, "ID", randomUUID()]);
   }
   return JSON.parse(text);
 }

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import uuid
 
 import redis
 
@@ -11,7 +12,7 @@ def update(client, key, change):
     while True:
         present = None if text == "undefined" else json.loads(text)
         outcome, text, version = client.execute_command(
-            "KW.SET", key, json.dumps(change(present)), "VERSION", version)
+            "KW.SET", key, json.dumps(change(present)), "VERSION", version, "ID", uuid.uuid4().hex)
         if outcome == "applied":
             return json.loads(text)
 
