@@ -50,6 +50,7 @@ keyward_library(actors
     routing/provisional_writes.cpp
     routing/router.cpp
     runtime/no_blocking.cpp
+    services/clock_watch.cpp
     services/eviction_agent.cpp
     services/expirer.cpp
     services/feed.cpp
@@ -59,6 +60,7 @@ keyward_library(actors
     services/subscription.cpp
     services/tombstone_purger.cpp
     services/watch_queue.cpp
+    shared/cluster_clock.cpp
     shared/evictor.cpp
     shared/namespace_rules.cpp
     shared/node_state.cpp

@@ -34,7 +34,8 @@ target_compile_definitions(test_support PUBLIC
 target_compile_options(test_support PUBLIC -O0)
 add_library(fake_names MODULE support/preload/fake_names.cpp)
 target_link_libraries(fake_names PRIVATE ${CMAKE_DL_LIBS})
-add_dependencies(test_support keyward all_examples fake_names)
+add_library(fake_clock MODULE support/preload/fake_clock.cpp)
+add_dependencies(test_support keyward all_examples fake_names fake_clock)
 keyward_compile_by_folder(test_support)
 
 function(keyward_tests folder)
@@ -97,6 +98,7 @@ keyward_tests(node
 keyward_tests(cluster
   SOURCES
     caching_test.cpp
+    clock_test.cpp
     cluster_test.cpp
     fault_test.cpp
     forming_test.cpp
@@ -109,7 +111,8 @@ keyward_tests(cluster
     stock_client_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
-  SOURCES cache_scenario_test.cpp checker_test.cpp guarded_scenario_test.cpp scenario_test.cpp
+  SOURCES cache_scenario_test.cpp checker_test.cpp clock_scenario_test.cpp
+    guarded_scenario_test.cpp scenario_test.cpp
     trial_test.cpp turns_test.cpp
   LIBRARIES simulation)
 keyward_tests(safety

@@ -220,6 +220,7 @@ engine_status engine::status() const {
   for (const auto& [name, counts] : found.namespaces)
     found.stored_by_namespace.emplace(name, shared.disk.usage_in(stored_name(name)));
   found.now = now();
+  found.clocks = node.clock.report();
   found.evicts_guarded_entries = node.evictor.evicts_guarded_entries();
   return found;
 }

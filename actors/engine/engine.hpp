@@ -24,6 +24,7 @@ struct engine_status {
   /// For each of `namespaces`.
   usage_by_namespace stored_by_namespace{};
   wall_time now{};
+  clock_report clocks{};
   bool evicts_guarded_entries = false;
 };
 

@@ -22,13 +22,17 @@ shard::as_member::as_member(shard& of)
       evictions{of.options_, of.mine_, partitions, of.router_, of.node_.evictor, of.context_},
       history{of.context_, max_history_bytes / of.options_.count},
       feed{of.mine_, partitions, history, of.router_} {
-  if (of.options_.index == 0)
-    roster_gossip.emplace(of.node_, of.context_);
+  if (of.options_.index != 0)
+    return;
+  roster_gossip.emplace(of.node_, of.context_);
+  clock_watch.emplace(of.node_, of.context_);
 }
 
 shard::shard(shard_options options, store& disk, node_state& node)
     : options_{std::move(options)}, store_{disk}, node_{node},
-      context_{options_.self, disk, *this, options_.seed, options_.clock(), options_.uptime},
+      context_{
+          options_.self,  disk, *this, options_.seed, [&clock = node.clock] { return clock.now(); },
+          options_.uptime},
       router_{{options_.partitions, options_.max_bytes_in_flight / options_.count,
                options_.max_coordinators / options_.count, options_.provisional_writes},
               context_,
@@ -175,6 +179,12 @@ void shard::receive(member_id from, envelope&& message) {
   else if (const auto* progress = std::get_if<cluster_progress>(&message.message);
            progress && member_->roster_gossip)
     member_->roster_gossip->receive(from, *progress);
+  else if (const auto* probe = std::get_if<clock_probe>(&message.message);
+           probe && member_->clock_watch)
+    member_->clock_watch->receive(from, *probe);
+  else if (const auto* reading = std::get_if<clock_reading>(&message.message);
+           reading && member_->clock_watch)
+    member_->clock_watch->receive(from, *reading);
   else
     member_->partitions.receive(from, message);
 }
@@ -213,6 +223,7 @@ void shard::prefetch_hashes() {
 
 void shard::link_made(member_id peer) {
   context_.linked.insert(peer);
+  node_.clock.expect_answer();
   if (member_)
     member_->owner.link_changed(peer, true);
 }
@@ -234,9 +245,12 @@ void shard::tick() {
       router_.submit(make_amendment(*due));
   refresh_roster();
   if (member_) {
+    if (member_->clock_watch)
+      member_->clock_watch->tick();
+    member_->provisional.correct_stamps();
     member_->partitions.tick();
     std::ranges::copy(member_->owner.tick(), std::back_inserter(output_.retired));
-    if (!context_.disk_failure)
+    if (!context_.disk_failure && !node_.clock.is_pending())
       tidy();
     member_->feed.tick();
     member_->history.tick();
@@ -373,14 +387,27 @@ void shard::check_disk() {
   context_.out.set_disk_failing(known.has_value());
 }
 
+discard_horizon shard::horizon_of(partition_id partition) const {
+  discard_horizon horizon{purge_mark(store_, partition).written, {}};
+  // Its clock may be the one that is wrong, and it gets no new receipts meanwhile.
+  if (node_.clock.lacks_majority() && !member_->partitions.at(partition).reaches_majority())
+    return horizon;
+  const wall_time now = context_.clock();
+  horizon.receipts = now - receipt_lifetime;
+  if (context_.now - clock_went_back_at_ > in_ticks(receipt_lifetime))
+    horizon.future_receipts = now + receipt_lifetime;
+  return horizon;
+}
+
 void shard::tidy() {
+  if (const wall_time now = context_.clock(); is_from_future(std::exchange(tidied_at_, now), now))
+    clock_went_back_at_ = context_.now;
   // Each partition in its own tick of the period, so that no tick is long.
   for (std::size_t i = context_.now % tombstone_purger::period; i < mine_.size();
        i += tombstone_purger::period) {
     try {
       member_->purger.purge(mine_[i], node_.cluster_drained, node_.level());
-      store_.discard(mine_[i],
-                     {purge_mark(store_, mine_[i]).written, context_.clock() - receipt_lifetime});
+      store_.discard(mine_[i], horizon_of(mine_[i]));
     } catch (const damage&) {
       // It can wait until the partition is mended.
     }

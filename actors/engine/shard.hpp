@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/routing/router.hpp"
+#include "actors/services/clock_watch.hpp"
 #include "actors/services/eviction_agent.hpp"
 #include "actors/services/expirer.hpp"
 #include "actors/services/feed.hpp"
@@ -85,6 +86,7 @@ private:
     keyward::feed feed;
     /// Only in the shard that has the first partition.
     std::optional<keyward::roster_gossip> roster_gossip;
+    std::optional<keyward::clock_watch> clock_watch;
   };
 
   void before_commit(partition_id partition, const replica_log& log,
@@ -103,6 +105,7 @@ private:
   void prefetch_hashes();
   void check_disk();
   void tidy();
+  [[nodiscard]] discard_horizon horizon_of(partition_id partition) const;
   void post_report();
 
   shard_options options_;
@@ -120,6 +123,9 @@ private:
   /// The calls that are with a service, and not with the router.
   std::set<shared_call> in_service_;
   wall_time::duration commit_notices_due_{};
+  wall_time tidied_at_;
+  /// Or the start. Receipts from the future may have been made just before it.
+  ticks clock_went_back_at_ = 0;
   std::vector<std::uint64_t> hashes_;
   shard_output output_;
 };

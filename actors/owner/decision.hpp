@@ -50,7 +50,7 @@ struct task {
   /// one for each. No other task has the same.
   version offered{};
   wall_time now{};
-  /// The same, but no earlier than any deadline that the asking node or this one has hidden.
+  /// The same, but no earlier than any deadline that an asking node of version 0.1 has hidden.
   wall_time time_for_deadlines{};
   wall_time::duration uptime{};
   /// A tombstone from before this time would be born purged.

@@ -3,6 +3,7 @@
 #include "actors/owner/editor.hpp"
 #include "actors/owner/receipt.hpp"
 #include "actors/replication/stored_entries.hpp"
+#include "actors/shared/cluster_clock.hpp"
 #include "messages/codec/codec.hpp"
 #include "messages/formats/stored_forms.hpp"
 #include "messages/values/encoding.hpp"
@@ -187,14 +188,16 @@ void key_coordinator::merge(decision& made) {
   const bool is_absent = facts.when_absent && facts.when_absent->version == present().version;
   const entry& rival = is_absent ? *facts.when_absent : present();
   const bool was_seen = asked.basis == rival.version || asked.basis == expiry_of(rival.version);
-  const bool outranks = asked.written > rival.written && !facts.is_unrankable &&
-                        (was_seen || rival.cause != entry_cause::guarded);
+  const bool is_later = asked.written > rival.written && rival.cause != entry_cause::guarded;
+  const bool outranks = (was_seen || is_later) && !facts.is_unrankable;
   // A value that an invalidation would have removed has still replaced the one before it.
   const blob next = facts.is_invalidated ? blob{} : asked.next;
-  if (outranks)
-    store_value(made, next,
-                next.empty() ? std::max(asked.written, present().written + instant)
-                             : asked.written);
+  if (outranks) {
+    const bool keeps_order = !is_from_future(rival.written, made.task.now);
+    const wall_time stamp =
+        keeps_order ? std::max(asked.written, rival.written + instant) : asked.written;
+    store_value(made, next, next.empty() ? std::max(stamp, facts.purged_through) : stamp);
+  }
   // A merge that comes a second time finds itself there.
   const bool is_there =
       outranks || (asked.written == present().written && next == present().content);
@@ -345,7 +348,7 @@ void key_coordinator::store_value(decision& made, const blob& content, wall_time
 /// No client asked for this, so it takes the earliest time that it can, and does not outrank a
 /// provisional write that came after the value.
 void key_coordinator::remove(decision& made, entry_cause how, version as) {
-  const wall_time written = std::max(present().written + instant, made.task.tombstone_floor);
+  const wall_time written = next_stamp(made.task, {}, wall_time{});
   store(made, {entry_kind::tombstone, as, written, {}, present().long_key, std::nullopt, how});
 }
 
@@ -354,9 +357,13 @@ void key_coordinator::store(decision& made, entry next) {
   show(present(), made.reply);
 }
 
+// A stamp from the future is not passed on, or one wrong clock would spoil the key for good. Only a
+// tombstone must follow the purge mark wherever that is.
 wall_time key_coordinator::next_stamp(const task& work, const blob& next, wall_time made_at) const {
-  return std::max(
-      {made_at, present().written + instant, next.empty() ? work.tombstone_floor : wall_time{}});
+  const wall_time last = present().written;
+  return std::max({made_at,
+                   is_from_future(last, work.now) ? std::max(made_at, work.now) : last + instant,
+                   next.empty() ? work.tombstone_floor : wall_time{}});
 }
 
 outcome key_coordinator::judge(const task& work) {

@@ -1,6 +1,7 @@
 #include "actors/owner/merge_facts.hpp"
 
 #include "actors/replication/stored_entries.hpp"
+#include "actors/shared/cluster_clock.hpp"
 #include "messages/values/selecting.hpp"
 
 namespace keyward {
@@ -46,21 +47,27 @@ void note_marks(const store& in, partition_id partition, const request& merge, m
 
 } // namespace
 
-merge_facts find_merge_facts(const store& in, partition_id partition, const request& merge) {
+merge_facts find_merge_facts(const store& in, partition_id partition, const request& merge,
+                             wall_time now) {
   using enum purged_keys::tombstone;
   merge_facts facts;
   if (!merge.next.empty())
     note_marks(in, partition, merge, facts);
   const entry mark = purge_mark(in, partition);
+  facts.purged_through = mark.written;
   const auto purged = keys_purged_by(in, partition, mark);
-  if (!purged)
+  if (!purged) {
+    // Such a mark says nothing of when its tombstones were written.
+    if (is_from_future(mark.written, now))
+      facts.when_absent.emplace(absent_after(mark)).written = {};
     return facts;
+  }
   facts.is_unrankable |=
       !merge.next.empty() && merge.written < mark.written &&
       purged->may_have(invalidation_mark_key(namespace_of(merge.key.stored)).stored, any);
   entry& absent = facts.when_absent.emplace(absent_after(mark));
   if (!purged->may_have(merge.key.stored, any))
-    absent.written = purged->since() - instant;
+    absent.written = is_from_future(purged->since(), now) ? wall_time{} : purged->since() - instant;
   else if (purged->may_have(merge.key.stored, guarded))
     absent.cause = entry_cause::guarded;
   return facts;

@@ -56,8 +56,7 @@ shared_decision partition_owner::make_task(owned_partition& in, const shared_cal
   next.call = started;
   next.offered = fresh_versions(in, std::max<std::uint64_t>(1, asked.separate_edits));
   next.now = context_.clock();
-  next.time_for_deadlines =
-      std::max({next.now, asked.expired_through, node_.clock.expired_through()});
+  next.time_for_deadlines = std::max(next.now, asked.expired_through);
   next.uptime = context_.uptime();
   next.level = node_.level();
   next.tombstone_floor = tombstone_floor(in, started->partition);
@@ -65,7 +64,7 @@ shared_decision partition_owner::make_task(owned_partition& in, const shared_cal
     next.roster = node_.roster();
   if (asked.what == operation::merge)
     next.merge = std::make_shared<const merge_facts>(
-        find_merge_facts(context_.store, started->partition, asked));
+        find_merge_facts(context_.store, started->partition, asked, next.now));
   return work;
 }
 

@@ -29,8 +29,10 @@ public:
     prefetch_bytes(&owned_[index_of(partition)], sizeof(owned_partition));
   }
 
-  /// Whether `asked` should be put off until the disk or eviction has caught up.
+  /// Whether `asked` should be put off until the clock, the disk or eviction has caught up.
   [[nodiscard]] bool must_wait(const request& asked) const {
+    if (node_.clock.is_pending())
+      return true;
     return !asked.is_read() &&
            (context_.disk_failure || context_.store.congested() ||
             quota_.must_wait(asked, node_.shards() * (context_.linked.size() + 1)));

@@ -52,6 +52,10 @@ public:
   [[nodiscard]] std::optional<std::uint64_t> take_sync();
   void saved(std::uint64_t sync);
 
+  /// The steps so far are on disk once `is_saved` holds for this number.
+  [[nodiscard]] std::uint64_t sync_needed() const noexcept { return needed_; }
+  [[nodiscard]] bool is_saved(std::uint64_t sync) const noexcept { return sync <= completed_; }
+
   /// While it is, what would be held for other nodes is dropped, or it would pile up without end.
   void set_disk_failing(bool failing) noexcept { disk_failing_ = failing; }
 

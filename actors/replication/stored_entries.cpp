@@ -50,7 +50,8 @@ reply as_reply(const entry& held) {
 
 bool needs_refresh(const request& load, const reply& found, wall_time now) {
   const auto& age = load.lease.value().refresh_after;
-  return age && found.written + *age <= now;
+  // A value from the future is of no known age.
+  return age && (found.written + *age <= now || found.written > now + receipt_lifetime);
 }
 
 reply read_stored(const store& in, partition_id partition, const entry_key& key) try {

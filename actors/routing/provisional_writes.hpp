@@ -34,6 +34,9 @@ public:
   /// Ends a merge from `take_merges`. One that failed is handed out again.
   void merged(partition_id partition, const request& merge, const reply& result);
 
+  /// Once the node has the majority's time, gives that to the writes that were stamped without it.
+  void correct_stamps();
+
   /// A time before which it has no write, and will take none.
   [[nodiscard]] wall_time drained();
 
@@ -47,15 +50,23 @@ private:
   struct item {
     request merge;
     bool in_flight = false;
+    bool is_unconfirmed = false;
+    /// The uptime when it was taken, unless that was in an earlier run.
+    std::optional<wall_time::duration> taken_at{};
+    std::uint64_t stamp_saved_by = 0;
   };
 
   void note_loss();
   void load(partition_id partition);
-  void keep(partition_id partition, request merge);
+  void keep(partition_id partition, item kept);
+  void fix_stamp(partition_id partition, item& of, wall_time written);
+  /// The time, or the last that was given out if that is a little later.
+  wall_time advance_latest();
   void forget(partition_id partition, const std::string& key);
 
   std::size_t max_bytes_;
   read_gate& gate_;
+  const cluster_clock& clock_;
   const namespace_rules& rules_;
   shard_context& context_;
   /// No partition's map is empty.
@@ -64,6 +75,7 @@ private:
   std::size_t bytes_ = 0;
   std::size_t merges_in_flight_ = 0;
   wall_time latest_;
+  bool needs_correction_ = true;
   /// After this the store has no receipt of a provisional write, and need not be asked.
   wall_time receipts_until_;
   std::uint64_t lost_ = 0;

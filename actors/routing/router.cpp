@@ -22,7 +22,7 @@ constexpr std::size_t large_value_bytes = std::size_t{64} << 10U;
 
 } // namespace
 
-router::router(router_limits limits, shard_context& context, expiry_clock& clock)
+router::router(router_limits limits, shard_context& context, cluster_clock& clock)
     : limits_{limits}, context_{context}, clock_{clock},
       // A peer may still answer a call from before a restart, which must not pass for a new one.
       calls_{(context.random() >> 8U) + 1}, awake_at_{context.uptime()} {}
@@ -152,7 +152,7 @@ void router::serve_waiting() {
   const auto within_reach = [this](partition_id partition) {
     return parts_->partitions.at(partition).reaches_majority();
   };
-  if (std::exchange(merges_due_, false))
+  if (!clock_.is_pending() && std::exchange(merges_due_, false))
     for (request& merge : parts_->provisional.take_merges(within_reach))
       submit(std::move(merge));
 }
@@ -231,8 +231,6 @@ void router::send_to_peer(call& routed, member_id peer) {
   ++routed.attempts;
   forward passed{routed.id, routed.serial, static_cast<std::uint8_t>(routed.from.hops + 1),
                  routed.asked};
-  passed.request.expired_through =
-      std::max(passed.request.expired_through, clock_.expired_through());
   // The owner's word, because another copy may be older than what this node has shown.
   if (passed.request.what == operation::recent_read)
     passed.request.what = operation::latest_read;
@@ -311,7 +309,10 @@ std::optional<reply> router::read_copy(const call& asking, bool last_resort) con
   const bool provisional = copy.has_value();
   if (!provisional)
     copy = parts_->partitions.read(asking.partition, asking.asked.key, last_resort);
-  return copy ? clock_.view(std::move(*copy), last_resort || provisional) : std::nullopt;
+  // An owner whose disk fails could not remove what is due.
+  const bool is_final = last_resort || provisional ||
+                        (context_.disk_failure && parts_->partitions.at(asking.partition).owns());
+  return copy ? clock_.view(std::move(*copy), is_final) : std::nullopt;
 }
 
 std::optional<reply> router::answer_from_copy(const call& asking, bool last_resort) const {

@@ -29,7 +29,7 @@ struct router_limits {
 /// effect.
 class router {
 public:
-  router(router_limits limits, shard_context& context, expiry_clock& clock);
+  router(router_limits limits, shard_context& context, cluster_clock& clock);
 
   /// Until this is called, requests wait.
   void serve_with(const member_parts& parts) { parts_.emplace(parts); }
@@ -86,7 +86,7 @@ private:
 
   router_limits limits_;
   shard_context& context_;
-  expiry_clock& clock_;
+  cluster_clock& clock_;
   std::optional<member_parts> parts_;
 
   /// Ids rise, and so do deadlines.

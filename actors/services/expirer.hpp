@@ -9,7 +9,7 @@ namespace keyward {
 class expirer {
 public:
   expirer(const std::vector<partition_id>& mine, const partition_set& partitions, router& routes,
-          const store& disk, const expiry_clock& clock)
+          const store& disk, const cluster_clock& clock)
       : mine_{mine}, partitions_{partitions}, router_{routes}, store_{disk}, clock_{clock} {}
 
   void tick() { due_ = true; }
@@ -22,7 +22,7 @@ private:
   const partition_set& partitions_;
   router& router_;
   const store& store_;
-  const expiry_clock& clock_;
+  const cluster_clock& clock_;
   std::size_t next_ = 0;
   std::size_t in_flight_ = 0;
   bool due_ = false;

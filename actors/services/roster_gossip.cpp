@@ -19,9 +19,11 @@ void roster_gossip::receive(member_id from, const cluster_progress& message) {
     context_.out.send(from, first_partition, compose()); // Which brings the sender's roster.
   if (message.revision != ours.revision || message.drained.size() != ours.members.size())
     return;
+  const wall_time now = context_.clock();
   for (std::size_t i = 0; i < ours.members.size(); ++i) {
     wall_time& known = drained_[ours.members[i].id];
-    known = std::max(known, message.drained[i]);
+    // No clock that is ahead, or that was, may promise for the future.
+    known = std::min(std::max(known, message.drained[i]), now);
   }
   placed_.insert(message.placed.begin(), message.placed.end());
 }

@@ -12,16 +12,18 @@ void tombstone_purger::purge(partition_id partition, wall_time drained, cluster_
     return;
 
   wall_time purged = purge_mark(context_.store, partition).written;
-  if (planned && planned.mapped().version.epoch == local.epoch()) {
-    const entry& mark = planned.mapped();
-    if (mark.written > drained && context_.store.usage().tombstones <= max_tombstones_) {
+  // If the clock has gone back since, it is planned again.
+  if (planned && planned.mapped().mark.version.epoch == local.epoch() &&
+      !is_from_future(planned.mapped().covers, context_.clock())) {
+    const entry& mark = planned.mapped().mark;
+    const bool is_early = planned.mapped().covers > drained;
+    if (is_early && context_.store.usage().tombstones <= max_tombstones_) {
       planned_marks_.insert(std::move(planned));
       return;
     }
     std::vector<row> rows{{std::string{purge_mark_key}, mark}};
-    if (const auto keys = mark.written > drained && level >= level_2
-                              ? list_keys(partition, mark.written, drained)
-                              : std::nullopt)
+    if (const auto keys = is_early && level >= level_2 ? list_keys(partition, mark.written, drained)
+                                                       : std::nullopt)
       rows.emplace_back(std::string{purged_keys_key}, mark).entry->content = blob{to_bytes(*keys)};
     else if (context_.store.find(partition, purged_keys_key))
       rows.push_back({std::string{purged_keys_key}, std::nullopt});
@@ -33,8 +35,10 @@ void tombstone_purger::purge(partition_id partition, wall_time drained, cluster_
   if (newest == wall_time{} || newest < purged)
     return;
   const wall_time through = newest + instant;
+  const wall_time now = context_.clock();
   planned_marks_[partition] = {
-      entry_kind::internal, owner_.plan_purge(partition, through), through, {}, {}};
+      {entry_kind::internal, owner_.plan_purge(partition, through), through, {}, {}},
+      is_from_future(through, now) ? now : through};
 }
 
 std::optional<purged_keys> tombstone_purger::list_keys(partition_id partition, wall_time through,

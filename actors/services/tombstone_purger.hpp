@@ -25,6 +25,12 @@ public:
   void purge(partition_id partition, wall_time drained, cluster_level level);
 
 private:
+  struct planned_mark {
+    entry mark;
+    /// No tombstone under it was written after this, though its stamp may be from the future.
+    wall_time covers;
+  };
+
   /// For a purge that does not wait. Nothing if there are too many to list.
   [[nodiscard]] std::optional<purged_keys> list_keys(partition_id partition, wall_time through,
                                                      wall_time drained) const;
@@ -35,7 +41,7 @@ private:
   std::uint64_t max_tombstones_;
   /// Each is drawn up a period before it is written. By then every write with a lower version is in
   /// the log, so the versions of a key keep rising.
-  std::map<partition_id, entry> planned_marks_;
+  std::map<partition_id, planned_mark> planned_marks_;
 };
 
 } // namespace keyward

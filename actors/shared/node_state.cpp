@@ -5,7 +5,8 @@
 namespace keyward {
 
 node_state::node_state(const shard_options& options, const store& disk)
-    : gate{options.partitions}, rules{options.storage}, clock{options.clock()},
+    : gate{options.partitions}, rules{options.storage},
+      clock{options.own_clock(), static_cast<bool>(options.storage.clock), options.uptime},
       evictor{rules, disk, options.partitions, options.count}, statistics{rules, disk},
       store_{disk}, partitions_{options.partitions},
       reports_(options.count, shard_report{.replication = {false, false}}) {
@@ -35,7 +36,7 @@ bool node_state::inspect_now(std::string_view key,
   bool is_due = false;
   const auto show = [&](const entry_view& held) {
     hit = !held.content.empty();
-    is_due = held.lifespan && clock.now() >= held.lifespan->holds_until();
+    is_due = held.lifespan && !clock.holds(*held.lifespan);
     if (hit && !is_due)
       use(held);
   };
@@ -63,6 +64,7 @@ void node_state::offer(const keyward::roster& offered) {
     return;
   roster_ = std::make_shared<const keyward::roster>(offered);
   level_ = offered.level;
+  clock.set_has_peers(offered.members.size() > 1 && offered.level >= level_2);
 }
 
 std::shared_ptr<const roster> node_state::roster() const {

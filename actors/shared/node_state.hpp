@@ -1,7 +1,7 @@
 #pragma once
 
+#include "actors/shared/cluster_clock.hpp"
 #include "actors/shared/evictor.hpp"
-#include "actors/shared/expiry_clock.hpp"
 #include "actors/shared/reserved_room.hpp"
 #include "actors/shared/shard_options.hpp"
 #include "actors/shared/statistics.hpp"
@@ -69,7 +69,7 @@ public:
   /// No member of the cluster has a provisional write from before this time.
   std::atomic<wall_time> cluster_drained{};
   const namespace_rules rules;
-  expiry_clock clock;
+  cluster_clock clock;
   keyward::evictor evictor;
   reserved_room reserved;
   statistics_table statistics;

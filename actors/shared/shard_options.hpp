@@ -27,10 +27,12 @@ struct shard_options {
   replication_limits replication{};
   /// Times leases, turns and pauses, whatever `storage.clock` says.
   std::function<wall_time::duration()> uptime = machine_uptime;
+  /// The machine's own clock, which counts where `storage` has none.
+  std::function<wall_time()> machine_clock = wall_clock;
 
-  [[nodiscard]] std::function<wall_time()> clock() const {
+  [[nodiscard]] std::function<wall_time()> own_clock() const {
     if (!storage.clock)
-      return wall_clock;
+      return machine_clock;
     return [told = storage.clock] { return std::chrono::floor<wall_time::duration>(told()); };
   }
 };

@@ -20,10 +20,13 @@ struct provisional_write {
   std::optional<wall_time> deadline{};
   /// The version of the node's copy of the key, if it had one.
   std::optional<version> seen{};
+  /// Its time is by the node's own clock, which no majority had confirmed.
+  bool is_unconfirmed = false;
 
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
-    return std::tie(self.key, self.next, self.id, self.ttl, self.deadline, self.seen);
+    return std::tie(self.key, self.next, self.id, self.ttl, self.deadline, self.seen,
+                    self.is_unconfirmed);
   }
 };
 

@@ -200,10 +200,28 @@ struct recent_reads {
   static auto fields(auto& self) { return std::tie(self.keys); }
 };
 
+/// From level 2. "What time is it there?"
+struct clock_probe {
+  /// The asker's uptime.
+  wall_time::duration asked_at{};
+
+  static auto fields(auto& self) { return std::tie(self.asked_at); }
+};
+
+struct clock_reading {
+  wall_time::duration asked_at{};
+  /// The sender's own clock, and the time that it has heard a majority agree on.
+  wall_time own;
+  std::optional<wall_time> agreed;
+
+  static auto fields(auto& self) { return std::tie(self.asked_at, self.own, self.agreed); }
+};
+
 /// A message is sent with its place in this list, so a new one goes at the end.
-using peer_message = std::variant<vote_request, vote_reply, append, append_reply, take_over, digest,
-                                  news, gap, chunk_request, chunk, forward, forward_reply,
-                                  cluster_progress, roster, recent_reads>;
+using peer_message =
+    std::variant<vote_request, vote_reply, append, append_reply, take_over, digest, news, gap,
+                 chunk_request, chunk, forward, forward_reply, cluster_progress, roster,
+                 recent_reads, clock_probe, clock_reading>;
 
 struct envelope {
   partition_id partition{};

@@ -128,7 +128,8 @@ struct request {
   /// For a merge, when the write was made.
   wall_time written{};
   expiry_terms expiry{};
-  /// The asking node has hidden a deadline this late, so the owner's clock counts as no earlier.
+  /// Only from version 0.1: its node has hidden a deadline this late, so the owner's clock counts
+  /// as no earlier.
   wall_time expired_through{};
   std::optional<lease_terms> lease{};
   /// Set if the key does not decide it.

@@ -149,6 +149,10 @@ void add_cluster(exposition& out, const node_report& report) {
   for (const std::string_view state : {"up", "down", "joining", "leaving"})
     out.sample(std::ranges::count(members, state, &member_report::state),
                {{"state", std::string{state}}});
+  out.gauge("clock_offset_seconds",
+            "How far a member's clock is ahead of the time that this node keeps.");
+  for (const auto& [member, ahead] : report.local.clocks.offsets)
+    out.sample(in_seconds(ahead), {{"member", to_string(member)}});
   out.gauge("partitions_owned", "Partitions that this node owns now.")
       .sample(replication.partitions_owned);
   out.gauge("gossip_lag_seconds",

@@ -11,7 +11,8 @@ namespace keyward {
 
 /// Logs how many partitions the node owns, and whether it is ready, whenever that has changed and
 /// then held still. Partitions move one by one, and a failover should be one line, not eighty.
-/// Provisional writes that have lost are logged together in the same way.
+/// Provisional writes that have lost are logged together in the same way, and a clock once
+/// when it goes wrong.
 class engine_log {
 public:
   explicit engine_log(const engine& watched)
@@ -35,9 +36,15 @@ private:
     reading logged;
     reading latest;
     int polls_unchanged = 0;
+    std::map<member_id, std::string> wrong_clocks;
     std::uint64_t last_lost = 0;
     std::uint64_t logged_lost = 0;
     while (!pause.wait_for(lock, stop, poll_period, [&] { return stop.stop_requested(); })) {
+      auto wrong_now = clock_warnings(watched.local().clock.report());
+      for (const auto& [member, warning] : wrong_now)
+        if (!wrong_clocks.contains(member))
+          log().warn("{}", warning);
+      wrong_clocks = std::move(wrong_now);
       const shard_report report = watched.local().summary();
       if (std::exchange(last_lost, report.provisional_lost) == report.provisional_lost &&
           last_lost > logged_lost)

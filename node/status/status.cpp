@@ -26,7 +26,14 @@ std::string_view state_of(const cluster_snapshot& cluster, const member& one) {
   return one.state == member_state::joining ? "joining" : "up";
 }
 
-array describe_members(const cluster_snapshot& cluster) {
+value clock_offset_of(member_id id, const clock_report& clocks) {
+  const auto found = clocks.offsets.find(id);
+  return found == clocks.offsets.end()
+             ? value(nullptr)
+             : value(std::chrono::round<std::chrono::milliseconds>(found->second).count());
+}
+
+array describe_members(const cluster_snapshot& cluster, const clock_report& clocks) {
   array members;
   for (const member_report& each : members_of(cluster))
     members.emplace_back(
@@ -36,6 +43,7 @@ array describe_members(const cluster_snapshot& cluster) {
                {"state", each.state},
                {"version", each.member.runs.version.empty() ? value(nullptr)
                                                             : value(each.member.runs.version)},
+               {"clock_offset_ms", clock_offset_of(each.member.id, clocks)},
                {"owned_share", each.owned_share},
                {"stored_share", each.stored_share}});
   return members;
@@ -131,6 +139,20 @@ std::string why_level_is_below(cluster_level wanted, const cluster_snapshot& clu
                      fmt::join(named, ", "));
 }
 
+std::map<member_id, std::string> clock_warnings(const clock_report& clocks) {
+  std::map<member_id, std::string> found;
+  if (clocks.lacks_majority)
+    found[member_id::nobody] = "this node has heard no majority of members whose clocks agree, and "
+                               "follows its own. Check the clocks, and that the members are up";
+  for (const auto& [member, ahead] : clocks.offsets)
+    if (std::chrono::abs(ahead) > clock_tolerance)
+      found[member] = fmt::format(
+          "the clock of member {} is {:.1f} s {} the time that this node keeps. Set it right",
+          to_string(member), std::chrono::duration<double>{std::chrono::abs(ahead)}.count(),
+          ahead.count() > 0 ? "ahead of" : "behind");
+  return found;
+}
+
 std::string describe_lost_writes(std::uint64_t count) {
   return fmt::format(
       "{} provisional {} that this node took while it was cut off {} lost to changes "
@@ -172,6 +194,8 @@ std::vector<std::string> warnings_of(const node_report& report) {
     found.emplace_back(fmt::format("{} provisional writes are only on this node until it reaches a "
                                    "majority. Keep its data directory",
                                    local.shards.provisional));
+  for (auto& [member, warning] : clock_warnings(local.clocks))
+    found.push_back(std::move(warning));
   if (local.shards.has_lost_lately)
     found.push_back(describe_lost_writes(local.shards.provisional_lost));
   if (local.evicts_guarded_entries)
@@ -215,7 +239,7 @@ value make_status(const node_report& report) {
       {"replicas", known ? value(known->replicas) : value(nullptr)},
       {"ready", report.is_ready()},
       {"settled", local.shards.replication.settled},
-      {"members", describe_members(cluster)},
+      {"members", describe_members(cluster, local.clocks)},
       {"entries", local.stored.entries},
       {"tombstones", local.stored.tombstones},
       {"bytes", local.stored.bytes},

@@ -43,6 +43,8 @@ struct member_report {
 /// Says which members keep the cluster below `wanted`, and what to do about them.
 [[nodiscard]] std::string why_level_is_below(cluster_level wanted, const cluster_snapshot& cluster);
 
+/// By the member that each is about, if it is about one.
+[[nodiscard]] std::map<member_id, std::string> clock_warnings(const clock_report& clocks);
 [[nodiscard]] std::string describe_lost_writes(std::uint64_t count);
 
 /// What is wrong, and what to do about it.

@@ -44,10 +44,6 @@ std::string_view own_key(std::string_view stored) {
   return stored.substr(std::min(stored.size(), partition_prefix_bytes));
 }
 
-std::string age_prefix(partition_id partition, entry_kind kind) {
-  return to_bytes(partition) + to_bytes(kind);
-}
-
 void write_age_key(writer& out, partition_id partition, entry_kind kind, wall_time time,
                    std::string_view key) {
   out(partition, kind);
@@ -281,17 +277,21 @@ void key_table::scan_ages(std::string_view first,
 
 void key_table::list_older(partition_id partition, discard_horizon horizon, std::size_t limit,
                            std::vector<aged_row>& found) const {
-  const auto collect = [&](entry_kind kind, wall_time before) {
+  const auto collect = [&](entry_kind kind, wall_time from) {
     const std::size_t enough = found.size() + limit;
-    scan_ages(age_prefix(partition, kind), [&](aged_row next) {
-      if (next.partition != partition || next.kind != kind || next.written >= before)
+    writer first;
+    write_age_key(first, partition, kind, from, {});
+    scan_ages(first.view(), [&](aged_row next) {
+      if (next.partition != partition || next.kind != kind || !horizon.covers(kind, next.written))
         return false;
       found.push_back(std::move(next));
       return found.size() < enough;
     });
   };
-  collect(entry_kind::tombstone, horizon.tombstones);
-  collect(entry_kind::receipt, horizon.receipts);
+  collect(entry_kind::tombstone, {});
+  collect(entry_kind::receipt, {});
+  if (horizon.future_receipts != wall_time::max())
+    collect(entry_kind::receipt, horizon.future_receipts + instant);
 }
 
 void key_table::scan_deadlines(partition_id partition, wall_time from,

@@ -240,8 +240,7 @@ bool layered_partition::discard_aged(std::vector<key_table::aged_row>& aged) {
   for (const std::string_view key : keys) {
     const std::scoped_lock one_key{mutex_};
     const auto [held, damaged] = find_locked(key, tag_of_key(key), scratch);
-    if (!damaged && held && is_transient(held->kind) &&
-        held->written < (held->kind == entry_kind::receipt ? horizon.receipts : horizon.tombstones))
+    if (!damaged && held && horizon.covers(held->kind, held->written))
       replace_locked({key, std::nullopt, {}}, tag_of_key(key), usage_of(key, held));
   }
   return aged.size() - first >= max_discards_per_partition;

@@ -66,15 +66,16 @@ void row_overlay::put(const row_view& written, std::uint32_t tag, block_pool& me
 
 std::vector<std::string_view> row_overlay::take_older(discard_horizon horizon) {
   std::vector<std::string_view> keys;
-  const auto take = [&](std::vector<transient>& from, wall_time before) {
+  const auto take = [&](std::vector<transient>& from, entry_kind kind) {
     std::erase_if(from, [&](const transient& each) {
-      if (each.written < before)
+      const bool has_served = horizon.covers(kind, each.written);
+      if (has_served)
         keys.push_back(key_at(each.row));
-      return each.written < before;
+      return has_served;
     });
   };
-  take(tombstones_, horizon.tombstones);
-  take(receipts_, horizon.receipts);
+  take(tombstones_, entry_kind::tombstone);
+  take(receipts_, entry_kind::receipt);
   return keys;
 }
 

@@ -53,6 +53,8 @@ public:
     const std::scoped_lock lock{in.mutex};
     discard_before(horizon.tombstones, in, in.tombstones);
     discard_before(horizon.receipts, in, in.receipts);
+    while (!in.receipts.empty() && in.receipts.rbegin()->first > horizon.future_receipts)
+      put(in, {std::string{in.receipts.rbegin()->second}, std::nullopt});
   }
 
   [[nodiscard]] std::vector<std::string> tombstones(partition_id partition, wall_time before,

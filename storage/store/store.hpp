@@ -37,6 +37,13 @@ using usage_by_namespace = std::map<std::string, store_usage, std::less<>>;
 struct discard_horizon {
   wall_time tombstones;
   wall_time receipts;
+  /// Nor are the receipts written after this one, by a clock that was wrong.
+  wall_time future_receipts = wall_time::max();
+
+  [[nodiscard]] bool covers(entry_kind kind, wall_time written) const noexcept {
+    return kind == entry_kind::receipt ? written < receipts || written > future_receipts
+                                       : kind == entry_kind::tombstone && written < tombstones;
+  }
 };
 
 /// About how many keys are worth giving to `store::prefetch` at once.

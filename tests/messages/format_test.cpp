@@ -162,7 +162,7 @@ TEST(format_2, rows_have_these_bytes) {
   const provisional_write kept{samples::key,  blob{"sv"},     "id",
                                samples::span, samples::at(1), version{7, 8}};
   EXPECT_EQ(in_hex(encode_provisional_row(kept).view()),
-            "0000000016026b6b0577686f6c6502737602696401120102010708");
+            "0000000017026b6b0577686f6c650273760269640112010201070800");
   EXPECT_EQ(to_bytes(decode_provisional_row(encode_provisional_row(kept))), to_bytes(kept));
 }
 

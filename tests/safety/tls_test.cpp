@@ -148,7 +148,9 @@ TEST_F(tls, the_manuals_certificates_pass_strict_checks) {
 TEST_F(tls, a_certificate_that_others_would_refuse_is_not_taken_up) {
   const test_cluster cluster = make_cluster(2);
   const authority other;
-  const std::string signing_request = ca.files.write("request", run({{"/usr/bin/openssl", "req", "-new", "-subj", "/CN=node", "-key", flags[3]}}).out);
+  const std::string signing_request = ca.files.write(
+      "request",
+      run({{"/usr/bin/openssl", "req", "-new", "-subj", "/CN=node", "-key", flags[3]}}).out);
   const std::string own_name = "subjectAltName=IP:" + private_host();
   for (const auto& [signer, days, extensions, cause] :
        std::vector<std::tuple<const authority*, std::string, std::string, std::string>>{
@@ -158,8 +160,9 @@ TEST_F(tls, a_certificate_that_others_would_refuse_is_not_taken_up) {
            {&ca, "9", "subjectAltName=DNS:elsewhere", "it does not name"},
            {&other, "9", own_name, "`tls_ca` does not vouch for it"}}) {
     ASSERT_THAT(run({{"/usr/bin/openssl", "x509", "-req", "-in", signing_request, "-days", days,
-                    "-CA", signer->certificate(), "-CAkey", signer->files / "ca.key", "-extfile",
-                    ca.files.write("extensions", extensions), "-out", flags[1]}}), FieldsAre(0, "", testing::_));
+                      "-CA", signer->certificate(), "-CAkey", signer->files / "ca.key", "-extfile",
+                      ca.files.write("extensions", extensions), "-out", flags[1]}}),
+                FieldsAre(0, "", testing::_));
     EXPECT_THAT(run({cluster.command(0) + words{"--check"}}), FieldsAre(2, "", HasSubstr(cause)));
     cluster.signal(0, SIGHUP);
     EXPECT_TRUE(cluster.comes_to_log(0, cause));

@@ -174,19 +174,19 @@ TEST_F(cache_scenario, a_deadline_survives_a_failover_a_restart_and_a_move) {
   EXPECT_EQ(cluster.stored_on(added, "k"), undefined);
 }
 
-TEST_F(cache_scenario, a_value_that_a_fast_clock_has_hidden_does_not_return_there) {
+TEST_F(cache_scenario, a_value_that_was_seen_to_expire_does_not_return_when_every_clock_goes_back) {
   set_with_ttl(second, "v", 10s);
-  cluster.skew_clock(third, 11s);
+  cluster.time.run_for(10s);
   const reply hidden = cluster.call(third, {operation::recent_read, key});
   EXPECT_TRUE(hidden.held.empty());
-  request update = scenario::write("k", "blind");
-  update.basis = hidden.version;
-  EXPECT_EQ(cluster.call(second, update).outcome, outcome::stale)
-      << "the owner still has the value";
 
-  cluster.skew_clock(third, 0s);
+  for (node_index node = 0; node < 3; ++node)
+    cluster.skew_clock(node, -5s);
+  cluster.time.run_for(1s);
   EXPECT_EQ(cluster.get(third, "k"), undefined);
   EXPECT_EQ(cluster.get(third, "k", operation::latest_read), undefined);
+  request update = scenario::write("k", "blind");
+  update.basis = hidden.version;
   EXPECT_EQ(cluster.call(second, update).outcome, outcome::applied);
   set_with_ttl(third, "brief", 1s);
   EXPECT_EQ(cluster.get(third, "k"), "brief");

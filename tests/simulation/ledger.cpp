@@ -1,5 +1,6 @@
 #include "tests/simulation/ledger.hpp"
 
+#include "actors/shared/cluster_clock.hpp"
 #include "messages/codec/codec.hpp"
 
 #include <fmt/core.h>
@@ -24,7 +25,8 @@ void ledger::record(partition_id partition, log_index index, const change& commi
     if (written->version == before.back().version && written->content == before.back().content)
       continue; // A read has moved its deadline.
     const std::string_view content = written->content.view();
-    if (written->written <= before.back().written)
+    if (const wall_time last = before.back().written;
+        written->written <= last && !is_from_future(last, written->written))
       throw violation{fmt::format("resurrection: '{}' displaced a later write or delete", content)};
     if (!content.empty() && std::ranges::count(before, written->content, &entry::content) > 0)
       throw violation{fmt::format("the write of '{}' was applied twice", content)};

@@ -9,7 +9,9 @@ bool is_routine(const peer_message& message) {
   if (const auto* beat = std::get_if<append>(&message))
     return beat->changes.empty() && !beat->round;
   return std::holds_alternative<digest>(message) ||
-         std::holds_alternative<cluster_progress>(message);
+         std::holds_alternative<cluster_progress>(message) ||
+         std::holds_alternative<clock_probe>(message) ||
+         std::holds_alternative<clock_reading>(message);
 }
 
 peer_protocol protocol_of(const program& runs) {

@@ -72,7 +72,7 @@ void simulation::start(node_index node) {
     identity.join.push_back(other->address);
   shard_options each = options_.shards;
   each.self = host.id;
-  each.storage.clock = [this, &host] { return wall_time{24h} + time.now() + host.clock_offset; };
+  each.machine_clock = [this, &host] { return wall_time{24h} + time.now() + host.clock_offset; };
   each.uptime = [this] { return time.now(); };
   host.running = std::make_unique<process>(std::move(identity), each, *host.disk);
   for (each.index = 0; each.index < each.count; ++each.index) {
@@ -340,6 +340,10 @@ std::uint64_t simulation::incarnation(node_index node) const {
 
 const program& simulation::program_of(node_index node) const {
   return nodes_[node]->running->runs;
+}
+
+const cluster_clock& simulation::clock_of(node_index node) const {
+  return nodes_[node]->running->state.clock;
 }
 
 cluster_level simulation::level_of(node_index node) const {

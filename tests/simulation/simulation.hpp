@@ -35,7 +35,7 @@ struct weather {
 struct traffic {
   std::uint64_t batches = 0;
   std::uint64_t bytes = 0;
-  /// Messages other than heartbeats, digests and `cluster_progress`.
+  /// Messages other than heartbeats, digests, `cluster_progress` and those on clocks.
   std::uint64_t work = 0;
 };
 
@@ -95,6 +95,7 @@ public:
   /// Of a running node.
   [[nodiscard]] const program& program_of(node_index node) const;
   [[nodiscard]] cluster_level level_of(node_index node) const;
+  [[nodiscard]] const cluster_clock& clock_of(node_index node) const;
   [[nodiscard]] std::size_t link_count(node_index node) const;
   [[nodiscard]] simulated_disk& disk(node_index node) const;
   [[nodiscard]] shard_report report(node_index node) const;

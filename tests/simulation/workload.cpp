@@ -67,7 +67,8 @@ void workload::send(const std::shared_ptr<call>& made) {
   if (!cluster_.is_running(via))
     return receive(made, {}, failed(errc::unreachable, {}));
   const std::uint64_t process = cluster_.incarnation(via);
-  const attempt at{cluster_.id_of(via), process, made->on->floors[process]};
+  const attempt at{cluster_.id_of(via), process, made->on->floors[process],
+                   cluster_.clock_of(via).lacks_majority()};
   const auto first_answer =
       [this, made, at, answered = std::make_shared<bool>()](const std::optional<reply>& answer) {
         if (!std::exchange(*answered, true))
@@ -98,7 +99,7 @@ void workload::receive(const std::shared_ptr<call>& made, const attempt& at,
     if (asked.is_plain_write()) {
       on.history.push_back(seen);
       on.provisional.push_back({at.member, answered->written, asked.next, at.floor,
-                                cluster_.ledger.history(on.key.stored).size()});
+                                cluster_.ledger.history(on.key.stored).size(), at.is_unconfirmed});
     } else if (asked.what != operation::recent_read) {
       throw violation{"a guarded write or a latest read was answered as provisional"};
     }
@@ -170,8 +171,10 @@ void workload::check_provisional_writes(const std::set<member_id>& members) {
     for (const accepted_write& write : each.provisional) {
       const bool met_guarded_entry =
           std::ranges::count(truth.subspan(write.seen), entry_cause::guarded, &entry::cause) > 0;
+      // Clocks are up to 2 s off each way, when the write is taken and again when it is corrected.
+      const span doubt = write.is_unconfirmed ? 8s : 0s;
       if (members.contains(write.member) && !met_guarded_entry &&
-          truth.back().written < write.written)
+          truth.back().written < write.written - doubt)
         throw violation{"a provisional write was the latest, and did not win"};
       for (std::size_t i = write.first_unseen; i + 1 < truth.size(); ++i)
         if (truth[i].cause == entry_cause::guarded && truth[i + 1].written == write.written &&

@@ -30,6 +30,8 @@ private:
     /// Its node had shown this one, and none from that one on was committed yet.
     std::size_t seen = 0;
     std::size_t first_unseen = 0;
+    /// It is stamped again on healing.
+    bool is_unconfirmed = false;
   };
 
   struct key_record {
@@ -57,6 +59,8 @@ private:
     member_id member{};
     std::uint64_t process = 0;
     std::size_t floor = 0;
+    /// The node had heard no majority's time.
+    bool is_unconfirmed = false;
   };
 
   void begin_later();

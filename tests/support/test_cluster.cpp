@@ -75,7 +75,8 @@ words test_cluster::command(std::size_t node) const {
 
 void test_cluster::start(std::size_t node) {
   node_process& started = nodes_[node];
-  started.running = std::make_unique<process>(launch{command(node)});
+  started.running =
+      std::make_unique<process>(launch{.words = command(node), .environment = started.environment});
   if (!eventually([&] { return !status(node).is_undefined(); }))
     throw std::runtime_error{"a node did not start: " + started.running->err()};
   started.id = status(node)["id"].text();

@@ -34,6 +34,10 @@ public:
   void start(std::size_t node);
   /// From its next start, the node runs `program`.
   void install(std::size_t node, const std::string& program) { nodes_[node].program = program; }
+  /// From its next start, the node has these variables.
+  void set_environment(std::size_t node, words variables) {
+    nodes_[node].environment = std::move(variables);
+  }
   /// For every later start.
   void set_flags(words flags) { options_.flags = std::move(flags); }
   /// What `start` runs.
@@ -85,6 +89,7 @@ private:
     std::string peer = fresh_address();
     std::string advertised = peer;
     std::string program = keyward_program;
+    words environment{};
     std::string join{};
     std::string id{};
     std::string earlier_log{};
