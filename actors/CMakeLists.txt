@@ -50,6 +50,7 @@ keyward_library(actors
     routing/provisional_writes.cpp
     routing/router.cpp
     runtime/no_blocking.cpp
+    runtime/request_ids.cpp
     services/clock_watch.cpp
     services/eviction_agent.cpp
     services/expirer.cpp

@@ -2,9 +2,10 @@
 
 #include "actors/client/decoded_values.hpp"
 #include "actors/client/instant_reader.hpp"
-#include "actors/client/request_ids.hpp"
 #include "actors/engine/engine_calls.hpp"
 #include "actors/runtime/no_blocking.hpp"
+#include "actors/runtime/request_ids.hpp"
+#include "messages/codec/ids.hpp"
 #include "messages/values/encoding.hpp"
 
 namespace keyward {
@@ -134,8 +135,10 @@ private:
                   std::move(guard),
                   basis,
                   std::move(options.request_id)};
-    if (asked.id.empty() && host_->has_peers())
-      asked.id = ids_.next();
+    const shared_request_id own_id =
+        asked.id.empty() && host_->has_peers() ? ids_.next(asked.key) : nullptr;
+    if (own_id)
+      asked.id = own_id->text();
     asked.contending_since = to_wall_time(options.contending_since);
     asked.expiry = to_terms(options.expiry);
     check_limits(asked);
@@ -147,7 +150,7 @@ private:
 
   std::unique_ptr<engine_host> host_;
   decoded_values recent_{host_->engine().local()};
-  request_ids ids_;
+  request_ids ids_{random_id()};
 };
 
 } // namespace

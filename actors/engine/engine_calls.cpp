@@ -193,9 +193,14 @@ pending<std::map<std::string, std::uint64_t>> count_entries(engine& in) {
 }
 
 pending<std::uint64_t> invalidate(engine& in, selection wanted, std::string namespace_name) {
+  const auto removing = invalidate(in, std::move(wanted), make_entry_key(namespace_name, {}));
+  co_return co_await removing;
+}
+
+pending<std::uint64_t> invalidate(engine& in, selection wanted, entry_key keys) {
   check_selection(wanted);
   request asked{.what = operation::invalidate_partition,
-                .key = make_entry_key(namespace_name, {}),
+                .key = std::move(keys),
                 .guard = blob{encode_selection(wanted)}};
   std::vector<pending<reply>> parts;
   for (std::size_t i = 0; i < in.partitions(); ++i) {

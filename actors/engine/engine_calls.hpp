@@ -48,5 +48,7 @@ struct raw_page {
 
 [[nodiscard]] pending<std::uint64_t> invalidate(engine& in, selection wanted,
                                                 std::string namespace_name);
+/// The same in the namespace that `keys` starts, or in `every_namespace`.
+[[nodiscard]] pending<std::uint64_t> invalidate(engine& in, selection wanted, entry_key keys);
 
 } // namespace keyward

@@ -41,7 +41,7 @@ void key_coordinator::decide(decision& made) {
       show(present(), made.reply);
       dispatch(made);
       if (!made.task.asked().id.empty() && !made.task.doomed)
-        rows_.put(make_receipt(made.task.asked(), made.reply, made.task.now));
+        rows_.put(make_receipt(made.task, made.reply));
     }
   } catch (const error& cause) {
     made.reply = failed(cause.code(), cause.what());
@@ -51,10 +51,13 @@ void key_coordinator::decide(decision& made) {
   made.lease = lease_;
 }
 
-/// The owner has answered those whose first attempt was committed when they came.
+/// The owner has answered those whose first attempt was committed when they came, and lets no
+/// second write of a slot through.
 bool key_coordinator::repeat(decision& made) const {
   const request& asked = made.task.asked();
-  const auto kept = asked.id.empty() ? std::nullopt : rows_.get(receipt_key(asked.key, asked.id));
+  if (asked.id.empty() || uses_slot(asked, made.task.level))
+    return false;
+  const auto kept = rows_.get(receipt_key(asked.key, asked.id));
   if (kept)
     made.reply = reply_from_receipt(*kept, asked, [this] { return as_reply(present()); });
   return kept.has_value();

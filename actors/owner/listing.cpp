@@ -14,8 +14,7 @@ constexpr std::uint64_t max_page_steps = work_budget::spare_steps;
 constexpr std::size_t first_read_bytes = 1024;
 
 /// What the stored keys of the selection start with, in order.
-std::vector<std::string> ranges_of(std::string_view name, const selection& wanted) {
-  const std::string all = make_entry_key(name, {}).stored;
+std::vector<std::string> ranges_of(const std::string& all, const selection& wanted) {
   if (wanted.prefix.empty())
     return {all};
   return {(all + 'b' + wanted.prefix).substr(0, entry_key::kept_bytes),
@@ -43,7 +42,10 @@ class page_builder {
 public:
   page_builder(const request& asked, wall_time now)
       : terms_{from_bytes<listing_request>(asked.next.view())},
-        wanted_{decode_selection(terms_.selection.view())}, name_{namespace_of(asked.key.stored)},
+        wanted_{decode_selection(terms_.selection.view())},
+        start_of_keys_{asked.key.stored == every_namespace
+                           ? asked.key.stored
+                           : make_entry_key(namespace_of(asked.key.stored), {}).stored},
         now_{now} {}
 
   listing build(const store& from, partition_id partition,
@@ -54,7 +56,7 @@ public:
           page_.counts.emplace(name, used.entries);
       return std::move(page_);
     }
-    for (const std::string& range : ranges_of(name_, wanted_))
+    for (const std::string& range : ranges_of(start_of_keys_, wanted_))
       if (!page_.more_after)
         read_range(from, partition, range);
     if (terms_.what == listing_of::targets && terms_.after.empty())
@@ -67,7 +69,7 @@ private:
   void add_selected(std::vector<entry_key> keys) {
     work_budget budget;
     for (entry_key& key : keys)
-      if (is_entry_key(key.stored) && namespace_of(key.stored) == name_ &&
+      if (key.stored.starts_with(start_of_keys_) &&
           selects_encoded_key(wanted_, key.encoded(), budget))
         page_.items.push_back({std::move(key), {}});
   }
@@ -111,7 +113,7 @@ private:
 
   listing_request terms_;
   selection wanted_;
-  std::string_view name_;
+  std::string start_of_keys_;
   wall_time now_;
   listing page_;
   std::size_t examined_ = 0;

@@ -25,8 +25,9 @@ void note_mark(const entry& mark, const request& merge, merge_facts& facts) try 
 
 void note_marks(const store& in, partition_id partition, const request& merge, merge_facts& facts) {
   const std::string first = invalidation_mark_key(namespace_of(merge.key.stored)).stored;
-  if (const auto found = in.find(partition, first))
-    note_mark(*found, merge, facts);
+  for (const std::string_view key : {flush_mark_key, std::string_view{first}})
+    if (const auto found = in.find(partition, key))
+      note_mark(*found, merge, facts);
   std::string after = first;
   for (std::size_t count = 0; !facts.is_invalidated;) {
     const std::vector<row> page = in.scan(partition, after, mark_page_bytes);
@@ -64,7 +65,8 @@ merge_facts find_merge_facts(const store& in, partition_id partition, const requ
   }
   facts.is_unrankable |=
       !merge.next.empty() && merge.written < mark.written &&
-      purged->may_have(invalidation_mark_key(namespace_of(merge.key.stored)).stored, any);
+      (purged->may_have(flush_mark_key, any) ||
+       purged->may_have(invalidation_mark_key(namespace_of(merge.key.stored)).stored, any));
   entry& absent = facts.when_absent.emplace(absent_after(mark));
   if (!purged->may_have(merge.key.stored, any))
     absent.written = is_from_future(purged->since(), now) ? wall_time{} : purged->since() - instant;

@@ -3,10 +3,16 @@
 #include "actors/owner/listing.hpp"
 #include "actors/owner/receipt.hpp"
 #include "actors/replication/stored_entries.hpp"
+#include "messages/stored/slot_id.hpp"
 
 namespace keyward {
 
 using ending = conclusion::ending;
+
+std::optional<std::uint64_t> receipt_slot_of(const request& asked) {
+  const auto id = slot_id::parse(asked.id);
+  return id ? std::optional{hash_of(id->slot)} : std::nullopt;
+}
 
 // From a call to its coordinator.
 
@@ -37,6 +43,9 @@ void partition_owner::start(const shared_call& started) try {
     const log_index as_of = partitions_.at(partition).log().committed().index;
     return concluded_.push_back(answered_with(started, std::move(*first), as_of, false));
   }
+  // A slot's receipt is not one key's row, so no coordinator could tell that it is being written.
+  if (const auto slot = receipt_slot_of(asked); slot && receipt_slots_in_use_.contains(*slot))
+    return concluded_.push_back({started, ending::in_doubt});
   shared_decision work = make_task(in, started);
   if (asked.what == operation::list)
     return list(*work);
@@ -84,6 +93,8 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
   binding& bound = bound_to(next.slot);
   bound.over_damage = over_damage;
   ++bound.in_flight;
+  if (const auto receipt_slot = receipt_slot_of(next.asked()))
+    receipt_slots_in_use_.insert(*receipt_slot);
   next.changes_committed = bound.changes_committed;
   bytes_in_flight_ += next.call->footprint;
   assigned_.push_back(std::move(work));
@@ -201,6 +212,8 @@ void partition_owner::conclude_waiters(owned_partition& in, const replica& local
 void partition_owner::conclude(waiter&& done, ending how) {
   bytes_in_flight_ -= done.outcome.call->footprint;
   quota_.release(done.outcome.call->asked, done.reserved);
+  if (const auto receipt_slot = receipt_slot_of(done.outcome.call->asked))
+    receipt_slots_in_use_.erase(*receipt_slot);
   // What a repeat waited for is its own first attempt, which the next owner may yet commit.
   done.outcome.how = how == ending::no_effect && !done.outcome.current ? ending::in_doubt : how;
   done.outcome.as_of = done.relies_on.index;

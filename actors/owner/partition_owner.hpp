@@ -7,6 +7,8 @@
 #include "actors/shared/node_state.hpp"
 #include "storage/store/flat_table.hpp"
 
+#include <unordered_set>
+
 namespace keyward {
 
 /// Serves requests for the partitions that this node owns: it gives each to its key's coordinator,
@@ -142,6 +144,8 @@ private:
   flat_table<bound_key> bound_keys_;
   /// Coordinators that have nothing to do but to honour a turn.
   std::set<coordinator_slot> lingering_;
+  /// The hashes of the senders' slots that have a write in flight.
+  std::unordered_set<std::uint64_t> receipt_slots_in_use_;
   std::size_t bytes_in_flight_ = 0;
   std::size_t bytes_taken_up_ = 0;
   std::vector<shared_decision> assigned_;

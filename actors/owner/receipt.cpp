@@ -3,6 +3,7 @@
 #include "actors/replication/stored_entries.hpp"
 #include "messages/codec/codec.hpp"
 #include "messages/stored/receipt.hpp"
+#include "messages/stored/slot_id.hpp"
 
 namespace keyward {
 namespace {
@@ -12,32 +13,60 @@ namespace {
 /// value.
 constexpr std::size_t max_kept_bytes = 1024;
 
+std::string receipt_key(const slot_id& of) {
+  return keyward::receipt_key({}, of.slot);
+}
+
+reply first_reply(const receipt& kept, version as, const request& asked,
+                  const std::function<reply()>& read_key) {
+  reply first{.held = kept.held.value_or(asked.next), .version = as};
+  if (!kept.held && kept.outcome != outcome::applied)
+    first = read_key();
+  first.outcome = kept.outcome;
+  first.replaced = kept.replaced;
+  return first;
+}
+
 } // namespace
 
-row make_receipt(const request& asked, const reply& given, wall_time now) {
+bool uses_slot(const request& asked, cluster_level level) noexcept {
+  return level >= level_2 && asked.what != operation::merge && slot_id::parse(asked.id);
+}
+
+row make_receipt(const task& work, const reply& given) {
+  const request& asked = work.asked();
+  const auto in_slot = uses_slot(asked, work.level) ? slot_id::parse(asked.id) : std::nullopt;
   receipt kept{given.outcome, given.replaced, std::nullopt};
-  if (given.held.size() <= max_kept_bytes)
+  // Only a user repeats an id with another value.
+  const bool is_echoed = in_slot && given.outcome == outcome::applied;
+  if (given.held.size() <= max_kept_bytes && !is_echoed)
     kept.held = given.held;
-  return {receipt_key(asked.key, asked.id),
-          entry{entry_kind::receipt, given.version, now, blob{to_bytes(kept)}, {}}};
+  const blob content{in_slot ? to_bytes(slot_receipt{in_slot->number, kept}) : to_bytes(kept)};
+  return {in_slot ? receipt_key(*in_slot) : receipt_key(asked.key, asked.id),
+          entry{entry_kind::receipt, given.version, work.now, content, {}}};
 }
 
 reply reply_from_receipt(const entry& kept, const request& asked,
                          const std::function<reply()>& read_key) {
-  const auto [outcome, replaced, held] = from_bytes<receipt>(kept.content.view());
-  reply first{.held = held.value_or(asked.next), .version = kept.version};
-  if (!held && outcome != outcome::applied)
-    first = read_key();
-  first.outcome = outcome;
-  first.replaced = replaced;
-  return first;
+  return first_reply(from_bytes<receipt>(kept.content.view()), kept.version, asked, read_key);
 }
 
 std::optional<reply> find_receipt(const store& in, partition_id partition, const request& asked) {
-  const auto found = in.find(partition, receipt_key(asked.key, asked.id));
+  const auto read_key = [&] { return read_stored(in, partition, asked.key); };
+  if (const auto found = in.find(partition, receipt_key(asked.key, asked.id)))
+    return reply_from_receipt(*found, asked, read_key);
+
+  const auto in_slot = slot_id::parse(asked.id);
+  const auto found = in_slot ? in.find(partition, receipt_key(*in_slot)) : std::nullopt;
   if (!found)
     return std::nullopt;
-  return reply_from_receipt(*found, asked, [&] { return read_stored(in, partition, asked.key); });
+  const auto [number, kept] = from_bytes<slot_receipt>(found->content.view());
+  if (number == in_slot->number)
+    return first_reply(kept, found->version, asked, read_key);
+  if (number < in_slot->number || asked.what == operation::merge)
+    return std::nullopt;
+  return failed(errc::outcome_unknown, "the sender has stopped waiting for this write, and its "
+                                       "outcome is no longer kept");
 }
 
 } // namespace keyward

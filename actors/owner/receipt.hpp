@@ -2,14 +2,18 @@
 // as the write, so whoever owns the key next can answer a repeat.
 #pragma once
 
-#include "messages/wire/request.hpp"
-#include "storage/store/store.hpp"
+#include "actors/owner/decision.hpp"
 
 namespace keyward {
 
-[[nodiscard]] row make_receipt(const request& asked, const reply& given, wall_time now);
+/// Whether the receipt of `asked` takes the place of its slot's last one. A merge comes long after
+/// its sender has moved on.
+[[nodiscard]] bool uses_slot(const request& asked, cluster_level level) noexcept;
 
-/// The reply that `kept` stands for. `read_key` gives the key's present value, should it be needed.
+[[nodiscard]] row make_receipt(const task& work, const reply& given);
+
+/// The reply that `kept`, which is no slot's, stands for. `read_key` gives the key's present value,
+/// should it be needed.
 [[nodiscard]] reply reply_from_receipt(const entry& kept, const request& asked,
                                        const std::function<reply()>& read_key);
 

@@ -31,7 +31,9 @@ void invalidator::start(request asked, bool alone, cluster_level level, reply_ha
   if (!alone) {
     const std::string_view selection = asked.guard->view();
     const bool is_kept = level >= level_2 && selection.size() <= max_marked_selection_bytes;
-    mark = invalidation_mark_key(namespace_of(asked.key.stored), is_kept ? selection : "");
+    mark = asked.key.stored == every_namespace
+               ? entry_key{std::string{flush_mark_key}, {}}
+               : invalidation_mark_key(namespace_of(asked.key.stored), is_kept ? selection : "");
   }
   ready_.push_back(
       std::make_shared<job>(job{std::move(asked), alone, std::move(done), std::move(mark)}));
@@ -81,26 +83,27 @@ void invalidator::remove_listed(const shared_job& work, const reply& answered) {
 
 void invalidator::send(const shared_job& work, request asked,
                        std::function<void(const reply&)> on_success) {
-  if (!work->alone && !asked.is_read())
-    asked.id = fmt::format("{:016x}", context_.random());
+  const shared_request_id id = work->alone || asked.is_read() ? nullptr : ids_.next(asked.key);
+  if (id)
+    asked.id = id->text();
   const std::size_t bytes = asked.footprint();
   bytes_in_flight_ += bytes;
   ++work->in_flight;
-  router_.submit(std::move(asked),
-                 [this, work, bytes, on_success = std::move(on_success)](const reply& answered) {
-                   if (answered.failure)
-                     work->result.failure = answered.failure;
-                   else
-                     on_success(answered);
-                   bytes_in_flight_ -= bytes;
-                   if (--work->in_flight > 0)
-                     return;
-                   --jobs_running_;
-                   if (work->after && !work->result.failure)
-                     return ready_.push_back(work);
-                   --jobs_;
-                   work->done(std::move(work->result));
-                 });
+  router_.submit(std::move(asked), [this, work, bytes, id,
+                                    on_success = std::move(on_success)](const reply& answered) {
+    if (answered.failure)
+      work->result.failure = answered.failure;
+    else
+      on_success(answered);
+    bytes_in_flight_ -= bytes;
+    if (--work->in_flight > 0)
+      return;
+    --jobs_running_;
+    if (work->after && !work->result.failure)
+      return ready_.push_back(work);
+    --jobs_;
+    work->done(std::move(work->result));
+  });
 }
 
 } // namespace keyward

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/routing/router.hpp"
+#include "actors/runtime/request_ids.hpp"
 #include "messages/stored/level.hpp"
 
 namespace keyward {
@@ -14,7 +15,7 @@ namespace keyward {
 /// requests has an id, so none can strike again after the invalidation has finished.
 class invalidator {
 public:
-  invalidator(router& routes, shard_context& context) : router_{routes}, context_{context} {}
+  invalidator(router& routes, shard_context& context) : router_{routes}, ids_{context.random()} {}
 
   /// `done` gets the number of entries removed. After a failure, some may have been. A node that is
   /// `alone` has no provisional writes and repeats nothing, so it needs no mark and no ids.
@@ -43,7 +44,7 @@ private:
   void send(const shared_job& work, request asked, std::function<void(const reply&)> on_success);
 
   router& router_;
-  shard_context& context_;
+  request_ids ids_;
   std::deque<shared_job> ready_;
   std::size_t jobs_ = 0;
   std::size_t jobs_running_ = 0;

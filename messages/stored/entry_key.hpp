@@ -69,6 +69,11 @@ invalidated_namespace(std::string_view stored) noexcept {
   return stored.substr(2, static_cast<unsigned char>(stored[1]));
 }
 
+/// From level 2. What all users' keys start with, which an invalidation takes in place of a
+/// namespace's to empty them all; and where it leaves its mark.
+inline constexpr std::string_view every_namespace = "k";
+inline constexpr std::string_view flush_mark_key = "i";
+
 /// Where the roster is stored. It is always in the first partition.
 inline constexpr std::string_view roster_key = "m";
 

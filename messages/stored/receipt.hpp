@@ -18,4 +18,12 @@ struct receipt {
   static auto fields(auto& self) { return std::tie(self.outcome, self.replaced, self.held); }
 };
 
+/// From level 2, the content of the one that a `slot_id` leaves.
+struct slot_receipt {
+  std::uint64_t number = 0;
+  keyward::receipt receipt;
+
+  static auto fields(auto& self) { return std::tie(self.number, self.receipt); }
+};
+
 } // namespace keyward

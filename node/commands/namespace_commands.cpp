@@ -116,14 +116,21 @@ command_plan dbsize(const invocation& call) {
 
 pending<std::string> clear(engine& in, std::string name, bool all_others) {
   std::map<std::string, std::uint64_t> namespaces;
+  // Where a partition is out of reach, this also fails it before it has changed anything.
   if (all_others) {
     const auto counting = count_entries(in);
     namespaces = co_await counting;
   }
   namespaces.try_emplace(name);
+  std::vector<entry_key> ranges;
+  if (all_others && in.level() >= level_2)
+    ranges.push_back({std::string{every_namespace}, {}});
+  else
+    for (const auto& each : namespaces)
+      ranges.push_back(make_entry_key(each.first, {}));
   const selection everything;
-  for (const auto& each : namespaces) {
-    const auto clearing = invalidate(in, everything, each.first);
+  for (const entry_key& each : ranges) {
+    const auto clearing = invalidate(in, everything, each);
     co_await clearing;
   }
   co_return answer_ok().answer;

@@ -29,6 +29,7 @@ struct command {
   std::vector<std::string> words;
   cluster_connection::effect what{};
   steady_clock::time_point deadline;
+  shared_request_id own_id;
   promise<std::vector<std::string>> caller{};
   steady_clock::time_point sent_at{};
   /// 0 for none.
@@ -40,6 +41,12 @@ struct command {
   std::optional<error> refusal{};
 
   [[nodiscard]] bool writes() const { return what != cluster_connection::effect::reads; }
+
+  /// The slot comes first, so that the caller's next write can have it.
+  void succeed(std::vector<std::string> items) {
+    own_id.reset();
+    caller.set_value(std::move(items));
+  }
 
   void fail(const error& cause) const {
     if (!in_doubt)
@@ -125,6 +132,8 @@ private:
     if (next.in_doubt && next.what == effect::overwrites) {
       next.words.insert(next.words.end(), {"IF", "M.and()"});
       next.what = effect::writes;
+      if (next.own_id)
+        next.own_id->keep_receipt();
     }
     std::string bytes;
     if (next.what == effect::contends)
@@ -163,7 +172,7 @@ private:
     else if (provisional && answered.in_doubt)
       take_refusal(std::move(answered), {errc::no_quorum, "the node is cut off"});
     else
-      answered.caller.set_value(std::move(reply.items));
+      answered.succeed(std::move(reply.items));
   }
 
   /// What is to be tried again goes at the next tick.
@@ -279,11 +288,13 @@ cluster_connection::~cluster_connection() = default;
 
 pending<std::vector<std::string>>
 cluster_connection::call(std::vector<std::string> words, effect what,
-                         std::optional<steady_clock::time_point> deadline) {
+                         std::optional<steady_clock::time_point> deadline,
+                         shared_request_id own_id) {
   const auto now = steady_clock::now();
   command next{std::move(words), what,
                std::min<steady_clock::time_point>(deadline.value_or(now + default_timeout),
-                                                  now + retry_window)};
+                                                  now + retry_window),
+               std::move(own_id)};
   auto result = next.caller.result();
   state_->submit(std::move(next));
   return result;

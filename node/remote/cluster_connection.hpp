@@ -2,6 +2,7 @@
 
 #include <keyward/pending.hpp>
 
+#include "actors/runtime/request_ids.hpp"
 #include "node/remote/cluster_access.hpp"
 #include "node/resp/resp_reader.hpp"
 
@@ -34,10 +35,12 @@ public:
 
   /// Yields the reply's items, on the connection's thread. An error reply becomes an `error`, but
   /// if it says that the node is cut off or stopping, the other nodes are tried first. If no node
-  /// has ever answered, it fails at once as `unreachable`.
+  /// has ever answered, it fails at once as `unreachable`. If the id in `words` is an `own_id`,
+  /// that is held meanwhile.
   [[nodiscard]] pending<std::vector<std::string>>
   call(std::vector<std::string> words, effect what,
-       std::optional<std::chrono::steady_clock::time_point> deadline = {});
+       std::optional<std::chrono::steady_clock::time_point> deadline = {},
+       shared_request_id own_id = {});
 
 private:
   class state;

@@ -2,9 +2,10 @@
 #include <keyward/node.hpp>
 #include <keyward/notation.hpp>
 
-#include "actors/client/request_ids.hpp"
 #include "actors/runtime/no_blocking.hpp"
+#include "actors/runtime/request_ids.hpp"
 #include "actors/shared/statistics.hpp"
+#include "messages/codec/ids.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
@@ -219,14 +220,18 @@ private:
                         : options.contending_since ? effect::contends
                                                    : effect::writes;
     add_option(command, condition, std::move(argument));
-    add_option(command, "ID", options.request_id.empty() ? ids_.next() : options.request_id);
+    shared_request_id own_id;
+    if (options.request_id.empty())
+      own_id = ids_.next(make_entry_key(options.namespace_name, encode(key)));
+    add_option(command, "ID", own_id ? own_id->text() : options.request_id);
     add_since(command, options.contending_since);
-    const auto sent = connection_.call(std::move(command), what, options.deadline);
+    const auto sent =
+        connection_.call(std::move(command), what, options.deadline, std::move(own_id));
     const words reply = co_await sent;
     co_return parse_write_reply(reply);
   }
 
-  request_ids ids_;
+  request_ids ids_{random_id()};
   tagged_connection tagged_;
   cluster_connection connection_;
 };

@@ -49,6 +49,8 @@ workload::call workload::invent() {
   made.asked.what = operation::write;
   made.asked.next = time.percent(20) ? blob{} : blob{encode(name)};
   made.asked.id = time.percent(70) ? name : "";
+  if (!made.asked.id.empty() && time.percent(50))
+    made.asked.id = (made.own_id = ids_.next(on.key))->text();
   made.seen.stored = text_of(made.asked.next);
   if (time.percent(60)) {
     made.seen.found = text_of(on.last_seen.held);
@@ -91,6 +93,8 @@ void workload::receive(const std::shared_ptr<call>& made, const attempt& at,
   if (!answered || answered->failure) {
     if (made->in_doubt && !asked.id.empty() && ++made->attempts < max_attempts) {
       on.plain_write_repeated = on.plain_write_repeated || asked.is_plain_write();
+      if (made->own_id && asked.is_plain_write())
+        made->own_id->keep_receipt();
       return cluster_.time.after(cluster_.time.up_to(20ms), [this, made] { send(made); });
     }
     if (made->in_doubt)
@@ -121,6 +125,7 @@ void workload::receive(const std::shared_ptr<call>& made, const attempt& at,
                         *answered);
     on.last_seen = *answered;
   }
+  made->own_id.reset();
   --busy_;
   begin_later();
 }

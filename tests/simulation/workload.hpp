@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/runtime/request_ids.hpp"
 #include "tests/simulation/simulation.hpp"
 #include "tests/support/linearizability.hpp"
 
@@ -52,6 +53,7 @@ private:
     observed_call seen;
     std::size_t attempts = 0;
     bool in_doubt = false;
+    shared_request_id own_id{};
   };
 
   /// Where and when one attempt was made.
@@ -73,6 +75,7 @@ private:
 
   simulation& cluster_;
   std::vector<key_record> keys_;
+  request_ids ids_{0};
   std::uint64_t last_name_ = 0;
   std::size_t busy_ = 0;
   std::uint64_t applied_ = 0;

@@ -6,6 +6,7 @@
 #include "actors/client/cycle_search.hpp"
 #include "messages/stored/entry_key.hpp"
 #include "messages/text/words.hpp"
+#include "messages/values/encoding.hpp"
 
 #include <thread>
 
@@ -114,9 +115,10 @@ void cluster_loader::add(const backup_entry& next) {
     ++counts_.expired;
     return;
   }
+  shared_request_id id = ids_.next(make_entry_key(next.namespace_name, encode(next.key)));
   // The guard always matches. It keeps a cut-off node from taking the write as provisional.
-  words command{"KW.SET", key,         "",   "EXPR",   "NS", next.namespace_name,
-                "ID",     ids_.next(), "IF", "M.and()"};
+  words command{"KW.SET", key,        "",   "EXPR",   "NS", next.namespace_name,
+                "ID",     id->text(), "IF", "M.and()"};
   command[2] = std::move(held);
   if (next.expires)
     command.insert(command.end(),
@@ -124,7 +126,8 @@ void cluster_loader::add(const backup_entry& next) {
   pending<words> reply = send(to_, command, effect::writes);
   targets_in_flight_.insert(target);
   bytes_in_flight_ += bytes;
-  in_flight_.push_back({std::move(command), std::move(target), bytes, std::move(reply)});
+  in_flight_.push_back(
+      {std::move(command), std::move(target), bytes, std::move(reply), std::move(id)});
 }
 
 void cluster_loader::finish() {

@@ -1,7 +1,8 @@
 // Moves many entries out of a cluster or into one, with the commands of the client port.
 #pragma once
 
-#include "actors/client/request_ids.hpp"
+#include "actors/runtime/request_ids.hpp"
+#include "messages/codec/ids.hpp"
 #include "node/program/backup/backup_entry.hpp"
 #include "node/remote/cluster_connection.hpp"
 
@@ -45,12 +46,13 @@ private:
     std::string target;
     std::size_t bytes = 0;
     pending<std::vector<std::string>> reply;
+    shared_request_id id;
   };
 
   void settle_oldest(bool retrying);
 
   cluster_connection& to_;
-  request_ids ids_;
+  request_ids ids_{random_id()};
   std::deque<write> in_flight_;
   std::unordered_set<std::string> targets_in_flight_;
   std::size_t bytes_in_flight_ = 0;
