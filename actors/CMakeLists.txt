@@ -21,6 +21,7 @@ keyward_library(actors
     cluster/placement.cpp
     engine/engine.cpp
     engine/engine_calls.cpp
+    engine/link_writer.cpp
     engine/shard.cpp
     engine/shard_actor.cpp
     engine/ticker.cpp

@@ -77,6 +77,7 @@ keyward_tests(actors
     evictor_test.cpp
     key_coordinator_test.cpp
     level_test.cpp
+    link_writer_test.cpp
     membership_test.cpp
     owner_progress_test.cpp
     pending_test.cpp)
@@ -116,7 +117,8 @@ keyward_tests(simulation
     trial_test.cpp turns_test.cpp
   LIBRARIES simulation)
 keyward_tests(safety
-  SOURCES access_test.cpp disk_test.cpp endurance_test.cpp overload_test.cpp tls_test.cpp
+  SOURCES access_test.cpp disk_test.cpp endurance_test.cpp large_value_test.cpp
+    overload_test.cpp tls_test.cpp
   LIBRARIES simulation)
 keyward_tests(threads
   SOURCES shards_test.cpp)

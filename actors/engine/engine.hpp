@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/engine/peer_link.hpp"
 #include "actors/owner/call.hpp"
 #include "actors/services/watch_queue.hpp"
 #include "actors/shared/node_state.hpp"
@@ -26,17 +27,6 @@ struct engine_status {
   wall_time now{};
   clock_report clocks{};
   bool evicts_guarded_entries = false;
-};
-
-/// One connection to a peer. A newer one replaces an older one.
-struct peer_link {
-  member_id peer{};
-  std::uint64_t number = 0;
-  /// Takes encoded envelopes, on any thread.
-  std::function<void(std::string)> send{};
-  /// How many bytes it has taken that the peer has not yet acknowledged.
-  std::shared_ptr<const std::atomic<std::size_t>> backlog{};
-  peer_protocol protocol = own_protocols.newest;
 };
 
 struct engine_options {

@@ -8,19 +8,26 @@ namespace {
 
 constexpr std::chrono::milliseconds longest_notice_delay{5};
 constexpr std::size_t max_waiting_loads = 200'000;
-constexpr std::size_t max_history_bytes = std::size_t{64} << 20U;
 
 } // namespace
 
 shard::as_member::as_member(shard& of)
-    : partitions{*of.roster_, of.mine_, of.options_.replication, of.node_.gate, of.context_},
+    : partitions{*of.roster_,
+                 of.mine_,
+                 of.options_.replication,
+                 of.share_of(of.node_.bytes_of.retained_changes,
+                             of.options_.replication.retained_bytes),
+                 of.node_.gate,
+                 of.context_},
       owner{partitions, of.context_, of.node_},
-      provisional{of.mine_, of.options_.max_provisional_bytes / of.options_.count, of.node_,
-                  of.context_},
+      provisional{
+          of.mine_,
+          of.share_of(of.node_.bytes_of.provisional_writes, of.options_.max_provisional_bytes),
+          of.node_, of.context_},
       purger{partitions, owner, of.context_, of.options_.max_tombstones},
       expirer{of.mine_, partitions, of.router_, of.store_, of.node_.clock},
       evictions{of.options_, of.mine_, partitions, of.router_, of.node_.evictor, of.context_},
-      history{of.context_, max_history_bytes / of.options_.count},
+      history{of.context_, of.share_of(of.node_.bytes_of.history, of.options_.max_history_bytes)},
       feed{of.mine_, partitions, history, of.router_} {
   if (of.options_.index != 0)
     return;
@@ -35,8 +42,9 @@ shard::shard(shard_options options, store& disk, node_state& node)
           options_.uptime},
       router_{{options_.partitions, options_.max_bytes_in_flight / options_.count,
                options_.max_coordinators / options_.count, options_.provisional_writes},
+              share_of(node.bytes_of.large_calls, options_.max_bytes_in_flight),
               context_,
-              node.clock},
+              node},
       loads_{router_, context_, max_waiting_loads / options_.count},
       invalidator_{router_, context_} {
   for (std::size_t i = options_.index; i < options_.partitions; i += options_.count)

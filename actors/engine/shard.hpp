@@ -40,7 +40,7 @@ public:
   /// Takes up the node's roster now, and not at the next tick. Until there is one, requests wait.
   void refresh_roster();
 
-  /// It comes out of a later `flush` with its reply: within `request_timeout`, but for an
+  /// It comes out of a later `flush` with its reply: in the time that `router` says, but for an
   /// invalidation, and for a load, which waits until it is `abandoned`.
   void submit(shared_call submitted);
   /// The same for a `prefetch_group` or so, whose rows are fetched from memory together.
@@ -63,6 +63,8 @@ public:
   void link_made(member_id peer);
   void link_lost(member_id peer);
   void note_backlog(member_id peer, std::size_t bytes) { context_.backlog[peer] = bytes; }
+  /// Some link has carried more of a large message.
+  void note_bulk_progress() { context_.bulk_moved_at = context_.now; }
   void tick();
 
   [[nodiscard]] std::size_t calls() const noexcept { return router_.calls(); }
@@ -93,6 +95,9 @@ private:
                      const change_range& changes) override;
   void before_overwrite(const std::vector<row>& rows) override;
 
+  [[nodiscard]] budget_share share_of(std::atomic<std::size_t>& total, std::size_t bound) const {
+    return {total, bound, options_.count};
+  }
   [[nodiscard]] reply_handler passing_back(const shared_call& served);
   void submit_load(const shared_call& load);
   void submit_lease_use(const shared_call& use);

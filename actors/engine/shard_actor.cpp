@@ -1,5 +1,6 @@
 #include "actors/engine/shard_actor.hpp"
 
+#include "actors/engine/link_writer.hpp"
 #include "actors/engine/shard.hpp"
 #include "actors/owner/coordinator_actors.hpp"
 #include "actors/runtime/batches.hpp"
@@ -40,12 +41,12 @@ public:
         [this](caf::get_atom) { changed(); },
         [this](caf::open_atom, const peer_link& link) {
           changed().link_lost(link.peer);
-          links_.insert_or_assign(link.peer, link);
+          links_.insert_or_assign(link.peer, link_writer{link});
           changed().link_made(link.peer);
         },
         [this](caf::close_atom, const peer_link& link) {
           const auto current = links_.find(link.peer);
-          if (current == links_.end() || current->second.number != link.number)
+          if (current == links_.end() || current->second.link().number != link.number)
             return;
           links_.erase(current);
           changed().link_lost(link.peer);
@@ -87,6 +88,9 @@ private:
 
   void tick() {
     shared_.activities[index_].awaits_tick = false;
+    for (auto& [peer, link] : links_)
+      if (link.has_moved_bulk())
+        shard_.note_bulk_progress();
     shard_.tick();
     flush();
   }
@@ -94,7 +98,7 @@ private:
   void flush() {
     flush_queued_ = false;
     for (const auto& [peer, link] : links_)
-      shard_.note_backlog(peer, *link.backlog);
+      shard_.note_backlog(peer, link.link().load->backlog);
     take_decisions();
     do
       carry_out(shard_.flush());
@@ -122,19 +126,11 @@ private:
   }
 
   void send_messages(const std::vector<outgoing_message>& messages) {
-    std::map<member_id, writer> batches;
-    for (const outgoing_message& each : messages) {
-      const auto link = links_.find(each.to);
-      if (link == links_.end())
-        continue;
-      writer& batch = batches[each.to];
-      write_envelope(batch, each.envelope, link->second.protocol);
-      if (batch.view().size() >= max_message_bytes)
-        link->second.send(batch.take());
-    }
-    for (auto& [peer, batch] : batches)
-      if (!batch.view().empty())
-        links_.at(peer).send(batch.take());
+    for (const outgoing_message& each : messages)
+      if (const auto link = links_.find(each.to); link != links_.end())
+        link->second.add(each.envelope);
+    for (auto& [peer, link] : links_)
+      link.flush();
   }
 
   /// Returns whether there were any.
@@ -150,7 +146,7 @@ private:
   shard shard_;
   coordinator_actors coordinators_;
   bool flush_queued_ = false;
-  std::map<member_id, peer_link> links_;
+  std::map<member_id, link_writer> links_;
 };
 
 } // namespace

@@ -65,6 +65,8 @@ public:
   /// It came from outside the shard, and not from one of the shard's own services.
   bool is_clients = false;
   bool is_finished = false;
+  /// It counts among the large requests that are with peers.
+  bool is_large_forward = false;
   reply answered;
 };
 

@@ -38,7 +38,7 @@ void change_history::note(partition_id partition, const replica_log& log,
       key_event made{in.reached,   kind,        {key, now->long_key},
                      now->version, old.content, now->content};
       in.bytes += made.footprint();
-      bytes_ += made.footprint();
+      budget_.add(made.footprint());
       in.events.emplace_back(context_.now, std::move(made));
     }
   }
@@ -106,7 +106,7 @@ void change_history::tick() {
 }
 
 void change_history::trim() {
-  while (bytes_ > max_bytes_) {
+  while (budget_.is_exceeded()) {
     run& largest = std::ranges::max_element(runs_, {}, [](const auto& each) {
                      return each.second.bytes;
                    })->second;
@@ -116,7 +116,7 @@ void change_history::trim() {
 }
 
 void change_history::restart(run& of, log_index at) {
-  bytes_ -= std::exchange(of.bytes, 0);
+  budget_.remove(std::exchange(of.bytes, 0));
   of.events.clear();
   of.base = of.reached = at;
 }
@@ -125,7 +125,7 @@ void change_history::drop_oldest(run& of) {
   const key_event& oldest = of.events.front().second;
   of.base = oldest.index;
   of.bytes -= oldest.footprint();
-  bytes_ -= oldest.footprint();
+  budget_.remove(oldest.footprint());
   of.events.pop_front();
 }
 

@@ -3,6 +3,7 @@
 #include "actors/owner/conclusion.hpp"
 #include "actors/replication/context.hpp"
 #include "actors/replication/replica_log.hpp"
+#include "actors/runtime/budget_share.hpp"
 #include "messages/wire/pages.hpp"
 
 namespace keyward {
@@ -13,8 +14,8 @@ namespace keyward {
 /// as it commits, and only while it is asked for events.
 class change_history {
 public:
-  change_history(const shard_context& context, std::size_t max_bytes)
-      : context_{context}, max_bytes_{max_bytes} {}
+  change_history(const shard_context& context, budget_share budget)
+      : context_{context}, budget_{budget} {}
 
   /// Call it before the store has `changes`, which follow the committed ones in `log`.
   void note(partition_id partition, const replica_log& log, const change_range& changes);
@@ -56,9 +57,8 @@ private:
   void answer_with(const shared_call& call, const event_page& page);
 
   const shard_context& context_;
-  std::size_t max_bytes_;
+  budget_share budget_;
   std::map<partition_id, run> runs_;
-  std::size_t bytes_ = 0;
   std::vector<conclusion> concluded_;
 };
 

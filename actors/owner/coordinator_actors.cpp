@@ -14,11 +14,14 @@ CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::shared_decision)
 namespace keyward {
 namespace {
 
-/// Whether deciding it takes no longer than copying the key's value a few times.
-bool is_light(const request& asked) {
+/// Whether deciding it takes no longer than copying a modest value a few times.
+bool is_light(const task& work) {
   constexpr std::size_t few_edits_bytes = 64;
-  return !asked.guard && (asked.what != operation::edit || asked.separate_edits > 0 ||
-                          asked.next.size() <= few_edits_bytes);
+  constexpr std::size_t modest_bytes = std::size_t{256} << 10U;
+  const request& asked = work.asked();
+  return work.large_bytes <= modest_bytes && !asked.guard &&
+         (asked.what != operation::edit || asked.separate_edits > 0 ||
+          asked.next.size() <= few_edits_bytes);
 }
 
 } // namespace
@@ -79,7 +82,7 @@ void coordinator_actors::assign(std::vector<shared_decision> tasks) {
     prefetch_bytes(actor_for(ahead->task).get(), sizeof(caf::actor_storage<coordinator_actor>));
   };
   for_each_prefetched(tasks, 2, prefetch, [this](shared_decision& work) {
-    const bool lend = is_light(work->task.asked());
+    const bool lend = is_light(work->task);
     const caf::strong_actor_ptr& actor = actor_for(work->task);
     this_thread_.send(lend, actor, std::move(work));
   });

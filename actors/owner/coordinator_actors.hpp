@@ -11,7 +11,7 @@ namespace keyward {
 /// One shard's coordinator actors, each around a `key_coordinator`.
 ///
 /// Most decisions are quick, and an idle coordinator makes those on the shard's own thread. One
-/// that must match a pattern or make many edits runs beside the shard.
+/// that must match a pattern, make many edits or copy a large value runs beside the shard.
 class coordinator_actors {
 public:
   /// Each actor counts itself in `alive`. `wake` is called when decisions made on other threads

@@ -63,6 +63,8 @@ struct task {
   const namespace_rule* rule = nullptr;
   write_allowance allowance{};
   store_usage reserved{};
+  /// The size of the request or of the key's value, if either is large; otherwise 0.
+  std::size_t large_bytes = 0;
   /// The write's basis is older than what is committed, so no attempt at it can ever be applied.
   bool doomed = false;
   /// How many of the coordinator's changes to this key are committed.
@@ -81,6 +83,8 @@ struct decision {
   /// Not to be shown to anyone until `change`, and the decisions before this one, are committed.
   keyward::reply reply{};
   std::optional<keyward::change> change{};
+  /// The size of the key's value afterwards.
+  std::size_t value_bytes = 0;
   /// The reply is that to an earlier request with the same id.
   bool is_repeat = false;
   /// The key's turn afterwards. The coordinator must stay with its key until that ends.

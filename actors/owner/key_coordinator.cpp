@@ -47,6 +47,7 @@ void key_coordinator::decide(decision& made) {
     made.reply = failed(cause.code(), cause.what());
   }
   made.change = rows_.take_change(made.task.offered.epoch);
+  made.value_bytes = present().content.size();
   made.turn = turn_;
   made.lease = lease_;
 }

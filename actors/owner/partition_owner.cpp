@@ -9,6 +9,12 @@ namespace keyward {
 
 using ending = conclusion::ending;
 
+/// The others leave a large value behind them at once, or make room.
+bool rewrites_or_shows_value(const request& asked) {
+  return !asked.partition && !asked.is_plain_write() && asked.what != operation::evict &&
+         asked.what != operation::expire && asked.what != operation::invalidate;
+}
+
 std::optional<std::uint64_t> receipt_slot_of(const request& asked) {
   const auto id = slot_id::parse(asked.id);
   return id ? std::optional{hash_of(id->slot)} : std::nullopt;
@@ -21,6 +27,22 @@ void partition_owner::begin(const shared_call& begun) {
     return start(begun);
   lines_.join({begun, context_.uptime()});
   start_called();
+}
+
+bool partition_owner::is_held_back(const call& asking) const try {
+  const request& asked = asking.asked;
+  std::size_t bytes = asking.footprint;
+  if (const auto slot = slot_of(asking))
+    bytes = std::max(bytes, bound_to(*slot).value_bytes);
+  else if (bytes < large_bytes && rewrites_or_shows_value(asked))
+    context_.store.inspect(asking.partition, asked.key.stored,
+                           [&](const entry_view& held) { bytes = held.content.size(); });
+  if (bytes < large_bytes || !(asking.footprint >= large_bytes || rewrites_or_shows_value(asked)))
+    return false;
+  return !large_.has_room_for(bytes) || must_wait(asked) ||
+         (!asked.is_read() && context_.store.is_behind());
+} catch (const damage&) {
+  return false;
 }
 
 void partition_owner::start_called() {
@@ -96,6 +118,12 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
   if (const auto receipt_slot = receipt_slot_of(next.asked()))
     receipt_slots_in_use_.insert(*receipt_slot);
   next.changes_committed = bound.changes_committed;
+  if (const std::size_t bytes = std::max(
+          next.call->footprint, rewrites_or_shows_value(next.asked()) ? bound.value_bytes : 0);
+      bytes >= large_bytes)
+    large_.add(next.large_bytes = bytes);
+  // The next request may come before this one is decided.
+  bound.value_bytes = std::max(bound.value_bytes, next.large_bytes);
   bytes_in_flight_ += next.call->footprint;
   assigned_.push_back(std::move(work));
 }
@@ -147,7 +175,10 @@ void partition_owner::decided(decision& made) {
   const task& work = made.task;
   const partition_id partition = work.call->partition;
   owned_partition& in = state_of(partition);
-  waiter next{{work.call, ending::answered, 0, !made.is_repeat}, std::nullopt, work.reserved};
+  waiter next{{work.call, ending::answered, 0, !made.is_repeat},
+              std::nullopt,
+              work.reserved,
+              work.large_bytes};
   if (work.offered.epoch != in.epoch)
     return conclude(std::move(next), ending::no_effect);
   if (work.asked().what != operation::list) {
@@ -155,6 +186,7 @@ void partition_owner::decided(decision& made) {
     lines_.note(made);
     binding& bound = bound_to(next.slot.emplace(work.slot));
     bound.busy_until = made.turn.value_or(turn{}).until;
+    bound.value_bytes = made.value_bytes;
     bound.changes += made.change ? 1U : 0U;
   }
   work.call->set_reply(std::move(made.reply));
@@ -211,6 +243,7 @@ void partition_owner::conclude_waiters(owned_partition& in, const replica& local
 
 void partition_owner::conclude(waiter&& done, ending how) {
   bytes_in_flight_ -= done.outcome.call->footprint;
+  large_.remove(done.large_bytes);
   quota_.release(done.outcome.call->asked, done.reserved);
   if (const auto receipt_slot = receipt_slot_of(done.outcome.call->asked))
     receipt_slots_in_use_.erase(*receipt_slot);
@@ -316,7 +349,7 @@ coordinator_slot partition_owner::bind(const task& first) {
   bound.partition = first.call->partition;
   bound.in_flight = bound.changes = bound.changes_committed = 0;
   bound.busy_until = {};
-  bytes_taken_up_ += bound.bytes = first.take_up->content.size();
+  bound.value_bytes = first.take_up->content.size();
   bound_keys_.insert({bound.tag, slot});
   return slot;
 }
@@ -338,7 +371,6 @@ void partition_owner::release(coordinator_slot slot) {
   lingering_.erase(slot);
   idle.key.whole = {};
   pool_.release(slot, context_.now);
-  bytes_taken_up_ -= idle.bytes;
 }
 
 } // namespace keyward

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/owner/coordinator_pool.hpp"
+#include "actors/owner/large_work.hpp"
 #include "actors/owner/lease_table.hpp"
 #include "actors/owner/quota.hpp"
 #include "actors/owner/turn_lines.hpp"
@@ -40,6 +41,13 @@ public:
             quota_.must_wait(asked, node_.shards() * (context_.linked.size() + 1)));
   }
 
+  /// Whether a call must first wait for the large ones that are under way, or for the disk to take
+  /// them. It need not unless it is large itself, or its key's value is.
+  [[nodiscard]] bool must_queue(const call& asking) const {
+    return (large_.bytes() > 0 || asking.footprint >= large_bytes || context_.store.is_behind()) &&
+           is_held_back(asking);
+  }
+
   [[nodiscard]] bool has_pending_write(const call& to_key) const;
 
   /// Returns a version for a purge of the tombstones before `through`. No write will have it, and
@@ -62,8 +70,7 @@ public:
   /// Counts requests until they conclude, even those whose callers have given up.
   [[nodiscard]] std::size_t bytes_in_flight() const noexcept { return bytes_in_flight_; }
   [[nodiscard]] std::size_t coordinators_busy() const noexcept { return pool_.busy(); }
-  /// The size of the values that the busy coordinators began with.
-  [[nodiscard]] std::size_t bytes_taken_up() const noexcept { return bytes_taken_up_; }
+  [[nodiscard]] std::size_t large_bytes_in_flight() const noexcept { return large_.bytes(); }
 
 private:
   /// What a busy coordinator is working on.
@@ -72,7 +79,7 @@ private:
     std::uint32_t tag = 0;
     partition_id partition{};
     bool over_damage = false;
-    std::size_t bytes = 0;
+    std::size_t value_bytes = 0;
     std::size_t in_flight = 0;
     /// How many of its changes have gone into the log, and how many of those are committed.
     std::uint64_t changes = 0;
@@ -91,6 +98,7 @@ private:
     /// Nothing if no coordinator is waiting for it, or is any longer.
     std::optional<coordinator_slot> slot;
     store_usage reserved;
+    std::size_t large_bytes = 0;
     log_position relies_on{};
     /// For a decision that wrote nothing, the round that proves this node was still the owner.
     std::optional<std::uint64_t> round{};
@@ -107,6 +115,7 @@ private:
   };
 
   owned_partition& state_of(partition_id partition);
+  [[nodiscard]] bool is_held_back(const call& asking) const;
   void start(const shared_call& started);
   void start_called();
   [[nodiscard]] shared_decision make_task(owned_partition& in, const shared_call& started) const;
@@ -147,7 +156,7 @@ private:
   /// The hashes of the senders' slots that have a write in flight.
   std::unordered_set<std::uint64_t> receipt_slots_in_use_;
   std::size_t bytes_in_flight_ = 0;
-  std::size_t bytes_taken_up_ = 0;
+  large_work large_;
   std::vector<shared_decision> assigned_;
   std::vector<conclusion> concluded_;
   lease_table leases_;

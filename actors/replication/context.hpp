@@ -13,6 +13,9 @@ namespace keyward {
 /// A message carries changes or rows up to this size, or one that is larger.
 inline constexpr std::size_t max_message_bytes = std::size_t{1} << 20U;
 
+/// From this size on, a request, a value or a message gives way to smaller ones.
+inline constexpr std::size_t large_bytes = std::size_t{32} << 10U;
+
 struct disk_failure {
   std::string cause;
   ticks since = 0;
@@ -49,6 +52,8 @@ struct shard_context {
   std::map<member_id, std::size_t> backlog;
   std::size_t chunk_bytes = max_message_bytes;
   ticks now = 0;
+  /// When a link last carried part of a large message.
+  ticks bulk_moved_at = 0;
   /// More is about to be sent to the replicas, and news of commits can go with that.
   bool commit_notices_wait = false;
   /// The node is about to stop, and wants to own nothing.

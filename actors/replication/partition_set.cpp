@@ -33,9 +33,9 @@ bool partition_set::copy::store_is_usable() const {
 }
 
 partition_set::partition_set(const roster& cluster, const std::vector<partition_id>& partitions,
-                             replication_limits limits, read_gate& gate, shard_context& context)
-    : context_{context}, gate_{gate}, by_partition_(cluster.partitions),
-      max_retained_bytes_{limits.retained_bytes * partitions.size() / cluster.partitions},
+                             replication_limits limits, budget_share retained, read_gate& gate,
+                             shard_context& context)
+    : context_{context}, gate_{gate}, by_partition_(cluster.partitions), retained_bytes_{retained},
       alone_{cluster.members.size() == 1} {
   context.chunk_bytes = limits.chunk_bytes;
   const std::size_t extra_bytes = limits.extra_copy_bytes / cluster.partitions;
@@ -140,6 +140,7 @@ void partition_set::note(partition_id partition, const request& asked, const ans
 
 void partition_set::flush(const std::function<void(partition_id)>& changed) {
   advance_snapshots();
+  std::size_t added = 0;
   for (copy* each : take_all(touched_)) {
     each->touched = false;
     each->replica.flush();
@@ -147,12 +148,13 @@ void partition_set::flush(const std::function<void(partition_id)>& changed) {
       owing_notices_.emplace_back(each)->owes_notice = true;
     each->gossip.flush();
     changed(each->id);
-    retain(*each);
+    added += retain(*each);
   }
-  for (; retained_bytes_ > (alone_ ? 0 : max_retained_bytes_); retained_.pop_front()) {
+  retained_bytes_.add(added);
+  for (; retained_bytes_.is_exceeded(); retained_.pop_front()) {
     const retained_run& oldest = retained_.front();
     copy_of(oldest.partition).replica.log().forget(oldest.through);
-    retained_bytes_ -= oldest.bytes;
+    retained_bytes_.remove(oldest.bytes);
   }
 }
 
@@ -268,14 +270,19 @@ void partition_set::start_repair(copy& of) {
   ++snapshots_;
 }
 
-void partition_set::retain(copy& of) {
+/// Returns how much more there is.
+std::size_t partition_set::retain(copy& of) {
   const log_index committed = of.replica.log().committed().index;
   if (committed == of.retained_through)
-    return;
-  const std::size_t bytes = of.replica.log().committed_bytes(of.retained_through);
+    return 0;
+  const log_index after = std::exchange(of.retained_through, committed);
+  if (alone_) {
+    of.replica.log().forget(committed);
+    return 0;
+  }
+  const std::size_t bytes = of.replica.log().committed_bytes(after);
   retained_.push_back({of.id, committed, bytes});
-  retained_bytes_ += bytes;
-  of.retained_through = committed;
+  return bytes;
 }
 
 void partition_set::clear_if_unwanted(copy& of) {

@@ -3,6 +3,7 @@
 #include "actors/replication/gossip.hpp"
 #include "actors/replication/read_gate.hpp"
 #include "actors/replication/snapshot.hpp"
+#include "actors/runtime/budget_share.hpp"
 #include "storage/store/flat_table.hpp"
 
 namespace keyward {
@@ -37,7 +38,8 @@ class partition_set {
 public:
   /// `limits` are for the whole node; these partitions take their share.
   partition_set(const roster& cluster, const std::vector<partition_id>& partitions,
-                replication_limits limits, read_gate& gate, shard_context& context);
+                replication_limits limits, budget_share retained, read_gate& gate,
+                shard_context& context);
 
   void set_roster(const roster& cluster);
 
@@ -111,7 +113,7 @@ private:
   void receive_chunk(member_id from, copy& to, const chunk& message);
   void advance_snapshots();
   void start_repair(copy& of);
-  void retain(copy& of);
+  [[nodiscard]] std::size_t retain(copy& of);
   void clear_if_unwanted(copy& of);
 
   shard_context& context_;
@@ -123,8 +125,7 @@ private:
   std::vector<copy*> owing_notices_;
 
   std::deque<retained_run> retained_;
-  std::size_t retained_bytes_ = 0;
-  std::size_t max_retained_bytes_;
+  budget_share retained_bytes_;
   bool alone_ = false;
 
   std::map<partition_id, std::pair<member_id, gap>> wanted_snapshots_;

@@ -187,6 +187,11 @@ void replica::receive(member_id from, const append& message) {
     context_.out.send_once_saved(from, partition_, append_reply{epoch_, true, matched, round});
 }
 
+void replica::receive(member_id from, const owner_alive& message) {
+  if (from == owner_ && message.epoch == epoch_)
+    owner_heard_at_ = context_.now;
+}
+
 void replica::receive(member_id from, const append_reply& reply) {
   if (reply.epoch > epoch_)
     enter(reply.epoch);

@@ -23,6 +23,7 @@ public:
   void receive(member_id from, const vote_reply& reply);
   void receive(member_id from, const append& message);
   void receive(member_id from, const append_reply& reply);
+  void receive(member_id from, const owner_alive& message);
   void receive(member_id from, const take_over& request);
   void receive(member_id from, const news& message);
 

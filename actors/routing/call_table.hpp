@@ -43,6 +43,19 @@ public:
     return taken;
   }
 
+  /// Each call once, when its deadline has come. Deadlines must rise with the ids.
+  [[nodiscard]] call* next_due(ticks now) noexcept {
+    for (unchecked_ = std::max(unchecked_, first_); unchecked_ - first_ < calls_.size();) {
+      call* next = calls_[unchecked_ - first_].get();
+      if (next != nullptr && next->deadline > now)
+        break;
+      ++unchecked_;
+      if (next != nullptr)
+        return next;
+    }
+    return nullptr;
+  }
+
   template <class Condition>
   [[nodiscard]] std::vector<call_id> ids_if(const Condition& holds) const {
     std::vector<call_id> ids;
@@ -60,6 +73,8 @@ private:
 
   std::deque<shared_call> calls_;
   std::uint64_t first_;
+  /// The first id that `next_due` has not passed.
+  std::uint64_t unchecked_ = 0;
   std::size_t size_ = 0;
 };
 

@@ -38,10 +38,9 @@ request merge_of(provisional_write stored, wall_time written) {
 } // namespace
 
 provisional_writes::provisional_writes(const std::vector<partition_id>& partitions,
-                                       std::size_t max_bytes, node_state& node,
+                                       budget_share budget, node_state& node,
                                        shard_context& context)
-    : max_bytes_{max_bytes}, gate_{node.gate}, clock_{node.clock}, rules_{node.rules},
-      context_{context} {
+    : budget_{budget}, gate_{node.gate}, clock_{node.clock}, rules_{node.rules}, context_{context} {
   for (const partition_id each : partitions)
     load(each);
 }
@@ -73,7 +72,7 @@ void provisional_writes::load(partition_id partition) {
 
 reply provisional_writes::accept(partition_id partition, request asked,
                                  const std::optional<reply>& shown) {
-  if (bytes_ + asked.footprint() > max_bytes_)
+  if (!budget_.has_room_for(asked.footprint()))
     return failed(errc::no_quorum, "the node is cut off, and has no room for more provisional "
                                    "writes; nothing changed. See `keyward status`");
   const bool known = shown && !shown->failure;
@@ -231,7 +230,7 @@ void provisional_writes::keep(partition_id partition, item kept) {
   const request& merge = kept.merge;
   gate_.set(partition, read_gate::reason::provisional_writes, true);
   forget(partition, merge.key.stored);
-  bytes_ += merge.footprint();
+  budget_.add(merge.footprint());
   times_.insert(merge.written);
   const std::string key = merge.key.stored;
   items_[partition][key] = std::move(kept);
@@ -239,7 +238,7 @@ void provisional_writes::keep(partition_id partition, item kept) {
 
 void provisional_writes::forget(partition_id partition, const std::string& key) {
   if (const auto old = items_[partition].extract(key)) {
-    bytes_ -= old.mapped().merge.footprint();
+    budget_.remove(old.mapped().merge.footprint());
     times_.erase(times_.find(old.mapped().merge.written));
   }
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/runtime/budget_share.hpp"
 #include "actors/shared/node_state.hpp"
 
 #include <map>
@@ -11,7 +12,7 @@ namespace keyward {
 class provisional_writes {
 public:
   /// Loads what an earlier run left in `partitions`.
-  provisional_writes(const std::vector<partition_id>& partitions, std::size_t max_bytes,
+  provisional_writes(const std::vector<partition_id>& partitions, budget_share budget,
                      node_state& node, shard_context& context);
 
   /// Stores a plain write, and returns its reply, which must wait for the disk. `shown` is what
@@ -64,7 +65,7 @@ private:
   wall_time advance_latest();
   void forget(partition_id partition, const std::string& key);
 
-  std::size_t max_bytes_;
+  budget_share budget_;
   read_gate& gate_;
   const cluster_clock& clock_;
   const namespace_rules& rules_;
@@ -72,7 +73,6 @@ private:
   /// No partition's map is empty.
   std::map<partition_id, std::map<std::string, item>> items_;
   std::multiset<wall_time> times_;
-  std::size_t bytes_ = 0;
   std::size_t merges_in_flight_ = 0;
   wall_time latest_;
   bool needs_correction_ = true;

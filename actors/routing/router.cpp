@@ -18,14 +18,25 @@ constexpr ticks wariness = in_ticks(std::chrono::seconds{2});
 
 /// A large value is not sent to a peer that has this much waiting. The peer asks again.
 constexpr std::size_t max_backlog_bytes = std::size_t{32} << 20U;
-constexpr std::size_t large_value_bytes = std::size_t{64} << 10U;
+
+/// A large write that has queued for this long is refused, while its client can still do something
+/// else.
+constexpr ticks longest_queueing = in_ticks(std::chrono::milliseconds{1500});
+/// What a large request is allowed for its way over links that this node does not see.
+constexpr std::size_t slow_link_bytes_a_tick = std::size_t{100} << 10U;
+
+bool is_large(const call& tested) noexcept {
+  return tested.footprint >= large_bytes;
+}
 
 } // namespace
 
-router::router(router_limits limits, shard_context& context, cluster_clock& clock)
-    : limits_{limits}, context_{context}, clock_{clock},
+router::router(router_limits limits, budget_share large_calls, shard_context& context,
+               const node_state& node)
+    : limits_{limits}, context_{context}, node_{node},
       // A peer may still answer a call from before a restart, which must not pass for a new one.
-      calls_{(context.random() >> 8U) + 1}, awake_at_{context.uptime()} {}
+      calls_{(context.random() >> 8U) + 1}, large_call_bytes_{large_calls},
+      awake_at_{context.uptime()} {}
 
 // What comes in.
 
@@ -34,8 +45,11 @@ void router::submit(shared_call submitted) {
   call& next = *submitted;
   next.partition = next.partition_among(limits_.partitions);
   next.deadline = context_.now + request_timeout;
-  const std::size_t load = std::max(bytes_in_flight_, parts_ ? parts_->owner.bytes_in_flight() : 0);
-  bytes_in_flight_ += next.footprint;
+  const bool is_refused = is_too_much(next);
+  if (is_large(next))
+    large_call_bytes_.add(next.footprint);
+  else
+    small_call_bytes_ += next.footprint;
   calls_.add(std::move(submitted));
 
   const bool could_repeat = next.asked.what != operation::merge && !next.asked.id.empty();
@@ -44,10 +58,19 @@ void router::submit(shared_call submitted) {
   else if (could_repeat && context_.now < wary_until_)
     finish(next, failed(errc::loading, "this node has just woken from a long pause; nothing "
                                        "changed. Try again shortly"));
-  else if (load > limits_.bytes_in_flight)
+  else if (is_refused)
     finish(next, too_many_requests());
   else
     route(next);
+}
+
+bool router::is_too_much(const call& next) const {
+  if (is_large(next))
+    return large_call_bytes_.is_exceeded();
+  // The owner also counts the requests whose callers have given up.
+  return small_call_bytes_ > limits_.bytes_in_flight ||
+         (parts_ && parts_->owner.bytes_in_flight() >
+                        limits_.bytes_in_flight + parts_->owner.large_bytes_in_flight());
 }
 
 void router::receive(member_id from, partition_id partition, forward&& message) {
@@ -71,6 +94,8 @@ void router::receive(member_id from, forward_reply&& message) {
   if (failure && (failure->code == errc::outcome_unknown || failure->code == errc::no_quorum ||
                   failure->code == errc::loading))
     return take_back(*found, failure->code == errc::outcome_unknown);
+  if (std::exchange(message.answer->reply.holds_next, false))
+    message.answer->reply.held = found->asked.next;
   if (!failure && from != context_.self && found->is_local())
     note_shown(*found, *message.answer);
   found->answered = std::move(message.answer->reply);
@@ -119,8 +144,13 @@ void router::link_lost(member_id peer) {
 }
 
 void router::tick() {
-  while (!calls_.empty() && calls_.find(calls_.oldest())->deadline <= context_.now)
-    give_up(*calls_.find(calls_.oldest()));
+  for (const call_id id : std::exchange(overdue_, {}))
+    if (call* late = calls_.find(id))
+      time_out(*late);
+  while (call* late = calls_.next_due(context_.now))
+    time_out(*late);
+  refuse_those_kept_waiting(large_for_owner_);
+  refuse_those_kept_waiting(large_for_peers_);
   // A frozen owner is replaced well before its link times out.
   if (parts_ && !calls_.empty() &&
       calls_.find(calls_.oldest())->deadline + heartbeat_period < context_.now + request_timeout)
@@ -132,6 +162,38 @@ void router::tick() {
     });
   merges_due_ = true;
   retry_parked();
+}
+
+void router::time_out(call& late) {
+  const ticks overrun = context_.now - late.deadline;
+  const bool may_be_on_its_way = context_.now - context_.bulk_moved_at < owner_timeout ||
+                                 overrun < late.footprint / slow_link_bytes_a_tick;
+  if (late.with != member_id::nobody && may_be_on_its_way && overrun < longest_transfer)
+    overdue_.push_back(late.id);
+  else
+    give_up(late);
+}
+
+// One that was forwarded has had its turn on a link, and is not made to take another.
+void router::refuse_those_kept_waiting(std::deque<waiting_call>& line) {
+  for (auto next = line.begin();
+       next != line.end() && context_.now - next->since >= longest_queueing; ++next)
+    if (call* late = calls_.find(next->id);
+        late != nullptr && late->is_local() && !late->asked.is_read() && !late->in_doubt)
+      finish(*late, failed(errc::overloaded, "the node cannot keep up with so many large values; "
+                                             "nothing changed. Try again shortly"));
+}
+
+template <std::predicate<const call&> Condition>
+void router::serve_large(std::deque<waiting_call>& line, const Condition& must_queue) {
+  for (std::size_t left = line.size(); left > 0; --left) {
+    call* next = calls_.find(line.front().id);
+    if (next != nullptr && must_queue(*next))
+      return;
+    line.pop_front();
+    if (next != nullptr)
+      route(*next);
+  }
 }
 
 void router::retry_parked() {
@@ -149,10 +211,16 @@ void router::serve_waiting() {
     if (call* waiting = calls_.find(id))
       route(*waiting);
   }
+  serve_large(large_for_owner_, [this](const call& next) {
+    return !context_.disk_failure && parts_->partitions.at(next.partition).takes_requests() &&
+           parts_->owner.must_queue(next);
+  });
+  serve_large(large_for_peers_,
+              [this](const call& next) { return !large_forwards_.has_room_for(next.footprint); });
   const auto within_reach = [this](partition_id partition) {
     return parts_->partitions.at(partition).reaches_majority();
   };
-  if (!clock_.is_pending() && std::exchange(merges_due_, false))
+  if (!node_.clock.is_pending() && std::exchange(merges_due_, false))
     for (request& merge : parts_->provisional.take_merges(within_reach))
       submit(std::move(merge));
 }
@@ -188,6 +256,8 @@ void router::route(call& routed) {
   };
   if (local.waits_for_disk() && !needs_no_disk())
     give_up(routed);
+  else if (local.takes_requests() && !context_.disk_failure && parts_->owner.must_queue(routed))
+    large_for_owner_.push_back({routed.id, context_.now});
   else if (local.takes_requests() && !parts_->owner.must_wait(routed.asked))
     serve_as_owner(routed);
   else if (const member_id peer = next_hop(routed); peer != member_id::nobody)
@@ -208,8 +278,7 @@ bool router::answer_locally(call& routed) {
 }
 
 bool router::owner_is_full() const {
-  return parts_->owner.coordinators_busy() >= limits_.coordinators ||
-         parts_->owner.bytes_taken_up() > limits_.bytes_in_flight / 4;
+  return parts_->owner.coordinators_busy() >= limits_.coordinators;
 }
 
 void router::serve_as_owner(call& routed) {
@@ -225,6 +294,13 @@ void router::serve_as_owner(call& routed) {
 }
 
 void router::send_to_peer(call& routed, member_id peer) {
+  // Two nodes that passed on each other's requests could otherwise wait for each other.
+  if (is_large(routed) && routed.is_local()) {
+    if (!large_forwards_.has_room_for(routed.footprint))
+      return large_for_peers_.push_back({routed.id, context_.now});
+    large_forwards_.add(routed.footprint);
+    routed.is_large_forward = true;
+  }
   routed.with = peer;
   routed.sent_in = parts_->partitions.at(routed.partition).epoch();
   routed.serial = ++last_serial_;
@@ -235,6 +311,11 @@ void router::send_to_peer(call& routed, member_id peer) {
   if (passed.request.what == operation::recent_read)
     passed.request.what = operation::latest_read;
   context_.out.send(peer, routed.partition, std::move(passed));
+}
+
+void router::note_returned(call& forwarded) {
+  if (std::exchange(forwarded.is_large_forward, false))
+    large_forwards_.remove(forwarded.footprint);
 }
 
 member_id router::next_hop(const call& routed) const {
@@ -253,6 +334,7 @@ member_id router::next_hop(const call& routed) const {
 
 /// An attempt has ended with no answer. Only the node that has the client waits and tries again.
 void router::take_back(call& taken, bool in_doubt) {
+  note_returned(taken);
   taken.with = member_id::nobody;
   taken.in_doubt = taken.in_doubt || (in_doubt && !taken.asked.is_read());
   if (!taken.is_local())
@@ -312,7 +394,7 @@ std::optional<reply> router::read_copy(const call& asking, bool last_resort) con
   // An owner whose disk fails could not remove what is due.
   const bool is_final = last_resort || provisional ||
                         (context_.disk_failure && parts_->partitions.at(asking.partition).owns());
-  return copy ? clock_.view(std::move(*copy), is_final) : std::nullopt;
+  return copy ? node_.clock.view(std::move(*copy), is_final) : std::nullopt;
 }
 
 std::optional<reply> router::answer_from_copy(const call& asking, bool last_resort) const {
@@ -371,7 +453,12 @@ void router::finish(call& done, log_index as_of, bool current) {
 
 /// With no `result`, tells the peer that forwarded the request to try elsewhere.
 void router::answer_peer(const call& done, std::optional<answer>&& result) {
-  if (result && result->reply.held.size() > large_value_bytes) {
+  if (result && is_large(done) && node_.level() >= level_2 &&
+      result->reply.held == done.asked.next) {
+    result->reply.held = {};
+    result->reply.holds_next = true;
+  }
+  if (result && result->reply.held.size() >= large_bytes) {
     std::size_t& backlog = context_.backlog[done.from.peer];
     if (done.asked.is_read() && backlog > max_backlog_bytes)
       result.reset();
@@ -386,7 +473,11 @@ void router::answer_peer(const call& done, std::optional<answer>&& result) {
 
 shared_call router::remove(call& done) {
   done.is_finished = true;
-  bytes_in_flight_ -= done.footprint;
+  note_returned(done);
+  if (is_large(done))
+    large_call_bytes_.remove(done.footprint);
+  else
+    small_call_bytes_ -= done.footprint;
   return calls_.extract(done);
 }
 

@@ -29,12 +29,14 @@ struct router_limits {
 /// effect.
 class router {
 public:
-  router(router_limits limits, shard_context& context, cluster_clock& clock);
+  router(router_limits limits, budget_share large_calls, shard_context& context,
+         const node_state& node);
 
   /// Until this is called, requests wait.
   void serve_with(const member_parts& parts) { parts_.emplace(parts); }
 
-  /// It comes out of `take_finished`, with its reply, within `request_timeout`.
+  /// It comes out of `take_finished`, with its reply, within `request_timeout`, or
+  /// `longest_transfer` more while large values are on their way.
   void submit(shared_call submitted);
   template <std::invocable<reply> Done>
   void submit(request asked, Done done) {
@@ -57,10 +59,23 @@ public:
   void serve_waiting();
 
   [[nodiscard]] std::vector<shared_call> take_finished() { return take_all(finished_); }
-  [[nodiscard]] std::size_t waiting() const noexcept { return parked_.size() + queued_.size(); }
+  [[nodiscard]] std::size_t waiting() const noexcept {
+    return parked_.size() + queued_.size() + large_for_owner_.size() + large_for_peers_.size();
+  }
   [[nodiscard]] std::size_t calls() const noexcept { return calls_.size(); }
 
 private:
+  struct waiting_call {
+    call_id id{};
+    ticks since = 0;
+  };
+
+  [[nodiscard]] bool is_too_much(const call& next) const;
+  void time_out(call& late);
+  void refuse_those_kept_waiting(std::deque<waiting_call>& line);
+  template <std::predicate<const call&> Condition>
+  void serve_large(std::deque<waiting_call>& line, const Condition& must_queue);
+  void note_returned(call& forwarded);
   void notice_pause();
   void route(call& routed);
   [[nodiscard]] bool answer_locally(call& routed);
@@ -86,7 +101,7 @@ private:
 
   router_limits limits_;
   shard_context& context_;
-  cluster_clock& clock_;
+  const node_state& node_;
   std::optional<member_parts> parts_;
 
   /// Ids rise, and so do deadlines.
@@ -94,10 +109,17 @@ private:
   std::uint64_t last_serial_ = 0;
   /// For each peer, by partition.
   std::map<member_id, std::vector<std::uint64_t>> serials_seen_;
-  std::size_t bytes_in_flight_ = 0;
+  /// Those past their deadlines that have been given longer.
+  std::vector<call_id> overdue_;
+  std::size_t small_call_bytes_ = 0;
+  budget_share large_call_bytes_;
+  large_work large_forwards_;
   /// Waiting for an owner, and waiting for a free coordinator.
   std::vector<call_id> parked_;
   std::deque<call_id> queued_;
+  /// Waiting for other large calls to get through this node's owner, and through its links.
+  std::deque<waiting_call> large_for_owner_;
+  std::deque<waiting_call> large_for_peers_;
   bool merges_due_ = false;
   wall_time::duration awake_at_;
   /// Until then, requests may be ones that waited in a socket through a long pause.

@@ -32,6 +32,9 @@ inline constexpr ticks start_up_grace = in_ticks(std::chrono::milliseconds{1500}
 /// How long a node works on one request.
 inline constexpr ticks request_timeout = in_ticks(std::chrono::milliseconds{5000});
 
+/// How much longer it may, while large values are on their way over a slow link.
+inline constexpr ticks longest_transfer = in_ticks(std::chrono::seconds{15});
+
 /// How long an owner keeps a request that waits for news, before it says that there is none.
 inline constexpr ticks longest_hold = in_ticks(std::chrono::milliseconds{1500});
 

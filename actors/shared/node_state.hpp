@@ -72,6 +72,13 @@ public:
   cluster_clock clock;
   keyward::evictor evictor;
   reserved_room reserved;
+  /// The totals of the shards' `budget_share`s.
+  struct {
+    std::atomic<std::size_t> large_calls = 0;
+    std::atomic<std::size_t> provisional_writes = 0;
+    std::atomic<std::size_t> retained_changes = 0;
+    std::atomic<std::size_t> history = 0;
+  } bytes_of;
   statistics_table statistics;
 
 private:

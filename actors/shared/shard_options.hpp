@@ -18,8 +18,10 @@ struct shard_options {
   /// Whether a node that is cut off takes plain writes as provisional, and how much of them.
   bool provisional_writes = true;
   std::size_t max_provisional_bytes = std::size_t{64} << 20U;
-  /// Past this much in flight, requests fail as `overloaded`.
+  /// Past this much in flight of small requests, or of large ones, more fail as `overloaded`.
   std::size_t max_bytes_in_flight = std::size_t{256} << 20U;
+  /// For the events that watchers may yet ask for.
+  std::size_t max_history_bytes = std::size_t{64} << 20U;
   /// Past this many keys in use, requests queue for a coordinator.
   std::size_t max_coordinators = 4096;
   /// Past this many, tombstones are purged without waiting for members that are away.

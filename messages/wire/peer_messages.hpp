@@ -217,11 +217,18 @@ struct clock_reading {
   static auto fields(auto& self) { return std::tie(self.asked_at, self.own, self.agreed); }
 };
 
+/// In protocol 2. It stands in for a heartbeat that waits behind a large change.
+struct owner_alive {
+  epoch_number epoch = 0;
+
+  static auto fields(auto& self) { return std::tie(self.epoch); }
+};
+
 /// A message is sent with its place in this list, so a new one goes at the end.
 using peer_message =
     std::variant<vote_request, vote_reply, append, append_reply, take_over, digest, news, gap,
                  chunk_request, chunk, forward, forward_reply, cluster_progress, roster,
-                 recent_reads, clock_probe, clock_reading>;
+                 recent_reads, clock_probe, clock_reading, owner_alive>;
 
 struct envelope {
   partition_id partition{};

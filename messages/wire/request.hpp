@@ -245,11 +245,14 @@ struct reply {
   /// Of separate edits that only read, how many found a value and how many did not.
   std::uint16_t hits = 0;
   std::uint16_t misses = 0;
+  /// From level 2, and only between nodes: `held` is the request's `next`, and is left out.
+  bool holds_next = false;
 
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.failure, self.outcome, self.held, self.version, self.written,
-                    self.lifespan, self.replaced, self.lease, self.results, self.hits, self.misses);
+                    self.lifespan, self.replaced, self.lease, self.results, self.hits, self.misses,
+                    self.holds_next);
   }
 };
 

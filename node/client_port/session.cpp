@@ -153,7 +153,7 @@ bool session::run(command_plan& plan, clock::time_point now, const call_outlet& 
   change_watches(plan, to);
   if (const bool is_answered = answer_now(plan); !is_answered && refuses_work_)
     plan = refused(plan, node_is_stopping());
-  else if (!is_answered && shared_.workload.is_excessive())
+  else if (!is_answered && shared_.workload.is_excessive_for(weight_of(plan)))
     plan = refused(plan, too_many_requests());
   if (needs_engine(plan) || (running_.has_untagged() && !plan.tag)) {
     running_.start(std::move(plan), now, to);

@@ -1,7 +1,10 @@
 #pragma once
 
+#include "actors/replication/context.hpp"
+
 #include <atomic>
 #include <cstddef>
+#include <keyward/limits.hpp>
 
 namespace keyward {
 
@@ -30,14 +33,17 @@ public:
   /// Past this, more work would only wait longer, and hold up heartbeats in the same queues. So a
   /// connection that has a command running starts no other.
   [[nodiscard]] bool is_heavy() const noexcept {
-    return requests_ > 8192 || bytes_ > std::size_t{128} << 20U;
+    return requests_ > 8192 || bytes_ > max_bytes_ / 2;
   }
 
   /// Up to this, a client waits more for threads to wake than for work to be done.
   [[nodiscard]] bool is_light() const noexcept { return requests_ <= 4; }
 
-  /// Past this, even a connection's only command is refused.
-  [[nodiscard]] bool is_excessive() const noexcept { return bytes_ > std::size_t{256} << 20U; }
+  /// Past this, even a connection's only command is refused. Small ones have room beyond what the
+  /// large can take.
+  [[nodiscard]] bool is_excessive_for(const workload& next) const noexcept {
+    return bytes_ > (next.bytes >= large_bytes ? max_bytes_ : 2 * max_bytes_ + max_value_bytes);
+  }
 
   void operator+=(const workload& more) noexcept {
     requests_ += more.requests;
@@ -50,6 +56,7 @@ public:
   }
 
 private:
+  std::size_t max_bytes_ = std::size_t{256} << 20U;
   std::atomic<std::size_t> requests_ = 0;
   std::atomic<std::size_t> bytes_ = 0;
 };

@@ -3,6 +3,7 @@
 #include "actors/runtime/actor_handlers.hpp"
 #include "actors/runtime/borrowed_thread.hpp"
 #include "node/net/log.hpp"
+#include "node/peers/bulk_queue.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/event_based_actor.hpp>
@@ -13,6 +14,9 @@
 #include <caf/send.hpp>
 #include <fcntl.h>
 #include <sys/socket.h>
+
+// It never leaves the process.
+CAF_ALLOW_UNSAFE_MESSAGE_TYPE(keyward::bulk_batch)
 
 namespace keyward {
 namespace {
@@ -64,6 +68,9 @@ enum class piece_kind : std::uint8_t {
   ping = 1,
   batch_part = 2,
   batch_end = 3,
+  /// In protocol 2. Other pieces may come between these, and each is acknowledged at once.
+  bulk_part = 4,
+  bulk_end = 5,
 };
 
 piece_kind to_piece_kind(std::uint8_t number) {
@@ -71,7 +78,9 @@ piece_kind to_piece_kind(std::uint8_t number) {
     case piece_kind::acknowledgement:
     case piece_kind::ping:
     case piece_kind::batch_part:
-    case piece_kind::batch_end: return kind;
+    case piece_kind::batch_end:
+    case piece_kind::bulk_part:
+    case piece_kind::bulk_end: return kind;
   }
   throw malformed{"it sent a piece of an unknown kind"};
 }
@@ -93,11 +102,17 @@ public:
     schedule_tick();
     return {
         [this](caf::forward_atom, const std::string& batch) { send_batch(batch); },
+        [this](caf::forward_atom, bulk_batch& batch) {
+          if (!drops(batch->size()))
+            bulk_.add(std::move(batch));
+          send_bulk();
+        },
         [this](caf::put_atom, std::uint64_t received, std::uint8_t kind, const std::string& piece) {
           if (!counterpart_)
             open(caf::actor_cast<caf::actor>(current_sender()));
-          *backlog_ -= received - std::exchange(acknowledged_, received);
+          load_->backlog -= received - std::exchange(acknowledged_, received);
           receive_piece(to_piece_kind(kind), piece);
+          send_bulk();
         },
         [this](caf::tick_atom) { tick(); },
     };
@@ -150,35 +165,57 @@ private:
     counterpart_ = std::move(counterpart);
     monitor(counterpart_);
     send_piece(piece_kind::ping);
-    const auto send = [self = caf::actor{this}, backlog = backlog_](std::string batch) {
-      *backlog += batch.size();
-      const bool lend = batch.size() <= max_piece_bytes;
-      borrowed_thread{self.home_system()}.send(lend, self, caf::forward_atom_v, std::move(batch));
+    const auto pass_on = [self = caf::actor{this}, load = load_](auto batch, std::size_t bytes) {
+      load->backlog += bytes;
+      borrowed_thread{self.home_system()}.send(bytes <= max_piece_bytes, self, caf::forward_atom_v,
+                                               std::move(batch));
     };
-    options_.on_open({options_.peer, options_.number, send, backlog_, options_.protocol});
+    peer_link link{options_.peer, options_.number, {}, {}, load_, options_.protocol};
+    link.send = [pass_on](std::string batch) {
+      const std::size_t bytes = batch.size();
+      pass_on(std::move(batch), bytes);
+    };
+    if (options_.protocol > protocol_1)
+      link.send_bulk = [pass_on](const bulk_batch& batch) { pass_on(batch, batch->size()); };
+    options_.on_open(link);
+  }
+
+  /// Whether a batch of this size, which the backlog already counts, is one too many.
+  bool drops(std::size_t bytes) {
+    // Heartbeats and votes come in small batches, which get twice the room.
+    const std::uint64_t room = max_unacknowledged_bytes * (bytes < large_bytes ? 2 : 1);
+    if (load_->backlog - bytes <= room)
+      return false;
+    load_->backlog -= bytes;
+    return true;
+  }
+
+  void send_bulk() {
+    while (auto next = bulk_.take(sent_, acknowledged_)) {
+      ++load_->bulk_pieces;
+      send_piece(next->ends_batch ? piece_kind::bulk_end : piece_kind::bulk_part,
+                 std::move(next->bytes));
+    }
   }
 
   void send_batch(std::string_view batch) {
-    // Heartbeats and votes come in small batches, which get twice the room.
-    const std::uint64_t room = max_unacknowledged_bytes * (batch.size() < max_piece_bytes ? 2 : 1);
-    if (sent_ - acknowledged_ > room) {
-      *backlog_ -= batch.size();
+    if (drops(batch.size()))
       return;
-    }
     while (!batch.empty()) {
       const std::string_view piece = batch.substr(0, max_piece_bytes);
       batch.remove_prefix(piece.size());
-      send_piece(batch.empty() ? piece_kind::batch_end : piece_kind::batch_part, piece);
+      send_piece(batch.empty() ? piece_kind::batch_end : piece_kind::batch_part,
+                 std::string{piece});
     }
   }
 
-  void send_piece(piece_kind kind, std::string_view piece = {}) {
+  void send_piece(piece_kind kind, std::string piece = {}) {
     sent_ += piece.size();
     owes_answer_ = false;
     if (kind != piece_kind::acknowledgement && !unanswered_for_)
       unanswered_for_ = 0;
     send(counterpart_, caf::put_atom_v, received_, static_cast<std::uint8_t>(kind),
-         std::string{piece});
+         std::move(piece));
   }
 
   void receive_piece(piece_kind kind, const std::string& piece) {
@@ -186,17 +223,20 @@ private:
     unanswered_for_.reset();
     owes_answer_ = owes_answer_ || kind != piece_kind::acknowledgement;
     received_ += piece.size();
-    partial_ += piece;
-    if (partial_.size() > max_batch_bytes)
+    const bool is_bulk = kind == piece_kind::bulk_part || kind == piece_kind::bulk_end;
+    std::string& batch = is_bulk ? partial_bulk_ : partial_;
+    batch += piece;
+    if (batch.size() > max_batch_bytes)
       throw std::length_error{"it sent a batch of more than 256 MiB"};
-    if (kind != piece_kind::batch_end)
-      return;
-    if (partial_.size() >= max_piece_bytes)
+    load_->bulk_pieces += is_bulk ? 1 : 0;
+    if (is_bulk || (kind == piece_kind::batch_end && batch.size() >= max_piece_bytes))
       send_piece(piece_kind::acknowledgement);
-    const std::string answer = options_.on_batch(std::exchange(partial_, {}));
+    if (kind != piece_kind::batch_end && kind != piece_kind::bulk_end)
+      return;
+    const std::string answer = options_.on_batch(std::exchange(batch, {}));
     if (answer.empty())
       return;
-    *backlog_ += answer.size();
+    load_->backlog += answer.size();
     send_batch(answer);
   }
 
@@ -205,6 +245,7 @@ private:
       *unanswered_for_ += heartbeat_period;
     if (unanswered_for_ >= link_timeout)
       return quit();
+    bulk_.tick();
     quiet_for_ += heartbeat_period;
     if (counterpart_ && !unanswered_for_ && quiet_for_ > options_.ping_period)
       send_piece(piece_kind::ping);
@@ -220,7 +261,9 @@ private:
   link_options options_;
   caf::actor counterpart_;
   std::string partial_;
-  std::shared_ptr<std::atomic<std::size_t>> backlog_ = std::make_shared<std::atomic<std::size_t>>();
+  std::string partial_bulk_;
+  bulk_queue bulk_{max_piece_bytes};
+  std::shared_ptr<link_load> load_ = std::make_shared<link_load>();
   std::uint64_t sent_ = 0;
   std::uint64_t acknowledged_ = 0;
   std::uint64_t received_ = 0;

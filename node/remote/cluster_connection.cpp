@@ -24,6 +24,10 @@ constexpr std::chrono::milliseconds most_patience = 6s;
 /// A reply that is a moment late is worth more than "outcome unknown".
 constexpr auto reply_grace = 800ms;
 constexpr auto retry_period = 50ms;
+/// A large write may queue at the node, and then cross slow links. To send it again would not help.
+constexpr std::size_t large_command_bytes = std::size_t{32} << 10U;
+constexpr auto large_command_wait = 2s;
+constexpr std::size_t slow_link_bytes_a_millisecond = 2048;
 
 struct command {
   std::vector<std::string> words;
@@ -32,6 +36,7 @@ struct command {
   shared_request_id own_id;
   promise<std::vector<std::string>> caller{};
   steady_clock::time_point sent_at{};
+  std::size_t sent_bytes = 0;
   /// 0 for none.
   std::uint64_t tag = 0;
   /// An earlier attempt may have taken effect.
@@ -140,6 +145,7 @@ private:
       resp::tagged_command(bytes, next.tag = ++last_tag_, next.words);
     else
       resp::array(bytes, next.words);
+    next.sent_bytes = bytes.size();
     if (sent_.empty())
       channel_.send_at_once(bytes);
     else
@@ -216,7 +222,11 @@ private:
     const auto waited = channel_.is_ready()
                             ? std::min(now - sent_.front().sent_at, channel_.silence())
                             : channel_.silence();
-    return waited > (channel_.is_last_hope() ? most_patience : patience_);
+    std::chrono::milliseconds allowed = channel_.is_last_hope() ? most_patience : patience_;
+    if (!sent_.empty() && sent_.front().sent_bytes >= large_command_bytes)
+      allowed +=
+          large_command_wait + 1ms * (sent_.front().sent_bytes / slow_link_bytes_a_millisecond);
+    return waited > allowed;
   }
 
   void take_back_sent() {

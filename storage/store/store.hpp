@@ -114,6 +114,8 @@ public:
 
   /// Whether so much is waiting for the disk that new writes should wait too.
   [[nodiscard]] virtual bool congested() const = 0;
+  /// The same for large writes, which wait sooner so that the others need not.
+  [[nodiscard]] virtual bool is_behind() const { return congested(); }
 
   // The rest matters only to a store that can fail.
 

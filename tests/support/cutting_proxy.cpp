@@ -62,9 +62,12 @@ void cutting_proxy::serve(passage& through) {
 
 void cutting_proxy::relay(passage& through, const file_descriptor& from,
                           const file_descriptor& to) {
-  for (std::string bytes; !(bytes = receive_some(from)).empty();)
+  for (std::string bytes; !(bytes = receive_some(from)).empty();) {
+    if (const std::size_t rate = bytes_a_second_; rate > 0)
+      std::this_thread::sleep_for(std::chrono::microseconds{bytes.size() * 1'000'000 / rate});
     if (passes(through))
       send_all(to, bytes);
+  }
   if (passes(through))
     ::shutdown(to.get(), SHUT_RDWR);
 }

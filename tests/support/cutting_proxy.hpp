@@ -2,6 +2,7 @@
 
 #include "node/net/bound_port.hpp"
 
+#include <atomic>
 #include <list>
 #include <mutex>
 #include <set>
@@ -22,6 +23,9 @@ public:
   void cut(const std::string& dialler);
   void heal();
 
+  /// For each connection and direction.
+  void slow_down(std::size_t bytes_a_second) { bytes_a_second_ = bytes_a_second; }
+
 private:
   struct passage {
     file_descriptor front;
@@ -38,6 +42,7 @@ private:
 
   bound_port port_;
   std::string back_;
+  std::atomic<std::size_t> bytes_a_second_ = 0;
   std::mutex mutex_;
   std::set<std::string> cut_;
   std::list<passage> passages_;

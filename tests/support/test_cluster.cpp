@@ -95,6 +95,11 @@ void test_cluster::cut(std::size_t one, std::size_t other) {
   nodes_[other].proxy->cut(nodes_[one].advertised);
 }
 
+void test_cluster::slow_down(std::size_t bytes_a_second) {
+  for (const node_process& each : nodes_)
+    each.proxy->slow_down(bytes_a_second);
+}
+
 void test_cluster::heal() {
   for (const node_process& each : nodes_)
     each.proxy->heal();

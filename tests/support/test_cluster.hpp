@@ -54,6 +54,7 @@ public:
   void cut(std::size_t one, std::size_t other);
   void isolate(std::size_t node);
   void heal();
+  void slow_down(std::size_t bytes_a_second);
 
   /// Waits until each running node sees all the others, and is ready and settled.
   void settle() const;
