@@ -51,6 +51,7 @@ keyward_library(actors
     routing/provisional_writes.cpp
     routing/router.cpp
     runtime/no_blocking.cpp
+    runtime/process_limits.cpp
     runtime/request_ids.cpp
     services/clock_watch.cpp
     services/eviction_agent.cpp

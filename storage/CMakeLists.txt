@@ -17,6 +17,7 @@ keyward_library(storage
     journal/journal_items.cpp
     lmdb/block_pool.cpp
     lmdb/data_directory.cpp
+    lmdb/disk_space.cpp
     lmdb/environment.cpp
     lmdb/fold_thread.cpp
     lmdb/journal_files.cpp

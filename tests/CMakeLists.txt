@@ -80,7 +80,8 @@ keyward_tests(actors
     link_writer_test.cpp
     membership_test.cpp
     owner_progress_test.cpp
-    pending_test.cpp)
+    pending_test.cpp
+    process_limits_test.cpp)
 keyward_tests(node
   SOURCES
     any_source.cpp
@@ -113,12 +114,12 @@ keyward_tests(cluster
   LIBRARIES simulation)
 keyward_tests(simulation
   SOURCES cache_scenario_test.cpp checker_test.cpp clock_scenario_test.cpp
-    guarded_scenario_test.cpp scenario_test.cpp
+    guarded_scenario_test.cpp room_scenario_test.cpp scenario_test.cpp
     trial_test.cpp turns_test.cpp
   LIBRARIES simulation)
 keyward_tests(safety
   SOURCES access_test.cpp disk_test.cpp endurance_test.cpp large_value_test.cpp
-    overload_test.cpp tls_test.cpp
+    overload_test.cpp room_test.cpp tls_test.cpp
   LIBRARIES simulation)
 keyward_tests(threads
   SOURCES shards_test.cpp)

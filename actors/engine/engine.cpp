@@ -5,6 +5,7 @@
 #include "actors/engine/shard_actor.hpp"
 #include "actors/engine/ticker.hpp"
 #include "actors/runtime/borrowed_thread.hpp"
+#include "actors/runtime/process_limits.hpp"
 #include "messages/codec/codec.hpp"
 
 #include <boost/container/small_vector.hpp>
@@ -20,7 +21,16 @@ namespace {
 constexpr std::size_t max_watches = 16'384;
 
 /// For what waits in the shards' mailboxes, from clients and again from peers.
-constexpr std::size_t max_mailbox_bytes = std::size_t{256} << 20U;
+std::size_t max_mailbox_bytes() {
+  return within_memory(std::size_t{256} << 20U, 3 * max_value_bytes);
+}
+
+void fit_in_memory(shard_options& options) {
+  for (std::size_t* each : {&options.max_provisional_bytes, &options.max_bytes_in_flight,
+                            &options.max_history_bytes, &options.replication.retained_bytes})
+    *each = within_memory(*each);
+  options.replication.extra_copy_bytes = within_memory(options.replication.extra_copy_bytes, 0);
+}
 
 bool is_small(const shared_call& tested) {
   return !tested->asked.partition && tested->footprint <= 4096;
@@ -63,6 +73,7 @@ engine::engine(caf::actor_system& system, store& disk, engine_options options) {
   shard_options& each = options.shards;
   each.count = std::min(std::max<std::size_t>(options.threads / 2, options.is_alone ? 2 : 1),
                         each.partitions);
+  fit_in_memory(each);
   const auto on_failure = [this, tell = options.on_failure](const std::exception& cause) {
     fail();
     tell(cause);
@@ -150,7 +161,7 @@ namespace_statistics engine::statistics(std::string_view namespace_name) const {
 }
 
 void engine::submit(std::vector<shared_call> batch, this_thread use) {
-  if (state_->shared.submitted_bytes > max_mailbox_bytes && !state_->has_failed) {
+  if (state_->shared.submitted_bytes > max_mailbox_bytes() && !state_->has_failed) {
     for (const shared_call& each : batch) {
       each->answered = too_many_requests();
       each->deliver();
@@ -186,7 +197,7 @@ void engine::link_lost(member_id peer, std::uint64_t number) {
 
 void engine::receive(member_id from, std::string_view envelopes, peer_protocol protocol) {
   // The protocols take this as any other loss.
-  if (state_->shared.received_bytes > max_mailbox_bytes)
+  if (state_->shared.received_bytes > max_mailbox_bytes())
     return;
   std::vector<peer_batch> shares(state_->shards.size(), peer_batch{from});
   // Most messages are short, and take far longer to move than to make room for.
@@ -220,6 +231,8 @@ engine_status engine::status() const {
   for (const auto& [name, counts] : found.namespaces)
     found.stored_by_namespace.emplace(name, shared.disk.usage_in(stored_name(name)));
   found.now = now();
+  found.transients = shared.disk.transients();
+  found.disk_room = shared.disk.disk_room();
   found.clocks = node.clock.report();
   found.evicts_guarded_entries = node.evictor.evicts_guarded_entries();
   return found;

@@ -27,6 +27,8 @@ struct engine_status {
   wall_time now{};
   clock_report clocks{};
   bool evicts_guarded_entries = false;
+  transient_usage transients{};
+  std::uint64_t disk_room = store::no_bound;
 };
 
 struct engine_options {

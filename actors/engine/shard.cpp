@@ -24,7 +24,8 @@ shard::as_member::as_member(shard& of)
           of.mine_,
           of.share_of(of.node_.bytes_of.provisional_writes, of.options_.max_provisional_bytes),
           of.node_, of.context_},
-      purger{partitions, owner, of.context_, of.options_.max_tombstones},
+      purger{partitions, owner, of.context_, of.options_.max_tombstones,
+             of.node_.bounds.tombstones},
       expirer{of.mine_, partitions, of.router_, of.store_, of.node_.clock},
       evictions{of.options_, of.mine_, partitions, of.router_, of.node_.evictor, of.context_},
       history{of.context_, of.share_of(of.node_.bytes_of.history, of.options_.max_history_bytes)},
@@ -184,6 +185,8 @@ void shard::receive(member_id from, envelope&& message) {
     node_.offer(*later);
   else if (const auto* reads = std::get_if<recent_reads>(&message.message))
     node_.evictor.note_reads_elsewhere(reads->keys);
+  else if (const auto* disk = std::get_if<disk_report>(&message.message))
+    node_.peer_disks.note(from, disk->room, context_.uptime());
   else if (const auto* progress = std::get_if<cluster_progress>(&message.message);
            progress && member_->roster_gossip)
     member_->roster_gossip->receive(from, *progress);
@@ -393,10 +396,17 @@ void shard::check_disk() {
   else
     known.reset();
   context_.out.set_disk_failing(known.has_value());
+
+  if (const std::uint64_t room = store_.disk_room(); room < peer_disks::ample_bytes &&
+                                                     options_.index == 0 && context_.now % 2 == 0 &&
+                                                     node_.level() >= level_2)
+    for (const member_id peer : context_.linked)
+      context_.out.send(peer, mine_.front(), disk_report{room});
 }
 
 discard_horizon shard::horizon_of(partition_id partition) const {
   discard_horizon horizon{purge_mark(store_, partition).written, {}};
+  horizon.is_urgent = member_->purger.is_near_bound();
   // Its clock may be the one that is wrong, and it gets no new receipts meanwhile.
   if (node_.clock.lacks_majority() && !member_->partitions.at(partition).reaches_majority())
     return horizon;
@@ -411,8 +421,8 @@ void shard::tidy() {
   if (const wall_time now = context_.clock(); is_from_future(std::exchange(tidied_at_, now), now))
     clock_went_back_at_ = context_.now;
   // Each partition in its own tick of the period, so that no tick is long.
-  for (std::size_t i = context_.now % tombstone_purger::period; i < mine_.size();
-       i += tombstone_purger::period) {
+  const ticks period = member_->purger.period();
+  for (std::size_t i = context_.now % period; i < mine_.size(); i += period) {
     try {
       member_->purger.purge(mine_[i], node_.cluster_drained, node_.level());
       store_.discard(mine_[i], horizon_of(mine_[i]));

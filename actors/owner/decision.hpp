@@ -37,6 +37,7 @@ struct write_allowance {
   /// The `stored_size` of the largest entry that eviction can make room for.
   std::uint64_t largest = unlimited;
   bool lease = true;
+  bool value_in_receipt = true;
 };
 
 /// Names one coordinator actor of a shard. The actor starts with the slot's first task.

@@ -39,7 +39,7 @@ bool partition_owner::is_held_back(const call& asking) const try {
                            [&](const entry_view& held) { bytes = held.content.size(); });
   if (bytes < large_bytes || !(asking.footprint >= large_bytes || rewrites_or_shows_value(asked)))
     return false;
-  return !large_.has_room_for(bytes) || must_wait(asked) ||
+  return !large_.has_room_for(bytes) || must_wait(asking) ||
          (!asked.is_read() && context_.store.is_behind());
 } catch (const damage&) {
   return false;
@@ -47,7 +47,7 @@ bool partition_owner::is_held_back(const call& asking) const try {
 
 void partition_owner::start_called() {
   for (const auto& [next, came_at] : lines_.take_called()) {
-    if (partitions_.at(next->partition).takes_requests() && !must_wait(next->asked))
+    if (partitions_.at(next->partition).takes_requests() && !must_wait(*next))
       start(next);
     else
       concluded_.push_back({next});
@@ -69,6 +69,7 @@ void partition_owner::start(const shared_call& started) try {
   if (const auto slot = receipt_slot_of(asked); slot && receipt_slots_in_use_.contains(*slot))
     return concluded_.push_back({started, ending::in_doubt});
   shared_decision work = make_task(in, started);
+  quota_.check_disks(work->task, partitions_.at(partition).quorum(), context_);
   if (asked.what == operation::list)
     return list(*work);
   assign(std::move(work), slot_of(*started));
@@ -115,6 +116,7 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
   binding& bound = bound_to(next.slot);
   bound.over_damage = over_damage;
   ++bound.in_flight;
+  ++owned_[index_of(next.call->partition)].undecided;
   if (const auto receipt_slot = receipt_slot_of(next.asked()))
     receipt_slots_in_use_.insert(*receipt_slot);
   next.changes_committed = bound.changes_committed;
@@ -182,6 +184,8 @@ void partition_owner::decided(decision& made) {
   if (work.offered.epoch != in.epoch)
     return conclude(std::move(next), ending::no_effect);
   if (work.asked().what != operation::list) {
+    --in.undecided;
+    in.undecided_before_purge -= work.offered < in.planned_purge ? 1U : 0U;
     leases_.record(made);
     lines_.note(made);
     binding& bound = bound_to(next.slot.emplace(work.slot));
@@ -282,6 +286,8 @@ partition_owner::owned_partition& partition_owner::state_of(partition_id partiti
     return in;
 
   in.tombstone_floor.reset();
+  in.undecided = in.undecided_before_purge = 0;
+  in.planned_purge = {};
   leases_.drop(partition);
   for (const coordinator_slot slot : slots_in(partition))
     release(slot);
@@ -300,7 +306,8 @@ version partition_owner::plan_purge(partition_id partition, wall_time through) {
   owned_partition& in = state_of(partition);
   wall_time& floor = tombstone_floor(in, partition);
   floor = std::max(floor, through);
-  return fresh_versions(in);
+  in.undecided_before_purge = in.undecided;
+  return in.planned_purge = fresh_versions(in);
 }
 
 /// Returns the first.

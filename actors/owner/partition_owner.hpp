@@ -32,12 +32,14 @@ public:
     prefetch_bytes(&owned_[index_of(partition)], sizeof(owned_partition));
   }
 
-  /// Whether `asked` should be put off until the clock, the disk or eviction has caught up.
-  [[nodiscard]] bool must_wait(const request& asked) const {
+  /// Whether a call should be put off until the clock, the disk, eviction or purging has caught up.
+  [[nodiscard]] bool must_wait(const call& asking) const {
+    const request& asked = asking.asked;
     if (node_.clock.is_pending())
       return true;
     return !asked.is_read() &&
            (context_.disk_failure || context_.store.congested() ||
+            quota_.awaits_purge(asked, asking.partition) ||
             quota_.must_wait(asked, node_.shards() * (context_.linked.size() + 1)));
   }
 
@@ -53,6 +55,10 @@ public:
   /// Returns a version for a purge of the tombstones before `through`. No write will have it, and
   /// no tombstone with a later version will be that old. This node must own the partition.
   [[nodiscard]] version plan_purge(partition_id partition, wall_time through);
+
+  [[nodiscard]] bool has_decided_all_before_purge(partition_id partition) {
+    return state_of(partition).undecided_before_purge == 0;
+  }
 
   void link_changed(member_id peer, bool linked) { leases_.link_changed(peer, linked); }
 
@@ -109,6 +115,11 @@ private:
     epoch_number epoch = 0;
     epoch_number announced_epoch = 0;
     std::uint64_t last_number = 0;
+    /// How many tasks are with coordinators, and how many of those have a lower version than the
+    /// purge that was last planned.
+    std::size_t undecided = 0;
+    std::size_t undecided_before_purge = 0;
+    version planned_purge{};
     /// See `task`. It is read from the store once in each epoch.
     std::optional<wall_time> tombstone_floor;
     std::deque<waiter> waiters;

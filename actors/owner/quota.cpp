@@ -1,5 +1,6 @@
 #include "actors/owner/quota.hpp"
 
+#include "actors/owner/receipt.hpp"
 #include "storage/store/usage_meter.hpp"
 
 namespace keyward {
@@ -24,6 +25,8 @@ void quota::reserve(task& work) {
   const request& asked = work.asked();
   const std::string_view name = namespace_of(asked.key.stored);
   const namespace_rule& rule = *(work.rule = &rules_.of(name));
+  if (!asked.id.empty())
+    allow_receipt(work);
   if (!may_add(asked))
     return;
 
@@ -59,7 +62,46 @@ void quota::reserve(task& work) {
 
 std::uint64_t quota::room_on_node() const {
   const std::uint64_t reserved = by_node_.usage.read().bytes;
-  return left_of(rules_.max_bytes(), reserved + evictor_.kept_bytes());
+  return left_of(evictor_.max_bytes(), reserved + evictor_.kept_bytes());
+}
+
+// No receipt can be dropped before its time, so it is new ids that give way. Keyward's own senders
+// and merges add few, and have room beyond what users' ids can take.
+void quota::allow_receipt(task& work) const {
+  const std::uint64_t used = store_.transients().receipt_bytes;
+  const std::uint64_t bound = node_.bounds.receipts;
+  work.allowance.value_in_receipt = used < bound / 4;
+  const bool is_users =
+      work.asked().what != operation::merge && !uses_slot(work.asked(), work.level);
+  if (used >= (is_users ? bound / 8 * 7 : bound))
+    throw error{errc::overloaded, "the node remembers as many request ids as max_bytes allows; "
+                                  "nothing changed. Try again shortly"};
+}
+
+bool quota::awaits_purge(const request& asked, partition_id partition) const {
+  const std::uint64_t bound = node_.bounds.tombstones;
+  return store_.transients().tombstone_bytes > bound && asked.what != operation::evict &&
+         store_.transients_in(partition).tombstone_bytes > bound / node_.partitions() / 2;
+}
+
+// One replica whose disk is full stops nobody: the others go on without it.
+void quota::check_disks(const task& work, const std::vector<member_id>& voters,
+                        const shard_context& context) const {
+  const std::uint64_t own = store_.disk_room();
+  if ((own >= peer_disks::ample_bytes && node_.peer_disks.are_all_ample(work.uptime)) ||
+      !may_add(work.asked()))
+    return;
+  // It goes into the journal, and then into the table.
+  const std::uint64_t needed = 2 * work.call->footprint;
+  const auto has_room = [&](member_id each) {
+    return context.reaches(each) &&
+           (each == context.self ? own : node_.peer_disks.room_of(each, work.uptime)) >= needed;
+  };
+  if (std::ranges::count_if(voters, has_room) <= std::ssize(voters) / 2)
+    throw error{errc::full,
+                std::string{voters.size() == 1 ? "the node's disk is"
+                                               : "the disks of the key's replicas are"} +
+                    " full; nothing changed. Delete keys, or make room"};
 }
 
 void quota::release(const request& asked, const store_usage& reserved) {

@@ -10,9 +10,11 @@ namespace keyward {
 class quota {
 public:
   quota(node_state& node, const store& disk)
-      : rules_{node.rules}, evictor_{node.evictor}, store_{disk}, by_node_{node.reserved} {}
+      : node_{node}, rules_{node.rules}, evictor_{node.evictor}, store_{disk},
+        by_node_{node.reserved} {}
 
-  /// Sets the rule and the room of `work`, and holds that room until `release`.
+  /// Sets the rule and the room of `work`, and holds that room until `release`. Throws
+  /// `errc::overloaded` if there is none for its receipt.
   void reserve(task& work);
   void release(const request& asked, const store_usage& reserved);
 
@@ -21,11 +23,20 @@ public:
   /// it.
   [[nodiscard]] bool must_wait(const request& asked, std::size_t sharers) const;
 
+  /// Whether the node has all the tombstones that it may, and this partition its part of them.
+  [[nodiscard]] bool awaits_purge(const request& asked, partition_id partition) const;
+
+  /// Throws `errc::full` if `work` may add data, and too few of the `voters` have room for it.
+  void check_disks(const task& work, const std::vector<member_id>& voters,
+                   const shard_context& context) const;
+
 private:
+  void allow_receipt(task& work) const;
   /// What the node's bound leaves for entries that can be evicted, or for more that cannot.
   [[nodiscard]] std::uint64_t room_on_node() const;
   [[nodiscard]] bool has_its_share(const namespace_rule& rule, std::size_t sharers) const;
 
+  const node_state& node_;
   const namespace_rules& rules_;
   const evictor& evictor_;
   const store& store_;

@@ -39,7 +39,7 @@ row make_receipt(const task& work, const reply& given) {
   receipt kept{given.outcome, given.replaced, std::nullopt};
   // Only a user repeats an id with another value.
   const bool is_echoed = in_slot && given.outcome == outcome::applied;
-  if (given.held.size() <= max_kept_bytes && !is_echoed)
+  if (given.held.size() <= max_kept_bytes && !is_echoed && work.allowance.value_in_receipt)
     kept.held = given.held;
   const blob content{in_slot ? to_bytes(slot_receipt{in_slot->number, kept}) : to_bytes(kept)};
   return {in_slot ? receipt_key(*in_slot) : receipt_key(asked.key, asked.id),

@@ -258,7 +258,7 @@ void router::route(call& routed) {
     give_up(routed);
   else if (local.takes_requests() && !context_.disk_failure && parts_->owner.must_queue(routed))
     large_for_owner_.push_back({routed.id, context_.now});
-  else if (local.takes_requests() && !parts_->owner.must_wait(routed.asked))
+  else if (local.takes_requests() && !parts_->owner.must_wait(routed))
     serve_as_owner(routed);
   else if (const member_id peer = next_hop(routed); peer != member_id::nobody)
     send_to_peer(routed, peer);

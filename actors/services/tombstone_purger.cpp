@@ -17,7 +17,8 @@ void tombstone_purger::purge(partition_id partition, wall_time drained, cluster_
       !is_from_future(planned.mapped().covers, context_.clock())) {
     const entry& mark = planned.mapped().mark;
     const bool is_early = planned.mapped().covers > drained;
-    if (is_early && context_.store.usage().tombstones <= max_tombstones_) {
+    if ((is_early && context_.store.usage().tombstones <= max_tombstones_ && !fills(2)) ||
+        !owner_.has_decided_all_before_purge(partition)) {
       planned_marks_.insert(std::move(planned));
       return;
     }
@@ -29,7 +30,12 @@ void tombstone_purger::purge(partition_id partition, wall_time drained, cluster_
       rows.push_back({std::string{purged_keys_key}, std::nullopt});
     partitions_.change(partition).propose(change{local.epoch(), rows});
     purged = mark.written;
+    purged_at_[partition] = context_.now;
   }
+  if (const auto last = purged_at_.find(partition);
+      last != purged_at_.end() &&
+      context_.now + period() < last->second + in_ticks(std::chrono::seconds{1}))
+    return;
 
   const wall_time newest = context_.store.state(partition).newest_tombstone;
   if (newest == wall_time{} || newest < purged)

@@ -13,13 +13,18 @@ namespace keyward {
 /// so that provisional writes to other keys can still be ranked.
 class tombstone_purger {
 public:
-  /// Each purge makes the versions of absent keys stale, so they come no closer than this.
-  static constexpr ticks period = in_ticks(std::chrono::seconds{3});
-
   tombstone_purger(partition_set& partitions, partition_owner& owner, shard_context& context,
-                   std::uint64_t max_tombstones)
-      : partitions_{partitions}, owner_{owner}, context_{context}, max_tombstones_{max_tombstones} {
+                   std::uint64_t max_tombstones, std::uint64_t max_bytes)
+      : partitions_{partitions}, owner_{owner}, context_{context}, max_tombstones_{max_tombstones},
+        max_bytes_{max_bytes} {}
+
+  /// Each purge makes the versions of absent keys stale, so they are 3 s apart, or 1 s while
+  /// tombstones come too fast for that. A purge then follows its plan sooner, to take in more.
+  [[nodiscard]] ticks period() const {
+    return in_ticks(std::chrono::milliseconds{fills(1) ? 250 : 3000});
   }
+
+  [[nodiscard]] bool is_near_bound() const { return fills(3); }
 
   /// Call it once a period. No member has a provisional write from before `drained`.
   void purge(partition_id partition, wall_time drained, cluster_level level);
@@ -31,6 +36,10 @@ private:
     wall_time covers;
   };
 
+  [[nodiscard]] bool fills(std::uint64_t quarters) const {
+    return context_.store.transients().tombstone_bytes > max_bytes_ / 4 * quarters;
+  }
+
   /// For a purge that does not wait. Nothing if there are too many to list.
   [[nodiscard]] std::optional<purged_keys> list_keys(partition_id partition, wall_time through,
                                                      wall_time drained) const;
@@ -39,8 +48,10 @@ private:
   partition_owner& owner_;
   shard_context& context_;
   std::uint64_t max_tombstones_;
-  /// Each is drawn up a period before it is written. By then every write with a lower version is in
-  /// the log, so the versions of a key keep rising.
+  std::uint64_t max_bytes_;
+  std::map<partition_id, ticks> purged_at_;
+  /// Each is written only once every write with a lower version is in the log, so the versions of a
+  /// key keep rising.
   std::map<partition_id, planned_mark> planned_marks_;
 };
 

@@ -239,7 +239,7 @@ void evictor::choose_victims(ticks patience, bool on_tick) {
     }
   }
 
-  extra_bytes_.observe(excess(store_.usage().bytes, leaving_.bytes, rules_.max_bytes()), patience,
+  extra_bytes_.observe(excess(store_.usage().bytes, leaving_.bytes, max_bytes()), patience,
                        on_tick);
   while (extra_bytes_.is_due() && choose_victim_for_node()) {
   }

@@ -84,6 +84,11 @@ public:
   /// How much of the store no policy will give up.
   [[nodiscard]] std::uint64_t kept_bytes() const;
 
+  /// The node's bound, or less if its entries take so many pages that the files would pass theirs.
+  [[nodiscard]] std::uint64_t max_bytes() const {
+    return std::min(rules_.max_bytes(), store_.room_for_entries());
+  }
+
 private:
   /// A policy, and what it has.
   struct ranking {

@@ -2,9 +2,11 @@
 
 #include "actors/shared/cluster_clock.hpp"
 #include "actors/shared/evictor.hpp"
+#include "actors/shared/peer_disks.hpp"
 #include "actors/shared/reserved_room.hpp"
 #include "actors/shared/shard_options.hpp"
 #include "actors/shared/statistics.hpp"
+#include "storage/store/disk_bounds.hpp"
 
 #include <mutex>
 
@@ -69,7 +71,9 @@ public:
   /// No member of the cluster has a provisional write from before this time.
   std::atomic<wall_time> cluster_drained{};
   const namespace_rules rules;
+  const disk_bounds bounds{rules.max_bytes()};
   cluster_clock clock;
+  keyward::peer_disks peer_disks;
   keyward::evictor evictor;
   reserved_room reserved;
   /// The totals of the shards' `budget_share`s.

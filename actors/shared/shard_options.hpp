@@ -24,7 +24,8 @@ struct shard_options {
   std::size_t max_history_bytes = std::size_t{64} << 20U;
   /// Past this many keys in use, requests queue for a coordinator.
   std::size_t max_coordinators = 4096;
-  /// Past this many, tombstones are purged without waiting for members that are away.
+  /// Past this many, or half of their `disk_bounds`, tombstones are purged without waiting for
+  /// members that are away.
   std::uint64_t max_tombstones = 250'000;
   replication_limits replication{};
   /// Times leases, turns and pauses, whatever `storage.clock` says.

@@ -217,6 +217,13 @@ struct clock_reading {
   static auto fields(auto& self) { return std::tie(self.asked_at, self.own, self.agreed); }
 };
 
+/// From level 2. "My disk has room for only so many more bytes."
+struct disk_report {
+  std::uint64_t room = 0;
+
+  static auto fields(auto& self) { return std::tie(self.room); }
+};
+
 /// In protocol 2. It stands in for a heartbeat that waits behind a large change.
 struct owner_alive {
   epoch_number epoch = 0;
@@ -228,7 +235,7 @@ struct owner_alive {
 using peer_message =
     std::variant<vote_request, vote_reply, append, append_reply, take_over, digest, news, gap,
                  chunk_request, chunk, forward, forward_reply, cluster_progress, roster,
-                 recent_reads, clock_probe, clock_reading, owner_alive>;
+                 recent_reads, clock_probe, clock_reading, owner_alive, disk_report>;
 
 struct envelope {
   partition_id partition{};

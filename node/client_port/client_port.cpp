@@ -1,5 +1,6 @@
 #include "node/client_port/client_port.hpp"
 
+#include "actors/runtime/process_limits.hpp"
 #include "actors/runtime/take_all.hpp"
 #include "node/client_port/connection.hpp"
 #include "node/client_port/turned_away.hpp"
@@ -20,7 +21,9 @@ constexpr auto round_period = 250ms;
 constexpr auto longest_drain = 2s;
 
 /// For all connections together. It is above what one may hold: a reply of 256 MiB behind others.
-constexpr std::size_t max_buffered_bytes = std::size_t{512} << 20U;
+std::size_t max_buffered_bytes() {
+  return within_memory(std::size_t{512} << 20U, 3 * max_value_bytes);
+}
 
 /// Clients leave some descriptors to the peers, the HTTP port and the data directory.
 std::size_t connection_limit() {
@@ -134,12 +137,12 @@ private:
     const auto is_past = [this](std::size_t bound) {
       return shared_.meter.buffered_bytes > bound && all_.footprint > bound / threads_;
     };
-    if (!is_past(max_buffered_bytes))
+    if (!is_past(max_buffered_bytes()))
       return;
     std::vector<connection*> largest_first{all_.open.begin(), all_.open.end()};
     std::ranges::sort(largest_first, std::greater{}, &connection::footprint);
     for (connection* each : largest_first)
-      if (is_past(max_buffered_bytes / 8 * 7))
+      if (is_past(max_buffered_bytes() / 8 * 7))
         each->shed();
   }
 

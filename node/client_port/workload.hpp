@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/replication/context.hpp"
+#include "actors/runtime/process_limits.hpp"
 
 #include <atomic>
 #include <cstddef>
@@ -56,7 +57,7 @@ public:
   }
 
 private:
-  std::size_t max_bytes_ = std::size_t{256} << 20U;
+  std::size_t max_bytes_ = within_memory(std::size_t{256} << 20U);
   std::atomic<std::size_t> requests_ = 0;
   std::atomic<std::size_t> bytes_ = 0;
 };

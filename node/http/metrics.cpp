@@ -182,6 +182,9 @@ void add_storage(exposition& out, const node_report& report) {
   const store_usage& stored = report.local.stored;
   out.gauge("entries", "Entries on this node, in all namespaces.").sample(stored.entries);
   out.gauge("tombstones", "Deleted keys that are still remembered.").sample(stored.tombstones);
+  out.gauge("tombstone_bytes", "What those take.").sample(report.local.transients.tombstone_bytes);
+  out.gauge("receipt_bytes", "What the outcomes of writes with request ids take.")
+      .sample(report.local.transients.receipt_bytes);
   out.gauge("stored_bytes", "The size of the entries, as max_bytes counts it.")
       .sample(stored.bytes);
   out.gauge("max_bytes", "The size past which the node evicts.").sample(report.max_bytes);

@@ -2,6 +2,7 @@
 
 #include "actors/runtime/actor_handlers.hpp"
 #include "actors/runtime/borrowed_thread.hpp"
+#include "actors/runtime/process_limits.hpp"
 #include "node/net/log.hpp"
 #include "node/peers/bulk_queue.hpp"
 
@@ -183,7 +184,8 @@ private:
   /// Whether a batch of this size, which the backlog already counts, is one too many.
   bool drops(std::size_t bytes) {
     // Heartbeats and votes come in small batches, which get twice the room.
-    const std::uint64_t room = max_unacknowledged_bytes * (bytes < large_bytes ? 2 : 1);
+    const std::uint64_t room = within_memory(max_unacknowledged_bytes, 2 * max_value_bytes) *
+                               (bytes < large_bytes ? 2 : 1);
     if (load_->backlog - bytes <= room)
       return false;
     load_->backlog -= bytes;

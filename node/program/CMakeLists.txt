@@ -35,7 +35,7 @@ target_include_directories(keyward_program PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(keyward_program
   PUBLIC keyward_node
   PRIVATE fmt::fmt OpenSSL::SSL PkgConfig::edit PkgConfig::xxhash spdlog::spdlog
-    tomlplusplus::tomlplusplus ZLIB::ZLIB)
+    tomlplusplus::tomlplusplus ZLIB::ZLIB ${CMAKE_DL_LIBS})
 keyward_compile_by_folder(keyward_program)
 
 add_executable(keyward cli/main.cpp)

@@ -1,6 +1,7 @@
 #include "node/server/running_node.hpp"
 
 #include "actors/engine/engine_calls.hpp"
+#include "actors/runtime/process_limits.hpp"
 #include "messages/formats/stored_forms.hpp"
 #include "messages/text/words.hpp"
 #include "node/client_port/client_port.hpp"
@@ -15,19 +16,17 @@
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>
-#include <sched.h>
 
 #include <thread>
 
 namespace keyward {
 namespace {
 
-/// Those that this process may run on, which can be fewer than the machine has.
-std::uint16_t usable_cores() {
-  cpu_set_t allowed;
-  return static_cast<std::uint16_t>(::sched_getaffinity(0, sizeof allowed, &allowed) == 0
-                                        ? static_cast<unsigned>(CPU_COUNT(&allowed))
-                                        : std::thread::hardware_concurrency());
+store_limits limits_for(const node_options& options) {
+  store_limits limits{disk_bounds{options.max_bytes}};
+  limits.unfolded_bytes = within_memory(limits.unfolded_bytes, 0);
+  limits.queued_bytes = within_memory(limits.queued_bytes);
+  return limits;
 }
 
 std::size_t thread_count(const node_options& options) {
@@ -80,7 +79,8 @@ public:
         config_{peer_socket_.has_value(), thread_count(options_)}, system_{config_},
         store_{directory_.open_store_or_start_afresh(
             {[this](const std::exception& cause) { fail_with_store(cause); },
-             [](const std::string& warning) { log().warn("{}", warning); }})},
+             [](const std::string& warning) { log().warn("{}", warning); }},
+            limits_for(options_))},
         view_{make_membership(), directory_, on_failure_},
         engine_{std::make_unique<keyward::engine>(
             system_, *store_,

@@ -26,11 +26,11 @@ std::string_view state_of(const cluster_snapshot& cluster, const member& one) {
   return one.state == member_state::joining ? "joining" : "up";
 }
 
-value clock_offset_of(member_id id, const clock_report& clocks) {
-  const auto found = clocks.offsets.find(id);
-  return found == clocks.offsets.end()
-             ? value(nullptr)
-             : value(std::chrono::round<std::chrono::milliseconds>(found->second).count());
+value clock_offset_of(member_id id, member_id self, const clock_report& clocks) {
+  if (const auto found = clocks.offsets.find(id); found != clocks.offsets.end())
+    return std::chrono::round<std::chrono::milliseconds>(found->second).count();
+  // A node that has asked no other goes by its own clock.
+  return id == self ? value(0) : value(nullptr);
 }
 
 array describe_members(const cluster_snapshot& cluster, const clock_report& clocks) {
@@ -43,7 +43,7 @@ array describe_members(const cluster_snapshot& cluster, const clock_report& cloc
                {"state", each.state},
                {"version", each.member.runs.version.empty() ? value(nullptr)
                                                             : value(each.member.runs.version)},
-               {"clock_offset_ms", clock_offset_of(each.member.id, clocks)},
+               {"clock_offset_ms", clock_offset_of(each.member.id, cluster.self.id, clocks)},
                {"owned_share", each.owned_share},
                {"stored_share", each.stored_share}});
   return members;
@@ -214,12 +214,13 @@ std::vector<std::string> warnings_of(const node_report& report) {
         damaged, quote((report.data / "table.mdb").string())));
   if (!report.is_ready())
     found.push_back(why_not_ready(report));
-  std::error_code failure;
-  if (const auto disk = std::filesystem::space(report.data, failure);
-      !failure && disk.available < low_disk_bytes)
-    found.push_back(fmt::format("the disk of {} has only {} MiB free, and the node takes no writes "
-                                "once it is full. Make room",
-                                quote(report.data.string()), disk.available >> 20U));
+  if (local.transients.receipt_bytes >= disk_bounds{report.max_bytes}.receipts / 4 * 3)
+    found.emplace_back("the node remembers nearly as many request ids as it may, and then refuses "
+                       "writes with new ones. Raise max_bytes");
+  if (local.disk_room < low_disk_bytes)
+    found.push_back(fmt::format("the disk of {} has room for only {} MiB more, and new data is "
+                                "refused once it is full. Delete keys, or make room",
+                                quote(report.data.string()), local.disk_room >> 20U));
   return found;
 }
 
@@ -242,6 +243,8 @@ value make_status(const node_report& report) {
       {"members", describe_members(cluster, local.clocks)},
       {"entries", local.stored.entries},
       {"tombstones", local.stored.tombstones},
+      {"tombstone_bytes", local.transients.tombstone_bytes},
+      {"receipt_bytes", local.transients.receipt_bytes},
       {"bytes", local.stored.bytes},
       {"max_bytes", report.max_bytes},
       {"coordinators", local.coordinators},

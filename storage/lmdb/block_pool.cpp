@@ -18,8 +18,11 @@ block_pool::block block_pool::take() {
     free_.reserve((regions_.size() + 1) * region_blocks);
     void* mapped =
         ::mmap(nullptr, region_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (mapped == MAP_FAILED)
+    if (mapped == MAP_FAILED) {
+      if (const std::new_handler handler = std::get_new_handler())
+        handler();
       throw std::bad_alloc{};
+    }
     char* region = regions_.emplace_back(static_cast<char*>(mapped)).get();
     for (untouched_ = 0; untouched_ < region_blocks; ++untouched_)
       free_.push_back(region + untouched_ * block_bytes);

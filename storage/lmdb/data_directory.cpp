@@ -160,20 +160,24 @@ bool data_directory::exists(const fs::path& path) {
   return fs::exists(path / identity_file, ignored);
 }
 
-std::unique_ptr<store> data_directory::open_store(const store_listener& listener) {
-  auto opened = open_lmdb_store(store_files(path_, identity_.roster.has_value(), listener));
+std::unique_ptr<store> data_directory::open_store(const store_listener& listener,
+                                                  const store_limits& limits) {
+  lmdb_options options = store_files(path_, identity_.roster.has_value(), listener);
+  options.limits = limits;
+  auto opened = open_lmdb_store(std::move(options));
   // Each file changes format in one atomic step, so a start that is cut short can be repeated.
   if (identity_format_ != disk_format)
     raise_format_or_warn(listener, [this] { write_identity(identity_); });
   return opened;
 }
 
-std::unique_ptr<store> data_directory::open_store_or_start_afresh(const store_listener& listener) {
+std::unique_ptr<store> data_directory::open_store_or_start_afresh(const store_listener& listener,
+                                                                  const store_limits& limits) {
   if (is_replaceable()) {
     try {
       if (fs::exists(path_ / damage_marker))
         throw damage{path_, "the node stopped at damage that it could not mend"};
-      return open_store(listener);
+      return open_store(listener, limits);
     } catch (const damage& cause) {
       listener.on_warning(cause.what());
     }
@@ -184,7 +188,7 @@ std::unique_ptr<store> data_directory::open_store_or_start_afresh(const store_li
         quote((path_ / aside_folder).string())));
   }
   fs::remove(path_ / damage_marker);
-  return open_store(listener);
+  return open_store(listener, limits);
 }
 
 bool data_directory::is_replaceable() const {
@@ -234,7 +238,8 @@ lmdb_findings data_directory::verify(const fs::path& path) {
 
 std::uint64_t data_directory::drop_damaged_rows() {
   fs::remove(path_ / damage_marker);
-  return key_table{store_files(path_, true).table_file, partition_count}.drop_damaged();
+  const fs::path file = store_files(path_, true).table_file;
+  return key_table{file, partition_count, lmdb::mode::write, fs::file_size(file)}.drop_damaged();
 }
 
 void data_directory::write_identity(const keyward::identity& written) {

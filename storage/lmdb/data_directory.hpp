@@ -39,12 +39,14 @@ public:
 
   /// Brings the files to today's format. Throws `damage` if one is missing, cut short or cannot be
   /// read.
-  [[nodiscard]] std::unique_ptr<store> open_store(const store_listener& listener);
+  [[nodiscard]] std::unique_ptr<store> open_store(const store_listener& listener,
+                                                  const store_limits& limits = {});
 
   /// The same, but if the files are damaged and the node `is_replaceable`, they are set aside and
   /// the node becomes a new one, which must be admitted to its `former_cluster`. It cannot stay the
   /// same member: a replica that has forgotten its votes or its log could undo acknowledged writes.
-  [[nodiscard]] std::unique_ptr<store> open_store_or_start_afresh(const store_listener& listener);
+  [[nodiscard]] std::unique_ptr<store> open_store_or_start_afresh(const store_listener& listener,
+                                                                  const store_limits& limits = {});
 
   /// Whether its cluster has a majority of every partition's replicas without it.
   [[nodiscard]] bool is_replaceable() const;

@@ -1,5 +1,6 @@
 #include "storage/lmdb/environment.hpp"
 
+#include "messages/text/words.hpp"
 #include "storage/store/disk_format.hpp"
 #include "storage/store/file_descriptor.hpp"
 
@@ -10,14 +11,13 @@
 
 #include <algorithm>
 #include <cstring>
+#include <fmt/core.h>
 #include <set>
+#include <sys/mman.h>
 
 namespace keyward::lmdb {
 namespace {
 
-/// Address space only. A map cannot safely grow while it is read, and a full one refuses even
-/// deletes, so it is made far larger than any node's data.
-constexpr std::size_t map_bytes = std::size_t{1} << 39U;
 constexpr unsigned max_readers = 1024;
 constexpr unsigned max_databases = 8;
 constexpr std::size_t max_unwritten_bytes = std::size_t{16} << 20U;
@@ -34,6 +34,29 @@ MDB_dbi to_dbi(database named) noexcept {
   return static_cast<MDB_dbi>(named);
 }
 
+bool can_map(std::size_t bytes) noexcept {
+  void* trial = ::mmap(nullptr, bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  return trial != MAP_FAILED && ::munmap(trial, bytes) == 0;
+}
+
+/// Address space only. A map cannot safely grow while it is read, and a full one refuses even
+/// deletes, so it is several times what the file should need, if the process may have so much.
+std::size_t choose_map_bytes(const std::filesystem::path& file, std::uint64_t expected_bytes) {
+  constexpr std::size_t least_spare = std::size_t{64} << 20U;
+  std::error_code missing;
+  const std::uintmax_t found = std::filesystem::file_size(file, missing);
+  const std::size_t used = missing ? 0 : found;
+  // As much again is left for the rest of the process.
+  for (std::size_t spare = std::max(4 * expected_bytes, least_spare); spare >= least_spare;
+       spare /= 2)
+    if (can_map(used + 2 * spare))
+      return (used + spare) / least_spare * least_spare + least_spare;
+  throw error{errc::storage_failure,
+              fmt::format("cannot map {}, of {} MiB: the process may not have so much address "
+                          "space; raise `ulimit -v`",
+                          quote(file.string()), used >> 20U)};
+}
+
 void throw_damage(MDB_env* of, const char* /*assertion*/) {
   throw damage{*static_cast<const std::filesystem::path*>(mdb_env_get_userctx(of)),
                "a page is not what it should be"};
@@ -42,7 +65,7 @@ void throw_damage(MDB_env* of, const char* /*assertion*/) {
 } // namespace
 
 environment::environment(std::filesystem::path file, std::initializer_list<const char*> databases,
-                         mode how)
+                         mode how, std::uint64_t expected_bytes)
     : file_{std::move(file)}, notice_{file_}, handle_{nullptr, mdb_env_close} {
   const fault_scope scope{notice_};
   MDB_env* created = nullptr;
@@ -51,7 +74,7 @@ environment::environment(std::filesystem::path file, std::initializer_list<const
   // LMDB meets some bad pages with an assertion, and would then abort.
   check(mdb_env_set_userctx(created, &file_), "open");
   check(mdb_env_set_assert(created, throw_damage), "open");
-  check(mdb_env_set_mapsize(created, map_bytes), "open");
+  check(mdb_env_set_mapsize(created, choose_map_bytes(file_, expected_bytes)), "open");
   check(mdb_env_set_maxreaders(created, max_readers), "open");
   check(mdb_env_set_maxdbs(created, max_databases), "open");
   if (how == mode::write)
@@ -73,6 +96,11 @@ void environment::check(int status, std::string_view doing) const {
   if (status < 0 && status != MDB_PANIC && status != MDB_MAP_FULL && status != MDB_READERS_FULL &&
       status != MDB_TXN_FULL)
     throw damage{file_, mdb_strerror(status)};
+  if (status == MDB_MAP_FULL)
+    throw error{errc::storage_failure,
+                fmt::format("{} has outgrown its map; restart the node with a higher max_bytes, "
+                            "or with more address space",
+                            quote(file_.string()))};
   if (status != MDB_SUCCESS)
     throw file_failure(file_, doing, mdb_strerror(status));
 }
@@ -97,6 +125,23 @@ std::uintmax_t environment::allocated_bytes() const {
   check(mdb_env_info(handle_.get(), &info), "read");
   check(mdb_env_stat(handle_.get(), &pages), "read");
   return (info.me_last_pgno + 1) * pages.ms_psize;
+}
+
+file_space environment::space() const {
+  const transaction reading{*this, mode::read};
+  file_space found{.size = allocated_bytes()};
+  for (const auto& [name, each] : databases_) {
+    MDB_stat pages{};
+    check(mdb_stat(reading.handle_.get(), to_dbi(each), &pages), "read");
+    found.used +=
+        (pages.ms_branch_pages + pages.ms_leaf_pages + pages.ms_overflow_pages) * pages.ms_psize;
+  }
+  return found;
+}
+
+void environment::drop_unused_tail() const {
+  std::error_code ignored;
+  std::filesystem::resize_file(file_, allocated_bytes(), ignored);
 }
 
 // LMDB opens a truncated file without complaint, and the first read past its end is SIGBUS.

@@ -24,18 +24,29 @@ enum class mode : bool { read, write };
 
 using visitor = std::function<bool(std::string_view key, std::string_view data)>;
 
+struct file_space {
+  std::uint64_t size = 0;
+  /// The rest is free pages, which later transactions use again.
+  std::uint64_t used = 0;
+};
+
 /// One LMDB file.
 class environment {
 public:
   /// Checks the file's length and format number, and that it has these databases. To `write`, a new
-  /// file is given them.
+  /// file is given them, and it can grow to several times `expected_bytes`.
   environment(std::filesystem::path file, std::initializer_list<const char*> databases,
-              mode how = mode::write);
+              mode how = mode::write, std::uint64_t expected_bytes = 0);
 
   /// One of those that it was opened with, or "meta".
   [[nodiscard]] database operator[](std::string_view name) const { return databases_.at(name); }
 
   [[nodiscard]] const std::filesystem::path& file() const noexcept { return file_; }
+
+  [[nodiscard]] file_space space() const;
+
+  /// Gives the disk back what a commit that failed had added to the file.
+  void drop_unused_tail() const;
 
   /// Whoever reads the file's pages outside a transaction must hold one.
   [[nodiscard]] fault_scope scope() const noexcept { return fault_scope{notice_}; }

@@ -9,11 +9,9 @@ constexpr std::size_t rows_a_transaction = 1024;
 constexpr std::size_t bytes_a_transaction = std::size_t{4} << 20U;
 constexpr std::chrono::milliseconds hurried_scrub_interval{100};
 
-/// A fold rewrites every page that it touches. So that a write to a large table costs no more
-/// pages than one to a small table, the budget grows with it, until a restart would take too long.
-std::size_t budget_for(const lmdb_options& options, const store_usage& stored) {
-  return std::clamp<std::size_t>(stored.bytes / 4, options.fold_bytes, 8 * options.fold_bytes);
-}
+constexpr std::chrono::milliseconds measuring_interval{250};
+constexpr std::chrono::milliseconds no_room_pause{20};
+constexpr std::size_t least_budget = std::size_t{1} << 20U;
 
 } // namespace
 
@@ -25,17 +23,49 @@ fold_thread::fold_thread(const lmdb_options& options, layered_partition::shared_
                 [partitions](partition_id partition, const std::string& key) {
                   return partitions[index_of(partition)].is_overlaid(key);
                 }},
-      retrier_{options.listener.on_warning}, budget_{budget_for(options, shared.meter.read())},
-      covered_(partitions.size(), journal_mark{folded}),
-      thread_{[this](const std::stop_token& stop) { run(stop); }} {}
+      retrier_{options.listener.on_warning}, space_{options, shared.meter.read().bytes},
+      covered_(partitions.size(), journal_mark{folded}) {
+  measure();
+  thread_ = std::jthread{[this](const std::stop_token& stop) { run(stop); }};
+}
+
+// A fold rewrites every page that it touches. So that a write to a large table costs no more pages
+// than one to a small table, the budget grows with it, until a restart would take too long. What is
+// unfolded can come to twice the budget, and take three times its size on disk.
+void fold_thread::measure() {
+  space_.set_stuck(!left_out_.empty());
+  space_.measure(shared_.table.file().space(), shared_.folded_entry_bytes);
+  budget_ = std::min({std::clamp<std::size_t>(shared_.meter.read().bytes / 4, options_.fold_bytes,
+                                              8 * options_.fold_bytes),
+                      options_.limits.unfolded_bytes, std::max(space_.room() / 6, least_budget)});
+}
 
 // The journal has the steps of a whole round, of which the overlays still have half.
+bool fold_thread::has_gathered(unsigned quarters) const {
+  const std::size_t budget = budget_;
+  return shared_.unfolded_bytes >= budget * (4 + quarters) / 4 ||
+         journal_.unreleased_bytes() >=
+             std::min(budget * (10 + quarters) / 4, space_.journal_bound() * (8 + quarters) / 16);
+}
+
 bool fold_thread::is_due() const {
-  return shared_.unfolded_bytes >= budget_ || journal_.unreleased_bytes() >= 5 * budget_ / 2;
+  return has_gathered(0);
+}
+
+// If folds wait for room, only deletes can make it, and those must not wait for folds.
+bool fold_thread::is_behind() const {
+  return has_gathered(1) && !space_.is_stuck();
 }
 
 bool fold_thread::is_far_behind() const {
-  return shared_.unfolded_bytes > 2 * budget_ || journal_.unreleased_bytes() > 7 * budget_ / 2;
+  return has_gathered(4) && !space_.is_stuck();
+}
+
+void fold_thread::sweep_soon() {
+  if (wants_sweep_.exchange(true))
+    return;
+  const std::scoped_lock lock{mutex_};
+  wake_.notify_one();
 }
 
 void fold_thread::wake_if_due() {
@@ -47,14 +77,16 @@ void fold_thread::wake_if_due() {
 }
 
 void fold_thread::run(const std::stop_token& stop) try {
-  const auto has_fold = [this] { return left_to_sweep_ > 0 || is_due(); };
+  const auto has_fold = [this] { return left_to_sweep_ > 0 || is_due() || !left_out_.empty(); };
   const auto has_work = [&] {
-    return has_fold() || shared_.mended || indexed_ < partitions_.size();
+    return has_fold() || wants_sweep_ || shared_.mended || indexed_ < partitions_.size();
   };
   std::unique_lock lock{mutex_};
   auto sweep_at = clock::now() + options_.fold_interval;
   auto scrub_at = clock::now() + hurried_scrub_interval;
-  while (wake_.wait_until(lock, stop, std::min(sweep_at, scrub_at), has_work),
+  while (wake_.wait_until(lock, stop,
+                          std::min({sweep_at, scrub_at, clock::now() + measuring_interval}),
+                          has_work),
          !stop.stop_requested()) {
     lock.unlock();
     if (shared_.mended.exchange(false)) {
@@ -62,6 +94,8 @@ void fold_thread::run(const std::stop_token& stop) try {
       scrub_at = clock::now();
       left_to_sweep_ = partitions_.size();
     }
+    if (left_to_sweep_ == 0 && wants_sweep_.exchange(false))
+      left_to_sweep_ = partitions_.size();
     if (clock::now() >= sweep_at) {
       plan_sweep();
       sweep_at = clock::now() + options_.fold_interval;
@@ -69,8 +103,10 @@ void fold_thread::run(const std::stop_token& stop) try {
     if (indexed_ < partitions_.size())
       partitions_[indexed_++].make_index();
     const bool was_sweeping = left_to_sweep_ > 0;
-    if (has_fold() && !fold_next(stop))
+    const fold_result result = has_fold() ? fold_next(stop) : fold_result::done;
+    if (result == fold_result::stopped)
       return;
+    measure();
     if (was_sweeping && left_to_sweep_ == 0)
       shared_.overlay_memory.trim();
     if (clock::now() >= scrub_at) {
@@ -79,6 +115,8 @@ void fold_thread::run(const std::stop_token& stop) try {
     }
     lock.lock();
     journal_.hold(is_far_behind());
+    if (result == fold_result::no_room)
+      wake_.wait_for(lock, stop, no_room_pause, [] { return false; });
   }
 } catch (const std::exception& cause) {
   options_.listener.on_failure(cause);
@@ -91,34 +129,78 @@ void fold_thread::plan_sweep() {
     left_to_sweep_ = partitions_.size();
 }
 
-/// Returns false if it was stopped first. Each partition's header says how far it has got, so a
-/// round that is cut short leaves nothing to mend.
-bool fold_thread::fold_next(const std::stop_token& stop) {
+/// Each partition's header says how far it has got, so a round that is cut short leaves nothing to
+/// mend.
+fold_thread::fold_result fold_thread::fold_next(const std::stop_token& stop) {
   // A step reaches memory before the journal, so what is taken below covers these batches.
   const journal_mark journalled = journal_.end();
-  const std::uint64_t covered_before = covered_[next_].batch;
+  std::vector<journal_mark> covered = covered_;
   std::vector<key_table::checkpoint> checkpoints;
   std::vector<key_table::aged_row> discarded;
-  for (std::size_t taken = 0, rows = 0, bytes = 0;
+  for (std::size_t taken = 0, rows = 0, bytes = 0, growth = 0;
        taken < partitions_.size() && rows < rows_a_transaction && bytes < bytes_a_transaction;
-       ++taken) {
+       ++taken, next_ = (next_ + 1) % partitions_.size()) {
+    layered_partition& folded = partitions_[next_];
     left_to_sweep_ -= left_to_sweep_ > 0 ? 1 : 0;
-    if (partitions_[next_].discard_aged(discarded))
+    const std::uint64_t more = folded.growth();
+    if (more > 0 && !space_.can_fold(growth + more)) {
+      left_out_.insert(next_);
+      continue;
+    }
+    left_out_.erase(next_);
+    growth += more;
+    if (folded.discard_aged(discarded))
       left_to_sweep_ = partitions_.size();
-    if (auto next = partitions_[next_].begin_folding()) {
+    if (auto next = folded.begin_folding()) {
       rows += next->rows->size();
       bytes += next->footprint;
       checkpoints.push_back(std::move(*next));
     }
-    covered_[next_] = journalled;
-    next_ = (next_ + 1) % partitions_.size();
+    covered[next_] = journalled;
   }
 
-  const journal_mark covered = covered_[next_];
-  if (checkpoints.empty() && discarded.empty() && covered.batch == covered_before)
-    return true;
-  if (!retrier_.run([&] { shared_.table.fold(checkpoints, covered.batch, discarded); }, stop))
-    return false;
+  const journal_mark least = std::ranges::min(covered, {}, &journal_mark::batch);
+  if (checkpoints.empty() && discarded.empty() &&
+      least.batch == std::ranges::min(covered_, {}, &journal_mark::batch).batch) {
+    covered_ = std::move(covered);
+    return left_out_.empty() ? fold_result::done : fold_result::no_room;
+  }
+  const fold_result result = commit(checkpoints, least.batch, discarded, stop);
+  if (result == fold_result::done) {
+    covered_ = std::move(covered);
+    journal_.release(least);
+  }
+  return result;
+}
+
+fold_thread::fold_result fold_thread::commit(std::vector<key_table::checkpoint>& checkpoints,
+                                             std::uint64_t batch,
+                                             const std::vector<key_table::aged_row>& discarded,
+                                             const std::stop_token& stop) {
+  bool had_room = true;
+  const auto attempt = [&] {
+    try {
+      shared_.table.fold(checkpoints, batch, discarded);
+    } catch (const damage&) {
+      throw;
+    } catch (const error&) {
+      // LMDB's own code for this differs with how much it could write.
+      had_room = !space_.is_full();
+      if (had_room)
+        throw;
+    }
+  };
+  if (!retrier_.run(attempt, stop))
+    return fold_result::stopped;
+
+  if (!had_room) {
+    shared_.table.file().drop_unused_tail();
+    for (const key_table::checkpoint& each : checkpoints) {
+      partitions_[index_of(each.partition)].abandon_folding();
+      left_out_.insert(index_of(each.partition));
+    }
+    return fold_result::no_room;
+  }
   const key_table::index_changes unchanged;
   for (layered_partition& each : partitions_) {
     const auto folded =
@@ -129,9 +211,7 @@ bool fold_thread::fold_next(const std::stop_token& stop) {
   for (const key_table::checkpoint& each : checkpoints)
     if (each.changes.are_unknown)
       partitions_[index_of(each.partition)].make_index();
-  journal_.release(covered);
-  budget_ = budget_for(options_, shared_.meter.read());
-  return true;
+  return fold_result::done;
 }
 
 void fold_thread::scrub() {

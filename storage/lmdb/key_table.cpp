@@ -75,8 +75,9 @@ std::optional<entry_view> guess_entry(std::string_view sealed) try {
 
 } // namespace
 
-key_table::key_table(const std::filesystem::path& file, std::size_t partitions, mode how)
-    : file_{file, {"headers", "rows", "ages"}, how}, headers_{file_["headers"]},
+key_table::key_table(const std::filesystem::path& file, std::size_t partitions, mode how,
+                     std::uint64_t expected_bytes)
+    : file_{file, {"headers", "rows", "ages"}, how, expected_bytes}, headers_{file_["headers"]},
       rows_{file_["rows"]}, ages_{file_["ages"]} {
   while (readers_.size() < partitions)
     readers_.push_back({{file_, rows_}});

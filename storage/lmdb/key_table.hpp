@@ -66,7 +66,7 @@ public:
   };
 
   key_table(const std::filesystem::path& file, std::size_t partitions,
-            lmdb::mode how = lmdb::mode::write);
+            lmdb::mode how = lmdb::mode::write, std::uint64_t expected_bytes = 0);
 
   [[nodiscard]] header load(partition_id partition) const;
 
@@ -86,6 +86,8 @@ public:
   void refresh(partition_id partition, const index_changes& changes);
 
   [[nodiscard]] lmdb::fault_scope scope() const noexcept { return file_.scope(); }
+
+  [[nodiscard]] const lmdb::environment& file() const noexcept { return file_; }
 
   /// Nothing if a key may be damaged, since it would then pass for an absent one. No fold may run
   /// until it has been given to `set_index`.

@@ -29,6 +29,8 @@ std::vector<layered_partition> layered_partition::load_all(shared_state& shared,
 layered_partition::layered_partition(std::pair<shared_state*, partition_id> origin)
     : shared_{*origin.first}, id_{origin.second}, header_{shared_.table.load(id_)} {
   count_deadlines();
+  count_transients();
+  shared_.folded_entry_bytes += folding_entry_bytes_ = folded_entry_bytes_ = entry_bytes_locked();
   for (const auto& [name, usage] : header_.usage)
     shared_.meter.replace(name, {}, usage);
 }
@@ -41,6 +43,27 @@ void layered_partition::count_deadlines() try {
   });
 } catch (const damage&) {
   // Only a statistic suffers, and whoever needs those rows will report it.
+}
+
+void layered_partition::count_transients() try {
+  std::vector<key_table::aged_row> listed;
+  shared_.table.list_older(id_, {wall_time::max(), wall_time::max()},
+                           std::numeric_limits<std::uint32_t>::max(), listed);
+  row_index::buffer scratch;
+  const lmdb::fault_scope scope = shared_.table.scope();
+  for (const key_table::aged_row& each : listed)
+    if (const auto held = shared_.table.find(id_, each.key, tag_of_key(each.key), scratch).entry;
+        held && held->written == each.written)
+      transients_.replace(each.key, {}, held, shared_.transients);
+} catch (const error&) {
+  // As above.
+}
+
+std::uint64_t layered_partition::entry_bytes_locked() const {
+  std::uint64_t bytes = 0;
+  for (const auto& [name, usage] : header_.usage)
+    bytes += usage.bytes;
+  return bytes;
 }
 
 std::uint64_t layered_partition::apply(const store_step& step) {
@@ -168,9 +191,9 @@ std::vector<std::string> layered_partition::expired(wall_time now, std::size_t l
   return found;
 }
 
-void layered_partition::discard(discard_horizon horizon) {
+bool layered_partition::discard(discard_horizon horizon) {
   const std::scoped_lock lock{mutex_};
-  horizon_ = horizon;
+  return std::exchange(horizon_, horizon).tombstones < horizon.tombstones;
 }
 
 void layered_partition::recheck() {
@@ -241,7 +264,7 @@ bool layered_partition::discard_aged(std::vector<key_table::aged_row>& aged) {
     const std::scoped_lock one_key{mutex_};
     const auto [held, damaged] = find_locked(key, tag_of_key(key), scratch);
     if (!damaged && held && horizon.covers(held->kind, held->written))
-      replace_locked({key, std::nullopt, {}}, tag_of_key(key), usage_of(key, held));
+      replace_locked({key, std::nullopt, {}}, tag_of_key(key), held);
   }
   return aged.size() - first >= max_discards_per_partition;
 }
@@ -251,6 +274,7 @@ std::optional<key_table::checkpoint> layered_partition::begin_folding() {
   if (!std::exchange(changed_, false))
     return std::nullopt;
   folding_ = std::exchange(recent_, {});
+  folding_entry_bytes_ = entry_bytes_locked();
   return key_table::checkpoint{id_, header_, &folding_, folding_.footprint()};
 }
 
@@ -259,8 +283,32 @@ void layered_partition::end_folding(const key_table::index_changes& changes) {
   const std::scoped_lock lock{mutex_};
   folded = std::exchange(folding_, {});
   shared_.table.refresh(id_, changes);
+  if (folding_entry_bytes_ != folded_entry_bytes_)
+    shared_.folded_entry_bytes +=
+        folding_entry_bytes_ - std::exchange(folded_entry_bytes_, folding_entry_bytes_);
   first_folded_deadline_ = std::min(first_folded_deadline_, folded.first_deadline());
   count_footprint_locked();
+}
+
+void layered_partition::abandon_folding() {
+  const std::scoped_lock lock{mutex_};
+  const row_overlay unfolded = std::exchange(folding_, {});
+  for (const auto& [key, encoded, tag] : unfolded.sorted())
+    if (!recent_.find(key, tag))
+      recent_.put({key,
+                   encoded.empty() ? std::nullopt : std::optional{from_bytes<entry_view>(encoded)},
+                   encoded},
+                  tag, shared_.overlay_memory);
+  // The commit may have reached the disk all the same.
+  shared_.table.refresh(id_, {.are_unknown = true});
+  folding_entry_bytes_ = folded_entry_bytes_;
+  changed_ = true;
+  count_footprint_locked();
+}
+
+std::uint64_t layered_partition::growth() const {
+  const std::scoped_lock lock{mutex_};
+  return std::max(entry_bytes_locked(), folded_entry_bytes_) - folded_entry_bytes_;
 }
 
 void layered_partition::make_index() {
@@ -299,18 +347,18 @@ key_table::lookup layered_partition::find_locked(std::string_view key, std::uint
 
 void layered_partition::put_locked(const row_view& written) {
   const std::uint32_t tag = tag_of_key(written.key);
-  if (written.entry && written.entry->kind == entry_kind::receipt && !damaged_)
-    return replace_locked(written, tag, {});
   row_index::buffer scratch;
   const lmdb::fault_scope scope = shared_.table.scope();
   const auto [old, damaged] = find_locked(written.key, tag, scratch);
   if (damaged == written.key)
     shared_.mended = true;
-  replace_locked(written, tag, usage_of(written.key, old));
+  replace_locked(written, tag, old);
 }
 
 void layered_partition::replace_locked(const row_view& written, std::uint32_t tag,
-                                       const store_usage& before) {
+                                       const std::optional<entry_view>& old) {
+  transients_.replace(written.key, old, written.entry, shared_.transients);
+  const store_usage before = usage_of(written.key, old);
   if (const store_usage after = usage_of(written.key, written.entry); before != after) {
     replace_usage(header_.usage, namespace_of(written.key), before, after);
     shared_.meter.replace(namespace_of(written.key), before, after);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "storage/lmdb/key_table.hpp"
+#include "storage/store/transient_meter.hpp"
 #include "storage/store/usage_meter.hpp"
 
 #include <atomic>
@@ -19,6 +20,9 @@ public:
     key_table table;
     const store_listener& listener;
     usage_meter meter{};
+    transient_meter transients{};
+    /// The `store_usage::bytes` of the entries that the table has.
+    std::atomic<std::uint64_t> folded_entry_bytes = 0;
     block_pool overlay_memory{};
     /// What the overlays take in memory.
     std::atomic<std::size_t> unfolded_bytes = 0;
@@ -48,7 +52,9 @@ public:
   [[nodiscard]] std::vector<row> salvage(std::string_view after, std::size_t max_bytes) const;
   [[nodiscard]] std::vector<std::string> tombstones(wall_time before, std::size_t limit) const;
   [[nodiscard]] std::vector<std::string> expired(wall_time now, std::size_t limit) const;
-  void discard(discard_horizon horizon);
+  [[nodiscard]] transient_usage transients() const noexcept { return transients_.read(); }
+  /// Returns whether more tombstones can go than before.
+  bool discard(discard_horizon horizon);
   void recheck();
 
   /// Each is of use once the one before has had time to work.
@@ -78,6 +84,13 @@ public:
   /// Call it after each commit to the table, even one that had nothing of this partition.
   void end_folding(const key_table::index_changes& changes);
 
+  /// In place of that after a fold that failed. Its rows then wait for a later one, where they can
+  /// still be deleted.
+  void abandon_folding();
+
+  /// How many bytes of entries a fold would add to the table.
+  [[nodiscard]] std::uint64_t growth() const;
+
   /// Gives the table an index of the partition, unless it has one or there is damage.
   void make_index();
 
@@ -86,9 +99,12 @@ private:
   /// As `key_table::find`.
   [[nodiscard]] key_table::lookup find_locked(std::string_view key, std::uint32_t tag,
                                               row_index::buffer& scratch) const;
+  [[nodiscard]] std::uint64_t entry_bytes_locked() const;
   void count_deadlines();
+  void count_transients();
   void put_locked(const row_view& written);
-  void replace_locked(const row_view& written, std::uint32_t tag, const store_usage& before);
+  void replace_locked(const row_view& written, std::uint32_t tag,
+                      const std::optional<entry_view>& old);
   void count_footprint_locked();
 
   shared_state& shared_;
@@ -104,6 +120,10 @@ private:
   /// Its part of `unfolded_bytes`.
   std::size_t footprint_ = 0;
   key_table::header header_;
+  transient_meter transients_;
+  /// The bytes of its entries, as the table has them and as it is being given them.
+  std::uint64_t folded_entry_bytes_ = 0;
+  std::uint64_t folding_entry_bytes_ = 0;
   /// Held while `recheck` counts, since a row discarded behind it would stay in its count.
   std::mutex recheck_mutex_;
   discard_horizon horizon_;

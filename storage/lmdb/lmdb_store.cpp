@@ -8,9 +8,6 @@
 namespace keyward {
 namespace {
 
-/// Past this much that the journal has yet to write, new writes wait.
-constexpr std::size_t max_queued_bytes = std::size_t{192} << 20U;
-
 /// A key table in LMDB behind a write-ahead journal, so that a long fold never holds up an
 /// acknowledgement.
 ///
@@ -19,8 +16,9 @@ constexpr std::size_t max_queued_bytes = std::size_t{192} << 20U;
 class lmdb_store final : public store {
 public:
   explicit lmdb_store(lmdb_options options)
-      : options_{std::move(options)},
-        shared_{{options_.table_file, options_.partitions}, options_.listener},
+      : options_{std::move(options)}, shared_{{options_.table_file, options_.partitions,
+                                               lmdb::mode::write, options_.limits.disk.table},
+                                              options_.listener},
         partitions_{layered_partition::load_all(shared_, options_.partitions)},
         journal_{options_.journal_file,
                  recover_journal(options_.journal_file, shared_.table.folded_batch(),
@@ -79,7 +77,8 @@ public:
   void recheck(partition_id partition) override { in(partition).recheck(); }
 
   void discard(partition_id partition, discard_horizon horizon) override {
-    in(partition).discard(horizon);
+    if (in(partition).discard(horizon) && horizon.is_urgent)
+      folds_.sweep_soon();
   }
 
   [[nodiscard]] std::vector<std::string> tombstones(partition_id partition, wall_time before,
@@ -101,8 +100,22 @@ public:
     return in(partition).census();
   }
 
+  [[nodiscard]] transient_usage transients() const override { return shared_.transients.read(); }
+  [[nodiscard]] transient_usage transients_in(partition_id partition) const override {
+    return in(partition).transients();
+  }
+
   [[nodiscard]] bool congested() const override {
-    return folds_.is_far_behind() || journal_.queued_bytes() > max_queued_bytes;
+    return folds_.is_far_behind() || journal_.queued_bytes() > options_.limits.queued_bytes;
+  }
+
+  [[nodiscard]] bool is_behind() const override {
+    return folds_.is_behind() || journal_.queued_bytes() > options_.limits.queued_bytes / 8;
+  }
+
+  [[nodiscard]] std::uint64_t disk_room() const override { return folds_.space().room(); }
+  [[nodiscard]] std::uint64_t room_for_entries() const override {
+    return folds_.space().room_for_entries();
   }
 
   [[nodiscard]] std::optional<std::string> write_failure() const override {

@@ -1,10 +1,19 @@
 #pragma once
 
+#include "storage/store/disk_bounds.hpp"
 #include "storage/store/store.hpp"
 
 #include <filesystem>
 
 namespace keyward {
+
+struct store_limits {
+  disk_bounds disk{std::uint64_t{1} << 30U};
+  /// The most memory that rows may take before a fold is due, however large the table.
+  std::size_t unfolded_bytes = std::size_t{512} << 20U;
+  /// Past this much that the journal has yet to write, new writes wait.
+  std::size_t queued_bytes = std::size_t{192} << 20U;
+};
 
 struct lmdb_options {
   std::filesystem::path journal_file;
@@ -15,6 +24,7 @@ struct lmdb_options {
   /// table. With few writes, they are folded after the interval.
   std::size_t fold_bytes = std::size_t{64} << 20U;
   std::chrono::milliseconds fold_interval{5000};
+  store_limits limits{};
 };
 
 /// Opens or creates the two files, recovers what the journal holds, and brings them to today's

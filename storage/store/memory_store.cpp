@@ -1,4 +1,5 @@
 #include "storage/store/store.hpp"
+#include "storage/store/transient_meter.hpp"
 #include "storage/store/usage_meter.hpp"
 
 #include <map>
@@ -88,6 +89,11 @@ public:
     const std::scoped_lock lock{in.mutex};
     return in.usage;
   }
+  [[nodiscard]] transient_usage transients() const override { return transients_.read(); }
+  [[nodiscard]] transient_usage transients_in(partition_id partition) const override {
+    return partitions_[index_of(partition)].transients.read();
+  }
+
   [[nodiscard]] bool congested() const override { return false; }
 
 private:
@@ -102,6 +108,7 @@ private:
     by_age receipts;
     by_age deadlines;
     usage_by_namespace usage;
+    transient_meter transients;
 
     by_age& ages_of(entry_kind kind) { return kind == entry_kind::receipt ? receipts : tombstones; }
   };
@@ -110,6 +117,7 @@ private:
     store_usage before;
     if (const auto old = in.rows.find(written.key); old != in.rows.end()) {
       before = usage_of(written.key, std::optional{view_of(old->second)});
+      in.transients.replace(written.key, view_of(old->second), {}, transients_);
       in.ages_of(old->second.kind).erase({old->second.written, written.key});
       if (old->second.lifespan)
         in.deadlines.erase({old->second.lifespan->expires, written.key});
@@ -121,6 +129,7 @@ private:
     if (!written.entry)
       return;
     const auto& [key, held] = *in.rows.emplace(written.key, *written.entry).first;
+    in.transients.replace(key, {}, view_of(held), transients_);
     if (is_transient(held.kind))
       in.ages_of(held.kind).emplace(held.written, key);
     if (held.lifespan)
@@ -134,6 +143,7 @@ private:
 
   std::vector<contents> partitions_;
   usage_meter meter_;
+  transient_meter transients_;
 };
 
 } // namespace

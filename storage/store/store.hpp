@@ -5,6 +5,7 @@
 #include "storage/store/partition_state.hpp"
 
 #include <functional>
+#include <limits>
 #include <map>
 #include <memory>
 #include <span>
@@ -33,12 +34,22 @@ struct store_usage {
 
 using usage_by_namespace = std::map<std::string, store_usage, std::less<>>;
 
+/// The `stored_size` of the rows that are dropped once they are old.
+struct transient_usage {
+  std::uint64_t tombstone_bytes = 0;
+  std::uint64_t receipt_bytes = 0;
+
+  friend bool operator==(const transient_usage&, const transient_usage&) = default;
+};
+
 /// Tombstones and receipts written before these times are no longer needed.
 struct discard_horizon {
   wall_time tombstones;
   wall_time receipts;
   /// Nor are the receipts written after this one, by a clock that was wrong.
   wall_time future_receipts = wall_time::max();
+  /// Writes will soon have to wait for the room.
+  bool is_urgent = false;
 
   [[nodiscard]] bool covers(entry_kind kind, wall_time written) const noexcept {
     return kind == entry_kind::receipt ? written < receipts || written > future_receipts
@@ -55,6 +66,8 @@ inline constexpr std::size_t prefetch_group = 32;
 /// `damage` rather than give what was not written.
 class store {
 public:
+  static constexpr std::uint64_t no_bound = std::numeric_limits<std::uint64_t>::max();
+
   virtual ~store() = default;
 
   /// Takes effect at once. After a crash, each partition has some prefix of its steps, and at
@@ -112,12 +125,22 @@ public:
   /// The usage of one partition.
   [[nodiscard]] virtual usage_by_namespace census(partition_id partition) const = 0;
 
+  /// Of all partitions, and of one.
+  [[nodiscard]] virtual transient_usage transients() const = 0;
+  [[nodiscard]] virtual transient_usage transients_in(partition_id partition) const = 0;
+
   /// Whether so much is waiting for the disk that new writes should wait too.
   [[nodiscard]] virtual bool congested() const = 0;
   /// The same for large writes, which wait sooner so that the others need not.
   [[nodiscard]] virtual bool is_behind() const { return congested(); }
 
   // The rest matters only to a store that can fail.
+
+  /// How much more the disk has room for, beside what it keeps back for deletes.
+  [[nodiscard]] virtual std::uint64_t disk_room() const { return no_bound; }
+
+  /// The `store_usage::bytes` at which the files are expected to reach their bound.
+  [[nodiscard]] virtual std::uint64_t room_for_entries() const { return no_bound; }
 
   /// Why the disk takes no writes just now, if it does not. The store keeps trying.
   [[nodiscard]] virtual std::optional<std::string> write_failure() const { return std::nullopt; }

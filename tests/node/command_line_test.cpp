@@ -157,7 +157,8 @@ TEST_F(command_line, status_is_a_table_or_json) {
                                        {"state", "up"},
                                        {"owned_share", 1},
                                        {"stored_share", 1},
-                                       {"version", status["version"]}};
+                                       {"version", status["version"]},
+                                       {"clock_offset_ms", 0}};
   EXPECT_EQ(status["members"], array(1, expected_member));
   EXPECT_EQ(status["cluster"].text().size(), 16U);
   EXPECT_EQ(status["level"], 2);

@@ -24,6 +24,9 @@ public:
 
   [[nodiscard]] const std::map<std::string, std::vector<entry>>& keys() const { return keys_; }
 
+  /// For a test with very many writes to one key.
+  void forget_values() { keys_.clear(); }
+
 private:
   std::map<partition_id, std::vector<change>> logs_;
   std::map<std::string, std::vector<entry>> keys_;

@@ -23,6 +23,7 @@ public:
   void set_failing(bool failing);
   /// Makes a row unreadable until it is written again, if there is such a row.
   void damage_row(partition_id partition, const std::string& key);
+  void set_room(std::uint64_t bytes) { room_ = bytes; }
   void undo_damage() { damaged_.clear(); }
 
   void apply(partition_id partition, const store_step& step) override;
@@ -59,6 +60,11 @@ public:
   [[nodiscard]] usage_by_namespace census(partition_id partition) const override {
     return inner_->census(partition);
   }
+  [[nodiscard]] transient_usage transients() const override { return inner_->transients(); }
+  [[nodiscard]] transient_usage transients_in(partition_id partition) const override {
+    return inner_->transients_in(partition);
+  }
+  [[nodiscard]] std::uint64_t disk_room() const override { return room_; }
   [[nodiscard]] bool congested() const override { return false; }
 
 private:
@@ -70,6 +76,7 @@ private:
   std::vector<std::pair<partition_id, store_step>> steps_;
   std::size_t synced_ = 0;
   bool failing_ = false;
+  std::uint64_t room_ = no_bound;
   std::vector<std::function<void()>> stuck_syncs_;
   std::set<std::pair<partition_id, std::string>> damaged_;
 };

@@ -1,4 +1,5 @@
 // Many clients of one key, on the simulated cluster.
+#include "actors/replication/stored_entries.hpp"
 #include "tests/simulation/replicated_key.hpp"
 
 #include <gmock/gmock.h>
@@ -98,7 +99,11 @@ TEST(a_tombstone_that_is_born_purged, does_not_cost_a_contending_write_its_recei
   ASSERT_TRUE(
       cluster.time.run_until([&] { return cluster.stored_on(owner, "k").is_undefined(); }, 5s));
 
+  // By the purge that was planned before it came.
   request update = scenario::write("k", "new");
+  const wall_time deleted_at = cluster.disk(owner).find({}, update.key.stored).value().written;
+  ASSERT_TRUE(cluster.time.run_until(
+      [&] { return purge_mark(cluster.disk(owner), {}).written > deleted_at; }, 5s));
   update.basis = cluster.call(owner, {operation::latest_read, update.key}).version;
   ASSERT_LT(update.basis, cluster.disk(owner).find({}, update.key.stored).value().version);
   update.contending_since = wall_time{1s};

@@ -51,6 +51,15 @@ protected:
   std::string table_file = files / "table.mdb";
 };
 
+TEST_F(lmdb_store, counts_its_tombstones_and_receipts_again_after_a_restart) {
+  {
+    const auto it = open(folding::often);
+    commit(*it, {marker(entry_kind::tombstone, "a", 1), marker(entry_kind::receipt, "rr", 1)});
+  }
+  write_through_to_table("b", "folded");
+  EXPECT_EQ(open(folding::never)->transients(), (transient_usage{65, 66}));
+}
+
 TEST_F(lmdb_store, a_recheck_does_not_count_tombstones_that_are_discarded_beside_it) {
   const auto it = open(folding::often);
   // These come after the tombstones, and keep the recheck going once it has counted those.

@@ -51,6 +51,15 @@ TEST_P(any_store, counts_what_it_holds) {
   EXPECT_EQ(it.usage(), (store_usage{1, 1, 4 + 64}));
 }
 
+TEST_P(any_store, counts_tombstones_and_receipts_in_bytes) {
+  commit(it, {marker(entry_kind::tombstone, "a", 1), marker(entry_kind::receipt, "rr", 1)});
+  commit(it, {marker(entry_kind::receipt, "rr", 2)});
+  commit(it, {marker(entry_kind::tombstone, "b", 1)}, partition_id{1});
+  EXPECT_EQ(it.transients(), (transient_usage{2 * 65, 66}));
+  commit(it, {live("a", "1")});
+  EXPECT_EQ(it.transients_in(first_partition), (transient_usage{0, 66}));
+}
+
 TEST_P(any_store, counts_each_namespace) {
   const auto key = [](std::string_view space, std::string_view name) {
     return make_entry_key(space, name).stored;

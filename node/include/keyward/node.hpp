@@ -55,7 +55,8 @@ struct node_options {
   /// with `errc::no_quorum`.
   bool provisional_writes = true;
   security_options security{};
-  /// How many cores to start threads for, up to 512; 0 for all that the process may run on.
+  /// How many cores to start threads for, up to 512; 0 for all that the process, or its container,
+  /// may use.
   std::uint16_t cores = 0;
   /// How many new nodes found the cluster. It is needed where `join` is one name with several
   /// addresses. With 0 they are all those in the list.

@@ -1,5 +1,6 @@
 #include "node/program/cli/serve.hpp"
 
+#include "actors/runtime/process_limits.hpp"
 #include "node/net/log.hpp"
 #include "node/program/cli/service_manager.hpp"
 #include "node/server/option_checks.hpp"
@@ -11,6 +12,8 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <dlfcn.h>
+#include <fmt/core.h>
 #include <iostream>
 
 namespace keyward {
@@ -31,6 +34,32 @@ void raise_descriptor_limit() {
     limit.rlim_cur = limit.rlim_max;
     ::setrlimit(RLIMIT_NOFILE, &limit);
   }
+}
+
+std::string out_of_memory_message;
+
+/// Nothing that was acknowledged is lost by this, and a service starts the node again.
+[[noreturn]] void exit_for_lack_of_memory() {
+  [[maybe_unused]] const ssize_t written =
+      ::write(STDERR_FILENO, out_of_memory_message.data(), out_of_memory_message.size());
+  ::_exit(static_cast<int>(exit_status::unavailable));
+}
+
+void exit_when_out_of_memory() {
+  out_of_memory_message =
+      fmt::format("keyward: out of memory, of which the process may have {} MiB; raise its limit\n",
+                  usable_memory() >> 20U);
+  std::set_new_handler(exit_for_lack_of_memory);
+
+  // Debian's mimalloc calls no such handler, and would abort without a word.
+  using error_handler = void (*)(int, void*);
+  if (void* found = ::dlsym(RTLD_DEFAULT, "mi_register_error"))
+    reinterpret_cast<void (*)(error_handler, void*)>(found)(
+        [](int cause, void* /*unused*/) {
+          if (cause == ENOMEM)
+            exit_for_lack_of_memory();
+        },
+        nullptr);
 }
 
 /// SIGUSR1 is the node's word to itself that it has failed.
@@ -89,6 +118,7 @@ exit_status run_serve(setting_sources sources) {
   for (const std::string& warning : chosen.warnings)
     log().warn("{}", warning);
   raise_descriptor_limit();
+  exit_when_out_of_memory();
 
   // Blocked before any thread starts, so that only `serve_until_stopped` receives them.
   const sigset_t awaited = awaited_signals();
