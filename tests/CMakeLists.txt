@@ -85,6 +85,7 @@ keyward_tests(actors
 keyward_tests(node
   SOURCES
     any_source.cpp
+    acknowledgements_test.cpp
     bench_test.cpp
     cache_test.cpp
     client_port_test.cpp
@@ -113,7 +114,7 @@ keyward_tests(cluster
     stock_client_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
-  SOURCES cache_scenario_test.cpp checker_test.cpp clock_scenario_test.cpp
+  SOURCES cache_scenario_test.cpp checker_test.cpp clock_scenario_test.cpp flapping_test.cpp
     guarded_scenario_test.cpp room_scenario_test.cpp scenario_test.cpp
     trial_test.cpp turns_test.cpp
   LIBRARIES simulation)

@@ -42,9 +42,11 @@ void link_writer::add(const envelope& message) {
       flush_small();
     return;
   }
-  if (const auto* delayed = std::get_if<append>(&message.message))
+  const auto* delayed = std::get_if<append>(&message.message);
+  if (delayed != nullptr)
     write_envelope(small_, {message.partition, owner_alive{delayed->epoch}}, link_.protocol);
-  if (is_ordered)
+  // A heartbeat may be overtaken, and would otherwise keep its partition behind bulk for good.
+  if (is_ordered && (delayed == nullptr || !delayed->changes.empty()))
     last_batch_of_[message.partition] = open_batch_;
   write_envelope(bulk_, message, link_.protocol);
   if (bulk_.view().size() >= max_message_bytes)

@@ -241,6 +241,8 @@ void shard::link_made(member_id peer) {
 
 void shard::link_lost(member_id peer) {
   context_.backlog.erase(peer);
+  context_.bulk_moved_at.erase(peer);
+  context_.unsteady = node_.silences.unsteady_peers(context_.uptime());
   if (context_.linked.erase(peer) == 0 || !member_)
     return;
   member_->partitions.link_lost(peer);
@@ -251,6 +253,7 @@ void shard::link_lost(member_id peer) {
 void shard::tick() {
   ++context_.now;
   check_disk();
+  context_.unsteady = node_.silences.unsteady_peers(context_.uptime());
   if (member_ && member_->roster_gossip)
     if (const auto due = member_->roster_gossip->tick())
       router_.submit(make_amendment(*due));
@@ -397,9 +400,13 @@ void shard::check_disk() {
     known.reset();
   context_.out.set_disk_failing(known.has_value());
 
-  if (const std::uint64_t room = store_.disk_room(); room < peer_disks::ample_bytes &&
-                                                     options_.index == 0 && context_.now % 2 == 0 &&
-                                                     node_.level() >= level_2)
+  const std::uint64_t room = store_.disk_room();
+  // Where the others are nearly full too, they could not go on without this node for long.
+  context_.full = node_.peer_disks.short_of(disk_bounds::mebibyte, context_.uptime());
+  if (room == 0 && node_.level() >= level_2)
+    context_.full.insert(context_.self);
+  if (room < peer_disks::ample_bytes && options_.index == 0 && context_.now % 2 == 0 &&
+      node_.level() >= level_2)
     for (const member_id peer : context_.linked)
       context_.out.send(peer, mine_.front(), disk_report{room});
 }

@@ -63,8 +63,8 @@ public:
   void link_made(member_id peer);
   void link_lost(member_id peer);
   void note_backlog(member_id peer, std::size_t bytes) { context_.backlog[peer] = bytes; }
-  /// Some link has carried more of a large message.
-  void note_bulk_progress() { context_.bulk_moved_at = context_.now; }
+  /// Its link has carried more of a large message.
+  void note_bulk_progress(member_id peer) { context_.bulk_moved_at[peer] = context_.now; }
   void tick();
 
   [[nodiscard]] std::size_t calls() const noexcept { return router_.calls(); }

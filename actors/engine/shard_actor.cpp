@@ -90,7 +90,7 @@ private:
     shared_.activities[index_].awaits_tick = false;
     for (auto& [peer, link] : links_)
       if (link.has_moved_bulk())
-        shard_.note_bulk_progress();
+        shard_.note_bulk_progress(peer);
     shard_.tick();
     flush();
   }

@@ -56,6 +56,8 @@ struct task {
   wall_time::duration uptime{};
   /// A tombstone from before this time would be born purged.
   wall_time tombstone_floor{};
+  /// See `tombstone_lead`. The floor includes it.
+  wall_time::duration tombstone_lead{};
   cluster_level level = level_1;
   /// Only for a merge.
   std::shared_ptr<const merge_facts> merge{};

@@ -20,6 +20,11 @@ constexpr std::size_t max_result_bytes = std::size_t{64} << 20U;
 /// rest are left for the next request.
 constexpr std::size_t max_separate_bytes = std::size_t{256} << 10U;
 
+/// Without the lead that a tombstone's stamp may have.
+wall_time true_time_of(const entry& held, const task& work) {
+  return held.kind == entry_kind::tombstone ? held.written - work.tombstone_lead : held.written;
+}
+
 bool shows_value(const edit& step) {
   return step.is_read() || step.gives_old;
 }
@@ -192,19 +197,22 @@ void key_coordinator::merge(decision& made) {
   const bool is_absent = facts.when_absent && facts.when_absent->version == present().version;
   const entry& rival = is_absent ? *facts.when_absent : present();
   const bool was_seen = asked.basis == rival.version || asked.basis == expiry_of(rival.version);
-  const bool is_later = asked.written > rival.written && rival.cause != entry_cause::guarded;
+  const wall_time rivals_time = true_time_of(rival, made.task);
+  const bool is_later = asked.written > rivals_time && rival.cause != entry_cause::guarded;
   const bool outranks = (was_seen || is_later) && !facts.is_unrankable;
   // A value that an invalidation would have removed has still replaced the one before it.
   const blob next = facts.is_invalidated ? blob{} : asked.next;
   if (outranks) {
-    const bool keeps_order = !is_from_future(rival.written, made.task.now);
+    const bool keeps_order = !is_from_future(rivals_time, made.task.now);
     const wall_time stamp =
-        keeps_order ? std::max(asked.written, rival.written + instant) : asked.written;
-    store_value(made, next, next.empty() ? std::max(stamp, facts.purged_through) : stamp);
+        keeps_order ? std::max(asked.written, rivals_time + instant) : asked.written;
+    store_value(made, next,
+                next.empty() ? std::max(stamp + made.task.tombstone_lead, facts.purged_through)
+                             : stamp);
   }
   // A merge that comes a second time finds itself there.
-  const bool is_there =
-      outranks || (asked.written == present().written && next == present().content);
+  const bool is_there = outranks || (asked.written == true_time_of(present(), made.task) &&
+                                     next == present().content);
   if (!is_there || facts.is_invalidated)
     made.reply.outcome = outcome::provisional;
 }
@@ -364,10 +372,10 @@ void key_coordinator::store(decision& made, entry next) {
 // A stamp from the future is not passed on, or one wrong clock would spoil the key for good. Only a
 // tombstone must follow the purge mark wherever that is.
 wall_time key_coordinator::next_stamp(const task& work, const blob& next, wall_time made_at) const {
-  const wall_time last = present().written;
-  return std::max({made_at,
-                   is_from_future(last, work.now) ? std::max(made_at, work.now) : last + instant,
-                   next.empty() ? work.tombstone_floor : wall_time{}});
+  const wall_time last = true_time_of(present(), work);
+  const wall_time stamp =
+      std::max(made_at, is_from_future(last, work.now) ? work.now : last + instant);
+  return next.empty() ? std::max(stamp + work.tombstone_lead, work.tombstone_floor) : stamp;
 }
 
 outcome key_coordinator::judge(const task& work) {

@@ -5,9 +5,13 @@
 #include "actors/replication/stored_entries.hpp"
 #include "messages/stored/slot_id.hpp"
 
+#include <boost/container/static_vector.hpp>
+
 namespace keyward {
 
 using ending = conclusion::ending;
+
+namespace {
 
 /// The others leave a large value behind them at once, or make room.
 bool rewrites_or_shows_value(const request& asked) {
@@ -15,10 +19,18 @@ bool rewrites_or_shows_value(const request& asked) {
          asked.what != operation::expire && asked.what != operation::invalidate;
 }
 
-std::optional<std::uint64_t> receipt_slot_of(const request& asked) {
+/// What no two requests in flight may share: an id, and the slot of its receipt. A merge comes long
+/// after its sender has moved on, and so does not wait for the slot.
+boost::container::static_vector<std::uint64_t, 2> receipt_names_of(const request& asked) {
   const auto id = slot_id::parse(asked.id);
-  return id ? std::optional{hash_of(id->slot)} : std::nullopt;
+  if (!id)
+    return {};
+  if (asked.what == operation::merge)
+    return {hash_of(asked.id)};
+  return {hash_of(asked.id), hash_of(id->slot)};
 }
+
+} // namespace
 
 // From a call to its coordinator.
 
@@ -29,20 +41,19 @@ void partition_owner::begin(const shared_call& begun) {
   start_called();
 }
 
-bool partition_owner::is_held_back(const call& asking) const try {
-  const request& asked = asking.asked;
+std::size_t partition_owner::large_bytes_of(const call& asking) const try {
   std::size_t bytes = asking.footprint;
-  if (const auto slot = slot_of(asking))
-    bytes = std::max(bytes, bound_to(*slot).value_bytes);
-  else if (bytes < large_bytes && rewrites_or_shows_value(asked))
-    context_.store.inspect(asking.partition, asked.key.stored,
-                           [&](const entry_view& held) { bytes = held.content.size(); });
-  if (bytes < large_bytes || !(asking.footprint >= large_bytes || rewrites_or_shows_value(asked)))
-    return false;
-  return !large_.has_room_for(bytes) || must_wait(asking) ||
-         (!asked.is_read() && context_.store.is_behind());
+  const auto count = [&bytes](std::size_t value_bytes) { bytes = std::max(bytes, value_bytes); };
+  if (rewrites_or_shows_value(asking.asked)) {
+    if (const auto slot = slot_of(asking))
+      count(bound_to(*slot).value_bytes);
+    else
+      context_.store.inspect(asking.partition, asking.asked.key.stored,
+                             [&](const entry_view& held) { count(held.content.size()); });
+  }
+  return bytes >= large_bytes ? bytes : 0;
 } catch (const damage&) {
-  return false;
+  return 0;
 }
 
 void partition_owner::start_called() {
@@ -66,8 +77,9 @@ void partition_owner::start(const shared_call& started) try {
     return concluded_.push_back(answered_with(started, std::move(*first), as_of, false));
   }
   // A slot's receipt is not one key's row, so no coordinator could tell that it is being written.
-  if (const auto slot = receipt_slot_of(asked); slot && receipt_slots_in_use_.contains(*slot))
-    return concluded_.push_back({started, ending::in_doubt});
+  for (const std::uint64_t name : receipt_names_of(asked))
+    if (receipt_names_in_use_.contains(name))
+      return concluded_.push_back({started, ending::in_doubt});
   shared_decision work = make_task(in, started);
   quota_.check_disks(work->task, partitions_.at(partition).quorum(), context_);
   if (asked.what == operation::list)
@@ -92,6 +104,7 @@ shared_decision partition_owner::make_task(owned_partition& in, const shared_cal
   next.uptime = context_.uptime();
   next.level = node_.level();
   next.tombstone_floor = tombstone_floor(in, started->partition);
+  next.tombstone_lead = in.tombstone_lead;
   if (asked.what == operation::amend_roster)
     next.roster = node_.roster();
   if (asked.what == operation::merge)
@@ -117,8 +130,8 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
   bound.over_damage = over_damage;
   ++bound.in_flight;
   ++owned_[index_of(next.call->partition)].undecided;
-  if (const auto receipt_slot = receipt_slot_of(next.asked()))
-    receipt_slots_in_use_.insert(*receipt_slot);
+  for (const std::uint64_t name : receipt_names_of(next.asked()))
+    receipt_names_in_use_.insert(name);
   next.changes_committed = bound.changes_committed;
   if (const std::size_t bytes = std::max(
           next.call->footprint, rewrites_or_shows_value(next.asked()) ? bound.value_bytes : 0);
@@ -249,8 +262,8 @@ void partition_owner::conclude(waiter&& done, ending how) {
   bytes_in_flight_ -= done.outcome.call->footprint;
   large_.remove(done.large_bytes);
   quota_.release(done.outcome.call->asked, done.reserved);
-  if (const auto receipt_slot = receipt_slot_of(done.outcome.call->asked))
-    receipt_slots_in_use_.erase(*receipt_slot);
+  for (const std::uint64_t name : receipt_names_of(done.outcome.call->asked))
+    receipt_names_in_use_.erase(name);
   // What a repeat waited for is its own first attempt, which the next owner may yet commit.
   done.outcome.how = how == ending::no_effect && !done.outcome.current ? ending::in_doubt : how;
   done.outcome.as_of = done.relies_on.index;
@@ -294,6 +307,7 @@ partition_owner::owned_partition& partition_owner::state_of(partition_id partiti
   // The next owner may yet commit the changes, so their waiters stay. The others can try again now.
   for (waiter& each : std::exchange(in.waiters, {})) {
     each.slot.reset();
+    large_.remove(std::exchange(each.large_bytes, 0));
     if (each.round)
       conclude(std::move(each), ending::no_effect);
     else
@@ -310,14 +324,21 @@ version partition_owner::plan_purge(partition_id partition, wall_time through) {
   return in.planned_purge = fresh_versions(in);
 }
 
+void partition_owner::note_purge(partition_id partition, const entry& mark) {
+  state_of(partition).tombstone_lead = tombstone_lead(mark);
+}
+
 /// Returns the first.
 version partition_owner::fresh_versions(owned_partition& in, std::uint64_t count) {
   return {in.epoch, std::exchange(in.last_number, in.last_number + count * version_step) + 1};
 }
 
 wall_time& partition_owner::tombstone_floor(owned_partition& in, partition_id partition) const {
-  if (!in.tombstone_floor)
-    in.tombstone_floor = purge_mark(context_.store, partition).written;
+  if (!in.tombstone_floor) {
+    const entry mark = purge_mark(context_.store, partition);
+    in.tombstone_floor = mark.written;
+    in.tombstone_lead = tombstone_lead(mark);
+  }
   return *in.tombstone_floor;
 }
 

@@ -43,11 +43,10 @@ public:
             quota_.must_wait(asked, node_.shards() * (context_.linked.size() + 1)));
   }
 
-  /// Whether a call must first wait for the large ones that are under way, or for the disk to take
-  /// them. It need not unless it is large itself, or its key's value is.
-  [[nodiscard]] bool must_queue(const call& asking) const {
-    return (large_.bytes() > 0 || asking.footprint >= large_bytes || context_.store.is_behind()) &&
-           is_held_back(asking);
+  /// The size of the call or of its key's value, if either is large; otherwise 0.
+  [[nodiscard]] std::size_t large_bytes_of(const call& asking) const;
+  [[nodiscard]] bool has_room_for_large(std::size_t bytes) const noexcept {
+    return large_.has_room_for(bytes);
   }
 
   [[nodiscard]] bool has_pending_write(const call& to_key) const;
@@ -56,6 +55,8 @@ public:
   /// no tombstone with a later version will be that old. This node must own the partition.
   [[nodiscard]] version plan_purge(partition_id partition, wall_time through);
 
+  /// That purge is in the log.
+  void note_purge(partition_id partition, const entry& mark);
   [[nodiscard]] bool has_decided_all_before_purge(partition_id partition) {
     return state_of(partition).undecided_before_purge == 0;
   }
@@ -120,13 +121,13 @@ private:
     std::size_t undecided = 0;
     std::size_t undecided_before_purge = 0;
     version planned_purge{};
-    /// See `task`. It is read from the store once in each epoch.
+    /// See `task`. They are read from the store once in each epoch.
     std::optional<wall_time> tombstone_floor;
+    wall_time::duration tombstone_lead{};
     std::deque<waiter> waiters;
   };
 
   owned_partition& state_of(partition_id partition);
-  [[nodiscard]] bool is_held_back(const call& asking) const;
   void start(const shared_call& started);
   void start_called();
   [[nodiscard]] shared_decision make_task(owned_partition& in, const shared_call& started) const;
@@ -164,8 +165,8 @@ private:
   flat_table<bound_key> bound_keys_;
   /// Coordinators that have nothing to do but to honour a turn.
   std::set<coordinator_slot> lingering_;
-  /// The hashes of the senders' slots that have a write in flight.
-  std::unordered_set<std::uint64_t> receipt_slots_in_use_;
+  /// The hashes of the senders' slots that have a write in flight, and of those writes' ids.
+  std::unordered_set<std::uint64_t> receipt_names_in_use_;
   std::size_t bytes_in_flight_ = 0;
   large_work large_;
   std::vector<shared_decision> assigned_;

@@ -88,8 +88,10 @@ bool quota::awaits_purge(const request& asked, partition_id partition) const {
 void quota::check_disks(const task& work, const std::vector<member_id>& voters,
                         const shard_context& context) const {
   const std::uint64_t own = store_.disk_room();
-  if ((own >= peer_disks::ample_bytes && node_.peer_disks.are_all_ample(work.uptime)) ||
-      !may_add(work.asked()))
+  if (own >= peer_disks::ample_bytes && node_.peer_disks.are_all_ample(work.uptime))
+    return;
+  if (const request& asked = work.asked();
+      !may_add(asked) && (asked.what != operation::merge || asked.next.empty()))
     return;
   // It goes into the journal, and then into the table.
   const std::uint64_t needed = 2 * work.call->footprint;

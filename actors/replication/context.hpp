@@ -50,10 +50,14 @@ struct shard_context {
   std::set<member_id> linked;
   /// Roughly how many bytes each link has yet to deliver.
   std::map<member_id, std::size_t> backlog;
+  /// When each last carried part of a large message.
+  std::map<member_id, ticks> bulk_moved_at;
+  /// The peers whose links keep falling silent.
+  std::set<member_id> unsteady;
+  /// The members, this one too, that have no room on disk for more data.
+  std::set<member_id> full;
   std::size_t chunk_bytes = max_message_bytes;
   ticks now = 0;
-  /// When a link last carried part of a large message.
-  ticks bulk_moved_at = 0;
   /// More is about to be sent to the replicas, and news of commits can go with that.
   bool commit_notices_wait = false;
   /// The node is about to stop, and wants to own nothing.

@@ -81,6 +81,8 @@ void partition_set::tick() {
   for (auto& [id, transfer] : transfers_)
     transfer.tick();
   clearing_budget_ = context_.chunk_bytes;
+  if (context_.full.contains(context_.self) && !context_.disk_failure && transfers_.empty())
+    seek_room();
   for (copy& each : copies_) {
     const partition_id id = each.id;
     const bool owned = each.replica.owns();
@@ -252,6 +254,21 @@ void partition_set::advance_snapshots() {
     transfers_.try_emplace(wanted.key(), snapshot_transfer::purpose::catch_up, wanted.key(), source,
                            local, context_);
     ++snapshots_;
+  }
+}
+
+/// The deletes that would make room are in the log behind writes that there is no room for. A
+/// snapshot passes over those, and ends at the first chunk that would add data.
+void partition_set::seek_room() {
+  for (std::size_t left = copies_.size(); left > 0; --left) {
+    copy& next = copies_[next_to_seek_room_++ % copies_.size()];
+    replica& local = next.replica;
+    if (local.waits_for_room() && context_.linked.contains(local.owner())) {
+      transfers_.try_emplace(next.id, snapshot_transfer::purpose::catch_up, next.id, local.owner(),
+                             local, context_);
+      ++snapshots_;
+      return;
+    }
   }
 }
 

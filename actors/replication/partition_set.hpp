@@ -113,6 +113,7 @@ private:
   void receive_chunk(member_id from, copy& to, const chunk& message);
   void advance_snapshots();
   void start_repair(copy& of);
+  void seek_room();
   [[nodiscard]] std::size_t retain(copy& of);
   void clear_if_unwanted(copy& of);
 
@@ -132,6 +133,7 @@ private:
   std::map<partition_id, snapshot_transfer> transfers_;
   /// What may still be removed during this tick, of the rows of partitions that have moved away.
   std::size_t clearing_budget_ = 0;
+  std::size_t next_to_seek_room_ = 0;
   std::uint64_t gossiped_changes_ = 0;
   std::uint64_t snapshots_ = 0;
 };

@@ -2,6 +2,7 @@
 
 #include "actors/cluster/placement.hpp"
 #include "actors/replication/next_voters.hpp"
+#include "actors/replication/stored_entries.hpp"
 
 namespace keyward {
 namespace {
@@ -164,7 +165,9 @@ void replica::receive(member_id from, const append& message) {
   owner_ = from;
   owner_heard_at_ = context_.now;
 
-  if (context_.disk_failure && !message.changes.empty()) {
+  // An answer would only have the owner send the same again.
+  if ((context_.disk_failure && !message.changes.empty()) || refuses(message.changes) ||
+      (waits_for_room() && !log_.reaches(message.previous))) {
     in_step_ = false;
     return;
   }
@@ -181,6 +184,7 @@ void replica::receive(member_id from, const append& message) {
   log_.commit(std::min(message.committed, matched));
   in_step_ = matched >= message.committed && log_.committed().epoch == epoch_;
   caught_up_ = caught_up_ || in_step_;
+  has_refused_ = has_refused_ && !in_step_;
   if (in_step())
     in_step_at_ = context_.now;
   if (message.round)
@@ -206,10 +210,21 @@ void replica::receive(member_id from, const append_reply& reply) {
 }
 
 void replica::receive(member_id /*from*/, const news& message) {
-  if (!defer_to(message.epoch) || !log_.reaches(message.previous))
+  if (!defer_to(message.epoch) || !log_.reaches(message.previous) || refuses(message.changes))
     return;
   log_.extend(message.previous.index, message.changes);
   log_.commit(message.previous.index + message.changes.size());
+}
+
+bool replica::refuses(const change_list& changes) {
+  if (changes.empty() || !refuses_data())
+    return false;
+  std::vector<row> rows;
+  for (const change& each : changes)
+    std::ranges::move(each.decode_rows(), std::back_inserter(rows));
+  const bool adds = adds_data(context_.store, partition_, rows);
+  has_refused_ = has_refused_ || adds;
+  return adds;
 }
 
 // Whoever committed the data did so in an epoch no later than the sender's. Moving up to it shuts
@@ -294,7 +309,8 @@ void replica::tick_without_owner() {
   }
   std::vector<member_id> ahead = ranked_voters();
   ahead.erase(std::ranges::find(ahead, context_.self), ahead.end());
-  const std::size_t rank = context_.count_reached(ahead);
+  std::erase_if(ahead, [this](member_id each) { return context_.unsteady.contains(each); });
+  const std::size_t rank = is_unsteady() ? voters().size() : context_.count_reached(ahead);
   if (context_.now - waiting_since_ > rank * rank_delay + backoff_)
     stand(ballot::poll);
 }
@@ -350,11 +366,27 @@ bool replica::takes_requests() const {
 }
 
 bool replica::is_unfit() const {
-  return context_.retiring || context_.disk_failure || context_.store.is_damaged(partition_);
+  return context_.retiring || context_.disk_failure || context_.store.is_damaged(partition_) ||
+         is_unsteady() || refuses_data();
+}
+
+bool replica::is_unsteady() const {
+  const auto is_listed = [this](member_id each) { return context_.unsteady.contains(each); };
+  return context_.unsteady.size() > 1 &&
+         std::ranges::count_if(voters(), is_listed) > std::ssize(voters()) / 2;
+}
+
+bool replica::refuses_data() const {
+  const auto has_room = [this](member_id each) {
+    return context_.reaches(each) && !context_.full.contains(each);
+  };
+  return context_.full.contains(context_.self) &&
+         std::ranges::count_if(voters(), has_room) > std::ssize(voters()) / 2;
 }
 
 bool replica::is_left_behind() const {
-  return context_.disk_failure && owner_ != member_id::nobody && !owns() && !in_step_;
+  return (context_.disk_failure || waits_for_room()) && owner_ != member_id::nobody && !owns() &&
+         !in_step_;
 }
 
 bool replica::waits_for_disk() const {
@@ -364,8 +396,15 @@ bool replica::waits_for_disk() const {
 }
 
 member_id replica::preferred_owner() const {
-  for (const member_id each : ranked_voters())
-    if (each == context_.self ? !is_unfit() : context_.reaches(each))
+  const std::vector<member_id> ranked = ranked_voters();
+  const bool is_fit = !is_unfit();
+  for (const member_id each : ranked)
+    if (each == context_.self ? is_fit
+                              : context_.reaches(each) && !context_.unsteady.contains(each) &&
+                                    (!context_.full.contains(each) || context_.full.size() > 1))
+      return each;
+  for (const member_id each : ranked)
+    if (context_.linked.contains(each))
       return each;
   return context_.self;
 }

@@ -78,6 +78,12 @@ public:
 
   /// Whether the others go on with changes that this node's disk does not take.
   [[nodiscard]] bool is_left_behind() const;
+  /// Whether its disk is full and the others can go on without it. It then takes nothing that adds
+  /// data, so that it keeps the room to take deletes.
+  [[nodiscard]] bool refuses_data() const;
+  /// Whether it has refused a change, and so can go on only from a snapshot or once it has room.
+  [[nodiscard]] bool waits_for_room() const { return has_refused_ && refuses_data(); }
+
   /// Whether nothing can be written to the partition, anywhere, until this node's disk recovers.
   [[nodiscard]] bool waits_for_disk() const;
 
@@ -134,6 +140,9 @@ private:
   [[nodiscard]] std::vector<member_id> ranked_voters() const;
   /// Whether any other voter would make a better owner.
   [[nodiscard]] bool is_unfit() const;
+  /// Whether it is this node, and not a peer, that comes and goes.
+  [[nodiscard]] bool is_unsteady() const;
+  [[nodiscard]] bool refuses(const change_list& changes);
 
   void enter(epoch_number later);
   void vote_for(member_id candidate);
@@ -159,6 +168,7 @@ private:
   ticks majority_reached_at_;
   bool caught_up_ = false;
   bool in_step_ = false;
+  bool has_refused_ = false;
   ticks in_step_at_ = context_.now;
 
   /// With no owner: since when it has waited to stand, and how much longer than its rank demands.

@@ -86,6 +86,10 @@ void snapshot_transfer::receive(member_id from, const chunk& message) {
     return ask(std::nullopt);
   }
 
+  if (replica_.refuses_data() && adds_data(context_.store, partition_, rows)) {
+    ended_ = true;
+    return;
+  }
   if (!first_)
     first_ = restart_log{message.as_of, message.voters};
   replica_.log().restore(message.as_of.index, std::move(rows));

@@ -1,6 +1,7 @@
 #include "actors/replication/stored_entries.hpp"
 
 #include "messages/codec/codec.hpp"
+#include "storage/store/usage_meter.hpp"
 
 namespace keyward {
 
@@ -13,6 +14,11 @@ std::optional<entry> find_unless_damaged(const store& in, partition_id partition
 
 entry purge_mark(const store& in, partition_id partition) {
   return in.find(partition, purge_mark_key).value_or(entry{});
+}
+
+wall_time::duration tombstone_lead(const entry& mark) {
+  return mark.content.empty() ? wall_time::duration{}
+                              : from_bytes<wall_time::duration>(mark.content.view());
 }
 
 std::optional<purged_keys> keys_purged_by(const store& in, partition_id partition,
@@ -33,6 +39,19 @@ entry entry_of(const store& in, partition_id partition, const entry_key& key) {
     return std::move(*found);
   const entry mark = purge_mark(in, partition);
   return found && found->written >= mark.written ? std::move(*found) : absent_after(mark);
+}
+
+bool adds_data(const store& in, partition_id partition, const std::vector<row>& rows) {
+  std::map<std::string_view, std::uint64_t> latest;
+  for (const row& each : rows)
+    latest[each.key] = usage_of(each.key, each.entry).bytes;
+  std::uint64_t before = 0;
+  std::uint64_t after = 0;
+  for (const auto& [key, bytes] : latest) {
+    before += usage_of(key, find_unless_damaged(in, partition, key)).bytes;
+    after += bytes;
+  }
+  return after > before;
 }
 
 void show(const entry& held, reply& in) {

@@ -26,6 +26,10 @@ inline constexpr std::chrono::minutes receipt_lifetime{2};
 /// Tombstones written before its time are purged. A default entry if none has been.
 [[nodiscard]] entry purge_mark(const store& in, partition_id partition);
 
+/// A mark never falls. So after a wrong clock has set one in the future, all the partition's
+/// tombstones are stamped this far ahead of their true times.
+[[nodiscard]] wall_time::duration tombstone_lead(const entry& mark);
+
 /// Set if `mark` was written without waiting for a member, and says which keys it concerns.
 [[nodiscard]] std::optional<purged_keys> keys_purged_by(const store& in, partition_id partition,
                                                         const entry& mark);
@@ -34,6 +38,9 @@ inline constexpr std::chrono::minutes receipt_lifetime{2};
 [[nodiscard]] entry absent_after(const entry& mark);
 
 [[nodiscard]] entry entry_of(const store& in, partition_id partition, const entry_key& key);
+
+/// Whether the partition's entries would take more bytes with `rows` than they do.
+[[nodiscard]] bool adds_data(const store& in, partition_id partition, const std::vector<row>& rows);
 
 /// Makes `in` say that the key has `held`.
 void show(const entry& held, reply& in);

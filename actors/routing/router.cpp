@@ -166,8 +166,14 @@ void router::tick() {
 
 void router::time_out(call& late) {
   const ticks overrun = context_.now - late.deadline;
-  const bool may_be_on_its_way = context_.now - context_.bulk_moved_at < owner_timeout ||
-                                 overrun < late.footprint / slow_link_bytes_a_tick;
+  const auto carries_bulk = [this](member_id peer) {
+    const auto found = context_.bulk_moved_at.find(peer);
+    return found != context_.bulk_moved_at.end() && context_.now - found->second < owner_timeout;
+  };
+  const bool may_be_on_its_way =
+      overrun < late.footprint / slow_link_bytes_a_tick || carries_bulk(late.with) ||
+      (late.with == context_.self &&
+       std::ranges::any_of(parts_->partitions.at(late.partition).quorum(), carries_bulk));
   if (late.with != member_id::nobody && may_be_on_its_way && overrun < longest_transfer)
     overdue_.push_back(late.id);
   else
@@ -184,15 +190,45 @@ void router::refuse_those_kept_waiting(std::deque<waiting_call>& line) {
                                              "nothing changed. Try again shortly"));
 }
 
-template <std::predicate<const call&> Condition>
-void router::serve_large(std::deque<waiting_call>& line, const Condition& must_queue) {
-  for (std::size_t left = line.size(); left > 0; --left) {
-    call* next = calls_.find(line.front().id);
-    if (next != nullptr && must_queue(*next))
-      return;
-    line.pop_front();
+/// Each waits its turn even if it would fit now, or the largest would never find room.
+bool router::queue_if_large(const call& routed) {
+  // This spares the usual request a look at its key.
+  if (!is_large(routed) && parts_->owner.large_bytes_in_flight() == 0 && large_for_owner_.empty() &&
+      !context_.store.is_behind())
+    return false;
+  const std::size_t bytes = parts_->owner.large_bytes_of(routed);
+  if (bytes > 0)
+    large_for_owner_.push_back({routed.id, context_.now, bytes});
+  return bytes > 0;
+}
+
+void router::serve_large() {
+  for (std::size_t place = 0; place < large_for_owner_.size();) {
+    const waiting_call waiting = large_for_owner_[place];
+    call* next = calls_.find(waiting.id);
+    if (next != nullptr && !context_.disk_failure &&
+        parts_->partitions.at(next->partition).takes_requests()) {
+      if (!parts_->owner.has_room_for_large(waiting.bytes))
+        break;
+      // What holds it up may not concern those behind it.
+      if (parts_->owner.must_wait(*next) ||
+          (!next->asked.is_read() && context_.store.is_behind())) {
+        ++place;
+        continue;
+      }
+    }
+    large_for_owner_.erase(large_for_owner_.begin() + static_cast<std::ptrdiff_t>(place));
     if (next != nullptr)
-      route(*next);
+      route(*next, line_place::first);
+  }
+
+  while (!large_for_peers_.empty()) {
+    call* next = calls_.find(large_for_peers_.front().id);
+    if (next != nullptr && !large_forwards_.has_room_for(next->footprint))
+      break;
+    large_for_peers_.pop_front();
+    if (next != nullptr)
+      route(*next, line_place::first);
   }
 }
 
@@ -211,12 +247,7 @@ void router::serve_waiting() {
     if (call* waiting = calls_.find(id))
       route(*waiting);
   }
-  serve_large(large_for_owner_, [this](const call& next) {
-    return !context_.disk_failure && parts_->partitions.at(next.partition).takes_requests() &&
-           parts_->owner.must_queue(next);
-  });
-  serve_large(large_for_peers_,
-              [this](const call& next) { return !large_forwards_.has_room_for(next.footprint); });
+  serve_large();
   const auto within_reach = [this](partition_id partition) {
     return parts_->partitions.at(partition).reaches_majority();
   };
@@ -236,7 +267,7 @@ void router::notice_pause() {
     give_up(*calls_.find(calls_.oldest()));
 }
 
-void router::route(call& routed) {
+void router::route(call& routed, line_place place) {
   if (!parts_)
     return parked_.push_back(routed.id);
   if (routed.is_local() && answer_locally(routed))
@@ -254,14 +285,15 @@ void router::route(call& routed) {
     return local.takes_requests() && routed.asked.is_read() &&
            !parts_->owner.has_pending_write(routed);
   };
+  if (place == line_place::last && local.takes_requests() && !context_.disk_failure &&
+      queue_if_large(routed))
+    return;
   if (local.waits_for_disk() && !needs_no_disk())
     give_up(routed);
-  else if (local.takes_requests() && !context_.disk_failure && parts_->owner.must_queue(routed))
-    large_for_owner_.push_back({routed.id, context_.now});
   else if (local.takes_requests() && !parts_->owner.must_wait(routed))
     serve_as_owner(routed);
   else if (const member_id peer = next_hop(routed); peer != member_id::nobody)
-    send_to_peer(routed, peer);
+    send_to_peer(routed, peer, place);
   else
     take_back(routed, false);
 }
@@ -293,11 +325,12 @@ void router::serve_as_owner(call& routed) {
   parts_->owner.begin(calls_.share(routed));
 }
 
-void router::send_to_peer(call& routed, member_id peer) {
+void router::send_to_peer(call& routed, member_id peer, line_place place) {
   // Two nodes that passed on each other's requests could otherwise wait for each other.
   if (is_large(routed) && routed.is_local()) {
-    if (!large_forwards_.has_room_for(routed.footprint))
-      return large_for_peers_.push_back({routed.id, context_.now});
+    if ((place == line_place::last && !large_for_peers_.empty()) ||
+        !large_forwards_.has_room_for(routed.footprint))
+      return large_for_peers_.push_back({routed.id, context_.now, routed.footprint});
     large_forwards_.add(routed.footprint);
     routed.is_large_forward = true;
   }
@@ -322,11 +355,16 @@ member_id router::next_hop(const call& routed) const {
   const replica& local = parts_->partitions.at(routed.partition);
   if (local.owns() || routed.from.hops >= max_hops)
     return member_id::nobody;
-  if (local.owner() != member_id::nobody || !routed.is_local())
+  const auto is_unsteady = [this](member_id each) { return context_.unsteady.contains(each); };
+  if (!routed.is_local() || (local.owner() != member_id::nobody && !is_unsteady(local.owner())))
     return context_.reaches(local.owner()) ? local.owner() : member_id::nobody;
-
   // Some replica is the owner or may reach it. The first is the likeliest; later attempts rotate.
-  const std::vector<member_id> candidates = local.linked_holders();
+  std::vector<member_id> candidates = local.linked_holders();
+  if (!std::ranges::all_of(candidates, is_unsteady))
+    std::erase_if(candidates, is_unsteady);
+  // The others may have no link to it.
+  if (routed.attempts > 0 && context_.linked.contains(local.owner()))
+    return local.owner();
   return candidates.empty() ? member_id::nobody : candidates[routed.attempts % candidates.size()];
 }
 
@@ -343,7 +381,8 @@ void router::take_back(call& taken, bool in_doubt) {
   const bool cut_off = parts_->partitions.at(taken.partition).cut_off();
   // A node that is stopping may have been removed, and then could never merge the write.
   const bool takes_provisional =
-      limits_.provisional_writes && !context_.disk_failure && !context_.retiring;
+      limits_.provisional_writes && !context_.disk_failure && !context_.retiring &&
+      (taken.asked.next.empty() || context_.store.disk_room() >= 2 * taken.footprint);
   if (auto first = cut_off ? committed_receipt(taken) : std::nullopt)
     finish(taken, std::move(*first));
   else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() && takes_provisional)

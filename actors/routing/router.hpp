@@ -68,20 +68,23 @@ private:
   struct waiting_call {
     call_id id{};
     ticks since = 0;
+    std::size_t bytes = 0;
   };
 
   [[nodiscard]] bool is_too_much(const call& next) const;
   void time_out(call& late);
   void refuse_those_kept_waiting(std::deque<waiting_call>& line);
-  template <std::predicate<const call&> Condition>
-  void serve_large(std::deque<waiting_call>& line, const Condition& must_queue);
+  [[nodiscard]] bool queue_if_large(const call& routed);
+  void serve_large();
   void note_returned(call& forwarded);
   void notice_pause();
-  void route(call& routed);
+  /// A large request that has waited in its line does not join it again.
+  enum class line_place : bool { last, first };
+  void route(call& routed, line_place place = line_place::last);
   [[nodiscard]] bool answer_locally(call& routed);
   [[nodiscard]] bool owner_is_full() const;
   void serve_as_owner(call& routed);
-  void send_to_peer(call& routed, member_id peer);
+  void send_to_peer(call& routed, member_id peer, line_place place);
   [[nodiscard]] member_id next_hop(const call& routed) const;
   void take_back(call& taken, bool in_doubt);
   [[nodiscard]] std::optional<reply> committed_receipt(const call& repeat) const;

@@ -24,6 +24,9 @@ inline constexpr ticks owner_timeout = in_ticks(std::chrono::milliseconds{1200})
 /// How long a link may be silent before it is closed.
 inline constexpr ticks link_timeout = in_ticks(std::chrono::milliseconds{2000});
 
+/// A link that is silent for this long twice in a short while is closed at once, and avoided.
+inline constexpr ticks link_lapse = in_ticks(std::chrono::milliseconds{1000});
+
 /// How long a node must be without a majority to call itself cut off. Until then requests wait,
 /// which carries them over a reconnection. A node that has just started allows longer.
 inline constexpr ticks cut_off_timeout = in_ticks(std::chrono::milliseconds{500});

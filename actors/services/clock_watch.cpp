@@ -30,7 +30,7 @@ std::optional<wall_time::duration> find_agreement(std::vector<wall_time::duratio
 void clock_watch::tick() {
   if (!node_.clock.follows_peers())
     return;
-  if (node_.clock.is_pending())
+  if (node_.clock.expects_answer())
     for (const member_id peer : context_.linked)
       if (!samples_.contains(peer))
         ask(peer);

@@ -11,7 +11,7 @@ void tombstone_purger::purge(partition_id partition, wall_time drained, cluster_
   if (!local.takes_requests())
     return;
 
-  wall_time purged = purge_mark(context_.store, partition).written;
+  entry last_mark = purge_mark(context_.store, partition);
   // If the clock has gone back since, it is planned again.
   if (planned && planned.mapped().mark.version.epoch == local.epoch() &&
       !is_from_future(planned.mapped().covers, context_.clock())) {
@@ -29,7 +29,8 @@ void tombstone_purger::purge(partition_id partition, wall_time drained, cluster_
     else if (context_.store.find(partition, purged_keys_key))
       rows.push_back({std::string{purged_keys_key}, std::nullopt});
     partitions_.change(partition).propose(change{local.epoch(), rows});
-    purged = mark.written;
+    last_mark = mark;
+    owner_.note_purge(partition, mark);
     purged_at_[partition] = context_.now;
   }
   if (const auto last = purged_at_.find(partition);
@@ -38,13 +39,19 @@ void tombstone_purger::purge(partition_id partition, wall_time drained, cluster_
     return;
 
   const wall_time newest = context_.store.state(partition).newest_tombstone;
-  if (newest == wall_time{} || newest < purged)
-    return;
-  const wall_time through = newest + instant;
+  const wall_time through = std::max(newest + instant, last_mark.written);
   const wall_time now = context_.clock();
+  wall_time::duration lead = tombstone_lead(last_mark);
+  const bool is_ahead = is_from_future(through - lead, now);
+  const bool takes_lead = is_ahead && level >= level_2;
+  if (newest == wall_time{} || (newest < last_mark.written && !takes_lead))
+    return;
+  if (takes_lead)
+    lead = through - now;
+  const blob content{lead == lead.zero() ? "" : to_bytes(lead)};
   planned_marks_[partition] = {
-      {entry_kind::internal, owner_.plan_purge(partition, through), through, {}, {}},
-      is_from_future(through, now) ? now : through};
+      {entry_kind::internal, owner_.plan_purge(partition, through), through, content, {}},
+      is_ahead ? now : through - lead};
 }
 
 std::optional<purged_keys> tombstone_purger::list_keys(partition_id partition, wall_time through,
@@ -56,8 +63,9 @@ std::optional<purged_keys> tombstone_purger::list_keys(partition_id partition, w
     return std::nullopt;
 
   const entry last = purge_mark(context_.store, partition);
-  auto earlier =
-      last.written > drained ? keys_purged_by(context_.store, partition, last) : std::nullopt;
+  auto earlier = last.written - tombstone_lead(last) > drained
+                     ? keys_purged_by(context_.store, partition, last)
+                     : std::nullopt;
   purged_keys keys = earlier ? std::move(*earlier) : purged_keys{last.written};
   const auto note = [&](std::string_view key, const entry_view& held) {
     if (held.kind != entry_kind::tombstone || held.written < last.written ||

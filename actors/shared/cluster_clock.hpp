@@ -51,9 +51,8 @@ public:
   }
 
   /// Whether the peers' word is expected in a moment, and whatever depends on the time should wait.
-  [[nodiscard]] bool is_pending() const {
-    return lacks_majority() && uptime_() < pending_until_.load();
-  }
+  [[nodiscard]] bool is_pending() const { return lacks_majority() && expects_answer(); }
+  [[nodiscard]] bool expects_answer() const { return uptime_() < pending_until_.load(); }
   /// For when a link is made, since the node may be handed a partition before it has asked the
   /// time.
   void expect_answer();

@@ -2,6 +2,7 @@
 
 #include "actors/shared/cluster_clock.hpp"
 #include "actors/shared/evictor.hpp"
+#include "actors/shared/link_silences.hpp"
 #include "actors/shared/peer_disks.hpp"
 #include "actors/shared/reserved_room.hpp"
 #include "actors/shared/shard_options.hpp"
@@ -74,6 +75,7 @@ public:
   const disk_bounds bounds{rules.max_bytes()};
   cluster_clock clock;
   keyward::peer_disks peer_disks;
+  link_silences silences;
   keyward::evictor evictor;
   reserved_room reserved;
   /// The totals of the shards' `budget_share`s.

@@ -6,6 +6,7 @@
 #include <atomic>
 #include <map>
 #include <mutex>
+#include <set>
 
 namespace keyward {
 
@@ -31,6 +32,16 @@ public:
     const auto found = reports_.find(peer);
     return found == reports_.end() || found->second.until < now ? store::no_bound
                                                                 : found->second.room;
+  }
+
+  /// Those with less than `bytes`.
+  [[nodiscard]] std::set<member_id> short_of(std::uint64_t bytes, wall_time::duration now) const {
+    const std::scoped_lock lock{mutex_};
+    std::set<member_id> found;
+    for (const auto& [peer, latest] : reports_)
+      if (latest.room < bytes && now <= latest.until)
+        found.insert(peer);
+    return found;
   }
 
 private:

@@ -19,8 +19,9 @@ struct slot_id {
 
   /// Nothing for an id that a user has chosen.
   [[nodiscard]] static std::optional<slot_id> parse(std::string_view id) noexcept {
-    const std::size_t dot = id.starts_with(prefix) ? id.rfind('.') : std::string_view::npos;
-    if (dot == std::string_view::npos)
+    constexpr std::size_t dot = prefix.size() + 16;
+    if (id.size() <= dot || !id.starts_with(prefix) || id[dot] != '.' ||
+        !parse_integer<std::uint64_t>(id.substr(prefix.size(), 16), 16))
       return std::nullopt;
     const auto number = parse_integer<std::uint64_t>(id.substr(dot + 1), 16);
     return number ? std::optional{slot_id{id.substr(0, dot), *number}} : std::nullopt;

@@ -48,7 +48,7 @@ void trust(context& in, const std::filesystem::path& authority) {
 /// Why a peer with the same authorities would refuse the chain.
 std::optional<std::string> find_chain_fault(SSL_CTX* loaded) {
   STACK_OF(X509)* intermediates = nullptr;
-  SSL_CTX_get0_chain_certs(loaded, &intermediates);
+  SSL_CTX_get0_chain_certs(loaded, static_cast<void*>(&intermediates));
   const std::unique_ptr<X509_STORE_CTX, void (*)(X509_STORE_CTX*)> checking{X509_STORE_CTX_new(),
                                                                             X509_STORE_CTX_free};
   if (!checking || X509_STORE_CTX_init(checking.get(), SSL_CTX_get_cert_store(loaded),

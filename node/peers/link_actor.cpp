@@ -4,6 +4,7 @@
 #include "actors/runtime/borrowed_thread.hpp"
 #include "actors/runtime/process_limits.hpp"
 #include "node/net/log.hpp"
+#include "node/peers/acknowledgements.hpp"
 #include "node/peers/bulk_queue.hpp"
 
 #include <caf/actor_system.hpp>
@@ -111,7 +112,7 @@ public:
         [this](caf::put_atom, std::uint64_t received, std::uint8_t kind, const std::string& piece) {
           if (!counterpart_)
             open(caf::actor_cast<caf::actor>(current_sender()));
-          load_->backlog -= received - std::exchange(acknowledged_, received);
+          load_->backlog -= answers_.note_heard(received);
           receive_piece(to_piece_kind(kind), piece);
           send_bulk();
         },
@@ -193,7 +194,7 @@ private:
   }
 
   void send_bulk() {
-    while (auto next = bulk_.take(sent_, acknowledged_)) {
+    while (auto next = bulk_.take(answers_.sent(), answers_.acknowledged())) {
       ++load_->bulk_pieces;
       send_piece(next->ends_batch ? piece_kind::bulk_end : piece_kind::bulk_part,
                  std::move(next->bytes));
@@ -212,17 +213,15 @@ private:
   }
 
   void send_piece(piece_kind kind, std::string piece = {}) {
-    sent_ += piece.size();
     owes_answer_ = false;
-    if (kind != piece_kind::acknowledgement && !unanswered_for_)
-      unanswered_for_ = 0;
+    if (kind != piece_kind::acknowledgement)
+      answers_.note_sent(piece.size());
     send(counterpart_, caf::put_atom_v, received_, static_cast<std::uint8_t>(kind),
          std::move(piece));
   }
 
   void receive_piece(piece_kind kind, const std::string& piece) {
     quiet_for_ = 0;
-    unanswered_for_.reset();
     owes_answer_ = owes_answer_ || kind != piece_kind::acknowledgement;
     received_ += piece.size();
     const bool is_bulk = kind == piece_kind::bulk_part || kind == piece_kind::bulk_end;
@@ -243,13 +242,13 @@ private:
   }
 
   void tick() {
-    if (unanswered_for_)
-      *unanswered_for_ += heartbeat_period;
-    if (unanswered_for_ >= link_timeout)
+    answers_.let_pass(heartbeat_period);
+    const std::optional<ticks> waited = answers_.waited();
+    if (waited >= link_timeout || (waited == link_lapse && options_.on_silence()))
       return quit();
     bulk_.tick();
     quiet_for_ += heartbeat_period;
-    if (counterpart_ && !unanswered_for_ && quiet_for_ > options_.ping_period)
+    if (counterpart_ && !waited && quiet_for_ > options_.ping_period)
       send_piece(piece_kind::ping);
     else if (owes_answer_)
       send_piece(piece_kind::acknowledgement);
@@ -266,12 +265,9 @@ private:
   std::string partial_bulk_;
   bulk_queue bulk_{max_piece_bytes};
   std::shared_ptr<link_load> load_ = std::make_shared<link_load>();
-  std::uint64_t sent_ = 0;
-  std::uint64_t acknowledged_ = 0;
+  acknowledgements answers_;
   std::uint64_t received_ = 0;
   ticks quiet_for_ = 0;
-  /// It starts at 0, because CAF's own handshake is waiting for an answer.
-  std::optional<ticks> unanswered_for_ = 0;
   bool owes_answer_ = false;
 };
 

@@ -27,6 +27,8 @@ struct link_options {
   std::function<void(const peer_link&)> on_open{};
   /// Returns a batch to send back, or nothing. If it throws, the link is closed.
   std::function<std::string(std::string_view)> on_batch{};
+  /// The peer has not answered for a `link_lapse`. Returns whether to close the link now.
+  std::function<bool()> on_silence = [] { return false; };
   /// Always called, even if the link never opened.
   std::function<void()> on_end = [] {};
 };

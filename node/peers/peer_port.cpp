@@ -281,6 +281,9 @@ private:
       engine_.receive(peer, batch, protocol);
       return std::string{};
     };
+    options.on_silence = [this, peer] {
+      return engine_.local().silences.note(peer, machine_uptime());
+    };
     options.on_end = [this, peer, number = options.number] {
       engine_.link_lost(peer, number);
       asio::post(loop_.io(), [this, peer] {

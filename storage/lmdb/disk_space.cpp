@@ -49,7 +49,7 @@ void disk_space::measure(lmdb::file_space table, std::uint64_t entry_bytes) {
   const std::uint64_t in_pages = std::min(most_entry_bytes_ - entry_bytes, margin / 2);
   const std::uint64_t in_table = std::max(less(table.size, table.used), in_pages);
   room_ = is_stuck_ ? 0 : less(disk->available + in_table, margin);
-  foldable_bytes_ = in_table + less(disk->available, reserve_bytes_ / 2);
+  foldable_bytes_ = in_table + less(disk->available, reserve_bytes_);
 
   std::error_code missing;
   const std::uintmax_t journal_bytes = std::filesystem::file_size(options_.journal_file, missing);

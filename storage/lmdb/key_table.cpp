@@ -348,9 +348,11 @@ void key_table::fold_rows(lmdb::transaction& in, checkpoint& of, age_changes& ag
   for (const auto& [key, encoded, tag] : of.rows->sorted()) {
     const std::string_view stored_key = keys.of(key);
     const auto sealed = rows.move_to(stored_key);
-    // A deadline may be years away, so its place in the index goes with the entry.
+    // A deadline or a purge may be far away, so a row's place in the index goes with the row.
     if (const auto old = sealed ? guess_entry(*sealed) : std::nullopt; old && old->lifespan)
       ages.note(false, of.partition, entry_kind::live, old->lifespan->expires, key);
+    else if (old && is_transient(old->kind))
+      ages.note(false, of.partition, old->kind, old->written, key);
     if (encoded.empty()) {
       // A damaged key was never indexed, and its tag may be another's.
       if (sealed)

@@ -33,9 +33,9 @@ TEST(a_client_that_leaves_unread, has_all_its_whole_commands_run) {
   for (int i = 0; i < 20; ++i) {
     const std::string key = "k" + std::to_string(i);
     // Each waits for the one before, so replies are sent to a closed socket between them.
-    node.via(0).send_bytes("SELECT 0\r\n" + repeated("MSET a" + key + " 1 b 1\r\nPING\r\n", 5) +
-                           "SETNX " + key + " 0\r\nKW.GET " + key + "\r\nINCR " + key +
-                           "\r\nKW.GET " + key + "\r\nEXPIRE " + key + " 100\r\nDEL " + key);
+    node.via(0).send_bytes(fmt::format("SELECT 0\r\n{1}SETNX {0} 0\r\nKW.GET {0}\r\nINCR "
+                                       "{0}\r\nKW.GET {0}\r\nEXPIRE {0} 100\r\nDEL {0}",
+                                       key, repeated("MSET a" + key + " 1 b 1\r\nPING\r\n", 5)));
     ASSERT_TRUE(eventually([&] {
       return other({"TTL", key}).size() >= 3 && other({"TTL", key})[1] != '-';
     })) << i;

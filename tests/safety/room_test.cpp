@@ -110,6 +110,29 @@ TEST_P(small_disks, that_something_else_fills_still_take_deletes) {
   EXPECT_TRUE(eventually([&] { return cluster.via(0)({"DBSIZE"}) == ":0"; }));
 }
 
+class one_small_disk : public small_disks {};
+
+TEST_P(one_small_disk, stops_no_write_and_catches_up_once_the_keys_are_deleted) {
+  for (std::size_t node = 1; node < GetParam(); ++node)
+    ASSERT_EQ(::mount("", cluster.data(node).c_str(), "", MS_REMOUNT, "size=2g"), 0);
+  raw_client call = cluster.via(0);
+  for (int first = 0; first < 30'000; first += 100)
+    ASSERT_EQ(send_hundred(call, first,
+                           [&](const auto& key) {
+                             return words{"SET", key, page};
+                           })["+OK"],
+              100);
+  EXPECT_EQ(call({"GET", "29999"}), "$" + page);
+  EXPECT_LT(cluster.status(0)["entries"].as<int>(), 30'000);
+  EXPECT_EQ(cluster.status(0)["disk_failing"], false);
+
+  EXPECT_EQ(call({"FLUSHALL"}), "+OK");
+  cluster.settle();
+  EXPECT_EQ(cluster.status(0)["entries"], 0);
+}
+
+INSTANTIATE_TEST_SUITE_P(nodes, one_small_disk, testing::Values(3),
+                         testing::PrintToStringParamName{});
 INSTANTIATE_TEST_SUITE_P(nodes, small_disks, testing::Values(1, 3),
                          testing::PrintToStringParamName{});
 

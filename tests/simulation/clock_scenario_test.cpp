@@ -1,4 +1,5 @@
 // Deadlines, locks, ids and provisional writes while a clock is wrong.
+#include "messages/values/selecting.hpp"
 #include "tests/simulation/scenario.hpp"
 
 #include <gmock/gmock.h>
@@ -189,14 +190,21 @@ TEST(stamps_from_the_future, do_no_further_harm) {
   cluster.isolate(2);
   cluster.time.run_for(3s);
   cluster.set(0, "wins", "earlier");
+  cluster.set(0, "deleted before", undefined);
+  cluster.call(0, {.what = operation::invalidate_partition,
+                   .key = scenario::key_of(undefined),
+                   .guard = blob{encode_selection({.prefix = "absent"})},
+                   .partition = partition_id{0}});
   cluster.time.run_for(100ms);
-  for (const value key : {"seen", "absent", "wins", "loses"})
+  for (const value key : {"seen", "absent", "wins", "loses", "deleted before", "deleted after"})
     ASSERT_EQ(cluster.set(2, key, "provisional"), "provisional");
   cluster.time.run_for(100ms);
   cluster.set(0, "loses", "later");
+  cluster.set(0, "deleted after", undefined);
   cluster.heal();
   cluster.settle();
-  for (const value key : {"seen", "absent", "wins"})
+  EXPECT_EQ(cluster.get(1, "deleted after", operation::latest_read), undefined);
+  for (const value key : {"seen", "absent", "wins", "deleted before"})
     EXPECT_EQ(cluster.get(1, key, operation::latest_read), "provisional") << key;
   EXPECT_EQ(cluster.get(1, "loses", operation::latest_read), "later");
 

@@ -148,7 +148,9 @@ void simulation::watch_links(node_index node, process& running) {
       alive = far_end != theirs.end() && far_end->second.connection == link.connection;
     }
     link.silence = alive ? 0 : link.silence + 1;
-    if (link.silence > link_timeout || !running.members.may_stay_linked(peer))
+    const bool lapsed_again =
+        link.silence == link_lapse && running.state.silences.note(peer, time.now());
+    if (link.silence > link_timeout || lapsed_again || !running.members.may_stay_linked(peer))
       dead.push_back(peer);
   }
   for (const member_id peer : dead)

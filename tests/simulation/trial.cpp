@@ -151,6 +151,10 @@ private:
       return time().after(time().up_to(4s),
                           [this, node] { cluster_.disk(node).set_failing(false); });
     }
+    if (node == 0 && options_.replicas >= 3 && time().percent(20)) {
+      disk.set_room(0);
+      return time().after(time().up_to(4s), [this] { cluster_.disk(0).set_room(store::no_bound); });
+    }
     // Where there is no other copy, a damaged key rightly fails, which the clients do not expect.
     const auto partition = static_cast<partition_id>(time().below(cluster_.partitions()));
     const std::vector<row> rows = disk.salvage(partition, last_local_key, max_message_bytes);
@@ -202,6 +206,7 @@ private:
     for (node_index node = 0; node < cluster_.size(); ++node) {
       cluster_.resume(node);
       cluster_.disk(node).set_failing(false);
+      cluster_.disk(node).set_room(store::no_bound);
       cluster_.disk(node).undo_damage();
     }
     time().run_for(600ms); // For those that are stopping.

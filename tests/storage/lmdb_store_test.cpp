@@ -51,6 +51,17 @@ protected:
   std::string table_file = files / "table.mdb";
 };
 
+TEST_F(lmdb_store, lists_a_key_that_is_deleted_again_and_again_only_once) {
+  for (int second = 1; second <= 3; ++second) {
+    const auto it = open(folding::often);
+    const std::string folded = "folded " + std::to_string(second);
+    commit(*it, {marker(entry_kind::tombstone, "a", second), live("b", folded)});
+    ASSERT_TRUE(
+        eventually([&] { return read_file(table_file).find(folded) != std::string::npos; }));
+  }
+  EXPECT_EQ(open(folding::never)->tombstones(first_partition, at_second(9), 9).size(), 1U);
+}
+
 TEST_F(lmdb_store, counts_its_tombstones_and_receipts_again_after_a_restart) {
   {
     const auto it = open(folding::often);

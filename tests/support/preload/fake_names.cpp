@@ -22,9 +22,11 @@ int answer(std::istream& line, const char* service, const addrinfo* hints, addri
   line >> delay;
   std::this_thread::sleep_for(std::chrono::milliseconds{delay});
   int status = EAI_AGAIN;
-  for (std::string address; line >> address; found = &(*found)->ai_next)
-    if ((status = ask_system(address.c_str(), service, hints, found)) != 0)
+  for (std::string address; line >> address; found = &(*found)->ai_next) {
+    status = ask_system(address.c_str(), service, hints, found);
+    if (status != 0)
       break;
+  }
   return status;
 }
 
