@@ -19,6 +19,7 @@ keyward_library(storage
     lmdb/data_directory.cpp
     lmdb/disk_space.cpp
     lmdb/environment.cpp
+    lmdb/file_reserve.cpp
     lmdb/fold_thread.cpp
     lmdb/journal_files.cpp
     lmdb/key_table.cpp

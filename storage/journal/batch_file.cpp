@@ -194,22 +194,22 @@ void batch_file::make_room(std::size_t blocks) {
   if (room >= blocks)
     return;
   const std::size_t needed = (blocks - room + segment_blocks - 1) / segment_blocks;
-  const std::size_t wanted = std::max(needed, std::min(segments_.size() / 2, max_growth));
-  try {
-    grow(wanted);
-  } catch (const error&) {
-    if (wanted == needed)
-      throw;
-    grow(needed);
-  }
+  grow(needed, std::max(needed, std::min(segments_.size() / 2, max_growth)));
 }
 
 // The header never counts a segment that is not on disk, so a shorter file has been cut.
-void batch_file::grow(std::size_t segments) {
+void batch_file::grow(std::size_t needed, std::size_t wanted) {
   const std::vector<disk_block> zeros(segment_blocks);
+  std::size_t segments = 0;
   try {
-    for (std::size_t i = 0; i < segments; ++i)
-      device_->write(start_of(segments_.size() + i), zeros);
+    try {
+      for (; segments < wanted; ++segments)
+        device_->write(start_of(segments_.size() + segments), zeros);
+    } catch (const error&) {
+      // To begin again with fewer would give the room to whatever has filled the disk.
+      if (segments < needed)
+        throw;
+    }
     device_->sync();
   } catch (const error&) {
     // What was added is of no use, and the key table may need the space. The header on disk may

@@ -85,7 +85,7 @@ private:
   [[nodiscard]] bool is_free(std::uint64_t newest_batch) const noexcept;
   [[nodiscard]] std::size_t room_in_segment() const noexcept;
   void make_room(std::size_t blocks);
-  void grow(std::size_t segments);
+  void grow(std::size_t needed, std::size_t wanted);
 
   std::unique_ptr<block_device> device_;
   std::uint64_t opening_;

@@ -1,9 +1,5 @@
 #include "storage/lmdb/disk_space.hpp"
 
-#include "storage/store/file_descriptor.hpp"
-
-#include <fcntl.h>
-
 namespace keyward {
 namespace {
 
@@ -24,8 +20,7 @@ std::optional<std::filesystem::space_info> space_around(const std::filesystem::p
 } // namespace
 
 disk_space::disk_space(const lmdb_options& options, std::uint64_t entry_bytes)
-    : options_{options}, reserve_file_{options.table_file.string() + "-reserve"},
-      has_reserve_{std::filesystem::exists(reserve_file_)},
+    : options_{options}, journal_reserve_{options.journal_file}, table_reserve_{options.table_file},
       least_room_for_entries_{std::max(entry_bytes, options.limits.disk.entries / 2)},
       journal_bound_{options.limits.disk.journal} {}
 
@@ -41,15 +36,16 @@ void disk_space::measure(lmdb::file_space table, std::uint64_t entry_bytes) {
   if (!disk)
     return;
   const std::uint64_t margin = std::min(max_margin_bytes, disk->capacity / 8);
-  reserve_bytes_ = std::min(bounds.reserve, margin / 2);
-  keep_or_give_up_reserve(disk->available, margin);
+  const std::uint64_t reserve = std::min(bounds.reserve, margin / 2);
+  journal_reserve_.keep(reserve / 2);
+  table_reserve_.keep(reserve / 2);
 
   // Small entries that are deleted free no whole page, and leave room in theirs.
   most_entry_bytes_ = std::max(most_entry_bytes_, entry_bytes);
   const std::uint64_t in_pages = std::min(most_entry_bytes_ - entry_bytes, margin / 2);
   const std::uint64_t in_table = std::max(less(table.size, table.used), in_pages);
   room_ = is_stuck_ ? 0 : less(disk->available + in_table, margin);
-  foldable_bytes_ = in_table + less(disk->available, reserve_bytes_);
+  foldable_bytes_ = in_table + less(disk->available, reserve);
 
   std::error_code missing;
   const std::uintmax_t journal_bytes = std::filesystem::file_size(options_.journal_file, missing);
@@ -64,21 +60,6 @@ bool disk_space::can_fold(std::uint64_t growth) const noexcept {
 bool disk_space::is_full() const {
   const auto disk = space_around(options_.table_file);
   return disk && disk->available < disk_bounds::mebibyte;
-}
-
-void disk_space::keep_or_give_up_reserve(std::uint64_t available, std::uint64_t margin) {
-  if (has_reserve_ && available < reserve_bytes_ / 4) {
-    has_reserve_ = ::unlink(reserve_file_.c_str()) != 0 && errno != ENOENT;
-  } else if (!has_reserve_ && can_reserve_ && available > margin + 2 * reserve_bytes_) {
-    const file_descriptor made{::open(reserve_file_.c_str(), O_CREAT | O_WRONLY | O_CLOEXEC, 0600)};
-    // Its length stays 0, so that no limit on the size of files is met, and no copy is slowed.
-    has_reserve_ = made && ::fallocate(made.get(), FALLOC_FL_KEEP_SIZE, 0,
-                                       static_cast<off_t>(reserve_bytes_)) == 0;
-    if (has_reserve_)
-      return;
-    can_reserve_ = errno == ENOSPC;
-    ::unlink(reserve_file_.c_str());
-  }
 }
 
 } // namespace keyward

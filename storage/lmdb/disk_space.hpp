@@ -1,6 +1,7 @@
 #pragma once
 
 #include "storage/lmdb/environment.hpp"
+#include "storage/lmdb/file_reserve.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
 
 #include <atomic>
@@ -10,8 +11,8 @@ namespace keyward {
 /// How much a store's files may still grow, by their bounds and by the disk.
 ///
 /// A delete needs room too, in the journal and for the pages that LMDB copies. So new data stops
-/// short of a full disk by a margin. In case something else fills the disk, a file holds a reserve,
-/// and is removed when that is needed.
+/// short of a full disk by a margin. In case something else fills the disk, each file also has a
+/// reserve.
 class disk_space {
 public:
   /// `entry_bytes` is what the store has as it opens.
@@ -37,13 +38,9 @@ public:
   [[nodiscard]] bool is_stuck() const noexcept { return is_stuck_; }
 
 private:
-  void keep_or_give_up_reserve(std::uint64_t available, std::uint64_t margin);
-
   const lmdb_options& options_;
-  std::filesystem::path reserve_file_;
-  bool has_reserve_;
-  bool can_reserve_ = true;
-  std::uint64_t reserve_bytes_ = 0;
+  file_reserve journal_reserve_;
+  file_reserve table_reserve_;
   /// What it opened with is never evicted for the table's sake.
   std::uint64_t least_room_for_entries_;
   std::uint64_t most_entry_bytes_ = 0;

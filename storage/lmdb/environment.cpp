@@ -139,9 +139,11 @@ file_space environment::space() const {
   return found;
 }
 
-void environment::drop_unused_tail() const {
-  std::error_code ignored;
-  std::filesystem::resize_file(file_, allocated_bytes(), ignored);
+void environment::drop_unused_tail(std::uint64_t kept) const {
+  std::error_code failure;
+  const std::uint64_t wanted = allocated_bytes() + kept;
+  if (std::filesystem::file_size(file_, failure) > wanted && !failure)
+    std::filesystem::resize_file(file_, wanted, failure);
 }
 
 // LMDB opens a truncated file without complaint, and the first read past its end is SIGBUS.

@@ -45,8 +45,8 @@ public:
 
   [[nodiscard]] file_space space() const;
 
-  /// Gives the disk back what a commit that failed had added to the file.
-  void drop_unused_tail() const;
+  /// Gives the disk back what a commit that failed had added to the file, but for `kept` bytes.
+  void drop_unused_tail(std::uint64_t kept) const;
 
   /// Whoever reads the file's pages outside a transaction must hold one.
   [[nodiscard]] fault_scope scope() const noexcept { return fault_scope{notice_}; }

@@ -194,7 +194,7 @@ fold_thread::fold_result fold_thread::commit(std::vector<key_table::checkpoint>&
     return fold_result::stopped;
 
   if (!had_room) {
-    shared_.table.file().drop_unused_tail();
+    shared_.table.file().drop_unused_tail(options_.limits.disk.reserve / 2);
     for (const key_table::checkpoint& each : checkpoints) {
       partitions_[index_of(each.partition)].abandon_folding();
       left_out_.insert(index_of(each.partition));

@@ -93,12 +93,21 @@ TEST_P(small_disks, that_something_else_fills_still_take_deletes) {
   raw_client call = cluster.via(0);
   for (int first = 0; first < 2000; first += 100)
     send_hundred(call, first, [&](const auto& key) { return words{"SET", key, page}; });
-  for (std::size_t node = 0; node < GetParam(); ++node) {
-    const file_descriptor filler{
-        ::open((cluster.data(node) + "/filler").c_str(), O_CREAT | O_WRONLY | O_CLOEXEC, 0600)};
-    while (::write(filler.get(), page.data(), page.size()) > 0) {
+  const auto fill_disks = [this] {
+    for (std::size_t node = 0; node < GetParam(); ++node) {
+      const std::string name = cluster.data(node) + "/filler";
+      const file_descriptor filler{
+          ::open(name.c_str(), O_CREAT | O_WRONLY | O_APPEND | O_CLOEXEC, 0600)};
+      while (::write(filler.get(), page.data(), page.size()) > 0) {
+      }
     }
-  }
+  };
+  fill_disks();
+  // As a runaway log does, it takes any room that comes free.
+  const std::jthread filling{[&](const std::stop_token& stop) {
+    for (; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::milliseconds{1}))
+      fill_disks();
+  }};
   EXPECT_TRUE(eventually([&] { return call({"SET", "refused", page}).starts_with("-FULL"); }));
   EXPECT_TRUE(eventually([&] { return call({"DEL", "1"}).starts_with(':'); }));
   EXPECT_EQ(call({"GET", "2"}), "$" + page);
