@@ -70,6 +70,8 @@ batch_file::batch_file(std::unique_ptr<block_device> device, std::uint64_t relea
     throw damage{device_->path(),
                  found.empty() ? "it has no batch" : "it is older than the key table beside it"};
 
+  // Writing goes on past all that is needed of its segment, in whatever order that lies.
+  std::vector<std::uint64_t> ends(segments_.size());
   for (auto first = found.begin(); first != found.end();) {
     const block_label& label = first->label;
     const auto end = std::find_if(first, found.end(), [&](const found_block& each) {
@@ -84,7 +86,9 @@ batch_file::batch_file(std::unique_ptr<block_device> device, std::uint64_t relea
       continue;
     if (label.batch > released)
       replay_batch(blocks, replay);
-    next_place_ = blocks.back().place + 1;
+    for (const found_block& each : blocks)
+      ends[segment_of(each.place)] = std::max(ends[segment_of(each.place)], each.place + 1);
+    next_place_ = ends[segment_of(blocks.back().place)];
   }
   buffer_ = {};
 }
