@@ -19,7 +19,7 @@ TEST(cluster, nodes_with_one_join_list_form_one_cluster_and_share_the_keys) {
   for (std::size_t node = 0; node < 3; ++node) {
     const value status = cluster.status(node);
     EXPECT_EQ(status["cluster"], cluster.status(0)["cluster"]);
-    EXPECT_EQ(status["members"], cluster.status(0)["members"]);
+    EXPECT_EQ(cluster.members(node), cluster.members(0));
     EXPECT_GT(status["partitions_owned"], 0);
     owned += status["partitions_owned"].as<int>();
   }

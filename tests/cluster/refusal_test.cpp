@@ -34,7 +34,7 @@ TEST(refusal, of_a_copy_of_a_live_nodes_directory) {
   std::filesystem::copy(cluster.data(1), files / "copy");
   cluster.start(1);
   cluster.settle();
-  const value members = cluster.status(0)["members"];
+  const array members = cluster.members(0);
 
   EXPECT_THAT(run_keyward({"serve", "--data", files / "copy", "--listen", fresh_address(), "--peer",
                            fresh_address()}),
@@ -43,7 +43,7 @@ TEST(refusal, of_a_copy_of_a_live_nodes_directory) {
   EXPECT_THAT(run_keyward({"serve", "--data", files / "copy", "--listen", fresh_address(), "--peer",
                            fresh_address(), "--advertise", cluster.peer_address(1)}),
               FieldsAre(2, "", HasSubstr("has a link to it")));
-  EXPECT_EQ(cluster.status(0)["members"], members);
+  EXPECT_EQ(cluster.members(0), members);
 }
 
 TEST(refusal, of_an_embedded_copy_of_a_live_node_ends_its_service) {

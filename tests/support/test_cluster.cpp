@@ -135,6 +135,16 @@ value test_cluster::status(std::size_t node) const try {
   return {};
 }
 
+array test_cluster::members(std::size_t node) const {
+  array described;
+  for (const value all = status(node)["members"]; const value& each : all.elements()) {
+    record facts = each.fields();
+    facts.erase("clock_offset_ms");
+    described.emplace_back(std::move(facts));
+  }
+  return described;
+}
+
 std::size_t test_cluster::members_up(std::size_t node) const {
   const value now = status(node);
   return static_cast<std::size_t>(std::ranges::count_if(

@@ -75,6 +75,9 @@ public:
 
   /// `undefined` if the node does not answer.
   [[nodiscard]] value status(std::size_t node) const;
+  /// Those of the status, without their clocks' offsets, which each node keeps measuring for
+  /// itself.
+  [[nodiscard]] array members(std::size_t node) const;
   /// How many members, itself included, the node sees as up.
   [[nodiscard]] std::size_t members_up(std::size_t node) const;
 
