@@ -3,6 +3,7 @@ keyward_library(actors
     client/cache.cpp
     client/client.cpp
     client/client_actor.cpp
+    client/client_transactions.cpp
     client/coordinator.cpp
     client/copy_table.cpp
     client/cycle_search.cpp
@@ -29,14 +30,18 @@ keyward_library(actors
     owner/coordinator_actors.cpp
     owner/draft.cpp
     owner/editor.cpp
+    owner/hold_table.cpp
     owner/key_coordinator.cpp
+    owner/key_coordinator_intents.cpp
     owner/lease_table.cpp
     owner/listing.cpp
     owner/merge_facts.cpp
     owner/partition_owner.cpp
     owner/quota.cpp
     owner/receipt.cpp
+    owner/transaction_rows.cpp
     owner/turn_lines.cpp
+    owner/watched_absences.cpp
     replication/effects.cpp
     replication/extra_copies.cpp
     replication/gossip.cpp
@@ -57,11 +62,14 @@ keyward_library(actors
     services/eviction_agent.cpp
     services/expirer.cpp
     services/feed.cpp
+    services/freshness_prober.cpp
     services/invalidator.cpp
     services/load_waiters.cpp
+    services/overdue_transactions.cpp
     services/roster_gossip.cpp
     services/subscription.cpp
     services/tombstone_purger.cpp
+    services/transaction.cpp
     services/watch_queue.cpp
     shared/cluster_clock.cpp
     shared/evictor.cpp

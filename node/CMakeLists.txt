@@ -5,16 +5,20 @@ keyward_library(node
     client_port/open_watches.cpp
     client_port/running_commands.cpp
     client_port/session.cpp
+    client_port/session_reads.cpp
     client_port/turned_away.cpp
     commands/command_options.cpp
     commands/command_table.cpp
     commands/commands.cpp
     commands/connection_commands.cpp
+    commands/cross_key_commands.cpp
+    commands/execution.cpp
     commands/introspection.cpp
     commands/key_work.cpp
     commands/keyspace_commands.cpp
     commands/keyward_commands.cpp
     commands/namespace_commands.cpp
+    commands/read_source.cpp
     commands/stored_reads.cpp
     commands/string_commands.cpp
     commands/transaction_commands.cpp

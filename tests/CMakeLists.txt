@@ -7,9 +7,12 @@ add_library(simulation STATIC
   simulation/edit_workload.cpp
   simulation/ledger.cpp
   simulation/scale.cpp
+  simulation/serial_order.cpp
+  simulation/simulated_clients.cpp
   simulation/simulated_disk.cpp
   simulation/simulated_network.cpp
   simulation/simulation.cpp
+  simulation/transfer_workload.cpp
   simulation/trial.cpp
   simulation/workload.cpp
   support/linearizability.cpp)
@@ -97,6 +100,7 @@ keyward_tests(node
     selection_test.cpp
     settings_test.cpp
     shell_test.cpp
+    transact_test.cpp
     upkeep_test.cpp)
 keyward_tests(cluster
   SOURCES
@@ -107,6 +111,7 @@ keyward_tests(cluster
     forming_test.cpp
     growth_test.cpp
     guarded_test.cpp
+    one_server_test.cpp
     pipeline_test.cpp
     redis_test.cpp
     refusal_test.cpp
@@ -114,9 +119,9 @@ keyward_tests(cluster
     stock_client_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
-  SOURCES cache_scenario_test.cpp checker_test.cpp clock_scenario_test.cpp flapping_test.cpp
-    guarded_scenario_test.cpp room_scenario_test.cpp scenario_test.cpp
-    trial_test.cpp turns_test.cpp
+  SOURCES cache_scenario_test.cpp checker_test.cpp clock_scenario_test.cpp
+    failover_scenario_test.cpp flapping_test.cpp guarded_scenario_test.cpp room_scenario_test.cpp
+    scenario_test.cpp transaction_scenario_test.cpp trial_test.cpp turns_test.cpp
   LIBRARIES simulation)
 keyward_tests(safety
   SOURCES access_test.cpp disk_test.cpp endurance_test.cpp large_value_test.cpp

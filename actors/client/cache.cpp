@@ -41,6 +41,13 @@ pending<value> cache::operator()(value key, updater update, pattern guard, expir
        lasts](client& on, deadline by) { return on.update(key, next, guard, lasts, by); });
 }
 
+pending<transacted> cache::transact_on(array keys, std::function<void(keyed_values&)> update,
+                                       keyed_guards guards, expiry lasts) const {
+  return client_->call<transacted>(
+      [call = transaction_call{std::move(keys), std::move(update), std::move(guards), lasts}](
+          client& on, deadline by) { return on.transact(call, by); });
+}
+
 pending<value> cache::latest(value key) const {
   return client_->call<value>(
       [key = std::move(key)](client& on, deadline by) { return on.read(key, true, by); });

@@ -131,6 +131,23 @@ pending<write_result> client::ask_to_set(value key, value next, pattern guard, e
   co_return written;
 }
 
+pending<updates_result> client::ask_to_update(std::vector<key_update> updates,
+                                              write_options options, bool has_lost) {
+  const deadline by = options.deadline.value();
+  const auto send = [&] { return source_->update_cache_values(updates, options); };
+  try {
+    const auto sent = ask<updates_result>(send, by, write_unanswered());
+    updates_result written = co_await sent;
+    if (written.held.size() != updates.size())
+      throw error{errc::outcome_unknown, "the coordinator's reply does not have every key"};
+    co_return written;
+  } catch (const error& cause) {
+    if (has_lost && cause.code() == errc::timed_out)
+      throw error{outraced()};
+    throw;
+  }
+}
+
 pending<value> client::set_if(value key, value next, pattern guard, expiry lasts, deadline by) {
   const auto answer = ask_to_set(std::move(key), std::move(next), std::move(guard), lasts, by);
   const write_result written = co_await answer;

@@ -19,6 +19,13 @@ struct client_counters {
   std::atomic<std::size_t> calls = 0;
 };
 
+struct transaction_call {
+  array keys;
+  std::function<void(keyed_values&)> update;
+  keyed_guards guards;
+  expiry lasts;
+};
+
 /// The cache call: read, match, update, and again if the write comes back stale. Everything here
 /// runs on its executor's thread.
 class client {
@@ -32,6 +39,8 @@ public:
   [[nodiscard]] pending<outcome> set(value key, value next, expiry lasts, deadline by);
   [[nodiscard]] pending<value> update(const value& key, updater next, pattern guard, expiry lasts,
                                       deadline by);
+
+  [[nodiscard]] pending<transacted> transact(transaction_call call, deadline by);
 
   [[nodiscard]] load_runner& loads() noexcept { return loads_; }
   [[nodiscard]] pending<scan_page> scan(selection wanted, std::string cursor, deadline by);
@@ -80,6 +89,8 @@ private:
   pending<bool> try_once(chain& run);
   pending<std::optional<value>> compute(chain& run);
 
+  pending<updates_result> ask_to_update(std::vector<key_update> updates, write_options options,
+                                        bool has_lost);
   pending<write_result> ask_to_set(value key, value next, pattern guard, expiry lasts, deadline by);
   pending<versioned_value>
   ask_value(value key, bool latest, deadline by,

@@ -17,6 +17,11 @@ pending<T> refuse(const std::string& function) {
 
 } // namespace
 
+pending<updates_result> coordinator::update_cache_values(std::vector<key_update> /*updates*/,
+                                                         write_options /*options*/) {
+  return refuse<updates_result>("update_cache_values");
+}
+
 pending<load_ticket> coordinator::begin_load(value /*key*/, lease_options /*options*/) {
   return refuse<load_ticket>("begin_load");
 }

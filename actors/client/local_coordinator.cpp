@@ -70,6 +70,25 @@ public:
     return write(std::move(key), std::move(next), {}, basis, std::move(options));
   }
 
+  pending<updates_result> update_cache_values(std::vector<key_update> updates,
+                                              write_options options) override {
+    std::vector<request> steps;
+    for (const auto& [key, basis, next] : updates)
+      steps.push_back({.what = next ? operation::write : operation::latest_read,
+                       .key = make_entry_key(options.namespace_name, encode(key)),
+                       .next = next ? blob{encode(*next)} : blob{},
+                       .basis = basis,
+                       .contending_since = to_wall_time(options.contending_since),
+                       .expiry = to_terms(options.expiry)});
+    const auto running = transact(host_->engine(), std::move(steps), options.request_id);
+    const transaction_result ended = co_await running;
+    if (ended.failure)
+      throw error{ended.failure->code, ended.failure->message};
+    updates_result result{ended.outcome};
+    std::ranges::transform(ended.replies, std::back_inserter(result.held), held_in);
+    co_return result;
+  }
+
   pending<load_ticket> begin_load(value key, lease_options options) override {
     request asked = make_load(make_entry_key(options.namespace_name, encode(key)), options);
     const pending<reply> sent = submit(host_->engine(), std::move(asked), options.abandoned);

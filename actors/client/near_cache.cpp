@@ -82,6 +82,21 @@ public:
                      source_->update_cache_value(key, std::move(next), basis, std::move(options)));
   }
 
+  pending<updates_result> update_cache_values(std::vector<key_update> updates,
+                                              write_options options) override {
+    array keys;
+    std::ranges::transform(updates, std::back_inserter(keys), &key_update::key);
+    const promise<updates_result> after;
+    source_->update_cache_values(std::move(updates), std::move(options))
+        .then([weak = weak_from_this(), keys = std::move(keys), after](const auto& done) {
+          if (const auto self = weak.lock())
+            for (const value& key : keys)
+              self->drop_unless_at(key, std::nullopt);
+          after.set_from(done);
+        });
+    return after.result();
+  }
+
   pending<load_ticket> begin_load(value key, lease_options options) override {
     const auto self = shared_from_this();
     const auto asking = then_drop(key, source_->begin_load(key, options));

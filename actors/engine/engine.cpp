@@ -2,10 +2,12 @@
 
 #include <keyward/limits.hpp>
 
+#include "actors/engine/engine_calls.hpp"
 #include "actors/engine/shard_actor.hpp"
 #include "actors/engine/ticker.hpp"
 #include "actors/runtime/borrowed_thread.hpp"
 #include "actors/runtime/process_limits.hpp"
+#include "actors/services/overdue_transactions.hpp"
 #include "messages/codec/codec.hpp"
 
 #include <boost/container/small_vector.hpp>
@@ -30,6 +32,16 @@ void fit_in_memory(shard_options& options) {
                             &options.max_history_bytes, &options.replication.retained_bytes})
     *each = within_memory(*each);
   options.replication.extra_copy_bytes = within_memory(options.replication.extra_copy_bytes, 0);
+}
+
+void check_message(const envelope& received, std::size_t partitions) {
+  const auto exists = [partitions](partition_id each) { return index_of(each) < partitions; };
+  const auto* probe = std::get_if<position_probe>(&received.message);
+  if (!exists(received.partition) || (probe && !std::ranges::all_of(probe->partitions, exists)))
+    throw malformed{"a message names a partition that does not exist"};
+  if (const auto* passed = std::get_if<forward>(&received.message);
+      passed && needs_transaction(passed->request.what) && !passed->request.transaction)
+    throw malformed{"the step of a transaction names none"};
 }
 
 bool is_small(const shared_call& tested) {
@@ -78,8 +90,12 @@ engine::engine(caf::actor_system& system, store& disk, engine_options options) {
     fail();
     tell(cause);
   };
-  state_.reset(
-      new state{system, each.partitions, {disk, {each, disk}, on_failure, options.on_roster}});
+  const auto on_overdue = [this](overdue_transaction left) {
+    wind_up(host_of(*this), std::move(left));
+  };
+  each.seed = random_id();
+  state_.reset(new state{
+      system, each.partitions, {disk, {each, disk}, on_failure, options.on_roster, on_overdue}});
   for (each.index = 0; each.index < each.count; ++each.index) {
     each.seed = random_id();
     state_->shards.push_back(spawn_shard(system, each, state_->shared));
@@ -206,8 +222,7 @@ void engine::receive(member_id from, std::string_view envelopes, peer_protocol p
   for (reader in{envelopes}; !in.at_end();) {
     const std::size_t before = in.bytes_left();
     envelope next = read_envelope(in, protocol);
-    if (index_of(next.partition) >= state_->partitions)
-      throw malformed{"a message names a partition that does not exist"};
+    check_message(next, state_->partitions);
     peer_batch& share = shares[state_->shard_of(next.partition)];
     share.bytes += sizeof next + before - in.bytes_left();
     share.envelopes.push_back(std::move(next));
@@ -231,6 +246,9 @@ engine_status engine::status() const {
   for (const auto& [name, counts] : found.namespaces)
     found.stored_by_namespace.emplace(name, shared.disk.usage_in(stored_name(name)));
   found.now = now();
+  found.unconfirmed_reads = node.freshness.unconfirmed_reads;
+  found.intents = node.freshness.intents();
+  found.transaction_restarts = node.transaction_restarts;
   found.transients = shared.disk.transients();
   found.disk_room = shared.disk.disk_room();
   found.clocks = node.clock.report();

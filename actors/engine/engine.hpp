@@ -29,6 +29,9 @@ struct engine_status {
   bool evicts_guarded_entries = false;
   transient_usage transients{};
   std::uint64_t disk_room = store::no_bound;
+  std::uint64_t unconfirmed_reads = 0;
+  std::uint64_t intents = 0;
+  std::uint64_t transaction_restarts = 0;
 };
 
 struct engine_options {

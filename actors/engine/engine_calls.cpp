@@ -12,6 +12,7 @@ namespace keyward {
 namespace {
 
 constexpr std::size_t max_failure_bytes = 4096;
+constexpr std::size_t max_bytes_of_steps = std::size_t{64} << 20U;
 constexpr std::size_t max_scan_count = 10'000;
 constexpr std::size_t max_page_bytes = std::size_t{1} << 20U;
 /// A page ends after this many requests even if it is empty, so that no call takes long.
@@ -42,6 +43,31 @@ scan_position parse_cursor(std::string_view cursor, std::size_t partitions) {
     throw error{errc::invalid_input,
                 quote(cursor) + " is not a cursor; pass the one that the last page gave"};
   return at;
+}
+
+pending<void> submit_into(engine& to, std::vector<request> asked, std::vector<reply>& replies) {
+  struct slice {
+    std::atomic<std::size_t> missing = 0;
+    promise<void> done{};
+  };
+  replies.assign(asked.size(), {});
+  for (std::size_t next = 0; next < asked.size();) {
+    const auto gathering = std::make_shared<slice>();
+    std::vector<shared_call> batch;
+    batch.reserve(std::min(asked.size() - next, max_requests_at_once));
+    for (; next < asked.size() && batch.size() < max_requests_at_once; ++next)
+      batch.push_back(
+          make_call(std::move(asked[next]), [gathering, into = &replies[next]](reply&& answered) {
+            *into = std::move(answered);
+            const no_blocking guard;
+            if (--gathering->missing == 0)
+              gathering->done.set_value();
+          }));
+    gathering->missing = batch.size();
+    to.submit(std::move(batch));
+    const pending<void> answered = gathering->done.result();
+    co_await answered;
+  }
 }
 
 } // namespace
@@ -100,28 +126,37 @@ pending<reply> submit(engine& to, request asked, std::stop_token abandoned) {
 }
 
 pending<std::vector<reply>> submit_all(engine& to, std::vector<request> asked) {
-  struct gathering {
-    std::vector<reply> replies{};
-    std::atomic<std::size_t> missing = 0;
-  };
-  const auto gathered = std::make_shared<gathering>();
-  gathered->replies.resize(asked.size());
-  for (std::size_t next = 0; next < asked.size();) {
-    const promise<void> slice;
-    std::vector<shared_call> batch;
-    for (; next < asked.size() && batch.size() < max_requests_at_once; ++next)
-      batch.push_back(make_call(std::move(asked[next]), [gathered, next, slice](reply answered) {
-        gathered->replies[next] = std::move(answered);
-        const no_blocking guard;
-        if (--gathered->missing == 0)
-          slice.set_value();
-      }));
-    gathered->missing = batch.size();
-    to.submit(std::move(batch));
-    const pending<void> answered = slice.result();
-    co_await answered;
+  std::vector<reply> replies;
+  const pending<void> sent = submit_into(to, std::move(asked), replies);
+  co_await sent;
+  co_return replies;
+}
+
+transaction_host host_of(engine& runs) {
+  return {&runs.local(), [&runs](std::vector<request> asked, std::vector<reply>& replies) {
+            return submit_into(runs, std::move(asked), replies);
+          }};
+}
+
+pending<transaction_result> transact(engine& in, std::vector<request> steps, std::string id) {
+  check_size("request id", id.size(), max_request_id_bytes);
+  std::set<std::string_view> keys;
+  std::size_t bytes = 0;
+  for (const request& each : steps) {
+    check_limits(each);
+    bytes += each.footprint();
+    if (!keys.insert(each.key.stored).second)
+      throw error{errc::invalid_input, "a transaction names a key twice; nothing changed"};
   }
-  co_return std::move(gathered->replies);
+  if (bytes > max_bytes_of_steps)
+    throw error{errc::too_big, "a transaction may have at most 64 MiB, at 512 bytes a key besides "
+                               "its value and its guard; nothing changed"};
+  if (!in.local().roster())
+    static_cast<void>(succeeded(not_yet_a_member()));
+  if (in.level() < level_2)
+    throw error{errc::invalid_input,
+                "a transaction needs cluster level 2; nothing changed. See `keyward status`"};
+  return run_transaction(host_of(in), plan_transaction(std::move(steps), std::move(id)));
 }
 
 pending<raw_page> scan(engine& in, selection wanted, scan_options options) {

@@ -5,6 +5,7 @@
 #include <keyward/coordinator.hpp>
 
 #include "actors/engine/engine.hpp"
+#include "actors/services/transaction.hpp"
 #include "messages/wire/pages.hpp"
 
 namespace keyward {
@@ -29,6 +30,13 @@ inline constexpr std::size_t max_requests_at_once = 2048;
 /// Submits any number of requests, `max_requests_at_once` at a time. The replies are in their
 /// order.
 [[nodiscard]] pending<std::vector<reply>> submit_all(engine& to, std::vector<request> asked);
+
+[[nodiscard]] transaction_host host_of(engine& runs);
+
+/// Throws `errc::invalid_input` for a key that comes twice, `errc::too_big` past the limits, and
+/// `errc::loading` or `errc::invalid_input` while the cluster is not at level 2.
+[[nodiscard]] pending<transaction_result> transact(engine& in, std::vector<request> steps,
+                                                   std::string id);
 
 /// A `scan_page`, not yet decoded.
 struct raw_page {

@@ -19,7 +19,9 @@ shard::as_member::as_member(shard& of)
                              of.options_.replication.retained_bytes),
                  of.node_.gate,
                  of.context_},
-      owner{partitions, of.context_, of.node_},
+      transactions{of.mine_, of.node_.freshness, of.context_},
+      prober{of.mine_, partitions, of.node_.freshness, of.context_},
+      owner{partitions, transactions, of.context_, of.node_},
       provisional{
           of.mine_,
           of.share_of(of.node_.bytes_of.provisional_writes, of.options_.max_provisional_bytes),
@@ -38,16 +40,17 @@ shard::as_member::as_member(shard& of)
 
 shard::shard(shard_options options, store& disk, node_state& node)
     : options_{std::move(options)}, store_{disk}, node_{node},
-      context_{
-          options_.self,  disk, *this, options_.seed, [&clock = node.clock] { return clock.now(); },
-          options_.uptime},
+      context_{options_.self,  disk,          *this,
+               node.positions, options_.seed, [&clock = node.clock] { return clock.now(); },
+               options_.uptime},
       router_{{options_.partitions, options_.max_bytes_in_flight / options_.count,
-               options_.max_coordinators / options_.count, options_.provisional_writes},
+               options_.max_coordinators / options_.count},
               share_of(node.bytes_of.large_calls, options_.max_bytes_in_flight),
               context_,
               node},
       loads_{router_, context_, max_waiting_loads / options_.count},
       invalidator_{router_, context_} {
+  context_.timeouts = options_.timeouts;
   for (std::size_t i = options_.index; i < options_.partitions; i += options_.count)
     mine_.push_back(static_cast<partition_id>(i));
 }
@@ -80,6 +83,11 @@ void shard::submit(shared_call submitted) {
       loads_.void_own_leases(asked.key.stored, false);
       return invalidator_.start(asked, roster_ && roster_->members.size() == 1, node_.level(),
                                 passing_back(submitted));
+    case operation::await_freshness:
+      submitted->partition = submitted->partition_among(options_.partitions);
+      if (!member_)
+        return output_.finished.push_back(std::move(submitted));
+      return member_->prober.await(std::move(submitted));
     default: return router_.submit(std::move(submitted));
   }
 }
@@ -140,8 +148,12 @@ void shard::note_answered(const call& done) {
   const reply& answered = done.answered;
   if (answered.failure)
     return;
-  if (done.asked.what == operation::recent_read || done.asked.what == operation::latest_read)
+  const operation what = done.asked.what;
+  if (what == operation::recent_read || what == operation::fresh_read ||
+      what == operation::latest_read)
     return node_.note_read(key, !answered.held.empty());
+  if (done.asked.transaction && !done.asked.prepares())
+    return;
   for (int i = 0; i < answered.hits + answered.misses; ++i)
     node_.note_read(key, i < answered.hits);
   if (answered.outcome == outcome::stale)
@@ -158,6 +170,8 @@ std::vector<shared_decision> shard::take_assignments() {
 
 std::vector<shared_call> shard::stop() {
   std::vector<shared_call> left = std::exchange(output_.finished, {});
+  if (member_)
+    std::ranges::move(member_->prober.stop(), std::back_inserter(left));
   router_.abandon_all();
   std::ranges::copy_if(router_.take_finished(), std::back_inserter(left), &call::is_clients);
   for (const shared_call& each : std::exchange(in_service_, {}))
@@ -181,6 +195,10 @@ void shard::receive(member_id from, envelope&& message) {
     router_.receive(from, message.partition, std::move(*forwarded));
   else if (auto* returned = std::get_if<forward_reply>(&message.message))
     router_.receive(from, std::move(*returned));
+  else if (const auto* asked = std::get_if<position_probe>(&message.message))
+    member_->prober.receive(from, message.partition, *asked);
+  else if (const auto* positions = std::get_if<position_report>(&message.message))
+    member_->prober.receive(from, *positions);
   else if (const auto* later = std::get_if<roster>(&message.message))
     node_.offer(*later);
   else if (const auto* reads = std::get_if<recent_reads>(&message.message))
@@ -242,7 +260,7 @@ void shard::link_made(member_id peer) {
 void shard::link_lost(member_id peer) {
   context_.backlog.erase(peer);
   context_.bulk_moved_at.erase(peer);
-  context_.unsteady = node_.silences.unsteady_peers(context_.uptime());
+  check_links();
   if (context_.linked.erase(peer) == 0 || !member_)
     return;
   member_->partitions.link_lost(peer);
@@ -253,7 +271,7 @@ void shard::link_lost(member_id peer) {
 void shard::tick() {
   ++context_.now;
   check_disk();
-  context_.unsteady = node_.silences.unsteady_peers(context_.uptime());
+  check_links();
   if (member_ && member_->roster_gossip)
     if (const auto due = member_->roster_gossip->tick())
       router_.submit(make_amendment(*due));
@@ -263,6 +281,7 @@ void shard::tick() {
       member_->clock_watch->tick();
     member_->provisional.correct_stamps();
     member_->partitions.tick();
+    member_->prober.tick();
     std::ranges::copy(member_->owner.tick(), std::back_inserter(output_.retired));
     if (!context_.disk_failure && !node_.clock.is_pending())
       tidy();
@@ -319,9 +338,13 @@ bool shard::advance_member() {
   bool newly_serving = false;
   member_->partitions.flush([&](partition_id changed) {
     newly_serving |= member_->owner.advance(changed);
+    member_->prober.advance(changed);
     member_->history.advance(changed, member_->partitions.at(changed).log());
     member_->feed.advance(changed);
   });
+  member_->transactions.flush();
+  member_->prober.flush();
+  std::ranges::move(member_->prober.take_finished(), std::back_inserter(output_.finished));
   if (newly_serving)
     router_.retry_parked();
   if (!context_.disk_failure) {
@@ -369,8 +392,9 @@ void shard::before_commit(partition_id partition, const replica_log& log,
                           const change_range& changes) {
   member_->history.note(partition, log, changes);
   for (const change& next : changes) {
-    next.for_each_row([this](const row_view& written) {
+    next.for_each_row([&](const row_view& written) {
       const auto& [key, held, encoded] = written;
+      member_->transactions.note(partition, key, held ? std::optional{held->kind} : std::nullopt);
       member_->evictions.note(key, held, false);
       if (!held || !is_entry_key(key))
         return;
@@ -384,12 +408,22 @@ void shard::before_commit(partition_id partition, const replica_log& log,
   }
 }
 
-void shard::before_overwrite(const std::vector<row>& rows) {
-  if (member_)
+void shard::before_overwrite(partition_id partition, const std::vector<row>& rows) {
+  if (member_) {
     member_->evictions.note_found(rows);
+    for (const auto& [key, held] : rows)
+      member_->transactions.note(partition, key, held ? std::optional{held->kind} : std::nullopt);
+  }
   for (const row& each : rows)
     if (each.entry && is_entry_key(each.key))
       node_.statistics.list(namespace_of(each.key));
+}
+
+void shard::check_links() {
+  context_.unsteady = node_.silences.unsteady_peers(context_.uptime());
+  context_.stalled = node_.silences.stalled_peers();
+  context_.timeouts.owner =
+      std::max(options_.timeouts.owner, node_.level() < level_2 ? owner_timeout_at_level_1 : 0);
 }
 
 void shard::check_disk() {
@@ -437,6 +471,9 @@ void shard::tidy() {
       // It can wait until the partition is mended.
     }
   }
+  std::ranges::move(
+      find_overdue_transactions(mine_, member_->partitions, member_->transactions, context_),
+      std::back_inserter(output_.overdue));
   member_->expirer.tick();
   member_->evictions.tick();
 }

@@ -5,8 +5,10 @@
 #include "actors/services/eviction_agent.hpp"
 #include "actors/services/expirer.hpp"
 #include "actors/services/feed.hpp"
+#include "actors/services/freshness_prober.hpp"
 #include "actors/services/invalidator.hpp"
 #include "actors/services/load_waiters.hpp"
+#include "actors/services/overdue_transactions.hpp"
 #include "actors/services/roster_gossip.hpp"
 #include "actors/services/tombstone_purger.hpp"
 
@@ -24,6 +26,8 @@ struct shard_output {
   std::optional<std::uint64_t> sync;
   /// Set when the shard has moved on to a later roster.
   std::shared_ptr<const keyward::roster> roster;
+  /// Each is to be given to `wind_up`, whose requests may be for any shard.
+  std::vector<overdue_transaction> overdue;
   /// It has put work off to let other work in, and wants another `flush` soon.
   bool unfinished = false;
 };
@@ -79,6 +83,8 @@ private:
     explicit as_member(shard& of);
 
     partition_set partitions;
+    transaction_rows transactions;
+    freshness_prober prober;
     partition_owner owner;
     provisional_writes provisional;
     tombstone_purger purger;
@@ -93,7 +99,7 @@ private:
 
   void before_commit(partition_id partition, const replica_log& log,
                      const change_range& changes) override;
-  void before_overwrite(const std::vector<row>& rows) override;
+  void before_overwrite(partition_id partition, const std::vector<row>& rows) override;
 
   [[nodiscard]] budget_share share_of(std::atomic<std::size_t>& total, std::size_t bound) const {
     return {total, bound, options_.count};
@@ -109,6 +115,7 @@ private:
   void foresee(const envelope& message);
   void prefetch_hashes();
   void check_disk();
+  void check_links();
   void tidy();
   [[nodiscard]] discard_horizon horizon_of(partition_id partition) const;
   void post_report();

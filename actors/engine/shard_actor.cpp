@@ -118,6 +118,8 @@ private:
     if (output.roster && index_ == 0)
       shared_.on_roster(*output.roster);
     send_messages(output.messages);
+    for (overdue_transaction& each : output.overdue)
+      shared_.on_overdue(std::move(each));
     for (shared_call& each : output.finished)
       std::exchange(each, nullptr)->deliver();
     for (const coordinator_slot slot : output.retired)

@@ -71,6 +71,7 @@ struct shared_by_shards {
   node_state node;
   failure_handler on_failure;
   std::function<void(const roster&)> on_roster;
+  std::function<void(overdue_transaction)> on_overdue;
   std::atomic<std::size_t> coordinators = 0;
   /// What is in the shards' mailboxes, to which CAF sets no bound.
   std::atomic<std::size_t> submitted_bytes = 0;

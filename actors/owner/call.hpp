@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/runtime/request_ids.hpp"
 #include "actors/runtime/timing.hpp"
 #include "messages/wire/request.hpp"
 
@@ -41,7 +42,8 @@ public:
       answered = std::move(latest);
   }
 
-  const request asked;
+  /// Only its id ever changes: see `own_id`.
+  request asked;
   /// The `hash_of` its key, and the request's `footprint`.
   const std::uint64_t hash = hash_of(asked.key.stored);
   const std::size_t footprint = asked.footprint();
@@ -60,6 +62,10 @@ public:
   std::uint64_t serial = 0;
   std::uint32_t attempts = 0;
   partition_id partition{};
+  /// For a write that came with no id and has been forwarded, the one that lets it be sent again.
+  shared_request_id own_id;
+  /// For a listing, the last of the holds that it waits for.
+  std::optional<std::uint64_t> waits_through;
   /// An earlier attempt may have taken effect, so a failure can only be "outcome unknown".
   bool in_doubt = false;
   /// It came from outside the shard, and not from one of the shard's own services.

@@ -6,7 +6,9 @@ namespace keyward {
 namespace {
 
 /// Long enough for a lost request to time out and be made again.
-constexpr ticks lifetime = 2 * request_timeout;
+ticks lifetime_of_history(const shard_context& context) {
+  return 2 * context.timeouts.request;
+}
 
 } // namespace
 
@@ -50,7 +52,7 @@ event_page change_history::since(partition_id partition, const replica_log& log,
                                  std::optional<log_index> after) {
   const log_index committed = log.committed().index;
   run& in = runs_.try_emplace(partition, run{committed, committed}).first->second;
-  in.wanted_until = context_.now + lifetime;
+  in.wanted_until = context_.now + lifetime_of_history(context_);
   if (in.reached != committed)
     restart(in, committed);
   if (!after || *after < in.base)
@@ -99,7 +101,8 @@ void change_history::tick() {
       return each.until <= context_.now;
     });
     const bool unwanted = in.wanted_until <= context_.now;
-    while (!in.events.empty() && (unwanted || in.events.front().first + lifetime <= context_.now))
+    while (!in.events.empty() &&
+           (unwanted || in.events.front().first + lifetime_of_history(context_) <= context_.now))
       drop_oldest(in);
     next = unwanted ? runs_.erase(next) : std::next(next);
   }

@@ -37,7 +37,8 @@ struct write_allowance {
   /// The `stored_size` of the largest entry that eviction can make room for.
   std::uint64_t largest = unlimited;
   bool lease = true;
-  bool value_in_receipt = true;
+  /// For values and results, which a receipt can do without.
+  std::uint64_t in_receipt = unlimited;
 };
 
 /// Names one coordinator actor of a shard. The actor starts with the slot's first task.
@@ -70,6 +71,10 @@ struct task {
   std::size_t large_bytes = 0;
   /// The write's basis is older than what is committed, so no attempt at it can ever be applied.
   bool doomed = false;
+  /// For a commit: its id's receipt, or a later one of its slot, is stored.
+  bool has_receipt = false;
+  /// For a watched key: it has had no value from its basis to this version.
+  std::optional<version> absent_at{};
   /// How many of the coordinator's changes to this key are committed.
   std::uint64_t changes_committed = 0;
   /// Set when the coordinator is to leave its last key and take up this one, in this state and with
@@ -80,14 +85,20 @@ struct task {
   [[nodiscard]] const request& asked() const noexcept { return call->asked; }
 };
 
+enum class intent_change : std::uint8_t { none, made, ended };
+
 /// It is large, and so stays in one place from when its task is made until it is in the log.
 struct decision {
   keyward::task task;
   /// Not to be shown to anyone until `change`, and the decisions before this one, are committed.
   keyward::reply reply{};
   std::optional<keyward::change> change{};
-  /// The size of the key's value afterwards.
+  /// The size of the key's value afterwards, and its version.
   std::size_t value_bytes = 0;
+  keyward::version version{};
+  /// Even if it has erased that again.
+  bool has_stored_value = false;
+  intent_change intent = intent_change::none;
   /// The reply is that to an earlier request with the same id.
   bool is_repeat = false;
   /// The key's turn afterwards. The coordinator must stay with its key until that ends.

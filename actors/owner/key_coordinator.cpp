@@ -45,12 +45,19 @@ void key_coordinator::decide(decision& made) {
       remove_what_is_due(made);
       show(present(), made.reply);
       dispatch(made);
-      if (!made.task.asked().id.empty() && !made.task.doomed)
+      if (!made.task.asked().id.empty() && !made.task.doomed && !made.task.asked().transaction)
         rows_.put(make_receipt(made.task, made.reply));
     }
   } catch (const error& cause) {
     made.reply = failed(cause.code(), cause.what());
   }
+  if (const request& asked = made.task.asked(); asked.transaction) {
+    made.reply.is_repeat = made.is_repeat;
+    if (asked.what != operation::latest_read &&
+        (asked.is_read() || !asked.transaction->shows_values))
+      made.reply.held = {};
+  }
+  made.version = present().version;
   made.change = rows_.take_change(made.task.offered.epoch);
   made.value_bytes = present().content.size();
   made.turn = turn_;
@@ -61,7 +68,7 @@ void key_coordinator::decide(decision& made) {
 /// second write of a slot through.
 bool key_coordinator::repeat(decision& made) const {
   const request& asked = made.task.asked();
-  if (asked.id.empty() || uses_slot(asked, made.task.level))
+  if (asked.id.empty() || uses_slot(asked, made.task.level) || asked.what == operation::commit)
     return false;
   const auto kept = rows_.get(receipt_key(asked.key, asked.id));
   if (kept)
@@ -80,11 +87,20 @@ void key_coordinator::remove_what_is_due(decision& made) {
 }
 
 void key_coordinator::dispatch(decision& made) {
-  switch (made.task.asked().what) {
+  const request& asked = made.task.asked();
+  switch (asked.what) {
     case operation::recent_read:
-    case operation::latest_read: return read(made);
-    case operation::write: return write(made);
-    case operation::edit: return edit(made);
+    case operation::fresh_read: return read(made);
+    case operation::latest_read: return asked.transaction ? read_in_transaction(made) : read(made);
+    case operation::write: return asked.transaction ? prepare(made) : write(made);
+    case operation::edit: return asked.transaction ? prepare(made) : edit(made);
+    case operation::confirm: return confirm(made);
+    case operation::commit:
+    case operation::abort: return decide_transaction(made);
+    case operation::apply_intent: end_intent(made, true); return;
+    case operation::drop_intent: end_intent(made, false); return;
+    case operation::erase_verdict:
+    case operation::retire_verdict: return end_verdict(made);
     case operation::merge: return merge(made);
     case operation::evict: return evict(made);
     case operation::invalidate: return invalidate(made);
@@ -96,13 +112,17 @@ void key_coordinator::dispatch(decision& made) {
     // The work of these is done before or after the coordinator's.
     case operation::expire:
     case operation::await_lease:
+    case operation::hold:
+    case operation::release:
     case operation::list: made.reply = {}; return;
     case operation::follow:
+    case operation::await_freshness:
+    case operation::count_intents:
     case operation::invalidate_partition: break;
   }
   throw error{errc::invalid_input,
               fmt::format("a key's coordinator has no operation {}; nothing changed",
-                          static_cast<unsigned>(made.task.asked().what))};
+                          static_cast<unsigned>(asked.what))};
 }
 
 // Values.
@@ -110,8 +130,7 @@ void key_coordinator::dispatch(decision& made) {
 /// A deadline that a read moves keeps its version, so readers do not make updaters stale.
 void key_coordinator::read(decision& made) {
   // The client whose turn it is has found that it has nothing to write.
-  if (turn_ && made.task.asked().contending_since == turn_->since)
-    turn_.reset();
+  end_own_turn(made.task);
   const wall_time now = made.task.time_for_deadlines;
   if (!present().lifespan || now < present().lifespan->moves_from())
     return;
@@ -131,7 +150,7 @@ void key_coordinator::write(decision& made) {
 
 void key_coordinator::edit(decision& made) {
   const task& work = made.task;
-  if (work.asked().basis.value_or(present().version) != present().version) {
+  if (!is_at_basis(work)) {
     made.reply.outcome = outcome::stale;
     return;
   }
@@ -344,6 +363,12 @@ void key_coordinator::store_value(decision& made, const blob& content, wall_time
 // Deleting an absent key leaves a tombstone too, to outrank an earlier provisional write.
 void key_coordinator::store_value(decision& made, const blob& content, wall_time written,
                                   const std::optional<lifespan>& lasts, version as, bool guarded) {
+  const bool replaced = !present().content.empty();
+  made.reply.replaced = replaced ? 1 : 0;
+  if (const request& asked = made.task.asked(); asked.prepares()) {
+    intended_ = {content, lasts, guarded || asked.transaction->is_guarded};
+    return;
+  }
   entry next{content.empty() ? entry_kind::tombstone : entry_kind::live,
              as,
              written,
@@ -351,10 +376,9 @@ void key_coordinator::store_value(decision& made, const blob& content, wall_time
              made.task.asked().key.whole,
              lasts,
              guarded && made.task.level >= level_2 ? entry_cause::guarded : entry_cause::plain};
-  const bool replaced = !present().content.empty();
+  made.has_stored_value = made.has_stored_value || !content.empty();
   lease_.reset();
   store(made, std::move(next));
-  made.reply.replaced = replaced ? 1 : 0;
 }
 
 /// No client asked for this, so it takes the earliest time that it can, and does not outrank a
@@ -385,13 +409,24 @@ outcome key_coordinator::judge(const task& work) {
     if (turn_ && !(since && *since <= turn_->since))
       return outcome::stale;
     turn_.reset();
-    if (*asked.basis != present().version) {
-      if (since)
-        turn_ = turn{*since, work.uptime + turn::length};
+    const bool is_stale = !is_at_basis(work);
+    // A transaction that is stale elsewhere will need this key too.
+    if (since && (is_stale || asked.transaction))
+      turn_ = turn{*since, work.uptime + turn::length};
+    if (is_stale)
       return outcome::stale;
-    }
   }
   return !asked.guard || guard_matches(*asked.guard) ? outcome::applied : outcome::mismatch;
+}
+
+bool key_coordinator::is_at_basis(const task& work) const {
+  return work.asked().basis.value_or(present().version) == present().version ||
+         (present().content.empty() && work.absent_at == present().version);
+}
+
+void key_coordinator::end_own_turn(const task& work) {
+  if (turn_ && work.asked().contending_since == turn_->since)
+    turn_.reset();
 }
 
 bool key_coordinator::guard_matches(const blob& guard) const {

@@ -38,6 +38,14 @@ private:
   void use_lease(decision& made);
   void fill(decision& made, wall_time began);
 
+  void prepare(decision& made);
+  void read_in_transaction(decision& made);
+  void confirm(decision& made);
+  /// Returns whether the key had an intent of the task's transaction.
+  bool end_intent(decision& made, bool applies);
+  void decide_transaction(decision& made);
+  void end_verdict(decision& made);
+
   /// `held` is what the key held when the task began.
   static void check_room(const task& work, const blob& held, const blob& next);
   /// Stores a client's value or delete, which voids the lease.
@@ -49,6 +57,8 @@ private:
   void store(decision& made, entry next);
   [[nodiscard]] wall_time next_stamp(const task& work, const blob& next, wall_time made_at) const;
   [[nodiscard]] outcome judge(const task& work);
+  [[nodiscard]] bool is_at_basis(const task& work) const;
+  void end_own_turn(const task& work);
   [[nodiscard]] bool guard_matches(const blob& guard) const;
 
   [[nodiscard]] const entry& present() const noexcept { return rows_.own(); }
@@ -57,6 +67,8 @@ private:
   draft rows_;
   std::optional<lease> lease_;
   std::optional<turn> turn_;
+  /// What the step that is being prepared would have stored.
+  std::optional<intent::write> intended_;
 };
 
 } // namespace keyward

@@ -6,7 +6,6 @@ namespace {
 constexpr std::size_t max_lease_bytes = std::size_t{32} << 20U;
 constexpr std::size_t max_ending_bytes = std::size_t{32} << 20U;
 constexpr std::size_t max_ended_a_tick = 1024;
-constexpr ticks ending_lifetime = 2 * request_timeout;
 
 std::size_t footprint(const std::string& key, const blob& whole) {
   return 512 + key.size() + whole.size();
@@ -91,7 +90,8 @@ std::vector<std::pair<partition_id, request>> lease_table::tick() {
          each.waiters.pop_front())
       concluded_.push_back(answered_with(each.waiters.front().first, still_held));
 
-    const bool orphaned = each.orphaned_at && context_.now >= *each.orphaned_at + link_timeout;
+    const bool orphaned =
+        each.orphaned_at && context_.now >= *each.orphaned_at + context_.timeouts.link;
     if (due.size() < max_ended_a_tick && (orphaned || each.terms.until <= uptime))
       due.emplace_back(where.first,
                        request{.what = orphaned ? operation::end_lease : operation::expire,
@@ -111,7 +111,7 @@ lease_table::table::iterator lease_table::end(table::iterator which,
 
 void lease_table::remember(name ended, const reply& told) {
   endings_.emplace(ended, told);
-  endings_by_age_.emplace_back(context_.now + ending_lifetime, ended);
+  endings_by_age_.emplace_back(context_.now + 2 * context_.timeouts.request, ended);
   ending_bytes_ += footprint(told);
   forget_endings();
 }

@@ -16,7 +16,12 @@ namespace {
 /// The others leave a large value behind them at once, or make room.
 bool rewrites_or_shows_value(const request& asked) {
   return !asked.partition && !asked.is_plain_write() && asked.what != operation::evict &&
-         asked.what != operation::expire && asked.what != operation::invalidate;
+         asked.what != operation::expire && asked.what != operation::invalidate &&
+         (!asked.transaction || asked.prepares() || asked.what == operation::latest_read);
+}
+
+bool is_about_partition(const request& asked) noexcept {
+  return asked.what == operation::list || asked.what == operation::count_intents;
 }
 
 /// What no two requests in flight may share: an id, and the slot of its receipt. A merge comes long
@@ -57,12 +62,25 @@ std::size_t partition_owner::large_bytes_of(const call& asking) const try {
 }
 
 void partition_owner::start_called() {
-  for (const auto& [next, came_at] : lines_.take_called()) {
-    if (partitions_.at(next->partition).takes_requests() && !must_wait(*next))
-      start(next);
-    else
-      concluded_.push_back({next});
-  }
+  for (const shared_call& next : holds_.take_called())
+    restart(next);
+  for (const auto& [next, came_at] : lines_.take_called())
+    restart(next);
+}
+
+void partition_owner::restart(const shared_call& called) {
+  if (partitions_.at(called->partition).takes_requests() && !must_wait(*called))
+    start(called);
+  else
+    concluded_.push_back({called});
+}
+
+void partition_owner::inherit_intents(owned_partition& in, partition_id partition) {
+  // Where no other replica has it, a damaged intent must not stop the whole partition.
+  using enum transaction_rows::if_damaged;
+  for (auto& [key, of] : transactions_.intents_in(partition, has_relief(partition) ? fail : skip))
+    holds_.inherit(partition, std::move(key.stored), of);
+  in.has_inherited = true;
 }
 
 void partition_owner::start(const shared_call& started) try {
@@ -71,8 +89,15 @@ void partition_owner::start(const shared_call& started) try {
   owned_partition& in = state_of(partition);
   if (asked.what == operation::await_lease)
     return leases_.await(started);
-  if (auto first =
-          asked.id.empty() ? std::nullopt : find_receipt(context_.store, partition, asked)) {
+  if (!in.has_inherited)
+    inherit_intents(in, partition);
+  if (!holds_.admits(started))
+    return;
+
+  auto first = asked.id.empty() ? std::nullopt : find_receipt(context_.store, partition, asked);
+  // A commit is known by its verdict.
+  if (first && asked.what != operation::commit) {
+    first->is_repeat = asked.transaction && !first->failure;
     const log_index as_of = partitions_.at(partition).log().committed().index;
     return concluded_.push_back(answered_with(started, std::move(*first), as_of, false));
   }
@@ -80,10 +105,14 @@ void partition_owner::start(const shared_call& started) try {
   for (const std::uint64_t name : receipt_names_of(asked))
     if (receipt_names_in_use_.contains(name))
       return concluded_.push_back({started, ending::in_doubt});
+  if (asked.prepares() && holds_.is_full())
+    throw error{errc::overloaded, "the transactions under way are too large for the node; nothing "
+                                  "changed. Try again shortly, or with fewer keys"};
   shared_decision work = make_task(in, started);
+  work->task.has_receipt = first.has_value();
   quota_.check_disks(work->task, partitions_.at(partition).quorum(), context_);
-  if (asked.what == operation::list)
-    return list(*work);
+  if (is_about_partition(asked))
+    return survey(*work);
   assign(std::move(work), slot_of(*started));
 } catch (const error& cause) {
   // A damaged partition is about to be handed over, if it can be.
@@ -124,6 +153,8 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
   next.doomed = turn_lines::contends(next.asked()) && is_outdated(next);
   quota_.reserve(next);
   leases_.prepare(next);
+  absences_.prepare(next);
+  const std::size_t intent_bytes = next.asked().transaction ? holds_.take(next) : 0;
 
   next.slot = slot ? *slot : bind(next);
   binding& bound = bound_to(next.slot);
@@ -133,8 +164,9 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
   for (const std::uint64_t name : receipt_names_of(next.asked()))
     receipt_names_in_use_.insert(name);
   next.changes_committed = bound.changes_committed;
-  if (const std::size_t bytes = std::max(
-          next.call->footprint, rewrites_or_shows_value(next.asked()) ? bound.value_bytes : 0);
+  if (const std::size_t bytes =
+          std::max({next.call->footprint, intent_bytes,
+                    rewrites_or_shows_value(next.asked()) ? bound.value_bytes : 0});
       bytes >= large_bytes)
     large_.add(next.large_bytes = bytes);
   // The next request may come before this one is decided.
@@ -168,18 +200,28 @@ bool partition_owner::has_relief(partition_id partition) const {
   return partitions_.at(partition).preferred_owner() != context_.self;
 }
 
-/// A listing needs no coordinator. Like a latest read, it waits until the owner is confirmed.
-void partition_owner::list(decision& work) {
+/// A request about a whole partition needs no coordinator. Like a latest read, it waits until the
+/// owner is confirmed.
+void partition_owner::survey(decision& work) {
   const task& next = work.task;
   const partition_id partition = next.call->partition;
   const auto keys_in_use = [&] {
     std::vector<entry_key> keys = leases_.keys_in(partition);
     for (const coordinator_slot slot : slots_in(partition))
-      keys.push_back(bound_to(slot).key);
+      // A transaction's header names its decider only as it is stored.
+      if (const entry_key& key = bound_to(slot).key;
+          key.stored.size() < entry_key::max_stored_bytes || !key.whole.empty())
+        keys.push_back(key);
     return keys;
   };
-  work.reply.held = blob{to_bytes(
-      list_page(context_.store, partition, next.asked(), next.time_for_deadlines, keys_in_use))};
+  if (next.asked().what == operation::list) {
+    work.reply.held = blob{to_bytes(
+        list_page(context_.store, partition, next.asked(), next.time_for_deadlines, keys_in_use))};
+  } else {
+    for (const auto& [key, of] :
+         transactions_.intents_in(partition, transaction_rows::if_damaged::fail))
+      work.reply.replaced += of.id == next.asked().transaction.value().of.id ? 1U : 0U;
+  }
   bytes_in_flight_ += next.call->footprint;
   decided(work);
 }
@@ -196,16 +238,21 @@ void partition_owner::decided(decision& made) {
               work.large_bytes};
   if (work.offered.epoch != in.epoch)
     return conclude(std::move(next), ending::no_effect);
-  if (work.asked().what != operation::list) {
+  if (!is_about_partition(work.asked())) {
     --in.undecided;
     in.undecided_before_purge -= work.offered < in.planned_purge ? 1U : 0U;
     leases_.record(made);
     lines_.note(made);
+    absences_.record(made);
+    if (work.asked().transaction)
+      next.reserved = holds_.note(made);
     binding& bound = bound_to(next.slot.emplace(work.slot));
     bound.busy_until = made.turn.value_or(turn{}).until;
     bound.value_bytes = made.value_bytes;
     bound.changes += made.change ? 1U : 0U;
   }
+  if (!work.asked().id.empty())
+    quota_.add_results(next.result_bytes = made.reply.results.size());
   work.call->set_reply(std::move(made.reply));
 
   replica& owner = partitions_.change(partition);
@@ -261,7 +308,8 @@ void partition_owner::conclude_waiters(owned_partition& in, const replica& local
 void partition_owner::conclude(waiter&& done, ending how) {
   bytes_in_flight_ -= done.outcome.call->footprint;
   large_.remove(done.large_bytes);
-  quota_.release(done.outcome.call->asked, done.reserved);
+  quota_.remove_results(done.result_bytes);
+  quota_.release(done.outcome.call->asked.key.stored, done.reserved);
   for (const std::uint64_t name : receipt_names_of(done.outcome.call->asked))
     receipt_names_in_use_.erase(name);
   // What a repeat waited for is its own first attempt, which the next owner may yet commit.
@@ -284,6 +332,7 @@ std::vector<coordinator_slot> partition_owner::tick() {
       begin(own);
   }
   lines_.tick(context_.uptime());
+  holds_.tick();
   start_called();
   return pool_.retire(context_.now);
 }
@@ -301,7 +350,9 @@ partition_owner::owned_partition& partition_owner::state_of(partition_id partiti
   in.tombstone_floor.reset();
   in.undecided = in.undecided_before_purge = 0;
   in.planned_purge = {};
+  in.has_inherited = false;
   leases_.drop(partition);
+  holds_.drop(partition);
   for (const coordinator_slot slot : slots_in(partition))
     release(slot);
   // The next owner may yet commit the changes, so their waiters stay. The others can try again now.

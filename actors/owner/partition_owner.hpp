@@ -1,10 +1,13 @@
 #pragma once
 
 #include "actors/owner/coordinator_pool.hpp"
+#include "actors/owner/hold_table.hpp"
 #include "actors/owner/large_work.hpp"
 #include "actors/owner/lease_table.hpp"
 #include "actors/owner/quota.hpp"
+#include "actors/owner/transaction_rows.hpp"
 #include "actors/owner/turn_lines.hpp"
+#include "actors/owner/watched_absences.hpp"
 #include "actors/shared/node_state.hpp"
 #include "storage/store/flat_table.hpp"
 
@@ -19,9 +22,11 @@ namespace keyward {
 /// the key's latest value in the store.
 class partition_owner {
 public:
-  partition_owner(partition_set& partitions, shard_context& context, node_state& node)
-      : partitions_{partitions}, context_{context}, node_{node}, quota_{node, context.store},
-        owned_(node.partitions()), leases_{context, concluded_} {}
+  partition_owner(partition_set& partitions, const transaction_rows& transactions,
+                  shard_context& context, node_state& node)
+      : partitions_{partitions}, transactions_{transactions}, context_{context}, node_{node},
+        quota_{node, context.store}, owned_(node.partitions()), leases_{context, concluded_},
+        holds_{context, quota_, concluded_} {}
 
   /// The replica of its partition must be taking requests.
   void begin(const shared_call& begun);
@@ -106,6 +111,7 @@ private:
     std::optional<coordinator_slot> slot;
     store_usage reserved;
     std::size_t large_bytes = 0;
+    std::size_t result_bytes = 0;
     log_position relies_on{};
     /// For a decision that wrote nothing, the round that proves this node was still the owner.
     std::optional<std::uint64_t> round{};
@@ -115,6 +121,8 @@ private:
     /// The epoch of this node's ownership; 0 if it has none.
     epoch_number epoch = 0;
     epoch_number announced_epoch = 0;
+    /// Whether the intents that earlier owners left have their holds.
+    bool has_inherited = false;
     std::uint64_t last_number = 0;
     /// How many tasks are with coordinators, and how many of those have a lower version than the
     /// purge that was last planned.
@@ -130,13 +138,15 @@ private:
   owned_partition& state_of(partition_id partition);
   void start(const shared_call& started);
   void start_called();
+  void restart(const shared_call& called);
+  void inherit_intents(owned_partition& in, partition_id partition);
   [[nodiscard]] shared_decision make_task(owned_partition& in, const shared_call& started) const;
   void conclude_waiters(owned_partition& in, const replica& local);
   bool take_up(task& work) const;
   [[nodiscard]] bool is_outdated(const task& write) const;
   [[nodiscard]] bool has_relief(partition_id partition) const;
   void assign(shared_decision work, std::optional<coordinator_slot> slot);
-  void list(decision& work);
+  void survey(decision& work);
   [[nodiscard]] static version fresh_versions(owned_partition& in, std::uint64_t count = 1);
   [[nodiscard]] wall_time& tombstone_floor(owned_partition& in, partition_id partition) const;
   void conclude(waiter&& done, conclusion::ending how);
@@ -154,6 +164,7 @@ private:
   void release(coordinator_slot slot);
 
   partition_set& partitions_;
+  const transaction_rows& transactions_;
   shard_context& context_;
   const node_state& node_;
   quota quota_;
@@ -172,6 +183,8 @@ private:
   std::vector<shared_decision> assigned_;
   std::vector<conclusion> concluded_;
   lease_table leases_;
+  hold_table holds_;
+  watched_absences absences_;
 };
 
 } // namespace keyward

@@ -70,7 +70,9 @@ std::uint64_t quota::room_on_node() const {
 void quota::allow_receipt(task& work) const {
   const std::uint64_t used = store_.transients().receipt_bytes;
   const std::uint64_t bound = node_.bounds.receipts;
-  work.allowance.value_in_receipt = used < bound / 4;
+  // A delete must not need room for what it deletes.
+  work.allowance.in_receipt =
+      are_disks_ample(work) ? left_of(bound / 4, used + results_in_flight_) : 0;
   const bool is_users =
       work.asked().what != operation::merge && !uses_slot(work.asked(), work.level);
   if (used >= (is_users ? bound / 8 * 7 : bound))
@@ -84,12 +86,17 @@ bool quota::awaits_purge(const request& asked, partition_id partition) const {
          store_.transients_in(partition).tombstone_bytes > bound / node_.partitions() / 2;
 }
 
+bool quota::are_disks_ample(const task& work) const {
+  return store_.disk_room() >= peer_disks::ample_bytes &&
+         node_.peer_disks.are_all_ample(work.uptime);
+}
+
 // One replica whose disk is full stops nobody: the others go on without it.
 void quota::check_disks(const task& work, const std::vector<member_id>& voters,
                         const shard_context& context) const {
-  const std::uint64_t own = store_.disk_room();
-  if (own >= peer_disks::ample_bytes && node_.peer_disks.are_all_ample(work.uptime))
+  if (are_disks_ample(work))
     return;
+  const std::uint64_t own = store_.disk_room();
   if (const request& asked = work.asked();
       !may_add(asked) && (asked.what != operation::merge || asked.next.empty()))
     return;
@@ -99,17 +106,17 @@ void quota::check_disks(const task& work, const std::vector<member_id>& voters,
     return context.reaches(each) &&
            (each == context.self ? own : node_.peer_disks.room_of(each, work.uptime)) >= needed;
   };
-  if (std::ranges::count_if(voters, has_room) <= std::ssize(voters) / 2)
+  if (!holds_for_majority(voters, has_room))
     throw error{errc::full,
                 std::string{voters.size() == 1 ? "the node's disk is"
                                                : "the disks of the key's replicas are"} +
                     " full; nothing changed. Delete keys, or make room"};
 }
 
-void quota::release(const request& asked, const store_usage& reserved) {
+void quota::release(std::string_view key, const store_usage& reserved) {
   if (reserved == store_usage{})
     return;
-  const std::string_view name = namespace_of(asked.key.stored);
+  const std::string_view name = namespace_of(key);
   by_node_.usage.replace(name, reserved, {});
   by_shard_.replace(name, reserved, {});
 }
@@ -134,8 +141,9 @@ bool quota::must_wait(const request& asked, std::size_t sharers) const {
   const namespace_rule& rule = rules_.of(namespace_of(asked.key.stored));
   if (!may_add(asked))
     return false;
+  // A transaction's own intents would keep it waiting.
   if (!evictor_.evicts(rule))
-    return sharers > 1 && has_its_share(rule, sharers);
+    return sharers > 1 && !asked.transaction && has_its_share(rule, sharers);
   const store_usage used = rule.has_bound() ? store_.usage_in(*rule.name) : store_usage{};
   return is_far_past(rule.max_entries, used.entries, slack_entries) ||
          is_far_past(rule.max_bytes, used.bytes, slack_bytes) ||

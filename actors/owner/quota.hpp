@@ -16,7 +16,11 @@ public:
   /// Sets the rule and the room of `work`, and holds that room until `release`. Throws
   /// `errc::overloaded` if there is none for its receipt.
   void reserve(task& work);
-  void release(const request& asked, const store_usage& reserved);
+  void release(std::string_view key, const store_usage& reserved);
+
+  /// Counts the results in a receipt from its decision until it is in the store.
+  void add_results(std::size_t bytes) noexcept { results_in_flight_ += bytes; }
+  void remove_results(std::size_t bytes) noexcept { results_in_flight_ -= bytes; }
 
   /// Whether eviction has fallen so far behind that this write should wait for it; or, where there
   /// is none, this shard has its share of the room in flight. `sharers` shards in the cluster fill
@@ -31,6 +35,7 @@ public:
                    const shard_context& context) const;
 
 private:
+  [[nodiscard]] bool are_disks_ample(const task& work) const;
   void allow_receipt(task& work) const;
   /// What the node's bound leaves for entries that can be evicted, or for more that cannot.
   [[nodiscard]] std::uint64_t room_on_node() const;
@@ -42,6 +47,7 @@ private:
   const store& store_;
   reserved_room& by_node_;
   usage_meter by_shard_;
+  std::size_t results_in_flight_ = 0;
 };
 
 } // namespace keyward

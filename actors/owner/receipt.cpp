@@ -30,7 +30,9 @@ reply first_reply(const receipt& kept, version as, const request& asked,
 } // namespace
 
 bool uses_slot(const request& asked, cluster_level level) noexcept {
-  return level >= level_2 && asked.what != operation::merge && slot_id::parse(asked.id);
+  // Only a node at level 2 gives an edit an id, and it may hear of the level first.
+  return (level >= level_2 || asked.what == operation::edit) && asked.what != operation::merge &&
+         slot_id::parse(asked.id);
 }
 
 row make_receipt(const task& work, const reply& given) {
@@ -39,9 +41,14 @@ row make_receipt(const task& work, const reply& given) {
   receipt kept{given.outcome, given.replaced, std::nullopt};
   // Only a user repeats an id with another value.
   const bool is_echoed = in_slot && given.outcome == outcome::applied;
-  if (given.held.size() <= max_kept_bytes && !is_echoed && work.allowance.value_in_receipt)
+  if (given.held.size() <= max_kept_bytes && !is_echoed && work.allowance.in_receipt > 0)
     kept.held = given.held;
-  const blob content{in_slot ? to_bytes(slot_receipt{in_slot->number, kept}) : to_bytes(kept)};
+  // Nothing else could tell a repeat what an edit gave.
+  const bool keeps_results =
+      given.results.size() <= std::max<std::uint64_t>(max_kept_bytes, work.allowance.in_receipt);
+  const blob content{in_slot ? to_bytes(slot_receipt{in_slot->number, kept,
+                                                     keeps_results ? given.results : blob{}})
+                             : to_bytes(kept)};
   return {in_slot ? receipt_key(*in_slot) : receipt_key(asked.key, asked.id),
           entry{entry_kind::receipt, given.version, work.now, content, {}}};
 }
@@ -60,7 +67,12 @@ std::optional<reply> find_receipt(const store& in, partition_id partition, const
   const auto found = in_slot ? in.find(partition, receipt_key(*in_slot)) : std::nullopt;
   if (!found)
     return std::nullopt;
-  const auto [number, kept] = from_bytes<slot_receipt>(found->content.view());
+  const auto [number, kept, results] = from_bytes<slot_receipt>(found->content.view());
+  if (number == in_slot->number && asked.what == operation::edit &&
+      kept.outcome == outcome::applied)
+    return results.empty()
+               ? failed(errc::outcome_unknown, "the write's reply was too large to keep")
+               : reply{.version = found->version, .results = results};
   if (number == in_slot->number)
     return first_reply(kept, found->version, asked, read_key);
   if (number < in_slot->number || asked.what == operation::merge)

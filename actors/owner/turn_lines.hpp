@@ -20,7 +20,8 @@ public:
   };
 
   [[nodiscard]] static bool contends(const request& asked) noexcept {
-    return asked.contending_since && asked.basis && asked.what == operation::write;
+    return asked.contending_since && asked.basis && asked.what == operation::write &&
+           !asked.transaction;
   }
 
   /// It comes out of `take_called`, at once unless it must wait.

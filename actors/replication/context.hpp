@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/replication/effects.hpp"
+#include "actors/replication/posted_positions.hpp"
 #include "actors/runtime/timing.hpp"
 
 #include <algorithm>
@@ -24,9 +25,10 @@ struct disk_failure {
 /// All that a shard's protocols know of the world. Given the same seed and the same inputs they
 /// always do the same.
 struct shard_context {
-  shard_context(member_id self_id, keyward::store& disk, row_listener& listener, std::uint64_t seed,
-                std::function<wall_time()> wall, std::function<wall_time::duration()> steady)
-      : self{self_id}, store{disk}, out{self_id, disk, listener}, random{seed},
+  shard_context(member_id self_id, keyward::store& disk, row_listener& listener,
+                posted_positions& board, std::uint64_t seed, std::function<wall_time()> wall,
+                std::function<wall_time::duration()> steady)
+      : self{self_id}, store{disk}, out{self_id, disk, listener}, positions{board}, random{seed},
         clock{std::move(wall)}, uptime{std::move(steady)} {}
 
   [[nodiscard]] bool reaches(member_id other) const {
@@ -42,6 +44,8 @@ struct shard_context {
   /// For reading; writes go through `out`.
   const keyward::store& store;
   effects out;
+  posted_positions& positions;
+  keyward::timeouts timeouts{};
   std::mt19937_64 random;
   /// For ranking writes and for ageing rows, never for timeouts.
   std::function<wall_time()> clock;
@@ -54,6 +58,8 @@ struct shard_context {
   std::map<member_id, ticks> bulk_moved_at;
   /// The peers whose links keep falling silent.
   std::set<member_id> unsteady;
+  /// Those whose links are silent just now, and not yet closed.
+  std::set<member_id> stalled;
   /// The members, this one too, that have no room on disk for more data.
   std::set<member_id> full;
   std::size_t chunk_bytes = max_message_bytes;
@@ -68,6 +74,11 @@ struct shard_context {
 
 [[nodiscard]] inline bool contains(const std::vector<member_id>& members, member_id wanted) {
   return std::ranges::find(members, wanted) != members.end();
+}
+
+template <std::predicate<member_id> Condition>
+[[nodiscard]] bool holds_for_majority(const std::vector<member_id>& voters, Condition holds) {
+  return std::ranges::count_if(voters, holds) > std::ssize(voters) / 2;
 }
 
 } // namespace keyward

@@ -4,7 +4,7 @@ namespace keyward {
 
 void effects::save(partition_id partition, const store_step& step) {
   if (const auto* direct = std::get_if<put_rows>(&step))
-    listener_.before_overwrite(direct->rows);
+    listener_.before_overwrite(partition, direct->rows);
   store_.apply(partition, step);
   // What is committed can be learnt again after a crash, so it is not worth a sync of its own.
   if (!std::holds_alternative<commit_through>(step))

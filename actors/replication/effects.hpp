@@ -28,7 +28,7 @@ public:
   virtual void before_commit(partition_id partition, const replica_log& log,
                              const change_range& changes) = 0;
   /// For rows that do not come from the log.
-  virtual void before_overwrite(const std::vector<row>& rows) = 0;
+  virtual void before_overwrite(partition_id partition, const std::vector<row>& rows) = 0;
 
 protected:
   ~row_listener() = default;

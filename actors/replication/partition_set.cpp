@@ -112,6 +112,13 @@ replica& partition_set::change(partition_id partition) {
   return found.replica;
 }
 
+void partition_set::note_committed(partition_id partition, log_position by_owner) {
+  copy& in = copy_of(partition);
+  in.replica.note_committed(by_owner);
+  update_gate(in);
+  touch(in);
+}
+
 const replica& partition_set::at(partition_id partition) const {
   return copy_of(partition).replica;
 }

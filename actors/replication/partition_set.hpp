@@ -52,6 +52,9 @@ public:
   [[nodiscard]] replica& change(partition_id partition);
   [[nodiscard]] const replica& at(partition_id partition) const;
 
+  /// As the replica's.
+  void note_committed(partition_id partition, log_position by_owner);
+
   /// Starts to fetch the partition's replica from memory.
   void prefetch(partition_id partition) const { prefetch_bytes(&copy_of(partition), sizeof(copy)); }
 

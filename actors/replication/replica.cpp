@@ -31,6 +31,7 @@ replica::replica(partition_id partition, const roster& cluster, const partition_
       epoch_{stored.epoch}, voted_for_{stored.voted_for},
       majority_reached_at_{context.now + start_up_grace - cut_off_timeout},
       waiting_since_{context.now} {
+  context.positions.post_epoch(partition, epoch_);
   set_roster(cluster);
   if (is_voter() && voters().size() == 1)
     stand(ballot::election);
@@ -75,9 +76,8 @@ void replica::receive(member_id from, const vote_reply& reply) {
     return;
   campaign_->votes.insert(from);
   // Gossip can change the voters during a campaign.
-  const auto in_favour = std::ranges::count_if(
-      voters(), [this](member_id voter) { return campaign_->votes.contains(voter); });
-  if (!is_voter() || in_favour <= std::ssize(voters()) / 2)
+  const auto is_in_favour = [this](member_id voter) { return campaign_->votes.contains(voter); };
+  if (!is_voter() || !holds_for_majority(voters(), is_in_favour))
     return;
   if (polling)
     stand(ballot::election);
@@ -121,7 +121,7 @@ void replica::take_ownership() {
   campaign_.reset();
   fruitless_elections_ = 0;
   owner_ = context_.self;
-  next_handover_at_ = context_.now + heartbeat_period;
+  next_handover_at_ = context_.now + context_.timeouts.heartbeat;
   progress_ = std::make_unique<owner_progress>(partition_, epoch_, log_, context_);
   progress_->set_audience(placement_);
   // Only a change of the owner's own epoch can commit those of earlier ones.
@@ -130,6 +130,7 @@ void replica::take_ownership() {
 
 void replica::enter(epoch_number later) {
   epoch_ = later;
+  context_.positions.post_epoch(partition_, epoch_);
   campaign_.reset();
   lose_owner();
   vote_for(member_id::nobody);
@@ -163,6 +164,7 @@ void replica::receive(member_id from, const append& message) {
   campaign_.reset();
   fruitless_elections_ = 0;
   owner_ = from;
+  silent_owner_ = member_id::nobody;
   owner_heard_at_ = context_.now;
 
   // An answer would only have the owner send the same again.
@@ -204,6 +206,7 @@ void replica::receive(member_id from, const append_reply& reply) {
   progress_->receive(from, reply);
   const log_index saved = progress_->saved_by_majority();
   if (saved > log_.committed().index && log_.position(saved).epoch == epoch_) {
+    context_.positions.post_committed(partition_, saved);
     log_.commit(saved);
     caught_up_ = in_step_ = true;
   }
@@ -214,6 +217,11 @@ void replica::receive(member_id /*from*/, const news& message) {
     return;
   log_.extend(message.previous.index, message.changes);
   log_.commit(message.previous.index + message.changes.size());
+}
+
+void replica::note_committed(log_position by_owner) {
+  if (by_owner.epoch == epoch_ && !owns() && log_.reaches(by_owner))
+    log_.commit(by_owner.index);
 }
 
 bool replica::refuses(const change_list& changes) {
@@ -262,8 +270,13 @@ void replica::tick() {
     tick_as_owner();
   else if (owner_ == member_id::nobody)
     tick_without_owner();
-  else if (context_.now - owner_heard_at_ > owner_timeout)
-    lose_owner();
+  else if (context_.now - owner_heard_at_ > context_.timeouts.owner)
+    give_up_on_owner();
+}
+
+void replica::give_up_on_owner() {
+  silent_owner_ = owner_;
+  lose_owner();
 }
 
 void replica::link_lost(member_id peer) {
@@ -280,7 +293,7 @@ void replica::tick_as_owner() {
     lose_owner();
     return;
   }
-  if (context_.now % heartbeat_period == 0)
+  if (context_.now % context_.timeouts.heartbeat == 0)
     progress_->heartbeat();
   consider_changing_voters();
   consider_handover();
@@ -309,7 +322,9 @@ void replica::tick_without_owner() {
   }
   std::vector<member_id> ahead = ranked_voters();
   ahead.erase(std::ranges::find(ahead, context_.self), ahead.end());
-  std::erase_if(ahead, [this](member_id each) { return context_.unsteady.contains(each); });
+  std::erase_if(ahead, [this](member_id each) {
+    return each == silent_owner_ || context_.unsteady.contains(each);
+  });
   const std::size_t rank = is_unsteady() ? voters().size() : context_.count_reached(ahead);
   if (context_.now - waiting_since_ > rank * rank_delay + backoff_)
     stand(ballot::poll);
@@ -372,16 +387,14 @@ bool replica::is_unfit() const {
 
 bool replica::is_unsteady() const {
   const auto is_listed = [this](member_id each) { return context_.unsteady.contains(each); };
-  return context_.unsteady.size() > 1 &&
-         std::ranges::count_if(voters(), is_listed) > std::ssize(voters()) / 2;
+  return context_.unsteady.size() > 1 && holds_for_majority(voters(), is_listed);
 }
 
 bool replica::refuses_data() const {
   const auto has_room = [this](member_id each) {
     return context_.reaches(each) && !context_.full.contains(each);
   };
-  return context_.full.contains(context_.self) &&
-         std::ranges::count_if(voters(), has_room) > std::ssize(voters()) / 2;
+  return context_.full.contains(context_.self) && holds_for_majority(voters(), has_room);
 }
 
 bool replica::is_left_behind() const {

@@ -27,6 +27,9 @@ public:
   void receive(member_id from, const take_over& request);
   void receive(member_id from, const news& message);
 
+  /// The owner in that epoch has said, outside the log, that it has committed this far.
+  void note_committed(log_position by_owner);
+
   /// Notes the epoch of a replica that vouches for committed data. Returns false if this node is
   /// the owner, whose log has all such data already.
   [[nodiscard]] bool defer_to(epoch_number theirs);
@@ -147,6 +150,7 @@ private:
   void enter(epoch_number later);
   void vote_for(member_id candidate);
   void lose_owner();
+  void give_up_on_owner();
   void stand(ballot kind);
   [[nodiscard]] ticks time_to_elect();
   void take_ownership();
@@ -165,6 +169,8 @@ private:
 
   member_id owner_ = member_id::nobody;
   ticks owner_heard_at_ = 0;
+  /// The last owner, if it fell silent. Nobody waits for it to stand.
+  member_id silent_owner_ = member_id::nobody;
   ticks majority_reached_at_;
   bool caught_up_ = false;
   bool in_step_ = false;

@@ -107,7 +107,8 @@ reply provisional_writes::accept(partition_id partition, request asked,
 
 std::optional<reply> provisional_writes::find_receipt(partition_id partition,
                                                       const request& asked) const {
-  if (asked.what != operation::write || asked.id.empty() || context_.clock() > receipts_until_)
+  if (asked.what != operation::write || asked.id.empty() || asked.transaction ||
+      context_.clock() > receipts_until_)
     return std::nullopt;
   const auto found = find_unless_damaged(context_.store, partition,
                                          local_prefix + receipt_key(asked.key, asked.id));

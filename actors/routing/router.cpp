@@ -32,11 +32,11 @@ bool is_large(const call& tested) noexcept {
 } // namespace
 
 router::router(router_limits limits, budget_share large_calls, shard_context& context,
-               const node_state& node)
+               node_state& node)
     : limits_{limits}, context_{context}, node_{node},
       // A peer may still answer a call from before a restart, which must not pass for a new one.
-      calls_{(context.random() >> 8U) + 1}, large_call_bytes_{large_calls},
-      awake_at_{context.uptime()} {}
+      calls_{(context.random() >> 8U) + 1}, own_ids_{context.random()},
+      large_call_bytes_{large_calls}, awake_at_{context.uptime()} {}
 
 // What comes in.
 
@@ -44,7 +44,7 @@ void router::submit(shared_call submitted) {
   notice_pause();
   call& next = *submitted;
   next.partition = next.partition_among(limits_.partitions);
-  next.deadline = context_.now + request_timeout;
+  next.deadline = context_.now + context_.timeouts.request;
   const bool is_refused = is_too_much(next);
   if (is_large(next))
     large_call_bytes_.add(next.footprint);
@@ -53,7 +53,11 @@ void router::submit(shared_call submitted) {
   calls_.add(std::move(submitted));
 
   const bool could_repeat = next.asked.what != operation::merge && !next.asked.id.empty();
-  if (context_.retiring && next.is_local())
+  if (next.asked.what == operation::fresh_read)
+    fresh_reads_.emplace_back(next.id, awake_at_ + longest_confirmation - next.asked.waited);
+  // A transaction that has begun is seen through, and a fresh read can do with a copy.
+  if (context_.retiring && next.is_local() && !next.asked.transaction &&
+      next.asked.what != operation::fresh_read)
     finish(next, node_is_stopping());
   else if (could_repeat && context_.now < wary_until_)
     finish(next, failed(errc::loading, "this node has just woken from a long pause; nothing "
@@ -91,8 +95,9 @@ void router::receive(member_id from, forward_reply&& message) {
   if (!message.answer)
     return take_back(*found, false);
   const auto& failure = message.answer->reply.failure;
-  if (failure && (failure->code == errc::outcome_unknown || failure->code == errc::no_quorum ||
-                  failure->code == errc::loading))
+  if (failure &&
+      (failure->code == errc::outcome_unknown || failure->code == errc::no_quorum ||
+       failure->code == errc::loading || (failure->code == errc::overloaded && found->in_doubt)))
     return take_back(*found, failure->code == errc::outcome_unknown);
   if (std::exchange(message.answer->reply.holds_next, false))
     message.answer->reply.held = found->asked.next;
@@ -104,8 +109,14 @@ void router::receive(member_id from, forward_reply&& message) {
 
 /// Keeps this node from showing anything older than what the owner has told a client through it.
 void router::note_shown(const call& answered, const answer& told) const {
+  const auto note_without_value = [&] {
+    parts_->partitions.note(answered.partition, answered.asked, {{}, told.as_of, false});
+  };
+  if (answered.asked.transaction)
+    return note_without_value();
   switch (answered.asked.what) {
     case operation::recent_read:
+    case operation::fresh_read:
     case operation::latest_read:
     case operation::load:
     case operation::write:
@@ -114,8 +125,7 @@ void router::note_shown(const call& answered, const answer& told) const {
     case operation::fill:
     case operation::invalidate:
       return parts_->partitions.note(answered.partition, answered.asked, told);
-    case operation::list:
-      return parts_->partitions.note(answered.partition, answered.asked, {{}, told.as_of, false});
+    case operation::list: return note_without_value();
     default: return;
   }
 }
@@ -151,24 +161,42 @@ void router::tick() {
     time_out(*late);
   refuse_those_kept_waiting(large_for_owner_);
   refuse_those_kept_waiting(large_for_peers_);
-  // A frozen owner is replaced well before its link times out.
+  stop_confirming_reads();
   if (parts_ && !calls_.empty() &&
-      calls_.find(calls_.oldest())->deadline + heartbeat_period < context_.now + request_timeout)
-    take_back_if([&](const call& each) {
-      const replica& local = parts_->partitions.at(each.partition);
-      return context_.linked.contains(each.with) && each.asked.is_repeatable() &&
-             local.epoch() > each.sent_in && local.owner() != each.with &&
-             local.owner() != member_id::nobody;
-    });
+      calls_.find(calls_.oldest())->deadline + context_.timeouts.heartbeat <
+          context_.now + context_.timeouts.request)
+    take_back_if([this](const call& each) { return is_stranded(each); });
   merges_due_ = true;
   retry_parked();
+}
+
+/// A frozen owner is replaced, and a silent link gone around, well before the link times out.
+bool router::is_stranded(const call& sent) const {
+  // A transaction starts again if one of its steps is in doubt.
+  if (!context_.linked.contains(sent.with) ||
+      (!sent.asked.is_repeatable() && !sent.asked.transaction))
+    return false;
+  const replica& local = parts_->partitions.at(sent.partition);
+  return (context_.stalled.contains(sent.with) && !is_large(sent)) ||
+         (local.epoch() > sent.sent_in && local.owner() != sent.with &&
+          local.owner() != member_id::nobody);
+}
+
+// One with no copy to fall back on goes on as a latest read.
+void router::stop_confirming_reads() {
+  const wall_time::duration now = context_.uptime();
+  std::erase_if(fresh_reads_, [&](const auto& each) {
+    call* waiting = calls_.find(each.first);
+    return waiting == nullptr || (now >= each.second && answer_as_last_resort(*waiting));
+  });
 }
 
 void router::time_out(call& late) {
   const ticks overrun = context_.now - late.deadline;
   const auto carries_bulk = [this](member_id peer) {
     const auto found = context_.bulk_moved_at.find(peer);
-    return found != context_.bulk_moved_at.end() && context_.now - found->second < owner_timeout;
+    return found != context_.bulk_moved_at.end() &&
+           context_.now - found->second < context_.timeouts.link_lapse;
   };
   const bool may_be_on_its_way =
       overrun < late.footprint / slow_link_bytes_a_tick || carries_bulk(late.with) ||
@@ -274,7 +302,7 @@ void router::route(call& routed, line_place place) {
     return;
   // This node's provisional writes to the keys go first.
   const operation what = routed.asked.what;
-  if (routed.is_local() && what != operation::merge &&
+  if (routed.is_local() && what != operation::merge && !routed.asked.ends_transaction() &&
       (what == operation::list
            ? parts_->provisional.has_any(routed.partition)
            : parts_->provisional.read(routed.partition, routed.asked.key).has_value()))
@@ -334,6 +362,11 @@ void router::send_to_peer(call& routed, member_id peer, line_place place) {
     large_forwards_.add(routed.footprint);
     routed.is_large_forward = true;
   }
+  if (routed.is_local() && !routed.asked.is_repeatable() && !routed.asked.transaction &&
+      node_.level() >= level_2) {
+    routed.own_id = own_ids_.next(routed.asked.key);
+    routed.asked.id = routed.own_id->text();
+  }
   routed.with = peer;
   routed.sent_in = parts_->partitions.at(routed.partition).epoch();
   routed.serial = ++last_serial_;
@@ -341,7 +374,7 @@ void router::send_to_peer(call& routed, member_id peer, line_place place) {
   forward passed{routed.id, routed.serial, static_cast<std::uint8_t>(routed.from.hops + 1),
                  routed.asked};
   // The owner's word, because another copy may be older than what this node has shown.
-  if (passed.request.what == operation::recent_read)
+  if (passed.request.what == operation::recent_read || passed.request.what == operation::fresh_read)
     passed.request.what = operation::latest_read;
   context_.out.send(peer, routed.partition, std::move(passed));
 }
@@ -356,14 +389,17 @@ member_id router::next_hop(const call& routed) const {
   if (local.owns() || routed.from.hops >= max_hops)
     return member_id::nobody;
   const auto is_unsteady = [this](member_id each) { return context_.unsteady.contains(each); };
-  if (!routed.is_local() || (local.owner() != member_id::nobody && !is_unsteady(local.owner())))
-    return context_.reaches(local.owner()) ? local.owner() : member_id::nobody;
+  const auto is_stalled = [this](member_id each) { return context_.stalled.contains(each); };
+  const bool reaches_owner = context_.linked.contains(local.owner()) && !is_stalled(local.owner());
+  if (!routed.is_local() || (reaches_owner && !is_unsteady(local.owner())))
+    return reaches_owner ? local.owner() : member_id::nobody;
   // Some replica is the owner or may reach it. The first is the likeliest; later attempts rotate.
   std::vector<member_id> candidates = local.linked_holders();
+  std::erase_if(candidates, is_stalled);
   if (!std::ranges::all_of(candidates, is_unsteady))
     std::erase_if(candidates, is_unsteady);
   // The others may have no link to it.
-  if (routed.attempts > 0 && context_.linked.contains(local.owner()))
+  if (routed.attempts > 0 && reaches_owner)
     return local.owner();
   return candidates.empty() ? member_id::nobody : candidates[routed.attempts % candidates.size()];
 }
@@ -381,22 +417,30 @@ void router::take_back(call& taken, bool in_doubt) {
   const bool cut_off = parts_->partitions.at(taken.partition).cut_off();
   // A node that is stopping may have been removed, and then could never merge the write.
   const bool takes_provisional =
-      limits_.provisional_writes && !context_.disk_failure && !context_.retiring &&
+      node_.takes_provisional_writes && !context_.disk_failure && !context_.retiring &&
       (taken.asked.next.empty() || context_.store.disk_room() >= 2 * taken.footprint);
   if (auto first = cut_off ? committed_receipt(taken) : std::nullopt)
     finish(taken, std::move(*first));
   else if (cut_off && !taken.in_doubt && taken.asked.is_plain_write() && takes_provisional)
-    finish_once_saved(
-        taken, parts_->provisional.accept(taken.partition, taken.asked, read_copy(taken, true)));
+    accept_provisionally(taken);
   else if (cut_off || (taken.in_doubt && !taken.asked.is_repeatable()))
     give_up(taken);
   else
     parked_.push_back(taken.id);
 }
 
+void router::accept_provisionally(call& write) {
+  request asked = write.asked;
+  if (write.own_id)
+    asked.id.clear();
+  finish_once_saved(
+      write, parts_->provisional.accept(write.partition, std::move(asked), read_copy(write, true)));
+}
+
 /// What the store has is committed, so even a node that is cut off can answer a repeat from it.
 std::optional<reply> router::committed_receipt(const call& repeat) const {
-  if (repeat.asked.what != operation::write || repeat.asked.id.empty() ||
+  if ((repeat.asked.what != operation::write && repeat.asked.what != operation::edit) ||
+      repeat.asked.id.empty() || repeat.asked.transaction ||
       !parts_->partitions.read(repeat.partition, repeat.asked.key, true))
     return std::nullopt;
   try {
@@ -421,8 +465,18 @@ void router::finish_once_saved(call& done, reply result) {
 void router::give_up(call& failing) {
   if (!failing.asked.is_read() && failing.with != member_id::nobody)
     failing.in_doubt = true;
-  std::optional<reply> stale_copy = parts_ ? answer_from_copy(failing, true) : std::nullopt;
-  finish(failing, stale_copy ? std::move(*stale_copy) : explain(failing));
+  if (!answer_as_last_resort(failing))
+    finish(failing, explain(failing));
+}
+
+bool router::answer_as_last_resort(call& unanswered) {
+  std::optional<reply> copy = parts_ ? answer_from_copy(unanswered, true) : std::nullopt;
+  if (!copy)
+    return false;
+  if (unanswered.asked.what == operation::fresh_read)
+    ++node_.freshness.unconfirmed_reads;
+  finish(unanswered, std::move(*copy));
+  return true;
 }
 
 std::optional<reply> router::read_copy(const call& asking, bool last_resort) const {
@@ -438,7 +492,7 @@ std::optional<reply> router::read_copy(const call& asking, bool last_resort) con
 
 std::optional<reply> router::answer_from_copy(const call& asking, bool last_resort) const {
   const request& asked = asking.asked;
-  if (asked.what == operation::recent_read)
+  if (asked.what == operation::recent_read || (asked.what == operation::fresh_read && last_resort))
     return read_copy(asking, last_resort);
   if (asked.what != operation::load || !asking.is_local())
     return std::nullopt;
@@ -512,6 +566,7 @@ void router::answer_peer(const call& done, std::optional<answer>&& result) {
 
 shared_call router::remove(call& done) {
   done.is_finished = true;
+  done.own_id.reset();
   note_returned(done);
   if (is_large(done))
     large_call_bytes_.remove(done.footprint);

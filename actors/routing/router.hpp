@@ -21,7 +21,6 @@ struct router_limits {
   std::size_t partitions = 0;
   std::size_t bytes_in_flight = 0;
   std::size_t coordinators = 0;
-  bool provisional_writes = true;
 };
 
 /// Sees each request answered: from this node's copy, by a coordinator here, by the owner
@@ -29,13 +28,12 @@ struct router_limits {
 /// effect.
 class router {
 public:
-  router(router_limits limits, budget_share large_calls, shard_context& context,
-         const node_state& node);
+  router(router_limits limits, budget_share large_calls, shard_context& context, node_state& node);
 
   /// Until this is called, requests wait.
   void serve_with(const member_parts& parts) { parts_.emplace(parts); }
 
-  /// It comes out of `take_finished`, with its reply, within `request_timeout`, or
+  /// It comes out of `take_finished`, with its reply, within `timeouts::request`, or
   /// `longest_transfer` more while large values are on their way.
   void submit(shared_call submitted);
   template <std::invocable<reply> Done>
@@ -73,6 +71,8 @@ private:
 
   [[nodiscard]] bool is_too_much(const call& next) const;
   void time_out(call& late);
+  void stop_confirming_reads();
+  [[nodiscard]] bool is_stranded(const call& sent) const;
   void refuse_those_kept_waiting(std::deque<waiting_call>& line);
   [[nodiscard]] bool queue_if_large(const call& routed);
   void serve_large();
@@ -88,9 +88,12 @@ private:
   [[nodiscard]] member_id next_hop(const call& routed) const;
   void take_back(call& taken, bool in_doubt);
   [[nodiscard]] std::optional<reply> committed_receipt(const call& repeat) const;
+  void accept_provisionally(call& write);
   void take_back_if(const std::function<bool(const call&)>& stranded);
   void finish_once_saved(call& done, reply result);
   void give_up(call& failing);
+  /// Returns whether this node had a copy to answer it from.
+  bool answer_as_last_resort(call& unanswered);
   [[nodiscard]] std::optional<reply> read_copy(const call& asking, bool last_resort) const;
   /// What this node can tell a recent read or a load by itself.
   [[nodiscard]] std::optional<reply> answer_from_copy(const call& asking, bool last_resort) const;
@@ -104,11 +107,14 @@ private:
 
   router_limits limits_;
   shard_context& context_;
-  const node_state& node_;
+  node_state& node_;
   std::optional<member_parts> parts_;
 
   /// Ids rise, and so do deadlines.
   call_table calls_;
+  request_ids own_ids_;
+  /// The fresh reads, each with the uptime at which it stops waiting.
+  std::vector<std::pair<call_id, wall_time::duration>> fresh_reads_;
   std::uint64_t last_serial_ = 0;
   /// For each peer, by partition.
   std::map<member_id, std::vector<std::uint64_t>> serials_seen_;

@@ -2,6 +2,9 @@
 // nothing by its own count, and does not wake to declare its peers dead.
 #pragma once
 
+#include <keyward/namespaces.hpp>
+
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 
@@ -15,34 +18,42 @@ inline constexpr std::chrono::milliseconds tick_length{50};
   return static_cast<ticks>(span / tick_length);
 }
 
-inline constexpr ticks heartbeat_period = in_ticks(std::chrono::milliseconds{200});
 inline constexpr ticks gossip_period = in_ticks(std::chrono::milliseconds{250});
 
-/// How long a replica stays loyal to an owner that it does not hear.
-inline constexpr ticks owner_timeout = in_ticks(std::chrono::milliseconds{1200});
+/// How often a link looks at how it is doing.
+inline constexpr ticks link_period = in_ticks(std::chrono::milliseconds{200});
 
-/// How long a link may be silent before it is closed.
-inline constexpr ticks link_timeout = in_ticks(std::chrono::milliseconds{2000});
+/// What follows from the setting `failure_timeout`.
+struct timeouts {
+  explicit constexpr timeouts(std::chrono::milliseconds failure_timeout = default_failure_timeout)
+      : owner{in_ticks(failure_timeout)} {}
 
-/// A link that is silent for this long twice in a short while is closed at once, and avoided.
-inline constexpr ticks link_lapse = in_ticks(std::chrono::milliseconds{1000});
+  /// How long a replica stays loyal to an owner that it does not hear.
+  ticks owner;
+  /// A late heartbeat must not cause a failover.
+  ticks heartbeat = std::clamp<ticks>(owner / 4, 1, 4);
+  /// A link that is silent for this long twice in a short while is closed at once, and avoided.
+  ticks link_lapse = std::max(in_ticks(std::chrono::seconds{1}),
+                              (owner + link_period - 1) / link_period * link_period);
+  /// How long a link may be silent before it is closed.
+  ticks link = link_lapse + in_ticks(std::chrono::seconds{1});
+  /// How long a node works on one request, which is enough for a failover.
+  ticks request = link + in_ticks(std::chrono::seconds{3});
+};
+
+/// Version 0.1 sends its heartbeats behind large values, so none of its owners is given less.
+inline constexpr ticks owner_timeout_at_level_1 = in_ticks(std::chrono::milliseconds{1200});
 
 /// How long a node must be without a majority to call itself cut off. Until then requests wait,
 /// which carries them over a reconnection. A node that has just started allows longer.
 inline constexpr ticks cut_off_timeout = in_ticks(std::chrono::milliseconds{500});
 inline constexpr ticks start_up_grace = in_ticks(std::chrono::milliseconds{1500});
 
-/// How long a node works on one request.
-inline constexpr ticks request_timeout = in_ticks(std::chrono::milliseconds{5000});
-
-/// How much longer it may, while large values are on their way over a slow link.
+/// How much longer a node may work on a request, while large values are on their way over a slow
+/// link.
 inline constexpr ticks longest_transfer = in_ticks(std::chrono::seconds{15});
 
 /// How long an owner keeps a request that waits for news, before it says that there is none.
 inline constexpr ticks longest_hold = in_ticks(std::chrono::milliseconds{1500});
-
-static_assert(owner_timeout >= 4 * heartbeat_period, "a late heartbeat must not cause a failover");
-static_assert(request_timeout > link_timeout + owner_timeout,
-              "a request should outlast a failover");
 
 } // namespace keyward

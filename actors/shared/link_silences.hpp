@@ -32,6 +32,20 @@ public:
     return found;
   }
 
+  /// A link is stalled while it has been silent for as long as an owner may be.
+  void set_stalled(member_id peer, bool is_stalled) {
+    const std::scoped_lock lock{mutex_};
+    if (is_stalled)
+      stalled_.insert(peer);
+    else
+      stalled_.erase(peer);
+  }
+
+  [[nodiscard]] std::set<member_id> stalled_peers() {
+    const std::scoped_lock lock{mutex_};
+    return stalled_;
+  }
+
 private:
   static constexpr std::chrono::seconds memory{8};
 
@@ -46,6 +60,7 @@ private:
 
   std::mutex mutex_;
   std::map<member_id, silence> latest_;
+  std::set<member_id> stalled_;
 };
 
 } // namespace keyward

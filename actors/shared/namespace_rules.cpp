@@ -21,6 +21,7 @@ namespace_rule make_rule(const std::string& name, const namespace_options& given
     made.after_write = checked_span("expire_after_write", *given.expire_after_write);
   if (given.expire_after_access)
     made.after_access = checked_span("expire_after_access", *given.expire_after_access);
+  made.reads = given.reads;
   return made;
 } catch (const error& cause) {
   throw error{errc::invalid_input, fmt::format("namespace {}: {}", quote(name), cause.what())};

@@ -21,6 +21,7 @@ struct namespace_rule {
   policy_factory policy{};
   std::optional<wall_time::duration> after_write{};
   std::optional<wall_time::duration> after_access{};
+  read_mode reads = read_mode::fresh;
 
   [[nodiscard]] bool has_bound() const noexcept {
     return max_entries != unlimited || max_bytes != unlimited;

@@ -5,10 +5,12 @@
 namespace keyward {
 
 node_state::node_state(const shard_options& options, const store& disk)
-    : gate{options.partitions}, rules{options.storage},
+    : gate{options.partitions}, positions{options.partitions}, freshness{options.partitions},
+      timeouts{options.timeouts}, takes_provisional_writes{options.provisional_writes},
+      uptime{options.uptime}, rules{options.storage},
       clock{options.own_clock(), static_cast<bool>(options.storage.clock), options.uptime},
       evictor{rules, disk, options.partitions, options.count}, statistics{rules, disk},
-      store_{disk}, partitions_{options.partitions},
+      store_{disk}, partitions_{options.partitions}, last_transaction_{options.seed},
       reports_(options.count, shard_report{.replication = {false, false}}) {
   for (std::size_t i = 0; i < partitions_; ++i)
     for (const auto& [name, used] : disk.census(static_cast<partition_id>(i)))

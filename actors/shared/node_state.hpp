@@ -2,6 +2,7 @@
 
 #include "actors/shared/cluster_clock.hpp"
 #include "actors/shared/evictor.hpp"
+#include "actors/shared/freshness.hpp"
 #include "actors/shared/link_silences.hpp"
 #include "actors/shared/peer_disks.hpp"
 #include "actors/shared/reserved_room.hpp"
@@ -68,7 +69,21 @@ public:
   /// Counts a client's read, and tells the eviction policies of a hit.
   void note_read(std::string_view key, bool hit);
 
+  /// No other attempt, on any node, has the same.
+  [[nodiscard]] transaction_id new_transaction_id() noexcept {
+    return transaction_id{++last_transaction_};
+  }
+
   read_gate gate;
+  posted_positions positions;
+  keyward::freshness freshness;
+  /// How often a transaction that this node runs has had to start again.
+  std::atomic<std::uint64_t> transaction_restarts = 0;
+
+  // These are as in `shard_options`.
+  const keyward::timeouts timeouts;
+  const bool takes_provisional_writes;
+  const std::function<wall_time::duration()> uptime;
   /// No member of the cluster has a provisional write from before this time.
   std::atomic<wall_time> cluster_drained{};
   const namespace_rules rules;
@@ -90,6 +105,7 @@ public:
 private:
   const store& store_;
   std::size_t partitions_;
+  std::atomic<std::uint64_t> last_transaction_;
   mutable std::mutex mutex_;
   std::shared_ptr<const keyward::roster> roster_;
   std::atomic<cluster_level> level_ = level_1;

@@ -28,6 +28,7 @@ struct shard_options {
   /// members that are away.
   std::uint64_t max_tombstones = 250'000;
   replication_limits replication{};
+  keyward::timeouts timeouts{};
   /// Times leases, turns and pauses, whatever `storage.clock` says.
   std::function<wall_time::duration()> uptime = machine_uptime;
   /// The machine's own clock, which counts where `storage` has none.

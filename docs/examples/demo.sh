@@ -71,6 +71,24 @@ run() {
   "$keyward" "$@"
 }
 
+# Runs an example through all the nodes, kills one when it is under way, and starts that again.
+run_and_kill() {
+  local line example
+  mkfifo "$data/$1"
+  "$build/examples/$1" "${clients[@]}" >"$data/$1" &
+  example=$!
+  while read -r line; do
+    echo "$line"
+    if [[ "$line" == "a third of the way"* ]]; then
+      echo "killing the node at ${clients[$2]} with SIGKILL"
+      { kill -KILL "${pids[$2]}" && wait "${pids[$2]}"; } 2>/dev/null || true
+    fi
+  done <"$data/$1"
+  wait "$example"
+  start_node "$2"
+  wait_for_nodes || give_up
+}
+
 heading "Three nodes form a cluster"
 for port in 7379 17379 27379 none; do
   [[ $port != none ]] || give_up
@@ -87,19 +105,10 @@ heading "The cache call (docs/examples/tour.cpp); grow appends \"1\" to the old 
 "$build/examples/tour" "${clients[0]}"
 
 heading "Updaters race on one counter through all three nodes, and one node dies (docs/examples/race.cpp)"
-mkfifo "$data/race"
-"$build/examples/race" "${clients[@]}" >"$data/race" &
-race=$!
-while read -r line; do
-  echo "$line"
-  if [[ "$line" == "a third of the way"* ]]; then
-    echo "killing the node at ${clients[1]} with SIGKILL"
-    { kill -KILL "${pids[1]}" && wait "${pids[1]}"; } 2>/dev/null || true
-  fi
-done <"$data/race"
-wait "$race"
-start_node 1
-wait_for_nodes || give_up
+run_and_kill race 1
+
+heading "Each order takes tea and milk or neither, and another node dies (docs/examples/checkout.cpp)"
+run_and_kill checkout 2
 
 heading "A value written on one node is read on another"
 run set ticket '{state: "open", tries: 1}' --node "${clients[0]}"

@@ -22,8 +22,10 @@ struct receipt {
 struct slot_receipt {
   std::uint64_t number = 0;
   keyward::receipt receipt;
+  /// Those of edits. It is empty if there was no room for them.
+  blob results{};
 
-  static auto fields(auto& self) { return std::tie(self.number, self.receipt); }
+  static auto fields(auto& self) { return std::tie(self.number, self.receipt, self.results); }
 };
 
 } // namespace keyward

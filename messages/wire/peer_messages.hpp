@@ -231,11 +231,30 @@ struct owner_alive {
   static auto fields(auto& self) { return std::tie(self.epoch); }
 };
 
+// Fresh reads, from level 2. Any shard answers these, for all the node's partitions.
+
+struct position_probe {
+  std::uint64_t number = 0;
+  std::vector<partition_id> partitions;
+
+  static auto fields(auto& self) { return std::tie(self.number, self.partitions); }
+};
+
+struct position_report {
+  std::uint64_t number = 0;
+  /// For each partition of the probe: the sender's epoch, and how far it has committed as the owner
+  /// in that epoch, or 0.
+  std::vector<log_position> positions;
+
+  static auto fields(auto& self) { return std::tie(self.number, self.positions); }
+};
+
 /// A message is sent with its place in this list, so a new one goes at the end.
 using peer_message =
     std::variant<vote_request, vote_reply, append, append_reply, take_over, digest, news, gap,
                  chunk_request, chunk, forward, forward_reply, cluster_progress, roster,
-                 recent_reads, clock_probe, clock_reading, owner_alive, disk_report>;
+                 recent_reads, clock_probe, clock_reading, owner_alive, disk_report, position_probe,
+                 position_report>;
 
 struct envelope {
   partition_id partition{};

@@ -5,6 +5,7 @@
 #include <keyward/pattern.hpp>
 
 #include "messages/stored/entry_key.hpp"
+#include "messages/stored/intent.hpp"
 #include "messages/stored/lifespan.hpp"
 #include "messages/text/size_check.hpp"
 #include "messages/wire/amendment.hpp"
@@ -47,6 +48,34 @@ enum class operation : std::uint8_t {
   invalidate = 15,
   /// Invalidates all that the selection in `guard` picks in one partition. It is not forwarded.
   invalidate_partition = 16,
+
+  // The rest are from level 2. These two are not forwarded as they are.
+
+  /// A latest read that becomes a recent one if it takes too long.
+  fresh_read = 17,
+  /// Answered once the key's owner has said how far it has committed, or has been slow to. With a
+  /// `partition` it is about all those of that partition's shard. See `freshness_prober`.
+  await_freshness = 18,
+
+  // These are the steps of a `transaction`, and so are a latest read, a write and an edit that name
+  // one. The last two then leave an intent in place of a value.
+
+  /// Keeps other writes from the key, until `confirm`, `release` or the end of an intent.
+  hold = 19,
+  /// `stale` unless the key is still at `basis`.
+  confirm = 20,
+  release = 21,
+  /// These two go to the decider, and are `applied` if the transaction is committed and `stale` if
+  /// it never will be. The first of them decides. `next` lists the partitions that have intents.
+  commit = 22,
+  abort = 23,
+  apply_intent = 24,
+  drop_intent = 25,
+  /// `replaced` is how many intents the transaction has left in a partition.
+  count_intents = 26,
+  /// Erases the verdict, or keeps it only as long as a receipt.
+  erase_verdict = 27,
+  retire_verdict = 28,
 };
 
 /// Whether an operation or an edit may store a value.
@@ -62,7 +91,13 @@ enum class access_kind : std::uint8_t { unknown, read, write };
     case operation::end_lease:
     case operation::await_lease:
     case operation::list:
-    case operation::follow: return access_kind::read;
+    case operation::follow:
+    case operation::fresh_read:
+    case operation::await_freshness:
+    case operation::hold:
+    case operation::confirm:
+    case operation::release:
+    case operation::count_intents: return access_kind::read;
     case operation::write:
     case operation::edit:
     case operation::merge:
@@ -70,13 +105,26 @@ enum class access_kind : std::uint8_t { unknown, read, write };
     case operation::fill:
     case operation::evict:
     case operation::invalidate:
-    case operation::invalidate_partition: return access_kind::write;
+    case operation::invalidate_partition:
+    case operation::commit:
+    case operation::abort:
+    case operation::apply_intent:
+    case operation::drop_intent:
+    case operation::erase_verdict:
+    case operation::retire_verdict: return access_kind::write;
   }
   return access_kind::unknown;
 }
 
 [[nodiscard]] constexpr bool is_known(operation tested) noexcept {
   return access_of(tested) != access_kind::unknown;
+}
+
+[[nodiscard]] constexpr bool needs_transaction(operation tested) noexcept {
+  using enum operation;
+  return tested == hold || tested == confirm || tested == release || tested == commit ||
+         tested == abort || tested == apply_intent || tested == drop_intent ||
+         tested == count_intents || tested == erase_verdict || tested == retire_verdict;
 }
 
 struct lease_terms {
@@ -110,6 +158,25 @@ struct expiry_terms {
   static auto fields(auto& self) { return std::tie(self.ttl, self.keep, self.at); }
 };
 
+/// Makes a request a step of a transaction.
+struct transaction_terms {
+  transaction_header of;
+  /// It waits for a key that a transaction of a lower rank than this holds. Otherwise it fails as
+  /// `errc::contended`.
+  std::uint64_t waits_below = 0;
+  /// Its writes depend on what some key held.
+  bool is_guarded = false;
+  /// The replies to its writes have the key's value.
+  bool shows_values = false;
+
+  friend bool operator==(const transaction_terms&, const transaction_terms&) = default;
+
+  static constexpr bool may_grow = true;
+  static auto fields(auto& self) {
+    return std::tie(self.of, self.waits_below, self.is_guarded, self.shows_values);
+  }
+};
+
 struct request {
   operation what = operation::recent_read;
   /// For a request about a partition, any key of the namespace.
@@ -140,13 +207,30 @@ struct request {
   /// they had come one by one. The reply may have the results of only the first few, which are then
   /// all that were made.
   std::uint16_t separate_edits = 0;
+  /// From level 2: it is Redis's `WATCH`, or its `basis` is from one. See `watched_absences`.
+  bool is_watch = false;
+  /// From level 2.
+  std::optional<transaction_terms> transaction{};
+  /// For a fresh read, how long it has waited already. It is not sent.
+  wall_time::duration waited{};
 
   /// Whether it stores no value, and so may be repeated freely and is never in doubt.
   [[nodiscard]] bool is_read() const noexcept { return access_of(what) == access_kind::read; }
 
   /// Whether it is a write that depends on nothing that the key holds.
   [[nodiscard]] bool is_plain_write() const noexcept {
-    return what == operation::write && !guard && !basis;
+    return what == operation::write && !guard && !basis && !transaction;
+  }
+
+  /// Whether it is the step of a transaction that leaves an intent.
+  [[nodiscard]] bool prepares() const noexcept {
+    return transaction && (what == operation::write || what == operation::edit);
+  }
+
+  /// Whether it helps to end a transaction, and so must wait for no hold, nor for what does.
+  [[nodiscard]] bool ends_transaction() const noexcept {
+    return transaction && !prepares() && what != operation::latest_read &&
+           what != operation::hold && what != operation::confirm;
   }
 
   /// Whether it is a write that does. The guard `M.and()` only keeps a write from being
@@ -155,6 +239,9 @@ struct request {
 
   /// Whether a second attempt is safe when the first may have taken effect.
   [[nodiscard]] bool is_repeatable() const noexcept {
+    // An intent that came again after its transaction had committed would be applied again.
+    if (transaction)
+      return !prepares();
     return !id.empty() || (what != operation::write && what != operation::edit &&
                            what != operation::fill && what != operation::invalidate);
   }
@@ -169,7 +256,8 @@ struct request {
   static auto fields(auto& self) {
     return std::tie(self.what, self.key, self.next, self.guard, self.basis, self.id,
                     self.contending_since, self.written, self.expiry, self.expired_through,
-                    self.lease, self.partition, self.growth, self.separate_edits);
+                    self.lease, self.partition, self.growth, self.separate_edits, self.is_watch,
+                    self.transaction);
   }
 };
 
@@ -247,12 +335,15 @@ struct reply {
   std::uint16_t misses = 0;
   /// From level 2, and only between nodes: `held` is the request's `next`, and is left out.
   bool holds_next = false;
+  /// For the step of a transaction that has its request id: an earlier one had the same, and this
+  /// is its outcome.
+  bool is_repeat = false;
 
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.failure, self.outcome, self.held, self.version, self.written,
                     self.lifespan, self.replaced, self.lease, self.results, self.hits, self.misses,
-                    self.holds_next);
+                    self.holds_next, self.is_repeat);
   }
 };
 

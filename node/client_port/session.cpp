@@ -25,8 +25,10 @@ command_plan overloaded(const command_plan& in_place_of, std::string_view cause)
 } // namespace
 
 void session::receive(std::string_view bytes) {
-  if (!is_cut_)
+  if (!is_cut_) {
     reader_.feed(bytes);
+    reads_.note_received(bytes.size());
+  }
   starved_ = false;
 }
 
@@ -47,8 +49,9 @@ void session::abandon() {
 std::size_t session::footprint() const {
   const bool is_queueing = client_.queued && !client_.queued->commands.empty();
   return reader_.footprint() + (next_ ? weight_of(*next_).bytes : 0) +
-         (is_queueing ? client_.queued->bytes : 0) + running_.footprint() + watches_.footprint() +
-         output_.size();
+         (is_queueing ? client_.queued->bytes : 0) +
+         (client_.watched ? client_.watched->bytes : 0) + running_.footprint() +
+         watches_.footprint() + output_.size();
 }
 
 void session::shed() {
@@ -123,6 +126,7 @@ bool session::run_next(clock::time_point now, const call_outlet& to) {
     return true;
   }
 
+  reads_.note_command(reader_.unread_bytes(), target_);
   prefetch_gets(words);
   if (!running_.has_untagged() && answer_from_store(words, target_, output_)) {
     ++stored_reads_;
@@ -147,11 +151,12 @@ bool session::end_cut_pipeline() {
 }
 
 bool session::run(command_plan& plan, clock::time_point now, const call_outlet& to) {
-  if (running_.must_wait(plan))
+  if (running_.must_wait(plan) || reads_.must_wait(plan, running_, target_, to))
     return false;
   closing_ = plan.closes_connection;
   change_watches(plan, to);
-  if (const bool is_answered = answer_now(plan); !is_answered && refuses_work_)
+  if (const bool is_answered = reads_.answer(plan, running_, target_, refuses_work_);
+      !is_answered && refuses_work_)
     plan = refused(plan, node_is_stopping());
   else if (!is_answered && shared_.workload.is_excessive_for(weight_of(plan)))
     plan = refused(plan, too_many_requests());
@@ -206,38 +211,6 @@ void session::change_watches(command_plan& plan, const call_outlet& to) try {
                   });
 } catch (const error& cause) {
   plan.answer = refusal(cause.code(), cause.what()).answer;
-}
-
-/// Answers recent reads from the store if it can. Returns whether `plan` now has its answer.
-bool session::answer_now(command_plan& plan) {
-  if (plan.work) {
-    const auto& [key, step] = plan.work->steps[0];
-    const auto read =
-        step.is_read() && !running_.uses(key) ? target_.engine.read_now(key) : std::nullopt;
-    if (read)
-      edit_command{*std::exchange(plan.work, std::nullopt)}.render(
-          *read, read->lifespan ? target_.engine.now() : wall_time{}, plan.answer);
-    return read.has_value();
-  }
-  const auto is_free_read = [this](const request& each) {
-    return each.what == operation::recent_read && !running_.uses(each.key);
-  };
-  if (plan.requests.empty() || !std::ranges::all_of(plan.requests, is_free_read))
-    return !needs_engine(plan);
-  std::vector<reply> found;
-  std::size_t bytes = 0;
-  for (const request& each : plan.requests) {
-    auto read = bytes > max_reply_bytes ? failed(errc::too_big, values_too_large)
-                                        : target_.engine.read_now(each.key);
-    if (!read)
-      return false;
-    bytes += read->held.size();
-    found.push_back(std::move(*read));
-  }
-  render(plan, found, plan.answer);
-  plan.requests.clear();
-  plan.render = nullptr;
-  return true;
 }
 
 } // namespace keyward

@@ -2,6 +2,7 @@
 
 #include "node/client_port/open_watches.hpp"
 #include "node/client_port/running_commands.hpp"
+#include "node/client_port/session_reads.hpp"
 #include "node/resp/resp_reader.hpp"
 
 namespace keyward {
@@ -25,7 +26,8 @@ public:
   explicit session(shared_by_sessions& shared)
       : shared_{shared}, client_{++shared.meter.connections_accepted,
                                  shared.passwords.are_required() ? rights::none : rights::full},
-        target_{shared.engine, shared.status, shared.meter, shared.passwords, client_},
+        target_{shared.engine,    shared.status, shared.meter,
+                shared.passwords, client_,       reads_.command_came_by()},
         running_{shared.engine, shared.meter, shared.workload, shared.redis_error_words} {}
   session(const session&) = delete;
   session& operator=(const session&) = delete;
@@ -97,10 +99,10 @@ private:
   [[nodiscard]] bool end_cut_pipeline();
   void prefetch_gets(word_list first);
   void change_watches(command_plan& plan, const call_outlet& to);
-  [[nodiscard]] bool answer_now(command_plan& plan);
 
   shared_by_sessions& shared_;
   client_state client_;
+  session_reads reads_;
   command_target target_;
   resp_reader reader_{resp_reader::expecting::commands};
   /// A command that must wait before it starts.

@@ -6,19 +6,30 @@
 
 #include <keyward/version.hpp>
 
+#include <map>
+#include <memory>
 #include <optional>
 #include <vector>
 
 namespace keyward {
 
-/// What a connection's commands have set for those that follow.
-struct client_state {
+struct watched_keys {
   struct watched_key {
     entry_key key;
     /// Nothing until it has been read, and if that fails.
     std::optional<keyward::version> version{};
   };
 
+  /// By their stored forms.
+  std::map<std::string, watched_key> by_key;
+  /// Roughly the memory that they take.
+  std::size_t bytes = 0;
+  /// There was no room for some.
+  bool is_incomplete = false;
+};
+
+/// What a connection's commands have set for those that follow.
+struct client_state {
   struct transaction {
     std::vector<std::vector<std::string>> commands{};
     std::size_t bytes = 0;
@@ -36,8 +47,10 @@ struct client_state {
   std::string library_version{};
 
   std::optional<transaction> queued{};
-  std::shared_ptr<watched_key> watched{};
-  bool watches_several = false;
+  /// Null, or not empty.
+  std::shared_ptr<watched_keys> watched{};
+  /// Set by `READONLY`.
+  bool reads_are_recent = false;
 
   /// Makes the coming `EXEC` fail, if a transaction is open.
   void abort_transaction() noexcept {

@@ -20,6 +20,14 @@ std::int64_t invocation::integer(std::size_t position) const {
   return *number;
 }
 
+std::string_view invocation::database(std::size_t position) const {
+  const std::string_view given = arguments[position];
+  if (parse_redis_integer(given).value_or(0) < 0)
+    refuse("DB index is out of range");
+  check_size("namespace's name", given.size(), max_namespace_bytes);
+  return given;
+}
+
 command_plan invocation::on_key(edit step, key_work::reply_form form) const {
   command_plan plan;
   key_work& work = plan.work.emplace();
@@ -43,6 +51,12 @@ void invocation::refuse_arity(std::string_view subcommand) const {
 
 void invocation::refuse_expiry() const {
   refuse(fmt::format("invalid expire time in '{}' command", name));
+}
+
+edit store_text(std::string_view text) {
+  edit step{edit_kind::set, text_blob(text)};
+  check_value_size(step.operand.view());
+  return step;
 }
 
 expiry_terms to_expiry(const invocation& call, std::int64_t amount, std::chrono::milliseconds unit,

@@ -21,6 +21,9 @@ struct invocation {
   /// Throws Redis's error for anything but a 64-bit integer.
   [[nodiscard]] std::int64_t integer(std::size_t position) const;
 
+  /// The name of a namespace, where Redis has a database's number.
+  [[nodiscard]] std::string_view database(std::size_t position) const;
+
   /// The plan of a command that makes one edit, to the key that is its first argument.
   [[nodiscard]] command_plan on_key(edit step, key_work::reply_form form = {}) const;
   /// The same edit for every argument.
@@ -34,7 +37,7 @@ struct invocation {
 inline constexpr std::size_t many = std::numeric_limits<std::size_t>::max();
 inline constexpr command_class reads = command_class::read;
 inline constexpr command_class writes = command_class::write;
-enum class key_places : std::uint8_t { none, first, all, every_other };
+enum class key_places : std::uint8_t { none, first, first_two, all, every_other };
 
 struct command {
   std::string_view name;
@@ -50,6 +53,7 @@ struct command {
 
 [[nodiscard]] std::span<const command> string_commands();
 [[nodiscard]] std::span<const command> keyspace_commands();
+[[nodiscard]] std::span<const command> cross_key_commands();
 [[nodiscard]] std::span<const command> namespace_commands();
 [[nodiscard]] std::span<const command> connection_commands();
 [[nodiscard]] std::span<const command> transaction_commands();
@@ -71,6 +75,9 @@ using replies = std::span<const reply>;
 [[nodiscard]] command_plan single(request asked, decltype(command_plan::render) render);
 [[nodiscard]] command_plan answer_with(std::string_view content);
 [[nodiscard]] command_plan answer_ok();
+
+/// Throws `errc::too_big` if `text` is past the limit of a value.
+[[nodiscard]] edit store_text(std::string_view text);
 
 /// The deadline for `amount` of `unit` from now, or from 1970 if it is `absolute`.
 [[nodiscard]] expiry_terms to_expiry(const invocation& call, std::int64_t amount,

@@ -2,6 +2,7 @@
 #include "actors/engine/engine.hpp"
 #include "messages/text/words.hpp"
 #include "node/commands/command_table.hpp"
+#include "node/commands/execution.hpp"
 #include "node/status/status.hpp"
 
 #include <fmt/core.h>
@@ -46,7 +47,7 @@ command_plan plan_known(const command& known, word_list words, const command_tar
   }();
   plan.kind = known.kind;
   plan.is_keywards = known.name.starts_with("kw.");
-  if (plan.job) {
+  if (plan.job || plan.dependent) {
     // About a page of a scan.
     plan.job_bytes += known.kind == command_class::bulk ? std::size_t{1} << 20U : 0;
     for (const std::string_view word : words)
@@ -71,8 +72,8 @@ bool only_reads(const command& known) {
   static const std::set<std::string_view> harmless{
       "client",    "command",    "config",   "dbsize",        "discard", "echo",
       "exec",      "info",       "keys",     "kw.namespaces", "kw.scan", "kw.stats",
-      "kw.status", "kw.unwatch", "kw.watch", "multi",         "ping",    "role",
-      "scan",      "select",     "time",     "unwatch"};
+      "kw.status", "kw.unwatch", "kw.watch", "multi",         "ping",    "readonly",
+      "readwrite", "role",       "scan",     "select",        "time",    "unwatch"};
   return known.kind == command_class::read || harmless.contains(known.name) ||
          runs_before_login(known.name);
 }
@@ -128,7 +129,7 @@ command_plan plan_tagged(word_list words, const command_target& target) {
 void turn_work_into_requests(command_plan& plan, const command_target& target) {
   key_batch batch;
   batch.add(*std::exchange(plan.work, std::nullopt));
-  plan.requests = batch.make_requests();
+  plan.requests = batch.make_requests(operation::recent_read, key_batch::sent::key_by_key);
   plan.render = [batch = std::move(batch), &runs = target.engine](replies got, std::string& out) {
     batch.render(got, got[0].lifespan || got.size() > 1 ? runs.now() : wall_time{}, out);
   };
@@ -139,8 +140,9 @@ void turn_work_into_requests(command_plan& plan, const command_target& target) {
 const std::map<std::string, const command*, std::less<>>& all_commands() {
   static const auto table = [] {
     std::map<std::string, const command*, std::less<>> named;
-    for (const auto group : {string_commands(), keyspace_commands(), namespace_commands(),
-                             connection_commands(), transaction_commands(), keyward_commands()})
+    for (const auto group :
+         {string_commands(), keyspace_commands(), cross_key_commands(), namespace_commands(),
+          connection_commands(), transaction_commands(), keyward_commands()})
       for (const command& each : group)
         named.emplace(each.name, &each);
     return named;
@@ -157,6 +159,8 @@ command_plan plan_command(word_list words, const command_target& target) {
   command_plan plan = is_tagged ? plan_tagged(words, target) : plan_untagged(words, target);
   if (plan.work && (is_tagged || plan.work->steps.size() > 1))
     turn_work_into_requests(plan, target);
+  if (const auto work = std::exchange(plan.dependent, nullptr))
+    plan.job = [&runs = target.engine, work] { return execute_alone(runs, *work); };
   return plan;
 }
 

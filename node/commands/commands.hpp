@@ -3,6 +3,7 @@
 #include <keyward/pending.hpp>
 #include <keyward/selection.hpp>
 
+#include "actors/shared/freshness.hpp"
 #include "node/commands/client_state.hpp"
 #include "node/commands/key_work.hpp"
 #include "node/status/client_meter.hpp"
@@ -35,6 +36,9 @@ struct command_plan {
   /// Only inside a transaction, or for an untagged command of one step. Any other has been turned
   /// into requests.
   std::optional<key_work> work{};
+  /// Only inside a transaction. Elsewhere it has been turned into a job.
+  std::shared_ptr<const dependent_work> dependent{};
+
   /// The whole answer, for a command with none of the above.
   std::string answer{};
   bool closes_connection = false;
@@ -59,6 +63,8 @@ struct command_target {
   const client_meter& meter;
   const keyward::passwords& passwords;
   client_state& client;
+  /// The command that is being run had been received by then.
+  const freshness::moment& command_came_by;
 };
 
 /// Reads a command, its name first. One that is not valid has an error for its answer.

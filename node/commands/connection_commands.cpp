@@ -53,12 +53,13 @@ command_plan reset(const invocation& call) {
   return {.answer = "+RESET\r\n", .ends_watches = command_plan::watch_ending::all};
 }
 
+command_plan choose_reads(const invocation& call) {
+  call.target.client.reads_are_recent = call.name == "readonly";
+  return answer_ok();
+}
+
 command_plan select(const invocation& call) {
-  const std::string_view name = call.arguments[0];
-  if (parse_redis_integer(name).value_or(0) < 0)
-    refuse("DB index is out of range");
-  check_size("namespace's name", name.size(), max_namespace_bytes);
-  call.target.client.namespace_name = shown_name(name);
+  call.target.client.namespace_name = shown_name(call.database(0));
   return answer_ok();
 }
 
@@ -217,6 +218,8 @@ constexpr auto connection_table = std::to_array<command>({
     {"hello", 0, many, hello},
     {"auth", 1, many, auth},
     {"select", 1, 1, select},
+    {"readonly", 0, 0, choose_reads},
+    {"readwrite", 0, 0, choose_reads},
     {"client", 1, many, client_command},
     {"command", 0, many, plan_command_list},
     {"info", 0, many, plan_info},

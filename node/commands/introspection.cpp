@@ -95,9 +95,10 @@ void describe(std::string& out, const command& described, resp::protocol protoco
   if (has_flag)
     resp::simple(out, described.kind == command_class::read ? "readonly" : "write");
   resp::integer(out, described.keys == key_places::none ? 0 : 1);
-  resp::integer(out, described.keys == key_places::none    ? 0
-                     : described.keys == key_places::first ? 1
-                                                           : -1);
+  resp::integer(out, described.keys == key_places::none        ? 0
+                     : described.keys == key_places::first     ? 1
+                     : described.keys == key_places::first_two ? 2
+                                                               : -1);
   resp::integer(out, described.keys == key_places::none          ? 0
                      : described.keys == key_places::every_other ? 2
                                                                  : 1);

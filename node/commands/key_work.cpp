@@ -131,7 +131,10 @@ std::size_t edit_command::footprint(const entry_key& key, const edit& step) noex
 }
 
 request edit_command::take_request() {
-  return request_for(operation_for({&step_, 1}), std::move(key_), {&step_, 1});
+  request asked = request_for(step_.is_read() ? reading_.what : operation_for({&step_, 1}),
+                              std::move(key_), {&step_, 1});
+  asked.waited = reading_.waited;
+  return asked;
 }
 
 request edit_command::make_joint_request(const entry_key& key, const std::vector<edit>& steps) {
@@ -163,15 +166,33 @@ void key_failures::write(std::string& out, bool writes) const {
 void key_batch::add(key_work command) {
   added_command& added = commands_.emplace_back(added_command{command.form, command.protocol});
   for (auto& [key, step] : command.steps) {
-    const std::size_t index = group_of(std::move(key));
+    const std::size_t index = place_of(std::move(key));
     added.writes = added.writes || !step.is_read();
     added.steps.emplace_back(index, groups_[index].edits.size());
     groups_[index].edits.push_back(std::move(step));
   }
 }
 
+void key_batch::add_unanswered(key_work edits) {
+  for (auto& [key, step] : edits.steps) {
+    const std::size_t place = place_of(std::move(key));
+    groups_[place].edits.push_back(std::move(step));
+  }
+}
+
+void key_batch::watch(entry_key key, version seen) {
+  const std::size_t place = place_of(std::move(key));
+  groups_[place].watched = seen;
+}
+
+std::size_t key_batch::consult(entry_key key) {
+  const std::size_t place = place_of(std::move(key));
+  groups_[place].is_consulted = true;
+  return place;
+}
+
 // Most batches have one key, so the first is not put in the map.
-std::size_t key_batch::group_of(entry_key key) {
+std::size_t key_batch::place_of(entry_key key) {
   std::size_t index = 0;
   if (!groups_.empty() && groups_[0].key.stored != key.stored)
     index = groups_by_key_.try_emplace(key.stored, groups_.size()).first->second;
@@ -180,15 +201,34 @@ std::size_t key_batch::group_of(entry_key key) {
   return index;
 }
 
-std::vector<request>
-key_batch::make_requests(const std::optional<std::pair<entry_key, version>>& watched) {
-  if (watched)
-    static_cast<void>(group_of(watched->first));
+std::vector<entry_key> key_batch::keys() const {
+  std::vector<entry_key> all;
+  all.reserve(groups_.size());
+  std::ranges::transform(groups_, std::back_inserter(all), &group::key);
+  return all;
+}
+
+bool key_batch::has_key(const std::function<bool(const entry_key&)>& is_wanted) const {
+  return std::ranges::any_of(groups_, is_wanted, &group::key);
+}
+
+bool key_batch::has_only_plain_writes() const {
+  return std::ranges::all_of(groups_, [](const group& each) {
+    return !each.watched && std::ranges::all_of(each.edits, &edit::is_plain_write);
+  });
+}
+
+std::vector<request> key_batch::make_requests(operation read_as, sent how) {
   std::vector<request> requests;
+  requests.reserve(groups_.size());
   for (group& each : groups_) {
-    each.sent_as = watched ? operation::edit : operation_for(each.edits);
-    requests.push_back(request_for(each.sent_as, each.key, each.edits));
-    requests.back().basis = watched ? std::optional{watched->second} : std::nullopt;
+    const operation simplest = operation_for(each.edits);
+    // Outside a transaction a read has no basis, and a write with one would wait for turns.
+    if (simplest == operation::recent_read && (!each.watched || how == sent::as_transaction))
+      each.sent_as = read_as;
+    else
+      each.sent_as = each.watched || each.is_consulted ? operation::edit : simplest;
+    requests.emplace_back(request_for(each.sent_as, each.key, each.edits)).basis = each.watched;
   }
   return requests;
 }

@@ -11,6 +11,12 @@
 
 namespace keyward {
 
+/// As in a `request`.
+struct read_terms {
+  operation what = operation::recent_read;
+  wall_time::duration waited{};
+};
+
 /// What one of Redis's commands does to its keys, and how their results make its reply.
 struct key_work {
   enum class reply_form : std::uint8_t {
@@ -27,12 +33,36 @@ struct key_work {
   boost::container::small_vector<std::pair<entry_key, edit>, 1> steps;
   reply_form form = reply_form::itself;
   resp::protocol protocol = resp::protocol::resp2;
+  /// If it has one step, which reads.
+  read_terms reading{};
+};
+
+struct held_value {
+  blob content;
+  std::optional<keyward::lifespan> lifespan;
+};
+
+/// What a command does whose effect on one key depends on another.
+struct dependent_work {
+  struct effect {
+    std::string answer;
+    /// Each with its key's place.
+    std::vector<std::pair<std::size_t, edit>> edits{};
+  };
+
+  std::vector<entry_key> keys;
+  /// Given what each of those holds. It may be called again.
+  std::function<effect(std::span<const held_value>)> decide;
+  /// Its edits carry values that the command itself did not.
+  bool copies = false;
 };
 
 /// Past this, commands that only read are answered with an error.
 inline constexpr std::size_t max_reply_bytes = std::size_t{256} << 20U;
 inline constexpr const char* values_too_large =
     "the values come to more than 256 MiB; ask for fewer";
+inline constexpr const char* replies_too_large =
+    "the transaction's replies come to more than 256 MiB";
 
 /// Appends a value as `GET` gives it.
 void write_value(std::string& out, const blob& encoded, resp::protocol protocol);
@@ -62,7 +92,7 @@ public:
   /// `work` must have one step.
   explicit edit_command(key_work&& work)
       : key_{std::move(work.steps[0].first)}, step_{std::move(work.steps[0].second)},
-        form_{work.form}, protocol_{work.protocol} {}
+        form_{work.form}, protocol_{work.protocol}, reading_{work.reading} {}
 
   [[nodiscard]] const entry_key& key() const noexcept { return key_; }
   [[nodiscard]] const edit& step() const noexcept { return step_; }
@@ -85,16 +115,33 @@ private:
   edit step_;
   key_work::reply_form form_;
   resp::protocol protocol_;
+  read_terms reading_;
 };
 
 /// Commands that run together: one request for each key, with that key's edits in order.
 class key_batch {
 public:
-  void add(key_work command);
+  enum class sent : bool { key_by_key, as_transaction };
 
-  /// With `watched`, every edit must be on that key, and is made only if it is at that version.
-  [[nodiscard]] std::vector<request>
-  make_requests(const std::optional<std::pair<entry_key, version>>& watched = {});
+  void add(key_work command);
+  /// For edits whose results no reply is made of.
+  void add_unanswered(key_work edits);
+
+  /// The key's edits are made only if it is at that version.
+  void watch(entry_key key, version seen);
+  /// The key will get a basis later. Returns its place.
+  std::size_t consult(entry_key key);
+
+  /// Keys are numbered as they come.
+  [[nodiscard]] std::size_t place_of(entry_key key);
+  [[nodiscard]] std::size_t size() const noexcept { return groups_.size(); }
+  [[nodiscard]] const entry_key& key(std::size_t place) const { return groups_[place].key; }
+  [[nodiscard]] std::vector<entry_key> keys() const;
+  [[nodiscard]] bool has_key(const std::function<bool(const entry_key&)>& is_wanted) const;
+  [[nodiscard]] bool has_only_plain_writes() const;
+
+  /// By the keys' places. One that is only read gets the operation `read_as`.
+  [[nodiscard]] std::vector<request> make_requests(operation read_as, sent how);
 
   /// Appends each command's reply, in the order that they were added, calling `between` before
   /// each.
@@ -106,6 +153,8 @@ private:
     entry_key key;
     std::vector<edit> edits{};
     operation sent_as = operation::edit;
+    std::optional<version> watched{};
+    bool is_consulted = false;
   };
 
   struct added_command {
@@ -115,8 +164,6 @@ private:
     /// The group of each step, and its place there.
     std::vector<std::pair<std::size_t, std::size_t>> steps{};
   };
-
-  [[nodiscard]] std::size_t group_of(entry_key key);
 
   std::vector<group> groups_;
   std::unordered_map<std::string, std::size_t> groups_by_key_;

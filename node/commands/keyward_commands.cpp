@@ -45,30 +45,114 @@ command_plan kw_get(const invocation& call) {
   });
 }
 
+/// By `IF`, `VERSION`, `PX`, `PXAT` and `KEEPTTL`.
+void add_conditions_and_expiry(const invocation& call, const command_options& given, request& to) {
+  to.expiry = to_terms(given.expiry());
+  if (const auto time = given["PXAT"]) {
+    if (given["PX"])
+      refuse("syntax error: give PX or PXAT, not both");
+    to.expiry.at = to_expiry(call, parse_milliseconds("PXAT", *time).count(),
+                             std::chrono::milliseconds{1}, true)
+                       .at;
+  }
+  if (const auto guard = given["IF"])
+    to.guard = encode_guard(parse_argument<pattern>("the pattern", *guard));
+  if (const auto basis = given["VERSION"])
+    to.basis = parse_version(*basis);
+}
+
+std::string id_in(const command_options& given) {
+  if (given["ID"] == "")
+    refuse("a request id cannot be empty");
+  return std::string{given["ID"].value_or("")};
+}
+
 command_plan kw_set(const invocation& call) {
   const command_options given{
       call, 2, {"EXPR", "KEEPTTL"}, {"IF", "VERSION", "ID", "SINCE", "PX", "PXAT"}};
   request asked{operation::write, given.key(call.arguments[0]),
                 blob{encode(parse_argument("the value", call.arguments[1]))}};
-  asked.expiry = to_terms(given.expiry());
-  if (const auto time = given["PXAT"]) {
-    if (given["PX"])
-      refuse("syntax error: give PX or PXAT, not both");
-    asked.expiry.at = to_expiry(call, parse_milliseconds("PXAT", *time).count(),
-                                std::chrono::milliseconds{1}, true)
-                          .at;
-  }
-  if (const auto guard = given["IF"])
-    asked.guard = encode_guard(parse_argument<pattern>("the pattern", *guard));
-  if (const auto basis = given["VERSION"])
-    asked.basis = parse_version(*basis);
-  asked.id = given["ID"].value_or("");
-  if (given["ID"] && asked.id.empty())
-    refuse("a request id cannot be empty");
+  add_conditions_and_expiry(call, given, asked);
+  asked.id = id_in(given);
   asked.contending_since = since_in(given);
   return single(std::move(asked), [](replies got, std::string& out) {
     resp::array(out, {to_string(got[0].outcome), notation_of(got[0]), to_string(got[0].version)});
   });
+}
+
+// Several keys.
+
+/// Takes off the front of `rest` the options that come before the next `SET` or `CHECK`.
+invocation take_options(const invocation& call, word_list& rest) {
+  std::size_t end = 0;
+  while (end < rest.size()) {
+    const std::string word = to_upper(rest[end]);
+    if (word == "SET" || word == "CHECK")
+      break;
+    end = std::min(rest.size(), end + (word == "EXPR" || word == "KEEPTTL" ? 1 : 2));
+  }
+  return {call.name, std::exchange(rest, rest.subspan(end)).first(end), call.target};
+}
+
+request take_step(const invocation& call, const command_options& for_all, word_list& rest) {
+  const bool sets = equal_ignoring_case(rest[0], "set");
+  const std::size_t fixed = sets ? 3 : 2;
+  if (rest.size() < fixed)
+    refuse(sets ? "syntax error: SET needs a key and a value" : "syntax error: CHECK needs a key");
+  request step{sets ? operation::write : operation::latest_read, for_all.key(rest[1])};
+  if (sets)
+    step.next = blob{encode(parse_argument("the value", rest[2]))};
+  rest = rest.subspan(fixed);
+  const invocation options = take_options(call, rest);
+  const command_options given =
+      sets ? command_options{options, 0, {"KEEPTTL"}, {"IF", "VERSION", "PX", "PXAT"}}
+           : command_options{options, 0, {}, {"IF", "VERSION"}};
+  if (given["NS"])
+    refuse("syntax error: NS goes before the first SET or CHECK");
+  add_conditions_and_expiry(call, given, step);
+  step.contending_since = since_in(for_all);
+  return step;
+}
+
+pending<std::string> run_steps(engine& in, std::vector<request> steps, std::string id,
+                               std::shared_ptr<transaction_result> ended) {
+  try {
+    const auto running = transact(in, std::move(steps), std::move(id));
+    *ended = co_await running;
+  } catch (const error& cause) {
+    ended->failure = failure{cause.code(), cause.what()};
+  }
+  co_return std::string{};
+}
+
+void render_transaction(const transaction_result& ended, std::string& out) {
+  if (ended.failure)
+    return resp::error(out, ended.failure->code, ended.failure->message);
+  const std::size_t start = out.size();
+  resp::header(out, '*', 1 + 2 * ended.replies.size());
+  resp::bulk(out, to_string(ended.outcome));
+  for (const reply& each : ended.replies) {
+    // An error would say falsely that nothing changed.
+    const bool has_room = out.size() - start <= max_reply_bytes;
+    resp::bulk(out, has_room ? notation_of(each) : "undefined");
+    resp::bulk(out, to_string(has_room ? each.version : no_version));
+  }
+}
+
+command_plan kw_mset(const invocation& call) {
+  word_list rest = call.arguments;
+  const command_options for_all{take_options(call, rest), 0, {"EXPR"}, {"ID", "SINCE"}};
+  std::vector<request> steps;
+  while (!rest.empty())
+    steps.push_back(take_step(call, for_all, rest));
+  if (steps.empty())
+    refuse("syntax error: give at least one SET or CHECK");
+  // A job ends on a shard's thread, which must not spend its time on notation.
+  const auto ended = std::make_shared<transaction_result>();
+  return {
+      .render = [ended](replies /*none*/, std::string& out) { render_transaction(*ended, out); },
+      .job = [&runs = call.target.engine, steps = std::move(steps), id = id_in(for_all),
+              ended] { return run_steps(runs, steps, id, ended); }};
 }
 
 // Loading.
@@ -245,6 +329,7 @@ command_plan remove(const invocation& call) {
 constexpr auto keyward_table = std::to_array<command>({
     {"kw.get", 1, many, kw_get, reads, key_places::first},
     {"kw.set", 2, many, kw_set, writes, key_places::first},
+    {"kw.mset", 2, many, kw_mset, writes, key_places::none, level_2},
     {"kw.load", 2, many, load, command_class::load, key_places::first},
     {"kw.fill", 3, many, fill, writes, key_places::first},
     {"kw.renew", 3, many, renew, writes, key_places::first},

@@ -5,6 +5,7 @@
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
 #include "node/commands/commands.hpp"
+#include "node/commands/read_source.hpp"
 
 namespace keyward {
 namespace {
@@ -31,7 +32,8 @@ bool append_value(std::string_view text, const command_target& target, std::stri
       other = blob{held.content};
   };
   const std::string* key = stored_key_of(text, target);
-  if (key == nullptr || !target.engine.local().inspect_now(*key, std::cref(append)))
+  if (key == nullptr || source_of(*key, target) != read_source::store ||
+      !target.engine.local().inspect_now(*key, std::cref(append)))
     return false;
   if (!is_written)
     write_value(out, other, target.client.protocol);

@@ -13,12 +13,6 @@ namespace {
 using namespace std::chrono_literals;
 using form = key_work::reply_form;
 
-edit store(std::string_view text) {
-  edit step{edit_kind::set, text_blob(text)};
-  check_value_size(step.operand.view());
-  return step;
-}
-
 /// `option` is one of EX, PX, EXAT and PXAT.
 expiry_terms positive_expiry(const invocation& call, std::string_view option,
                              std::size_t position) {
@@ -67,7 +61,7 @@ struct write_options_given {
 
 command_plan set(const invocation& call) {
   const write_options_given given{call, true};
-  edit step = store(call.arguments[1]);
+  edit step = store_text(call.arguments[1]);
   if (given.time_at > 0)
     step.expiry = positive_expiry(call, given.expiry, given.time_at);
   step.expiry.keep = given.expiry == "KEEPTTL";
@@ -80,19 +74,19 @@ command_plan set(const invocation& call) {
 }
 
 command_plan setnx(const invocation& call) {
-  edit step = store(call.arguments[1]);
+  edit step = store_text(call.arguments[1]);
   step.only_if_there = false;
   return call.on_key(std::move(step));
 }
 
 command_plan setex(const invocation& call) {
-  edit step = store(call.arguments[2]);
+  edit step = store_text(call.arguments[2]);
   step.expiry = positive_expiry(call, call.name == "setex" ? "EX" : "PX", 1);
   return call.on_key(std::move(step), form::ok);
 }
 
 command_plan getset(const invocation& call) {
-  edit step = store(call.arguments[1]);
+  edit step = store_text(call.arguments[1]);
   step.gives_old = true;
   return call.on_key(std::move(step));
 }
@@ -102,7 +96,7 @@ command_plan mset(const invocation& call) {
     call.refuse_arity();
   key_work work{{}, form::ok, call.protocol()};
   for (std::size_t i = 0; i < call.arguments.size(); i += 2)
-    work.steps.emplace_back(call.key(i), store(call.arguments[i + 1]));
+    work.steps.emplace_back(call.key(i), store_text(call.arguments[i + 1]));
   return {.work = std::move(work)};
 }
 

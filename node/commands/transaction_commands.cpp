@@ -1,86 +1,33 @@
-// MULTI, EXEC and WATCH. All of a transaction's commands on one key go to its coordinator as one
-// request, so they are atomic for that key.
-#include "actors/engine/engine_calls.hpp"
+// MULTI, EXEC and WATCH.
+
+#include "actors/engine/engine.hpp"
 #include "messages/text/words.hpp"
 #include "node/commands/command_table.hpp"
-
-#include <array>
+#include "node/commands/execution.hpp"
 
 namespace keyward {
 namespace {
 
 constexpr std::size_t max_queued_bytes = std::size_t{64} << 20U;
 
-constexpr const char* replies_too_large = "the transaction's replies come to more than 256 MiB";
+constexpr std::size_t max_watched_bytes = std::size_t{64} << 20U;
 
-struct execution {
-  std::vector<command_plan> plans;
-  std::shared_ptr<client_state::watched_key> watched;
-  resp::protocol protocol;
-};
-
-std::string null_array(resp::protocol protocol) {
-  return protocol == resp::protocol::resp3 ? "_\r\n" : "*-1\r\n";
-}
-
-/// Runs commands of which none is a job. Yields false if the watched key has changed.
-pending<bool> run_stage(engine& in, std::span<command_plan> plans,
-                        const client_state::watched_key* watched, std::string& out) {
-  key_batch batch;
-  for (command_plan& each : plans)
-    if (each.work)
-      batch.add(std::move(*each.work));
-  std::optional<std::pair<entry_key, version>> basis;
-  if (watched != nullptr)
-    basis.emplace(watched->key, *watched->version);
-  const auto sent = submit_all(in, batch.make_requests(basis));
-  const std::vector<reply> answers = co_await sent;
-  if (watched != nullptr && succeeded(answers[0]).outcome == outcome::stale)
-    co_return false;
-
-  auto next = plans.begin();
-  const auto write_plain_answers = [&] {
-    for (; next != plans.end() && !next->work; ++next)
-      out += next->answer;
-    next += next == plans.end() ? 0 : 1;
+/// Below level 2 that is all that a watched transaction can do.
+bool stays_on_one_key(const watched_keys& watched, std::span<const command_plan> plans) {
+  const auto is_watched = [&](const auto& step) {
+    return watched.by_key.contains(step.first.stored);
   };
-  batch.render(answers, in.now(), out, write_plain_answers);
-  write_plain_answers();
-  co_return true;
+  return watched.by_key.size() == 1 && std::ranges::all_of(plans, [&](const command_plan& plan) {
+           return !plan.job && (!plan.work || std::ranges::all_of(plan.work->steps, is_watched));
+         });
 }
 
-pending<std::string> execute(engine& in, std::shared_ptr<execution> run) {
-  if (run->watched && !run->watched->version)
-    co_return null_array(run->protocol);
-  std::string out;
-  resp::header(out, '*', run->plans.size());
-  for (std::span<command_plan> rest = run->plans;;) {
-    const auto job =
-        std::ranges::find_if(rest, [](const auto& each) { return each.job != nullptr; });
-    const auto stage = run_stage(in, {rest.begin(), job}, run->watched.get(), out);
-    const bool ran = co_await stage;
-    if (!ran)
-      co_return null_array(run->protocol);
-    if (job == rest.end())
-      co_return out;
-    rest = {job + 1, rest.end()};
-    if (out.size() > max_reply_bytes) {
-      resp::error(out, errc::too_big, replies_too_large);
-      continue;
-    }
-    const pending<std::string> running = job->job();
-    try {
-      out += co_await running;
-    } catch (const error&) {
-      out += answer_of(running);
-    }
-  }
-}
-
-bool stays_on(const entry_key& key, const command_plan& plan) {
-  return !plan.job && (!plan.work || std::ranges::all_of(plan.work->steps, [&](const auto& step) {
-    return step.first.stored == key.stored;
-  }));
+/// That work would be a transaction of its own, which no watch would cover.
+bool has_work_after_job(std::span<const command_plan> plans) {
+  const auto job =
+      std::ranges::find_if(plans, [](const auto& each) { return each.job != nullptr; });
+  return std::any_of(job, plans.end(),
+                     [](const auto& each) { return each.work || each.dependent; });
 }
 
 command_plan multi(const invocation& call) {
@@ -92,7 +39,6 @@ command_plan multi(const invocation& call) {
 
 command_plan unwatch(const invocation& call) {
   call.target.client.watched.reset();
-  call.target.client.watches_several = false;
   return answer_ok();
 }
 
@@ -112,60 +58,86 @@ command_plan exec(const invocation& call) {
   }
   if (!queued)
     refuse("EXEC without MULTI");
-  const auto run = std::make_shared<execution>(
-      execution{{}, std::exchange(client.watched, nullptr), client.protocol});
-  const bool watches_several = std::exchange(client.watches_several, false);
+  std::shared_ptr<const watched_keys> watched = std::exchange(client.watched, nullptr);
   if (queued->aborted)
     return {.answer = "-EXECABORT Transaction discarded because of previous errors.\r\n"};
 
   const client_state before = client;
+  const auto plans = std::make_shared<std::vector<command_plan>>();
+  plans->reserve(queued->commands.size());
   std::size_t bytes = 0;
+  std::vector<std::string_view> views;
   for (const auto& words : queued->commands) {
-    const std::vector<std::string_view> views{words.begin(), words.end()};
-    bytes += run->plans.emplace_back(plan_checked(views, call.target)).answer.size();
+    views.assign(words.begin(), words.end());
+    bytes += plans->emplace_back(plan_checked(views, call.target)).answer.size();
     if (bytes > max_reply_bytes) {
       client = before;
       throw error{errc::too_big, replies_too_large};
     }
   }
+
   // Those commands have taken effect as they were planned, and an abort could not undo them.
-  if (run->watched && (client.namespace_name != before.namespace_name ||
-                       client.protocol != before.protocol || client.name != before.name)) {
+  if (watched &&
+      (client.namespace_name != before.namespace_name || client.protocol != before.protocol ||
+       client.name != before.name || client.reads_are_recent != before.reads_are_recent)) {
     client = before;
-    refuse("with WATCH, a transaction cannot change the connection's namespace, protocol or name; "
-           "nothing changed");
+    refuse("with WATCH, a transaction cannot change the connection's namespace, protocol, name or "
+           "reads; nothing changed");
   }
-  const auto is_on_watched = [&](const command_plan& each) {
-    return stays_on(run->watched->key, each);
-  };
-  if (watches_several || (run->watched && !std::ranges::all_of(run->plans, is_on_watched))) {
+  if (watched && has_work_after_job(*plans)) {
     client = before;
-    refuse("with WATCH, a transaction may use only the one key that it watches; nothing changed. "
-           "Keep what must change together under one key");
+    refuse("with WATCH, a command on the whole cluster, such as DBSIZE, must come after those on "
+           "keys; nothing changed");
   }
-  return {.job = [&runs = call.target.engine, run] { return execute(runs, run); },
-          .job_bytes = queued->bytes + bytes};
+  if (watched && call.target.engine.level() < level_2 && !stays_on_one_key(*watched, *plans)) {
+    client = before;
+    refuse("with WATCH, a transaction may use only the one key that it watches until the cluster "
+           "is at level 2; nothing changed. See `keyward status`");
+  }
+  bytes += queued->bytes + (watched ? watched->bytes : 0);
+  return {.job =
+              [&runs = call.target.engine, plans, watched, protocol = before.protocol] {
+                return execute(runs, std::move(*plans), watched, protocol);
+              },
+          .job_bytes = bytes};
 }
 
 command_plan watch(const invocation& call) {
   client_state& client = call.target.client;
   if (client.queued)
     refuse("WATCH inside MULTI is not allowed");
-  command_plan plan = answer_ok();
-  for (std::size_t i = 0; i < call.arguments.size(); ++i) {
-    entry_key key = call.key(i);
-    if (client.watched) {
-      client.watches_several = client.watches_several || client.watched->key.stored != key.stored;
+  std::vector<entry_key> keys;
+  for (std::size_t i = 0; i < call.arguments.size(); ++i)
+    keys.push_back(call.key(i));
+  if (!client.watched)
+    client.watched = std::make_shared<watched_keys>();
+
+  command_plan plan{.orders_reads = true};
+  std::vector<watched_keys::watched_key*> added;
+  for (entry_key& key : keys) {
+    if (client.watched->by_key.contains(key.stored))
       continue;
+    const std::size_t bytes = request::own_bytes + key.whole.size();
+    if (client.watched->bytes + bytes > max_watched_bytes) {
+      client.watched->is_incomplete = true;
+      throw error{errc::too_big, "watched keys may come to at most 64 MiB, at 512 bytes a key; "
+                                 "EXEC will not run until UNWATCH"};
     }
-    client.watched = std::make_shared<client_state::watched_key>(client_state::watched_key{key});
-    plan = single({operation::latest_read, std::move(key)},
-                  [watched = client.watched](replies got, std::string& out) {
-                    watched->version = got[0].version;
-                    resp::ok(out);
-                  });
-    plan.orders_reads = true;
+    client.watched->bytes += bytes;
+    const auto listed =
+        client.watched->by_key.try_emplace(key.stored, watched_keys::watched_key{key}).first;
+    added.push_back(&listed->second);
+    plan.requests.push_back({.what = operation::latest_read,
+                             .key = std::move(key),
+                             .is_watch = call.target.engine.level() >= level_2});
   }
+  if (added.empty())
+    return answer_ok();
+  plan.render = [kept = client.watched, added = std::move(added)](replies got, std::string& out) {
+    for (std::size_t i = 0; i < got.size(); ++i)
+      added[i]->version = got[i].version;
+    resp::ok(out);
+  };
   return plan;
 }
 

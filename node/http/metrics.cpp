@@ -175,6 +175,12 @@ void add_queues(exposition& out, const engine_status& local) {
       .sample(local.shards.provisional);
   out.counter("provisional_writes_lost_total", "Provisional writes that lost to a later write.")
       .sample(local.shards.provisional_lost);
+  out.counter("unconfirmed_reads_total", "Fresh reads that were answered from an unconfirmed copy.")
+      .sample(local.unconfirmed_reads);
+  out.gauge("intents", "Keys on this node that a transaction is about to change.")
+      .sample(local.intents);
+  out.counter("transaction_restarts_total", "How often a transaction had to start again.")
+      .sample(local.transaction_restarts);
   out.gauge("coordinators", "Live coordinator actors.").sample(local.coordinators);
 }
 

@@ -242,12 +242,15 @@ private:
   }
 
   void tick() {
-    answers_.let_pass(heartbeat_period);
+    answers_.let_pass(link_period);
     const std::optional<ticks> waited = answers_.waited();
-    if (waited >= link_timeout || (waited == link_lapse && options_.on_silence()))
+    const timeouts& limits = options_.timeouts;
+    if (waited >= limits.link || (waited == limits.link_lapse && options_.on_silence()))
       return quit();
+    if (const bool stalls = waited >= limits.owner; std::exchange(is_stalled_, stalls) != stalls)
+      options_.on_stall(stalls);
     bulk_.tick();
-    quiet_for_ += heartbeat_period;
+    quiet_for_ += link_period;
     if (counterpart_ && !waited && quiet_for_ > options_.ping_period)
       send_piece(piece_kind::ping);
     else if (owes_answer_)
@@ -256,10 +259,11 @@ private:
   }
 
   void schedule_tick() {
-    delayed_send(this, tick_length * static_cast<int>(heartbeat_period), caf::tick_atom_v);
+    delayed_send(this, tick_length * static_cast<int>(link_period), caf::tick_atom_v);
   }
 
   link_options options_;
+  bool is_stalled_ = false;
   caf::actor counterpart_;
   std::string partial_;
   std::string partial_bulk_;

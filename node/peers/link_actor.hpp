@@ -19,7 +19,8 @@ struct link_options {
   peer_protocol protocol{};
   std::uint64_t number = 0;
   /// How long the link may be quiet before the peer is asked for a sign of life.
-  ticks ping_period = heartbeat_period;
+  ticks ping_period = link_period;
+  keyward::timeouts timeouts{};
 
   // These are called on an actor's thread.
 
@@ -27,6 +28,8 @@ struct link_options {
   std::function<void(const peer_link&)> on_open{};
   /// Returns a batch to send back, or nothing. If it throws, the link is closed.
   std::function<std::string(std::string_view)> on_batch{};
+  /// The peer has not answered for as long as an owner may be silent, or now has again.
+  std::function<void(bool is_stalled)> on_stall = [](bool) {};
   /// The peer has not answered for a `link_lapse`. Returns whether to close the link now.
   std::function<bool()> on_silence = [] { return false; };
   /// Always called, even if the link never opened.

@@ -27,7 +27,9 @@ constexpr std::size_t max_handshakes = 256;
 constexpr std::size_t max_dismissals = 16;
 
 /// After a restart, a peer may still have the old process's link until that times out.
-constexpr auto duplicate_patience = tick_length * static_cast<int>(3 * link_timeout);
+std::chrono::milliseconds duplicate_patience(const timeouts& limits) {
+  return tick_length * static_cast<int>(3 * limits.link);
+}
 
 using shared_handshake = std::shared_ptr<handshake>;
 
@@ -176,7 +178,7 @@ private:
   void note_accusation(const std::string& address, bool called_duplicate) {
     auto& since = targets_[address].called_duplicate_since;
     since = called_duplicate ? std::optional{since.value_or(steady_clock::now())} : std::nullopt;
-    if (since && steady_clock::now() - *since > duplicate_patience)
+    if (since && steady_clock::now() - *since > duplicate_patience(engine_.local().timeouts))
       view_.yield_to_duplicate("the node at " + address + " has a link to it");
   }
 
@@ -259,13 +261,14 @@ private:
 
   link_options link_over(handshake& shake, member_id peer, bool dialled) {
     // About twenty pings a second in all, however many links there are.
-    const ticks ping_period = std::max<ticks>(heartbeat_period, view_.member_count());
+    const ticks ping_period = std::max<ticks>(link_period, view_.member_count());
     return {as_plain_socket(shake.release()),
             dialled,
             peer,
             shake.protocol(),
             ++last_link_,
-            ping_period};
+            ping_period,
+            engine_.local().timeouts};
   }
 
   void make_link(handshake& shake, const hello& theirs, bool dialled) {
@@ -281,11 +284,15 @@ private:
       engine_.receive(peer, batch, protocol);
       return std::string{};
     };
+    options.on_stall = [this, peer](bool is_stalled) {
+      engine_.local().silences.set_stalled(peer, is_stalled);
+    };
     options.on_silence = [this, peer] {
       return engine_.local().silences.note(peer, machine_uptime());
     };
     options.on_end = [this, peer, number = options.number] {
       engine_.link_lost(peer, number);
+      engine_.local().silences.set_stalled(peer, false);
       asio::post(loop_.io(), [this, peer] {
         view_.link_lost(peer);
         links_.erase(peer);

@@ -20,7 +20,8 @@ public:
     /// A `KW.SET` with no condition. It is repeated with a guard that always matches, so that a
     /// cut-off node does not keep as provisional what another may have applied.
     overwrites,
-    /// A write that may wait for its turn. It is tagged, so that it holds up no other reply.
+    /// A write that may wait for its turn, or for its keys. It is tagged, so that it holds up no
+    /// other reply.
     contends,
   };
 

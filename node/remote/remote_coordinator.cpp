@@ -101,12 +101,38 @@ scan_page parse_page(const words& reply) {
   return page;
 }
 
-write_result parse_write_reply(const words& reply) {
+outcome parse_outcome(std::string_view word) {
   for (const outcome known :
        {outcome::applied, outcome::mismatch, outcome::stale, outcome::provisional})
-    if (reply.size() == 3 && reply[0] == to_string(known))
-      return {known, {parse_notation(reply[1]), parse_version(reply[2])}};
+    if (word == to_string(known))
+      return known;
   refuse_write_reply();
+}
+
+write_result parse_write_reply(const words& reply) {
+  if (reply.size() != 3)
+    refuse_write_reply();
+  return {parse_outcome(reply[0]), {parse_notation(reply[1]), parse_version(reply[2])}};
+}
+
+void add_step(words& command, const key_update& update, const expiry& lasts) {
+  add_option(command, update.next ? "SET" : "CHECK", to_notation(update.key));
+  if (update.next) {
+    command.push_back(checked_notation(*update.next));
+    add_expiry(command, lasts);
+  }
+  add_option(command, "VERSION", to_string(update.basis));
+}
+
+/// The key in whose partition the transaction's receipt will be; nothing if it writes none.
+std::optional<entry_key> decider_of(const std::vector<key_update>& updates,
+                                    const std::string& namespace_name) {
+  std::optional<entry_key> least;
+  for (const key_update& each : updates)
+    if (entry_key key = make_entry_key(namespace_name, encode(each.key));
+        each.next && (!least || key.stored < least->stored))
+      least = std::move(key);
+  return least;
 }
 
 // The calls are coroutines, so that whatever they throw goes into their results.
@@ -139,6 +165,32 @@ public:
   pending<write_result> update_cache_value(value key, value next, version basis,
                                            write_options options) override {
     return write(std::move(key), std::move(next), "VERSION", to_string(basis), std::move(options));
+  }
+
+  pending<updates_result> update_cache_values(std::vector<key_update> updates,
+                                              write_options options) override {
+    updates_result result;
+    if (updates.empty())
+      co_return result;
+    words command{"KW.MSET", "EXPR"};
+    add_option(command, "NS", options.namespace_name);
+    add_since(command, options.contending_since);
+    const auto decider = decider_of(updates, options.namespace_name);
+    shared_request_id own_id =
+        decider && options.request_id.empty() ? ids_.next(*decider) : nullptr;
+    add_option(command, "ID", own_id ? own_id->text() : options.request_id);
+    for (const key_update& each : updates)
+      add_step(command, each, options.expiry);
+    const auto sent =
+        connection_.call(std::move(command), decider ? effect::contends : effect::reads,
+                         options.deadline, std::move(own_id));
+    const words reply = co_await sent;
+    if (reply.size() != 1 + 2 * updates.size())
+      refuse_write_reply();
+    result.outcome = parse_outcome(reply[0]);
+    for (std::size_t i = 1; i < reply.size(); i += 2)
+      result.held.push_back({parse_notation(reply[i]), parse_version(reply[i + 1])});
+    co_return result;
   }
 
   pending<load_ticket> begin_load(value key, lease_options options) override {

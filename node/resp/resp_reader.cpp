@@ -121,10 +121,14 @@ std::optional<resp_message> resp_reader::next() {
     const auto line = take_line();
     if (!line)
       return std::nullopt;
-    if (items_left_ > 0)
+    if (items_left_ == 0) {
+      if (auto whole = begin_message(*line))
+        return whole;
+    } else if (what_ == expecting::commands || (line->starts_with('$') && *line != "$-1")) {
       begin_bulk(*line);
-    else if (auto whole = begin_message(*line))
-      return whole;
+    } else if (take_short_item(*line)) {
+      return std::move(current_);
+    }
     check_login_size(current_bytes_ + items_left_ * sizeof(std::string));
     if (current_bytes_ > (what_ == expecting::replies ? 2 : 1) * max_resp_bytes) {
       const auto tag = tag_of_command(current_.items);
@@ -220,6 +224,19 @@ std::optional<resp_message> resp_reader::begin_message(std::string_view line) {
   if (current_.type != '+' && current_.type != '-' && current_.type != ':')
     refuse("unexpected reply " + quote(line));
   return resp_message{current_.type, {std::string{line.substr(1)}}};
+}
+
+/// For the reply to `EXEC` or `MGET`. Returns whether the array is complete.
+bool resp_reader::take_short_item(std::string_view line) {
+  if (line.find_first_of("+-:") != 0 && line != "$-1")
+    refuse("unexpected reply " + quote(line));
+  current_bytes_ += line.size() + sizeof(std::string);
+  if (!skipping_)
+    current_.items.emplace_back(line == "$-1" ? "" : line);
+  if (--items_left_ > 0 || std::exchange(skipping_, false))
+    return false;
+  held_bytes_ = 0;
+  return true;
 }
 
 void resp_reader::begin_bulk(std::string_view line) {

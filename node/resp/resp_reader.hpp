@@ -13,7 +13,8 @@ namespace keyward {
 struct resp_message {
   /// The first byte on the wire: `*` for an array, `-` for an error, and so on.
   char type = '*';
-  /// An array's elements; otherwise one item, or none for a null.
+  /// An array's elements; otherwise one item, or none for a null. An element that is no bulk string
+  /// keeps its first byte, as in `+OK`, and a null one is empty.
   std::vector<std::string> items;
   /// It was past `max_resp_bytes`, and `items` is empty.
   bool oversized = false;
@@ -72,6 +73,7 @@ public:
 private:
   [[nodiscard]] std::optional<std::string_view> take_line();
   [[nodiscard]] std::optional<resp_message> begin_message(std::string_view line);
+  [[nodiscard]] bool take_short_item(std::string_view line);
   void begin_bulk(std::string_view line);
   [[nodiscard]] bool take_bulk();
   void check_login_size(std::size_t bytes) const;

@@ -109,6 +109,9 @@ node_options checked_options(node_options options) {
   require(options.keepalive >= std::chrono::seconds{1} &&
               options.keepalive <= std::chrono::hours{9},
           "`keepalive` must be from 1 s to 9 hours");
+  require(options.failure_timeout >= std::chrono::milliseconds{200} &&
+              options.failure_timeout <= std::chrono::seconds{10},
+          "`failure_timeout` must be from 200 ms to 10 s");
   require_distinct_ports(options);
   static_cast<void>(namespace_rules{storage_of(options)});
   for (std::string& each : options.join)

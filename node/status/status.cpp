@@ -255,6 +255,9 @@ value make_status(const node_report& report) {
       {"damaged_partitions", local.shards.replication.damaged},
       {"provisional_writes", local.shards.provisional},
       {"provisional_writes_lost", local.shards.provisional_lost},
+      {"unconfirmed_reads", local.unconfirmed_reads},
+      {"intents", local.intents},
+      {"transaction_restarts", local.transaction_restarts},
       {"namespaces", namespaces},
       {"warnings", warnings_of(report)},
   };

@@ -30,10 +30,11 @@ protected:
 
   void before_commit(partition_id /*partition*/, const replica_log& /*log*/,
                      const change_range& /*changes*/) override {}
-  void before_overwrite(const std::vector<row>& /*rows*/) override {}
+  void before_overwrite(partition_id /*partition*/, const std::vector<row>& /*rows*/) override {}
 
   std::unique_ptr<store> disk = make_memory_store(1);
-  shard_context context{self, *disk, *this, 1, {}, {}};
+  posted_positions positions{1};
+  shard_context context{self, *disk, *this, positions, 1, {}, {}};
   replica_log log{{}, {}, {{self, voter}, 1}, context.out};
   owner_progress progress{{}, epoch, log, context};
 };

@@ -18,6 +18,7 @@ from servers import Etcd, Failure, Keyward, Kvrocks, Redis, Valkey, addresses, r
 
 MILLION = 1_000_000
 FULL_CACHE_BYTES = 32 << 20
+ACCOUNTS = 10_000
 KEY = "key:__rand_int__"
 GET, SET = ("get", KEY), ("set", KEY, "x" * 100)
 CPU = {"cpu": "… CPU µs each"}
@@ -59,9 +60,9 @@ class Comparison:
         return Keyward(self.given.data, self.given.program, size, flags)
 
     def bench(self, cluster, work, **options):
-        options = {"duration": f"{self.given.seconds}s", "keys": MILLION, **options}
+        options = {"duration": f"{self.given.seconds}s", "keys": MILLION, "namespace": "0", **options}
         flags = [word for name, value in options.items() for word in ("--" + name.replace("_", "-"), value)]
-        return json.loads(run(self.given.program, "bench", work, "--json", "--namespace", "0",
+        return json.loads(run(self.given.program, "bench", work, "--json",
                               "--node", addresses(cluster.ports if isinstance(cluster, Keyward) else cluster.ports[:1]), *flags))
 
     def fill(self, cluster, keys=MILLION):
@@ -77,11 +78,11 @@ class Comparison:
                 self.fill(each)
         return self.loaded_servers
 
-    def redis_benchmark(self, command, pipeline=1, keys=MILLION, connections=50):
+    def redis_benchmark(self, command, pipeline=1, keys=MILLION, connections=50, database=0):
         """Returns a function that runs it against a server for about the time asked."""
 
         def once(cluster, requests):
-            report = run("redis-benchmark", "-h", "127.0.0.1", "-p", cluster.ports[0],
+            report = run("redis-benchmark", "-h", "127.0.0.1", "-p", cluster.ports[0], "--dbnum", database,
                          "-c", connections, "-P", pipeline, "-r", keys, "-n", requests, *command)
             latencies = re.findall(r"([\d.]+)% <= ([\d.]+) milliseconds", report)
             return {"operations": requests,
@@ -174,6 +175,41 @@ class Comparison:
                 self.fill(each)
             self.compare("Three nodes: SET/s, pipeline of 16", (ours, redis), self.redis_benchmark(SET, 16))
             self.compare("Three nodes: SET/s", (ours, redis), self.redis_benchmark(SET))
+
+    def fresh(self):
+        with self.keyward(3, ("--namespaces", "{'1': {reads: 'recent'}}")) as cluster:
+            for name in "01":
+                self.bench(cluster, "fill", keys=MILLION // 2, pipeline=16, namespace=name)
+            cluster.wait_until_quiet()
+            for work, pipeline in (("Three nodes: fresh GET/s, pipeline of 16, and recent", 16), ("… no pipeline", 1)):
+                fresh, recent = (self.redis_benchmark(GET, pipeline, MILLION // 2, database=each) for each in (0, 1))
+                print_rows({"rate": work, **CPU}, *self.alternate(lambda: fresh(cluster), lambda: recent(cluster)))
+
+    def multi(self):
+        def compare(where, cluster):
+            for who, connections in (("50 connections", 50), ("one connection", 1)):
+                runs = (lambda work=work: with_cpu(cluster, lambda: self.bench(
+                    cluster, work, pipeline=100, connections=connections)) for work in ("multi", "set"))
+                print_rows({"rate": f"{where}, {who}: SET/s by 100 in MULTI, and outside", **CPU},
+                           *self.alternate(*runs))
+
+        compare("One node", self.loaded()[0])
+        with self.keyward(3) as cluster:
+            self.fill(cluster)
+            compare("Three nodes", cluster)
+
+    def transfer(self):
+        def measure(cluster):
+            if isinstance(cluster, Etcd):
+                # Debian's packages are for Debian's Python.
+                return with_cpu(cluster, lambda: json.loads(run(
+                    "/usr/bin/python3", "-B", Path(__file__).with_name("etcd_transfers.py"),
+                    self.given.seconds, 50, ACCOUNTS, *cluster.ports)))
+            return with_cpu(cluster, lambda: self.bench(cluster, "transfer", keys=ACCOUNTS))
+
+        self.compare("Transfers/s between two keys", self.loaded(), measure)
+        with self.keyward(3) as ours, Etcd(self.given.data, 3) as etcd:
+            self.compare("The same on three nodes, and etcd", (ours, etcd), measure)
 
     def contention(self):
         ours, redis, *_ = self.loaded()
@@ -274,7 +310,8 @@ def check_perf(cluster):
     return {"rate": int(rate[1]), "operations": 60 * int(rate[1])}
 
 
-ROWS = ("memory", "get", "set", "incr", "disk", "full", "cluster", "contention", "near", "large", "etcd", "visibility")
+ROWS = ("memory", "get", "set", "incr", "disk", "full", "cluster", "fresh", "multi", "transfer", "contention", "near",
+        "large", "etcd", "visibility")
 
 
 def positive(text):

@@ -20,7 +20,7 @@ DURATION_STEP = 100
 ONE_KEY = """GET SET SETNX SETEX PSETEX GETSET GETDEL GETEX TYPE APPEND STRLEN GETRANGE SETRANGE
     INCR DECR INCRBY DECRBY INCRBYFLOAT EXPIRE PEXPIRE EXPIREAT PEXPIREAT TTL PTTL EXPIRETIME
     PEXPIRETIME PERSIST""".split()
-MANY_KEYS = "MGET MSET DEL UNLINK EXISTS TOUCH".split()
+MANY_KEYS = "MGET MSET MSETNX DEL UNLINK EXISTS TOUCH RENAME RENAMENX COPY".split()
 EXPIRE_UNITS = {"EXPIRE": "EX", "PEXPIRE": "PX", "EXPIREAT": "EXAT", "PEXPIREAT": "PXAT"}
 
 
@@ -94,7 +94,10 @@ class Commands:
         if self.chance(0.85):
             return self.on_key(self.pick(keys))
         name, chosen = self.pick(MANY_KEYS), self.some(keys, [1, 2, 3, 6])
-        if name == "MSET":
+        if name in ("RENAME", "RENAMENX", "COPY"):
+            options = self.pick([[], [], ["REPLACE"], ["DB", 1], ["db", 0, "replace"]]) if name == "COPY" else []
+            chosen = [self.pick(keys), self.pick(keys), *options]
+        if name in ("MSET", "MSETNX"):
             chosen = [word for key in chosen for word in (key, self.value())]
         return words(name, *chosen)
 
@@ -107,11 +110,10 @@ class Commands:
                 for _ in range(self.pick([0, 1, 2, 3, 6]))]
         return [[b"MULTI"], *body, [b"DISCARD" if self.chance(0.15) else b"EXEC"]]
 
-    def watched_transaction(self, key):
-        # The key is set first, since a watch on an absent one may abort where Redis's does not.
-        between = [self.on_key(key) for _ in range(self.pick([0, 1, 1]))]
-        return [words("SET", key, self.value()), words("WATCH", key), *between,
-                *self.transaction([key])]
+    def watched_transaction(self, keys):
+        between = [self.on_key(self.pick(keys)) for _ in range(self.pick([0, 1, 1]))]
+        return [words("WATCH", *self.some(keys, [1, 1, 2, 4])), *between,
+                *self.transaction(self.pick([keys, keys[:1]]))]
 
     def pipeline(self, keys, length):
         commands = []
@@ -120,7 +122,7 @@ class Commands:
             if roll < 0.05:
                 commands += self.transaction(self.pick([keys, keys[:1]]))
             elif roll < 0.09:
-                commands += self.watched_transaction(self.pick(keys))
+                commands += self.watched_transaction(keys)
             elif roll < 0.10:
                 commands.append(words("KEYS", self.pick(GLOBS)))
             elif roll < 0.105:

@@ -29,7 +29,7 @@ TEST(redis, counters_and_transactions_on_one_key_are_atomic_through_every_node) 
   EXPECT_EQ(cluster.via(0)({"INCRBY", "n", "0"}), ":300");
 }
 
-TEST(redis, a_watch_is_a_version_check_on_one_key) {
+TEST(redis, a_watch_is_a_version_check) {
   const test_cluster cluster{3};
   raw_client watching = cluster.via(0);
   EXPECT_EQ(watching({"SET", "k", "1"}), "+OK");
@@ -39,10 +39,8 @@ TEST(redis, a_watch_is_a_version_check_on_one_key) {
   EXPECT_EQ(watching({"SET", "k", "2"}), "+QUEUED");
   EXPECT_EQ(watching({"EXEC"}), "nil");
 
-  for (const std::string several :
-       {"WATCH k\r\nMULTI\r\nSET k 3\r\nGET j", "WATCH k j\r\nMULTI\r\nSET k 3",
-        "WATCH k\r\nMULTI\r\nSET k 3\r\nFLUSHDB", "WATCH k\r\nMULTI\r\nSET k 3\r\nSELECT 7"})
-    EXPECT_THAT(converse(connect_socket(cluster.address(0)), several + "\r\nEXEC\r\n"),
+  for (const std::string beyond : {"DBSIZE\r\nSET k 3", "SET k 3\r\nSELECT 7"})
+    EXPECT_THAT(converse(watching.socket(), "WATCH k\r\nMULTI\r\n" + beyond + "\r\nEXEC\r\n"),
                 testing::HasSubstr("-ERR with WATCH"));
   EXPECT_THAT(cluster.via(2)({"KW.GET", "k", "LATEST"}), StartsWith("*\"1\" "));
 }

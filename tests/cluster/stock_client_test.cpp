@@ -113,14 +113,14 @@ TEST(redis_error_words, replace_keywards_in_redis_commands_alone) {
   const std::string large(3000, 'x');
   EXPECT_THAT(client({"SET", "k", large}), StartsWith("-OOM max_bytes"));
   EXPECT_THAT(client({"KW.SET", "k", '"' + large + '"'}), StartsWith("-FULL "));
-  ASSERT_EQ(client({"SET", "text", "\r\n-NOQUORUM \r\n"}), "+OK");
   cluster.stop(1, SIGKILL);
   cluster.stop(2, SIGKILL);
   ASSERT_TRUE(eventually([&] { return client({"INCR", "n"}).starts_with("-NOREPLICAS "); }));
   EXPECT_THAT(client({"KW.GET", "n", "LATEST"}), StartsWith("-NOQUORUM "));
   EXPECT_THAT(client({"DBSIZE"}), StartsWith("-NOREPLICAS "));
   EXPECT_THAT(
-      converse(client.socket(), "MULTI\r\nINCR n\r\nGET text\r\nINCR m\r\nEXEC\r\n"),
+      converse(client.socket(),
+               "MULTI\r\nINCR n\r\nECHO \"\\r\\n-NOQUORUM \\r\\n\"\r\nINCR m\r\nEXEC\r\n"),
       ContainsRegex("\\*3\r\n-NOREPLICAS [^\r]*\r\n\\$14\r\n\r\n-NOQUORUM \r\n\r\n-NOREPLICAS "));
 }
 

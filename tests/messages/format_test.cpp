@@ -221,9 +221,35 @@ TEST(codec, enums_have_fixed_numbers_and_any_other_is_an_error) {
   }
   {
     using enum operation;
-    expect_numbers<operation>({recent_read, latest_read, expire, load, renew_lease, end_lease,
-                               await_lease, list, follow, write, edit, merge, amend_roster, fill,
-                               evict, invalidate, invalidate_partition});
+    expect_numbers<operation>({recent_read,
+                               latest_read,
+                               expire,
+                               load,
+                               renew_lease,
+                               end_lease,
+                               await_lease,
+                               list,
+                               follow,
+                               write,
+                               edit,
+                               merge,
+                               amend_roster,
+                               fill,
+                               evict,
+                               invalidate,
+                               invalidate_partition,
+                               fresh_read,
+                               await_freshness,
+                               hold,
+                               confirm,
+                               release,
+                               commit,
+                               abort,
+                               apply_intent,
+                               drop_intent,
+                               count_intents,
+                               erase_verdict,
+                               retire_verdict});
   }
   {
     using enum edit_kind;

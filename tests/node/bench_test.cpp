@@ -56,6 +56,17 @@ TEST(bench, counts_exactly_the_updates_that_were_applied) {
   EXPECT_GT(bench(nodes, {"visibility"})["operations"], 0);
 }
 
+TEST(bench, sets_and_transfers_in_transactions) {
+  const test_cluster cluster{1};
+  EXPECT_GT(bench(cluster.address(0), {"multi", "--keys", "20", "--pipeline", "5"})["operations"],
+            0);
+  const value seen = bench(cluster.address(0), {"transfer", "--keys", "2", "--connections", "4"});
+  EXPECT_GT(seen["operations"], 0);
+  raw_client call = cluster.via(0);
+  EXPECT_EQ(call({"SELECT", "bench"}), "+OK");
+  EXPECT_EQ(call({"INCRBY", "account:0", call({"GET", "account:1"}).substr(1)}), ":0");
+}
+
 TEST(bench, says_when_operations_fail) {
   const test_cluster cluster{1, {.flags = {"--max-bytes", "10kB", "--eviction", "off"}}};
   const finished result = run_keyward({"bench", "fill", "--node", cluster.address(0)});

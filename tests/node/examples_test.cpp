@@ -120,8 +120,8 @@ TEST(examples, demo) {
   EXPECT_EQ(demo.status, 0) << demo;
   EXPECT_THAT(demo.out,
               AllOf(HasSubstr(std::string{tour}), HasSubstr("counter: 1500 (expected 1500)"),
-                    HasSubstr("killing the node"), HasSubstr("\n1500\n"),
-                    EndsWith("{\"state\":\"open\",\"tries\":1}\n")));
+                    HasSubstr("killing the node"), HasSubstr("300 orders; left: 100 tea, 0 milk"),
+                    HasSubstr("\n1500\n"), EndsWith("{\"state\":\"open\",\"tries\":1}\n")));
 }
 
 } // namespace

@@ -85,18 +85,22 @@ expire_after_write = "1h 30m"
 [namespaces."a.b"]
 max_bytes = "1KiB"
 eviction = "off"
+reads = "Latest"
 )");
   const node_options chosen =
       load_settings({.file = file, .flags = {{"namespaces", "{'0': {max_entries: 20}}"}}}).node;
   EXPECT_THAT(chosen.namespaces.at("0"),
-              testing::FieldsAre(20U, std::nullopt, "", 90min, std::nullopt));
+              testing::FieldsAre(20U, std::nullopt, "", 90min, std::nullopt, read_mode::fresh));
   EXPECT_THAT(chosen.namespaces.at("a.b"),
-              testing::FieldsAre(std::nullopt, 1024U, "off", std::nullopt, std::nullopt));
+              testing::FieldsAre(std::nullopt, 1024U, "off", std::nullopt, std::nullopt,
+                                 read_mode::latest));
 
   EXPECT_FAILS(from_file("[namespaces.a]\nmax_entry = 1"), errc::invalid_input,
                R"(node.toml:2: "max_entry": )");
   EXPECT_FAILS(from_file("[namespaces.a]\nexpire_after_write = 10"), errc::invalid_input,
                "a number and a unit");
+  EXPECT_FAILS(from_file("[namespaces.a]\nreads = 'stale'"), errc::invalid_input,
+               "not one of fresh, recent and latest");
   EXPECT_FAILS(from_file("[namespaces]\nmax_entries = 1"), errc::invalid_input,
                "[namespaces.jobs]");
   EXPECT_FAILS(from_file("eviction = 'random'"), errc::invalid_input, "node.toml:1: eviction: ");

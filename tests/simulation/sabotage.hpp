@@ -16,6 +16,12 @@ enum class sabotage : std::uint8_t {
   request_ids,
   /// The disk hides tombstones.
   tombstones,
+  /// The disk hides the verdicts of transactions.
+  verdicts,
+  /// A transaction lets go of the keys that it has only read, and does not confirm them.
+  confirming,
+  /// A read takes the store for confirmed, whatever its probe has found.
+  freshness,
 };
 
 } // namespace keyward::test

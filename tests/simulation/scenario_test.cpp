@@ -102,10 +102,10 @@ TEST_F(three_nodes, ownership_goes_back_when_a_node_returns) {
 TEST_F(three_nodes, neither_one_broken_link_nor_a_slow_machine_moves_ownership) {
   const epoch_number before = cluster.epoch_on(second, "k");
   cluster.cut(owner, third);
-  cluster.weather = {.network_delay = 200ms, .sync_delay = 200ms};
+  cluster.weather = {.network_delay = default_failure_timeout / 6, .sync_delay = 200ms};
   for (int i = 0; i < 20; ++i) {
     cluster.pause(owner);
-    cluster.time.run_for(600ms);
+    cluster.time.run_for(default_failure_timeout / 2);
     cluster.resume(owner);
     cluster.time.run_for(1s);
   }

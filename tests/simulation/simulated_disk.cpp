@@ -1,5 +1,7 @@
 #include "tests/simulation/simulated_disk.hpp"
 
+#include "messages/stored/intent.hpp"
+
 #include <set>
 #include <utility>
 
@@ -89,7 +91,8 @@ std::optional<entry> simulated_disk::find(partition_id partition, std::string_vi
   if (found && damaged_.contains({partition, std::string{key}}))
     throw damage{"disk", "a simulated fault"};
   if (found && ((mode_ == sabotage::request_ids && found->kind == entry_kind::receipt) ||
-                (mode_ == sabotage::tombstones && found->kind == entry_kind::tombstone)))
+                (mode_ == sabotage::tombstones && found->kind == entry_kind::tombstone) ||
+                (mode_ == sabotage::verdicts && key.starts_with(verdict_prefix))))
     found.reset();
   return found;
 }

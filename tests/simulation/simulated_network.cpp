@@ -148,9 +148,10 @@ void simulation::watch_links(node_index node, process& running) {
       alive = far_end != theirs.end() && far_end->second.connection == link.connection;
     }
     link.silence = alive ? 0 : link.silence + 1;
+    running.state.silences.set_stalled(peer, link.silence >= timeouts().owner);
     const bool lapsed_again =
-        link.silence == link_lapse && running.state.silences.note(peer, time.now());
-    if (link.silence > link_timeout || lapsed_again || !running.members.may_stay_linked(peer))
+        link.silence == timeouts().link_lapse && running.state.silences.note(peer, time.now());
+    if (link.silence > timeouts().link || lapsed_again || !running.members.may_stay_linked(peer))
       dead.push_back(peer);
   }
   for (const member_id peer : dead)
@@ -160,6 +161,7 @@ void simulation::watch_links(node_index node, process& running) {
 void simulation::close_link(node_index node, process& running, member_id peer) {
   tell_of_closing(node, running.links.extract(peer).mapped());
   running.members.link_lost(peer);
+  running.state.silences.set_stalled(peer, false);
   for (const process::running_shard& each : running.shards)
     each.shard->link_lost(peer);
 }

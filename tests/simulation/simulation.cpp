@@ -74,6 +74,7 @@ void simulation::start(node_index node) {
   each.self = host.id;
   each.machine_clock = [this, &host] { return wall_time{24h} + time.now() + host.clock_offset; };
   each.uptime = [this] { return time.now(); };
+  each.seed = time.random();
   host.running = std::make_unique<process>(std::move(identity), each, *host.disk);
   for (each.index = 0; each.index < each.count; ++each.index) {
     each.seed = time.random();
@@ -234,6 +235,8 @@ void simulation::carry_out(node_index node, process& running, std::size_t shard_
       part.shard->decided(*work);
     });
   }
+  for (overdue_transaction& each : output.overdue)
+    wind_up(host_on(node), std::move(each));
   for (const shared_call& each : output.finished)
     each->deliver();
 }

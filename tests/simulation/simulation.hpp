@@ -55,6 +55,11 @@ public:
   /// The node must be running. A paused one takes the request when it wakes.
   void submit(node_index via, request asked, reply_handler done);
 
+  /// `done` is not called if the node crashes.
+  void transact(node_index via, transaction_plan plan,
+                std::function<void(const transaction_result&)> done);
+  /// As a connection does for Redis's `GET` in a namespace whose `reads` are `latest`.
+  void read_confirmed(node_index via, const entry_key& key, reply_handler done);
   [[nodiscard]] std::shared_ptr<watch_queue>
   watch(node_index via, const std::string& namespace_name, selection wanted = {});
 
@@ -103,6 +108,14 @@ public:
   [[nodiscard]] const std::optional<roster>& roster_of(node_index node) const;
   [[nodiscard]] const traffic& sent_by(node_index node) const;
 
+  [[nodiscard]] std::uint64_t intents_on(node_index node) const;
+  [[nodiscard]] std::uint64_t unconfirmed_reads_on(node_index node) const;
+  /// How many of `read_confirmed` a store has answered.
+  [[nodiscard]] std::uint64_t reads_confirmed() const noexcept { return reads_confirmed_; }
+  [[nodiscard]] const keyward::timeouts& timeouts() const noexcept {
+    return options_.shards.timeouts;
+  }
+
   timeline time;
   test::weather weather;
   test::ledger ledger;
@@ -113,6 +126,7 @@ private:
   struct link_end;
 
   void start(node_index node);
+  [[nodiscard]] transaction_host host_on(node_index node);
   void on(node_index node, span delay, std::function<void(process&)> event);
   void deliver(node_index node, std::uint64_t instance, std::function<void(process&)> event);
   void tick(node_index node, process& running);
@@ -133,6 +147,7 @@ private:
   std::vector<std::unique_ptr<machine>> nodes_;
   std::set<std::pair<node_index, node_index>> blocked_;
   std::uint64_t last_number_ = 0;
+  std::uint64_t reads_confirmed_ = 0;
 };
 
 } // namespace keyward::test

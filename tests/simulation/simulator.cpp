@@ -15,7 +15,8 @@ int run_seeds(std::uint64_t first, std::uint64_t count, clients load) {
   std::uint64_t writes = 0;
   for (std::uint64_t seed = first; seed < first + count; ++seed) {
     const trial_result result = run_trial(seed, sabotage::none, load);
-    writes += result.writes_applied + result.fills_stored + result.edits_applied;
+    writes += result.writes_applied + result.fills_stored + result.edits_applied +
+              result.transfers_applied;
     if (result.violation) {
       ++failures;
       fmt::print("{}\n", *result.violation);

@@ -3,6 +3,7 @@
 #include "actors/cluster/placement.hpp"
 #include "tests/simulation/cache_workload.hpp"
 #include "tests/simulation/edit_workload.hpp"
+#include "tests/simulation/transfer_workload.hpp"
 #include "tests/simulation/workload.hpp"
 
 #include <fmt/core.h>
@@ -33,6 +34,8 @@ simulation_options choose_options(std::uint64_t seed, sabotage mode, clients loa
     chosen.shards.max_coordinators = 2;
   if (dice.percent(20))
     chosen.shards.max_tombstones = 0;
+  if (dice.percent(20))
+    chosen.shards.timeouts = timeouts{dice.percent(50) ? 200ms : 1500ms};
   chosen.shards.storage.namespaces[std::string{cache_workload::namespace_name}] = {
       .max_entries = cache_workload::max_entries, .eviction = "lru"};
   return chosen;
@@ -50,6 +53,8 @@ public:
       caching_.emplace(cluster_, 4 + time().below(12));
     if (load_ == clients::editing || load_ == clients::upgrading)
       editing_.emplace(cluster_, 2 + time().below(6));
+    if (load_ == clients::transferring || load_ == clients::upgrading)
+      transferring_.emplace(cluster_, 3 + time().below(8), 3 + time().below(6));
     for (const span end = time().now() + storm_length; time().now() < end;) {
       cause_a_fault();
       if (options_.seed % 4 == 1)
@@ -63,6 +68,8 @@ public:
       caching_->stop();
     if (editing_)
       editing_->stop();
+    if (transferring_)
+      transferring_->stop();
     level_rose_in_storm_ =
         load_ == clients::upgrading && std::ranges::any_of(running(), [this](node_index node) {
           return cluster_.level_of(node) == newest_level;
@@ -76,6 +83,8 @@ public:
   void add_totals(trial_result& to) const {
     to.fills_stored = caching_ ? caching_->fills_stored() : 0;
     to.edits_applied = editing_ ? editing_->edits_applied() : 0;
+    to.transfers_applied = transferring_ ? transferring_->transfers_applied() : 0;
+    to.reads_confirmed = cluster_.reads_confirmed();
     to.level_rose_in_storm = level_rose_in_storm_;
     to.writes_applied = clients_ ? clients_->calls_applied() : 0;
     for (node_index node = 0; node < cluster_.size(); ++node)
@@ -217,7 +226,7 @@ private:
       cluster_.restart(node);
     }
     // Requests whose clients gave up may still be on their way.
-    time().run_for(tick_length * static_cast<int>(request_timeout));
+    time().run_for(tick_length * static_cast<int>(cluster_.timeouts().request));
     if (!clients_->idle() || (editing_ && !editing_->idle()))
       throw violation{"a call was never answered"};
     act_as_operator();
@@ -255,6 +264,8 @@ private:
     }
     if (editing_)
       editing_->check();
+    if (transferring_)
+      transferring_->check();
     check_level();
     check_stores();
     clients_->check_every_copy();
@@ -324,6 +335,7 @@ private:
   std::optional<workload> clients_;
   std::optional<cache_workload> caching_;
   std::optional<edit_workload> editing_;
+  std::optional<transfer_workload> transferring_;
   bool level_rose_in_storm_ = false;
   std::size_t removals_ = 0;
   std::optional<member_id> lost_;

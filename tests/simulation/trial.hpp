@@ -15,6 +15,8 @@ struct trial_result {
   std::uint64_t bytes_sent = 0;
   std::uint64_t fills_stored = 0;
   std::uint64_t edits_applied = 0;
+  std::uint64_t transfers_applied = 0;
+  std::uint64_t reads_confirmed = 0;
   bool level_rose_in_storm = false;
 };
 
@@ -27,11 +29,13 @@ enum class clients : std::uint8_t {
   editing,
   /// The same, on a cluster that begins on the first release and is upgraded among the faults.
   upgrading,
+  /// Reads and writes, transactions over several keys, and fresh reads: see `transfer_workload`.
+  transferring,
 };
 
 /// The word for each on the command line of `simulator`, in their order.
-inline constexpr std::array<std::string_view, 4> trial_names{"seeds", "cache-seeds", "edit-seeds",
-                                                             "upgrade-seeds"};
+inline constexpr std::array<std::string_view, 5> trial_names{"seeds", "cache-seeds", "edit-seeds",
+                                                             "upgrade-seeds", "transfer-seeds"};
 
 /// Runs a cluster under load through the faults that `seed` picks, heals it, and checks everything.
 [[nodiscard]] trial_result run_trial(std::uint64_t seed, sabotage mode = sabotage::none,

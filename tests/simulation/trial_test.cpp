@@ -42,6 +42,18 @@ TEST_P(fifty_seeds, keep_the_promises_of_edits_and_transactions) {
   EXPECT_GT(edits, 5000U) << "the faults leave too little work to check";
 }
 
+TEST_P(fifty_seeds, keep_transfers_serializable_and_reads_fresh) {
+  std::uint64_t transfers = 0;
+  std::uint64_t reads = 0;
+  for (std::uint64_t seed = GetParam(); seed < GetParam() + 50; ++seed) {
+    const trial_result result = run_trial(seed, sabotage::none, clients::transferring);
+    ASSERT_FALSE(result.violation) << *result.violation;
+    transfers += result.transfers_applied;
+    reads += result.reads_confirmed;
+  }
+  EXPECT_GT(std::min(transfers, reads), 2000U) << "the faults leave too little work to check";
+}
+
 TEST_P(fifty_seeds, keep_them_through_an_upgrade) {
   int raised = 0;
   for (std::uint64_t seed = GetParam(); seed < GetParam() + 50; ++seed) {
@@ -74,9 +86,9 @@ TEST(trial, a_seed_always_gives_the_same_run) {
 }
 
 /// Whether some seed's violation has `symptom` in it.
-bool is_caught(sabotage mode, std::string_view symptom) {
+bool is_caught(sabotage mode, std::string_view symptom, clients load = clients::updating) {
   for (std::uint64_t seed = 0; seed < 1000; ++seed)
-    if (run_trial(seed, mode).violation.value_or("").find(symptom) != std::string::npos)
+    if (run_trial(seed, mode, load).violation.value_or("").find(symptom) != std::string::npos)
       return true;
   return false;
 }
@@ -96,6 +108,19 @@ TEST(sabotage, of_request_ids_is_caught) {
 
 TEST(sabotage, of_tombstones_is_caught) {
   EXPECT_TRUE(is_caught(sabotage::tombstones, "resurrection"));
+}
+
+TEST(sabotage, of_verdicts_is_caught) {
+  EXPECT_TRUE(is_caught(sabotage::verdicts, "took effect in part", clients::transferring));
+}
+
+TEST(sabotage, of_the_check_of_holds_is_caught) {
+  EXPECT_TRUE(is_caught(sabotage::confirming, "not serializable", clients::transferring));
+  EXPECT_TRUE(is_caught(sabotage::confirming, "add up to", clients::transferring));
+}
+
+TEST(sabotage, of_fresh_reads_is_caught) {
+  EXPECT_TRUE(is_caught(sabotage::freshness, "not serializable", clients::transferring));
 }
 
 TEST(scale, a_nodes_message_rate_does_not_grow_with_the_cluster) {

@@ -2,6 +2,7 @@
 
 #include <keyward/coordinator.hpp>
 #include <keyward/detail/loader.hpp>
+#include <keyward/transaction.hpp>
 #include <keyward/updater.hpp>
 
 namespace keyward {
@@ -100,6 +101,30 @@ public:
     return (*this)(std::move(key), updater{std::forward<Lambda>(update)}, std::move(guard), lasts);
   }
 
+  /// Changes several keys, all or none. If `guard` matches what each holds, `update` gets their
+  /// `keyed_values` to change, and must add no key. Like an updater, it runs again whenever another
+  /// writer got there first. `lasts` is for the keys that it changes.
+  template <std::invocable<keyed_values&> Update>
+  [[nodiscard]] detail::pending_with<transacted, detail::fragile_closure<Update>>
+  transact(const key_list& keys, Update&& update, const pattern& guard = M::any(),
+           expiry lasts = {}) const {
+    keyed_guards guards;
+    for (const value& key : keys.keys())
+      guards.emplace(key, guard);
+    return transact(keys, std::forward<Update>(update), guards, lasts);
+  }
+
+  /// The same with a guard of its own for some of the keys.
+  template <std::invocable<keyed_values&> Update, std::same_as<keyed_guards> Guards>
+  [[nodiscard]] detail::pending_with<transacted, detail::fragile_closure<Update>>
+  transact(const key_list& keys, Update&& update, const Guards& guards, expiry lasts = {}) const {
+    static_assert(std::is_void_v<std::invoke_result_t<Update&, keyed_values&>>,
+                  "a transaction's updater changes its argument, and returns nothing");
+    const auto kept = std::make_shared<std::decay_t<Update>>(std::forward<Update>(update));
+    return transact_on(
+        keys.keys(), [kept](keyed_values& held) { (*kept)(held); }, guards, lasts);
+  }
+
   /// Yields the value as of some moment during the call. It needs a majority of the replicas.
   [[nodiscard]] pending<value> latest(value key) const;
 
@@ -178,6 +203,9 @@ private:
 
   explicit cache(std::shared_ptr<client_handle> handle) : client_{std::move(handle)} {}
 
+  [[nodiscard]] pending<transacted> transact_on(array keys,
+                                                std::function<void(keyed_values&)> update,
+                                                keyed_guards guards, expiry lasts) const;
   [[nodiscard]] pending<value> load_one(value key, detail::loader load, load_options options,
                                         std::stop_token cancel) const;
   [[nodiscard]] pending<std::map<value, value>>

@@ -23,6 +23,20 @@ struct write_result {
   versioned_value held{};
 };
 
+/// One key of `coordinator::update_cache_values`.
+struct key_update {
+  value key{};
+  version basis{};
+  /// Nothing if the key is only to be at `basis`.
+  std::optional<value> next{};
+};
+
+struct updates_result {
+  keyward::outcome outcome = outcome::applied;
+  /// What each key holds afterwards.
+  std::vector<versioned_value> held{};
+};
+
 struct read_options {
   std::string namespace_name{};
   /// Asks for the value as of some moment during the call, not merely a recent one.
@@ -135,6 +149,10 @@ public:
   [[nodiscard]] virtual pending<write_result>
   update_cache_value(value key, value next, version basis,
                      write_options options = detail::defaults<write_options>()) = 0;
+
+  /// The same for several keys, of which none comes twice: all are stored, or none is.
+  [[nodiscard]] virtual pending<updates_result> update_cache_values(std::vector<key_update> updates,
+                                                                    write_options options);
 
   /// The key's value, or the lease to load it. Fails with `errc::load_failed` if the load that it
   /// waited for does.

@@ -7,6 +7,17 @@
 
 namespace keyward {
 
+/// What Redis's read commands see.
+enum class read_mode : std::uint8_t {
+  /// Every write that was acknowledged before they began, or the node's copy if that cannot be
+  /// confirmed within 250 ms.
+  fresh,
+  /// The node's copy.
+  recent,
+  /// As `fresh`, but they fail rather than answer from an unconfirmed copy.
+  latest,
+};
+
 /// What one namespace may take of a node, and how long its entries last.
 struct namespace_options {
   /// Of what each node stores. For no bound leave it unset: zero is refused.
@@ -18,12 +29,15 @@ struct namespace_options {
   std::optional<std::chrono::milliseconds> expire_after_write{};
   /// Counted from the last read or write. It never carries an entry past its other deadline.
   std::optional<std::chrono::milliseconds> expire_after_access{};
+  read_mode reads = read_mode::fresh;
 };
 
 /// By name. The default namespace is "0".
 using namespace_settings = std::map<std::string, namespace_options>;
 
 inline constexpr std::uint64_t default_max_bytes = std::uint64_t{1} << 30U;
+
+inline constexpr std::chrono::milliseconds default_failure_timeout{600};
 
 /// The options of `in_memory`. `node_options` has the same four.
 struct storage_options {

@@ -66,6 +66,9 @@ struct node_options {
   /// Whether Redis's own commands fail with `NOREPLICAS` and `OOM`, which stock clients know, in
   /// place of `NOQUORUM` and `FULL`.
   bool redis_error_words = false;
+  /// How long an owner may be silent before another takes over, from 200 ms to 10 s. Give every
+  /// node of a cluster the same.
+  std::chrono::milliseconds failure_timeout = default_failure_timeout;
 };
 
 struct connect_options {

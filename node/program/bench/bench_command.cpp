@@ -38,6 +38,8 @@ constexpr auto works = std::to_array<work>({
      .max_connections = 1000},
     {"turns", "Add to one counter with KW.SET, VERSION and SINCE", bench_turns, false},
     {"transaction", "Add to one counter with WATCH and MULTI", bench_transaction, false},
+    {"multi", "SET random keys, each --pipeline inside MULTI", bench_multi, false},
+    {"transfer", "Move 1 between two random accounts with WATCH and MULTI", bench_transfer, false},
     {"follower", "Read random keys from a C++ follower, on one thread", bench_follower, false,
      100'000},
     {"visibility", "Time from a write's acknowledgement until every --node shows it",

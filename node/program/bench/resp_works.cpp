@@ -26,6 +26,10 @@ std::string command(std::initializer_list<std::string_view> words) {
   return bytes;
 }
 
+std::int64_t number_in(const resp_message& reply) {
+  return parse_integer<std::int64_t>(reply.items.empty() ? "" : reply.items[0]).value_or(0);
+}
+
 /// One connection, which has one exchange at a time.
 class line {
 public:
@@ -123,18 +127,56 @@ public:
       const replies found = co_await reading;
       if (count_errors(found) > 0)
         continue;
-      const auto held =
-          parse_integer<std::int64_t>(found[1].items.empty() ? "" : found[1].items[0]);
-      // With GET the reply to EXEC is an array of strings, which is all that the reader takes.
-      const std::string write =
-          command({"MULTI"}) +
-          command({"SET", bench_counter, std::to_string(held.value_or(0) + 1), "GET"}) +
-          command({"EXEC"});
+      const std::int64_t held = number_in(found[1]);
+      const std::string write = command({"MULTI"}) +
+                                command({"SET", bench_counter, std::to_string(held + 1)}) +
+                                command({"EXEC"});
       const pending<replies> writing = lines_[index].exchange(write, 3);
       const replies written = co_await writing;
       ++seen_.tries;
       if (count_errors(written) == 0 && !written[2].items.empty())
         note_done(index, std::exchange(first_try, steady_clock::now()), 1);
+    }
+  }
+
+  /// Sends each pipeline of SETs inside MULTI, as many clients do.
+  pending<void> set_in_transactions(std::size_t index) {
+    const std::string filler(plan_.value_bytes, 'x');
+    while (has_time()) {
+      std::string commands = command({"MULTI"});
+      for (std::size_t i = 0; i < plan_.pipeline; ++i)
+        resp::array(commands, {"SET", random_key(), filler});
+      commands += command({"EXEC"});
+      const auto sent_at = steady_clock::now();
+      const pending<replies> sent = lines_[index].exchange(commands, plan_.pipeline + 2);
+      const replies got = co_await sent;
+      if (count_errors(got) == 0)
+        note_done(index, sent_at, plan_.pipeline);
+    }
+  }
+
+  /// Moves one from an account to another, in two round trips a try.
+  pending<void> transfer(std::size_t index) {
+    while (has_time()) {
+      const auto began = steady_clock::now();
+      const std::uint64_t first = random_() % plan_.keys;
+      const std::string from = "account:" + std::to_string(first);
+      const std::string to =
+          "account:" + std::to_string((first + 1 + random_() % (plan_.keys - 1)) % plan_.keys);
+      const std::string read =
+          command({"WATCH", from, to}) + command({"GET", from}) + command({"GET", to});
+      const pending<replies> reading = lines_[index].exchange(read, 3);
+      const replies found = co_await reading;
+      if (count_errors(found) > 0)
+        continue;
+      const std::string write =
+          command({"MULTI"}) + command({"SET", from, std::to_string(number_in(found[1]) - 1)}) +
+          command({"SET", to, std::to_string(number_in(found[2]) + 1)}) + command({"EXEC"});
+      const pending<replies> writing = lines_[index].exchange(write, 4);
+      const replies written = co_await writing;
+      ++seen_.tries;
+      if (count_errors(written) == 0 && !written[3].items.empty())
+        note_done(index, began, 1);
     }
   }
 
@@ -168,6 +210,11 @@ public:
 
   /// Writes through each node in turn, and times how long it is until every node shows the value.
   pending<void> probe_visibility() {
+    // A fresh read would not wait for replication. Redis refuses this, and needs none.
+    for (line& each : lines_) {
+      const pending<replies> choosing = each.exchange(command({"READONLY"}), 1);
+      co_await choosing;
+    }
     for (std::uint64_t round = 0; has_time(); ++round) {
       const pending<void> due = pace(1);
       co_await due;
@@ -264,9 +311,12 @@ private:
 
   std::size_t count_errors(const replies& got) {
     const std::uint64_t before = seen_.errors;
-    for (const resp_message& each : got)
+    for (const resp_message& each : got) {
       if (each.type == '-')
         seen_.note_error(each.items.at(0));
+      else if (each.type == '*' && !each.items.empty() && each.items[0].starts_with('-'))
+        seen_.note_error(each.items[0].substr(1));
+    }
     return seen_.errors - before;
   }
 
@@ -329,6 +379,19 @@ measurement bench_transaction(const bench_plan& plan) {
   load.reset_counter();
   return load.run(plan.connections,
                   [&](std::size_t index) { return load.count_by_transactions(index); });
+}
+
+measurement bench_multi(const bench_plan& plan) {
+  driver load{plan, plan.connections};
+  return load.run(plan.connections,
+                  [&](std::size_t index) { return load.set_in_transactions(index); });
+}
+
+measurement bench_transfer(const bench_plan& plan) {
+  if (plan.keys < 2)
+    throw error{errc::invalid_input, "a transfer needs --keys of at least 2"};
+  driver load{plan, plan.connections};
+  return load.run(plan.connections, [&](std::size_t index) { return load.transfer(index); });
 }
 
 measurement bench_turns(const bench_plan& plan) {

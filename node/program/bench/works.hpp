@@ -36,6 +36,8 @@ inline constexpr const char* bench_counter = "counter";
 [[nodiscard]] measurement bench_get(const bench_plan& plan);
 [[nodiscard]] measurement bench_set(const bench_plan& plan);
 [[nodiscard]] measurement bench_transaction(const bench_plan& plan);
+[[nodiscard]] measurement bench_multi(const bench_plan& plan);
+[[nodiscard]] measurement bench_transfer(const bench_plan& plan);
 [[nodiscard]] measurement bench_visibility(const bench_plan& plan);
 
 [[nodiscard]] measurement bench_turns(const bench_plan& plan);

@@ -9,10 +9,26 @@
 #include <fmt/format.h>
 
 namespace keyward {
+namespace {
+
+constexpr auto read_mode_names = std::to_array<std::string_view>({"fresh", "recent", "latest"});
+
+read_mode parse_read_mode(std::string_view text) {
+  for (std::size_t i = 0; i < read_mode_names.size(); ++i)
+    if (equal_ignoring_case(trim(text), read_mode_names[i]))
+      return static_cast<read_mode>(i);
+  throw error{errc::invalid_input, quote(text) + " is not one of fresh, recent and latest"};
+}
+
+} // namespace
+
+std::string_view name_of(read_mode mode) {
+  return read_mode_names.at(static_cast<std::size_t>(mode));
+}
 
 void apply_namespace_setting(namespace_options& to, std::string_view name, std::string_view text) {
-  static const std::vector<std::string_view> names{"max_entries", "max_bytes", "eviction",
-                                                   "expire_after_write", "expire_after_access"};
+  static const std::vector<std::string_view> names{
+      "max_entries", "max_bytes", "eviction", "expire_after_write", "expire_after_access", "reads"};
   if (name == "max_entries") {
     to.max_entries = parse_integer<std::uint64_t>(trim(text));
     if (to.max_entries.value_or(0) == 0)
@@ -25,6 +41,8 @@ void apply_namespace_setting(namespace_options& to, std::string_view name, std::
     to.expire_after_write = parse_duration(text);
   } else if (name == "expire_after_access") {
     to.expire_after_access = parse_duration(text);
+  } else if (name == "reads") {
+    to.reads = parse_read_mode(text);
   } else {
     const std::string hint = did_you_mean(name, names);
     throw error{

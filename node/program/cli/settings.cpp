@@ -125,12 +125,15 @@ constexpr auto setting_table = std::to_array<setting>({
        static_cast<void>(find_node_policy(to.node.eviction = trim(text)));
      }},
     {"namespaces", "NOTATION", "",
-     "Bounds, policy and expiry by namespace, as in {jobs: {max_entries: 500}}",
+     "Bounds, policy, expiry and reads by namespace, as in {jobs: {max_entries: 500}}",
      [](settings& to, std::string_view text) {
        apply_namespace_notation(to.node.namespaces, text);
      }},
     {"provisional_writes", "BOOL", "true", "Take plain writes while cut off, and merge them later",
      [](settings& to, std::string_view text) { to.node.provisional_writes = parse_truth(text); }},
+    {"failure_timeout", "DURATION", "600ms",
+     "How long an owner may be silent before another takes over",
+     [](settings& to, std::string_view text) { to.node.failure_timeout = parse_duration(text); }},
     {secrets[0].file_setting, "FILE", "", "The secret that all nodes of the cluster share",
      set_secret_file<0>},
     {secrets[1].file_setting, "FILE", "", "The password that lets a client do anything",
@@ -322,6 +325,7 @@ std::string to_toml(const settings& chosen) {
   add("max_bytes", node.max_bytes);
   add("eviction", node.eviction);
   add("provisional_writes", node.provisional_writes);
+  add("failure_timeout", fmt::format("{}ms", node.failure_timeout.count()));
   for (const auto& [name, file] : chosen.secret_files)
     add(name, file);
   add("tls_cert", node.security.tls_cert.string());
@@ -344,6 +348,8 @@ std::string to_toml(const settings& chosen) {
       add("expire_after_write", fmt::format("{}ms", given.expire_after_write->count()));
     if (given.expire_after_access)
       add("expire_after_access", fmt::format("{}ms", given.expire_after_access->count()));
+    if (given.reads != read_mode::fresh)
+      add("reads", name_of(given.reads));
   }
   return text;
 }

@@ -1,0 +1,63 @@
+#include "actors/owner/transaction_rows.hpp"
+
+#include "actors/replication/stored_entries.hpp"
+#include "messages/codec/codec.hpp"
+
+namespace keyward {
+
+transaction_rows::transaction_rows(const std::vector<partition_id>& mine, freshness& shared,
+                                   const shard_context& context)
+    : shared_{shared}, context_{context}, lists_(index_of(mine.back()) + 1) {
+  static_assert(verdict_prefix < intent_prefix);
+  for (const partition_id partition : mine) {
+    for (std::string after{verdict_prefix};;) {
+      const std::vector<row> next = context.store.salvage(partition, after, 1);
+      if (next.empty() || next[0].key[0] > intent_prefix)
+        break;
+      after = next[0].key;
+      note(partition, after, next[0].entry ? next[0].entry->kind : entry_kind::internal);
+    }
+  }
+}
+
+void transaction_rows::note_own(partition_id partition, std::string_view key, bool is_open) {
+  row_list& list = in(partition);
+  const auto found = list.find(key);
+  if (is_open && found != list.end())
+    found->second = {context_.now};
+  if (is_open == (found != list.end()))
+    return;
+  if (is_open)
+    list.emplace(key, listed_row{context_.now});
+  else
+    list.erase(found);
+  if (!key.starts_with(intent_prefix))
+    return;
+  if (const std::uint64_t hash = hash_of(key.substr(1)); is_open)
+    shared_.add_intent(hash);
+  else
+    ending_.push_back(hash);
+}
+
+void transaction_rows::flush() {
+  for (const std::uint64_t hash : ending_)
+    shared_.remove_intent(hash);
+  ending_.clear();
+}
+
+std::vector<std::pair<entry_key, transaction_header>>
+transaction_rows::intents_in(partition_id partition, if_damaged then) const {
+  std::vector<std::pair<entry_key, transaction_header>> found;
+  for (const auto& [key, listed] : lists_[index_of(partition)]) {
+    if (!key.starts_with(intent_prefix))
+      continue;
+    if (const auto stored = then == if_damaged::fail
+                                ? context_.store.find(partition, key)
+                                : find_unless_damaged(context_.store, partition, key))
+      found.emplace_back(entry_key{key.substr(1), stored->long_key},
+                         from_bytes<intent>(stored->content.view()).of);
+  }
+  return found;
+}
+
+} // namespace keyward
