@@ -30,6 +30,9 @@ public:
   void put(row written);
   void erase(std::string key) { put({std::move(key), std::nullopt}); }
 
+  /// For a row that will not be read here, which is far cheaper. Null erases it.
+  void put_unread(std::string_view key, const entry* written) { open_.add(key, written); }
+
   /// The rows written since the last call, if there are any.
   [[nodiscard]] std::optional<change> take_change(epoch_number epoch);
 

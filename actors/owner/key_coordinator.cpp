@@ -35,6 +35,7 @@ void key_coordinator::decide(decision& made) {
   if (task& next = made.task; next.take_up) {
     rows_.take_up(store_, next.call->partition, *std::exchange(next.take_up, std::nullopt));
     lease_ = next.lease;
+    intent_.reset();
     turn_.reset();
   }
   rows_.note_committed(made.task.changes_committed);
@@ -46,7 +47,7 @@ void key_coordinator::decide(decision& made) {
       show(present(), made.reply);
       dispatch(made);
       if (!made.task.asked().id.empty() && !made.task.doomed && !made.task.asked().transaction)
-        rows_.put(make_receipt(made.task, made.reply));
+        keep_receipt(made);
     }
   } catch (const error& cause) {
     made.reply = failed(cause.code(), cause.what());
@@ -74,6 +75,14 @@ bool key_coordinator::repeat(decision& made) const {
   if (kept)
     made.reply = reply_from_receipt(*kept, asked, [this] { return as_reply(present()); });
   return kept.has_value();
+}
+
+void key_coordinator::keep_receipt(const decision& made) {
+  row kept = make_receipt(made.task, made.reply);
+  if (uses_slot(made.task.asked(), made.task.level))
+    rows_.put_unread(kept.key, &kept.entry.value());
+  else
+    rows_.put(std::move(kept));
 }
 
 void key_coordinator::remove_what_is_due(decision& made) {

@@ -39,6 +39,8 @@ private:
   void fill(decision& made, wall_time began);
 
   void prepare(decision& made);
+  void keep_receipt(const decision& made);
+  [[nodiscard]] std::string_view key_of_intent(const task& work);
   void read_in_transaction(decision& made);
   void confirm(decision& made);
   /// Returns whether the key had an intent of the task's transaction.
@@ -67,6 +69,9 @@ private:
   draft rows_;
   std::optional<lease> lease_;
   std::optional<turn> turn_;
+  /// The key's intent, if any. Nothing until it has been written or looked for.
+  std::optional<std::optional<intent>> intent_;
+  std::string intent_key_;
   /// What the step that is being prepared would have stored.
   std::optional<intent::write> intended_;
 };

@@ -1,7 +1,6 @@
 // A key's coordinator's part in transactions over several keys. See `transaction.hpp`.
 
 #include "actors/owner/key_coordinator.hpp"
-#include "actors/owner/receipt.hpp"
 #include "messages/codec/codec.hpp"
 
 namespace keyward {
@@ -18,6 +17,11 @@ row verdict_row(const task& work, entry_kind kind, const verdict& reached) {
 
 } // namespace
 
+// Its memory is used again for each key.
+std::string_view key_coordinator::key_of_intent(const task& work) {
+  return intent_key_.assign(1, intent_prefix).append(work.asked().key.stored);
+}
+
 void key_coordinator::prepare(decision& made) {
   const task& work = made.task;
   const request& asked = work.asked();
@@ -31,9 +35,11 @@ void key_coordinator::prepare(decision& made) {
     edit(made);
   if (made.reply.outcome != outcome::applied)
     return;
-  const blob content{to_bytes(intent{of, std::exchange(intended_, std::nullopt)})};
-  rows_.put({intent_key(asked.key.stored),
-             entry{entry_kind::internal, work.offered, work.now, content, asked.key.whole}});
+  writer content;
+  content(*intent_.emplace(intent{of, std::exchange(intended_, std::nullopt)}));
+  const entry stored{entry_kind::internal, work.offered, work.now, blob{content.view()},
+                     asked.key.whole};
+  rows_.put_unread(key_of_intent(work), &stored);
   made.intent = intent_change::made;
 }
 
@@ -58,19 +64,23 @@ void key_coordinator::confirm(decision& made) {
 // The value gets its version and its stamp now, so that they follow any purge since the intent.
 bool key_coordinator::end_intent(decision& made, bool applies) {
   const task& work = made.task;
-  std::string key = intent_key(work.asked().key.stored);
-  const auto stored = rows_.get(key);
-  if (!stored)
+  const std::string_view key = key_of_intent(work);
+  if (!intent_) {
+    std::optional<intent> found;
+    store_.inspect(work.call->partition, key,
+                   [&found](const entry_view& held) { found = from_bytes<intent>(held.content); });
+    intent_ = std::move(found);
+  }
+  if (!*intent_ || (*intent_)->of.id != header_of(made).id)
     return false;
-  const auto [of, next] = from_bytes<intent>(stored->content.view());
-  if (of.id != header_of(made).id)
-    return false;
+  const auto next = std::move((*intent_)->next);
+  intent_->reset();
   if (applies && next)
     store_value(made, next->content, next_stamp(work, next->content, work.now), next->lifespan,
                 work.offered, next->is_guarded);
   if (applies)
     end_own_turn(work);
-  rows_.erase(std::move(key));
+  rows_.put_unread(key, nullptr);
   made.intent = intent_change::ended;
   return true;
 }
@@ -90,7 +100,7 @@ void key_coordinator::decide_transaction(decision& made) {
   if (commits && had_intent) {
     rows_.put(verdict_row(work, entry_kind::internal, {of, true, std::move(partitions)}));
     if (!work.asked().id.empty() && !work.has_receipt)
-      rows_.put(make_receipt(work, made.reply));
+      keep_receipt(made);
     return;
   }
   made.reply.outcome = outcome::stale;

@@ -333,6 +333,7 @@ std::vector<coordinator_slot> partition_owner::tick() {
   }
   lines_.tick(context_.uptime());
   holds_.tick();
+  absences_.forget_old(context_.uptime());
   start_called();
   return pool_.retire(context_.now);
 }

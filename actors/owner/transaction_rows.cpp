@@ -21,22 +21,21 @@ transaction_rows::transaction_rows(const std::vector<partition_id>& mine, freshn
 }
 
 void transaction_rows::note_own(partition_id partition, std::string_view key, bool is_open) {
-  row_list& list = in(partition);
-  const auto found = list.find(key);
-  if (is_open && found != list.end())
-    found->second = {context_.now};
-  if (is_open == (found != list.end()))
-    return;
-  if (is_open)
-    list.emplace(key, listed_row{context_.now});
-  else
-    list.erase(found);
-  if (!key.starts_with(intent_prefix))
-    return;
-  if (const std::uint64_t hash = hash_of(key.substr(1)); is_open)
-    shared_.add_intent(hash);
-  else
-    ending_.push_back(hash);
+  flat_table<listed_row>& list = lists_[index_of(partition)];
+  const std::uint64_t hash = hash_of(key.substr(1));
+  listed_row* found = list.find(tag_of(hash), [key](const auto& each) { return each.key == key; });
+  const bool is_intent = key.starts_with(intent_prefix);
+  if (is_open && found != nullptr) {
+    found->since = context_.now;
+  } else if (is_open) {
+    list.insert({tag_of(hash), std::string{key}, context_.now});
+    if (is_intent)
+      shared_.add_intent(hash);
+  } else if (found != nullptr) {
+    list.erase(*found);
+    if (is_intent)
+      ending_.push_back(hash);
+  }
 }
 
 void transaction_rows::flush() {
@@ -48,15 +47,16 @@ void transaction_rows::flush() {
 std::vector<std::pair<entry_key, transaction_header>>
 transaction_rows::intents_in(partition_id partition, if_damaged then) const {
   std::vector<std::pair<entry_key, transaction_header>> found;
-  for (const auto& [key, listed] : lists_[index_of(partition)]) {
+  in(partition).for_each([&](const listed_row& listed) {
+    const std::string& key = listed.key;
     if (!key.starts_with(intent_prefix))
-      continue;
+      return;
     if (const auto stored = then == if_damaged::fail
                                 ? context_.store.find(partition, key)
                                 : find_unless_damaged(context_.store, partition, key))
       found.emplace_back(entry_key{key.substr(1), stored->long_key},
                          from_bytes<intent>(stored->content.view()).of);
-  }
+  });
   return found;
 }
 

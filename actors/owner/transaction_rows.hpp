@@ -3,8 +3,7 @@
 #include "actors/replication/context.hpp"
 #include "actors/shared/freshness.hpp"
 #include "messages/stored/intent.hpp"
-
-#include <unordered_map>
+#include "storage/store/flat_table.hpp"
 
 namespace keyward {
 
@@ -13,15 +12,12 @@ namespace keyward {
 class transaction_rows {
 public:
   struct listed_row {
+    std::uint32_t tag = 0;
+    std::string key{};
     ticks since = 0;
     /// The owner need not look at it before this.
-    ticks due = 0;
+    mutable ticks due = 0;
   };
-
-  struct key_hash : std::hash<std::string_view> {
-    using is_transparent = void;
-  };
-  using row_list = std::unordered_map<std::string, listed_row, key_hash, std::equal_to<>>;
 
   /// Finds those that an earlier run left in `mine`.
   transaction_rows(const std::vector<partition_id>& mine, freshness& shared,
@@ -36,7 +32,9 @@ public:
   /// The rows that were noted have reached the store.
   void flush();
 
-  [[nodiscard]] row_list& in(partition_id partition) { return lists_[index_of(partition)]; }
+  [[nodiscard]] const flat_table<listed_row>& in(partition_id partition) const {
+    return lists_[index_of(partition)];
+  }
 
   enum class if_damaged : bool { fail, skip };
 
@@ -49,7 +47,7 @@ private:
 
   freshness& shared_;
   const shard_context& context_;
-  std::vector<row_list> lists_;
+  std::vector<flat_table<listed_row>> lists_;
   /// The hashes of the keys whose intents are on their way out of the store. Until their values are
   /// in it, readers must still be warned.
   std::vector<std::uint64_t> ending_;

@@ -1,8 +1,9 @@
 #pragma once
 
 #include "actors/owner/decision.hpp"
+#include "storage/store/flat_table.hpp"
 
-#include <unordered_map>
+#include <deque>
 
 namespace keyward {
 
@@ -16,18 +17,38 @@ public:
   /// Sets `absent_at` if the key has had no value since the request's basis.
   void prepare(task& work) const;
   void record(const decision& made);
+  void forget_old(wall_time::duration uptime);
 
 private:
   struct absence {
-    epoch_number epoch = 0;
-    /// Those that watchers were given, and the last that the coordinator has had.
-    boost::container::small_vector<version, 1> seen{};
+    /// The epoch and the version that the key's coordinator last had.
+    epoch_number latest_epoch = 0;
     version latest{};
+    /// The versions that watchers were given.
+    std::vector<version> seen{};
+    std::uint64_t last_watch = 0;
   };
 
-  /// By the hashes of their keys.
-  std::unordered_map<std::uint64_t, absence> absences_;
-  std::deque<std::uint64_t> oldest_first_;
+  struct slot {
+    std::uint32_t tag = 0;
+    std::uint64_t hash = 0;
+    std::unique_ptr<absence> known{};
+  };
+
+  struct has_hash {
+    std::uint64_t wanted;
+    bool operator()(const slot& tested) const noexcept { return tested.hash == wanted; }
+  };
+
+  struct watch {
+    std::uint64_t hash = 0;
+    std::uint64_t number = 0;
+    wall_time::duration at{};
+  };
+
+  flat_table<slot> absences_;
+  std::uint64_t watches_ = 0;
+  std::deque<watch> watches_by_age_;
 };
 
 } // namespace keyward

@@ -27,34 +27,34 @@ request step_of(const overdue_transaction& left, operation what, entry_key key) 
 
 std::vector<overdue_transaction> find_overdue_transactions(const std::vector<partition_id>& mine,
                                                            const partition_set& partitions,
-                                                           transaction_rows& rows,
+                                                           const transaction_rows& rows,
                                                            const shard_context& context) {
   std::map<transaction_id, overdue_transaction> found;
   std::size_t bytes = 0;
-  for (const partition_id partition : mine) {
-    if (rows.in(partition).empty() || !partitions.at(partition).takes_requests())
-      continue;
-    for (auto& [key, listed] : rows.in(partition)) {
-      if (context.now < std::max(listed.due, listed.since + in_ticks(shortest_patience)) ||
-          bytes > max_examined_bytes_a_tick)
-        continue;
-      listed.due = context.now + time_between_inquiries;
-      const auto stored = find_unless_damaged(context.store, partition, key);
-      if (!stored)
-        continue;
-      bytes += request::own_bytes + stored->content.size();
-      overdue_transaction part = read_overdue(key, *stored);
-      if (const ticks end = listed.since + static_cast<ticks>(part.of.patience / tick_length);
-          context.now < end) {
-        listed.due = end;
-        continue;
-      }
-      overdue_transaction& whole = found[part.of.id];
-      whole.of = part.of;
-      std::ranges::move(part.keys, std::back_inserter(whole.keys));
-      std::ranges::move(part.partitions, std::back_inserter(whole.partitions));
+  const auto examine = [&](partition_id partition, const transaction_rows::listed_row& listed) {
+    if (context.now < std::max(listed.due, listed.since + in_ticks(shortest_patience)) ||
+        bytes > max_examined_bytes_a_tick)
+      return;
+    listed.due = context.now + time_between_inquiries;
+    const auto stored = find_unless_damaged(context.store, partition, listed.key);
+    if (!stored)
+      return;
+    bytes += request::own_bytes + stored->content.size();
+    overdue_transaction part = read_overdue(listed.key, *stored);
+    if (const ticks end = listed.since + static_cast<ticks>(part.of.patience / tick_length);
+        context.now < end) {
+      listed.due = end;
+      return;
     }
-  }
+    overdue_transaction& whole = found[part.of.id];
+    whole.of = part.of;
+    std::ranges::move(part.keys, std::back_inserter(whole.keys));
+    std::ranges::move(part.partitions, std::back_inserter(whole.partitions));
+  };
+  for (const partition_id partition : mine)
+    if (!rows.in(partition).empty() && partitions.at(partition).takes_requests())
+      rows.in(partition).for_each([&](const auto& listed) { examine(partition, listed); });
+
   std::vector<overdue_transaction> all;
   all.reserve(found.size());
   for (auto& [id, each] : found)

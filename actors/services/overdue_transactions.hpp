@@ -10,7 +10,7 @@ namespace keyward {
 /// node owns. One that is still there after a second is given again.
 [[nodiscard]] std::vector<overdue_transaction>
 find_overdue_transactions(const std::vector<partition_id>& mine, const partition_set& partitions,
-                          transaction_rows& rows, const shard_context& context);
+                          const transaction_rows& rows, const shard_context& context);
 
 /// Does what the node that ran it has left undone: it aborts the transaction unless that has
 /// committed, and ends its intents; or it retires a verdict that no intent needs any longer.

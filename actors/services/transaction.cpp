@@ -208,7 +208,8 @@ private:
     std::vector<request> sent;
     sent.reserve(order.size());
     for (const std::size_t key : order) {
-      values_.push_back(plan_.shows_values ? steps_[key].next : blob{});
+      if (plan_.shows_values)
+        values_.push_back(steps_[key].next);
       sent.emplace_back(std::move(steps_[key])).transaction = terms_;
     }
     std::vector<reply> replies;

@@ -65,15 +65,9 @@ struct verdict {
 /// What one transaction's intents may come to, and all those that a shard owns.
 inline constexpr std::size_t max_transaction_bytes = std::size_t{256} << 20U;
 
+/// An intent is in its key's partition, under this and the stored key.
 inline constexpr char intent_prefix = 'h';
 inline constexpr char verdict_prefix = 'd';
-
-/// In the partition of the key that is stored as `stored`.
-[[nodiscard]] inline std::string intent_key(std::string_view stored) {
-  std::string made(stored.size() + 1, intent_prefix);
-  stored.copy(made.data() + 1, stored.size());
-  return made;
-}
 
 /// In the partition of the transaction's decider.
 [[nodiscard]] inline std::string verdict_key(transaction_id of) {

@@ -128,6 +128,7 @@ command_plan plan_tagged(word_list words, const command_target& target) {
 
 void turn_work_into_requests(command_plan& plan, const command_target& target) {
   key_batch batch;
+  batch.reserve(plan.work->steps.size());
   batch.add(*std::exchange(plan.work, std::nullopt));
   plan.requests = batch.make_requests(operation::recent_read, key_batch::sent::key_by_key);
   plan.render = [batch = std::move(batch), &runs = target.engine](replies got, std::string& out) {

@@ -32,6 +32,7 @@ public:
       return;
     }
     batch_ = std::move(keys_);
+    batch_.reserve(batch_.size() + plans.size());
     for (command_plan& plan : plans)
       if (plan.work)
         batch_.add(std::move(*plan.work));

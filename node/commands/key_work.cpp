@@ -163,14 +163,22 @@ void key_failures::write(std::string& out, bool writes) const {
                   "; the others have been written");
 }
 
-void key_batch::add(key_work command) {
+void key_batch::reserve(std::size_t count) {
+  groups_.reserve(count);
+  places_.reserve(count);
+  steps_.reserve(count);
+  commands_.reserve(count);
+}
+
+void key_batch::add(key_work&& command) {
   added_command& added = commands_.emplace_back(added_command{command.form, command.protocol});
   for (auto& [key, step] : command.steps) {
     const std::size_t index = place_of(std::move(key));
     added.writes = added.writes || !step.is_read();
-    added.steps.emplace_back(index, groups_[index].edits.size());
+    steps_.emplace_back(index, groups_[index].edits.size());
     groups_[index].edits.push_back(std::move(step));
   }
+  added.steps_end = steps_.size();
 }
 
 void key_batch::add_unanswered(key_work edits) {
@@ -191,14 +199,16 @@ std::size_t key_batch::consult(entry_key key) {
   return place;
 }
 
-// Most batches have one key, so the first is not put in the map.
 std::size_t key_batch::place_of(entry_key key) {
-  std::size_t index = 0;
-  if (!groups_.empty() && groups_[0].key.stored != key.stored)
-    index = groups_by_key_.try_emplace(key.stored, groups_.size()).first->second;
-  if (index == groups_.size())
-    groups_.push_back({std::move(key)});
-  return index;
+  const std::uint32_t tag = tag_of(hash_of(key.stored));
+  const auto is_it = [&](const listed_key& each) {
+    return groups_[each.place].key.stored == key.stored;
+  };
+  if (const listed_key* found = places_.find(tag, is_it))
+    return found->place;
+  places_.insert({tag, static_cast<std::uint32_t>(groups_.size())});
+  groups_.push_back({std::move(key)});
+  return groups_.size() - 1;
 }
 
 std::vector<entry_key> key_batch::keys() const {
@@ -222,13 +232,13 @@ std::vector<request> key_batch::make_requests(operation read_as, sent how) {
   std::vector<request> requests;
   requests.reserve(groups_.size());
   for (group& each : groups_) {
-    const operation simplest = operation_for(each.edits);
+    const operation simplest = operation_for(each.steps());
     // Outside a transaction a read has no basis, and a write with one would wait for turns.
     if (simplest == operation::recent_read && (!each.watched || how == sent::as_transaction))
       each.sent_as = read_as;
     else
       each.sent_as = each.watched || each.is_consulted ? operation::edit : simplest;
-    requests.emplace_back(request_for(each.sent_as, each.key, each.edits)).basis = each.watched;
+    requests.emplace_back(request_for(each.sent_as, each.key, each.steps())).basis = each.watched;
   }
   return requests;
 }
@@ -238,15 +248,17 @@ void key_batch::render(std::span<const reply> replies, wall_time now, std::strin
   std::vector<result_list> results;
   results.reserve(groups_.size());
   for (std::size_t i = 0; i < groups_.size(); ++i)
-    results.push_back(results_of(groups_[i].sent_as, groups_[i].edits, replies[i], now));
+    results.push_back(results_of(groups_[i].sent_as, groups_[i].steps(), replies[i], now));
 
   const std::size_t start = out.size();
-  for (const added_command& command : commands_) {
+  std::vector<const edit_result*> own;
+  for (std::size_t next = 0; const added_command& command : commands_) {
     if (between)
       between();
     key_failures failures;
-    std::vector<const edit_result*> own;
-    for (const auto& [index, place] : command.steps) {
+    own.clear();
+    for (; next < command.steps_end; ++next) {
+      const auto [index, place] = steps_[next];
       failures.note(replies[index]);
       if (!replies[index].failure)
         own.push_back(&results[index].at(place));

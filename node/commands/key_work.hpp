@@ -2,12 +2,12 @@
 
 #include "messages/wire/edit.hpp"
 #include "node/resp/resp_writer.hpp"
+#include "storage/store/flat_table.hpp"
 
 #include <boost/container/small_vector.hpp>
 
 #include <functional>
 #include <span>
-#include <unordered_map>
 
 namespace keyward {
 
@@ -123,7 +123,9 @@ class key_batch {
 public:
   enum class sent : bool { key_by_key, as_transaction };
 
-  void add(key_work command);
+  /// For about this many commands.
+  void reserve(std::size_t count);
+  void add(key_work&& command);
   /// For edits whose results no reply is made of.
   void add_unanswered(key_work edits);
 
@@ -151,22 +153,31 @@ public:
 private:
   struct group {
     entry_key key;
-    std::vector<edit> edits{};
+    boost::container::small_vector<edit, 1> edits{};
     operation sent_as = operation::edit;
     std::optional<version> watched{};
     bool is_consulted = false;
+
+    [[nodiscard]] std::span<const edit> steps() const { return {edits.data(), edits.size()}; }
   };
 
   struct added_command {
     key_work::reply_form form;
     resp::protocol protocol;
     bool writes = false;
-    /// The group of each step, and its place there.
-    std::vector<std::pair<std::size_t, std::size_t>> steps{};
+    /// Where its steps end in `steps_`.
+    std::size_t steps_end = 0;
+  };
+
+  struct listed_key {
+    std::uint32_t tag = 0;
+    std::uint32_t place = 0;
   };
 
   std::vector<group> groups_;
-  std::unordered_map<std::string, std::size_t> groups_by_key_;
+  flat_table<listed_key> places_;
+  /// The group of each step of each command, and its place there.
+  std::vector<std::pair<std::size_t, std::size_t>> steps_;
   std::vector<added_command> commands_;
 };
 
