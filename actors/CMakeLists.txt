@@ -55,6 +55,7 @@ keyward_library(actors
     replication/stored_entries.cpp
     routing/provisional_writes.cpp
     routing/router.cpp
+    routing/router_large_calls.cpp
     runtime/no_blocking.cpp
     runtime/process_limits.cpp
     runtime/request_ids.cpp

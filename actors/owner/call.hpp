@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/replication/context.hpp"
 #include "actors/runtime/request_ids.hpp"
 #include "actors/runtime/timing.hpp"
 #include "messages/wire/request.hpp"
@@ -31,6 +32,8 @@ public:
   virtual void deliver() {}
 
   [[nodiscard]] bool is_local() const noexcept { return from.peer == member_id::nobody; }
+
+  [[nodiscard]] bool is_large() const noexcept { return footprint >= large_bytes; }
 
   [[nodiscard]] partition_id partition_among(std::size_t partitions) const noexcept {
     return asked.partition ? *asked.partition : partition_of(asked.key.stored, hash, partitions);

@@ -154,13 +154,17 @@ void hold_table::resize(hold& held, std::size_t bytes) noexcept {
   bytes_ += bytes - std::exchange(held.bytes, bytes);
 }
 
-// Reads go first, since they hold up nobody.
+// What takes no hold goes first, since it holds up nobody. Then come the oldest transactions.
 void hold_table::end(slot& over) {
   std::vector<shared_call>& waiting = over.held->waiting;
-  for (const bool takes_reads : {true, false})
-    for (const shared_call& each : waiting)
-      if (!each->is_finished && only_looks(each->asked) == takes_reads)
-        called_.push_back(each);
+  std::erase_if(waiting, [](const shared_call& each) { return each->is_finished; });
+  std::ranges::stable_sort(waiting, {}, [](const shared_call& each) {
+    const request& asked = each->asked;
+    return !asked.transaction || only_looks(asked)
+               ? 0
+               : asked.transaction->of.rank % transaction_header::later_attempt;
+  });
+  std::ranges::move(waiting, std::back_inserter(called_));
   resize(*over.held, 0);
   holds_.erase(over);
 }

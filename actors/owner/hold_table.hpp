@@ -7,7 +7,7 @@
 namespace keyward {
 
 /// The keys that transactions hold in the partitions that a shard owns, and the requests that wait
-/// for them, in the order that they came.
+/// for them.
 ///
 /// A hold with an intent keeps reads and writes from its key, and ends only with the intent. One
 /// with none keeps out only writes, and lapses: it helps a transaction to succeed, and nothing is

@@ -19,15 +19,8 @@ constexpr ticks wariness = in_ticks(std::chrono::seconds{2});
 /// A large value is not sent to a peer that has this much waiting. The peer asks again.
 constexpr std::size_t max_backlog_bytes = std::size_t{32} << 20U;
 
-/// A large write that has queued for this long is refused, while its client can still do something
-/// else.
-constexpr ticks longest_queueing = in_ticks(std::chrono::milliseconds{1500});
 /// What a large request is allowed for its way over links that this node does not see.
 constexpr std::size_t slow_link_bytes_a_tick = std::size_t{100} << 10U;
-
-bool is_large(const call& tested) noexcept {
-  return tested.footprint >= large_bytes;
-}
 
 } // namespace
 
@@ -46,7 +39,7 @@ void router::submit(shared_call submitted) {
   next.partition = next.partition_among(limits_.partitions);
   next.deadline = context_.now + context_.timeouts.request;
   const bool is_refused = is_too_much(next);
-  if (is_large(next))
+  if (next.is_large())
     large_call_bytes_.add(next.footprint);
   else
     small_call_bytes_ += next.footprint;
@@ -69,7 +62,7 @@ void router::submit(shared_call submitted) {
 }
 
 bool router::is_too_much(const call& next) const {
-  if (is_large(next))
+  if (next.is_large())
     return large_call_bytes_.is_exceeded();
   // The owner also counts the requests whose callers have given up.
   return small_call_bytes_ > limits_.bytes_in_flight ||
@@ -177,7 +170,7 @@ bool router::is_stranded(const call& sent) const {
       (!sent.asked.is_repeatable() && !sent.asked.transaction))
     return false;
   const replica& local = parts_->partitions.at(sent.partition);
-  return (context_.stalled.contains(sent.with) && !is_large(sent)) ||
+  return (context_.stalled.contains(sent.with) && !sent.is_large()) ||
          (local.epoch() > sent.sent_in && local.owner() != sent.with &&
           local.owner() != member_id::nobody);
 }
@@ -206,58 +199,6 @@ void router::time_out(call& late) {
     overdue_.push_back(late.id);
   else
     give_up(late);
-}
-
-// One that was forwarded has had its turn on a link, and is not made to take another.
-void router::refuse_those_kept_waiting(std::deque<waiting_call>& line) {
-  for (auto next = line.begin();
-       next != line.end() && context_.now - next->since >= longest_queueing; ++next)
-    if (call* late = calls_.find(next->id);
-        late != nullptr && late->is_local() && !late->asked.is_read() && !late->in_doubt)
-      finish(*late, failed(errc::overloaded, "the node cannot keep up with so many large values; "
-                                             "nothing changed. Try again shortly"));
-}
-
-/// Each waits its turn even if it would fit now, or the largest would never find room.
-bool router::queue_if_large(const call& routed) {
-  // This spares the usual request a look at its key.
-  if (!is_large(routed) && parts_->owner.large_bytes_in_flight() == 0 && large_for_owner_.empty() &&
-      !context_.store.is_behind())
-    return false;
-  const std::size_t bytes = parts_->owner.large_bytes_of(routed);
-  if (bytes > 0)
-    large_for_owner_.push_back({routed.id, context_.now, bytes});
-  return bytes > 0;
-}
-
-void router::serve_large() {
-  for (std::size_t place = 0; place < large_for_owner_.size();) {
-    const waiting_call waiting = large_for_owner_[place];
-    call* next = calls_.find(waiting.id);
-    if (next != nullptr && !context_.disk_failure &&
-        parts_->partitions.at(next->partition).takes_requests()) {
-      if (!parts_->owner.has_room_for_large(waiting.bytes))
-        break;
-      // What holds it up may not concern those behind it.
-      if (parts_->owner.must_wait(*next) ||
-          (!next->asked.is_read() && context_.store.is_behind())) {
-        ++place;
-        continue;
-      }
-    }
-    large_for_owner_.erase(large_for_owner_.begin() + static_cast<std::ptrdiff_t>(place));
-    if (next != nullptr)
-      route(*next, line_place::first);
-  }
-
-  while (!large_for_peers_.empty()) {
-    call* next = calls_.find(large_for_peers_.front().id);
-    if (next != nullptr && !large_forwards_.has_room_for(next->footprint))
-      break;
-    large_for_peers_.pop_front();
-    if (next != nullptr)
-      route(*next, line_place::first);
-  }
 }
 
 void router::retry_parked() {
@@ -355,7 +296,7 @@ void router::serve_as_owner(call& routed) {
 
 void router::send_to_peer(call& routed, member_id peer, line_place place) {
   // Two nodes that passed on each other's requests could otherwise wait for each other.
-  if (is_large(routed) && routed.is_local()) {
+  if (routed.is_large() && routed.is_local()) {
     if ((place == line_place::last && !large_for_peers_.empty()) ||
         !large_forwards_.has_room_for(routed.footprint))
       return large_for_peers_.push_back({routed.id, context_.now, routed.footprint});
@@ -546,7 +487,7 @@ void router::finish(call& done, log_index as_of, bool current) {
 
 /// With no `result`, tells the peer that forwarded the request to try elsewhere.
 void router::answer_peer(const call& done, std::optional<answer>&& result) {
-  if (result && is_large(done) && node_.level() >= level_2 &&
+  if (result && done.is_large() && node_.level() >= level_2 &&
       result->reply.held == done.asked.next) {
     result->reply.held = {};
     result->reply.holds_next = true;
@@ -568,7 +509,7 @@ shared_call router::remove(call& done) {
   done.is_finished = true;
   done.own_id.reset();
   note_returned(done);
-  if (is_large(done))
+  if (done.is_large())
     large_call_bytes_.remove(done.footprint);
   else
     small_call_bytes_ -= done.footprint;

@@ -32,6 +32,9 @@ struct timeouts {
   ticks owner;
   /// A late heartbeat must not cause a failover.
   ticks heartbeat = std::clamp<ticks>(owner / 4, 1, 4);
+  /// Requests go around a link that is silent for this long. A peer may take a `link_period` to
+  /// acknowledge, and the silence is counted in those.
+  ticks link_stall = std::max(owner, 3 * link_period);
   /// A link that is silent for this long twice in a short while is closed at once, and avoided.
   ticks link_lapse = std::max(in_ticks(std::chrono::seconds{1}),
                               (owner + link_period - 1) / link_period * link_period);

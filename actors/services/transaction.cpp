@@ -12,9 +12,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// Above that of every first attempt, so that none of those waits for a later one.
-constexpr std::uint64_t later_attempts_rank = std::numeric_limits<std::uint64_t>::max() - 1;
-constexpr std::uint64_t waits_for_anyone = later_attempts_rank + 1;
+constexpr std::uint64_t waits_for_anyone = std::numeric_limits<std::uint64_t>::max();
 
 /// No attempt begins after this.
 constexpr std::chrono::seconds time_to_try{15};
@@ -27,6 +25,8 @@ constexpr std::size_t keys_tried_together = 32;
 
 /// What the attempts at one transaction pass on.
 struct progress {
+  /// By the cluster's clock, in microseconds.
+  std::uint64_t began = 0;
   wall_time::duration deadline{};
   unsigned attempts = 0;
   /// How many may have taken longer than their patience.
@@ -61,10 +61,10 @@ class attempt {
 public:
   attempt(const transaction_host& host, const transaction_plan& plan, progress& so_far)
       : host_{host}, plan_{plan}, so_far_{so_far}, is_first_{so_far.attempts++ == 0} {
-    const auto age = static_cast<std::uint64_t>(host.node->clock.now().time_since_epoch().count());
-    terms_ = {{host.node->new_transaction_id(), is_first_ ? age : later_attempts_rank,
+    terms_ = {{host.node->new_transaction_id(),
+               so_far.began + (is_first_ ? 0 : transaction_header::later_attempt),
                patience_for(plan.keys.size() * request::own_bytes, so_far.times_outwaited)},
-              is_first_ ? age : 0,
+              is_first_ ? so_far.began : 0,
               !plan.consulted.empty(),
               plan.shows_values};
   }
@@ -125,7 +125,13 @@ private:
                       [this](std::size_t key) -> auto& { return plan_.keys[key].stored; });
     std::vector<reply> replies;
     std::size_t at_once = 1;
+    wall_time::duration renewed_at = host_.node->uptime();
     for (std::span<const std::size_t> rest = order; !rest.empty();) {
+      // Before its holds lapse it takes them again.
+      if (host_.node->uptime() - renewed_at > terms_.of.patience / 3) {
+        renewed_at = host_.node->uptime();
+        at_once = std::max<std::size_t>(1, order.size() - std::exchange(rest, order).size());
+      }
       const auto tried = rest.first(std::min(at_once, rest.size()));
       std::vector<request> holds = steps(operation::hold, tried);
       // No later key is held, so this closes no circle.
@@ -390,7 +396,9 @@ pending<transaction_result> run_on_one_key(transaction_host host, std::vector<re
 }
 
 pending<transaction_result> run_on_several_keys(transaction_host host, transaction_plan plan) {
-  progress so_far{host.node->uptime() + time_to_try};
+  progress so_far{static_cast<std::uint64_t>(host.node->clock.now().time_since_epoch().count()) %
+                      transaction_header::later_attempt,
+                  host.node->uptime() + time_to_try};
   transaction_result ended;
   ended.failure = {errc::overloaded, "the transaction could not get all its keys in time; nothing "
                                      "changed. Try again shortly"};

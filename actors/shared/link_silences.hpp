@@ -32,7 +32,7 @@ public:
     return found;
   }
 
-  /// A link is stalled while it has been silent for as long as an owner may be.
+  /// A link is stalled while it has been silent for `timeouts::link_stall`.
   void set_stalled(member_id peer, bool is_stalled) {
     const std::scoped_lock lock{mutex_};
     if (is_stalled)

@@ -14,8 +14,10 @@ enum class transaction_id : std::uint64_t {};
 
 /// What the owners of a transaction's keys know of it.
 struct transaction_header {
+  static constexpr std::uint64_t later_attempt = std::uint64_t{1} << 63U;
+
   transaction_id id{};
-  /// A lower rank is an older transaction.
+  /// When the transaction began, in microseconds; plus `later_attempt` unless this is its first.
   std::uint64_t rank = 0;
   /// How long it may hold a key before it is taken for dead.
   wall_time::duration patience{};

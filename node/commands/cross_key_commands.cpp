@@ -37,6 +37,12 @@ command_plan rename_key(const invocation& call) {
   return depending_on({{call.key(0), call.key(1)}, decide, true});
 }
 
+/// As in Redis, so that a misplaced word makes no namespace.
+std::string_view numbered_database(const invocation& call, std::size_t position) {
+  static_cast<void>(call.integer(position));
+  return call.database(position);
+}
+
 command_plan copy_key(const invocation& call) {
   bool replaces = false;
   std::string_view namespace_name = call.target.client.namespace_name;
@@ -44,7 +50,7 @@ command_plan copy_key(const invocation& call) {
     if (equal_ignoring_case(call.arguments[i], "replace"))
       replaces = true;
     else if (equal_ignoring_case(call.arguments[i], "db") && i + 1 < call.arguments.size())
-      namespace_name = call.database(++i);
+      namespace_name = numbered_database(call, ++i);
     else
       refuse("syntax error");
   }

@@ -247,7 +247,8 @@ private:
     const timeouts& limits = options_.timeouts;
     if (waited >= limits.link || (waited == limits.link_lapse && options_.on_silence()))
       return quit();
-    if (const bool stalls = waited >= limits.owner; std::exchange(is_stalled_, stalls) != stalls)
+    if (const bool stalls = waited >= limits.link_stall;
+        std::exchange(is_stalled_, stalls) != stalls)
       options_.on_stall(stalls);
     bulk_.tick();
     quiet_for_ += link_period;

@@ -28,7 +28,7 @@ struct link_options {
   std::function<void(const peer_link&)> on_open{};
   /// Returns a batch to send back, or nothing. If it throws, the link is closed.
   std::function<std::string(std::string_view)> on_batch{};
-  /// The peer has not answered for as long as an owner may be silent, or now has again.
+  /// The peer has not answered for a `link_stall`, or now has again.
   std::function<void(bool is_stalled)> on_stall = [](bool) {};
   /// The peer has not answered for a `link_lapse`. Returns whether to close the link now.
   std::function<bool()> on_silence = [] { return false; };

@@ -4,7 +4,10 @@
 #include <fmt/core.h>
 
 #include <csignal>
+#include <iterator>
 #include <random>
+#include <set>
+#include <sstream>
 #include <thread>
 
 namespace keyward::test {
@@ -165,6 +168,34 @@ TEST(transfers, stay_whole_and_meet_no_error_while_another_node_is_frozen_or_cut
   clients.check();
 }
 
+TEST(transaction, is_whole_after_a_lone_node_is_killed_in_the_middle_of_it) {
+  test_cluster node{1};
+  std::string add_to_all = "MULTI\r\n";
+  words read_all{"MGET"};
+  for (int i = 0; i < 50; ++i)
+    add_to_all += "INCR " + read_all.emplace_back(std::to_string(i)) + "\r\n";
+  add_to_all += "EXEC\r\n";
+  std::atomic<int> acknowledged = 0;
+  for (int round = 1; round <= 3; ++round) {
+    std::jthread client{[&] {
+      for (int left = 10'000; left > 0 && say(node, 0, add_to_all).find("*50") != std::string::npos;
+           --left)
+        ++acknowledged;
+    }};
+    const int enough = acknowledged + 20;
+    EXPECT_TRUE(eventually([&] { return acknowledged >= enough; }));
+    node.stop(0, SIGKILL);
+    client.join();
+    node.start(0);
+    node.settle();
+    EXPECT_TRUE(eventually([&] { return node.status(0)["intents"] == 0; }));
+    std::istringstream counts{node.via(0)(read_all).substr(1)};
+    const std::set<int> distinct{std::istream_iterator<int>{counts}, {}};
+    EXPECT_THAT(distinct, testing::ElementsAre(testing::AllOf(testing::Ge(acknowledged.load()),
+                                                              testing::Le(acknowledged + round))));
+  }
+}
+
 TEST(transaction, watches_many_keys_and_aborts_only_if_one_has_changed) {
   const test_cluster cluster{3};
   for (const auto& [meddling, answer] :
@@ -184,14 +215,22 @@ TEST(transaction, copies_between_namespaces_and_refuses_to_copy_without_bound) {
   const test_cluster cluster{3};
   raw_client call = cluster.via(0);
   ASSERT_EQ(call({"SET", "k", std::string(std::size_t{1} << 20U, 'x'), "EX", "1000"}), "+OK");
-  EXPECT_EQ(call({"COPY", "k", "k", "DB", "archive"}), ":1");
-  EXPECT_THAT(say(cluster, 1, "SELECT archive\r\nSTRLEN k\r\nPERSIST k\r\n"),
+  EXPECT_EQ(call({"COPY", "k", "k", "DB", "7"}), ":1");
+  EXPECT_THAT(say(cluster, 1, "SELECT 7\r\nSTRLEN k\r\nPERSIST k\r\n"),
               HasSubstr(":1048576\r\n:1\r\n"));
   std::string commands = "MULTI\r\n";
   for (int i = 0; i < 100; ++i)
     commands += fmt::format("COPY k {}\r\n", i);
   EXPECT_THAT(say(cluster, 0, commands + "EXEC\r\n"), HasSubstr("-TOOBIG"));
   EXPECT_EQ(call({"DBSIZE"}), ":1");
+}
+
+TEST(failure_timeout, outside_its_range_is_refused) {
+  const scratch_directory files;
+  for (const char* setting : {"199ms", "11s"})
+    EXPECT_THAT(run_keyward({"serve", "--data", files / "data", "--listen", fresh_address(),
+                             "--peer", fresh_address(), "--failure-timeout", setting}),
+                testing::FieldsAre(2, "", HasSubstr("must be from 200 ms to 10 s")));
 }
 
 TEST(kw_mset, sets_all_its_keys_or_none_and_once) {

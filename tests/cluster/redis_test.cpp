@@ -40,7 +40,8 @@ TEST(redis, a_watch_is_a_version_check) {
   EXPECT_EQ(watching({"EXEC"}), "nil");
 
   for (const std::string beyond : {"DBSIZE\r\nSET k 3", "SET k 3\r\nSELECT 7"})
-    EXPECT_THAT(converse(watching.socket(), "WATCH k\r\nMULTI\r\n" + beyond + "\r\nEXEC\r\n"),
+    EXPECT_THAT(converse(connect_socket(cluster.address(0)),
+                         "WATCH k\r\nMULTI\r\n" + beyond + "\r\nEXEC\r\n"),
                 testing::HasSubstr("-ERR with WATCH"));
   EXPECT_THAT(cluster.via(2)({"KW.GET", "k", "LATEST"}), StartsWith("*\"1\" "));
 }

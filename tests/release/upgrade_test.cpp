@@ -87,6 +87,13 @@ TEST_F(upgrade, a_new_command_waits_for_the_level_and_names_the_members_to_upgra
             HasSubstr(cluster.id(2))));
   EXPECT_THAT(converse(connect_socket(cluster.address(0)), "MULTI\r\nDEL k\r\nDELEX k\r\nEXEC\r\n"),
               HasSubstr("-EXECABORT"));
+  for (const words& several : {words{"RENAME", "k", "j"}, {"KW.MSET", "SET", "k", "1"}})
+    EXPECT_THAT(cluster.via(0)(several), HasSubstr("needs cluster level 2"));
+  EXPECT_THAT(
+      converse(connect_socket(cluster.address(0)), "WATCH k j\r\nMULTI\r\nDEL k\r\nEXEC\r\n"),
+      HasSubstr("-ERR with WATCH"));
+  EXPECT_THAT(converse(connect_socket(cluster.address(0)), "MULTI\r\nGET k\r\nINCR j\r\nEXEC\r\n"),
+              HasSubstr("*2\r\n$1\r\nv\r\n:1\r\n"));
 
   // A member that is down holds the level back too, even for a node that has never met it.
   cluster.stop(2, SIGTERM);

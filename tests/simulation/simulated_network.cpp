@@ -148,7 +148,7 @@ void simulation::watch_links(node_index node, process& running) {
       alive = far_end != theirs.end() && far_end->second.connection == link.connection;
     }
     link.silence = alive ? 0 : link.silence + 1;
-    running.state.silences.set_stalled(peer, link.silence >= timeouts().owner);
+    running.state.silences.set_stalled(peer, link.silence >= timeouts().link_stall);
     const bool lapsed_again =
         link.silence == timeouts().link_lapse && running.state.silences.note(peer, time.now());
     if (link.silence > timeouts().link || lapsed_again || !running.members.may_stay_linked(peer))

@@ -1,5 +1,7 @@
 // Transactions over several keys.
+#include "actors/owner/listing.hpp"
 #include "actors/services/watch_queue.hpp"
+#include "messages/values/selecting.hpp"
 #include "messages/wire/edit.hpp"
 #include "tests/simulation/scenario.hpp"
 
@@ -86,6 +88,46 @@ TEST(transaction, whose_node_dies_or_freezes_at_any_moment_is_whole_and_soon_hol
     EXPECT_EQ(sales_shown, first.is_undefined() ? 0 : 2) << seed;
   }
   EXPECT_EQ(endings.size(), 2U) << "the faults all fall on one side of the commit";
+}
+
+TEST(transaction, that_is_left_undecided_shows_in_no_scan_and_outlasts_expiry_and_eviction) {
+  std::set<std::size_t> endings;
+  for (std::uint64_t seed = 0; seed < 40; ++seed) {
+    simulation_options options = with_seed(seed);
+    options.shards.storage.namespaces["0"] = {.max_entries = 2, .eviction = "lru"};
+    shop cluster{options};
+    const value brief = cluster.key_owned_by(1);
+    const value evicted = cluster.key_owned_by(2);
+    request expiring = scenario::write(brief, "old");
+    expiring.expiry.ttl = 300ms;
+    ASSERT_FALSE(cluster.call(1, expiring).failure);
+    ASSERT_EQ(cluster.set(1, evicted, "old"), "applied");
+    cluster.begin(0, {scenario::write(brief, "new"), scenario::write(evicted, "new")});
+    cluster.time.run_for(cluster.time.up_to(5ms));
+    cluster.crash(0);
+    cluster.time.run_for(100ms);
+    ASSERT_EQ(cluster.set(1, "crowd", 1), "applied");
+
+    std::size_t scanned = 0;
+    for (const value& key : {brief, evicted}) {
+      const entry_key named = scenario::key_of(key);
+      const reply page =
+          cluster.call(2, make_listing_request(named, partition_of(named, cluster.partitions()),
+                                               {blob{encode_selection({})}, {}, 10}));
+      for (const listing::item& each : from_bytes<listing>(succeeded(page).held.view()).items)
+        scanned += decode(each.held.view()) == "new" ? 1U : 0U;
+    }
+    cluster.time.run_for(3s);
+    std::size_t committed = 0;
+    for (const value& key : {brief, evicted})
+      for (const entry& each : cluster.ledger.history(scenario::key_of(key).stored))
+        committed += decode(each.content.view()) == "new" ? 1U : 0U;
+    EXPECT_LE(scanned, committed) << seed;
+    EXPECT_NE(cluster.get(1, brief, operation::latest_read), "old") << seed;
+    EXPECT_LE(cluster.disk(1).usage().entries, 2U) << seed;
+    endings.insert(committed);
+  }
+  EXPECT_THAT(endings, testing::ElementsAre(0, 2));
 }
 
 TEST(transaction, succeeds_once_through_the_failover_of_its_keys_owners) {

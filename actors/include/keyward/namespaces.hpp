@@ -37,7 +37,7 @@ using namespace_settings = std::map<std::string, namespace_options>;
 
 inline constexpr std::uint64_t default_max_bytes = std::uint64_t{1} << 30U;
 
-inline constexpr std::chrono::milliseconds default_failure_timeout{600};
+inline constexpr std::chrono::milliseconds default_failure_timeout{400};
 
 /// The options of `in_memory`. `node_options` has the same four.
 struct storage_options {

@@ -131,7 +131,7 @@ constexpr auto setting_table = std::to_array<setting>({
      }},
     {"provisional_writes", "BOOL", "true", "Take plain writes while cut off, and merge them later",
      [](settings& to, std::string_view text) { to.node.provisional_writes = parse_truth(text); }},
-    {"failure_timeout", "DURATION", "600ms",
+    {"failure_timeout", "DURATION", "400ms",
      "How long an owner may be silent before another takes over",
      [](settings& to, std::string_view text) { to.node.failure_timeout = parse_duration(text); }},
     {secrets[0].file_setting, "FILE", "", "The secret that all nodes of the cluster share",
