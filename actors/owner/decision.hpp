@@ -30,6 +30,9 @@ struct turn {
   wall_time::duration until{};
 };
 
+/// A receipt keeps a value or results of up to this size before any others.
+inline constexpr std::uint64_t small_receipt_bytes = 1024;
+
 /// How much one write may add.
 struct write_allowance {
   std::uint64_t entries = unlimited;

@@ -70,9 +70,9 @@ std::uint64_t quota::room_on_node() const {
 void quota::allow_receipt(task& work) const {
   const std::uint64_t used = store_.transients().receipt_bytes;
   const std::uint64_t bound = node_.bounds.receipts;
-  // A delete must not need room for what it deletes.
-  work.allowance.in_receipt =
-      are_disks_ample(work) ? left_of(bound / 4, used + results_in_flight_) : 0;
+  // On a disk that is nearly full, a delete must not need room for what it deletes.
+  work.allowance.in_receipt = std::min(left_of(bound / 4, used + results_in_flight_),
+                                       are_disks_ample(work) ? unlimited : small_receipt_bytes);
   const bool is_users =
       work.asked().what != operation::merge && !uses_slot(work.asked(), work.level);
   if (used >= (is_users ? bound / 8 * 7 : bound))

@@ -8,11 +8,6 @@
 namespace keyward {
 namespace {
 
-/// A larger value is left out, or every refused write to a large key would store it again. The
-/// repeat of an applied write carries the value itself, and that of a refused one gets the present
-/// value.
-constexpr std::size_t max_kept_bytes = 1024;
-
 std::string receipt_key(const slot_id& of) {
   return keyward::receipt_key({}, of.slot);
 }
@@ -41,11 +36,14 @@ row make_receipt(const task& work, const reply& given) {
   receipt kept{given.outcome, given.replaced, std::nullopt};
   // Only a user repeats an id with another value.
   const bool is_echoed = in_slot && given.outcome == outcome::applied;
-  if (given.held.size() <= max_kept_bytes && !is_echoed && work.allowance.in_receipt > 0)
+  // A larger value is left out, or every refused write to a large key would store it again. The
+  // repeat of an applied write carries the value itself, and that of a refused one gets the present
+  // value.
+  if (given.held.size() <= small_receipt_bytes && !is_echoed && work.allowance.in_receipt > 0)
     kept.held = given.held;
   // Nothing else could tell a repeat what an edit gave.
   const bool keeps_results =
-      given.results.size() <= std::max<std::uint64_t>(max_kept_bytes, work.allowance.in_receipt);
+      given.results.size() <= std::max(small_receipt_bytes, work.allowance.in_receipt);
   const blob content{in_slot ? to_bytes(slot_receipt{in_slot->number, kept,
                                                      keeps_results ? given.results : blob{}})
                              : to_bytes(kept)};

@@ -96,7 +96,9 @@ void cache_workload::read(row_record& row) {
                       if (!got || got->failure || got->outcome == outcome::provisional)
                         return;
                       if (got->version < before && !got->held.empty())
-                        throw violation{"a value came back to a node that had seen it go"};
+                        throw violation{fmt::format(
+                            "a value came back, at version {}, to a node that had seen {}",
+                            to_string(got->version), to_string(before))};
                       row.shown[process] = std::max(row.shown[process], got->version);
                     });
   }

@@ -33,14 +33,17 @@ transaction_host simulation::host_on(node_index node) {
 void simulation::transact(node_index via, transaction_plan plan,
                           std::function<void(const transaction_result&)> done) {
   on(via, 0us, [this, via, plan = std::move(plan), done = std::move(done)](process& /*running*/) {
-    run_transaction(host_on(via), plan).then([this, done](const auto& ended) {
-      try {
-        // From the timeline, which lets a `violation` through.
-        time.after(0us, [done, result = ended.get()] { done(result); });
-      } catch (const error&) {
-        // The node has crashed.
-      }
-    });
+    ++*transactions_running_;
+    run_transaction(host_on(via), plan)
+        .then([this, done, running = transactions_running_](const auto& ended) {
+          --*running;
+          try {
+            // From the timeline, which lets a `violation` through.
+            time.after(0us, [done, result = ended.get()] { done(result); });
+          } catch (const error&) {
+            // The node has crashed.
+          }
+        });
   });
 }
 

@@ -110,6 +110,7 @@ public:
 
   [[nodiscard]] std::uint64_t intents_on(node_index node) const;
   [[nodiscard]] std::uint64_t unconfirmed_reads_on(node_index node) const;
+  [[nodiscard]] std::size_t transactions_running() const noexcept { return *transactions_running_; }
   /// How many of `read_confirmed` a store has answered.
   [[nodiscard]] std::uint64_t reads_confirmed() const noexcept { return reads_confirmed_; }
   [[nodiscard]] const keyward::timeouts& timeouts() const noexcept {
@@ -148,6 +149,8 @@ private:
   std::set<std::pair<node_index, node_index>> blocked_;
   std::uint64_t last_number_ = 0;
   std::uint64_t reads_confirmed_ = 0;
+  /// The last of them end while the simulation is being destroyed.
+  std::shared_ptr<std::size_t> transactions_running_ = std::make_shared<std::size_t>();
 };
 
 } // namespace keyward::test

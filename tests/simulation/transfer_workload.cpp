@@ -231,6 +231,8 @@ void transfer_workload::read(node_index via) {
 // Checks.
 
 void transfer_workload::check() {
+  if (!cluster_.time.run_until([this] { return cluster_.transactions_running() == 0; }, 30s))
+    throw violation{"a transaction never ended"};
   check_nothing_is_left();
   std::vector<observed_operation> operations;
   for (const client_call& call : calls_)
