@@ -15,7 +15,9 @@ transaction_rows::transaction_rows(const std::vector<partition_id>& mine, freshn
       if (next.empty() || next[0].key[0] > intent_prefix)
         break;
       after = next[0].key;
-      note(partition, after, next[0].entry ? next[0].entry->kind : entry_kind::internal);
+      // A damaged intent still warns readers. A damaged verdict is noted when it is mended.
+      if (next[0].entry || after.starts_with(intent_prefix))
+        note(partition, after, next[0].entry ? next[0].entry->kind : entry_kind::internal);
     }
   }
 }

@@ -80,6 +80,14 @@ TEST(trial, the_overwrite_of_a_damaged_entry_is_the_later_write_after_a_clock_go
   EXPECT_EQ(run_trial(2045, sabotage::none, clients::caching).violation, std::nullopt);
 }
 
+TEST(trial, a_damaged_verdict_is_not_asked_about_for_ever) {
+  EXPECT_EQ(run_trial(8633, sabotage::none, clients::transferring).violation, std::nullopt);
+}
+
+TEST(trial, a_repeat_on_a_nearly_full_disk_shows_the_value_that_refused_it) {
+  EXPECT_EQ(run_trial(925, sabotage::none, clients::transferring).violation, std::nullopt);
+}
+
 TEST(trial, a_seed_always_gives_the_same_run) {
   EXPECT_EQ(run_trial(7).bytes_sent, run_trial(7).bytes_sent);
   EXPECT_NE(run_trial(7).bytes_sent, run_trial(8).bytes_sent);
