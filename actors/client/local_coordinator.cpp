@@ -73,6 +73,7 @@ public:
   pending<updates_result> update_cache_values(std::vector<key_update> updates,
                                               write_options options) override {
     std::vector<request> steps;
+    steps.reserve(updates.size());
     for (const auto& [key, basis, next] : updates)
       steps.push_back({.what = next ? operation::write : operation::latest_read,
                        .key = make_entry_key(options.namespace_name, encode(key)),

@@ -87,8 +87,9 @@ store_usage hold_table::note(const decision& made) {
     resize(held, made.change.value().footprint());
     return {};
   }
-  if (made.intent != intent_change::ended && !asked.prepares() &&
-      !(lets_go && held.reached == stage::held))
+  const bool is_over = made.intent == intent_change::ended || asked.prepares() ||
+                       (lets_go && held.reached == stage::held);
+  if (!is_over)
     return {};
   const store_usage reserved = held.reserved;
   end(*found);

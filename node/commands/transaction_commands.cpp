@@ -107,6 +107,7 @@ command_plan watch(const invocation& call) {
   if (client.queued)
     refuse("WATCH inside MULTI is not allowed");
   std::vector<entry_key> keys;
+  keys.reserve(call.arguments.size());
   for (std::size_t i = 0; i < call.arguments.size(); ++i)
     keys.push_back(call.key(i));
   if (!client.watched)

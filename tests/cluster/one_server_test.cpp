@@ -23,7 +23,7 @@ std::string say(const test_cluster& cluster, std::size_t node, const std::string
 
 TEST(fresh_reads, see_every_login_and_logout_through_any_node) {
   const test_cluster cluster{5};
-  std::vector<raw_client> nodes;
+  std::deque<raw_client> nodes;
   for (std::size_t node = 0; node < 5; ++node)
     nodes.push_back(cluster.via(node));
   for (std::size_t i = 0; i < 300; ++i) {

@@ -78,6 +78,7 @@ TEST_P(transacting, changes_nothing_if_its_updater_throws_or_strays) {
 TEST_P(transacting, loses_nothing_among_clients_that_race_each_other_and_updaters) {
   const cache it = start();
   std::vector<std::jthread> clients;
+  clients.reserve(6);
   for (std::size_t i = 0; i < 6; ++i)
     clients.emplace_back([i, mine = client(i % 3)] {
       const auto add_to_both = [](keyed_values& held) {

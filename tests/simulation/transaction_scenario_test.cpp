@@ -191,9 +191,8 @@ TEST(transaction, that_would_pass_a_bound_that_evicts_nothing_changes_nothing) {
   simulation_options options{.nodes = 1, .replicas = 1};
   options.shards.storage.namespaces["0"] = {.max_entries = 3, .eviction = "off"};
   shop cluster{options};
-  std::vector<request> steps;
-  for (int i = 0; i < 4; ++i)
-    steps.push_back(scenario::write(i, "x"));
+  std::vector<request> steps(4);
+  std::ranges::generate(steps, [key = 0]() mutable { return scenario::write(++key, "x"); });
   EXPECT_EQ(cluster.run(0, steps), "full");
   cluster.time.run_for(50ms);
   EXPECT_EQ(cluster.disk(0).usage().entries, 0U);
