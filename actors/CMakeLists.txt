@@ -38,6 +38,7 @@ keyward_library(actors
     owner/merge_facts.cpp
     owner/partition_owner.cpp
     owner/quota.cpp
+    owner/read_completion.cpp
     owner/receipt.cpp
     owner/transaction_rows.cpp
     owner/turn_lines.cpp
@@ -66,6 +67,7 @@ keyward_library(actors
     services/freshness_prober.cpp
     services/invalidator.cpp
     services/load_waiters.cpp
+    services/node_clearer.cpp
     services/overdue_transactions.cpp
     services/roster_gossip.cpp
     services/subscription.cpp

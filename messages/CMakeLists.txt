@@ -6,6 +6,7 @@ keyward_library(messages
     formats/peer_protocol.cpp
     formats/stored_forms.cpp
     stored/change.cpp
+    stored/collection_rows.cpp
     stored/entry_key.cpp
     stored/level.cpp
     stored/purged_keys.cpp
@@ -16,6 +17,7 @@ keyward_library(messages
     text/utf8.cpp
     text/words.cpp
     values/bigint.cpp
+    values/collection_forms.cpp
     values/converters.cpp
     values/encoding.cpp
     values/increment.cpp
@@ -29,6 +31,8 @@ keyward_library(messages
     values/selecting.cpp
     values/value.cpp
     wire/amendment.cpp
+    wire/arithmetic.cpp
+    wire/edit_fault.cpp
     wire/names.cpp
     wire/request.cpp
   PUBLIC Boost::serialization

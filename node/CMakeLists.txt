@@ -7,18 +7,30 @@ keyward_library(node
     client_port/session.cpp
     client_port/session_reads.cpp
     client_port/turned_away.cpp
+    commands/collection_commands.cpp
     commands/command_options.cpp
     commands/command_table.cpp
     commands/commands.cpp
     commands/connection_commands.cpp
     commands/cross_key_commands.cpp
+    commands/edit_extent.cpp
+    commands/element_replies.cpp
     commands/execution.cpp
+    commands/foresight.cpp
+    commands/hash_commands.cpp
     commands/introspection.cpp
     commands/key_work.cpp
     commands/keyspace_commands.cpp
     commands/keyward_commands.cpp
+    commands/list_commands.cpp
     commands/namespace_commands.cpp
+    commands/piece_commands.cpp
     commands/read_source.cpp
+    commands/set_algebra.cpp
+    commands/set_commands.cpp
+    commands/sort_commands.cpp
+    commands/sorted_set_commands.cpp
+    commands/sorted_set_ranges.cpp
     commands/stored_reads.cpp
     commands/string_commands.cpp
     commands/transaction_commands.cpp

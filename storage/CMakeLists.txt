@@ -1,5 +1,11 @@
 keyward_library(storage
   SOURCES
+    collections/collection.cpp
+    collections/collection_reads.cpp
+    collections/collection_writes.cpp
+    collections/element_tree.cpp
+    collections/node_cache.cpp
+    collections/whole_values.cpp
     eviction/adaptive.cpp
     eviction/deadline_queue.cpp
     eviction/history.cpp

@@ -4,6 +4,7 @@ include(GoogleTest)
 
 add_library(simulation STATIC
   simulation/cache_workload.cpp
+  simulation/collection_workload.cpp
   simulation/edit_workload.cpp
   simulation/ledger.cpp
   simulation/scale.cpp
@@ -66,6 +67,7 @@ keyward_tests(messages
   LIBRARIES rapidcheck)
 keyward_tests(storage
   SOURCES
+    collection_test.cpp
     data_directory_test.cpp
     journal_test.cpp
     lmdb_store_test.cpp
@@ -107,6 +109,7 @@ keyward_tests(cluster
     caching_test.cpp
     clock_test.cpp
     cluster_test.cpp
+    collections_test.cpp
     fault_test.cpp
     forming_test.cpp
     growth_test.cpp

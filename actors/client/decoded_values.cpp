@@ -56,7 +56,7 @@ std::optional<pending<value>> decoded_values::read(std::string_view stored_key) 
     encoded = blob{held.content};
     until = held.lifespan ? held.lifespan->holds_until() : until;
   };
-  if (!node_.inspect_now(stored_key, std::cref(copy)))
+  if (!node_.inspect_now(stored_key, std::cref(copy)) || is_header(encoded.view()))
     return std::nullopt;
   found = at_once(decode(encoded.view()));
   if (key_state && !encoded.empty())

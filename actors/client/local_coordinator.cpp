@@ -77,7 +77,7 @@ public:
     for (const auto& [key, basis, next] : updates)
       steps.push_back({.what = next ? operation::write : operation::latest_read,
                        .key = make_entry_key(options.namespace_name, encode(key)),
-                       .next = next ? blob{encode(*next)} : blob{},
+                       .next = next ? to_store(*next) : blob{},
                        .basis = basis,
                        .contending_since = to_wall_time(options.contending_since),
                        .expiry = to_terms(options.expiry)});
@@ -110,7 +110,7 @@ public:
 
   pending<bool> fill(load_lease held, value loaded, expiry lasts) override {
     const pending<bool> sent =
-        use_lease(make_fill(key_of(held), held.token, blob{encode(loaded)}, lasts));
+        use_lease(make_fill(key_of(held), held.token, to_store(loaded), lasts));
     co_return co_await sent;
   }
 
@@ -141,6 +141,10 @@ public:
   }
 
 private:
+  [[nodiscard]] blob to_store(const value& stored) const {
+    return encode_to_store(stored, host_->engine().level());
+  }
+
   pending<bool> use_lease(request asked) {
     const pending<reply> sent = submit(host_->engine(), std::move(asked));
     const reply answered = co_await sent;
@@ -151,7 +155,7 @@ private:
                               std::optional<version> basis, write_options options) {
     request asked{operation::write,
                   make_entry_key(options.namespace_name, encode(key)),
-                  blob{encode(next)},
+                  to_store(next),
                   std::move(guard),
                   basis,
                   std::move(options.request_id)};

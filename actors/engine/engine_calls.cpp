@@ -193,17 +193,16 @@ pending<raw_page> scan(engine& in, selection wanted, scan_options options) {
   co_return page;
 }
 
-pending<std::vector<entry_key>> list_keys(engine& in, std::string namespace_name, selection wanted,
-                                          partition_id partition) {
+pending<std::vector<listing::item>> list_keys(engine& in, std::string namespace_name,
+                                              selection wanted, partition_id partition) {
   const entry_key space = make_entry_key(namespace_name, {});
   listing_request terms{blob{encode_selection(wanted)}, {}, unlimited, listing_of::keys};
-  std::vector<entry_key> keys;
+  std::vector<listing::item> keys;
   while (true) {
     const pending<reply> asking = submit(in, make_listing_request(space, partition, terms));
     const reply answered = co_await asking;
     auto part = from_bytes<listing>(succeeded(answered).held.view());
-    for (listing::item& each : part.items)
-      keys.push_back(std::move(each.key));
+    std::ranges::move(part.items, std::back_inserter(keys));
     if (!part.more_after)
       co_return keys;
     terms.after = *part.more_after;

@@ -49,8 +49,8 @@ struct raw_page {
 
 // These two fail if a partition is out of reach.
 
-[[nodiscard]] pending<std::vector<entry_key>> list_keys(engine& in, std::string namespace_name,
-                                                        selection wanted, partition_id partition);
+[[nodiscard]] pending<std::vector<listing::item>>
+list_keys(engine& in, std::string namespace_name, selection wanted, partition_id partition);
 /// By namespace, over the whole cluster. The default one is "0".
 [[nodiscard]] pending<std::map<std::string, std::uint64_t>> count_entries(engine& in);
 

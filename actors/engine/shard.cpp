@@ -29,6 +29,7 @@ shard::as_member::as_member(shard& of)
       purger{partitions, owner, of.context_, of.options_.max_tombstones,
              of.node_.bounds.tombstones},
       expirer{of.mine_, partitions, of.router_, of.store_, of.node_.clock},
+      clearer{of.mine_, partitions, of.context_},
       evictions{of.options_, of.mine_, partitions, of.router_, of.node_.evictor, of.context_},
       history{of.context_, of.share_of(of.node_.bytes_of.history, of.options_.max_history_bytes)},
       feed{of.mine_, partitions, history, of.router_} {
@@ -150,9 +151,7 @@ void shard::note_answered(const call& done) {
   const reply& answered = done.answered;
   if (answered.failure)
     return;
-  const operation what = done.asked.what;
-  if (what == operation::recent_read || what == operation::fresh_read ||
-      what == operation::latest_read)
+  if (done.asked.is_read_of_value())
     return node_.note_read(key, !answered.held.empty());
   if (done.asked.transaction && !done.asked.prepares())
     return;
@@ -352,6 +351,7 @@ bool shard::advance_member() {
   if (!context_.disk_failure) {
     member_->evictions.flush();
     member_->expirer.flush();
+    member_->clearer.flush();
   }
   router_.serve_waiting();
   const std::vector<conclusion> concluded = member_->owner.take_conclusions();
@@ -397,6 +397,7 @@ void shard::before_commit(partition_id partition, const replica_log& log,
     next.for_each_row([&](const row_view& written) {
       const auto& [key, held, encoded] = written;
       member_->transactions.note(partition, key, held ? std::optional{held->kind} : std::nullopt);
+      member_->clearer.note(partition, key, held.has_value());
       member_->evictions.note(key, held, false);
       if (!held || !is_entry_key(key))
         return;
@@ -413,8 +414,10 @@ void shard::before_commit(partition_id partition, const replica_log& log,
 void shard::before_overwrite(partition_id partition, const std::vector<row>& rows) {
   if (member_) {
     member_->evictions.note_found(rows);
-    for (const auto& [key, held] : rows)
+    for (const auto& [key, held] : rows) {
       member_->transactions.note(partition, key, held ? std::optional{held->kind} : std::nullopt);
+      member_->clearer.note(partition, key, held.has_value());
+    }
   }
   for (const row& each : rows)
     if (each.entry && is_entry_key(each.key))

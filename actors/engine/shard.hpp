@@ -8,6 +8,7 @@
 #include "actors/services/freshness_prober.hpp"
 #include "actors/services/invalidator.hpp"
 #include "actors/services/load_waiters.hpp"
+#include "actors/services/node_clearer.hpp"
 #include "actors/services/overdue_transactions.hpp"
 #include "actors/services/roster_gossip.hpp"
 #include "actors/services/tombstone_purger.hpp"
@@ -89,6 +90,7 @@ private:
     provisional_writes provisional;
     tombstone_purger purger;
     keyward::expirer expirer;
+    node_clearer clearer;
     eviction_agent evictions;
     change_history history;
     keyward::feed feed;

@@ -1,6 +1,7 @@
 #include "actors/owner/change_history.hpp"
 
 #include "messages/codec/codec.hpp"
+#include "storage/collections/whole_values.hpp"
 
 namespace keyward {
 namespace {
@@ -9,6 +10,9 @@ namespace {
 ticks lifetime_of_history(const shard_context& context) {
   return 2 * context.timeouts.request;
 }
+
+/// Every write to a watched collection costs its size twice, so larger ones are left as headers.
+constexpr std::size_t max_watched_collection_bytes = std::size_t{256} << 10U;
 
 } // namespace
 
@@ -24,10 +28,20 @@ void change_history::note(partition_id partition, const replica_log& log,
   if (in.reached != log.committed().index)
     restart(in, log.committed().index);
 
-  std::map<std::string, entry> written;
+  std::map<std::string, entry, std::less<>> written;
+  const node_reader nodes = [&](std::string_view key) {
+    const auto found = written.find(key);
+    return found != written.end() ? found->second.content
+                                  : context_.store.find(partition, key).value_or(entry{}).content;
+  };
+  const auto shown = [&](const entry& held) {
+    return whole_if_within(max_watched_collection_bytes, held.content, nodes);
+  };
   for (const change& next : changes) {
     ++in.reached;
-    for (const auto& [key, now] : next.decode_rows()) {
+    const std::vector<row> rows = next.decode_rows();
+    for (auto each = rows.begin(); each != rows.end();) {
+      const auto& [key, now] = *each++;
       if (!is_entry_key(key) || !now)
         continue;
       const auto [latest, is_first] = written.try_emplace(key);
@@ -37,14 +51,16 @@ void change_history::note(partition_id partition, const replica_log& log,
       if (old.version == now->version || (old.content.empty() && now->content.empty()))
         continue;
       const event_kind kind = now->content.empty() ? removal_by(now->cause) : event_kind::set;
-      key_event made{in.reached,   kind,        {key, now->long_key},
-                     now->version, old.content, now->content};
+      key_event made{in.reached, kind, {key, now->long_key}, now->version, shown(old), {}};
+      for (; each != rows.end() && each->key.starts_with(node_prefix); ++each)
+        written[each->key] = each->entry.value_or(entry{});
+      made.after = shown(*now);
       in.bytes += made.footprint();
       budget_.add(made.footprint());
       in.events.emplace_back(context_.now, std::move(made));
     }
   }
-} catch (const damage&) {
+} catch (const error&) {
   restart(runs_.at(partition), log.committed().index + changes.size());
 }
 

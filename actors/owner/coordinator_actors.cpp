@@ -16,10 +16,10 @@ namespace {
 
 /// Whether deciding it takes no longer than copying a modest value a few times.
 bool is_light(const task& work) {
-  constexpr std::size_t few_edits_bytes = 64;
+  constexpr std::size_t few_edits_bytes = 256;
   constexpr std::size_t modest_bytes = std::size_t{256} << 10U;
   const request& asked = work.asked();
-  return work.large_bytes <= modest_bytes && !asked.guard &&
+  return work.large_bytes <= modest_bytes && !work.takes_long && !asked.guard &&
          (asked.what != operation::edit || asked.separate_edits > 0 ||
           asked.next.size() <= few_edits_bytes);
 }

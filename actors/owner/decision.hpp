@@ -72,6 +72,8 @@ struct task {
   store_usage reserved{};
   /// The size of the request or of the key's value, if either is large; otherwise 0.
   std::size_t large_bytes = 0;
+  /// It may walk a large collection.
+  bool takes_long = false;
   /// The write's basis is older than what is committed, so no attempt at it can ever be applied.
   bool doomed = false;
   /// For a commit: its id's receipt, or a later one of its slot, is stored.
@@ -99,6 +101,8 @@ struct decision {
   /// The size of the key's value afterwards, and its version.
   std::size_t value_bytes = 0;
   keyward::version version{};
+  /// The value's `bytes_outside`.
+  std::uint64_t node_bytes = 0;
   /// Even if it has erased that again.
   bool has_stored_value = false;
   intent_change intent = intent_change::none;

@@ -21,6 +21,11 @@ std::optional<entry> draft::get(std::string_view key) const {
   return found == others_.end() ? store_->find(partition_, key) : found->second.entry;
 }
 
+blob draft::content_of(std::string_view key) const {
+  std::optional<entry> found = get(key);
+  return found ? std::move(found->content) : blob{};
+}
+
 std::vector<row> draft::scan(std::string_view prefix, std::string_view after,
                              std::size_t max_bytes) const {
   std::string reached{std::max(prefix, after)};

@@ -20,9 +20,11 @@ public:
   [[nodiscard]] const entry& own() const noexcept { return own_; }
   void put_own(std::string_view key, entry next);
 
-  // Its other rows, such as receipts. Reading may throw `damage`.
+  // Its other rows, such as receipts and a collection's nodes. Reading may throw `damage`.
 
   [[nodiscard]] std::optional<entry> get(std::string_view key) const;
+  /// Empty if there is no such row.
+  [[nodiscard]] blob content_of(std::string_view key) const;
   /// The rows that start with `prefix` and come after the key `after`, in order, until they fill
   /// `max_bytes`. Empty only at the end. No row's key may be `prefix` itself.
   [[nodiscard]] std::vector<row> scan(std::string_view prefix, std::string_view after,

@@ -1,28 +1,30 @@
 #include "actors/owner/editor.hpp"
 
 #include <keyward/limits.hpp>
-#include <keyward/notation.hpp>
 
-#include "messages/text/redis_text.hpp"
 #include "messages/values/encoding.hpp"
-
-#include <cmath>
+#include "messages/wire/arithmetic.hpp"
+#include "storage/collections/collection_edits.hpp"
+#include "storage/collections/whole_values.hpp"
 
 namespace keyward {
 namespace {
 
 using form = edit_result::form;
 
-edit_result number_result(std::int64_t number) {
-  return {form::number, number};
-}
-
-edit_result value_result(blob encoded) {
-  return {form::value, 0, std::move(encoded)};
-}
-
-edit_result error_result(std::string text) {
-  return {form::error, 0, blob{text}};
+/// Whether it would read the key's value as text.
+bool needs_text(const edit& step) noexcept {
+  switch (step.kind) {
+    case edit_kind::exists:
+    case edit_kind::deadline:
+    case edit_kind::describe:
+    case edit_kind::copy: return false;
+    case edit_kind::refuse: return step.first == 0;
+    case edit_kind::set:
+    case edit_kind::erase:
+    case edit_kind::expire: return step.gives_old || step.only_if_equal || step.only_if_different;
+    default: return true;
+  }
 }
 
 std::string_view range_of(std::string_view text, std::int64_t first, std::int64_t last) {
@@ -48,10 +50,35 @@ edit_result editor::apply(const edit& step) {
   return result;
 }
 
+std::vector<edit_result> editor::apply_all(const std::vector<edit>& steps) {
+  std::vector<edit_result> results;
+  results.reserve(steps.size());
+  std::size_t bytes = 0;
+  for (const edit& step : steps) {
+    bytes += results.emplace_back(apply(step)).text.size();
+    if (bytes > max_result_bytes)
+      throw error{
+          errc::too_big,
+          "a transaction's replies for one key may come to at most 64 MiB; nothing changed"};
+  }
+  return results;
+}
+
 edit_result editor::dispatch(const edit& step) {
+  const collection_type held = type();
+  if (step.on != collection_type::none || step.kind == edit_kind::scan)
+    return edit_collection(step, step.on == collection_type::none ? held : step.on);
+  if (held != collection_type::none && needs_text(step))
+    return fault_result(edit_fault::wrong_type);
   switch (step.kind) {
     case edit_kind::get: return value_result(content());
-    case edit_kind::exists: return number_result(exists() ? 1 : 0);
+    case edit_kind::exists:
+      return held == collection_type::none
+                 ? number_result(exists() ? 1 : 0)
+                 : edit_result{form::number, 1,
+                               blob{std::string{packed_marker, static_cast<char>(held)}}};
+    case edit_kind::describe: return describe();
+    case edit_kind::copy: return copy();
     case edit_kind::length: return number_result(std::ssize(text()));
     case edit_kind::range:
       return value_result(blob{encode_text(range_of(text(), step.first, step.last))});
@@ -64,10 +91,44 @@ edit_result editor::dispatch(const edit& step) {
     case edit_kind::expire: return write_if_permitted(step);
     case edit_kind::append:
     case edit_kind::overwrite: return splice(step);
-    case edit_kind::add: return add(step.first);
-    case edit_kind::add_float: return add_float(step.operand.view());
+    case edit_kind::add:
+    case edit_kind::add_float: return add(step);
+    default: throw error{errc::invalid_input, "an edit is of an unknown kind; nothing changed"};
   }
-  throw error{errc::invalid_input, "an edit is of an unknown kind; nothing changed"};
+}
+
+edit_result editor::edit_collection(const edit& step, collection_type as) {
+  if (as == collection_type::none || (exists() && type() != as))
+    return fault_result(edit_fault::wrong_type);
+  auto [result, has_changed] = change_collection(open(as), step);
+  if (open_->size() == 0) {
+    open_.reset();
+    content_ = {};
+  }
+  if (has_changed)
+    note_write({.keep = true});
+  return std::move(result);
+}
+
+edit_result editor::describe() {
+  key_summary found{.exists = exists(), .type = type(), .lifespan = lifespan_};
+  if (found.type == collection_type::none) {
+    found.bytes = content().size();
+  } else {
+    found.elements = open(found.type).size();
+    found.bytes = open_->stored_bytes();
+    if (!is_guarded_ && is_header(content_.view()))
+      found.header = content_;
+  }
+  return value_result(blob{to_bytes(found)});
+}
+
+edit_result editor::copy() {
+  if (type() == collection_type::none)
+    return value_result(content());
+  return open(type()).element_bytes() < max_result_bytes
+             ? value_result(open_->packed())
+             : fault_result(edit_fault::result_too_large);
 }
 
 edit_result editor::read_deadline(const edit& step) const {
@@ -81,6 +142,7 @@ edit_result editor::read_deadline(const edit& step) const {
 edit_result editor::write_if_permitted(const edit& step) {
   const blob old = step.gives_old ? content() : blob{};
   const bool permitted = permits(step);
+  hands_over_ = hands_over_ || (step.kind == edit_kind::erase && step.first != 0);
   if (permitted && step.kind == edit_kind::expire)
     note_write(step.expiry);
   else if (permitted)
@@ -112,14 +174,14 @@ bool editor::permits_deadline(const edit& step) const {
 
 edit_result editor::splice(const edit& step) {
   if (!draft_ && exists() && !encoded_text(content_.view()))
-    return error_result("WRONGTYPE Operation against a key holding the wrong kind of value");
+    return fault_result(edit_fault::wrong_type);
   const std::string_view added = step.operand.view();
   if (step.kind == edit_kind::overwrite && added.empty())
     return number_result(std::ssize(text()));
   const auto offset =
       step.kind == edit_kind::append ? text().size() : static_cast<std::size_t>(step.first);
   if (offset + added.size() > max_value_bytes)
-    return error_result("TOOBIG the value would be past the limit of 16 MiB");
+    return fault_result(edit_fault::value_too_large);
   if (!draft_)
     draft_ = std::string{text()};
   draft_->resize(std::max(draft_->size(), offset + added.size()));
@@ -129,37 +191,27 @@ edit_result editor::splice(const edit& step) {
   return number_result(size);
 }
 
-edit_result editor::add(std::int64_t amount) {
-  const std::optional<value> number = held_number();
-  const bool is_bigint = number && number->kind() == kind::bigint;
-  const std::string_view digits = text();
-  const auto held =
-      exists() ? parse_redis_integer(digits.substr(0, digits.size() - (is_bigint ? 1 : 0))) : 0;
-  if (!held)
-    return error_result("ERR value is not an integer or out of range");
-  std::int64_t sum = 0;
-  if (__builtin_add_overflow(*held, amount, &sum))
-    return error_result("ERR increment or decrement would overflow");
-  const value next = is_bigint ? value(bigint{sum})
-                     : number  ? value(sum)
-                               : value(std::to_string(sum));
-  store(blob{encode(next)}, {.keep = true});
-  return number_result(sum);
+edit_result editor::add(const edit& step) {
+  edited_number sum =
+      step.kind == edit_kind::add
+          ? add_integer(content().view(), step.first, edit_fault::not_an_integer)
+          : add_decimal(content().view(), step.operand.view(), edit_fault::not_a_float);
+  if (!sum.next.empty())
+    store(std::move(sum.next), {.keep = true});
+  return std::move(sum.result);
 }
 
-edit_result editor::add_float(std::string_view amount) {
-  const bool is_number = held_number().has_value();
-  const auto held = exists() ? parse_redis_float(text()) : 0.0L;
-  const auto added = parse_redis_float(amount);
-  if (!held || !added)
-    return error_result("ERR value is not a valid float");
-  const long double sum = *held + *added;
-  if (!std::isfinite(sum) || (is_number && !std::isfinite(static_cast<double>(sum))))
-    return error_result("ERR increment would produce NaN or Infinity");
-  const blob next{is_number ? encode(static_cast<double>(sum))
-                            : encode_text(format_redis_float(sum))};
-  store(next, {.keep = true});
-  return value_result(next);
+blob editor::save(version written, node_changes& nodes) {
+  nodes.hands_over = hands_over_;
+  if (!open_)
+    return spread_if_large(content(), written, nodes.writes);
+  content_ = open_->save(written, nodes.writes);
+  open_.reset();
+  return content_;
+}
+
+collection& editor::open(collection_type as) {
+  return open_ ? *open_ : open_.emplace(as, content_, nodes_);
 }
 
 const blob& editor::content() {
@@ -171,26 +223,13 @@ const blob& editor::content() {
 std::string_view editor::text() {
   if (draft_)
     return *draft_;
-  if (const auto plain = encoded_text(content_.view()); plain || !exists())
-    return plain.value_or("");
-  if (notation_.empty())
-    notation_ = to_notation(decode(content_.view()));
-  return notation_;
-}
-
-std::optional<value> editor::held_number() const {
-  // Anything longer is no number that Redis's commands can count with.
-  if (draft_ || content_.size() > 32)
-    return std::nullopt;
-  value held = decode(content_.view());
-  if (held.kind() != kind::number && held.kind() != kind::bigint)
-    return std::nullopt;
-  return held;
+  return notation_.empty() ? shown_text(content_.view(), notation_) : notation_;
 }
 
 void editor::store(blob content, const expiry_terms& lasts) {
   content_ = std::move(content);
   draft_.reset();
+  open_.reset();
   notation_.clear();
   note_write(lasts);
 }
@@ -202,6 +241,7 @@ void editor::note_write(const expiry_terms& lasts) {
     return;
   content_ = {};
   draft_.reset();
+  open_.reset();
   lifespan_.reset();
 }
 

@@ -1,6 +1,9 @@
 #include "actors/owner/key_coordinator.hpp"
 
+#include <keyward/limits.hpp>
+
 #include "actors/owner/editor.hpp"
+#include "actors/owner/read_completion.hpp"
 #include "actors/owner/receipt.hpp"
 #include "actors/replication/stored_entries.hpp"
 #include "actors/shared/cluster_clock.hpp"
@@ -8,13 +11,12 @@
 #include "messages/formats/stored_forms.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
+#include "storage/collections/whole_values.hpp"
 
 #include <fmt/core.h>
 
 namespace keyward {
 namespace {
-
-constexpr std::size_t max_result_bytes = std::size_t{64} << 20U;
 
 /// Each of a request's separate edits may copy the whole value. Once that comes to this much, the
 /// rest are left for the next request.
@@ -31,6 +33,9 @@ bool shows_value(const edit& step) {
 
 } // namespace
 
+key_coordinator::key_coordinator(const keyward::store& disk)
+    : store_{disk}, nodes_{[this](std::string_view key) { return rows_.content_of(key); }} {}
+
 void key_coordinator::decide(decision& made) {
   if (task& next = made.task; next.take_up) {
     rows_.take_up(store_, next.call->partition, *std::exchange(next.take_up, std::nullopt));
@@ -39,6 +44,7 @@ void key_coordinator::decide(decision& made) {
     turn_.reset();
   }
   rows_.note_committed(made.task.changes_committed);
+  node_changes_ = {};
 
   try {
     made.is_repeat = repeat(made);
@@ -46,9 +52,11 @@ void key_coordinator::decide(decision& made) {
       remove_what_is_due(made);
       show(present(), made.reply);
       dispatch(made);
-      if (!made.task.asked().id.empty() && !made.task.doomed && !made.task.asked().transaction)
-        keep_receipt(made);
     }
+    complete(made);
+    if (const request& asked = made.task.asked();
+        !made.is_repeat && !asked.id.empty() && !made.task.doomed && !asked.transaction)
+      keep_receipt(made);
   } catch (const error& cause) {
     made.reply = failed(cause.code(), cause.what());
   }
@@ -61,6 +69,7 @@ void key_coordinator::decide(decision& made) {
   made.version = present().version;
   made.change = rows_.take_change(made.task.offered.epoch);
   made.value_bytes = present().content.size();
+  made.node_bytes = bytes_outside(present().content.view());
   made.turn = turn_;
   made.lease = lease_;
 }
@@ -87,7 +96,9 @@ void key_coordinator::keep_receipt(const decision& made) {
 
 void key_coordinator::remove_what_is_due(decision& made) {
   const task& work = made.task;
-  if (present().lifespan && present().lifespan->expires <= work.time_for_deadlines)
+  // An intent may have a header that still needs the nodes.
+  if (present().lifespan && present().lifespan->expires <= work.time_for_deadlines &&
+      !(is_header(present().content.view()) && own_intent(work)))
     remove(made, entry_cause::expiry, expiry_of(present().version));
   if (lease_ && lease_->until <= work.uptime)
     lease_.reset();
@@ -134,6 +145,21 @@ void key_coordinator::dispatch(decision& made) {
                           static_cast<unsigned>(asked.what))};
 }
 
+/// It throws only if the task has stored no value and left no intent.
+void key_coordinator::complete(decision& made) const {
+  const task& work = made.task;
+  const request& asked = work.asked();
+  reply& given = made.reply;
+  if (!asked.reads_with_edits() && !(is_header(given.held.view()) && asked.needs_whole_value()))
+    return;
+  if (asked.transaction && !asked.is_read())
+    given.held = whole_if_within(max_value_bytes, given.held, nodes_);
+  else if (asked.what == operation::write && given.outcome == outcome::applied)
+    given.held = asked.next;
+  else
+    complete_reply(given, asked, nodes_, *work.rule, work.time_for_deadlines);
+}
+
 // Values.
 
 /// A deadline that a read moves keeps its version, so readers do not make updaters stale.
@@ -152,7 +178,7 @@ void key_coordinator::write(decision& made) {
   made.reply.outcome = judge(made.task);
   if (made.reply.outcome != outcome::applied)
     return;
-  const blob& next = made.task.asked().next;
+  const blob next = spread_next(made.task);
   check_room(made.task, present().content, next);
   store_value(made, next, next_stamp(made.task, next, made.task.now));
 }
@@ -167,54 +193,52 @@ void key_coordinator::edit(decision& made) {
   if (work.asked().separate_edits > 0)
     return edit_separately(made, edits);
 
-  editor copy{present().content, present().lifespan, *work.rule, work.time_for_deadlines};
-  std::vector<edit_result> results;
-  std::size_t bytes = 0;
-  for (const keyward::edit& step : edits) {
-    bytes += results.emplace_back(copy.apply(step)).text.size();
-    if (bytes > max_result_bytes)
-      throw error{
-          errc::too_big,
-          "a transaction's replies for one key may come to at most 64 MiB; nothing changed"};
-  }
-  if (copy.changed()) {
-    check_room(work, present().content, copy.content());
-    store_edited(made, copy, work.offered);
-  } else if (std::ranges::any_of(edits, shows_value)) {
+  editor copy{present().content, present().lifespan, *work.rule, work.time_for_deadlines, &nodes_};
+  const std::vector<edit_result> results = copy.apply_all(edits);
+  if (copy.changed())
+    store_edited(made, copy, present().content, work.offered);
+  else if (std::ranges::any_of(edits, shows_value))
     read(made);
-  }
   made.reply.results = blob{to_bytes(results)};
 }
 
+/// A run of edits of a large collection is stored once, or each would store its upper nodes again.
 void key_coordinator::edit_separately(decision& made, const std::vector<keyward::edit>& edits) {
   const task& work = made.task;
   const blob before = present().content;
   std::vector<edit_result> results;
   results.reserve(edits.size());
+  std::size_t finished = 0;
   std::size_t bytes = 0;
-  for (version as = work.offered; const keyward::edit& step : edits) {
-    if (results.size() == work.asked().separate_edits || bytes > max_separate_bytes)
-      break;
-    editor copy{present().content, present().lifespan, *work.rule, work.time_for_deadlines};
-    edit_result result;
-    try {
-      result = copy.apply(step);
-      if (copy.changed())
-        check_room(work, before, copy.content());
-    } catch (const error&) {
-      // It fails by itself, in the next request.
-      if (results.empty())
-        throw;
-      break;
+  std::optional<editor> copy;
+  try {
+    for (version as = work.offered; const keyward::edit& step : edits) {
+      if (!copy)
+        copy.emplace(present().content, present().lifespan, *work.rule, work.time_for_deadlines,
+                     &nodes_);
+      if (step.is_read())
+        ++(copy->exists() ? made.reply.hits : made.reply.misses);
+      bytes += results.emplace_back(copy->apply(step)).text.size() +
+               (copy->is_large() ? 0 : present().content.size());
+      const bool is_last = bytes > max_separate_bytes || results.size() == edits.size() ||
+                           results.size() == work.asked().separate_edits;
+      if (is_last || !copy->is_large()) {
+        if (copy->changed() || step.is_plain_write())
+          store_edited(made, *copy, before, as);
+        else if (shows_value(step))
+          read(made);
+        copy.reset();
+        finished = results.size();
+      }
+      if (is_last)
+        break;
+      as.number += version_step;
     }
-    if (step.is_read())
-      ++(present().content.empty() ? made.reply.misses : made.reply.hits);
-    if (copy.changed() || step.is_plain_write())
-      store_edited(made, copy, as);
-    else if (shows_value(step))
-      read(made);
-    as.number += version_step;
-    bytes += present().content.size() + results.emplace_back(std::move(result)).text.size();
+  } catch (const error&) {
+    // The rest fail by themselves, in the next request.
+    if (finished == 0)
+      throw;
+    results.resize(finished);
   }
   made.reply.results = blob{to_bytes(results)};
 }
@@ -234,13 +258,16 @@ void key_coordinator::merge(decision& made) {
     const bool keeps_order = !is_from_future(rivals_time, made.task.now);
     const wall_time stamp =
         keeps_order ? std::max(asked.written, rivals_time + instant) : asked.written;
-    store_value(made, next,
+    store_value(made, next.empty() ? next : spread_next(made.task),
                 next.empty() ? std::max(stamp + made.task.tombstone_lead, facts.purged_through)
                              : stamp);
   }
   // A merge that comes a second time finds itself there.
-  const bool is_there = outranks || (asked.written == true_time_of(present(), made.task) &&
-                                     next == present().content);
+  const bool is_there =
+      outranks ||
+      (asked.written == true_time_of(present(), made.task) &&
+       (next == present().content || (is_header(present().content.view()) &&
+                                      type_of(next.view()) == type_of(present().content.view()))));
   if (!is_there || facts.is_invalidated)
     made.reply.outcome = outcome::provisional;
 }
@@ -257,7 +284,7 @@ void key_coordinator::evict(decision& made) {
 void key_coordinator::invalidate(decision& made) {
   lease_.reset();
   const selection wanted = decode_selection(made.task.asked().guard.value_or(blob{}).view());
-  if (!selects_encoded_value(wanted, present().content.view()))
+  if (work_budget budget; !selects_content(wanted, present().content, nodes_, budget))
     return;
   // The invalidation's mark says which provisional writes it voids, so the tombstone need not.
   store_value(made, {}, next_stamp(made.task, {}, wall_time{}));
@@ -322,8 +349,9 @@ void key_coordinator::fill(decision& made, wall_time began) {
   const blob& result = made.task.asked().next;
   // Unless the result is stored, those who waited would each have to load it again.
   made.for_waiters = reply{.held = result, .lease = lease_news{lease_state::shared}};
-  check_room(made.task, present().content, result);
-  store_value(made, result, next_stamp(made.task, result, began));
+  const blob next = spread_next(made.task);
+  check_room(made.task, present().content, next);
+  store_value(made, next, next_stamp(made.task, result, began));
   if (!result.empty())
     made.for_waiters.reset();
 }
@@ -349,14 +377,19 @@ void key_coordinator::check_room(const task& work, const blob& held, const blob&
                                         work.allowance.entries == 0 ? "max_entries" : "max_bytes")};
 }
 
-void key_coordinator::store_edited(decision& made, editor& copy, version as) {
+blob key_coordinator::spread_next(const task& work) {
+  return spread_if_large(work.asked().next, work.offered, node_changes_.writes);
+}
+
+void key_coordinator::store_edited(decision& made, editor& copy, const blob& held, version as) {
   const task& work = made.task;
+  const blob next = copy.save(as, node_changes_);
+  check_room(work, held, next);
   // A counter stays guarded when it is given a deadline.
   const bool guarded =
       work.asked().basis ||
       copy.is_guarded().value_or(copy.changed() && present().cause == entry_cause::guarded);
-  store_value(made, copy.content(), next_stamp(work, copy.content(), work.now), copy.lifespan(), as,
-              guarded);
+  store_value(made, next, next_stamp(work, next, work.now), copy.lifespan(), as, guarded);
 }
 
 void key_coordinator::store_value(decision& made, const blob& content, wall_time written) {
@@ -375,7 +408,8 @@ void key_coordinator::store_value(decision& made, const blob& content, wall_time
   const bool replaced = !present().content.empty();
   made.reply.replaced = replaced ? 1 : 0;
   if (const request& asked = made.task.asked(); asked.prepares()) {
-    intended_ = {content, lasts, guarded || asked.transaction->is_guarded};
+    intended_ = {content, lasts, guarded || asked.transaction->is_guarded,
+                 std::exchange(node_changes_, {})};
     return;
   }
   entry next{content.empty() ? entry_kind::tombstone : entry_kind::live,
@@ -398,8 +432,33 @@ void key_coordinator::remove(decision& made, entry_cause how, version as) {
 }
 
 void key_coordinator::store(decision& made, entry next) {
+  const blob header = present().kind == entry_kind::live && is_header(present().content.view())
+                          ? present().content
+                          : blob{};
   rows_.put_own(made.task.asked().key.stored, std::move(next));
+  if (!header.empty() || !node_changes_.writes.empty())
+    store_nodes(made.task, header);
   show(present(), made.reply);
+}
+
+/// They follow their entry in its change, and have its version. `replaced` is empty, or a header.
+void key_coordinator::store_nodes(const task& work, const blob& replaced) {
+  auto& [writes, hands_over] = node_changes_;
+  if (!replaced.empty() && !hands_over) {
+    const auto old = collection_header::decode(replaced.view());
+    if (const std::string_view next = present().content.view();
+        !is_header(next) || collection_header::decode(next).generation != old.generation)
+      drop_nodes(old, writes);
+  }
+  for (auto& [key, elements] : writes) {
+    if (elements.empty())
+      rows_.put_unread(key, nullptr);
+    else
+      rows_.put(
+          {std::move(key),
+           entry{entry_kind::internal, present().version, work.now, std::move(elements), {}}});
+  }
+  node_changes_ = {};
 }
 
 // A stamp from the future is not passed on, or one wrong clock would spoil the key for good. Only a
@@ -439,10 +498,12 @@ void key_coordinator::end_own_turn(const task& work) {
 }
 
 bool key_coordinator::guard_matches(const blob& guard) const {
+  if (is_empty_guard(guard))
+    return true;
   const pattern shape = decode(guard.view());
   // Equal values have equal encodings, so a plain guard needs no look inside a large value.
   return shape.is_key() ? guard == present().content
-                        : matches(decode(present().content.view()), shape);
+                        : matches(decode(whole_value(present().content, nodes_).view()), shape);
 }
 
 } // namespace keyward

@@ -22,6 +22,16 @@ std::string_view key_coordinator::key_of_intent(const task& work) {
   return intent_key_.assign(1, intent_prefix).append(work.asked().key.stored);
 }
 
+std::optional<intent>& key_coordinator::own_intent(const task& work) {
+  if (!intent_) {
+    std::optional<intent> found;
+    store_.inspect(work.call->partition, key_of_intent(work),
+                   [&found](const entry_view& held) { found = from_bytes<intent>(held.content); });
+    intent_ = std::move(found);
+  }
+  return *intent_;
+}
+
 void key_coordinator::prepare(decision& made) {
   const task& work = made.task;
   const request& asked = work.asked();
@@ -64,23 +74,19 @@ void key_coordinator::confirm(decision& made) {
 // The value gets its version and its stamp now, so that they follow any purge since the intent.
 bool key_coordinator::end_intent(decision& made, bool applies) {
   const task& work = made.task;
-  const std::string_view key = key_of_intent(work);
-  if (!intent_) {
-    std::optional<intent> found;
-    store_.inspect(work.call->partition, key,
-                   [&found](const entry_view& held) { found = from_bytes<intent>(held.content); });
-    intent_ = std::move(found);
-  }
-  if (!*intent_ || (*intent_)->of.id != header_of(made).id)
+  std::optional<intent>& own = own_intent(work);
+  if (!own || own->of.id != header_of(made).id)
     return false;
-  const auto next = std::move((*intent_)->next);
-  intent_->reset();
-  if (applies && next)
+  auto next = std::move(own->next);
+  own.reset();
+  if (applies && next) {
+    node_changes_ = std::move(next->nodes);
     store_value(made, next->content, next_stamp(work, next->content, work.now), next->lifespan,
                 work.offered, next->is_guarded);
+  }
   if (applies)
     end_own_turn(work);
-  rows_.put_unread(key, nullptr);
+  rows_.put_unread(key_of_intent(work), nullptr);
   made.intent = intent_change::ended;
   return true;
 }

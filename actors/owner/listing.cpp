@@ -1,7 +1,10 @@
 #include "actors/owner/listing.hpp"
 
+#include <keyward/limits.hpp>
+
 #include "messages/codec/codec.hpp"
 #include "messages/values/selecting.hpp"
+#include "storage/collections/whole_values.hpp"
 
 namespace keyward {
 namespace {
@@ -83,7 +86,7 @@ private:
       for (const row& each : rows) {
         if (!each.key.starts_with(range))
           return;
-        examine(each);
+        examine(each, nodes_in(from, partition, each.entry->version));
         if (examined_ >= max_examined_bytes || steps_ >= max_page_steps ||
             page_.items.size() >= terms_.limit) {
           page_.more_after = each.key;
@@ -94,7 +97,7 @@ private:
     }
   }
 
-  void examine(const row& found) {
+  void examine(const row& found, const node_reader& nodes) {
     examined_ += found.footprint();
     const entry& held = *found.entry;
     entry_key key{found.key, held.long_key};
@@ -104,11 +107,21 @@ private:
     work_budget budget;
     if (held.kind == entry_kind::live && visible &&
         selects_encoded_key(wanted_, key.encoded(), budget) &&
-        selects_encoded_value(wanted_, held.content.view(), budget))
-      page_.items.push_back({std::move(key),
-                             terms_.what == listing_of::entries ? held.content : blob{},
-                             fixed_deadline(held)});
+        selects_content(wanted_, held.content, nodes, budget))
+      page_.items.push_back({std::move(key), shown_of(held.content, nodes), fixed_deadline(held)});
+    if (wanted_.values)
+      examined_ += bytes_outside(held.content.view());
     steps_ += budget.spent();
+  }
+
+  blob shown_of(const blob& content, const node_reader& nodes) {
+    if (terms_.what != listing_of::entries)
+      return type_of(content.view()) == collection_type::none
+                 ? blob{}
+                 : blob{content.view().substr(0, type_prefix_bytes)};
+    blob whole = whole_if_within(max_value_bytes, content, nodes);
+    examined_ += is_header(content.view()) ? whole.size() : 0;
+    return whole;
   }
 
   listing_request terms_;

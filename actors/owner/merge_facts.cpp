@@ -3,6 +3,7 @@
 #include "actors/replication/stored_entries.hpp"
 #include "actors/shared/cluster_clock.hpp"
 #include "messages/values/selecting.hpp"
+#include "storage/collections/whole_values.hpp"
 
 namespace keyward {
 namespace {
@@ -19,7 +20,7 @@ void note_mark(const entry& mark, const request& merge, wall_time written, merge
   const selection picked =
       mark.long_key.empty() ? selection{} : decode_selection(mark.long_key.view());
   facts.is_invalidated |= selects_encoded_key(picked, merge.key.encoded(), budget) &&
-                          selects_encoded_value(picked, merge.next.view(), budget);
+                          selects_content(picked, merge.next, {}, budget);
 } catch (const error&) {
   facts.is_unrankable = true;
 }

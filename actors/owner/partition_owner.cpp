@@ -1,5 +1,7 @@
 #include "actors/owner/partition_owner.hpp"
 
+#include <keyward/limits.hpp>
+
 #include "actors/owner/listing.hpp"
 #include "actors/owner/receipt.hpp"
 #include "actors/replication/stored_entries.hpp"
@@ -18,6 +20,15 @@ bool rewrites_or_shows_value(const request& asked) {
   return !asked.partition && !asked.is_plain_write() && asked.what != operation::evict &&
          asked.what != operation::expire && asked.what != operation::invalidate &&
          (!asked.transaction || asked.prepares() || asked.what == operation::latest_read);
+}
+
+/// How much of a value with these sizes the request may copy.
+std::size_t bytes_handled(const request& asked, std::size_t value_bytes, std::uint64_t node_bytes) {
+  if (!rewrites_or_shows_value(asked))
+    return 0;
+  const bool shows_nodes =
+      node_bytes > 0 && (asked.extent == extent::shows_many || asked.needs_whole_value());
+  return value_bytes + (shows_nodes ? std::min(node_bytes, max_value_bytes) : 0);
 }
 
 bool is_about_partition(const request& asked) noexcept {
@@ -48,13 +59,16 @@ void partition_owner::begin(const shared_call& begun) {
 
 std::size_t partition_owner::large_bytes_of(const call& asking) const try {
   std::size_t bytes = asking.footprint;
-  const auto count = [&bytes](std::size_t value_bytes) { bytes = std::max(bytes, value_bytes); };
+  const auto count = [&](std::size_t value_bytes, std::uint64_t node_bytes) {
+    bytes = std::max(bytes, bytes_handled(asking.asked, value_bytes, node_bytes));
+  };
   if (rewrites_or_shows_value(asking.asked)) {
     if (const auto slot = slot_of(asking))
-      count(bound_to(*slot).value_bytes);
+      count(bound_to(*slot).value_bytes, bound_to(*slot).node_bytes);
     else
-      context_.store.inspect(asking.partition, asking.asked.key.stored,
-                             [&](const entry_view& held) { count(held.content.size()); });
+      context_.store.inspect(
+          asking.partition, asking.asked.key.stored,
+          [&](const entry_view& held) { count(held.content.size(), bytes_outside(held.content)); });
   }
   return bytes >= large_bytes ? bytes : 0;
 } catch (const damage&) {
@@ -166,9 +180,10 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
   next.changes_committed = bound.changes_committed;
   if (const std::size_t bytes =
           std::max({next.call->footprint, intent_bytes,
-                    rewrites_or_shows_value(next.asked()) ? bound.value_bytes : 0});
+                    bytes_handled(next.asked(), bound.value_bytes, bound.node_bytes)});
       bytes >= large_bytes)
     large_.add(next.large_bytes = bytes);
+  next.takes_long = bound.node_bytes >= large_bytes && next.asked().extent != extent::few_elements;
   // The next request may come before this one is decided.
   bound.value_bytes = std::max(bound.value_bytes, next.large_bytes);
   bytes_in_flight_ += next.call->footprint;
@@ -249,6 +264,7 @@ void partition_owner::decided(decision& made) {
     binding& bound = bound_to(next.slot.emplace(work.slot));
     bound.busy_until = made.turn.value_or(turn{}).until;
     bound.value_bytes = made.value_bytes;
+    bound.node_bytes = made.node_bytes;
     bound.changes += made.change ? 1U : 0U;
   }
   if (!work.asked().id.empty())
@@ -430,6 +446,7 @@ coordinator_slot partition_owner::bind(const task& first) {
   bound.in_flight = bound.changes = bound.changes_committed = 0;
   bound.busy_until = {};
   bound.value_bytes = first.take_up->content.size();
+  bound.node_bytes = bytes_outside(first.take_up->content.view());
   bound_keys_.insert({bound.tag, slot});
   return slot;
 }

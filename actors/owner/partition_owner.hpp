@@ -92,6 +92,7 @@ private:
     partition_id partition{};
     bool over_damage = false;
     std::size_t value_bytes = 0;
+    std::uint64_t node_bytes = 0;
     std::size_t in_flight = 0;
     /// How many of its changes have gone into the log, and how many of those are committed.
     std::uint64_t changes = 0;

@@ -4,6 +4,7 @@
 #include "messages/codec/codec.hpp"
 #include "messages/stored/receipt.hpp"
 #include "messages/stored/slot_id.hpp"
+#include "storage/collections/whole_values.hpp"
 
 namespace keyward {
 namespace {
@@ -39,7 +40,8 @@ row make_receipt(const task& work, const reply& given) {
   // A larger value is left out, or every refused write to a large key would store it again. The
   // repeat of an applied write carries the value itself, and that of a refused one gets the present
   // value.
-  if (given.held.size() <= small_receipt_bytes && !is_echoed && work.allowance.in_receipt > 0)
+  if (given.held.size() <= small_receipt_bytes && !is_echoed && work.allowance.in_receipt > 0 &&
+      !is_header(given.held.view()))
     kept.held = given.held;
   // Nothing else could tell a repeat what an edit gave.
   const bool keeps_results =
@@ -57,7 +59,12 @@ reply reply_from_receipt(const entry& kept, const request& asked,
 }
 
 std::optional<reply> find_receipt(const store& in, partition_id partition, const request& asked) {
-  const auto read_key = [&] { return read_stored(in, partition, asked.key); };
+  const auto read_key = [&] {
+    reply present = read_stored(in, partition, asked.key);
+    if (asked.needs_whole_value())
+      present.held = whole_value(present.held, nodes_in(in, partition, present.version));
+    return present;
+  };
   if (const auto found = in.find(partition, receipt_key(asked.key, asked.id)))
     return reply_from_receipt(*found, asked, read_key);
 

@@ -138,6 +138,11 @@ std::optional<reply> partition_set::read(partition_id partition, const entry_key
   return stored.failure && !last_resort ? std::nullopt : std::optional{std::move(stored)};
 }
 
+bool partition_set::has_stored(partition_id partition, const entry_key& key, version as) const {
+  return copy_of(partition).store_is_usable() &&
+         find_unless_damaged(context_.store, partition, key.stored).value_or(entry{}).version == as;
+}
+
 void partition_set::note(partition_id partition, const request& asked, const answer& told) {
   copy& in = copy_of(partition);
   const bool keeps_rows = in.replica.keeps_rows();

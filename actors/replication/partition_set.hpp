@@ -62,6 +62,8 @@ public:
   /// from a store that has not caught up since the node started.
   [[nodiscard]] std::optional<reply> read(partition_id partition, const entry_key& key,
                                           bool last_resort) const;
+  /// Whether the store has the key at that version, with all the rows that go with it.
+  [[nodiscard]] bool has_stored(partition_id partition, const entry_key& key, version as) const;
 
   /// Notes an answer from another node that is on its way to a client of this one.
   void note(partition_id partition, const request& asked, const answer& told);

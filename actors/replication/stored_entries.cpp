@@ -42,13 +42,17 @@ entry entry_of(const store& in, partition_id partition, const entry_key& key) {
 }
 
 bool adds_data(const store& in, partition_id partition, const std::vector<row>& rows) {
+  // A snapshot brings a collection's nodes apart from its header.
+  const auto bytes_of = [](std::string_view key, const std::optional<entry>& held) {
+    return held && key.starts_with(node_prefix) ? held->content.size() : usage_of(key, held).bytes;
+  };
   std::map<std::string_view, std::uint64_t> latest;
   for (const row& each : rows)
-    latest[each.key] = usage_of(each.key, each.entry).bytes;
+    latest[each.key] = bytes_of(each.key, each.entry);
   std::uint64_t before = 0;
   std::uint64_t after = 0;
   for (const auto& [key, bytes] : latest) {
-    before += usage_of(key, find_unless_damaged(in, partition, key)).bytes;
+    before += bytes_of(key, find_unless_damaged(in, partition, key));
     after += bytes;
   }
   return after > before;

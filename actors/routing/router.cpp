@@ -1,7 +1,9 @@
 #include "actors/routing/router.hpp"
 
+#include "actors/owner/read_completion.hpp"
 #include "actors/owner/receipt.hpp"
 #include "actors/replication/stored_entries.hpp"
+#include "storage/collections/whole_values.hpp"
 
 #include <fmt/core.h>
 
@@ -317,6 +319,9 @@ void router::send_to_peer(call& routed, member_id peer, line_place place) {
   // The owner's word, because another copy may be older than what this node has shown.
   if (passed.request.what == operation::recent_read || passed.request.what == operation::fresh_read)
     passed.request.what = operation::latest_read;
+  // There are no collections before level 2.
+  if (node_.level() < level_2)
+    passed.request.takes_header = false;
   context_.out.send(peer, routed.partition, std::move(passed));
 }
 
@@ -434,13 +439,29 @@ std::optional<reply> router::read_copy(const call& asking, bool last_resort) con
 std::optional<reply> router::answer_from_copy(const call& asking, bool last_resort) const {
   const request& asked = asking.asked;
   if (asked.what == operation::recent_read || (asked.what == operation::fresh_read && last_resort))
-    return read_copy(asking, last_resort);
+    return completed(read_copy(asking, last_resort), asking);
   if (asked.what != operation::load || !asking.is_local())
     return std::nullopt;
   auto found = read_copy(asking, last_resort);
   const bool will_do = found && !found->held.empty() &&
                        (last_resort || !needs_refresh(asked, *found, context_.clock()));
-  return will_do ? found : std::nullopt;
+  return will_do ? completed(std::move(found), asking) : std::nullopt;
+}
+
+/// An extra copy of a header is no answer to a request that needs the nodes.
+std::optional<reply> router::completed(std::optional<reply> copy, const call& asking) const try {
+  if (!copy || !is_header(copy->held.view()))
+    return copy;
+  const entry_key& key = asking.asked.key;
+  const node_reader nodes = parts_->partitions.has_stored(asking.partition, key, copy->version)
+                                ? nodes_in(context_.store, asking.partition, copy->version)
+                                : [](std::string_view /*any*/) { return blob{}; };
+  complete_reply(*copy, asking.asked, nodes, node_.rules.of(namespace_of(key.stored)),
+                 context_.clock());
+  return copy;
+} catch (const error& cause) {
+  return cause.code() == errc::too_big ? std::optional{failed(cause.code(), cause.what())}
+                                       : std::nullopt;
 }
 
 reply router::explain(const call& failing) const {
@@ -492,12 +513,14 @@ void router::answer_peer(const call& done, std::optional<answer>&& result) {
     result->reply.held = {};
     result->reply.holds_next = true;
   }
-  if (result && result->reply.held.size() >= large_bytes) {
+  if (const std::size_t bytes =
+          result ? result->reply.held.size() + result->reply.results.size() : 0;
+      bytes >= large_bytes) {
     std::size_t& backlog = context_.backlog[done.from.peer];
     if (done.asked.is_read() && backlog > max_backlog_bytes)
       result.reset();
     else
-      backlog += result->reply.held.size();
+      backlog += bytes;
   }
   if (parts_)
     parts_->partitions.tell_committed(done.partition, done.from.peer);

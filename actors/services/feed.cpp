@@ -3,9 +3,18 @@
 #include "messages/codec/codec.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
+#include "storage/collections/whole_values.hpp"
 
 namespace keyward {
 namespace {
+
+/// A collection that has come as its header may have matched, for all that anyone can tell.
+bool may_select(const selection& by, const blob& content, const value& decoded,
+                work_budget& budget) {
+  if (type_of(content.view()) == collection_type::none)
+    return selects_value(by, decoded, budget);
+  return is_header(content.view()) || selects_content(by, content, {}, budget);
+}
 
 /// A watcher of values hears of those that come to match and of those that cease to. `decoded` is
 /// kept for the next watcher.
@@ -18,8 +27,8 @@ void offer(const key_event& event, std::optional<watch_event>& decoded, const su
     decoded = {event.kind, decode(event.key.encoded()), decode(event.after.view()),
                decode(event.before.view()), event.version};
   if (const auto queue = to.queue.lock();
-      queue && (selects_value(to.wanted, decoded->value, budget) ||
-                selects_value(to.wanted, decoded->old_value, budget)))
+      queue && (may_select(to.wanted, event.after, decoded->value, budget) ||
+                may_select(to.wanted, event.before, decoded->old_value, budget)))
     queue->add(*decoded, event.footprint());
 }
 

@@ -2,6 +2,7 @@
 
 #include "messages/codec/codec.hpp"
 #include "messages/values/encoding.hpp"
+#include "storage/collections/whole_values.hpp"
 
 #include <keyward/pattern.hpp>
 
@@ -163,11 +164,19 @@ private:
     co_await reading;
     if (!have_succeeded(seen))
       co_return false;
+    const key_reader read_again = [this](std::vector<request> reads) {
+      return read_keys(std::move(reads));
+    };
     try {
+      if (plan_.study) {
+        const pending<void> studying = plan_.study(seen, read_again);
+        co_await studying;
+      }
       steps_ = plan_.make_steps(seen);
       assign_roles();
     } catch (const error& cause) {
-      result = {failure{cause.code(), cause.what()}};
+      if (const failure failed{cause.code(), cause.what()}; !calls_for_retry(failed))
+        result = {failed};
       co_return false;
     }
     has_own_basis_.resize(steps_.size());
@@ -179,6 +188,17 @@ private:
       }
     }
     co_return true;
+  }
+
+  /// A key that has changed since it was consulted will be found stale later.
+  pending<std::vector<reply>> read_keys(std::vector<request> reads) {
+    for (request& each : reads)
+      each.transaction = terms_;
+    std::vector<reply> replies;
+    const pending<void> reading = host_.send(std::move(reads), replies);
+    co_await reading;
+    std::ranges::for_each(replies, succeeded);
+    co_return replies;
   }
 
   void assign_roles() {
@@ -244,7 +264,11 @@ private:
       so_far_.is_repeat = true;
       refusal = replies_[decider()].outcome;
     }
-    if (refusal && (all_answered || !plan_.shows_values))
+    const auto too_large = std::ranges::find_if(
+        replies_, [](const reply& each) { return is_header(each.held.view()); });
+    if (refusal && plan_.shows_values && too_large != replies_.end())
+      result = {failure{errc::too_big, too_large_to_read_whole(too_large->held.view()).what()}};
+    else if (refusal && (all_answered || !plan_.shows_values))
       result = {std::nullopt, *refusal, std::move(replies_)};
     return all_answered && !refusal && !is_outdated;
   }

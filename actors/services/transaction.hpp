@@ -29,6 +29,9 @@ struct transaction_host {
   std::function<pending<void>(std::vector<request>, std::vector<reply>&)> send;
 };
 
+/// Sends reads as steps of a transaction, and yields their replies. It throws if any fails.
+using key_reader = std::function<pending<std::vector<reply>>(std::vector<request>)>;
+
 struct transaction_plan {
   /// None comes twice.
   std::vector<entry_key> keys{};
@@ -42,6 +45,8 @@ struct transaction_plan {
   std::string id{};
   /// Whether the replies to writes are to have what the keys hold afterwards.
   bool shows_values = false;
+  /// If set, it runs before `make_steps` and is given the same. It may read those keys again.
+  std::function<pending<void>(std::span<const reply>, const key_reader&)> study{};
 };
 
 /// The plan of steps that need no look at any key.

@@ -46,7 +46,8 @@ bool fills(const store_usage& held, const namespace_rule& rule, std::uint64_t te
 
 bool is_protected(const entry_view& held) noexcept {
   constexpr std::size_t max_protected_bytes = 256;
-  return held.cause == entry_cause::guarded && counted_size(held.content) <= max_protected_bytes;
+  return held.cause == entry_cause::guarded && counted_size(held.content) <= max_protected_bytes &&
+         !is_header(held.content);
 }
 
 evictor::evictor(const namespace_rules& rules, const store& disk, std::size_t partitions,

@@ -1,6 +1,7 @@
 #include "actors/shared/node_state.hpp"
 
 #include "actors/replication/stored_entries.hpp"
+#include "storage/collections/whole_values.hpp"
 
 namespace keyward {
 
@@ -18,16 +19,28 @@ node_state::node_state(const shard_options& options, const store& disk)
         statistics.list(name);
 }
 
-std::optional<reply> node_state::read_now(const entry_key& key) {
+std::optional<reply> node_state::read_now(const entry_key& key, const header_reader& use_header) {
   const partition_id partition = partition_of(key, partitions_);
   if (!gate.is_open(partition))
     return std::nullopt;
   reply stored = read_stored(store_, partition, key);
+  auto found = stored.failure ? std::nullopt : clock.view(std::move(stored));
+  if (found && is_header(found->held.view())) {
+    try {
+      const node_reader nodes = nodes_in(store_, partition, found->version);
+      if (use_header)
+        use_header(*found, nodes);
+      else
+        found->held = whole_value(found->held, nodes);
+    } catch (const error&) {
+      // Mostly a write has overtaken it, which cannot happen on the shard's thread.
+      return std::nullopt;
+    }
+  }
   // The partition may have moved away meanwhile. Its gate closes before its rows go.
-  auto found =
-      gate.is_open(partition) && !stored.failure ? clock.view(std::move(stored)) : std::nullopt;
-  if (found)
-    note_read(key.stored, !found->held.empty());
+  if (!found || !gate.is_open(partition))
+    return std::nullopt;
+  note_read(key.stored, !found->held.empty());
   return found;
 }
 

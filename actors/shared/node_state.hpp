@@ -8,6 +8,7 @@
 #include "actors/shared/reserved_room.hpp"
 #include "actors/shared/shard_options.hpp"
 #include "actors/shared/statistics.hpp"
+#include "storage/collections/node_cache.hpp"
 #include "storage/store/disk_bounds.hpp"
 
 #include <mutex>
@@ -49,8 +50,13 @@ public:
   void post(std::size_t shard, shard_report latest);
   [[nodiscard]] shard_report summary() const;
 
-  /// Answers a recent read on the caller's thread, if the store alone can.
-  [[nodiscard]] std::optional<reply> read_now(const entry_key& key);
+  /// Takes what a reader needs from the collection whose header the reply holds. It may throw.
+  using header_reader = std::function<void(reply&, const node_reader&)>;
+
+  /// Answers a recent read on the caller's thread, if the store alone can. With no `use_header`, a
+  /// large collection is read whole.
+  [[nodiscard]] std::optional<reply> read_now(const entry_key& key,
+                                              const header_reader& use_header = {});
 
   /// The same with no copy and no version. It shows the entry, if that is live, to `use`,
   /// as `store::inspect` does. If it then returns false, what it showed does not count.

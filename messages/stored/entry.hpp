@@ -5,6 +5,7 @@
 
 #include "messages/codec/blob.hpp"
 #include "messages/stored/lifespan.hpp"
+#include "messages/values/collection_forms.hpp"
 
 #include <optional>
 #include <vector>
@@ -17,7 +18,7 @@ enum class entry_kind : std::uint8_t {
   tombstone = 1,
   /// Keeps the outcome of a write that had a request id.
   receipt = 2,
-  /// One of keyward's own rows: the roster, a purge mark or a provisional write.
+  /// One of keyward's own rows: the roster, a purge mark, a collection's node and so on.
   internal = 3,
 };
 
@@ -68,7 +69,7 @@ struct basic_entry {
   keyward::version version;
   /// Rises with each write to the key, whatever the clocks say. It ranks provisional writes.
   wall_time written;
-  /// An encoded value; empty is `undefined`.
+  /// An encoded value, or one of the forms of a collection; empty is `undefined`.
   Bytes content;
   /// The whole key, if it is stored under a digest.
   Bytes long_key;
@@ -98,11 +99,16 @@ using entry_view = basic_entry<std::string_view>;
 }
 
 /// What an entry counts against a bound in bytes. The constant stands for its version, times,
-/// checksum and place in the table, so that tiny entries are bounded too.
-template <class Bytes>
-[[nodiscard]] std::uint64_t stored_size(std::string_view key, const Bytes& long_key,
-                                        const Bytes& content) noexcept {
-  return 64 + key.size() + long_key.size() + content.size();
+/// checksum and place in the table, so that tiny entries are bounded too. A collection's nodes
+/// count here, and not by themselves.
+[[nodiscard]] inline std::uint64_t stored_size(std::string_view key, std::string_view long_key,
+                                               std::string_view content) noexcept {
+  return 64 + key.size() + long_key.size() + content.size() + bytes_outside(content);
+}
+
+[[nodiscard]] inline std::uint64_t stored_size(std::string_view key, const blob& long_key,
+                                               const blob& content) noexcept {
+  return stored_size(key, long_key.view(), content.view());
 }
 
 /// A stored key and its entry. Writing a row with no entry removes the key without trace.

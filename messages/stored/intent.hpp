@@ -1,6 +1,7 @@
 // What a transaction over several keys stores until it is over. All of it is from level 2.
 #pragma once
 
+#include "messages/stored/collection_rows.hpp"
 #include "messages/stored/entry.hpp"
 
 namespace keyward {
@@ -38,9 +39,10 @@ struct intent {
     blob content;
     std::optional<keyward::lifespan> lifespan;
     bool is_guarded = false;
+    node_changes nodes{};
 
     static auto fields(auto& self) {
-      return std::tie(self.content, self.lifespan, self.is_guarded);
+      return std::tie(self.content, self.lifespan, self.is_guarded, self.nodes);
     }
   };
 

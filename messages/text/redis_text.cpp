@@ -51,6 +51,32 @@ bool take_item(std::string_view& glob, char letter) {
   return item == letter || (!escaped && item == '?');
 }
 
+template <class Number>
+using number_parser = Number (*)(const char*, char**, locale_t);
+
+/// It leaves `errno` as `parse` sets it.
+template <class Number>
+std::optional<Number> parse_whole(std::string_view text, number_parser<Number> parse) {
+  // An application that embeds a node may have set a locale with a decimal comma.
+  static const locale_t plain = ::newlocale(LC_ALL_MASK, "C", nullptr);
+  const std::string terminated{text};
+  char* end = nullptr;
+  errno = 0;
+  const Number number = parse(terminated.c_str(), &end, plain);
+  if (end != terminated.data() + terminated.size() || std::isnan(number))
+    return std::nullopt;
+  return number;
+}
+
+template <class Number>
+std::optional<Number> parse_strictly(std::string_view text, number_parser<Number> parse) {
+  if (text.empty() || std::string_view{" \t\n\v\f\r"}.find(text[0]) != std::string_view::npos)
+    return std::nullopt;
+  const std::optional<Number> number = parse_whole(text, parse);
+  const bool is_out_of_range = number && errno == ERANGE && (std::isinf(*number) || *number == 0);
+  return is_out_of_range ? std::nullopt : number;
+}
+
 } // namespace
 
 std::optional<std::int64_t> parse_redis_integer(std::string_view text) {
@@ -59,19 +85,24 @@ std::optional<std::int64_t> parse_redis_integer(std::string_view text) {
 }
 
 std::optional<long double> parse_redis_float(std::string_view text) {
-  if (text.empty() || text.size() > max_float_bytes ||
-      std::string_view{" \t\n\v\f\r"}.find(text[0]) != std::string_view::npos)
-    return std::nullopt;
-  // An application that embeds a node may have set a locale with a decimal comma.
-  static const locale_t plain = ::newlocale(LC_ALL_MASK, "C", nullptr);
-  const std::string terminated{text};
-  char* end = nullptr;
-  errno = 0;
-  const long double number = ::strtold_l(terminated.c_str(), &end, plain);
-  const bool out_of_range = errno == ERANGE && (std::isinf(number) || number == 0);
-  if (end != terminated.data() + terminated.size() || out_of_range || std::isnan(number))
-    return std::nullopt;
-  return number;
+  return text.size() > max_float_bytes ? std::nullopt : parse_strictly(text, ::strtold_l);
+}
+
+std::optional<double> parse_redis_double(std::string_view text) {
+  // Most scores are whole, and this is several times as quick.
+  if (const auto whole = parse_integer<std::int64_t>(text))
+    return static_cast<double>(*whole);
+  return parse_strictly(text, ::strtod_l);
+}
+
+std::optional<double> parse_lenient_double(std::string_view text) {
+  return parse_whole(text, ::strtod_l);
+}
+
+std::string format_redis_double(double number) {
+  std::array<char, 32> digits{};
+  return {digits.data(),
+          std::to_chars(digits.begin(), digits.end(), number, std::chars_format::general, 17).ptr};
 }
 
 std::string format_redis_float(long double number) {

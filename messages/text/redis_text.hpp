@@ -14,6 +14,13 @@ namespace keyward {
 [[nodiscard]] std::optional<long double> parse_redis_float(std::string_view text);
 [[nodiscard]] std::string format_redis_float(long double number);
 
+/// A score.
+[[nodiscard]] std::optional<double> parse_redis_double(std::string_view text);
+/// A bound of a range, which may also be empty, start with blanks or be out of a double's range.
+[[nodiscard]] std::optional<double> parse_lenient_double(std::string_view text);
+/// With 17 digits, as Redis 7.0 has it.
+[[nodiscard]] std::string format_redis_double(double number);
+
 /// `*`, `?`, `[a-c]`, `[^a]`, and `\` before a character that stands for itself.
 class glob_matcher {
 public:

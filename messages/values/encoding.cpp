@@ -1,10 +1,12 @@
 #include "messages/values/encoding.hpp"
 
 #include <keyward/limits.hpp>
+#include <keyward/notation.hpp>
 #include <keyward/pattern.hpp>
 
 #include "messages/codec/codec.hpp"
 #include "messages/text/utf8.hpp"
+#include "messages/values/collection_forms.hpp"
 #include "messages/values/value_access.hpp"
 
 namespace keyward {
@@ -203,6 +205,12 @@ std::optional<std::string_view> encoded_text(std::string_view encoding) noexcept
   return std::nullopt;
 }
 
+std::string_view shown_text(std::string_view encoding, std::string& notation) {
+  if (const auto plain = encoded_text(encoding); plain || encoding.empty())
+    return plain.value_or("");
+  return notation = to_notation(decode(encoding));
+}
+
 value decode(std::string_view encoding) {
   if (encoding.empty())
     return undefined;
@@ -212,6 +220,8 @@ value decode(std::string_view encoding) {
                : checked_string(std::string{*text});
   reader in{encoding};
   try {
+    if (type_of(encoding) != collection_type::none)
+      return value_of_collection(encoding);
     value decoded = decoder{in}.take(0);
     in.expect_end();
     return decoded;

@@ -15,7 +15,8 @@ namespace keyward {
 /// `undefined` is the empty string.
 [[nodiscard]] std::string encode(const value& encoded);
 
-/// Throws `malformed` if `encoding` is not the encoding of a value.
+/// Throws `malformed` if `encoding` is not the encoding of a value, nor one of
+/// the forms of a collection.
 [[nodiscard]] value decode(std::string_view encoding);
 
 /// The same as `encode(value(text))`, without building the value.
@@ -30,6 +31,10 @@ namespace keyward {
 
 /// The content of an encoded string or bytes, in place; nothing for any other kind.
 [[nodiscard]] std::optional<std::string_view> encoded_text(std::string_view encoding) noexcept;
+
+/// A value as Redis's commands show it: its text, or else its notation, which is kept in
+/// `notation`.
+[[nodiscard]] std::string_view shown_text(std::string_view encoding, std::string& notation);
 
 /// The size that counts against the limits on keys and values.
 [[nodiscard]] constexpr std::size_t counted_size(std::string_view encoding) noexcept {

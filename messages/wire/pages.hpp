@@ -46,6 +46,7 @@ struct listing_request {
 struct listing {
   struct item {
     entry_key key;
+    /// In a listing of keys, only the start of a collection's content, which says its type.
     blob held;
     /// The deadline that reads do not move.
     std::optional<wall_time> deadline{};

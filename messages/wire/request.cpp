@@ -32,9 +32,18 @@ std::optional<blob> encode_guard(const pattern& guard) {
   return blob{encode(guard)};
 }
 
-bool request::is_guarded_write() const {
+blob encode_to_store(const value& stored, cluster_level level) {
+  auto packed = level >= level_2 ? pack_value(stored) : std::nullopt;
+  return packed ? std::move(*packed) : blob{encode(stored)};
+}
+
+bool is_empty_guard(const blob& guard) {
   static const blob empty_guard{encode(M::and_())};
-  return what == operation::write && (basis || (guard && guard != empty_guard));
+  return guard == empty_guard;
+}
+
+bool request::is_guarded_write() const {
+  return what == operation::write && (basis || (guard && !is_empty_guard(*guard)));
 }
 
 void check_value_size(std::string_view encoded) {

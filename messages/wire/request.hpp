@@ -177,12 +177,25 @@ struct transaction_terms {
   }
 };
 
+/// How much of a large collection a request may deal with.
+enum class extent : std::uint8_t { few_elements = 0, walks_many = 1, shows_many = 2 };
+
+[[nodiscard]] constexpr bool is_known(extent tested) noexcept {
+  switch (tested) {
+    case extent::few_elements:
+    case extent::walks_many:
+    case extent::shows_many: return true;
+  }
+  return false;
+}
+
 struct request {
   operation what = operation::recent_read;
   /// For a request about a partition, any key of the namespace.
   entry_key key;
 
-  /// The encoded value to store; empty erases.
+  /// The encoded value to store; empty erases. From level 2 a read of a value may have edits here:
+  /// the reply may then have their results, and nothing that they write is stored.
   blob next{};
   /// An encoded pattern that the present value must match.
   std::optional<blob> guard{};
@@ -211,11 +224,34 @@ struct request {
   bool is_watch = false;
   /// From level 2.
   std::optional<transaction_terms> transaction{};
+  /// From level 2: it is for Redis's commands, to which a large collection's header will do.
+  bool takes_header = false;
+  /// From level 2: that of its edits.
+  keyward::extent extent = extent::few_elements;
   /// For a fresh read, how long it has waited already. It is not sent.
   wall_time::duration waited{};
 
   /// Whether it stores no value, and so may be repeated freely and is never in doubt.
   [[nodiscard]] bool is_read() const noexcept { return access_of(what) == access_kind::read; }
+
+  [[nodiscard]] bool is_read_of_value() const noexcept {
+    return what == operation::recent_read || what == operation::fresh_read ||
+           what == operation::latest_read;
+  }
+
+  [[nodiscard]] bool reads_with_edits() const noexcept {
+    return is_read_of_value() && !next.empty();
+  }
+
+  /// Whether a header in the reply is to be replaced by the packed collection.
+  [[nodiscard]] bool needs_whole_value() const noexcept {
+    if (transaction)
+      return transaction->shows_values &&
+             (what == operation::latest_read || what == operation::write ||
+              what == operation::commit || what == operation::apply_intent);
+    return what == operation::write || what == operation::load ||
+           (is_read_of_value() && !takes_header && !is_watch);
+  }
 
   /// Whether it is a write that depends on nothing that the key holds.
   [[nodiscard]] bool is_plain_write() const noexcept {
@@ -257,7 +293,7 @@ struct request {
     return std::tie(self.what, self.key, self.next, self.guard, self.basis, self.id,
                     self.contending_since, self.written, self.expiry, self.expired_through,
                     self.lease, self.partition, self.growth, self.separate_edits, self.is_watch,
-                    self.transaction);
+                    self.transaction, self.takes_header, self.extent);
   }
 };
 
@@ -267,6 +303,12 @@ struct request {
 }
 
 [[nodiscard]] request make_amendment(const amendment& wanted);
+
+/// What to write for `stored`. From level 2 a collection's tagged value becomes that collection.
+[[nodiscard]] blob encode_to_store(const value& stored, cluster_level level);
+
+/// Whether it is the guard `M.and()`, which anything matches.
+[[nodiscard]] bool is_empty_guard(const blob& guard);
 
 /// Nothing for `M.any()`, which makes a write a plain one.
 [[nodiscard]] std::optional<blob> encode_guard(const pattern& guard);

@@ -1,6 +1,8 @@
 #include "node/client_port/session_reads.hpp"
 
 #include "actors/engine/engine.hpp"
+#include "actors/owner/editor.hpp"
+#include "actors/owner/read_completion.hpp"
 #include "node/commands/read_source.hpp"
 
 namespace keyward {
@@ -84,6 +86,16 @@ bool session_reads::answer(command_plan& plan, const running_commands& running,
   boost::container::small_vector<reply, 1> found;
   std::size_t bytes = 0;
   std::uint64_t unconfirmed = 0;
+  std::optional<edit_result> result;
+  const auto use_header = [&](reply& read, const node_reader& nodes) {
+    static const namespace_rule unused;
+    const wall_time now = read.lifespan ? target.engine.now() : wall_time{};
+    if (plan.work)
+      result =
+          editor{read.held, read.lifespan, unused, now, &nodes}.apply(plan.work->steps[0].second);
+    else
+      complete_reply(read, plan.requests[found.size()], nodes, unused, now);
+  };
   for (const entry_key* key : keys) {
     read_source source = plan.is_keywards ? read_source::store : source_of(key->stored, target);
     if (is_stopping && source != read_source::store &&
@@ -94,7 +106,7 @@ bool session_reads::answer(command_plan& plan, const running_commands& running,
       read = failed(errc::too_big, values_too_large);
     else if ((source == read_source::store || source == read_source::unconfirmed_store) &&
              !running.uses(*key))
-      read = target.engine.read_now(*key);
+      read = target.engine.local().read_now(*key, std::cref(use_header));
     if (!read) {
       direct_to_engine(plan, target);
       return false;
@@ -106,8 +118,11 @@ bool session_reads::answer(command_plan& plan, const running_commands& running,
     target.engine.local().freshness.unconfirmed_reads += unconfirmed;
 
   if (plan.work) {
-    edit_command{*std::exchange(plan.work, std::nullopt)}.render(
-        found[0], found[0].lifespan ? target.engine.now() : wall_time{}, plan.answer);
+    const edit_command only{*std::exchange(plan.work, std::nullopt)};
+    if (result)
+      only.render(*result, plan.answer);
+    else
+      only.render(found[0], found[0].lifespan ? target.engine.now() : wall_time{}, plan.answer);
     return true;
   }
   render(plan, {found.data(), found.size()}, plan.answer);

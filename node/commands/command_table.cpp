@@ -2,6 +2,8 @@
 
 #include "actors/engine/engine.hpp"
 #include "messages/text/redis_text.hpp"
+#include "messages/text/words.hpp"
+#include "node/status/status.hpp"
 
 #include <fmt/core.h>
 
@@ -18,6 +20,10 @@ std::int64_t invocation::integer(std::size_t position) const {
   if (!number)
     refuse("value is not an integer or out of range");
   return *number;
+}
+
+bool invocation::has_word(std::size_t position, std::string_view word) const noexcept {
+  return position < arguments.size() && equal_ignoring_case(arguments[position], word);
 }
 
 std::string_view invocation::database(std::size_t position) const {
@@ -37,11 +43,32 @@ command_plan invocation::on_key(edit step, key_work::reply_form form) const {
   return plan;
 }
 
+command_plan invocation::on_key(edit step, reply_writer writer) const {
+  command_plan plan = on_key(std::move(step));
+  plan.work->writer = std::move(writer);
+  return plan;
+}
+
 command_plan invocation::on_each_key(const edit& step, key_work::reply_form form) const {
   command_plan plan{.work = key_work{{}, form, protocol()}};
   for (std::size_t i = 0; i < arguments.size(); ++i)
     plan.work->steps.emplace_back(key(i), step);
   return plan;
+}
+
+void invocation::require_level(cluster_level level, std::string_view feature) const {
+  if (level <= target.engine.level())
+    return;
+  const cluster_snapshot cluster = target.status().cluster;
+  if (!cluster.roster) {
+    const failure cause = not_yet_a_member().failure.value();
+    throw error{cause.code, cause.message};
+  }
+  // The engine learns a roster a moment after the status does.
+  if (cluster.roster->level < level)
+    refuse(fmt::format("'{}' needs cluster level {}, and the cluster is at level {}: {}", feature,
+                       number_of(level), number_of(cluster.roster->level),
+                       why_level_is_below(level, cluster)));
 }
 
 void invocation::refuse_arity(std::string_view subcommand) const {
@@ -57,6 +84,11 @@ edit store_text(std::string_view text) {
   edit step{edit_kind::set, text_blob(text)};
   check_value_size(step.operand.view());
   return step;
+}
+
+std::string checked_glob(std::string_view glob) {
+  check_size("pattern", glob.size(), 1024);
+  return std::string{glob};
 }
 
 expiry_terms to_expiry(const invocation& call, std::int64_t amount, std::chrono::milliseconds unit,
@@ -83,6 +115,10 @@ command_plan single(request asked, decltype(command_plan::render) render) {
   command_plan plan{.render = std::move(render)};
   plan.requests.push_back(std::move(asked));
   return plan;
+}
+
+command_plan depending_on(dependent_work work) {
+  return {.dependent = std::make_shared<const dependent_work>(std::move(work))};
 }
 
 command_plan answer_with(std::string_view content) {

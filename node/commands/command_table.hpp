@@ -21,13 +21,24 @@ struct invocation {
   /// Throws Redis's error for anything but a 64-bit integer.
   [[nodiscard]] std::int64_t integer(std::size_t position) const;
 
+  /// Whether there is such an argument, and it is `word` in either case.
+  [[nodiscard]] bool has_word(std::size_t position, std::string_view word) const noexcept;
+  /// Without the arguments before that one.
+  [[nodiscard]] invocation from(std::size_t position) const {
+    return {name, arguments.subspan(position), target};
+  }
+
   /// The name of a namespace, where Redis has a database's number.
   [[nodiscard]] std::string_view database(std::size_t position) const;
 
   /// The plan of a command that makes one edit, to the key that is its first argument.
   [[nodiscard]] command_plan on_key(edit step, key_work::reply_form form = {}) const;
+  [[nodiscard]] command_plan on_key(edit step, reply_writer writer) const;
   /// The same edit for every argument.
   [[nodiscard]] command_plan on_each_key(const edit& step, key_work::reply_form form) const;
+
+  /// Throws unless the cluster has reached `level`, which `feature` needs.
+  void require_level(cluster_level level, std::string_view feature) const;
 
   [[noreturn]] void refuse_arity(std::string_view subcommand = {}) const;
   [[noreturn]] void refuse_expiry() const;
@@ -37,7 +48,16 @@ struct invocation {
 inline constexpr std::size_t many = std::numeric_limits<std::size_t>::max();
 inline constexpr command_class reads = command_class::read;
 inline constexpr command_class writes = command_class::write;
-enum class key_places : std::uint8_t { none, first, first_two, all, every_other };
+enum class key_places : std::uint8_t {
+  none,
+  first,
+  first_two,
+  all,
+  every_other,
+  /// Other arguments say which they are.
+  counted,
+  first_and_counted,
+};
 
 struct command {
   std::string_view name;
@@ -52,12 +72,18 @@ struct command {
 };
 
 [[nodiscard]] std::span<const command> string_commands();
+[[nodiscard]] std::span<const command> hash_commands();
+[[nodiscard]] std::span<const command> set_commands();
+[[nodiscard]] std::span<const command> sorted_set_commands();
+[[nodiscard]] std::span<const command> list_commands();
+[[nodiscard]] std::span<const command> sort_commands();
 [[nodiscard]] std::span<const command> keyspace_commands();
 [[nodiscard]] std::span<const command> cross_key_commands();
 [[nodiscard]] std::span<const command> namespace_commands();
 [[nodiscard]] std::span<const command> connection_commands();
 [[nodiscard]] std::span<const command> transaction_commands();
 [[nodiscard]] std::span<const command> keyward_commands();
+[[nodiscard]] std::span<const command> piece_commands();
 
 /// By name.
 [[nodiscard]] const std::map<std::string, const command*, std::less<>>& all_commands();
@@ -73,11 +99,15 @@ using replies = std::span<const reply>;
 [[noreturn]] void refuse(const std::string& cause);
 
 [[nodiscard]] command_plan single(request asked, decltype(command_plan::render) render);
+[[nodiscard]] command_plan depending_on(dependent_work work);
 [[nodiscard]] command_plan answer_with(std::string_view content);
 [[nodiscard]] command_plan answer_ok();
 
 /// Throws `errc::too_big` if `text` is past the limit of a value.
 [[nodiscard]] edit store_text(std::string_view text);
+
+/// Throws `errc::too_big` for a long one, since matching runs on the node's threads.
+[[nodiscard]] std::string checked_glob(std::string_view glob);
 
 /// The deadline for `amount` of `unit` from now, or from 1970 if it is `absolute`.
 [[nodiscard]] expiry_terms to_expiry(const invocation& call, std::int64_t amount,

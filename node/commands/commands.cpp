@@ -3,7 +3,6 @@
 #include "messages/text/words.hpp"
 #include "node/commands/command_table.hpp"
 #include "node/commands/execution.hpp"
-#include "node/status/status.hpp"
 
 #include <fmt/core.h>
 
@@ -70,27 +69,12 @@ bool runs_before_login(std::string_view name) {
 /// it.
 bool only_reads(const command& known) {
   static const std::set<std::string_view> harmless{
-      "client",    "command",    "config",   "dbsize",        "discard", "echo",
-      "exec",      "info",       "keys",     "kw.namespaces", "kw.scan", "kw.stats",
-      "kw.status", "kw.unwatch", "kw.watch", "multi",         "ping",    "readonly",
-      "readwrite", "role",       "scan",     "select",        "time",    "unwatch"};
+      "client",   "command", "config",        "dbsize",    "discard",  "echo",      "exec",
+      "info",     "keys",    "kw.namespaces", "kw.scan",   "kw.stats", "kw.status", "kw.unwatch",
+      "kw.watch", "multi",   "ping",          "randomkey", "readonly", "readwrite", "role",
+      "scan",     "select",  "time",          "unwatch"};
   return known.kind == command_class::read || harmless.contains(known.name) ||
          runs_before_login(known.name);
-}
-
-void check_level(const command& known, const command_target& target) {
-  if (known.level <= target.engine.level())
-    return;
-  const cluster_snapshot cluster = target.status().cluster;
-  if (!cluster.roster) {
-    const failure cause = not_yet_a_member().failure.value();
-    throw error{cause.code, cause.message};
-  }
-  // The engine learns a roster a moment after the status does.
-  if (cluster.roster->level < known.level)
-    refuse(fmt::format("'{}' needs cluster level {}, and the cluster is at level {}: {}",
-                       known.name, number_of(known.level), number_of(cluster.roster->level),
-                       why_level_is_below(known.level, cluster)));
 }
 
 command_plan plan_untagged(word_list words, const command_target& target) try {
@@ -103,7 +87,7 @@ command_plan plan_untagged(word_list words, const command_target& target) try {
         .answer = fmt::format(
             "-NOPERM the read-only password does not allow '{}'; nothing changed\r\n", known.name)};
   }
-  check_level(known, target);
+  invocation{known.name, {}, target}.require_level(known.level, known.name);
   if (target.client.queued && !runs_inside_transaction(known.name))
     return enqueue(words, target.client);
   return plan_known(known, words, target);
@@ -142,8 +126,10 @@ const std::map<std::string, const command*, std::less<>>& all_commands() {
   static const auto table = [] {
     std::map<std::string, const command*, std::less<>> named;
     for (const auto group :
-         {string_commands(), keyspace_commands(), cross_key_commands(), namespace_commands(),
-          connection_commands(), transaction_commands(), keyward_commands()})
+         {string_commands(), hash_commands(), set_commands(), sorted_set_commands(),
+          list_commands(), sort_commands(), keyspace_commands(), cross_key_commands(),
+          namespace_commands(), connection_commands(), transaction_commands(), keyward_commands(),
+          piece_commands()})
       for (const command& each : group)
         named.emplace(each.name, &each);
     return named;

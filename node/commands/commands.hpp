@@ -5,6 +5,7 @@
 
 #include "actors/shared/freshness.hpp"
 #include "node/commands/client_state.hpp"
+#include "node/commands/dependent_work.hpp"
 #include "node/commands/key_work.hpp"
 #include "node/status/client_meter.hpp"
 

@@ -1,4 +1,4 @@
-// Redis's commands whose effect on one key depends on another. Each is a transaction.
+// Redis's commands that take a value of any type from one key to another. Each is a transaction.
 
 #include "messages/text/words.hpp"
 #include "node/commands/command_table.hpp"
@@ -11,28 +11,27 @@ using effect = dependent_work::effect;
 constexpr std::size_t source = 0;
 constexpr std::size_t destination = 1;
 
-command_plan depending_on(dependent_work work) {
-  return {.dependent = std::make_shared<const dependent_work>(std::move(work))};
-}
-
-/// A deadline that came from the namespace is the destination's namespace's to give.
-edit copy_of(const held_value& original) {
-  edit step{edit_kind::set, original.content};
-  if (original.lifespan && original.lifespan->own)
-    step.expiry.at = original.lifespan->limit;
-  return step;
+/// Asks for the source's value, and then writes it. A deadline that came from the namespace is the
+/// destination's namespace's to give.
+effect copy_value(const dependent_work::knowledge& known, effect then) {
+  if (known.answers.empty())
+    return ask({{source, {edit_kind::copy}}});
+  edit step{edit_kind::set, known.answers[0].text};
+  if (const auto& lasts = known.keys[source].lifespan; lasts && lasts->own)
+    step.expiry.at = lasts->limit;
+  then.edits.emplace_back(destination, std::move(step));
+  return then;
 }
 
 command_plan rename_key(const invocation& call) {
   const auto decide = [replaces = call.name == "rename",
-                       is_same = call.arguments[0] ==
-                                 call.arguments[1]](std::span<const held_value> held) -> effect {
-    if (held[source].content.empty())
+                       is_same = call.arguments[0] == call.arguments[1]](
+                          const dependent_work::knowledge& known) -> effect {
+    if (!known.keys[source].exists)
       return {"-ERR no such key\r\n"};
-    if (is_same || (!replaces && !held[destination].content.empty()))
+    if (is_same || (!replaces && known.keys[destination].exists))
       return {replaces ? "+OK\r\n" : ":0\r\n"};
-    return {replaces ? "+OK\r\n" : ":1\r\n",
-            {{source, {edit_kind::erase}}, {destination, copy_of(held[source])}}};
+    return copy_value(known, {replaces ? "+OK\r\n" : ":1\r\n", {{source, {edit_kind::erase}}}});
   };
   return depending_on({{call.key(0), call.key(1)}, decide, true});
 }
@@ -59,40 +58,18 @@ command_plan copy_key(const invocation& call) {
   if (keys[source].stored == keys[destination].stored)
     refuse("source and destination objects are the same");
 
-  const auto decide = [replaces](std::span<const held_value> held) -> effect {
-    if (held[source].content.empty() || (!replaces && !held[destination].content.empty()))
+  const auto decide = [replaces](const dependent_work::knowledge& known) -> effect {
+    if (!known.keys[source].exists || (!replaces && known.keys[destination].exists))
       return {":0\r\n"};
-    return {":1\r\n", {{destination, copy_of(held[source])}}};
+    return copy_value(known, {":1\r\n"});
   };
   return depending_on({std::move(keys), decide, true});
-}
-
-command_plan msetnx(const invocation& call) {
-  if (call.arguments.size() % 2 != 0)
-    call.refuse_arity();
-  if (call.arguments.size() == 2) {
-    edit step = store_text(call.arguments[1]);
-    step.only_if_there = false;
-    return call.on_key(std::move(step));
-  }
-  std::vector<entry_key> keys;
-  effect all_set{":1\r\n"};
-  for (std::size_t i = 0; i < call.arguments.size(); i += 2) {
-    all_set.edits.emplace_back(keys.size(), store_text(call.arguments[i + 1]));
-    keys.push_back(call.key(i));
-  }
-  auto decide = [all_set = std::move(all_set)](std::span<const held_value> held) {
-    const auto is_unset = [](const held_value& each) { return each.content.empty(); };
-    return std::ranges::all_of(held, is_unset) ? all_set : effect{":0\r\n"};
-  };
-  return depending_on({std::move(keys), std::move(decide)});
 }
 
 constexpr auto cross_key_table = std::to_array<command>({
     {"rename", 2, 2, rename_key, writes, key_places::first_two, level_2},
     {"renamenx", 2, 2, rename_key, writes, key_places::first_two, level_2},
     {"copy", 2, many, copy_key, writes, key_places::first_two, level_2},
-    {"msetnx", 2, many, msetnx, writes, key_places::every_other, level_2},
 });
 
 } // namespace

@@ -1,7 +1,7 @@
 #include "node/commands/execution.hpp"
 
 #include "actors/engine/engine_calls.hpp"
-#include "actors/owner/editor.hpp"
+#include "node/commands/foresight.hpp"
 
 namespace keyward {
 namespace {
@@ -10,7 +10,9 @@ namespace {
 constexpr std::size_t max_copied_bytes = std::size_t{64} << 20U;
 
 std::string null_array(resp::protocol protocol) {
-  return protocol == resp::protocol::resp3 ? "_\r\n" : "*-1\r\n";
+  std::string out;
+  resp::null_array(out, protocol);
+  return out;
 }
 
 /// Commands of which none is a job.
@@ -64,7 +66,11 @@ private:
                            (!consulted_.empty() || batch_.size() > 1) && !may_be_provisional();
     if (is_atomic) {
       transaction_plan plan{(consulted_.empty() ? batch_ : keys_).keys(), consulted_,
-                            [this](std::span<const reply> seen) { return make_steps(seen); }};
+                            [this](std::span<const reply> /*seen*/) {
+                              return make_requests(key_batch::sent::as_transaction);
+                            }};
+      if (!consulted_.empty())
+        plan.study = std::bind_front(&stage::study, this);
       const auto running = run_transaction(host_of(engine_), std::move(plan));
       result_ = co_await running;
       // The node may have found out meanwhile that it is cut off.
@@ -101,25 +107,28 @@ private:
   }
 
   /// The dependent commands become edits, by what their keys will hold when their turns come.
-  std::vector<request> make_steps(std::span<const reply> seen) {
-    if (consulted_.empty())
-      return make_requests(key_batch::sent::as_transaction);
+  pending<void> study(std::span<const reply> seen, const key_reader& read) {
     batch_ = keys_;
-    std::map<std::size_t, editor> foreseen;
-    for (std::size_t i = 0; i < seen.size(); ++i)
-      foreseen.try_emplace(consulted_[i], seen[i].held, seen[i].lifespan,
-                           engine_.local().rules.of(namespace_of(batch_.key(consulted_[i]).stored)),
-                           engine_.now());
+    foreseen_.clear();
+    answer_bytes_ = 0;
+    for (std::size_t i = 0; i < seen.size(); ++i) {
+      const entry_key& key = batch_.key(consulted_[i]);
+      foreseen_.try_emplace(consulted_[i], key, seen[i],
+                            engine_.local().rules.of(namespace_of(key.stored)), engine_.now());
+    }
     std::size_t copied = 0;
     for (command_plan& plan : plans_) {
-      std::optional<key_work> work = plan.dependent ? resolve(plan, foreseen) : plan.work;
+      std::optional<key_work> work = plan.work;
+      if (plan.dependent) {
+        const pending<void> resolving = resolve(plan, read, work.emplace());
+        co_await resolving;
+      }
       if (!work)
         continue;
       for (const auto& [key, step] : work->steps) {
         copied += plan.dependent && plan.dependent->copies ? step.operand.size() : 0;
-        if (const auto found = foreseen.find(batch_.place_of(key));
-            found != foreseen.end() && !step.is_read())
-          static_cast<void>(found->second.apply(step));
+        if (const auto found = foreseen_.find(batch_.place_of(key)); found != foreseen_.end())
+          found->second.note(step);
       }
       if (copied > max_copied_bytes)
         throw error{errc::too_big, "a transaction may copy at most 64 MiB; nothing changed"};
@@ -128,22 +137,67 @@ private:
       else
         batch_.add(std::move(*work));
     }
-    return make_requests(key_batch::sent::as_transaction);
+    foreseen_.clear();
   }
 
-  /// Sets the answer of `plan`, and returns its edits.
-  key_work resolve(command_plan& plan, std::map<std::size_t, editor>& foreseen) {
-    std::vector<held_value> held;
-    for (const entry_key& key : plan.dependent->keys) {
-      editor& copy = foreseen.at(batch_.place_of(key));
-      held.push_back({copy.content(), copy.lifespan()});
+  /// Sets the answer of `plan`, and puts its edits in `work`.
+  pending<void> resolve(command_plan& plan, const key_reader& read, key_work& work) {
+    const dependent_work& command = *plan.dependent;
+    dependent_work::effect decided;
+    for (std::size_t place = 0; place < command.keys.size(); ++place)
+      decided.questions.emplace_back(place, edit{edit_kind::describe});
+    dependent_work::knowledge known;
+    while (!decided.questions.empty()) {
+      const pending<void> asking = answer(command.keys, decided.questions, read, known.answers);
+      co_await asking;
+      if (known.keys.empty())
+        for (const edit_result& each : std::exchange(known.answers, {}))
+          known.keys.push_back(from_bytes<key_summary>(each.text.view()));
+      const auto failed =
+          std::ranges::find(known.answers, edit_result::form::error, &edit_result::shape);
+      decided = failed == known.answers.end() ? command.decide(known) : dependent_work::effect{};
+      if (failed != known.answers.end())
+        resp::error_line(decided.answer, failed->text.view());
     }
-    dependent_work::effect decided = plan.dependent->decide(held);
+    if (answer_bytes_ += decided.answer.size(); answer_bytes_ > max_reply_bytes)
+      throw error{errc::too_big, replies_too_large};
     plan.answer = std::move(decided.answer);
-    key_work work;
     for (auto& [place, step] : decided.edits)
-      work.steps.emplace_back(plan.dependent->keys[place], std::move(step));
-    return work;
+      work.steps.emplace_back(command.keys[place], std::move(step));
+  }
+
+  /// Adds to `answers`. It asks a few keys at a time, so as to stop soon after the limit.
+  pending<void> answer(const std::vector<entry_key>& keys,
+                       const dependent_work::placed_edits& questions, const key_reader& read,
+                       std::vector<edit_result>& answers) {
+    constexpr std::size_t asked_at_once = 8;
+    std::size_t bytes = 0;
+    for (auto next = questions.begin(); next != questions.end();) {
+      std::vector<request> reads;
+      std::vector<std::size_t> missing;
+      for (; next != questions.end() && reads.size() < asked_at_once && bytes <= max_reply_bytes;
+           ++next) {
+        foresight& key = foreseen_.at(batch_.place_of(keys[next->first]));
+        std::optional<edit_result> found = key.answer(next->second);
+        if (!found) {
+          missing.push_back(answers.size());
+          reads.push_back(key.make_question(next->second));
+        }
+        bytes += answers.emplace_back(std::move(found).value_or(edit_result{})).text.size();
+      }
+      if (!reads.empty()) {
+        const pending<std::vector<reply>> reading = read(std::move(reads));
+        const std::vector<reply> replies = co_await reading;
+        for (std::size_t i = 0; i < missing.size(); ++i) {
+          answers[missing[i]] =
+              from_bytes<std::vector<edit_result>>(replies[i].results.view()).back();
+          bytes += answers[missing[i]].text.size();
+        }
+      }
+      if (bytes > max_reply_bytes)
+        throw error{errc::too_big,
+                    "a command may read at most 256 MiB of its keys; nothing changed"};
+    }
   }
 
   void write_answers(std::string& out) const {
@@ -173,6 +227,9 @@ private:
   key_batch keys_;
   std::vector<std::size_t> consulted_;
   key_batch batch_;
+  /// By the places of those keys, during `study`.
+  std::map<std::size_t, foresight> foreseen_;
+  std::size_t answer_bytes_ = 0;
   transaction_result result_;
 };
 

@@ -90,18 +90,18 @@ void describe(std::string& out, const command& described, resp::protocol protoco
   resp::header(out, '*', 10);
   resp::bulk(out, described.name);
   resp::integer(out, described.min_arguments == described.max_arguments ? least : -least);
-  const bool has_flag = described.keys != key_places::none;
-  resp::header(out, set_type, has_flag ? 1 : 0);
-  if (has_flag)
+  using enum key_places;
+  const key_places keys = described.keys;
+  const bool may_move = keys == counted || keys == first_and_counted;
+  resp::header(out, set_type, (keys == none ? 0 : 1) + (may_move ? 1 : 0));
+  if (keys != none)
     resp::simple(out, described.kind == command_class::read ? "readonly" : "write");
-  resp::integer(out, described.keys == key_places::none ? 0 : 1);
-  resp::integer(out, described.keys == key_places::none        ? 0
-                     : described.keys == key_places::first     ? 1
-                     : described.keys == key_places::first_two ? 2
-                                                               : -1);
-  resp::integer(out, described.keys == key_places::none          ? 0
-                     : described.keys == key_places::every_other ? 2
-                                                                 : 1);
+  if (may_move)
+    resp::simple(out, "movablekeys");
+  const int first_key = keys == none || keys == counted ? 0 : 1;
+  resp::integer(out, first_key);
+  resp::integer(out, keys == all || keys == every_other ? -1 : keys == first_two ? 2 : first_key);
+  resp::integer(out, keys == every_other ? 2 : first_key);
   // No categories, tips, key specifications or subcommands.
   for (int i = 0; i < 4; ++i)
     resp::header(out, set_type, 0);

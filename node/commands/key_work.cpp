@@ -1,33 +1,15 @@
 #include "node/commands/key_work.hpp"
 
-#include <keyward/limits.hpp>
-#include <keyward/notation.hpp>
-
 #include "actors/owner/editor.hpp"
 #include "messages/codec/codec.hpp"
 #include "messages/values/encoding.hpp"
+#include "node/commands/edit_extent.hpp"
 
 namespace keyward {
 namespace {
 
 using result_form = edit_result::form;
 using reply_form = key_work::reply_form;
-
-/// The most bytes that `edits` can add to a value; 0 if they cannot make one.
-std::uint64_t growth_of(std::span<const edit> edits) {
-  constexpr std::uint64_t number_bytes = 32;
-  std::uint64_t written = 0;
-  std::uint64_t appended = 0;
-  for (const edit& step : edits) {
-    if (step.kind == edit_kind::append)
-      appended += step.operand.size() + 1;
-    else if (step.kind == edit_kind::set || step.kind == edit_kind::overwrite)
-      written = std::max(written, static_cast<std::uint64_t>(step.first) + step.operand.size());
-    else if (step.kind == edit_kind::add || step.kind == edit_kind::add_float)
-      written = std::max(written, number_bytes);
-  }
-  return std::min<std::uint64_t>(written + appended, max_value_bytes);
-}
 
 /// How a key's edits are sent when no key is watched.
 operation operation_for(std::span<const edit> edits) {
@@ -36,22 +18,9 @@ operation operation_for(std::span<const edit> edits) {
   return edits.size() == 1 && edits[0].is_plain_write() ? operation::write : operation::edit;
 }
 
-request request_for(operation what, entry_key key, std::span<const edit> edits) {
-  request asked;
-  asked.what = what;
-  asked.key = std::move(key);
-  if (what == operation::write) {
-    asked.next = edits[0].operand;
-    asked.expiry = edits[0].expiry;
-  } else if (what == operation::edit) {
-    writer list;
-    list(edits.size());
-    for (const edit& each : edits)
-      list(each);
-    asked.next = blob{list.view()};
-    asked.growth = growth_of(edits);
-  }
-  return asked;
+bool may_need_nodes(const edit& step) noexcept {
+  return step.on != collection_type::none || step.kind == edit_kind::scan ||
+         step.kind == edit_kind::copy;
 }
 
 using result_list = boost::container::small_vector<edit_result, 1>;
@@ -60,7 +29,7 @@ result_list results_of(operation sent_as, std::span<const edit> edits, const rep
                        wall_time now) {
   if (answered.failure)
     return {};
-  if (sent_as == operation::edit)
+  if (sent_as == operation::edit || !answered.results.empty())
     return from_bytes<result_list>(answered.results.view());
   result_list results;
   if (sent_as == operation::write) {
@@ -75,23 +44,15 @@ result_list results_of(operation sent_as, std::span<const edit> edits, const rep
   for (const edit& step : edits) {
     // Past the limit every reply is refused, so the rest need only be as large.
     results.push_back(bytes > max_reply_bytes ? edit_result{results.back()} : reader.apply(step));
-    bytes += step.kind == edit_kind::range ? results.back().text.size() : 0;
+    bytes += step.kind == edit_kind::get ? 0 : results.back().text.size();
   }
   return results;
 }
 
-void write_result(std::string& out, const edit_result& result, resp::protocol protocol) {
-  if (result.shape == result_form::number)
-    resp::integer(out, result.number);
-  else if (result.shape == result_form::error)
-    resp::error_line(out, result.text.view());
-  else
-    write_value(out, result.text, protocol);
-}
-
 /// `bytes` is the size of the batch's replies before this one.
-void write_reply(std::string& out, std::size_t bytes, reply_form shape, resp::protocol protocol,
-                 bool writes, std::span<const edit_result* const> results) {
+void write_reply(std::string& out, std::size_t bytes, reply_form shape, const reply_writer& writer,
+                 resp::protocol protocol, bool writes,
+                 std::span<const edit_result* const> results) {
   std::int64_t sum = 0;
   for (const edit_result* each : results) {
     sum += each->number;
@@ -100,27 +61,64 @@ void write_reply(std::string& out, std::size_t bytes, reply_form shape, resp::pr
   // After a write, that error would say falsely that nothing changed.
   if (bytes > max_reply_bytes && !writes)
     return resp::error(out, errc::too_big, values_too_large);
+  if (shape != reply_form::array && results[0]->shape == result_form::error)
+    return write_result(out, *results[0], protocol);
+  if (writer)
+    return writer(out, *results[0], protocol);
   switch (shape) {
     case reply_form::sum: return resp::integer(out, sum);
     case reply_form::ok:
       return sum == std::ssize(results) ? resp::ok(out) : resp::null(out, protocol);
-    case reply_form::type: return resp::simple(out, sum > 0 ? "string" : "none");
-    case reply_form::array: resp::header(out, '*', results.size()); break;
-    case reply_form::itself: break;
+    case reply_form::itself: return write_result(out, *results[0], protocol);
+    case reply_form::array: break;
   }
+  resp::header(out, '*', results.size());
+  // To MGET, a key of another type has no value.
   for (const edit_result* each : results)
-    write_result(out, *each, protocol);
+    write_value(out, each->shape == result_form::error ? "" : each->text.view(), protocol);
 }
 
 } // namespace
 
-void write_value(std::string& out, const blob& encoded, resp::protocol protocol) {
+void write_value(std::string& out, std::string_view encoded, resp::protocol protocol) {
+  std::string notation;
   if (encoded.empty())
     resp::null(out, protocol);
-  else if (const auto text = encoded_text(encoded.view()))
-    resp::bulk(out, *text);
   else
-    resp::bulk(out, to_notation(decode(encoded.view())));
+    resp::bulk(out, shown_text(encoded, notation));
+}
+
+void write_result(std::string& out, const edit_result& result, resp::protocol protocol) {
+  if (result.shape == result_form::number)
+    resp::integer(out, result.number);
+  else if (result.shape == result_form::error)
+    resp::error_line(out, result.text.view());
+  else
+    write_value(out, result.text.view(), protocol);
+}
+
+void write_ok(std::string& out, const edit_result& /*any*/, resp::protocol /*either*/) {
+  resp::ok(out);
+}
+
+request make_request(operation what, entry_key key, std::span<const edit> edits) {
+  request asked;
+  asked.what = what;
+  asked.key = std::move(key);
+  asked.takes_header = asked.is_read();
+  if (what == operation::write) {
+    asked.next = edits[0].operand;
+    asked.expiry = edits[0].expiry;
+  } else if (what == operation::edit || std::ranges::any_of(edits, may_need_nodes)) {
+    writer list;
+    list(edits.size());
+    for (const edit& each : edits)
+      list(each);
+    asked.next = blob{list.view()};
+    asked.growth = what == operation::edit ? growth_of(edits) : 0;
+    asked.extent = extent_of(edits);
+  }
+  return asked;
 }
 
 std::size_t edit_command::footprint(const entry_key& key, const edit& step) noexcept {
@@ -131,14 +129,14 @@ std::size_t edit_command::footprint(const entry_key& key, const edit& step) noex
 }
 
 request edit_command::take_request() {
-  request asked = request_for(step_.is_read() ? reading_.what : operation_for({&step_, 1}),
-                              std::move(key_), {&step_, 1});
+  request asked = make_request(step_.is_read() ? reading_.what : operation_for({&step_, 1}),
+                               std::move(key_), {&step_, 1});
   asked.waited = reading_.waited;
   return asked;
 }
 
 request edit_command::make_joint_request(const entry_key& key, const std::vector<edit>& steps) {
-  request asked = request_for(operation::edit, key, steps);
+  request asked = make_request(operation::edit, key, steps);
   asked.separate_edits = static_cast<std::uint16_t>(steps.size());
   return asked;
 }
@@ -151,7 +149,7 @@ void edit_command::render(const reply& answered, wall_time now, std::string& out
 }
 
 void edit_command::render(const edit_result& result, std::string& out) const {
-  write_reply(out, 0, form_, protocol_, !step_.is_read(), std::array{&result});
+  write_reply(out, 0, form_, writer_, protocol_, !step_.is_read(), std::array{&result});
 }
 
 void key_failures::write(std::string& out, bool writes) const {
@@ -171,7 +169,8 @@ void key_batch::reserve(std::size_t count) {
 }
 
 void key_batch::add(key_work&& command) {
-  added_command& added = commands_.emplace_back(added_command{command.form, command.protocol});
+  added_command& added = commands_.emplace_back(
+      added_command{command.form, command.protocol, std::move(command.writer)});
   for (auto& [key, step] : command.steps) {
     const std::size_t index = place_of(std::move(key));
     added.writes = added.writes || !step.is_read();
@@ -238,7 +237,7 @@ std::vector<request> key_batch::make_requests(operation read_as, sent how) {
       each.sent_as = read_as;
     else
       each.sent_as = each.watched || each.is_consulted ? operation::edit : simplest;
-    requests.emplace_back(request_for(each.sent_as, each.key, each.steps())).basis = each.watched;
+    requests.emplace_back(make_request(each.sent_as, each.key, each.steps())).basis = each.watched;
   }
   return requests;
 }
@@ -266,7 +265,8 @@ void key_batch::render(std::span<const reply> replies, wall_time now, std::strin
     if (failures.any())
       failures.write(out, command.writes);
     else
-      write_reply(out, out.size() - start, command.form, command.protocol, command.writes, own);
+      write_reply(out, out.size() - start, command.form, command.writer, command.protocol,
+                  command.writes, own);
   }
 }
 

@@ -17,6 +17,9 @@ struct read_terms {
   wall_time::duration waited{};
 };
 
+/// Appends the reply for an edit's result, which is no error.
+using reply_writer = std::function<void(std::string& out, const edit_result&, resp::protocol)>;
+
 /// What one of Redis's commands does to its keys, and how their results make its reply.
 struct key_work {
   enum class reply_form : std::uint8_t {
@@ -26,8 +29,6 @@ struct key_work {
     array,
     /// `OK` unless an edit was not made, and then null.
     ok,
-    /// From whether the key exists.
-    type,
   };
 
   boost::container::small_vector<std::pair<entry_key, edit>, 1> steps;
@@ -35,26 +36,8 @@ struct key_work {
   resp::protocol protocol = resp::protocol::resp2;
   /// If it has one step, which reads.
   read_terms reading{};
-};
-
-struct held_value {
-  blob content;
-  std::optional<keyward::lifespan> lifespan;
-};
-
-/// What a command does whose effect on one key depends on another.
-struct dependent_work {
-  struct effect {
-    std::string answer;
-    /// Each with its key's place.
-    std::vector<std::pair<std::size_t, edit>> edits{};
-  };
-
-  std::vector<entry_key> keys;
-  /// Given what each of those holds. It may be called again.
-  std::function<effect(std::span<const held_value>)> decide;
-  /// Its edits carry values that the command itself did not.
-  bool copies = false;
+  /// If it has one step, this may take the place of `form`.
+  reply_writer writer{};
 };
 
 /// Past this, commands that only read are answered with an error.
@@ -65,7 +48,14 @@ inline constexpr const char* replies_too_large =
     "the transaction's replies come to more than 256 MiB";
 
 /// Appends a value as `GET` gives it.
-void write_value(std::string& out, const blob& encoded, resp::protocol protocol);
+void write_value(std::string& out, std::string_view encoded, resp::protocol protocol);
+
+// These two are `reply_writer`s.
+void write_result(std::string& out, const edit_result& result, resp::protocol protocol);
+void write_ok(std::string& out, const edit_result& result, resp::protocol protocol);
+
+/// The request for one key's edits. A read carries them only if they may need a collection's nodes.
+[[nodiscard]] request make_request(operation what, entry_key key, std::span<const edit> edits);
 
 /// Turns the failures among one command's keys into its one error.
 class key_failures {
@@ -92,7 +82,8 @@ public:
   /// `work` must have one step.
   explicit edit_command(key_work&& work)
       : key_{std::move(work.steps[0].first)}, step_{std::move(work.steps[0].second)},
-        form_{work.form}, protocol_{work.protocol}, reading_{work.reading} {}
+        form_{work.form}, protocol_{work.protocol}, reading_{work.reading},
+        writer_{std::move(work.writer)} {}
 
   [[nodiscard]] const entry_key& key() const noexcept { return key_; }
   [[nodiscard]] const edit& step() const noexcept { return step_; }
@@ -116,6 +107,7 @@ private:
   key_work::reply_form form_;
   resp::protocol protocol_;
   read_terms reading_;
+  reply_writer writer_;
 };
 
 /// Commands that run together: one request for each key, with that key's edits in order.
@@ -164,6 +156,7 @@ private:
   struct added_command {
     key_work::reply_form form;
     resp::protocol protocol;
+    reply_writer writer{};
     bool writes = false;
     /// Where its steps end in `steps_`.
     std::size_t steps_end = 0;

@@ -1,6 +1,7 @@
 // Redis's commands on keys and their deadlines.
 #include "messages/text/words.hpp"
 #include "node/commands/command_table.hpp"
+#include "node/commands/introspection.hpp"
 
 #include <array>
 #include <set>
@@ -20,7 +21,33 @@ command_plan exists(const invocation& call) {
 }
 
 command_plan type(const invocation& call) {
-  return call.on_key({edit_kind::exists}, form::type);
+  return call.on_key({edit_kind::exists}, [](std::string& out, const edit_result& found,
+                                             resp::protocol /*either*/) {
+    resp::simple(out, found.number == 0 ? "none" : name_of(type_of(found.text.view())));
+  });
+}
+
+command_plan memory(const invocation& call) {
+  if (call.has_word(0, "help"))
+    return plan_help(call, {{"USAGE <key> [SAMPLES <count>]",
+                             "Shows how many bytes the key counts against max_bytes."}});
+  if (!call.has_word(0, "usage"))
+    refuse_subcommand(call);
+  if (call.arguments.size() < 2)
+    call.refuse_arity("usage");
+  for (std::size_t i = 2; i < call.arguments.size(); i += 2)
+    if (i + 1 == call.arguments.size() || !call.has_word(i, "samples") || call.integer(i + 1) < 0)
+      refuse("syntax error");
+  const entry_key key = call.key(1);
+  return call.from(1).on_key({edit_kind::describe}, [own = stored_size(key.stored, key.whole, {})](
+                                                        std::string& out, const edit_result& found,
+                                                        resp::protocol protocol) {
+    const auto summary = from_bytes<key_summary>(found.text.view());
+    if (summary.exists)
+      resp::integer(out, own + summary.bytes);
+    else
+      resp::null(out, protocol);
+  });
 }
 
 std::chrono::milliseconds unit_of(const invocation& call) {
@@ -62,6 +89,7 @@ constexpr auto keyspace_table = std::to_array<command>({
     {"exists", 1, many, exists, reads, key_places::all},
     {"touch", 1, many, exists, reads, key_places::all},
     {"type", 1, 1, type, reads, key_places::first},
+    {"memory", 1, many, memory, reads, key_places::none, level_2},
     {"expire", 2, many, expire, writes, key_places::first},
     {"pexpire", 2, many, expire, writes, key_places::first},
     {"expireat", 2, many, expire, writes, key_places::first},

@@ -18,6 +18,10 @@ std::string notation_of(const reply& answered) {
   return to_notation(decode(answered.held.view()));
 }
 
+blob value_given(const invocation& call, std::string_view notation) {
+  return encode_to_store(parse_argument("the value", notation), call.target.engine.level());
+}
+
 std::optional<wall_time> since_in(const command_options& given) {
   const auto since = given["SINCE"];
   if (!since)
@@ -71,7 +75,7 @@ command_plan kw_set(const invocation& call) {
   const command_options given{
       call, 2, {"EXPR", "KEEPTTL"}, {"IF", "VERSION", "ID", "SINCE", "PX", "PXAT"}};
   request asked{operation::write, given.key(call.arguments[0]),
-                blob{encode(parse_argument("the value", call.arguments[1]))}};
+                value_given(call, call.arguments[1])};
   add_conditions_and_expiry(call, given, asked);
   asked.id = id_in(given);
   asked.contending_since = since_in(given);
@@ -101,7 +105,7 @@ request take_step(const invocation& call, const command_options& for_all, word_l
     refuse(sets ? "syntax error: SET needs a key and a value" : "syntax error: CHECK needs a key");
   request step{sets ? operation::write : operation::latest_read, for_all.key(rest[1])};
   if (sets)
-    step.next = blob{encode(parse_argument("the value", rest[2]))};
+    step.next = value_given(call, rest[2]);
   rest = rest.subspan(fixed);
   const invocation options = take_options(call, rest);
   const command_options given =
@@ -194,8 +198,7 @@ command_plan use_lease(request asked, const char* if_valid, const char* if_void 
 command_plan fill(const invocation& call) {
   const command_options given{call, 3, {"EXPR"}, {"PX"}};
   return use_lease(make_fill(given.key(call.arguments[0]), token_of(call),
-                             blob{encode(parse_argument("the value", call.arguments[2]))},
-                             given.expiry()),
+                             value_given(call, call.arguments[2]), given.expiry()),
                    "stored");
 }
 

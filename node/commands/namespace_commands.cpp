@@ -6,6 +6,8 @@
 #include "node/commands/command_table.hpp"
 
 #include <array>
+#include <numeric>
+#include <random>
 
 namespace keyward {
 namespace {
@@ -17,7 +19,8 @@ struct key_search {
   std::size_t enough = unlimited;
   std::size_t max_partitions = unlimited;
   std::size_t first_partition = 0;
-  bool wants_strings = true;
+  /// In lower case.
+  std::optional<std::string> type{};
 };
 
 /// Yields the string keys as RESP, and the next partition, which is 0 after the last.
@@ -30,13 +33,14 @@ pending<std::pair<std::string, std::size_t>> find_keys(engine& in, key_search se
   std::size_t next = search.first_partition;
   while (next < in.partitions() && seen < search.enough &&
          next - search.first_partition < search.max_partitions) {
-    const auto listing =
+    const auto listed =
         list_keys(in, search.namespace_name, wanted, static_cast<partition_id>(next++));
-    const std::vector<entry_key> keys = co_await listing;
+    const std::vector<listing::item> keys = co_await listed;
     seen += keys.size();
-    for (const entry_key& key : keys) {
+    for (const auto& [key, start_of_value, deadline] : keys) {
       const auto text = encoded_text(key.encoded());
-      if (search.wants_strings && text && glob.matches(*text)) {
+      if (text && (!search.type || *search.type == name_of(type_of(start_of_value.view()))) &&
+          glob.matches(*text)) {
         resp::bulk(found, *text);
         ++count;
       }
@@ -61,10 +65,30 @@ pending<std::string> answer_search(engine& in, key_search search, bool with_curs
   co_return out + found.first;
 }
 
-/// The matching runs on the node's threads, in time that grows with the pattern's length.
-std::string checked_glob(std::string_view glob) {
-  check_size("pattern", glob.size(), 1024);
-  return std::string{glob};
+/// It takes the partitions in a random order, so that keys which are far apart get no more chances.
+pending<std::string> pick_key(engine& in, std::string name, resp::protocol protocol) {
+  std::minstd_rand random{std::random_device{}()};
+  std::vector<std::size_t> order(in.partitions());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::shuffle(order, random);
+  const selection everything;
+  std::string out;
+  for (const std::size_t partition : order) {
+    const auto listed = list_keys(in, name, everything, static_cast<partition_id>(partition));
+    std::vector<listing::item> items = co_await listed;
+    std::erase_if(items, [](const auto& each) { return !encoded_text(each.key.encoded()); });
+    if (!items.empty()) {
+      resp::bulk(out, encoded_text(items[random() % items.size()].key.encoded()).value());
+      co_return out;
+    }
+  }
+  resp::null(out, protocol);
+  co_return out;
+}
+
+command_plan randomkey(const invocation& call) {
+  return {.job = [&runs = call.target.engine, name = call.target.client.namespace_name,
+                  protocol = call.protocol()] { return pick_key(runs, name, protocol); }};
 }
 
 command_plan keys(const invocation& call) {
@@ -88,7 +112,7 @@ command_plan scan_keys(const invocation& call) {
     if (option == "MATCH")
       search.glob = checked_glob(call.arguments[i + 1]);
     else if (option == "TYPE")
-      search.wants_strings = equal_ignoring_case(call.arguments[i + 1], "string");
+      search.type = to_lower(call.arguments[i + 1].substr(0, 32));
     else if (option == "COUNT" && call.integer(i + 1) > 0)
       search.enough = static_cast<std::size_t>(call.integer(i + 1));
     else
@@ -148,6 +172,7 @@ command_plan flush(const invocation& call) {
 constexpr auto namespace_table = std::to_array<command>({
     {"scan", 1, many, scan_keys, command_class::bulk},
     {"keys", 1, 1, keys, command_class::bulk},
+    {"randomkey", 0, 0, randomkey, command_class::bulk},
     {"dbsize", 0, 0, dbsize, command_class::bulk},
     {"flushdb", 0, many, flush, command_class::bulk},
     {"flushall", 0, many, flush, command_class::bulk},

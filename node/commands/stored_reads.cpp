@@ -35,8 +35,10 @@ bool append_value(std::string_view text, const command_target& target, std::stri
   if (key == nullptr || source_of(*key, target) != read_source::store ||
       !target.engine.local().inspect_now(*key, std::cref(append)))
     return false;
+  if (type_of(other.view()) != collection_type::none)
+    return false;
   if (!is_written)
-    write_value(out, other, target.client.protocol);
+    write_value(out, other.view(), target.client.protocol);
   return true;
 }
 

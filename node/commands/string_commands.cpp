@@ -1,7 +1,7 @@
 // Redis's commands on a key's value.
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
-#include "node/commands/command_table.hpp"
+#include "node/commands/collection_commands.hpp"
 
 #include <fmt/core.h>
 
@@ -22,7 +22,9 @@ expiry_terms positive_expiry(const invocation& call, std::string_view option,
   return to_expiry(call, amount, option[0] == 'E' ? 1000ms : 1ms, option.size() > 2);
 }
 
-/// The options of SET and GETEX. Within each of the two groups, only one may be given.
+enum class options_of : std::uint8_t { set, getex, msetex };
+
+/// The options of SET, GETEX and MSETEX. Within each of the two groups, only one may be given.
 struct write_options_given {
   std::string condition{};
   std::size_t compared_at = 0;
@@ -30,23 +32,27 @@ struct write_options_given {
   std::size_t time_at = 0;
   bool get = false;
 
-  write_options_given(const invocation& call, bool for_set) {
+  /// From the argument `first` on.
+  write_options_given(const invocation& call, std::size_t first, options_of command) {
+    const bool for_set = command == options_of::set;
+    const bool stores = command != options_of::getex;
     const auto choose = [](std::string& chosen, const std::string& option) {
       if (!chosen.empty() && chosen != option)
         refuse("syntax error");
       chosen = option;
     };
-    for (std::size_t i = for_set ? 2 : 1; i < call.arguments.size(); ++i) {
+    for (std::size_t i = first; i < call.arguments.size(); ++i) {
       const std::string option = to_upper(call.arguments[i]);
       const bool has_next = i + 1 < call.arguments.size();
       if (for_set && option == "GET") {
         get = true;
-      } else if (for_set && (option == "NX" || option == "XX")) {
+      } else if (stores && (option == "NX" || option == "XX")) {
         choose(condition, option);
-      } else if (for_set && option == "IFEQ" && has_next && condition.empty()) {
+      } else if (for_set && (option == "IFEQ" || option == "IFNE") && has_next &&
+                 condition.empty()) {
         condition = option;
         compared_at = ++i;
-      } else if (option == (for_set ? "KEEPTTL" : "PERSIST")) {
+      } else if (option == (stores ? "KEEPTTL" : "PERSIST")) {
         choose(expiry, option);
       } else if (has_next &&
                  (option == "EX" || option == "PX" || option == "EXAT" || option == "PXAT")) {
@@ -57,16 +63,22 @@ struct write_options_given {
       }
     }
   }
+
+  [[nodiscard]] expiry_terms lasts(const invocation& call) const {
+    return time_at > 0 ? positive_expiry(call, expiry, time_at)
+                       : expiry_terms{.keep = expiry == "KEEPTTL"};
+  }
 };
 
 command_plan set(const invocation& call) {
-  const write_options_given given{call, true};
+  const write_options_given given{call, 2, options_of::set};
   edit step = store_text(call.arguments[1]);
-  if (given.time_at > 0)
-    step.expiry = positive_expiry(call, given.expiry, given.time_at);
-  step.expiry.keep = given.expiry == "KEEPTTL";
+  step.expiry = given.lasts(call);
+  if (given.condition == "IFNE")
+    call.require_level(level_2, "SET IFNE");
   if (given.compared_at > 0)
-    step.only_if_equal = blob{call.arguments[given.compared_at]};
+    (given.condition == "IFEQ" ? step.only_if_equal : step.only_if_different) =
+        blob{call.arguments[given.compared_at]};
   else if (!given.condition.empty())
     step.only_if_there = given.condition == "XX";
   step.gives_old = given.get;
@@ -100,6 +112,47 @@ command_plan mset(const invocation& call) {
   return {.work = std::move(work)};
 }
 
+/// Sets the keys of `pairs` together. With `only_if_there`, all must have a value, or none.
+command_plan set_together(const invocation& pairs, std::optional<bool> only_if_there,
+                          const expiry_terms& lasts) {
+  std::vector<entry_key> keys;
+  dependent_work::effect all_set{":1\r\n"};
+  for (std::size_t i = 0; i < pairs.arguments.size(); i += 2) {
+    all_set.edits.emplace_back(keys.size(), store_text(pairs.arguments[i + 1])).second.expiry =
+        lasts;
+    keys.push_back(pairs.key(i));
+  }
+  if (keys.size() == 1) {
+    all_set.edits[0].second.only_if_there = only_if_there;
+    return pairs.on_key(std::move(all_set.edits[0].second));
+  }
+  auto decide = [all_set = std::move(all_set),
+                 only_if_there](const dependent_work::knowledge& known) {
+    const auto fits = [&](const key_summary& each) {
+      return only_if_there.value_or(each.exists) == each.exists;
+    };
+    return std::ranges::all_of(known.keys, fits) ? all_set : dependent_work::effect{":0\r\n"};
+  };
+  return depending_on({std::move(keys), std::move(decide)});
+}
+
+command_plan msetnx(const invocation& call) {
+  if (call.arguments.size() % 2 != 0)
+    call.refuse_arity();
+  return set_together(call, false, {});
+}
+
+command_plan msetex(const invocation& call) {
+  const auto count = static_cast<std::size_t>(at_least(call, 0, 1, "invalid numkeys value"));
+  if (count > (call.arguments.size() - 1) / 2)
+    refuse("wrong number of key-value pairs");
+  const write_options_given given{call, 1 + 2 * count, options_of::msetex};
+  return set_together({call.name, call.arguments.subspan(1, 2 * count), call.target},
+                      given.condition.empty() ? std::nullopt
+                                              : std::optional{given.condition == "XX"},
+                      given.lasts(call));
+}
+
 command_plan get(const invocation& call) {
   return call.on_key({edit_kind::get});
 }
@@ -113,11 +166,10 @@ command_plan getdel(const invocation& call) {
 }
 
 command_plan getex(const invocation& call) {
-  const write_options_given given{call, false};
+  const write_options_given given{call, 1, options_of::getex};
   edit step{.kind = given.expiry.empty() ? edit_kind::get : edit_kind::expire, .gives_old = true};
   try {
-    if (given.time_at > 0)
-      step.expiry = positive_expiry(call, given.expiry, given.time_at);
+    step.expiry = given.lasts(call);
   } catch (const error& cause) {
     // Redis looks for the key before it reads the time.
     step = {edit_kind::refuse, blob{fmt::format("ERR {}", cause.what())}};
@@ -182,11 +234,14 @@ constexpr auto string_table = std::to_array<command>({
     {"mget", 1, many, mget, reads, key_places::all},
     {"strlen", 1, 1, length, reads, key_places::first},
     {"getrange", 3, 3, getrange, reads, key_places::first},
+    {"substr", 3, 3, getrange, reads, key_places::first},
     {"set", 2, many, set, writes, key_places::first},
     {"setnx", 2, 2, setnx, writes, key_places::first},
     {"setex", 3, 3, setex, writes, key_places::first},
     {"psetex", 3, 3, setex, writes, key_places::first},
     {"mset", 2, many, mset, writes, key_places::every_other},
+    {"msetnx", 2, many, msetnx, writes, key_places::every_other, level_2},
+    {"msetex", 3, many, msetex, writes, key_places::counted, level_2},
     {"getset", 2, 2, getset, writes, key_places::first},
     {"getdel", 1, 1, getdel, writes, key_places::first},
     {"getex", 1, many, getex, writes, key_places::first},

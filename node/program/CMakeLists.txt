@@ -10,6 +10,7 @@ add_library(keyward_program STATIC
   backup/cluster_transfer.cpp
   backup/dump_format.cpp
   backup/json_lines.cpp
+    backup/piece_order.cpp
   bench/bench_command.cpp
   bench/client_works.cpp
   bench/measurement.cpp

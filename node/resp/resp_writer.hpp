@@ -54,6 +54,10 @@ inline void null(std::string& out, protocol in) {
   out += in == protocol::resp3 ? "_\r\n" : "$-1\r\n";
 }
 
+inline void null_array(std::string& out, protocol in) {
+  out += in == protocol::resp3 ? "_\r\n" : "*-1\r\n";
+}
+
 /// `word` is keyward's own, and has no line break.
 inline void simple(std::string& out, std::string_view word) {
   out.append("+").append(word).append("\r\n");

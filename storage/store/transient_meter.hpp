@@ -28,7 +28,8 @@ public:
 
 private:
   static std::uint64_t size_of(std::string_view key, const entry_view& held) noexcept {
-    return stored_size(key, held.long_key, held.content);
+    // A receipt's content is no value, and may look like a header.
+    return stored_size(key, held.long_key, {}) + held.content.size();
   }
   std::atomic<std::uint64_t>& of(entry_kind kind) noexcept {
     return kind == entry_kind::receipt ? receipts_ : tombstones_;

@@ -55,6 +55,52 @@ std::string varied_lines() {
   return lines;
 }
 
+TEST(backup, collections_of_any_size_come_back_from_a_dump_and_from_an_export) {
+  const test_cluster source{1};
+  raw_client call = source.via(0);
+  // Past the limit of a value, past that of one piece, of several rows, and of one.
+  for (const auto& [adding, count, bytes] : {std::tuple{words{"RPUSH", "list"}, 170, 100'000U},
+                                             {words{"SADD", "set"}, 3000, 1000U},
+                                             {words{"ZADD", "zset"}, 1000, 10U},
+                                             {words{"HSET", "hash"}, 2, 10U}}) {
+    words command = adding;
+    for (int i = 0; i < count; ++i) {
+      if (adding[0] == "ZADD" || adding[0] == "HSET")
+        command.push_back(std::to_string(i));
+      command.push_back(fmt::format("{:-<{}}", i, bytes));
+    }
+    ASSERT_EQ(call(command), fmt::format(":{}", count));
+    ASSERT_EQ(call({"PEXPIREAT", adding[1], "8000000000000"}), ":1");
+  }
+  const scratch_directory files;
+  for (const auto& [saving, loading] : {std::pair{"dump", "restore"}, {"export", "import"}}) {
+    const test_cluster target{1};
+    ASSERT_THAT(on(source, {saving, files / saving}).err, HasSubstr(" 4 entries"));
+    ASSERT_THAT(on(target, {loading, files / saving}).err, HasSubstr(" 4 entries"));
+    raw_client restored = target.via(0);
+    for (const words& command :
+         {words{"DBSIZE"}, words{"LRANGE", "list", "0", "-1"}, words{"SORT", "set", "ALPHA"},
+          words{"ZRANGE", "zset", "0", "-1", "WITHSCORES"}, words{"HGETALL", "hash"},
+          words{"PEXPIRETIME", "list"}, words{"PEXPIRETIME", "zset"}})
+      EXPECT_TRUE(restored(command) == call(command)) << saving << ": " << command[0];
+  }
+}
+
+TEST(backup, a_collection_that_lacks_a_piece_is_refused_before_anything_is_written) {
+  const test_cluster cluster{1};
+  const auto piece = [](std::uint64_t number, const char* key = "k") {
+    return to_json_line({"0", key, make_tagged("redis/list", array{"a"}), {}, {{number, 3}}});
+  };
+  for (const auto& [lines, missing] : {std::pair{piece(1) + piece(2), "piece 3 of 3"},
+                                       {piece(1) + piece(3), "piece 2 of 3"},
+                                       {piece(2) + piece(3), "piece 1 of 3"},
+                                       {piece(1) + piece(2, "j"), "piece 2 of 3"}})
+    EXPECT_THAT(on(cluster, {"import", "-"}, numbered_lines(1) + lines).err, HasSubstr(missing));
+  EXPECT_EQ(cluster.via(0)({"DBSIZE"}), ":0");
+  EXPECT_EQ(on(cluster, {"import", "-"}, piece(1) + piece(2) + piece(3)).status, 0);
+  EXPECT_EQ(cluster.via(0)({"LRANGE", "k", "0", "-1"}), "*a a a");
+}
+
 TEST(backup, a_dump_carries_values_namespaces_and_deadlines_to_another_cluster) {
   const test_cluster source{3};
   const test_cluster target{1};

@@ -21,6 +21,10 @@ FULL_CACHE_BYTES = 32 << 20
 ACCOUNTS = 10_000
 KEY = "key:__rand_int__"
 GET, SET = ("get", KEY), ("set", KEY, "x" * 100)
+ELEMENT = "element:__rand_int__"
+# What follows the key.
+COLLECTION_COMMANDS = {"hset": (ELEMENT, "x" * 20), "hget": (ELEMENT,), "sadd": (ELEMENT,),
+                       "zadd": ("__rand_int__", ELEMENT), "lpush": (ELEMENT,)}
 CPU = {"cpu": "… CPU µs each"}
 CPU_AND_TAIL = {**CPU, "p999": "… p99.9 ms"}
 
@@ -147,6 +151,35 @@ class Comparison:
 
     def incr(self):
         self.compare("INCR/s of one key, pipeline of 16", self.loaded(), self.redis_benchmark(("incr", "hot"), 16))
+
+    def collections(self):
+        for names in (("hset", "hget"), ("sadd",), ("zadd",), ("lpush",)):
+            with self.keyward() as ours, Redis(self.given.data) as redis:
+                for name in names:
+                    rest = COLLECTION_COMMANDS[name]
+                    # A small hash has one field. The other keys gain an element with each command.
+                    small = (KEY, "field", *rest[1:]) if name[0] == "h" else (KEY, *rest)
+                    for work, command, pipeline in ((f"{name.upper()}/s on 100,000 small keys", small, 1),
+                                                    ("… pipeline of 16", small, 16),
+                                                    ("… on one large key, pipeline of 16", ("large", *rest), 16)):
+                        self.compare(work, (ours, redis), self.redis_benchmark((name, *command), pipeline, 100_000))
+
+    def elements(self):
+        filling = {"hash": ("hset", "{0}", "x" * 20), "set": ("sadd", "{0}"), "zset": ("zadd", "{1}", "{0}"),
+                   "list": ("rpush", "{0}")}
+        with self.keyward() as node:
+            for size in (100_000, 1000):
+                subprocess.run(["redis-cli", "-p", str(node.ports[0]), "--pipe"], check=True, capture_output=True,
+                               input="".join(" ".join([name, f"{kind}{size}", *rest]).format(f"element:{n:012}", n) + "\r\n"
+                                             for kind, (name, *rest) in filling.items() for n in range(size)).encode())
+            for name, kind, *rest in (("hset", "hash", ELEMENT, "__rand_int__"), ("hget", "hash", ELEMENT),
+                                      ("sismember", "set", ELEMENT), ("zadd", "zset", "__rand_int__", ELEMENT),
+                                      ("zrank", "zset", ELEMENT), ("lindex", "list", "{}"),
+                                      ("lset", "list", "{}", ELEMENT)):
+                many, few = (self.redis_benchmark((name, f"{kind}{size}", *(word.format(size // 2) for word in rest)),
+                                                  16, size) for size in (100_000, 1000))
+                print_rows({"cpu": f"CPU µs for {name.upper()} among 100,000 elements, and among 1,000"},
+                           *self.alternate(lambda: many(node), lambda: few(node)))
 
     def disk(self):
         # Each write is alone in its sync, and the wait takes in their fold.
@@ -310,8 +343,8 @@ def check_perf(cluster):
     return {"rate": int(rate[1]), "operations": 60 * int(rate[1])}
 
 
-ROWS = ("memory", "get", "set", "incr", "disk", "full", "cluster", "fresh", "multi", "transfer", "contention", "near",
-        "large", "etcd", "visibility")
+ROWS = ("memory", "get", "set", "incr", "collections", "elements", "disk", "full", "cluster", "fresh", "multi",
+        "transfer", "contention", "near", "large", "etcd", "visibility")
 
 
 def positive(text):

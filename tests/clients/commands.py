@@ -17,7 +17,7 @@ FAR_FUTURE = 8_000_000_000
 # No two durations are closer than this, in seconds, so GT and LT never hang on the clock.
 DURATION_STEP = 100
 
-ONE_KEY = """GET SET SETNX SETEX PSETEX GETSET GETDEL GETEX TYPE APPEND STRLEN GETRANGE SETRANGE
+ONE_KEY = """GET SET SETNX SETEX PSETEX GETSET GETDEL GETEX TYPE APPEND STRLEN GETRANGE SUBSTR SETRANGE
     INCR DECR INCRBY DECRBY INCRBYFLOAT EXPIRE PEXPIRE EXPIREAT PEXPIREAT TTL PTTL EXPIRETIME
     PEXPIRETIME PERSIST""".split()
 MANY_KEYS = "MGET MSET MSETNX DEL UNLINK EXISTS TOUCH RENAME RENAMENX COPY".split()
@@ -72,7 +72,7 @@ class Commands:
             return [self.value()]
         if name in ("SETEX", "PSETEX"):
             return [self.time("EX" if name == "SETEX" else "PX"), self.value()]
-        if name == "GETRANGE":
+        if name in ("GETRANGE", "SUBSTR"):
             return [self.integer([0, 1, 2, 5, -1, -2, -5, 9999, -9999, 2**63 - 1]) for _ in "ab"]
         if name == "SETRANGE":
             return [self.integer([0, 0, 1, 3, 20, 5000, -1]), self.value()]

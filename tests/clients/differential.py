@@ -8,6 +8,7 @@ It empties the cluster.
 import argparse
 import contextlib
 import itertools
+import os
 import shlex
 import subprocess
 import sys
@@ -15,6 +16,8 @@ import tempfile
 import time
 from random import Random
 
+import collection_commands
+from collection_commands import UNORDERED, WHOLE_READS, CollectionCommands
 from commands import DURATION_STEP, FAR_FUTURE, GLOBS, KEYS, MANY_KEYS, ONE_KEY, Commands
 from wire import Connection, as_array, as_inline, words
 
@@ -60,6 +63,18 @@ CLIENT SETNAME 'two words'; CLIENT SETNAME; CLIENT GETNAME x; CLIENT ID x; CLIEN
 HELLO 1; HELLO 4; HELLO x; HELLO 3 BOGUS; HELLO 3 SETNAME; GET k
 CONFIG GET nosuch; CONFIG GET; CONFIG; CONFIG NOSUCH
 COMMAND INFO nosuch; COMMAND NOSUCH; COMMAND COUNT x; INFO nosuch
+HSET k b 1 a 2 c 3; HDEL k a; HSET k a 4; HKEYS k; TYPE k; GET k; MGET k; SET k 1 GET; SETNX k 1; SET k 1; HGET k a
+HSET k a 1; EXPIRE k 1000; HSET k b 2; TTL k; HDEL k a b; EXISTS k; HSET k a 1; TTL k
+RPUSH k a; EXPIRE k 1000; LMOVE k k LEFT RIGHT; TTL k; RENAME k j; TTL j; SUNIONSTORE j k; EXISTS j
+SADD k a; WATCH k; SADD k a; SREM k b; MULTI; SCARD k; EXEC; WATCH k; SADD k b; MULTI; SCARD k; EXEC
+HSET k a 1; WATCH k; HSET k a 1; MULTI; HLEN k; EXEC
+ZADD k 0.1 a 1e100 b 3.0e-5 c -inf d 1e17 e; ZRANGE k 0 -1 WITHSCORES; ZINCRBY k 0.2 a; ZINCRBY k inf d
+SADD k a; SPOP k; SPOP k; SADD k a; SRANDMEMBER k; SRANDMEMBER k -3; SRANDMEMBER k -9223372036854775808; SPOP k -1
+HSET k a 1; HRANDFIELD k; HRANDFIELD k -2 WITHVALUES; HRANDFIELD k -4611686018427387904 WITHVALUES; HRANDFIELD j; HRANDFIELD j 1
+ZADD k 1 a; ZRANDMEMBER k; ZRANDMEMBER k -2 WITHSCORES; ZRANDMEMBER j; ZSCAN k 0; ZSCAN k 0 MATCH b
+HSCAN k 0 BOGUS; HSCAN k x; HSET k a 1; HSCAN k 0; HSCAN k 0 BOGUS; HSCAN k 0 COUNT 0; HSCAN k 0 TYPE hash; SSCAN k 0
+RPUSH k 3 1 2.5 -7; SORT k; SORT_RO k DESC LIMIT 1 2; SORT k BY nosort DESC; SORT k STORE j; LRANGE j 0 -1; SORT_RO k STORE j
+FLUSHALL; RANDOMKEY; SADD k a; RANDOMKEY; SUBSTR k 0 1; MEMORY USAGE j; MEMORY USAGE k SAMPLES; MEMORY NOSUCH
 NOSUCH; nosuch a 'b c'; ''; PING
 """
 
@@ -93,6 +108,10 @@ def agree(command, expected, actual, queued=()):
             map(agree, queued, expected.value, actual.value))
     if name == b"KEYS" and expected.kind == b"*":
         return sorted(expected.value) == sorted(actual.value)
+    if name in UNORDERED and expected.kind in b"*~%":
+        def items(reply, width=UNORDERED[name]):
+            return sorted(zip(*[iter(element.raw for element in reply.value)] * width))
+        return items(expected) == items(actual)
     if name in (b"TTL", b"PTTL", b"EXPIRETIME", b"PEXPIRETIME") and expected.kind == b":":
         scale = 1000 if name.startswith(b"P") else 1
         one, other = int(expected.value) / scale, int(actual.value) / scale
@@ -153,7 +172,8 @@ def check_scenarios(connect, protocol):
 
 def check_argument_counts(connect, protocol):
     with connect(protocol, "argument counts") as pair:
-        for name in ONE_KEY + MANY_KEYS + "PING ECHO KEYS DBSIZE UNWATCH DISCARD".split():
+        for name in (ONE_KEY + MANY_KEYS + collection_commands.ALL +
+                     "PING ECHO KEYS DBSIZE UNWATCH DISCARD".split()):
             for count in range(6):
                 pair.compare([words(name, *["x"] * count), words("DEL", "x")])
         pair.compare([words("WATCH"), words("SCAN"), words("MULTI", "x"), words("RESET", "x")])
@@ -178,7 +198,7 @@ def check_shapes(connect, protocol):
             pair.compare_views(lambda reply: reply.kind, *command.split())
         for setting in ("maxmemory", "save", "appendonly"):
             pair.compare_views(kinds, "CONFIG", "GET", setting)
-        for name in ONE_KEY + MANY_KEYS:
+        for name in ONE_KEY + MANY_KEYS + collection_commands.ALL:
             pair.compare_views(description, "COMMAND", "INFO", name)
         pair.compare_views(greeting, "HELLO", 5 - protocol, "SETNAME", "me")
         pair.compare([words("CLIENT", "GETNAME"), words("GET", "unset")])
@@ -197,12 +217,14 @@ def check_scans(connect, protocol):
 
     with connect(protocol, "scans") as pair:
         keys = KEYS + words(*(f"item:{n}" for n in range(300)))
-        pair.compare([words("FLUSHALL"), *(words("SET", key, 1) for key in keys), words("DBSIZE")])
+        pair.compare([words("FLUSHALL"), *(words("SET", key, 1) for key in keys),
+                      words("HSET", "item:h", 1, 1), words("SADD", "item:s", *range(2000)),
+                      words("DBSIZE")])
         globs = GLOBS[protocol % 2::2]  # Each walks the whole cluster, so share them out.
         for glob in globs:
             pair.compare([words("KEYS", glob)])
         for options in ([], ["COUNT", 1], ["TYPE", "string"], ["type", "STRING"], ["TYPE", "hash"],
-                        *(["MATCH", glob, "COUNT", 1000] for glob in globs[::3])):
+                        ["TYPE", "set"], *(["MATCH", glob, "COUNT", 1000] for glob in globs[::3])):
             expect(pair.where, ["SCAN", *options], *(scan(each, options) for each in pair.both))
 
 
@@ -218,7 +240,9 @@ def check_valkey_commands(connect, protocol):
     """Redis 7 lacks these, so the replies are written out."""
     ok, null = b"+OK\r\n", b"_\r\n" if protocol == 3 else b"$-1\r\n"
     syntax = b"-ERR syntax error\r\n"
+    wrong_type = b"-WRONGTYPE Operation against a key holding the wrong kind of value\r\n"
     with connect(protocol, "Valkey's commands") as pair:
+        pair.keyward.call("DEL", "v", "w")
         for line, expected in [
             ("SET v a IFEQ a", null), ("SET v a IFEQ ''", null), ("DELIFEQ v ''", b":0\r\n"),
             ("SET v a", ok), ("SET v b IFEQ x", null), ("SET v b ifeq a", ok),
@@ -235,6 +259,16 @@ def check_valkey_commands(connect, protocol):
             ("DELEX v IFEQ", b"-ERR wrong number of arguments for 'delex' command\r\n"),
             ("DELEX v IFNE b", b":1\r\n"), ("SET v a", ok), ("DELEX v IFEQ a", b":1\r\n"),
             ("SET v a", ok), ("DELEX v", b":1\r\n"), ("GET v", null),
+            ("SET v a IFNE a", ok), ("SET v b IFNE a", null), ("SET v b IFNE c GET", b"$1\r\na\r\n"),
+            ("SET v c IFNE a IFEQ b", syntax), ("MSETEX 2 v 1 w 2 NX", b":0\r\n"),
+            ("MSETEX 2 v 1 w 2 XX", b":0\r\n"), ("MSETEX 2 v 1 w 2 EXAT 8000000000", b":1\r\n"),
+            ("MSETEX 2 v 3 w 4 XX KEEPTTL", b":1\r\n"), ("EXPIRETIME w", b":8000000000\r\n"),
+            ("MSETEX 1 w 5 NX", b":0\r\n"), ("GET w", b"$1\r\n4\r\n"), ("MSETEX 1 w 5 GET", syntax),
+            ("MSETEX 0 v 1", b"-ERR invalid numkeys value\r\n"),
+            ("MSETEX 2 v 1 w", b"-ERR wrong number of key-value pairs\r\n"),
+            ("MSETEX 1 v 1 EX 0", b"-ERR invalid expire time in 'msetex' command\r\n"),
+            ("DEL v w", b":2\r\n"), ("HSET v f 1", b":1\r\n"), ("SET v a IFNE a", wrong_type),
+            ("HSCAN v 0 NOVALUES", b"*2\r\n$1\r\n0\r\n*1\r\n$1\r\nf\r\n"), ("DELEX v", b":1\r\n"),
         ]:
             command = [word.encode("latin-1") for word in shlex.split(line)]
             expect(pair.where, line, expected, pair.keyward.call(*command).raw)
@@ -252,12 +286,42 @@ def check_random_round(connect, seed):
         pair.compare([words(name, key) for key in keys for name in ("GET", "PEXPIRETIME")])
 
 
+def scan_elements(connection, command, key, *options):
+    cursor, found = b"0", set()
+    while True:
+        cursor, page = connection.call(command, key, cursor, *options).value
+        cursor = b"%d" % float(cursor.value)
+        found |= set(zip(*[iter(each.raw for each in page.value)] * (1 if command == "SSCAN" else 2)))
+        if cursor == b"0":
+            return sorted(found)
+
+
+def check_collection_round(connect, seed):
+    random = Random(seed)
+    make = CollectionCommands(random, random.choice([4, 30, 150, 400, 1500]))
+    letters = random.choice(["h", "s", "z", "l", "e", "sz", "hszle"])
+    keys = [key for key in collection_commands.KEYS if chr(key[0]) in letters]
+    with connect(random.choice([2, 3]), f"collections, --seed {seed} --rounds 1") as pair:
+        pair.compare([words("FLUSHALL")])
+        for length in (1, 1, 5, 20, 100, 1, 1, 100):
+            if not pair.compare(make.pipeline(keys, length), random):
+                return
+        for key in keys:
+            kind = pair.call("TYPE", key)[0].value
+            name, *rest = WHOLE_READS[kind]
+            pair.compare([words("TYPE", key), words(name, key, *rest), words("PEXPIRETIME", key)])
+            if kind in (b"hash", b"set", b"zset"):
+                scan = [kind.decode()[0].upper() + "SCAN", key, *make.maybe("MATCH", "*1*")]
+                expect(pair.where, scan, *(scan_elements(each, *scan) for each in pair.both))
+
+
 @contextlib.contextmanager
 def redis_server(program):
     with tempfile.TemporaryDirectory() as directory:
         path = f"{directory}/socket"
         server = subprocess.Popen([program, "--port", "0", "--unixsocket", path, "--save", "",
-                                   "--dir", directory], stdout=subprocess.DEVNULL)
+                                   "--dir", directory], stdout=subprocess.DEVNULL,
+                                  env={**os.environ, "LC_ALL": "C"})
         try:
             while True:
                 with contextlib.suppress(FileNotFoundError, ConnectionRefusedError):
@@ -294,6 +358,7 @@ def main():
                 check(connect, protocol)
         for seed in range(options.seed, options.seed + options.rounds):
             check_random_round(connect, seed)
+            check_collection_round(connect, seed)
     if differences:
         sys.exit(f"{len(differences)} differences")
 

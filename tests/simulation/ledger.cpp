@@ -28,7 +28,9 @@ void ledger::record(partition_id partition, log_index index, const change& commi
     if (const wall_time last = before.back().written;
         written->written <= last && !is_from_future(last, written->written))
       throw violation{fmt::format("resurrection: '{}' displaced a later write or delete", content)};
-    if (!content.empty() && std::ranges::count(before, written->content, &entry::content) > 0)
+    // A collection may come back to what it was. Its own workload finds an element that is doubled.
+    if (!content.empty() && type_of(content) == collection_type::none &&
+        std::ranges::count(before, written->content, &entry::content) > 0)
       throw violation{fmt::format("the write of '{}' was applied twice", content)};
     keys_[key].push_back(*written);
   }

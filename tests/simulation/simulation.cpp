@@ -137,7 +137,7 @@ void simulation::skew_clock(node_index node, span offset) {
 
 void simulation::submit(node_index via, request asked, reply_handler done) {
   on(via, 0us, [this, asked = std::move(asked), done = std::move(done)](process& running) {
-    if (asked.what == operation::recent_read)
+    if (asked.what == operation::recent_read && !asked.takes_header)
       if (const auto found = running.state.read_now(asked.key))
         return done(found);
     process::running_shard& part = running.shard_of(partition_of(asked, partitions()));

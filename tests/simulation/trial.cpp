@@ -2,6 +2,7 @@
 
 #include "actors/cluster/placement.hpp"
 #include "tests/simulation/cache_workload.hpp"
+#include "tests/simulation/collection_workload.hpp"
 #include "tests/simulation/edit_workload.hpp"
 #include "tests/simulation/transfer_workload.hpp"
 #include "tests/simulation/workload.hpp"
@@ -55,6 +56,8 @@ public:
       editing_.emplace(cluster_, 2 + time().below(6));
     if (load_ == clients::transferring || load_ == clients::upgrading)
       transferring_.emplace(cluster_, 3 + time().below(8), 3 + time().below(6));
+    if (load_ == clients::collecting)
+      collecting_.emplace(cluster_, 2 + time().below(5));
     for (const span end = time().now() + storm_length; time().now() < end;) {
       cause_a_fault();
       if (options_.seed % 4 == 1)
@@ -70,6 +73,8 @@ public:
       editing_->stop();
     if (transferring_)
       transferring_->stop();
+    if (collecting_)
+      collecting_->stop();
     level_rose_in_storm_ =
         load_ == clients::upgrading && std::ranges::any_of(running(), [this](node_index node) {
           return cluster_.level_of(node) == newest_level;
@@ -84,6 +89,7 @@ public:
     to.fills_stored = caching_ ? caching_->fills_stored() : 0;
     to.edits_applied = editing_ ? editing_->edits_applied() : 0;
     to.transfers_applied = transferring_ ? transferring_->transfers_applied() : 0;
+    to.large_reads = collecting_ ? collecting_->large_reads() : 0;
     to.reads_confirmed = cluster_.reads_confirmed();
     to.level_rose_in_storm = level_rose_in_storm_;
     to.writes_applied = clients_ ? clients_->calls_applied() : 0;
@@ -266,6 +272,8 @@ private:
       editing_->check();
     if (transferring_)
       transferring_->check();
+    if (collecting_)
+      collecting_->check();
     check_level();
     check_stores();
     clients_->check_every_copy();
@@ -336,6 +344,7 @@ private:
   std::optional<cache_workload> caching_;
   std::optional<edit_workload> editing_;
   std::optional<transfer_workload> transferring_;
+  std::optional<collection_workload> collecting_;
   bool level_rose_in_storm_ = false;
   std::size_t removals_ = 0;
   std::optional<member_id> lost_;

@@ -54,6 +54,16 @@ TEST_P(fifty_seeds, keep_transfers_serializable_and_reads_fresh) {
   EXPECT_GT(std::min(transfers, reads), 2000U) << "the faults leave too little work to check";
 }
 
+TEST_P(fifty_seeds, never_show_a_collection_in_part) {
+  std::uint64_t reads = 0;
+  for (std::uint64_t seed = GetParam(); seed < GetParam() + 50; ++seed) {
+    const trial_result result = run_trial(seed, sabotage::none, clients::collecting);
+    ASSERT_FALSE(result.violation) << *result.violation;
+    reads += result.large_reads;
+  }
+  EXPECT_GT(reads, 1000U) << "the faults leave too little work to check";
+}
+
 TEST_P(fifty_seeds, keep_them_through_an_upgrade) {
   int raised = 0;
   for (std::uint64_t seed = GetParam(); seed < GetParam() + 50; ++seed) {

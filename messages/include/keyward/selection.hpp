@@ -13,7 +13,8 @@ struct selection {
   std::optional<pattern> values{};
   /// A query on the value: dotted paths, each with a pattern, as in `{{"data.number", 13}}`. A step
   /// names a field, or an array's element by its position. A path that leads nowhere gives
-  /// `undefined`.
+  /// `undefined`. In a collection the first step names an element: a set's member gives `true`, and
+  /// a sorted set's gives its score.
   record where{};
 };
 

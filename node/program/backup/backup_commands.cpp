@@ -58,7 +58,8 @@ public:
       progress.hide();
     scan_cluster(cluster_, only_, [&](const backup_entry& each) {
       visit(each);
-      progress.advance();
+      if (each.ends_entry())
+        progress.advance();
     });
     count_ = progress.count();
   }
@@ -91,7 +92,10 @@ public:
     if (file_.is_terminal())
       progress.hide();
     in_file(name_, [&] {
-      read([&](const backup_entry& /*each*/) { progress.advance(); });
+      read([&](const backup_entry& each) {
+        if (each.ends_entry())
+          progress.advance();
+      });
       file_.rewind();
     });
     total_ = progress.count();
@@ -102,7 +106,8 @@ public:
       progress_line progress{doing, total_};
       read([&](const backup_entry& each) {
         loader_.add(each);
-        progress.advance();
+        if (each.ends_entry())
+          progress.advance();
       });
       loader_.finish();
       if (progress.count() != total_)

@@ -6,6 +6,7 @@
 #include "actors/client/cycle_search.hpp"
 #include "messages/stored/entry_key.hpp"
 #include "messages/text/words.hpp"
+#include "messages/values/collection_forms.hpp"
 #include "messages/values/encoding.hpp"
 
 #include <thread>
@@ -23,6 +24,8 @@ constexpr std::size_t max_writes_in_flight = 512;
 constexpr std::size_t max_bytes_in_flight = std::size_t{8} << 20U;
 
 constexpr std::size_t page_entries = 2000;
+/// Of notation. A collection's forms differ in size, and each must be well within a value's limit.
+constexpr std::size_t max_whole_collection_bytes = std::size_t{2} << 20U;
 
 /// Enough for the largest entry on a slow link, or for a node to come back.
 constexpr auto patience = 30s;
@@ -68,6 +71,60 @@ std::optional<deadline_time> parse_deadline(std::string_view text) {
   return deadline_time{std::chrono::milliseconds{*number}};
 }
 
+/// The notations of a collection's pieces, or of the whole value if the key holds no large one.
+struct pieces_read {
+  words notations;
+  bool is_whole = false;
+};
+
+/// It starts again if the collection changes meanwhile. One that keeps changing is taken as a scan
+/// finds it, but never as a mix of a deleted collection and its successor.
+pieces_read read_pieces(cluster_connection& from, const std::string& name, const std::string& key) {
+  constexpr int exact_attempts = 3;
+  constexpr int max_attempts = 10;
+  for (int attempt = 0; attempt < max_attempts; ++attempt) {
+    words command{"KW.PIECE", key, "0", "EXPR", "NS", name};
+    pieces_read found;
+    for (std::string first_state;;) {
+      words reply = await_reply(from, command, effect::reads, send(from, command, effect::reads));
+      if (reply.size() != 4)
+        refuse_reply();
+      if (reply[2].empty())
+        return {{std::move(reply[3])}, true};
+      const std::string& state = reply[attempt < exact_attempts ? 1 : 2];
+      if (first_state.empty())
+        first_state = state;
+      if (state != first_state)
+        break;
+      if (reply[3] != "undefined")
+        found.notations.push_back(std::move(reply[3]));
+      if (command[2] = reply[0]; reply[0] == "0")
+        return found;
+    }
+  }
+  throw error{errc::contended,
+              fmt::format("the key {} is replaced faster than it can be read", quote(key))};
+}
+
+void visit_in_pieces(cluster_connection& from, backup_entry listed, const entry_sink& visit) {
+  pieces_read found;
+  try {
+    found = read_pieces(from, listed.namespace_name, to_notation(listed.key));
+  } catch (const error& cause) {
+    // Before level 2 there is no such command, and the tag means nothing.
+    if (cause.code() != errc::invalid_input)
+      throw;
+    return visit(listed);
+  }
+  for (std::size_t i = 0; i < found.notations.size(); ++i) {
+    listed.held = parse_notation(found.notations[i]);
+    if (!found.is_whole)
+      listed.piece = {i + 1, found.notations.size()};
+    if (!listed.held.is_undefined())
+      visit(listed);
+  }
+}
+
 void scan_namespace(cluster_connection& from, const std::string& name, const entry_sink& visit) {
   words command{"KW.SCAN", "0", "COUNT", std::to_string(page_entries), "NS", name, "DEADLINES"};
   std::string& cursor = command[1];
@@ -84,9 +141,15 @@ void scan_namespace(cluster_connection& from, const std::string& name, const ent
     // The cluster gathers the next page while this one is written.
     if (cursor != "0")
       next = send(from, command, effect::reads);
-    for (std::size_t i = 2; i < page.size(); i += 3)
-      visit({name, parse_notation(page[i]), parse_notation(page[i + 1]),
-             parse_deadline(page[i + 2])});
+    for (std::size_t i = 2; i < page.size(); i += 3) {
+      const backup_entry listed{name, parse_notation(page[i]), parse_notation(page[i + 1]),
+                                parse_deadline(page[i + 2])};
+      if (type_named_by(listed.held) != collection_type::none &&
+          (listed.held.payload().is_undefined() || page[i + 1].size() > max_whole_collection_bytes))
+        visit_in_pieces(from, listed, visit);
+      else
+        visit(listed);
+    }
   } while (cursor != "0");
 }
 
@@ -99,6 +162,8 @@ void scan_cluster(cluster_connection& from, const std::optional<std::string>& on
 }
 
 void cluster_loader::add(const backup_entry& next) {
+  if (next.piece)
+    return add_piece(next);
   const std::string key = to_notation(next.key);
   std::string held = to_notation(next.held);
   const std::size_t bytes = key.size() + held.size();
@@ -128,6 +193,40 @@ void cluster_loader::add(const backup_entry& next) {
   bytes_in_flight_ += bytes;
   in_flight_.push_back(
       {std::move(command), std::move(target), bytes, std::move(reply), std::move(id)});
+}
+
+/// The pieces gather out of the way, and the key gets them all at once.
+void cluster_loader::add_piece(const backup_entry& next) {
+  if (next.piece->number == 1) {
+    finish();
+    const bool has_expired = next.expires && *next.expires <= deadline_clock_now();
+    counts_.expired += has_expired ? 1 : 0;
+    token_ = has_expired ? "" : std::to_string(random_id());
+    size_ = "0";
+  }
+  if (token_.empty())
+    return;
+  const auto send_piece = [&](const value& piece) {
+    words command{"KW.ADDPIECE", to_notation(next.key), token_, size_, to_notation(piece), "EXPR",
+                  "NS",          next.namespace_name};
+    if (next.expires)
+      command.insert(command.end(),
+                     {"PXAT", std::to_string(next.expires->time_since_epoch().count())});
+    words reply = await_reply(to_, command, effect::writes, send(to_, command, effect::writes));
+    if (reply.size() != 1)
+      refuse_write_reply();
+    size_ = std::move(reply[0]);
+  };
+  send_piece(next.held);
+  if (!next.ends_entry())
+    return;
+  try {
+    send_piece(undefined);
+    ++counts_.written;
+  } catch (const error& cause) {
+    counts_.in_doubt += cause.code() == errc::outcome_unknown ? 1 : 0;
+    throw;
+  }
 }
 
 void cluster_loader::finish() {

@@ -11,8 +11,8 @@
 
 namespace keyward {
 
-/// Visits each entry of the namespace `only`, or of all, holding two pages at a time. Throws
-/// `errc::no_quorum` rather than pass over a partition.
+/// Visits each entry of the namespace `only`, or of all, holding two pages at a time, or one large
+/// collection. Throws `errc::no_quorum` rather than pass over a partition.
 void scan_cluster(cluster_connection& from, const std::optional<std::string>& only,
                   const entry_sink& visit);
 
@@ -49,6 +49,7 @@ private:
     shared_request_id id;
   };
 
+  void add_piece(const backup_entry& next);
   void settle_oldest(bool retrying);
 
   cluster_connection& to_;
@@ -56,6 +57,9 @@ private:
   std::deque<write> in_flight_;
   std::unordered_set<std::string> targets_in_flight_;
   std::size_t bytes_in_flight_ = 0;
+  /// For the collection whose pieces are being sent: their token, and its size so far.
+  std::string token_;
+  std::string size_;
   tally counts_;
 };
 

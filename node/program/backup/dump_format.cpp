@@ -2,9 +2,11 @@
 
 #include <keyward/limits.hpp>
 
+#include "messages/stored/collection_rows.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/wire/request.hpp"
+#include "node/program/backup/piece_order.hpp"
 #include "storage/store/boost_archive.hpp"
 
 #include <fmt/core.h>
@@ -13,16 +15,18 @@
 namespace keyward {
 namespace {
 
-constexpr std::uint32_t dump_format = 1;
+constexpr std::uint32_t dump_format = 2;
 constexpr std::uint8_t entries_block = 'E';
+/// From format 2.
+constexpr std::uint8_t piece_block = 'P';
 constexpr std::uint8_t trailer_block = 'T';
 constexpr std::int64_t no_deadline = -1;
 
 /// A block is closed once it is this large, so its last entry may take it further.
 constexpr std::size_t full_block_bytes = std::size_t{256} << 10U;
-constexpr std::size_t max_block_bytes = std::size_t{17} << 20U;
+constexpr std::size_t max_block_bytes = std::size_t{33} << 20U;
 constexpr std::size_t entry_overhead = 3 * sizeof(std::uint64_t);
-static_assert(2 * full_block_bytes + max_key_bytes + max_value_bytes <= max_block_bytes,
+static_assert(2 * full_block_bytes + max_key_bytes + max_piece_bytes <= max_block_bytes,
               "the reader must accept a block that ends with the largest entry");
 
 /// Each checksum is seeded with the one before, so a block is good only in its own place.
@@ -30,8 +34,12 @@ std::uint64_t chained(std::uint64_t previous, std::string_view data) {
   return XXH3_64bits_withSeed(data.data(), data.size(), previous);
 }
 
-std::string first_line() {
-  return fmt::format("{}{}\n", dump_signature, dump_format);
+std::string first_line(std::uint32_t format = dump_format) {
+  return fmt::format("{}{}\n", dump_signature, format);
+}
+
+std::int64_t deadline_number(const backup_entry& of) {
+  return of.expires ? of.expires->time_since_epoch().count() : no_deadline;
 }
 
 std::string to_field(std::uint64_t number) {
@@ -79,11 +87,12 @@ public:
     read_first_line();
     for (std::uint64_t blocks = 0, entries = 0;; ++blocks) {
       block_fields block{next_block()};
-      if (parse([&] { return is_trailer(block, blocks, entries); }))
+      const std::uint8_t type = parse([&] { return type_of_block(block, blocks, entries); });
+      if (type == trailer_block)
         break;
       const std::string name = parse([&] { return namespace_name(block); });
       for (; !block.at_end(); ++entries)
-        visit(parse([&] { return next_entry(block, name); }));
+        visit(parse([&] { return next_entry(block, name, type == piece_block); }));
     }
     if (!take_up_to(1).empty())
       throw error{errc::invalid_input,
@@ -106,9 +115,9 @@ private:
                   fmt::format("it is in format {}, which is newer than this program's {}; restore "
                               "it with the version of keyward that wrote it, or a later one",
                               *number, dump_format)};
-    if (start + digits != first_line())
+    if (number.value_or(0) == 0 || start + digits != first_line(*number))
       throw damaged("its first line has changed, as it would in a copy made as text");
-    checksum_ = chained(0, first_line());
+    checksum_ = chained(0, start + digits);
   }
 
   static std::string advice_for(std::string_view start) {
@@ -129,16 +138,18 @@ private:
     return content;
   }
 
-  static bool is_trailer(block_fields& block, std::uint64_t blocks, std::uint64_t entries) {
+  std::uint8_t type_of_block(block_fields& block, std::uint64_t blocks,
+                             std::uint64_t entries) const {
     const auto type = block.number<std::uint8_t>();
-    if (type == entries_block)
-      return false;
+    if (type == entries_block || type == piece_block)
+      return type;
     if (type != trailer_block)
       throw error{errc::invalid_input, "it is of no known kind"};
     if (block.number<std::uint64_t>() != blocks || block.number<std::uint64_t>() != entries ||
         !block.at_end())
       throw error{errc::invalid_input, "its counts are not those of the blocks before it"};
-    return true;
+    pieces_.check_end();
+    return type;
   }
 
   static std::string namespace_name(block_fields& block) {
@@ -147,18 +158,22 @@ private:
     return name;
   }
 
-  static backup_entry next_entry(block_fields& block, const std::string& name) {
+  backup_entry next_entry(block_fields& block, const std::string& name, bool is_piece) {
     const std::string key = block.text();
     const std::string held = block.text();
     const auto expires = block.number<std::int64_t>();
     check_size("key", counted_size(key), max_key_bytes);
-    check_value_size(held);
+    if (!is_piece)
+      check_value_size(held);
     if (held.empty() || expires < no_deadline ||
         expires > furthest_deadline.time_since_epoch().count())
       throw error{errc::invalid_input, "an entry has no value, or an impossible deadline"};
     backup_entry found{name, decode(key), decode(held)};
     if (expires != no_deadline)
       found.expires = deadline_time{std::chrono::milliseconds{expires}};
+    if (is_piece)
+      found.piece = {block.number<std::uint64_t>(), block.number<std::uint64_t>()};
+    pieces_.check(found);
     return found;
   }
 
@@ -208,6 +223,7 @@ private:
   }
 
   std::streambuf& in_;
+  piece_order pieces_;
   std::uint64_t offset_ = 0;
   std::uint64_t block_start_ = 0;
   std::uint64_t checksum_ = 0;
@@ -221,12 +237,13 @@ dump_writer::dump_writer(byte_sink out)
 }
 
 void dump_writer::add(const backup_entry& next) {
+  if (next.piece)
+    return write_piece(next);
   if (next.namespace_name != namespace_name_ || waiting_bytes_ >= full_block_bytes) {
     flush();
     namespace_name_ = next.namespace_name;
   }
-  waiting_.push_back({encode(next.key), encode(next.held),
-                      next.expires ? next.expires->time_since_epoch().count() : no_deadline});
+  waiting_.push_back({encode(next.key), encode(next.held), deadline_number(next)});
   waiting_bytes_ += entry_overhead + waiting_.back().key.size() + waiting_.back().held.size();
 }
 
@@ -248,6 +265,17 @@ void dump_writer::flush() {
   entries_ += waiting_.size();
   waiting_.clear();
   waiting_bytes_ = 0;
+}
+
+void dump_writer::write_piece(const backup_entry& next) {
+  flush();
+  const encoded_entry piece{encode(next.key), encode(next.held), deadline_number(next)};
+  write_block(write_archive([&](auto& archive) {
+    archive << piece_block << next.namespace_name << piece.key << piece.held << piece.expires
+            << next.piece->number << next.piece->of;
+  }));
+  ++blocks_;
+  ++entries_;
 }
 
 void dump_writer::write_block(std::string_view content) {

@@ -21,6 +21,7 @@ public:
 
 private:
   void flush();
+  void write_piece(const backup_entry& next);
   void write_block(std::string_view content);
 
   struct encoded_entry {

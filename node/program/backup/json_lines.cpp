@@ -12,6 +12,7 @@
 #include "messages/values/value_access.hpp"
 #include "messages/wire/request.hpp"
 #include "node/program/backup/dump_format.hpp"
+#include "node/program/backup/piece_order.hpp"
 
 #include <fmt/core.h>
 
@@ -69,6 +70,18 @@ std::optional<deadline_time> to_deadline(const value& given, bool is_exact) {
   return deadline;
 }
 
+piece_number to_piece_number(const value& given) {
+  const auto is_count = [](const value& each) {
+    return each.kind() == kind::number && value_access::is_integer(each) &&
+           value_access::integer(each) > 0;
+  };
+  if (given.kind() != kind::array || given.elements().size() != 2 ||
+      !std::ranges::all_of(given.elements(), is_count))
+    refuse(fmt::format(R"("piece" takes its number and their count, as in [1, 3], not {})",
+                       describe(given)));
+  return {given[0].as<std::uint64_t>(), given[1].as<std::uint64_t>()};
+}
+
 value from_notation(std::string_view name, const value& given) {
   if (given.kind() != kind::string)
     refuse(fmt::format(R"("{}" takes notation in a string, such as "12n", not {})", name,
@@ -84,8 +97,8 @@ value from_notation(std::string_view name, const value& given) {
 /// the line does not count against a value's nesting.
 class line_parser {
 public:
-  line_parser(scanner& in, const std::string& default_namespace)
-      : in_{in}, found_{default_namespace, {}, {}} {}
+  line_parser(scanner& in, const std::string& default_namespace, piece_order& pieces)
+      : in_{in}, pieces_{pieces}, found_{default_namespace, {}, {}} {}
 
   backup_entry parse() {
     const std::size_t start = in_.next_offset();
@@ -106,14 +119,27 @@ public:
     for (const std::string_view needed : {"key", "value"})
       if (!seen_.contains(needed))
         in_.fail(start, fmt::format(R"(the field "{}" is missing)", needed));
+    try {
+      if (!found_.piece)
+        check_value_size(encode(found_.held));
+      pieces_.check(found_);
+    } catch (const error& objection) {
+      in_.fail(value_start_, objection.what(), objection.code());
+    }
     return std::move(found_);
   }
 
 private:
   void parse_field() {
-    static const std::vector<std::string_view> known{
-        "namespace",          "key",          "value",          "expires",
-        "namespace_notation", "key_notation", "value_notation", "expires_notation"};
+    static const std::vector<std::string_view> known{"namespace",
+                                                     "key",
+                                                     "value",
+                                                     "expires",
+                                                     "namespace_notation",
+                                                     "key_notation",
+                                                     "value_notation",
+                                                     "expires_notation",
+                                                     "piece"};
     const std::size_t start = in_.next_offset();
     if (in_.peek() != '"')
       in_.fail_expecting("the name of a field, in double quotes");
@@ -131,6 +157,7 @@ private:
       in_.fail(start, fmt::format("the field {} is given twice; keep one", quote(field)));
     in_.expect(":");
     const std::size_t content_start = in_.next_offset();
+    value_start_ = field == "value" ? content_start : value_start_;
     const value content = parse_value(in_);
     try {
       const bool is_notation = field != name;
@@ -145,41 +172,49 @@ private:
       found_.namespace_name = to_namespace_name(content);
     } else if (field == "expires") {
       found_.expires = to_deadline(content, is_notation);
+    } else if (field == "piece") {
+      found_.piece = to_piece_number(content);
     } else if (field == "key") {
       check_size("key", counted_size(encode(content)), max_key_bytes, " (64 KiB)");
       found_.key = content;
     } else {
       if (content.is_undefined())
         refuse("the value is undefined, and an import deletes nothing; drop the line");
-      check_value_size(encode(content));
       found_.held = content;
     }
   }
 
   scanner& in_;
+  piece_order& pieces_;
   backup_entry found_;
+  std::size_t value_start_ = 0;
   std::set<std::string_view> seen_;
 };
 
 } // namespace
 
 std::string to_json_line(const backup_entry& written) {
-  return fmt::format("{{{},{},{}{}}}\n", json_field("namespace", written.namespace_name),
-                     json_field("key", written.key), json_field("value", written.held),
-                     written.expires ? "," + deadline_field(*written.expires) : "");
+  return fmt::format(
+      "{{{},{},{}{}{}}}\n", json_field("namespace", written.namespace_name),
+      json_field("key", written.key), json_field("value", written.held),
+      written.expires ? "," + deadline_field(*written.expires) : "",
+      written.piece ? fmt::format(R"(,"piece":[{},{}])", written.piece->number, written.piece->of)
+                    : "");
 }
 
 void read_json_lines(std::streambuf& in, const std::string& default_namespace,
                      const entry_sink& visit) {
   std::istream text{&in};
   line_reader lines{text, max_line_bytes};
+  piece_order pieces;
   while (const std::optional<std::string> line = lines.next()) {
     scanner words{*line, lines.line_number()};
     if (line->starts_with(dump_signature))
       words.fail(0, "this is a dump, not JSON Lines; use `keyward restore`");
     if (!words.at_end())
-      visit(line_parser{words, default_namespace}.parse());
+      visit(line_parser{words, default_namespace, pieces}.parse());
   }
+  pieces.check_end();
 }
 
 } // namespace keyward

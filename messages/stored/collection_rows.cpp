@@ -1,0 +1,48 @@
+#include "messages/stored/collection_rows.hpp"
+
+namespace keyward {
+namespace {
+
+/// These keys mostly fit inside a string, where a `writer` would allocate.
+std::string key_of_numbers(char prefix, std::initializer_list<std::uint64_t> numbers) {
+  std::string key{prefix};
+  for (std::uint64_t number : numbers) {
+    for (; number >= 0x80; number >>= 7U)
+      key += static_cast<char>(number | 0x80U);
+    key += static_cast<char>(number);
+  }
+  return key;
+}
+
+} // namespace
+
+std::string nodes_prefix(version generation) {
+  return key_of_numbers(node_prefix, {generation.epoch, generation.number});
+}
+
+std::string node_key(version generation, std::uint64_t node) {
+  return key_of_numbers(node_prefix, {generation.epoch, generation.number, node});
+}
+
+std::string dropped_key(version generation) {
+  return key_of_numbers(dropped_prefix, {generation.epoch, generation.number});
+}
+
+collection_header collection_header::decode(std::string_view content) {
+  reader in{content.substr(1)};
+  collection_header found{in.read<collection_type>(), in.fixed()};
+  in(found);
+  in.expect_end();
+  return found;
+}
+
+blob collection_header::encode() const {
+  writer out;
+  out.byte(header_marker);
+  out(type);
+  out.fixed(node_bytes);
+  out(*this);
+  return blob{out.view()};
+}
+
+} // namespace keyward

@@ -1,0 +1,79 @@
+// The rows that a large collection has beside its entry. All of them are from level 2.
+//
+// They are named by a *generation*: the version of the write that made the collection large. So a
+// key that is deleted and made again shares no row with what it held before.
+#pragma once
+
+#include "messages/values/collection_forms.hpp"
+
+namespace keyward {
+
+inline constexpr char node_prefix = 'c';
+/// A row under this and a generation says that its nodes are no longer needed, and are to be
+/// erased.
+inline constexpr char dropped_prefix = 'b';
+
+/// What the keys of its nodes start with.
+[[nodiscard]] std::string nodes_prefix(version generation);
+[[nodiscard]] std::string node_key(version generation, std::uint64_t node);
+[[nodiscard]] std::string dropped_key(version generation);
+
+/// The top of one of a collection's trees.
+struct tree_root {
+  /// 0 if it is the only leaf.
+  std::uint8_t height = 0;
+  std::string_view elements{};
+
+  static auto fields(auto& self) { return std::tie(self.height, self.elements); }
+};
+
+struct collection_header {
+  collection_type type{};
+  /// See `bytes_outside`.
+  std::uint64_t node_bytes = 0;
+  version generation{};
+  /// No node has a higher number, and none is ever given out twice.
+  std::uint64_t last_node = 0;
+  std::uint64_t count = 0;
+  /// What the elements take when they are packed.
+  std::uint64_t element_bytes = 0;
+  /// How many elements have left a list at its start, less those that have come there.
+  std::int64_t start = 0;
+  tree_root root{};
+  /// A sorted set's scores, by member.
+  tree_root index{};
+
+  /// It refers to `content`.
+  [[nodiscard]] static collection_header decode(std::string_view content);
+  [[nodiscard]] blob encode() const;
+
+  static auto fields(auto& self) {
+    return std::tie(self.generation, self.last_node, self.count, self.element_bytes, self.start,
+                    self.root, self.index);
+  }
+};
+
+struct node_write {
+  std::string key;
+  /// Empty erases.
+  blob elements{};
+
+  static auto fields(auto& self) { return std::tie(self.key, self.elements); }
+};
+
+/// What is written together with an entry.
+struct node_changes {
+  std::vector<node_write> writes{};
+  /// The nodes of the value that is replaced are to stay, because another key takes its header.
+  bool hands_over = false;
+
+  static auto fields(auto& self) { return std::tie(self.writes, self.hands_over); }
+};
+
+/// What a collection may count for, and what one write may store of it.
+inline constexpr std::uint64_t max_collection_bytes = std::uint64_t{512} << 20U;
+inline constexpr std::uint64_t max_node_bytes_a_write = std::uint64_t{128} << 20U;
+/// A piece of a backup has about 1 MiB, and may end with the largest element.
+inline constexpr std::size_t max_piece_bytes = std::size_t{32} << 20U;
+
+} // namespace keyward

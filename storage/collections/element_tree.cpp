@@ -1,0 +1,347 @@
+#include "storage/collections/element_tree.hpp"
+
+#include "messages/stored/entry_key.hpp"
+
+namespace keyward {
+namespace {
+
+/// A write stores each node that it changes whole, so they are small. One with a single element may
+/// be of any size.
+constexpr std::size_t max_node_bytes = 640;
+/// Up to here a collection is one row.
+constexpr std::size_t max_lone_leaf_bytes = 2048;
+
+constexpr std::size_t weight_bytes = 4;
+constexpr std::size_t cursor_bytes = 6;
+
+std::uint64_t weight_in(const element& link) {
+  return reader{link.payload}.fixed(weight_bytes);
+}
+
+std::uint64_t child_of(const element& link) {
+  return reader{link.payload.substr(weight_bytes)}.read<std::uint64_t>();
+}
+
+std::string big_endian(std::uint64_t number, std::size_t bytes) {
+  std::string encoded;
+  while (bytes-- > 0)
+    encoded += static_cast<char>(number >> (8 * bytes));
+  return encoded;
+}
+
+std::uint64_t weight_of(std::string_view elements, bool is_leaf) {
+  std::uint64_t sum = 0;
+  for (const element& each : element_list{elements})
+    sum += is_leaf ? 1 : weight_in(each);
+  return sum;
+}
+
+std::uint64_t with_slack(std::uint64_t weight) {
+  return weight + weight / 4 + 1;
+}
+
+std::size_t offset_of(std::string_view part, const tree_node& in) {
+  return static_cast<std::size_t>(part.data() - in.elements().data());
+}
+
+element_list::iterator element_at(const element_tree::place::step& where) {
+  return element_list::iterator{where.node->elements().substr(where.offset)};
+}
+
+std::string hashed_name(std::string_view name) {
+  return big_endian(hash_of(name), 8).append(name);
+}
+
+/// The shortest key that comes after `left` and not after `right`.
+std::string key_between(std::string_view left, std::string_view right) {
+  const auto shared = std::ranges::mismatch(left, right).in2 - right.begin();
+  return std::string{right.substr(0, static_cast<std::size_t>(shared) + 1)};
+}
+
+void sort_by_hash(std::vector<element>& elements) {
+  std::vector<std::pair<std::uint64_t, element>> hashed;
+  hashed.reserve(elements.size());
+  for (const element& each : elements)
+    hashed.emplace_back(hash_of(each.name), each);
+  std::ranges::sort(hashed, {}, [](const auto& each) {
+    return std::pair{each.first, each.second.name};
+  });
+  std::ranges::transform(hashed, elements.begin(), [](const auto& each) { return each.second; });
+}
+
+struct node_part {
+  std::string least{};
+  std::string elements{};
+};
+
+/// Into parts of about the same size. A large element gets a leaf to itself. A branch has at least
+/// two children, or long keys could make the tree grow for ever.
+std::vector<node_part> cut(std::string_view elements, tree_order order, bool is_leaf) {
+  std::vector<element> all = element_list{elements}.to_vector();
+  if (is_leaf && order == tree_order::hash)
+    sort_by_hash(all);
+  const std::size_t aim = elements.size() / (elements.size() / (max_node_bytes * 3 / 4) + 1);
+  std::vector<node_part> parts(1);
+  for (std::size_t i = 0, first = 0; i < all.size(); ++i) {
+    element next = all[i];
+    if (i - first >= (is_leaf ? 1U : 2U) &&
+        parts.back().elements.size() + (next.name.size() + next.payload.size() + 2) / 2 > aim) {
+      first = i;
+      std::string& least = parts.emplace_back().least;
+      if (!is_leaf)
+        least = std::exchange(next.name, {});
+      else if (order == tree_order::hash)
+        least = key_between(hashed_name(all[i - 1].name), hashed_name(next.name));
+      else if (order == tree_order::name)
+        least = key_between(all[i - 1].name, next.name);
+    }
+    append_element(parts.back().elements, next);
+  }
+  return parts;
+}
+
+/// The least key of the next leaf, if there is one.
+std::optional<std::string> key_after_leaf(const element_tree::place& in) {
+  for (std::size_t level = in.path.size() - 1; level-- > 0;)
+    if (auto link = element_at(in.path[level]); ++link != std::default_sentinel)
+      return std::string{link->name};
+  return std::nullopt;
+}
+
+} // namespace
+
+void element_tree::open(const tree_root& top, blob owner) {
+  height_ = top.height;
+  root_ = {0, std::move(owner), top.elements};
+}
+
+void element_tree::assign(std::string elements) {
+  height_ = 0;
+  growth_ = 0;
+  root_.assign(std::move(elements));
+  settle_root();
+}
+
+bool element_tree::is_overfull() const noexcept {
+  return root_.elements().size() > (height_ == 0 ? max_lone_leaf_bytes : max_node_bytes);
+}
+
+// Finding.
+
+element_tree::place element_tree::descend(std::string_view key) {
+  place reached;
+  tree_node* node = &root_;
+  for (std::uint8_t level = height_; level > 0; --level) {
+    auto chosen = element_list{node->elements()}.begin();
+    for (auto next = chosen; ++next != std::default_sentinel && next->name <= key; chosen = next)
+      if (order_ == tree_order::name)
+        reached.rank += weight_in(*chosen);
+    reached.path.push_back({node, offset_of(chosen.encoded(), *node)});
+    node = &nodes_.at(child_of(*chosen));
+  }
+  reached.path.push_back({node});
+  return reached;
+}
+
+element_tree::place element_tree::find(std::string_view name) {
+  const bool is_by_hash = order_ == tree_order::hash;
+  place reached = is_by_hash && height_ > 0 ? descend(hashed_name(name)) : descend(name);
+  auto& [leaf, offset] = reached.path.back();
+  auto next = element_list{leaf->elements()}.begin();
+  for (; next != std::default_sentinel && (is_by_hash ? next->name != name : next->name < name);
+       ++next)
+    ++reached.rank;
+  offset = offset_of(next.encoded(), *leaf);
+  if (next != std::default_sentinel && next->name == name)
+    reached.found = *next;
+  return reached;
+}
+
+element_tree::place element_tree::at(std::uint64_t rank) {
+  place reached{.rank = rank};
+  tree_node* node = &root_;
+  for (std::uint8_t level = height_; level > 0; --level) {
+    auto chosen = element_list{node->elements()}.begin();
+    for (auto next = chosen; rank >= weight_in(*chosen) && ++next != std::default_sentinel;
+         chosen = next)
+      rank -= weight_in(*chosen);
+    reached.path.push_back({node, offset_of(chosen.encoded(), *node)});
+    node = &nodes_.at(child_of(*chosen));
+  }
+  auto next = element_list{node->elements()}.begin();
+  for (; rank > 0 && next != std::default_sentinel; --rank)
+    ++next;
+  reached.path.push_back({node, offset_of(next.encoded(), *node)});
+  if (next != std::default_sentinel)
+    reached.found = *next;
+  return reached;
+}
+
+std::uint64_t element_tree::weight() const {
+  return weight_of(root_.elements(), height_ == 0);
+}
+
+void element_tree::visit(std::uint64_t first, const element_visitor& each) const {
+  walk(root_.elements(), height_, first, each);
+}
+
+bool element_tree::walk(std::string_view elements, std::uint8_t height, std::uint64_t& to_skip,
+                        const element_visitor& each) const {
+  blob holder;
+  for (const element& next : element_list{elements}) {
+    if (const std::uint64_t weight = height == 0 ? 1 : weight_in(next); to_skip >= weight)
+      to_skip -= weight;
+    else if (height == 0 ? !each(next)
+                         : !walk(nodes_.peek(child_of(next), holder),
+                                 static_cast<std::uint8_t>(height - 1), to_skip, each))
+      return false;
+  }
+  return true;
+}
+
+std::uint64_t element_tree::scan(std::uint64_t cursor, const element_visitor& each) {
+  constexpr unsigned unused_bits = 8 * (8 - cursor_bytes);
+  if (cursor >> (8 * cursor_bytes) != 0)
+    return 0;
+  bool wants_more = true;
+  for (std::optional<std::string> key = big_endian(cursor << unused_bits, 8);;) {
+    const place reached = descend(*key);
+    for (const element& next : element_list{reached.path.back().node->elements()})
+      if (hash_of(next.name) >> unused_bits >= cursor)
+        wants_more = each(next) && wants_more;
+    if (key = key_after_leaf(reached); !key)
+      return 0;
+    const std::string padded = key->substr(0, cursor_bytes).append(cursor_bytes, '\0');
+    if (const std::uint64_t next = reader{padded}.fixed(cursor_bytes); !wants_more && next > cursor)
+      return next;
+  }
+}
+
+// Changing.
+
+std::uint64_t element_tree::splice(const place& where, std::uint64_t count,
+                                   std::optional<element> added) {
+  const auto& [leaf, offset] = where.path.back();
+  std::uint64_t removed = 0;
+  auto end = element_at(where.path.back());
+  for (; removed < count && end != std::default_sentinel; ++end)
+    ++removed;
+  const std::size_t old_bytes = offset_of(end.encoded(), *leaf) - offset;
+  std::string encoded;
+  if (added) {
+    encoded.reserve(added->name.size() + added->payload.size() + 8);
+    append_element(encoded, *added);
+  }
+  leaf->replace(offset, old_bytes, encoded);
+  growth_ += std::ssize(encoded) - static_cast<std::int64_t>(old_bytes);
+  settle(where, (added ? 1 : 0) - static_cast<std::int64_t>(removed), encoded.size() < old_bytes);
+  return removed;
+}
+
+/// From the leaf upwards, for as long as a parent has to change.
+void element_tree::settle(const place& changed, std::int64_t added, bool has_shrunk) {
+  for (std::size_t level = height_; level > 0; --level) {
+    const bool is_leaf = level == height_;
+    tree_node& node = *changed.path[level].node;
+    const place::step& above = changed.path[level - 1];
+    const auto link = element_at(above);
+    const std::size_t size = node.elements().size();
+    if (size == 0) {
+      above.node->replace(above.offset, link.encoded().size(), {});
+    } else if (const auto links =
+                   size > max_node_bytes ? split(node, is_leaf, link->name) : std::nullopt) {
+      above.node->replace(above.offset, link.encoded().size(), *links);
+    } else if (!has_shrunk || size > max_node_bytes / 4 || !merge(above, is_leaf)) {
+      const std::uint64_t listed = weight_in(*link);
+      std::uint64_t weight = listed + static_cast<std::uint64_t>(added);
+      if (order_ == tree_order::hash) {
+        const std::uint64_t least = weight_of(node.elements(), is_leaf);
+        weight = least <= listed && listed <= least + least / 2 + 1 ? listed : with_slack(least);
+      }
+      if (weight == listed)
+        return;
+      above.node->replace(offset_of(link->payload, *above.node), weight_bytes,
+                          big_endian(weight, weight_bytes));
+      has_shrunk = false;
+    }
+  }
+  settle_root();
+}
+
+void element_tree::settle_root() {
+  for (; height_ > 0; --height_) {
+    auto link = element_list{root_.elements()}.begin();
+    if (link == std::default_sentinel)
+      continue;
+    const std::uint64_t first = child_of(*link);
+    if (++link != std::default_sentinel)
+      break;
+    tree_node& only = nodes_.at(first);
+    root_.assign(std::string{only.elements()});
+    only.assign({});
+  }
+  while (is_overfull()) {
+    std::vector<node_part> parts = cut(root_.elements(), order_, height_ == 0);
+    if (parts.size() == 1)
+      return;
+    std::string links;
+    for (auto& [least, elements] : parts)
+      append_link(links, least, nodes_.add(std::move(elements)), height_ == 0);
+    root_.assign(std::move(links));
+    ++height_;
+  }
+}
+
+/// Returns the links that replace the node's own; nothing if it cannot be cut.
+std::optional<std::string> element_tree::split(tree_node& full, bool is_leaf,
+                                               std::string_view least) {
+  std::vector<node_part> parts = cut(full.elements(), order_, is_leaf);
+  if (parts.size() == 1)
+    return std::nullopt;
+  parts[0].least = least;
+  // A large element that stays in its row need not be stored again.
+  const auto largest =
+      std::ranges::max_element(parts, {}, [](const auto& each) { return each.elements.size(); });
+  full.assign(std::move(largest->elements));
+  std::string links;
+  for (auto next = parts.begin(); next != parts.end(); ++next)
+    append_link(links, next->least, next == largest ? full : nodes_.add(std::move(next->elements)),
+                is_leaf);
+  return links;
+}
+
+/// With the neighbour before it, or else the one after, if they fit in one node.
+bool element_tree::merge(const place::step& in_parent, bool is_leaf) {
+  tree_node& parent = *in_parent.node;
+  auto left = element_list{parent.elements()}.begin();
+  while (offset_of(left.encoded(), parent) + left.encoded().size() < in_parent.offset)
+    ++left;
+  auto right = left;
+  if (++right == std::default_sentinel)
+    return false;
+  tree_node& kept = nodes_.at(child_of(*left));
+  tree_node& emptied = nodes_.at(child_of(*right));
+  if (kept.elements().size() + emptied.elements().size() > max_node_bytes * 3 / 4)
+    return false;
+
+  std::string joined{kept.elements()};
+  const auto first = element_list{emptied.elements()}.begin();
+  append_element(joined, {is_leaf ? first->name : right->name, first->payload});
+  kept.assign(std::move(joined.append(emptied.elements().substr(first.encoded().size()))));
+  emptied.assign({});
+  std::string link;
+  append_link(link, left->name, kept, is_leaf);
+  parent.replace(offset_of(left.encoded(), parent), left.encoded().size() + right.encoded().size(),
+                 link);
+  return true;
+}
+
+void element_tree::append_link(std::string& to, std::string_view least, const tree_node& child,
+                               bool is_leaf) const {
+  const std::uint64_t weight = weight_of(child.elements(), is_leaf);
+  append_element(to, {least, big_endian(order_ == tree_order::hash ? with_slack(weight) : weight,
+                                        weight_bytes) +
+                                 to_bytes(child.number())});
+}
+
+} // namespace keyward

@@ -1,0 +1,92 @@
+// A B+ tree of a collection's elements, whose nodes are rows.
+//
+// A branch is a list of elements too. Each names the least key that its child may have, and has the
+// child's weight and number for its payload. The first one's name is ignored.
+//
+// A weight is how many elements lie below, which is what finds a rank. In a tree by hash it is only
+// an upper bound, so that most writes change one leaf and nothing above it. That still picks
+// elements with equal chances, by drawing again after a miss.
+#pragma once
+
+#include "storage/collections/node_cache.hpp"
+
+#include <boost/container/small_vector.hpp>
+
+namespace keyward {
+
+enum class tree_order : std::uint8_t {
+  position,
+  name,
+  /// By the hashes of the names, so that a number can say how far a scan has got. Inside a leaf the
+  /// elements stay as they came.
+  hash,
+};
+
+/// Returns whether to go on.
+using element_visitor = std::function<bool(const element&)>;
+
+class element_tree {
+public:
+  /// Where an element is or would be. Any change to the tree voids it.
+  struct place {
+    struct step {
+      tree_node* node = nullptr;
+      std::size_t offset = 0;
+    };
+
+    boost::container::small_vector<step, 6> path{};
+    /// Not in a tree by hash.
+    std::uint64_t rank = 0;
+    std::optional<element> found{};
+  };
+
+  element_tree(tree_order order, node_cache& nodes) : order_{order}, nodes_{nodes} {}
+
+  /// `top` must last as long as `owner` does.
+  void open(const tree_root& top, blob owner);
+  /// Starts again from these, of any size. It erases no nodes.
+  void assign(std::string elements);
+  [[nodiscard]] tree_root root() const noexcept { return {height_, root_.elements()}; }
+  /// Whether the root is larger than it would be left after a change.
+  [[nodiscard]] bool is_overfull() const noexcept;
+
+  [[nodiscard]] place find(std::string_view name);
+  /// Past the last element it is the place to append one.
+  [[nodiscard]] place at(std::uint64_t rank);
+  /// Every element is `at` one rank below this.
+  [[nodiscard]] std::uint64_t weight() const;
+
+  /// Removes up to `count` elements from `where` on, but none beyond its leaf, and puts `added`
+  /// there. Returns how many it removed.
+  std::uint64_t splice(const place& where, std::uint64_t count, std::optional<element> added);
+  /// How much the elements have grown since the last call.
+  [[nodiscard]] std::int64_t take_growth() noexcept { return std::exchange(growth_, 0); }
+
+  /// In order. In a tree by hash, `first` must be 0.
+  void visit(std::uint64_t first, const element_visitor& each) const;
+
+  /// For a tree by hash: visits whole leaves from `cursor` on, until `each` has had enough. Returns
+  /// the cursor to go on with, which has 48 bits, or 0 at the end.
+  [[nodiscard]] std::uint64_t scan(std::uint64_t cursor, const element_visitor& each);
+
+private:
+  [[nodiscard]] place descend(std::string_view key);
+  bool walk(std::string_view elements, std::uint8_t height, std::uint64_t& to_skip,
+            const element_visitor& each) const;
+
+  void settle(const place& changed, std::int64_t added, bool has_shrunk);
+  void settle_root();
+  [[nodiscard]] std::optional<std::string> split(tree_node& full, bool is_leaf,
+                                                 std::string_view least);
+  bool merge(const place::step& in_parent, bool is_leaf);
+  void append_link(std::string& to, std::string_view least, const tree_node& child,
+                   bool is_leaf) const;
+
+  tree_order order_;
+  node_cache& nodes_;
+  std::uint8_t height_ = 0;
+  tree_node root_;
+  std::int64_t growth_ = 0;
+};
+
+} // namespace keyward
