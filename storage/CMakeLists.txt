@@ -4,6 +4,7 @@ keyward_library(storage
     collections/collection_reads.cpp
     collections/collection_writes.cpp
     collections/element_tree.cpp
+    collections/field_search.cpp
     collections/node_cache.cpp
     collections/whole_values.cpp
     eviction/adaptive.cpp

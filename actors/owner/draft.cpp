@@ -1,5 +1,7 @@
 #include "actors/owner/draft.hpp"
 
+#include "messages/stored/entry_key.hpp"
+
 namespace keyward {
 
 void draft::take_up(const store& disk, partition_id partition, entry own) {
@@ -7,8 +9,10 @@ void draft::take_up(const store& disk, partition_id partition, entry own) {
   partition_ = partition;
   own_ = std::move(own);
   changes_ = 0;
-  others_.clear();
-  by_change_.clear();
+  if (!others_.empty()) {
+    others_.clear();
+    by_key_ = {};
+  }
 }
 
 void draft::put_own(std::string_view key, entry next) {
@@ -16,51 +20,39 @@ void draft::put_own(std::string_view key, entry next) {
   open_.add(key, &own_);
 }
 
+const row* draft::find_uncommitted(std::string_view key) const {
+  const listed_row* found =
+      by_key_.empty() ? nullptr : by_key_.find(tag_of(hash_of(key)), [key](const listed_row& each) {
+        return each.latest->row.key == key;
+      });
+  return found == nullptr ? nullptr : &found->latest->row;
+}
+
 std::optional<entry> draft::get(std::string_view key) const {
-  const auto found = others_.find(key);
-  return found == others_.end() ? store_->find(partition_, key) : found->second.entry;
+  const row* found = find_uncommitted(key);
+  return found == nullptr ? store_->find(partition_, key) : found->entry;
 }
 
 blob draft::content_of(std::string_view key) const {
-  std::optional<entry> found = get(key);
-  return found ? std::move(found->content) : blob{};
-}
-
-std::vector<row> draft::scan(std::string_view prefix, std::string_view after,
-                             std::size_t max_bytes) const {
-  std::string reached{std::max(prefix, after)};
-  auto newer = others_.upper_bound(reached);
-  std::vector<row> page;
-  std::vector<row> found;
-  for (std::size_t next = 0, bytes = 0, pages = 0; bytes < max_bytes;) {
-    // Erased rows may hide all of a page.
-    if (next == page.size() && (pages++ == 0 || !page.empty())) {
-      page = store_->scan(partition_, reached, max_bytes);
-      next = 0;
-    }
-    const bool has_stored = next < page.size();
-    if (!has_stored && newer == others_.end())
-      break;
-    const bool is_newer = newer != others_.end() && (!has_stored || newer->first <= page[next].key);
-    row taken = is_newer ? row{newer->first, newer->second.entry} : page[next];
-    if (!taken.key.starts_with(prefix))
-      break;
-    if (is_newer)
-      ++newer;
-    if (has_stored && page[next].key == taken.key)
-      ++next;
-    reached = taken.key;
-    if (taken.entry)
-      bytes += found.emplace_back(std::move(taken)).footprint();
-  }
-  return found;
+  blob content;
+  if (const row* found = find_uncommitted(key); found == nullptr)
+    store_->inspect(partition_, key,
+                    [&content](const entry_view& held) { content = blob{held.content}; });
+  else if (found->entry)
+    content = found->entry->content;
+  return content;
 }
 
 void draft::put(row written) {
   open_.add(written.key, written.entry ? &*written.entry : nullptr);
-  by_change_.emplace_hint(by_change_.end(), changes_ + 1, written.key);
-  others_.insert_or_assign(std::move(written.key),
-                           uncommitted_row{std::move(written.entry), changes_ + 1});
+  const std::uint32_t tag = tag_of(hash_of(written.key));
+  const uncommitted_row& added =
+      others_.emplace_back(uncommitted_row{std::move(written), tag, changes_ + 1});
+  if (listed_row* earlier = by_key_.find(
+          tag, [&](const listed_row& each) { return each.latest->row.key == added.row.key; }))
+    earlier->latest = &added;
+  else
+    by_key_.insert({tag, &added});
 }
 
 std::optional<change> draft::take_change(epoch_number epoch) {
@@ -71,11 +63,11 @@ std::optional<change> draft::take_change(epoch_number epoch) {
 }
 
 void draft::note_committed(std::uint64_t changes) {
-  while (!by_change_.empty() && by_change_.begin()->first <= changes) {
-    const auto oldest = by_change_.extract(by_change_.begin());
-    if (const auto found = others_.find(oldest.mapped());
-        found != others_.end() && found->second.change <= changes)
-      others_.erase(found);
+  for (; !others_.empty() && others_.front().change <= changes; others_.pop_front()) {
+    const uncommitted_row& oldest = others_.front();
+    if (listed_row* listed = by_key_.find(
+            oldest.tag, [&](const listed_row& each) { return each.latest == &oldest; }))
+      by_key_.erase(*listed);
   }
 }
 

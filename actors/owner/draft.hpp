@@ -2,7 +2,9 @@
 
 #include "storage/store/store.hpp"
 
-#include <map>
+#include "storage/store/flat_table.hpp"
+
+#include <list>
 
 namespace keyward {
 
@@ -25,15 +27,14 @@ public:
   [[nodiscard]] std::optional<entry> get(std::string_view key) const;
   /// Empty if there is no such row.
   [[nodiscard]] blob content_of(std::string_view key) const;
-  /// The rows that start with `prefix` and come after the key `after`, in order, until they fill
-  /// `max_bytes`. Empty only at the end. No row's key may be `prefix` itself.
-  [[nodiscard]] std::vector<row> scan(std::string_view prefix, std::string_view after,
-                                      std::size_t max_bytes) const;
   void put(row written);
   void erase(std::string key) { put({std::move(key), std::nullopt}); }
 
   /// For a row that will not be read here, which is far cheaper. Null erases it.
   void put_unread(std::string_view key, const entry* written) { open_.add(key, written); }
+
+  /// Makes room for rows of about this many bytes more.
+  void reserve(std::size_t bytes) { open_.reserve(bytes); }
 
   /// The rows written since the last call, if there are any.
   [[nodiscard]] std::optional<change> take_change(epoch_number epoch);
@@ -43,19 +44,28 @@ public:
 
 private:
   struct uncommitted_row {
-    std::optional<keyward::entry> entry;
-    /// The change that wrote it last, from 1.
+    keyward::row row;
+    std::uint32_t tag = 0;
+    /// The change that wrote it, from 1.
     std::uint64_t change = 0;
   };
+
+  struct listed_row {
+    std::uint32_t tag = 0;
+    const uncommitted_row* latest = nullptr;
+  };
+
+  [[nodiscard]] const row* find_uncommitted(std::string_view key) const;
 
   const store* store_ = nullptr;
   partition_id partition_{};
   entry own_;
   row_writer open_;
   std::uint64_t changes_ = 0;
-  std::map<std::string, uncommitted_row, std::less<>> others_;
-  /// The keys of `others_`, by the changes that wrote them.
-  std::multimap<std::uint64_t, std::string> by_change_;
+  /// In the order that they were written. A list, since most drafts have none, and a deque would
+  /// allocate all the same.
+  std::list<uncommitted_row> others_;
+  flat_table<listed_row> by_key_;
 };
 
 } // namespace keyward

@@ -450,6 +450,10 @@ void key_coordinator::store_nodes(const task& work, const blob& replaced) {
         !is_header(next) || collection_header::decode(next).generation != old.generation)
       drop_nodes(old, writes);
   }
+  std::size_t bytes = 0;
+  for (const auto& [key, elements] : writes)
+    bytes += 48 + elements.size();
+  rows_.reserve(bytes);
   for (auto& [key, elements] : writes) {
     if (elements.empty())
       rows_.put_unread(key, nullptr);

@@ -1,6 +1,7 @@
 #include "actors/shared/node_state.hpp"
 
 #include "actors/replication/stored_entries.hpp"
+#include "storage/collections/field_search.hpp"
 #include "storage/collections/whole_values.hpp"
 
 namespace keyward {
@@ -62,6 +63,32 @@ bool node_state::inspect_now(std::string_view key,
     return false;
   note_read(key, hit);
   return true;
+} catch (const error&) {
+  return false;
+}
+
+bool node_state::inspect_field_now(std::string_view key, std::string_view field,
+                                   const std::function<void(std::string_view)>& use) try {
+  field_search search{field, use};
+  version as_of;
+  bool is_usable = true;
+  const auto look_in_entry = [&](const entry_view& held) {
+    as_of = held.version;
+    if (is_usable = type_of(held.content) == collection_type::hash; is_usable)
+      search.look_in_entry(held.content);
+  };
+  const auto look_in_node = [&](const entry_view& held) {
+    if (is_usable = held.version <= as_of; is_usable)
+      search.look_in_node(held.content);
+  };
+  if (!inspect_now(key, std::cref(look_in_entry)))
+    return false;
+  const partition_id partition = partition_of(key, hash_of(key), partitions_);
+  for (auto next = search.next_key(); next && is_usable; next = search.next_key()) {
+    is_usable = false;
+    store_.inspect(partition, *next, std::cref(look_in_node));
+  }
+  return is_usable && gate.is_open(partition);
 } catch (const error&) {
   return false;
 }

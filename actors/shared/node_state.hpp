@@ -63,6 +63,11 @@ public:
   [[nodiscard]] bool inspect_now(std::string_view key,
                                  const std::function<void(const entry_view&)>& use);
 
+  /// The same for one field of a hash: `use` gets its value, if it has one. It returns false for a
+  /// key of another type too.
+  [[nodiscard]] bool inspect_field_now(std::string_view key, std::string_view field,
+                                       const std::function<void(std::string_view)>& use);
+
   void prefetch(std::span<const std::uint64_t> hashes) const { store_.prefetch(hashes); }
 
   /// While this stays the same, and is something, `inspect_now` would show the same for the key

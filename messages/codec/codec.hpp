@@ -107,6 +107,9 @@ public:
     return std::exchange(out_, {});
   }
 
+  /// For this many bytes more.
+  void reserve(std::size_t bytes) { room_for(bytes); }
+
   /// Keeps its memory.
   void clear() noexcept { size_ = 0; }
 

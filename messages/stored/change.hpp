@@ -47,6 +47,8 @@ public:
     ++count_;
   }
 
+  void reserve(std::size_t bytes) { bytes_.reserve(bytes); }
+
   [[nodiscard]] bool empty() const noexcept { return count_ == 0; }
 
 private:

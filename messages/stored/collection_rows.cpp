@@ -1,17 +1,20 @@
 #include "messages/stored/collection_rows.hpp"
 
+#include <array>
+
 namespace keyward {
 namespace {
 
-/// These keys mostly fit inside a string, where a `writer` would allocate.
+/// Of up to three. These keys mostly fit inside a string, where a `writer` would allocate.
 std::string key_of_numbers(char prefix, std::initializer_list<std::uint64_t> numbers) {
-  std::string key{prefix};
+  std::array<char, 32> key{prefix};
+  char* next = key.data() + 1;
   for (std::uint64_t number : numbers) {
     for (; number >= 0x80; number >>= 7U)
-      key += static_cast<char>(number | 0x80U);
-    key += static_cast<char>(number);
+      *next++ = static_cast<char>(number | 0x80U);
+    *next++ = static_cast<char>(number);
   }
-  return key;
+  return {key.data(), next};
 }
 
 } // namespace

@@ -40,7 +40,32 @@ public:
     const element* operator->() const noexcept { return &present_; }
     bool operator==(std::default_sentinel_t /*end*/) const noexcept { return encoded_.empty(); }
 
-    iterator& operator++() {
+    [[gnu::always_inline]] iterator& operator++() {
+      // Nearly every length takes one byte, and searches spend their time here.
+      const char* const start = rest_.data();
+      const auto length_at = [start](std::size_t offset) -> std::size_t {
+        return static_cast<unsigned char>(start[offset]);
+      };
+      const std::size_t name = rest_.size() < 2 ? long_length : length_at(0);
+      const std::size_t payload =
+          name >= long_length || name + 2 > rest_.size() ? long_length : length_at(name + 1);
+      if (payload >= long_length || name + payload + 2 > rest_.size()) [[unlikely]]
+        return read_any();
+      present_ = {{start + 1, name}, {start + name + 2, payload}};
+      encoded_ = {start, name + payload + 2};
+      rest_.remove_prefix(encoded_.size());
+      return *this;
+    }
+    void operator++(int) { ++*this; }
+
+    [[nodiscard]] bool is_last() const noexcept { return rest_.empty(); }
+    /// The element's own bytes. At the end they are none, and still say where that is.
+    [[nodiscard]] std::string_view encoded() const noexcept { return encoded_; }
+
+  private:
+    static constexpr std::size_t long_length = 0x80;
+
+    [[gnu::noinline]] iterator& read_any() {
       reader in{rest_};
       if (!rest_.empty())
         present_ = {in.text(), in.text()};
@@ -48,12 +73,7 @@ public:
       rest_ = in.rest();
       return *this;
     }
-    void operator++(int) { ++*this; }
 
-    /// The element's own bytes. At the end they are none, and still say where that is.
-    [[nodiscard]] std::string_view encoded() const noexcept { return encoded_; }
-
-  private:
     std::string_view rest_;
     std::string_view encoded_;
     element present_;

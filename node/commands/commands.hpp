@@ -71,15 +71,15 @@ struct command_target {
 /// Reads a command, its name first. One that is not valid has an error for its answer.
 [[nodiscard]] command_plan plan_command(word_list words, const command_target& target);
 
-/// Appends the answer to a GET or an MGET, if the store has it at hand. Those are most commands,
-/// and they then need no plan. Returns whether it did.
+/// Appends the answer to a GET, an MGET or an HGET, if the store has it at hand. Those are most
+/// commands, and they then need no plan. Returns whether it did.
 [[nodiscard]] bool answer_from_store(word_list words, const command_target& target,
                                      std::string& out);
 
 /// Lets the store fetch these keys from memory together. They are in the connection's namespace.
 void prefetch_keys(word_list keys, const command_target& target);
 
-/// Whether `answer_from_store` would take the command for a GET.
+/// Whether `answer_from_store` would take the command for a GET or an HGET.
 [[nodiscard]] bool is_get(word_list words) noexcept;
 
 [[nodiscard]] command_plan refusal(errc code, std::string_view message);

@@ -1,4 +1,4 @@
-// GET and MGET, straight from the store to the connection's buffer.
+// GET, MGET and HGET, straight from the store to the connection's buffer.
 #include <keyward/limits.hpp>
 
 #include "actors/engine/engine.hpp"
@@ -42,6 +42,25 @@ bool append_value(std::string_view text, const command_target& target, std::stri
   return true;
 }
 
+bool append_field(std::string_view text, std::string_view field, const command_target& target,
+                  std::string& out) {
+  bool is_written = false;
+  bool is_text = true;
+  const auto append = [&](std::string_view held) {
+    const auto plain = encoded_text(held);
+    if (is_written = is_text = plain.has_value(); plain)
+      resp::bulk(out, *plain);
+  };
+  const std::string* key = stored_key_of(text, target);
+  if (key == nullptr || target.engine.level() < level_2 ||
+      source_of(*key, target) != read_source::store ||
+      !target.engine.local().inspect_field_now(*key, field, std::cref(append)) || !is_text)
+    return false;
+  if (!is_written)
+    resp::null(out, target.client.protocol);
+  return true;
+}
+
 bool append_values(word_list keys, const command_target& target, std::string& out) {
   const std::size_t start = out.size();
   resp::header(out, '*', keys.size());
@@ -57,7 +76,8 @@ bool append_values(word_list keys, const command_target& target, std::string& ou
 } // namespace
 
 bool is_get(word_list words) noexcept {
-  return words.size() == 2 && equal_ignoring_case(words[0], "get");
+  return (words.size() == 2 || words.size() == 3) &&
+         equal_ignoring_case(words[0], words.size() == 2 ? "get" : "hget");
 }
 
 void prefetch_keys(word_list keys, const command_target& target) {
@@ -72,10 +92,12 @@ bool answer_from_store(word_list words, const command_target& target, std::strin
   if (target.client.rights == rights::none || target.client.queued)
     return false;
   const std::size_t start = out.size();
-  const bool is_answered = is_get(words)
-                               ? append_value(words[1], target, out)
-                               : words.size() > 1 && equal_ignoring_case(words[0], "mget") &&
-                                     append_values(words.subspan(1), target, out);
+  bool is_answered = false;
+  if (is_get(words))
+    is_answered = words.size() == 2 ? append_value(words[1], target, out)
+                                    : append_field(words[1], words[2], target, out);
+  else if (words.size() > 1 && equal_ignoring_case(words[0], "mget"))
+    is_answered = append_values(words.subspan(1), target, out);
   if (!is_answered)
     out.resize(start);
   return is_answered;

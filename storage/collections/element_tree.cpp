@@ -2,31 +2,38 @@
 
 #include "messages/stored/entry_key.hpp"
 
+#include <cstring>
+
 namespace keyward {
 namespace {
 
 /// A write stores each node that it changes whole, so they are small. One with a single element may
 /// be of any size.
-constexpr std::size_t max_node_bytes = 640;
+constexpr std::size_t max_node_bytes = 400;
 /// Up to here a collection is one row.
 constexpr std::size_t max_lone_leaf_bytes = 2048;
 
 constexpr std::size_t weight_bytes = 4;
 constexpr std::size_t cursor_bytes = 6;
 
-std::uint64_t weight_in(const element& link) {
-  return reader{link.payload}.fixed(weight_bytes);
-}
-
-std::uint64_t child_of(const element& link) {
-  return reader{link.payload.substr(weight_bytes)}.read<std::uint64_t>();
+inline std::uint64_t weight_in(const element& link) {
+  std::uint32_t weight = 0;
+  if (link.payload.size() < sizeof weight)
+    throw malformed{"a collection's branch is cut short"};
+  std::memcpy(&weight, link.payload.data(), sizeof weight);
+  return __builtin_bswap32(weight);
 }
 
 std::string big_endian(std::uint64_t number, std::size_t bytes) {
-  std::string encoded;
-  while (bytes-- > 0)
-    encoded += static_cast<char>(number >> (8 * bytes));
-  return encoded;
+  const std::uint64_t swapped = __builtin_bswap64(number);
+  return {reinterpret_cast<const char*>(&swapped) + sizeof swapped - bytes, bytes};
+}
+
+/// The keys in branches are a few bytes long, so a call to `memcmp` would cost more than this.
+inline bool comes_after(std::string_view left, std::string_view right) noexcept {
+  const auto [ours, theirs] = std::ranges::mismatch(left, right);
+  return ours != left.end() && (theirs == right.end() || static_cast<unsigned char>(*ours) >
+                                                             static_cast<unsigned char>(*theirs));
 }
 
 std::uint64_t weight_of(std::string_view elements, bool is_leaf) {
@@ -46,10 +53,6 @@ std::size_t offset_of(std::string_view part, const tree_node& in) {
 
 element_list::iterator element_at(const element_tree::place::step& where) {
   return element_list::iterator{where.node->elements().substr(where.offset)};
-}
-
-std::string hashed_name(std::string_view name) {
-  return big_endian(hash_of(name), 8).append(name);
 }
 
 /// The shortest key that comes after `left` and not after `right`.
@@ -110,6 +113,26 @@ std::optional<std::string> key_after_leaf(const element_tree::place& in) {
 
 } // namespace
 
+std::string hashed_name(std::string_view name) {
+  std::string key;
+  key.reserve(8 + name.size());
+  return std::move(key.append(big_endian(hash_of(name), 8)).append(name));
+}
+
+element_list::iterator link_towards(std::string_view key, std::string_view branch,
+                                    std::uint64_t* passed) {
+  auto chosen = element_list{branch}.begin();
+  for (auto next = chosen; ++next != std::default_sentinel && !comes_after(next->name, key);
+       chosen = next)
+    if (passed != nullptr)
+      *passed += weight_in(*chosen);
+  return chosen;
+}
+
+std::uint64_t child_of(const element& link) {
+  return reader{link.payload.substr(weight_bytes)}.read<std::uint64_t>();
+}
+
 void element_tree::open(const tree_root& top, blob owner) {
   height_ = top.height;
   root_ = {0, std::move(owner), top.elements};
@@ -132,10 +155,8 @@ element_tree::place element_tree::descend(std::string_view key) {
   place reached;
   tree_node* node = &root_;
   for (std::uint8_t level = height_; level > 0; --level) {
-    auto chosen = element_list{node->elements()}.begin();
-    for (auto next = chosen; ++next != std::default_sentinel && next->name <= key; chosen = next)
-      if (order_ == tree_order::name)
-        reached.rank += weight_in(*chosen);
+    const auto chosen =
+        link_towards(key, node->elements(), order_ == tree_order::name ? &reached.rank : nullptr);
     reached.path.push_back({node, offset_of(chosen.encoded(), *node)});
     node = &nodes_.at(child_of(*chosen));
   }
@@ -148,7 +169,8 @@ element_tree::place element_tree::find(std::string_view name) {
   place reached = is_by_hash && height_ > 0 ? descend(hashed_name(name)) : descend(name);
   auto& [leaf, offset] = reached.path.back();
   auto next = element_list{leaf->elements()}.begin();
-  for (; next != std::default_sentinel && (is_by_hash ? next->name != name : next->name < name);
+  for (; next != std::default_sentinel &&
+         (is_by_hash ? next->name != name : comes_after(name, next->name));
        ++next)
     ++reached.rank;
   offset = offset_of(next.encoded(), *leaf);
@@ -162,8 +184,7 @@ element_tree::place element_tree::at(std::uint64_t rank) {
   tree_node* node = &root_;
   for (std::uint8_t level = height_; level > 0; --level) {
     auto chosen = element_list{node->elements()}.begin();
-    for (auto next = chosen; rank >= weight_in(*chosen) && ++next != std::default_sentinel;
-         chosen = next)
+    for (; rank >= weight_in(*chosen) && !chosen.is_last(); ++chosen)
       rank -= weight_in(*chosen);
     reached.path.push_back({node, offset_of(chosen.encoded(), *node)});
     node = &nodes_.at(child_of(*chosen));

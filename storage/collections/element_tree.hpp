@@ -22,6 +22,13 @@ enum class tree_order : std::uint8_t {
   hash,
 };
 
+/// The key of a name in a tree by hash.
+[[nodiscard]] std::string hashed_name(std::string_view name);
+/// The element of `branch` whose child has `key`. The weight of those before is added to `passed`.
+[[nodiscard]] element_list::iterator link_towards(std::string_view key, std::string_view branch,
+                                                  std::uint64_t* passed = nullptr);
+[[nodiscard]] std::uint64_t child_of(const element& link);
+
 /// Returns whether to go on.
 using element_visitor = std::function<bool(const element&)>;
 

@@ -51,7 +51,8 @@ std::optional<block_label> label_of(const disk_block& block) {
 void fill_block(disk_block& block, const block_label& label, std::string_view payload) {
   std::memcpy(&block.bytes[label_at], &label, sizeof label);
   payload = payload.substr(0, block_payload_bytes);
-  std::fill(std::ranges::copy(payload, &block.bytes[payload_at]).out, block.bytes.end(), '\0');
+  char* const start = &block.bytes[payload_at];
+  std::memset(start + payload.copy(start, payload.size()), 0, block_payload_bytes - payload.size());
   const std::uint64_t checksum = checksum_of(block);
   std::memcpy(block.bytes.data(), &checksum, sizeof checksum);
 }

@@ -1,6 +1,7 @@
 #include "storage/lmdb/layered_partition.hpp"
 
 #include "messages/codec/codec.hpp"
+#include "messages/stored/collection_rows.hpp"
 
 #include <fmt/core.h>
 
@@ -347,6 +348,9 @@ key_table::lookup layered_partition::find_locked(std::string_view key, std::uint
 
 void layered_partition::put_locked(const row_view& written) {
   const std::uint32_t tag = tag_of_key(written.key);
+  // A collection's node counts for nothing by itself, so what it replaces does not matter.
+  if (written.key.starts_with(node_prefix) && !damaged_)
+    return replace_locked(written, tag, std::nullopt);
   row_index::buffer scratch;
   const lmdb::fault_scope scope = shared_.table.scope();
   const auto [old, damaged] = find_locked(written.key, tag, scratch);

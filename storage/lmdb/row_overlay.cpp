@@ -10,12 +10,21 @@ namespace {
 
 constexpr std::size_t ordered_key_bytes = 48;
 
-using key_size = std::uint16_t;
+/// The key and the entry follow it.
+struct row_prefix {
+  std::uint16_t key_bytes = 0;
+  /// After the entry, for it to grow into.
+  std::uint16_t spare_bytes = 0;
+};
+
+row_prefix prefix_at(const char* row) noexcept {
+  row_prefix found;
+  std::memcpy(&found, row, sizeof found);
+  return found;
+}
 
 std::string_view key_at(const char* row) noexcept {
-  key_size size = 0;
-  std::memcpy(&size, row, sizeof size);
-  return {row + sizeof size, size};
+  return {row + sizeof(row_prefix), prefix_at(row).key_bytes};
 }
 
 /// Eight bytes of `key` from `offset` on, as a number that sorts as they do.
@@ -33,7 +42,12 @@ row_overlay::item row_overlay::read(const slot& from) noexcept {
 }
 
 std::optional<std::string_view> row_overlay::find(std::string_view key, std::uint32_t tag) const {
-  const slot* found = slots_.find(tag, [&](const slot& each) { return key_at(each.row) == key; });
+  const slot* found = slots_.find(tag, [&](const slot& each) {
+    // So that the key and the entry wait for memory together.
+    constexpr std::size_t most_bytes = 768;
+    prefetch_bytes(each.row, std::min(key.size() + each.entry_bytes, most_bytes));
+    return key_at(each.row) == key;
+  });
   return found == nullptr ? std::nullopt : std::optional{read(*found).entry};
 }
 
@@ -43,15 +57,19 @@ void row_overlay::put(const row_view& written, std::uint32_t tag, block_pool& me
   const bool is_new = in == nullptr;
   if (is_new)
     in = &slots_.insert({nullptr, tag});
-  // A key that is written again and again mostly keeps its size, and then takes no more room.
-  if (is_new || encoded.size() > in->entry_bytes) {
-    const auto size = static_cast<key_size>(key.size());
-    in->row = allocate(sizeof size + size + encoded.size(), memory);
-    std::memcpy(in->row, &size, sizeof size);
-    key.copy(in->row + sizeof size, size);
+  // A row that is written again and again mostly keeps its size, or grows a little at a time.
+  constexpr std::size_t most_spare = 1024;
+  std::size_t room = is_new ? 0 : in->entry_bytes + prefix_at(in->row).spare_bytes;
+  if (is_new || encoded.size() > room) {
+    room = encoded.size() + (is_new ? 0 : std::min(encoded.size() / 4, most_spare));
+    in->row = allocate(sizeof(row_prefix) + key.size() + room, memory);
+    key.copy(in->row + sizeof(row_prefix), key.size());
   }
+  const row_prefix prefix{static_cast<std::uint16_t>(key.size()),
+                          static_cast<std::uint16_t>(std::min(room - encoded.size(), most_spare))};
+  std::memcpy(in->row, &prefix, sizeof prefix);
   in->entry_bytes = static_cast<std::uint32_t>(
-      encoded.copy(in->row + sizeof(key_size) + key.size(), encoded.size()));
+      encoded.copy(in->row + sizeof prefix + key.size(), encoded.size()));
 
   if (is_new && !order_.empty())
     order_.insert(key_at(in->row));

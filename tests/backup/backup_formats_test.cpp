@@ -75,8 +75,8 @@ std::string counted(const std::string& text) {
 }
 
 /// A dump of these blocks, whose checksums are right whatever they hold.
-std::string with_checksums(const std::vector<std::string>& blocks) {
-  std::string file = "keyward dump, format 1\n";
+std::string with_checksums(const std::vector<std::string>& blocks, int format = 1) {
+  std::string file = "keyward dump, format " + std::to_string(format) + "\n";
   std::uint64_t checksum = XXH3_64bits(file.data(), file.size());
   for (const std::string& each : blocks) {
     checksum = XXH3_64bits_withSeed(each.data(), each.size(), checksum);
@@ -103,9 +103,26 @@ value nested(std::size_t depth) {
   return inner;
 }
 
-TEST(dump_format, format_1_keeps_its_bytes) {
+TEST(dump_format, format_1_is_read_and_format_2_keeps_its_blocks) {
   EXPECT_EQ(from_dump(sample_dump()), sample_entries());
-  EXPECT_EQ(to_dump(sample_entries()), sample_dump());
+  std::vector<std::string> blocks;
+  for (const std::string& part : parts_of(sample_dump()))
+    if (!part.starts_with(dump_signature))
+      blocks.push_back(part.substr(8, part.size() - 16));
+  EXPECT_EQ(to_dump(sample_entries()), with_checksums(blocks, 2));
+}
+
+TEST(dump_format, a_piece_keeps_its_bytes_and_needs_the_others) {
+  const auto block = [](std::uint64_t of) {
+    return "P" + counted("0") + counted("sk") + counted("T\x0aredis/listA\x01s\x01x") +
+           little_endian(~0UL) + little_endian(1) + little_endian(of);
+  };
+  const std::string trailer = "T" + little_endian(1) + little_endian(1);
+  const entries one{{"0", "k", make_tagged("redis/list", array{"x"}), {}, {{1, 1}}}};
+  EXPECT_EQ(to_dump(one), with_checksums({block(1), trailer}, 2));
+  EXPECT_EQ(from_dump(to_dump(one)), one);
+  EXPECT_FAILS(from_dump(with_checksums({block(2), trailer}, 2)), errc::invalid_input,
+               "piece 2 of 2");
 }
 
 TEST(dump_format, holds_nothing_or_many_blocks) {
@@ -168,8 +185,8 @@ TEST(dump_format, does_not_trust_what_a_good_checksum_covers) {
 }
 
 TEST(dump_format, says_what_another_file_is) {
-  EXPECT_FAILS(from_dump("keyward dump, format 2\n"), errc::invalid_input,
-               "format 2, which is newer");
+  EXPECT_FAILS(from_dump("keyward dump, format 3\n"), errc::invalid_input,
+               "format 3, which is newer");
   EXPECT_FAILS(from_dump("keyward dump, format 1\r\n"), errc::invalid_input, "as text");
   EXPECT_FAILS(from_dump(R"({"key":1,"value":2})"), errc::invalid_input, "keyward import");
   EXPECT_FAILS(from_dump("\x1f\x8b\x08"), errc::invalid_input, "zcat");

@@ -90,19 +90,21 @@ TEST_P(hashes, are_seen_by_guards_queries_updaters_and_watches_through_a_node_th
   ASSERT_EQ(watcher({"KW.WATCH", "WHERE", "{user: '42'}"}), "*watching");
   ASSERT_EQ(call({"HSET", key, "user", "42"}), ":1");
   const std::string event = watcher.reply();
-  EXPECT_THAT(event, AllOf(StartsWith("*set"), HasSubstr(R"(user: "42")"), HasSubstr("f1: ")));
+  EXPECT_THAT(event, AllOf(StartsWith("*set"), HasSubstr(R"("user":"42")"), HasSubstr(R"("f1":)")));
 
   EXPECT_THAT(
       call({"KW.SET", key, "1", "IF", "M.tagged('redis/hash', M.splitRecord({user: '7'}))"}),
-      AllOf(StartsWith("*mismatch"), HasSubstr(R"(user: "42")")));
+      AllOf(StartsWith("*mismatch"), HasSubstr(R"("user":"42")")));
   const cache client = make_cache(connect({cluster.address(0)}));
-  client(key,
+  client(
+      key,
 
-              [](const value& held) {
-                record fields = held.payload().fields();
-                fields["f0"] = "changed";
-                return make_tagged(held.tag(), fields);
-              }, M::tagged("redis/hash", M::split_record(record{{"user", "42"}})))
+      [](const value& held) {
+        record fields = held.payload().fields();
+        fields["f0"] = "changed";
+        return make_tagged(held.tag(), fields);
+      },
+      M::tagged("redis/hash", M::split_record(record{{"user", "42"}})))
       .get();
   ASSERT_EQ(call({"READONLY"}), "+OK");
   EXPECT_TRUE(eventually([&] { return call({"HGET", key, "f0"}) == "$changed"; }));
@@ -121,7 +123,7 @@ TEST(collections, past_the_limit_of_a_value_refuse_only_what_takes_them_whole) {
   add_fields(call, "k", 1700, 10'000);
   ASSERT_EQ(watcher({"KW.WATCH", "WHERE", "{user: '42'}"}), "*watching");
   ASSERT_EQ(call({"HSET", "k", "user", "42"}), ":1");
-  const std::string without_elements = R"(tagged("redis/hash", undefined))";
+  const std::string without_elements = R"(tagged("redis/hash",undefined))";
   EXPECT_THAT(watcher.reply(), HasSubstr(without_elements));
   EXPECT_THAT(run_keyward({"scan", "--node", cluster.address(0)}).out, HasSubstr("redis/hash"));
 
