@@ -36,8 +36,10 @@ std::optional<entry> draft::get(std::string_view key) const {
 blob draft::content_of(std::string_view key) const {
   blob content;
   if (const row* found = find_uncommitted(key); found == nullptr)
-    store_->inspect(partition_, key,
-                    [&content](const entry_view& held) { content = blob{held.content}; });
+    store_->inspect(partition_, key, [this, &content](const entry_view& held) {
+      if (held.version <= own_.version)
+        content = blob{held.content};
+    });
   else if (found->entry)
     content = found->entry->content;
   return content;

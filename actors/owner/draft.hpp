@@ -25,7 +25,7 @@ public:
   // Its other rows, such as receipts and a collection's nodes. Reading may throw `damage`.
 
   [[nodiscard]] std::optional<entry> get(std::string_view key) const;
-  /// Empty if there is no such row.
+  /// Empty if there is no such row, or if a later owner of the partition has written it.
   [[nodiscard]] blob content_of(std::string_view key) const;
   void put(row written);
   void erase(std::string key) { put({std::move(key), std::nullopt}); }

@@ -145,6 +145,8 @@ edit_result editor::write_if_permitted(const edit& step) {
   hands_over_ = hands_over_ || (step.kind == edit_kind::erase && step.first != 0);
   if (permitted && step.kind == edit_kind::expire)
     note_write(step.expiry);
+  else if (permitted && is_header(step.operand.view()))
+    take_over(step.operand, step.expiry);
   else if (permitted)
     store(step.operand, step.expiry);
   return step.gives_old ? value_result(old) : number_result(permitted ? 1 : 0);
@@ -232,6 +234,13 @@ void editor::store(blob content, const expiry_terms& lasts) {
   open_.reset();
   notation_.clear();
   note_write(lasts);
+}
+
+/// It is stored even if its deadline has passed, since only an entry's removal drops its nodes.
+void editor::take_over(const blob& header, const expiry_terms& lasts) {
+  const auto wanted = rule_.lifespan_for(lasts, now_, lifespan_);
+  store(header, {});
+  lifespan_ = wanted;
 }
 
 void editor::note_write(const expiry_terms& lasts) {

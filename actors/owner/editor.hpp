@@ -56,6 +56,7 @@ private:
   [[nodiscard]] const blob& content();
   [[nodiscard]] std::string_view text();
   void store(blob content, const expiry_terms& lasts);
+  void take_over(const blob& header, const expiry_terms& lasts);
   void note_write(const expiry_terms& lasts);
 
   blob content_;

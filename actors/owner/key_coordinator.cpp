@@ -145,7 +145,7 @@ void key_coordinator::dispatch(decision& made) {
                           static_cast<unsigned>(asked.what))};
 }
 
-/// It throws only if the task has stored no value and left no intent.
+/// It may throw, so it must read nothing for a task that has stored a value.
 void key_coordinator::complete(decision& made) const {
   const task& work = made.task;
   const request& asked = work.asked();

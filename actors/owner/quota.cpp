@@ -30,7 +30,12 @@ void quota::reserve(task& work) {
   if (!may_add(asked))
     return;
 
-  const std::uint64_t size = stored_size(asked.key.stored, asked.key.whole, asked.next);
+  const bool is_collection =
+      asked.what != operation::edit && type_of(asked.next.view()) != collection_type::none;
+  const std::uint64_t size = is_collection
+                                 ? stored_size(asked.key.stored, asked.key.whole, {}) +
+                                       room_for_elements(asked.next.size())
+                                 : stored_size(asked.key.stored, asked.key.whole, asked.next);
   if (evictor_.evicts(rule)) {
     // What edits come to is not known yet.
     const bool may_pass =
@@ -51,8 +56,11 @@ void quota::reserve(task& work) {
                work.take_up ? work.take_up : store_.find(work.call->partition, asked.key.stored));
   const std::uint64_t edited =
       asked.growth + (before.entries == 0 ? stored_size(asked.key.stored, asked.key.whole, {}) : 0);
-  const store_usage growth{1 - before.entries, 0,
-                           asked.what == operation::edit ? edited : left_of(size, before.bytes)};
+  store_usage growth{1 - before.entries, 0,
+                     asked.what == operation::edit ? edited : left_of(size, before.bytes)};
+  // An estimate may be too high, and the write then fits after all.
+  if (asked.what == operation::edit || is_collection)
+    growth.bytes = std::min(growth.bytes, work.allowance.bytes);
   if (growth.entries > work.allowance.entries || growth.bytes > work.allowance.bytes)
     return;
   work.reserved = growth;

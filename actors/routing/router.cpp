@@ -24,6 +24,9 @@ constexpr std::size_t max_backlog_bytes = std::size_t{32} << 20U;
 /// What a large request is allowed for its way over links that this node does not see.
 constexpr std::size_t slow_link_bytes_a_tick = std::size_t{100} << 10U;
 
+/// Of a collection, by a read on the shard's thread.
+constexpr std::uint64_t max_walked_bytes = std::uint64_t{1} << 20U;
+
 } // namespace
 
 router::router(router_limits limits, budget_share large_calls, shard_context& context,
@@ -439,19 +442,24 @@ std::optional<reply> router::read_copy(const call& asking, bool last_resort) con
 std::optional<reply> router::answer_from_copy(const call& asking, bool last_resort) const {
   const request& asked = asking.asked;
   if (asked.what == operation::recent_read || (asked.what == operation::fresh_read && last_resort))
-    return completed(read_copy(asking, last_resort), asking);
+    return completed(read_copy(asking, last_resort), asking, last_resort);
   if (asked.what != operation::load || !asking.is_local())
     return std::nullopt;
   auto found = read_copy(asking, last_resort);
   const bool will_do = found && !found->held.empty() &&
                        (last_resort || !needs_refresh(asked, *found, context_.clock()));
-  return will_do ? completed(std::move(found), asking) : std::nullopt;
+  return will_do ? completed(std::move(found), asking, last_resort) : std::nullopt;
 }
 
 /// An extra copy of a header is no answer to a request that needs the nodes.
-std::optional<reply> router::completed(std::optional<reply> copy, const call& asking) const try {
+std::optional<reply> router::completed(std::optional<reply> copy, const call& asking,
+                                       bool last_resort) const try {
   if (!copy || !is_header(copy->held.view()))
     return copy;
+  // A coordinator can take its time, and a shard cannot.
+  if (!last_resort && bytes_outside(copy->held.view()) > max_walked_bytes &&
+      (asking.asked.extent != extent::few_elements || asking.asked.needs_whole_value()))
+    return std::nullopt;
   const entry_key& key = asking.asked.key;
   const node_reader nodes = parts_->partitions.has_stored(asking.partition, key, copy->version)
                                 ? nodes_in(context_.store, asking.partition, copy->version)

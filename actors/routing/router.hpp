@@ -97,7 +97,8 @@ private:
   [[nodiscard]] std::optional<reply> read_copy(const call& asking, bool last_resort) const;
   /// What this node can tell a recent read or a load by itself.
   [[nodiscard]] std::optional<reply> answer_from_copy(const call& asking, bool last_resort) const;
-  [[nodiscard]] std::optional<reply> completed(std::optional<reply> copy, const call& asking) const;
+  [[nodiscard]] std::optional<reply> completed(std::optional<reply> copy, const call& asking,
+                                               bool last_resort) const;
   void note_shown(const call& answered, const answer& told) const;
   [[nodiscard]] reply explain(const call& failing) const;
   void finish(call& done, reply&& result);

@@ -3,8 +3,10 @@
 namespace keyward {
 namespace {
 
-/// Under a millisecond of the shard's time.
-constexpr std::size_t cleared_bytes_a_page = std::size_t{256} << 10U;
+/// About a millisecond of the shard's time.
+constexpr std::size_t erasures_a_page = 512;
+constexpr std::size_t lookups_a_page = 4096;
+constexpr std::size_t most_pages_at_once = 256;
 constexpr std::size_t partitions_cleared_at_once = 8;
 
 } // namespace
@@ -38,11 +40,9 @@ void node_clearer::flush() {
     const replica& local = partitions_.at(partition);
     if (!local.takes_requests())
       continue;
-    if (++busy > partitions_cleared_at_once || context_.store.congested())
-      return;
-    if (each.proposed.epoch != local.epoch())
-      each.reached.clear();
-    else if (each.proposed.index > local.log().committed().index)
+    if (++busy > partitions_cleared_at_once && each.dropped.size() == 1)
+      continue;
+    if (each.proposed.epoch == local.epoch() && each.proposed.index > local.log().committed().index)
       continue;
     try {
       if (const std::vector<row> page = next_page(partition, each); !page.empty())
@@ -53,31 +53,37 @@ void node_clearer::flush() {
   }
 }
 
-std::vector<row> node_clearer::next_page(partition_id partition, backlog& of) const {
-  std::vector<row> erased;
-  std::size_t bytes = 0;
-  for (const std::string& key : of.dropped) {
-    // A damaged key must not lead to the nodes of a collection that lives.
-    const auto listed = context_.store.find(partition, key);
+// It tries each number, because a scan would first have to sort the partition's unfolded rows. A
+// number that is no longer in use costs far less here than it did when its node was written.
+std::vector<row> node_clearer::next_page(partition_id partition, const backlog& of) const {
+  std::vector<row> page;
+  std::size_t lookups = 0;
+  // Pages grow with the backlog, so that no writer can drop nodes faster than they are erased.
+  const std::size_t pages = std::min(of.dropped.size() * of.dropped.size(), most_pages_at_once);
+  const auto has_room = [&] {
+    return page.size() < pages * erasures_a_page && lookups < pages * lookups_a_page;
+  };
+  for (auto next = of.dropped.begin(); next != of.dropped.end() && has_room(); ++next) {
+    std::optional<entry> listed = context_.store.find(partition, *next);
     if (!listed)
       continue;
-    const std::string prefix{listed->content.view()};
-    std::vector<row> page = context_.store.salvage(
-        partition, of.reached.starts_with(prefix) ? of.reached : prefix, cleared_bytes_a_page);
-    const bool has_more = !page.empty() && page.back().key.starts_with(prefix);
-    for (row& each : page) {
-      bytes += each.footprint();
-      if (each.key.starts_with(prefix))
-        erased.push_back({std::move(each.key), std::nullopt});
-    }
-    if (has_more)
-      of.reached = erased.back().key;
-    else
-      erased.push_back({key, std::nullopt});
-    if (has_more || bytes >= 4 * cleared_bytes_a_page)
-      break;
+    auto left = from_bytes<dropped_nodes>(listed->content.view());
+    for (; left.last > 0 && has_room(); --left.last, ++lookups)
+      if (std::string key = node_key(left.generation, left.last); has_row(partition, key))
+        page.push_back({std::move(key), std::nullopt});
+    listed->content = blob{to_bytes(left)};
+    listed->written = std::max(listed->written + instant, context_.clock());
+    page.push_back({*next, left.last > 0 ? std::move(listed) : std::nullopt});
   }
-  return erased;
+  return page;
+}
+
+bool node_clearer::has_row(partition_id partition, std::string_view key) const try {
+  bool found = false;
+  context_.store.inspect(partition, key, [&found](const entry_view& /*any*/) { found = true; });
+  return found;
+} catch (const damage&) {
+  return true;
 }
 
 } // namespace keyward

@@ -29,12 +29,11 @@ private:
     std::set<std::string, std::less<>> dropped{};
     /// The change that was proposed last.
     log_position proposed{};
-    /// In that epoch, the last node that has been erased of a generation that has more.
-    std::string reached{};
   };
 
   void note_own(partition_id partition, std::string_view key, bool is_there);
-  [[nodiscard]] std::vector<row> next_page(partition_id partition, backlog& of) const;
+  [[nodiscard]] std::vector<row> next_page(partition_id partition, const backlog& of) const;
+  [[nodiscard]] bool has_row(partition_id partition, std::string_view key) const;
 
   partition_set& partitions_;
   const shard_context& context_;

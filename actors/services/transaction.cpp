@@ -349,7 +349,7 @@ private:
     if (!plan_.shows_values)
       return;
     reply& shown = replies_[written_[place]];
-    shown.held = applied.failure ? values_[place] : applied.held;
+    shown.held = applied.failure || is_header(applied.held.view()) ? values_[place] : applied.held;
     shown.version = applied.failure ? no_version : applied.version;
   }
 

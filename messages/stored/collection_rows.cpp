@@ -19,10 +19,6 @@ std::string key_of_numbers(char prefix, std::initializer_list<std::uint64_t> num
 
 } // namespace
 
-std::string nodes_prefix(version generation) {
-  return key_of_numbers(node_prefix, {generation.epoch, generation.number});
-}
-
 std::string node_key(version generation, std::uint64_t node) {
   return key_of_numbers(node_prefix, {generation.epoch, generation.number, node});
 }

@@ -13,10 +13,17 @@ inline constexpr char node_prefix = 'c';
 /// erased.
 inline constexpr char dropped_prefix = 'b';
 
-/// What the keys of its nodes start with.
-[[nodiscard]] std::string nodes_prefix(version generation);
 [[nodiscard]] std::string node_key(version generation, std::uint64_t node);
 [[nodiscard]] std::string dropped_key(version generation);
+
+/// What that row holds.
+struct dropped_nodes {
+  version generation{};
+  /// None with a higher number is left.
+  std::uint64_t last = 0;
+
+  static auto fields(auto& self) { return std::tie(self.generation, self.last); }
+};
 
 /// The top of one of a collection's trees.
 struct tree_root {
@@ -69,6 +76,12 @@ struct node_changes {
 
   static auto fields(auto& self) { return std::tie(self.writes, self.hands_over); }
 };
+
+/// About the most that elements of this size add to a collection. They take more in a tree than
+/// they do packed, and a sorted set has each twice.
+[[nodiscard]] constexpr std::uint64_t room_for_elements(std::size_t bytes) noexcept {
+  return 3 * bytes + 32;
+}
 
 /// What a collection may count for, and what one write may store of it.
 inline constexpr std::uint64_t max_collection_bytes = std::uint64_t{512} << 20U;

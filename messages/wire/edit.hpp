@@ -55,6 +55,7 @@ enum class edit_kind : std::uint8_t {
   /// `operand` is a `position_search`. The names of the result are the ranks, in digits.
   positions = 19,
   /// Up to `first` at random, or that many with repeats if it is negative. `last` is the seed.
+  /// If the result's number is -1, it has every element, and the asker is to draw the repeats.
   sample = 20,
   /// About `last` from the cursor `first` on. The result's number is the next cursor. With no
   /// type in `on`, any will do.

@@ -247,8 +247,7 @@ struct request {
   [[nodiscard]] bool needs_whole_value() const noexcept {
     if (transaction)
       return transaction->shows_values &&
-             (what == operation::latest_read || what == operation::write ||
-              what == operation::commit || what == operation::apply_intent);
+             (what == operation::latest_read || what == operation::write);
     return what == operation::write || what == operation::load ||
            (is_read_of_value() && !takes_header && !is_watch);
   }

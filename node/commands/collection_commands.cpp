@@ -27,6 +27,19 @@ element_part part_of(collection_type type, bool with_payload) {
                                                        : element_part::name;
 }
 
+/// Repeats are drawn here, so that a small collection never has a large result.
+edit_result draw_from(const edit_result& listed, std::uint64_t count, std::uint32_t seed) {
+  const std::vector<element> all = element_list{listed.text.view()}.to_vector();
+  std::minstd_rand random{seed};
+  std::uniform_int_distribution<std::size_t> any{0, all.size() - 1};
+  std::string drawn;
+  // No element takes less than two bytes.
+  for (; count > 0 && drawn.size() <= max_result_bytes && count <= max_result_bytes / 2; --count)
+    append_element(drawn, all[any(random)]);
+  return count > 0 ? fault_result(edit_fault::result_too_large)
+                   : edit_result{edit_result::form::elements, 0, blob{drawn}};
+}
+
 void write_scan_page(std::string& out, const edit_result& page, element_part part,
                      const std::optional<std::string>& glob) try {
   std::string matching;
@@ -136,9 +149,20 @@ command_plan plan_sample(const invocation& call, collection_type type) {
     refuse("value is out of range");
   edit step = sampling(edit_kind::sample, type, count);
   step.names_only = !with_payload;
-  return call.on_key(std::move(step),
-                     showing(part_of(type, with_payload),
-                             given > 1 ? element_layout::pairs : element_layout::single));
+  reply_writer show = showing(part_of(type, with_payload),
+                              given > 1 ? element_layout::pairs : element_layout::single);
+  if (count >= 0)
+    return call.on_key(std::move(step), std::move(show));
+  return call.on_key(
+      step, [show, count, seed = static_cast<std::uint32_t>(step.last)](
+                std::string& out, const edit_result& found, resp::protocol protocol) {
+        const edit_result drawn =
+            found.number < 0 ? draw_from(found, static_cast<std::uint64_t>(-count), seed) : found;
+        if (drawn.shape == edit_result::form::error)
+          write_result(out, drawn, protocol);
+        else
+          show(out, drawn, protocol);
+      });
 }
 
 command_plan plan_element_scan(const invocation& call, collection_type type) {

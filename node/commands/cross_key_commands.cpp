@@ -42,6 +42,25 @@ std::string_view numbered_database(const invocation& call, std::size_t position)
   return call.database(position);
 }
 
+std::vector<entry_key> source_and(const invocation& call, std::string_view namespace_name,
+                                  std::string_view name) {
+  std::vector<entry_key> keys{call.key(0), {}};
+  make_text_key(keys[destination], namespace_name, name);
+  if (keys[source].stored == keys[destination].stored)
+    refuse("source and destination objects are the same");
+  return keys;
+}
+
+command_plan move_key(const invocation& call) {
+  const auto decide = [](const dependent_work::knowledge& known) -> effect {
+    if (!known.keys[source].exists || known.keys[destination].exists)
+      return {":0\r\n"};
+    return copy_value(known, {":1\r\n", {{source, {edit_kind::erase}}}});
+  };
+  return depending_on(
+      {source_and(call, numbered_database(call, 1), call.arguments[0]), decide, true});
+}
+
 command_plan copy_key(const invocation& call) {
   bool replaces = false;
   std::string_view namespace_name = call.target.client.namespace_name;
@@ -53,22 +72,18 @@ command_plan copy_key(const invocation& call) {
     else
       refuse("syntax error");
   }
-  std::vector<entry_key> keys{call.key(0), {}};
-  make_text_key(keys[destination], namespace_name, call.arguments[1]);
-  if (keys[source].stored == keys[destination].stored)
-    refuse("source and destination objects are the same");
-
   const auto decide = [replaces](const dependent_work::knowledge& known) -> effect {
     if (!known.keys[source].exists || (!replaces && known.keys[destination].exists))
       return {":0\r\n"};
     return copy_value(known, {":1\r\n"});
   };
-  return depending_on({std::move(keys), decide, true});
+  return depending_on({source_and(call, namespace_name, call.arguments[1]), decide, true});
 }
 
 constexpr auto cross_key_table = std::to_array<command>({
     {"rename", 2, 2, rename_key, writes, key_places::first_two, level_2},
     {"renamenx", 2, 2, rename_key, writes, key_places::first_two, level_2},
+    {"move", 2, 2, move_key, writes, key_places::first, level_2},
     {"copy", 2, many, copy_key, writes, key_places::first_two, level_2},
 });
 

@@ -33,11 +33,6 @@ extent extent_of(const edit& step) {
   }
 }
 
-/// An element takes more in a tree than it does packed, and a sorted set has it twice.
-std::uint64_t room_for_elements(const edit& step) {
-  return 3 * step.operand.size() + 32;
-}
-
 } // namespace
 
 std::uint64_t growth_of(std::span<const edit> edits) {
@@ -49,22 +44,24 @@ std::uint64_t growth_of(std::span<const edit> edits) {
       case edit_kind::append: appended += step.operand.size() + 1; break;
       case edit_kind::set:
         // A header is only moved from another key.
-        if (is_header(step.operand.view()))
-          break;
-        [[fallthrough]];
+        if (!is_header(step.operand.view()))
+          written = std::max(written, type_of(step.operand.view()) == collection_type::none
+                                          ? step.operand.size()
+                                          : room_for_elements(step.operand.size()));
+        break;
       case edit_kind::overwrite:
         written = std::max(written, static_cast<std::uint64_t>(step.first) + step.operand.size());
         break;
       case edit_kind::add:
       case edit_kind::add_float:
         written = std::max(written, number_bytes);
-        appended += step.on == collection_type::none ? 0 : room_for_elements(step);
+        appended += step.on == collection_type::none ? 0 : room_for_elements(step.operand.size());
         break;
       case edit_kind::put:
       case edit_kind::push:
       case edit_kind::insert_beside:
       case edit_kind::replace_at:
-      case edit_kind::add_piece: appended += room_for_elements(step); break;
+      case edit_kind::add_piece: appended += room_for_elements(step.operand.size()); break;
       default: break;
     }
   }

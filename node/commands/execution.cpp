@@ -9,6 +9,8 @@ namespace {
 /// Of what commands such as `COPY` take from one key and write to another.
 constexpr std::size_t max_copied_bytes = std::size_t{64} << 20U;
 
+constexpr std::size_t max_asked_bytes = std::size_t{256} << 20U;
+
 std::string null_array(resp::protocol protocol) {
   std::string out;
   resp::null_array(out, protocol);
@@ -110,7 +112,7 @@ private:
   pending<void> study(std::span<const reply> seen, const key_reader& read) {
     batch_ = keys_;
     foreseen_.clear();
-    answer_bytes_ = 0;
+    answer_bytes_ = asked_bytes_ = 0;
     for (std::size_t i = 0; i < seen.size(); ++i) {
       const entry_key& key = batch_.key(consulted_[i]);
       foreseen_.try_emplace(consulted_[i], key, seen[i],
@@ -181,10 +183,14 @@ private:
         std::optional<edit_result> found = key.answer(next->second);
         if (!found) {
           missing.push_back(answers.size());
-          reads.push_back(key.make_question(next->second));
+          asked_bytes_ += reads.emplace_back(key.make_question(next->second)).next.size();
         }
         bytes += answers.emplace_back(std::move(found).value_or(edit_result{})).text.size();
       }
+      // Each question carries all the edits before it.
+      if (asked_bytes_ > max_asked_bytes)
+        throw error{errc::too_big, "the transaction has too many commands that move elements of "
+                                   "one large collection; nothing changed. Split it"};
       if (!reads.empty()) {
         const pending<std::vector<reply>> reading = read(std::move(reads));
         const std::vector<reply> replies = co_await reading;
@@ -230,6 +236,7 @@ private:
   /// By the places of those keys, during `study`.
   std::map<std::size_t, foresight> foreseen_;
   std::size_t answer_bytes_ = 0;
+  std::size_t asked_bytes_ = 0;
   transaction_result result_;
 };
 

@@ -228,13 +228,18 @@ std::string time_word(const std::optional<wall_time>& time) {
   return std::to_string(time ? milliseconds_since_1970(*time) : -1);
 }
 
-pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines) {
+pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines,
+                                 bool takes_pieces) {
   const raw_page page = co_await scanning;
   std::string out;
   resp::header(out, '*', 2 + (with_deadlines ? 3 : 2) * page.items.size());
   resp::bulk(out, page.cursor.empty() ? "0" : page.cursor);
   resp::bulk(out, std::to_string(page.missed));
   for (const auto& [key, held, deadline] : page.items) {
+    // It is a backup, which would otherwise save the tag alone.
+    if (with_deadlines && !takes_pieces && is_header(held.view()))
+      throw error{errc::too_big, "a collection of more than 16 MiB must be saved in pieces; use "
+                                 "the keyward program of version 0.2 or later"};
     resp::bulk(out, to_notation(decode(key.encoded())));
     resp::bulk(out, to_notation(decode(held.view())));
     if (with_deadlines)
@@ -245,7 +250,7 @@ pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines
 
 command_plan scan_entries(const invocation& call) {
   const command_options given{
-      call, 1, {"DEADLINES"}, {"PREFIX", "KEYS", "VALUES", "WHERE", "COUNT"}};
+      call, 1, {"DEADLINES", "PIECES"}, {"PREFIX", "KEYS", "VALUES", "WHERE", "COUNT"}};
   scan_options options{given.namespace_name(),
                        std::string{call.arguments[0] == "0" ? "" : call.arguments[0]}};
   if (const auto text = given["COUNT"]) {
@@ -255,8 +260,9 @@ command_plan scan_entries(const invocation& call) {
     options.count = *count;
   }
   return {.job = [&runs = call.target.engine, wanted = given.selection(), options,
-                  deadlines = given["DEADLINES"].has_value()] {
-    return render_page(scan(runs, wanted, options), deadlines);
+                  deadlines = given["DEADLINES"].has_value(),
+                  pieces = given["PIECES"].has_value()] {
+    return render_page(scan(runs, wanted, options), deadlines, pieces);
   }};
 }
 

@@ -124,9 +124,6 @@ edit_result sample(collection& in, const edit& step) {
   result_elements found{step};
   if (in.size() == 0)
     return found.finish();
-  // No element takes less than two bytes.
-  if (wanted > max_result_bytes / 2)
-    return fault_result(edit_fault::result_too_large);
   std::minstd_rand random{static_cast<std::uint32_t>(step.last)};
   if (wanted <= in.size() / 3) {
     for (std::unordered_set<const char*> taken; found.count() < wanted;)
@@ -135,15 +132,17 @@ edit_result sample(collection& in, const edit& step) {
         break;
     return found.finish();
   }
+  if (wanted >= in.size() && !step.names_only && in.element_bytes() > max_result_bytes)
+    return fault_result(edit_fault::result_too_large);
   const blob whole = in.packed();
   std::vector<element> all = element_list{unpack(whole.view()).elements}.to_vector();
-  for (std::size_t i = 0; i < wanted; ++i) {
-    std::uniform_int_distribution<std::size_t> any{may_repeat ? 0 : i, all.size() - 1};
-    element& next = all[!may_repeat && wanted == all.size() ? i : any(random)];
-    if (!found.add(may_repeat ? next : std::exchange(next, all[i])))
+  const std::size_t taken = may_repeat ? all.size() : wanted;
+  for (std::size_t i = 0; i < taken; ++i) {
+    std::uniform_int_distribution<std::size_t> any{i, all.size() - 1};
+    if (!found.add(std::exchange(all[taken == all.size() ? i : any(random)], all[i])))
       break;
   }
-  return found.finish();
+  return may_repeat ? found.finish(-1) : found.finish();
 }
 
 edit_result scan_elements(collection& in, const edit& step) {

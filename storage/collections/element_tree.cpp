@@ -87,7 +87,7 @@ std::vector<node_part> cut(std::string_view elements, tree_order order, bool is_
   std::vector<node_part> parts(1);
   for (std::size_t i = 0, first = 0; i < all.size(); ++i) {
     element next = all[i];
-    if (i - first >= (is_leaf ? 1U : 2U) &&
+    if (std::min(i - first, all.size() - i) >= (is_leaf ? 1U : 2U) &&
         parts.back().elements.size() + (next.name.size() + next.payload.size() + 2) / 2 > aim) {
       first = i;
       std::string& least = parts.emplace_back().least;

@@ -376,6 +376,9 @@ void key_table::find_places(checkpoint& of) const try {
   std::uint64_t rows = 0;
   for (const auto& [name, usage] : of.header.usage)
     rows += usage.entries + usage.tombstones;
+  // Only the index counts the nodes of collections.
+  if (const row_index* known = index(of.partition))
+    rows = std::max<std::uint64_t>(rows, known->size());
   if (rows == 0 || of.rows->size() * rows_walked_in_a_search < rows)
     return;
   of.changes.places.reserve(rows);

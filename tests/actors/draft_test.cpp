@@ -12,7 +12,7 @@ namespace {
 TEST(draft, shows_its_own_writes_over_the_store_however_far_commits_lag) {
   const auto disk = make_memory_store(1);
   draft rows;
-  rows.take_up(*disk, first_partition, {});
+  rows.take_up(*disk, first_partition, live("own", "value").entry.value());
   std::map<std::string, row> model;
   std::deque<change> uncommitted;
   std::uint64_t committed = 0;

@@ -71,6 +71,18 @@ TEST_F(coordinator_of_a_key, decides_on_its_own_last_decision_before_that_is_com
   EXPECT_EQ(rows_of(second).at(0).entry->content.view(), encode(6));
 }
 
+TEST_F(coordinator_of_a_key, drops_the_nodes_that_it_takes_over_with_a_deadline_that_has_passed) {
+  const collection_header taken{
+      .type = collection_type::list, .generation = {1, 1}, .last_node = 99};
+  decide({operation::edit,
+          {"k", {}},
+          blob{to_bytes(std::vector<edit>{
+              {.kind = edit_kind::set, .operand = taken.encode(), .expiry = {.at = now - 1s}}})}});
+  const std::vector<row> rows = rows_of(decide({operation::expire, {"k", {}}}));
+  ASSERT_EQ(rows.size(), 2U);
+  EXPECT_EQ(rows[1].key, dropped_key(taken.generation));
+}
+
 TEST_F(coordinator_of_a_key, a_refusal_writes_nothing_and_carries_the_present_value) {
   request guarded = write(6);
   guarded.guard = encode_guard(undefined);

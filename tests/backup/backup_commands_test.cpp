@@ -58,11 +58,13 @@ std::string varied_lines() {
 TEST(backup, collections_of_any_size_come_back_from_a_dump_and_from_an_export) {
   const test_cluster source{1};
   raw_client call = source.via(0);
-  // Past the limit of a value, past that of one piece, of several rows, and of one.
+  // Past the limit of a value, past that of one piece, of several rows, of one, and of one large
+  // element.
   for (const auto& [adding, count, bytes] : {std::tuple{words{"RPUSH", "list"}, 170, 100'000U},
                                              {words{"SADD", "set"}, 3000, 1000U},
                                              {words{"ZADD", "zset"}, 1000, 10U},
-                                             {words{"HSET", "hash"}, 2, 10U}}) {
+                                             {words{"HSET", "hash"}, 2, 10U},
+                                             {words{"RPUSH", "one"}, 1, 16U << 20U}}) {
     words command = adding;
     for (int i = 0; i < count; ++i) {
       if (adding[0] == "ZADD" || adding[0] == "HSET")
@@ -75,13 +77,13 @@ TEST(backup, collections_of_any_size_come_back_from_a_dump_and_from_an_export) {
   const scratch_directory files;
   for (const auto& [saving, loading] : {std::pair{"dump", "restore"}, {"export", "import"}}) {
     const test_cluster target{1};
-    ASSERT_THAT(on(source, {saving, files / saving}).err, HasSubstr(" 4 entries"));
-    ASSERT_THAT(on(target, {loading, files / saving}).err, HasSubstr(" 4 entries"));
+    ASSERT_THAT(on(source, {saving, files / saving}).err, HasSubstr(" 5 entries"));
+    ASSERT_THAT(on(target, {loading, files / saving}).err, HasSubstr(" 5 entries"));
     raw_client restored = target.via(0);
     for (const words& command :
-         {words{"DBSIZE"}, words{"LRANGE", "list", "0", "-1"}, words{"SORT", "set", "ALPHA"},
-          words{"ZRANGE", "zset", "0", "-1", "WITHSCORES"}, words{"HGETALL", "hash"},
-          words{"PEXPIRETIME", "list"}, words{"PEXPIRETIME", "zset"}})
+         {words{"DBSIZE"}, words{"LINDEX", "one", "0"}, words{"LRANGE", "list", "0", "-1"},
+          words{"SORT", "set", "ALPHA"}, words{"ZRANGE", "zset", "0", "-1", "WITHSCORES"},
+          words{"HGETALL", "hash"}, words{"PEXPIRETIME", "list"}, words{"PEXPIRETIME", "zset"}})
       EXPECT_TRUE(restored(command) == call(command)) << saving << ": " << command[0];
   }
 }

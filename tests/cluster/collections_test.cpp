@@ -133,6 +133,11 @@ TEST(collections, past_the_limit_of_a_value_refuse_only_what_takes_them_whole) {
         words{"KW.MSET", "SET", "k", "1", "VERSION", "1.1", "SET", "j", "1"},
         words{"KW.LOAD", "k", "1000"}})
     EXPECT_THAT(call(command), AllOf(StartsWith("-TOOBIG"), HasSubstr("16 MiB"))) << command[0];
+  std::string page = "*0 ";
+  do
+    page = call({"KW.SCAN", page.substr(1, page.find(' ') - 1), "DEADLINES"});
+  while (page.starts_with('*') && !page.starts_with("*0 "));
+  EXPECT_THAT(page, HasSubstr("must be saved in pieces")) << "as the first release's dump asks";
   EXPECT_THAT(call({"GET", "k"}), StartsWith("-WRONGTYPE"));
   EXPECT_EQ(call({"COPY", "k", "copy"}), ":1");
   EXPECT_EQ(call({"HLEN", "copy"}), ":1701");
@@ -160,6 +165,16 @@ TEST(collections, count_as_one_entry_with_all_their_bytes) {
   EXPECT_EQ(call({"HSTRLEN", "k", "f0"}), ":100");
   ASSERT_EQ(call({"DEL", "k"}), ":1");
   EXPECT_EQ(counted("strict", "bytes"), 0U);
+
+  // Each of these is estimated at more than the room that is left, and some fit.
+  ASSERT_EQ(call({"SET", "ballast", std::string(290'000, 'v')}), "+OK");
+  for (int i = 0; i < 100; ++i)
+    call.send({"HSET", std::to_string(i), "f", std::string(4000, 'v')});
+  int taken = 0;
+  for (int i = 0; i < 100; ++i)
+    taken += call.reply() == ":1" ? 1 : 0;
+  EXPECT_GT(taken, 0);
+  EXPECT_LE(counted("strict", "bytes"), 300'000U);
 
   ASSERT_EQ(call({"SELECT", "loose"}), "+OK");
   for (const char* key : {"a", "b", "c", "d"})

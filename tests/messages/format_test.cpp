@@ -166,6 +166,22 @@ TEST(format_2, rows_have_these_bytes) {
   EXPECT_EQ(to_bytes(decode_provisional_row(encode_provisional_row(kept))), to_bytes(kept));
 }
 
+TEST(format_2, collections_have_these_bytes) {
+  const auto packed = [](const char* tag, const value& payload) {
+    return in_hex(pack_value(make_tagged(tag, payload)).value().view());
+  };
+  EXPECT_EQ(packed("redis/hash", record{{"f", "v"}}), "4301000000010166027376");
+  EXPECT_EQ(packed("redis/set", make_set({"m"})), "430200000001016d00");
+  EXPECT_EQ(packed("redis/zset", make_map({{"a", 1}, {"b", -1}})),
+            "43030000000209400fffffffffffff620009bff00000000000006100");
+  EXPECT_EQ(packed("redis/list", array{"v"}), "43040000000100027376");
+  const collection_header header{
+      collection_type::sorted_set, 1, {2, 3}, 4, 5, 6, -1, {7, "r"}, {8, "i"}};
+  EXPECT_EQ(in_hex(header.encode().view()), "48030000000000000001020304050601070172080169");
+  EXPECT_EQ(in_hex(node_key({1, 2}, 128)), "6301028001");
+  EXPECT_EQ(in_hex(dropped_key({1, 2})), "620102");
+}
+
 /// The enumerators must be numbered on from `first`, and no other number may be read.
 template <class Enum>
 void expect_numbers(const std::vector<Enum>& all, unsigned first = 0) {
@@ -217,7 +233,7 @@ TEST(codec, enums_have_fixed_numbers_and_any_other_is_an_error) {
   }
   {
     using enum edit_result::form;
-    expect_numbers<edit_result::form>({number, value, error});
+    expect_numbers<edit_result::form>({number, value, error, elements});
   }
   {
     using enum operation;
@@ -253,8 +269,20 @@ TEST(codec, enums_have_fixed_numbers_and_any_other_is_an_error) {
   }
   {
     using enum edit_kind;
-    expect_numbers<edit_kind>({get, exists, length, range, deadline, refuse, set, erase, append,
-                               overwrite, add, add_float, expire});
+    expect_numbers<edit_kind>(
+        {get,   exists,        length,     range,        deadline,   refuse,      set,
+         erase, append,        overwrite,  add,          add_float,  expire,      describe,
+         copy,  count,         look_up,    elements,     rank,       positions,   sample,
+         scan,  put,           remove,     remove_range, take_range, take_sample, trim,
+         push,  insert_beside, replace_at, remove_equal, add_piece});
+  }
+  {
+    using enum collection_type;
+    expect_numbers<collection_type>({none, hash, set, sorted_set, list});
+  }
+  {
+    using enum extent;
+    expect_numbers<extent>({few_elements, walks_many, shows_many});
   }
   {
     using enum errc;

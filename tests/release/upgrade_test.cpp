@@ -87,8 +87,15 @@ TEST_F(upgrade, a_new_command_waits_for_the_level_and_names_the_members_to_upgra
             HasSubstr(cluster.id(2))));
   EXPECT_THAT(converse(connect_socket(cluster.address(0)), "MULTI\r\nDEL k\r\nDELEX k\r\nEXEC\r\n"),
               HasSubstr("-EXECABORT"));
-  for (const words& several : {words{"RENAME", "k", "j"}, {"KW.MSET", "SET", "k", "1"}})
-    EXPECT_THAT(cluster.via(0)(several), HasSubstr("needs cluster level 2"));
+  for (const words& later : {words{"RENAME", "k", "j"},
+                             {"KW.MSET", "SET", "k", "1"},
+                             {"HSET", "h", "f", "1"},
+                             {"SET", "k", "w", "IFNE", "x"}})
+    EXPECT_THAT(cluster.via(0)(later), HasSubstr("needs cluster level 2"));
+  const std::string like_a_hash = R"(tagged("redis/hash",{"f":"1"}))";
+  for (std::size_t node = 0; node < 2; ++node)
+    ASSERT_THAT(cluster.via(node)({"KW.SET", "tagged " + std::to_string(node), like_a_hash}),
+                HasSubstr("applied"));
   EXPECT_THAT(
       converse(connect_socket(cluster.address(0)), "WATCH k j\r\nMULTI\r\nDEL k\r\nEXEC\r\n"),
       HasSubstr("-ERR with WATCH"));
@@ -111,6 +118,8 @@ TEST_F(upgrade, a_new_command_waits_for_the_level_and_names_the_members_to_upgra
   ASSERT_TRUE(reaches_level_2(cluster, 0) && reaches_level_2(cluster, 1) &&
               reaches_level_2(cluster, 2));
   EXPECT_EQ(cluster.via(1)(delex), ":1");
+  EXPECT_EQ(cluster.via(1)({"MGET", "tagged 0", "tagged 1"}),
+            "*" + like_a_hash + " " + like_a_hash);
 
   // The level and the versions are on disk.
   for (std::size_t node = 0; node < 3; ++node)

@@ -3,7 +3,7 @@
 #include "messages/values/encoding.hpp"
 #include "storage/collections/whole_values.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 namespace keyward::test {
 namespace {
@@ -135,7 +135,7 @@ void collection_workload::churn(node_index via) {
   else if (time.percent(40))
     asked.separate_edits = static_cast<std::uint16_t>(steps.size());
   cluster_.submit(via, std::move(asked), [](const std::optional<reply>& got) {
-    if (got && got->failure && got->failure->code == errc::storage_failure)
+    if (got && got->failure && got->failure->message == node_unavailable{}.what())
       throw violation{got->failure->message};
   });
 }
@@ -199,7 +199,9 @@ void collection_workload::check() {
     pair.push_back(latest.content.empty() ? batch_set{} : seen_.at({type, latest.version}));
   }
   if (pair[0] != pair[1])
-    throw violation{"a transaction on two collections took effect in part"};
+    throw violation{fmt::format(
+        "a transaction took effect in part: the list has the batches {}, and the sorted set {}",
+        fmt::join(pair[0], " "), fmt::join(pair[1], " "))};
   for (std::size_t number = 0; number < batches_.size(); ++number)
     if (const bool is_there = pair[0].contains(number);
         batches_[number].is_paired.value_or(is_there) != is_there)

@@ -130,6 +130,35 @@ TEST(transaction, that_is_left_undecided_shows_in_no_scan_and_outlasts_expiry_an
   EXPECT_THAT(endings, testing::ElementsAre(0, 2));
 }
 
+TEST(transaction, keeps_the_nodes_of_a_collection_that_expires_under_its_intent) {
+  record fields;
+  for (int i = 0; i < 2000; ++i)
+    fields[std::to_string(i)] = "value";
+  const value hash = make_tagged("redis/hash", fields);
+  std::set<bool> endings;
+  for (std::uint64_t seed = 0; seed < 40; ++seed) {
+    shop cluster{with_seed(seed)};
+    // The other key decides, since it sorts first.
+    const value brief = "~" + std::to_string(seed);
+    ASSERT_FALSE(cluster
+                     .call(1, {.what = operation::write,
+                               .key = scenario::key_of(brief),
+                               .next = encode_to_store(hash, level_2),
+                               .expiry = {.ttl = 300ms}})
+                     .failure);
+    const request persist{operation::edit, scenario::key_of(brief),
+                          blob{to_bytes(std::vector<edit>{{edit_kind::expire}})}};
+    cluster.begin(0, {persist, scenario::write(cluster.key_owned_by(2), "new")});
+    cluster.time.run_for(cluster.time.up_to(6ms));
+    cluster.crash(0);
+    cluster.time.run_for(5s);
+    const value found = cluster.get(1, brief, operation::latest_read);
+    ASSERT_TRUE(found == hash || found.is_undefined()) << seed;
+    endings.insert(found.is_undefined());
+  }
+  EXPECT_EQ(endings.size(), 2U);
+}
+
 TEST(transaction, succeeds_once_through_the_failover_of_its_keys_owners) {
   for (std::uint64_t seed = 0; seed < 120; ++seed) {
     shop cluster{with_seed(seed)};

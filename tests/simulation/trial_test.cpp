@@ -98,6 +98,10 @@ TEST(trial, a_repeat_on_a_nearly_full_disk_shows_the_value_that_refused_it) {
   EXPECT_EQ(run_trial(925, sabotage::none, clients::transferring).violation, std::nullopt);
 }
 
+TEST(trial, a_damaged_node_does_not_make_a_commit_pass_for_a_failure) {
+  EXPECT_EQ(run_trial(945, sabotage::none, clients::collecting).violation, std::nullopt);
+}
+
 TEST(trial, a_seed_always_gives_the_same_run) {
   EXPECT_EQ(run_trial(7).bytes_sent, run_trial(7).bytes_sent);
   EXPECT_NE(run_trial(7).bytes_sent, run_trial(8).bytes_sent);

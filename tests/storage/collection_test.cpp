@@ -24,9 +24,8 @@ public:
     std::vector<node_write> writes;
     const blob before = std::exchange(content_, opened.save({1, ++writes_}, writes));
     if (is_header(before.view()) && generation_of(before) != generation_of(content_))
-      std::erase_if(rows_, [prefix = nodes_prefix(generation_of(before))](const auto& each) {
-        return each.first.starts_with(prefix);
-      });
+      for (auto old = collection_header::decode(before.view()); old.last_node > 0; --old.last_node)
+        rows_.erase(node_key(old.generation, old.last_node));
     bytes_written += content_.size();
     for (const auto& [key, elements] : writes) {
       bytes_written += elements.size();
@@ -259,6 +258,18 @@ TEST(collection, the_bytes_that_a_change_reads_and_writes_hardly_grow_with_the_s
       return stored.bytes_read + stored.bytes_written;
     };
     EXPECT_LT(cost_among(100'000), 3 * cost_among(1000)) << name_of(type);
+  }
+}
+
+TEST(collection, stays_shallow_with_members_that_share_a_long_start) {
+  for (const int step : {1, -1}) {
+    stored_collection stored{collection_type::sorted_set};
+    for (int i = 0; i < 400; ++i)
+      stored.with([&](collection& in) {
+        set_element(in, std::string(500, 'x') + std::to_string(2000 + step * i), encode_score(0));
+      });
+    stored.with([](collection& in) { EXPECT_EQ(listed(in, &element::name).size(), 400U); });
+    EXPECT_LT(stored.rows(), 4 * 400U);
   }
 }
 

@@ -118,28 +118,39 @@ void visit_in_pieces(cluster_connection& from, backup_entry listed, const entry_
   }
   for (std::size_t i = 0; i < found.notations.size(); ++i) {
     listed.held = parse_notation(found.notations[i]);
-    if (!found.is_whole)
+    // One row may have a single element that is as large as a value may be.
+    if (!found.is_whole ||
+        (found.notations[i].size() > max_whole_collection_bytes && pack_value(listed.held)))
       listed.piece = {i + 1, found.notations.size()};
     if (!listed.held.is_undefined())
       visit(listed);
   }
 }
 
+/// Nodes of version 0.1 do not know the option `PIECES`, so it is added only once it is needed.
+words await_page(cluster_connection& from, words& command, const pending<words>& reply) try {
+  return await_reply(from, command, effect::reads, reply);
+} catch (const error& cause) {
+  if (cause.code() != errc::too_big || command.back() == "PIECES")
+    throw;
+  command.emplace_back("PIECES");
+  return await_reply(from, command, effect::reads, send(from, command, effect::reads));
+}
+
 void scan_namespace(cluster_connection& from, const std::string& name, const entry_sink& visit) {
   words command{"KW.SCAN", "0", "COUNT", std::to_string(page_entries), "NS", name, "DEADLINES"};
-  std::string& cursor = command[1];
   pending<words> next = send(from, command, effect::reads);
   do {
-    const words page = await_reply(from, command, effect::reads, next);
+    const words page = await_page(from, command, next);
     if (page.size() % 3 != 2)
       refuse_reply();
     if (page[1] != "0")
       throw error{errc::no_quorum,
                   fmt::format("a part of the namespace {} is out of reach. See `keyward status`",
                               quote(name))};
-    cursor = page[0];
+    command[1] = page[0];
     // The cluster gathers the next page while this one is written.
-    if (cursor != "0")
+    if (command[1] != "0")
       next = send(from, command, effect::reads);
     for (std::size_t i = 2; i < page.size(); i += 3) {
       const backup_entry listed{name, parse_notation(page[i]), parse_notation(page[i + 1]),
@@ -150,7 +161,7 @@ void scan_namespace(cluster_connection& from, const std::string& name, const ent
       else
         visit(listed);
     }
-  } while (cursor != "0");
+  } while (command[1] != "0");
 }
 
 } // namespace
