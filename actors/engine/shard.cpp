@@ -427,8 +427,11 @@ void shard::before_overwrite(partition_id partition, const std::vector<row>& row
 void shard::check_links() {
   context_.unsteady = node_.silences.unsteady_peers(context_.uptime());
   context_.stalled = node_.silences.stalled_peers();
-  context_.timeouts.owner =
-      std::max(options_.timeouts.owner, node_.level() < level_2 ? owner_timeout_at_level_1 : 0);
+  const bool has_bulk = std::ranges::any_of(context_.bulk_moved_at, [this](const auto& each) {
+    return context_.now - each.second <= context_.timeouts.link;
+  });
+  context_.timeouts.owner = std::max(
+      options_.timeouts.owner, has_bulk || node_.level() < level_2 ? owner_timeout_under_bulk : 0);
 }
 
 void shard::check_disk() {

@@ -44,8 +44,9 @@ struct timeouts {
   ticks request = link + in_ticks(std::chrono::seconds{3});
 };
 
-/// Version 0.1 sends its heartbeats behind large values, so none of its owners is given less.
-inline constexpr ticks owner_timeout_at_level_1 = in_ticks(std::chrono::milliseconds{1200});
+/// No owner is given less while large values are on their way, since copying them can hold up a
+/// small machine. Nor is one at level 1, as version 0.1 sends its heartbeats behind them.
+inline constexpr ticks owner_timeout_under_bulk = in_ticks(std::chrono::milliseconds{1200});
 
 /// How long a node must be without a majority to call itself cut off. Until then requests wait,
 /// which carries them over a reconnection. A node that has just started allows longer.

@@ -4,6 +4,8 @@
 // key that is deleted and made again shares no row with what it held before.
 #pragma once
 
+#include <keyward/limits.hpp>
+
 #include "messages/values/collection_forms.hpp"
 
 namespace keyward {
@@ -86,7 +88,8 @@ struct node_changes {
 /// What a collection may count for, and what one write may store of it.
 inline constexpr std::uint64_t max_collection_bytes = std::uint64_t{512} << 20U;
 inline constexpr std::uint64_t max_node_bytes_a_write = std::uint64_t{128} << 20U;
-/// A piece of a backup has about 1 MiB, and may end with the largest element.
-inline constexpr std::size_t max_piece_bytes = std::size_t{32} << 20U;
+/// A tagged value with just one element must be within the limit of a value, for backups.
+inline constexpr std::size_t tagging_bytes = 64;
+inline constexpr std::size_t max_element_bytes = max_value_bytes - tagging_bytes;
 
 } // namespace keyward

@@ -73,7 +73,7 @@ enum class edit_kind : std::uint8_t {
   push = 28,
   /// `operand` is one element, whose name is the text to look for.
   insert_beside = 29,
-  /// The one of rank `first`.
+  /// The one of rank `first`, by the element in `operand`.
   replace_at = 30,
   /// Up to `first` that read as `operand`, or all for 0.
   remove_equal = 31,

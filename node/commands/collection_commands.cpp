@@ -1,7 +1,6 @@
 #include "node/commands/collection_commands.hpp"
 
-#include <keyward/limits.hpp>
-
+#include "messages/stored/collection_rows.hpp"
 #include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
@@ -17,7 +16,7 @@ namespace {
 constexpr std::int64_t largest_integer = std::numeric_limits<std::int64_t>::max();
 
 void check_element_size(std::size_t bytes) {
-  check_size("element", bytes, max_value_bytes, " (16 MiB)");
+  check_size("element", bytes, max_element_bytes, " (just under 16 MiB)");
 }
 
 element_part part_of(collection_type type, bool with_payload) {

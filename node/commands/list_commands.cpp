@@ -60,7 +60,7 @@ command_plan lindex(const invocation& call) try {
 
 command_plan lset(const invocation& call) try {
   return call.on_key({.kind = edit_kind::replace_at,
-                      .operand = store_text(call.arguments[2]).operand,
+                      .operand = element_operand{}.add({}, call.arguments[2]).take(),
                       .first = call.integer(1),
                       .on = of_list},
                      write_ok);

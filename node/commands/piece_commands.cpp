@@ -22,11 +22,22 @@ void render_piece(replies got, std::string& out) {
   if (!is_header(held))
     return resp::array(out, {"0", to_string(found.version), "", to_notation(decode(held))});
   const edit_result page = from_bytes<std::vector<edit_result>>(found.results.view()).at(0);
-  const blob piece =
-      pack({type_of(held), element_list{page.text.view()}.count(), page.text.view()});
-  resp::array(out, {std::to_string(page.number), to_string(found.version),
-                    to_string(collection_header::decode(held).generation),
-                    to_notation(decode(piece.view()))});
+  std::vector<std::string> items{std::to_string(page.number), to_string(found.version),
+                                 to_string(collection_header::decode(held).generation)};
+  std::string elements;
+  const auto end_piece = [&] {
+    const blob piece = pack({type_of(held), element_list{elements}.count(), elements});
+    if (!std::exchange(elements, {}).empty())
+      items.push_back(to_notation(decode(piece.view())));
+  };
+  for (const element& each : element_list{page.text.view()}) {
+    // The largest element leaves room for no other.
+    if (elements.size() + each.name.size() + each.payload.size() > max_value_bytes / 2)
+      end_piece();
+    append_element(elements, each);
+  }
+  end_piece();
+  resp::array(out, items);
 }
 
 command_plan read_piece(const invocation& call) {
@@ -87,7 +98,6 @@ command_plan add_piece(const invocation& call) {
   const blob packed = pack_value(piece).value_or(blob{});
   if (packed.empty())
     refuse("a piece must be a collection's tagged value, with at least one element");
-  check_size("piece", packed.size(), max_piece_bytes, " (32 MiB)");
   const std::array steps{edit{.kind = edit_kind::add_piece,
                               .operand = packed,
                               .first = size,

@@ -42,6 +42,8 @@ public:
 
   /// How many of a sorted set's elements come before this `scored_name`.
   [[nodiscard]] std::uint64_t rank_of(std::string_view scored) { return tree_.find(scored).rank; }
+  /// There must be one.
+  [[nodiscard]] element at(std::uint64_t rank) { return tree_.at(rank).found.value(); }
   void insert_at(std::uint64_t rank, std::string_view payload);
   void replace_at(std::uint64_t rank, std::string_view payload);
   void erase_range(std::uint64_t first, std::uint64_t count);

@@ -45,17 +45,31 @@ rank_range ranks_by_index(std::int64_t size, const edit& step) {
           static_cast<std::uint64_t>(last - first + 1)};
 }
 
+/// Ranges of members are meant for sets in which all have one score. As in Redis, they also work
+/// where the scores differ and the members are in order all the same.
+std::uint64_t rank_of_member(collection& in, std::string_view bound) {
+  if (in.size() == 0)
+    return 0;
+  const std::string_view score = in.at(0).name.substr(0, score_bytes);
+  if (in.at(in.size() - 1).name.starts_with(score))
+    return in.rank_of(std::string{score}.append(bound));
+  std::uint64_t first = 0;
+  for (std::uint64_t end = in.size(); first < end;) {
+    if (const std::uint64_t middle = (first + end) / 2; member_of(in.at(middle).name) < bound)
+      first = middle + 1;
+    else
+      end = middle;
+  }
+  return first;
+}
+
 rank_range ranks_by_bounds(collection& in, const edit& step) {
   const auto bounds = from_bytes<element_bounds>(step.operand.view());
-  // Ranges of members are for sets in which all have one score.
-  std::string score;
-  if (bounds.is_of_members)
-    in.visit(0, [&](const element& first) {
-      score = first.name.substr(0, score_bytes);
-      return false;
-    });
-  const std::uint64_t begin = in.rank_of(score + bounds.from);
-  const std::uint64_t end = bounds.until ? in.rank_of(score + *bounds.until) : in.size();
+  const auto rank_of = [&](std::string_view bound) {
+    return bounds.is_of_members ? rank_of_member(in, bound) : in.rank_of(bound);
+  };
+  const std::uint64_t begin = rank_of(bounds.from);
+  const std::uint64_t end = bounds.until ? rank_of(*bounds.until) : in.size();
   const auto skipped = static_cast<std::uint64_t>(step.first);
   if (begin >= end || skipped >= end - begin)
     return {};

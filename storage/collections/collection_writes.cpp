@@ -143,7 +143,8 @@ collection_change replace_element(collection& in, const edit& step) {
   const std::int64_t rank = step.first + (step.first < 0 ? size : 0);
   if (rank < 0 || rank >= size)
     return {fault_result(size == 0 ? edit_fault::no_such_key : edit_fault::no_such_index)};
-  in.replace_at(static_cast<std::uint64_t>(rank), step.operand.view());
+  in.replace_at(static_cast<std::uint64_t>(rank),
+                element_list{step.operand.view()}.front().payload);
   return {number_result(1), true};
 }
 

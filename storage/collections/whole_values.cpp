@@ -48,7 +48,12 @@ blob whole_if_within(std::size_t limit, const blob& content, const node_reader& 
   if (!is_header(content.view()))
     return content;
   const collection opened{type_of(content.view()), content, &nodes};
-  return opened.element_bytes() <= limit ? opened.packed() : content;
+  // As a tagged value, an element of these two types may take a few bytes more than it does packed.
+  const std::uint64_t extra = opened.type() == collection_type::sorted_set ? 3
+                              : opened.type() == collection_type::hash     ? 1
+                                                                           : 0;
+  return opened.element_bytes() + extra * opened.size() + tagging_bytes <= limit ? opened.packed()
+                                                                                 : content;
 }
 
 blob whole_value(const blob& content, const node_reader& nodes) {

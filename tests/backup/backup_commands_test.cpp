@@ -64,7 +64,7 @@ TEST(backup, collections_of_any_size_come_back_from_a_dump_and_from_an_export) {
                                              {words{"SADD", "set"}, 3000, 1000U},
                                              {words{"ZADD", "zset"}, 1000, 10U},
                                              {words{"HSET", "hash"}, 2, 10U},
-                                             {words{"RPUSH", "one"}, 1, 16U << 20U}}) {
+                                             {words{"RPUSH", "one"}, 1, (16U << 20U) - 64}}) {
     words command = adding;
     for (int i = 0; i < count; ++i) {
       if (adding[0] == "ZADD" || adding[0] == "HSET")
@@ -74,6 +74,9 @@ TEST(backup, collections_of_any_size_come_back_from_a_dump_and_from_an_export) {
     ASSERT_EQ(call(command), fmt::format(":{}", count));
     ASSERT_EQ(call({"PEXPIREAT", adding[1], "8000000000000"}), ":1");
   }
+  ASSERT_EQ(call({"LINSERT", "list", "AFTER", fmt::format("{:-<100000}", 3),
+                  std::string((16U << 20U) - 100'064, 'x')}),
+            ":171");
   const scratch_directory files;
   for (const auto& [saving, loading] : {std::pair{"dump", "restore"}, {"export", "import"}}) {
     const test_cluster target{1};

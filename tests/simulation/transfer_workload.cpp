@@ -233,12 +233,14 @@ void transfer_workload::read(node_index via) {
 void transfer_workload::check() {
   if (!cluster_.time.run_until([this] { return cluster_.transactions_running() == 0; }, 30s))
     throw violation{"a transaction never ended"};
-  check_nothing_is_left();
+  const bool is_clean = comes_to_leave_nothing();
   std::vector<observed_operation> operations;
   for (const client_call& call : calls_)
     if (auto observed = observe(call))
       operations.push_back(std::move(*observed));
   check_serial_order(operations);
+  if (!is_clean)
+    throw violation{"an intent or a verdict is left behind"};
 }
 
 std::optional<std::size_t> transfer_workload::place_of(std::size_t account, const blob& content) {
@@ -276,7 +278,7 @@ std::optional<observed_operation> transfer_workload::observe(const client_call& 
   return effective;
 }
 
-void transfer_workload::check_nothing_is_left() {
+bool transfer_workload::comes_to_leave_nothing() {
   const auto is_open = [](const row& each) {
     return each.entry && each.entry->kind == entry_kind::internal &&
            (each.key.starts_with(intent_prefix) || each.key.starts_with(verdict_prefix));
@@ -297,9 +299,10 @@ void transfer_workload::check_nothing_is_left() {
   };
   for (int waits = 0; !is_clean(); ++waits) {
     if (waits == 40)
-      throw violation{"an intent or a verdict is left behind"};
+      return false;
     cluster_.time.run_for(500ms);
   }
+  return true;
 }
 
 } // namespace keyward::test

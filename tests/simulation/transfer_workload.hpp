@@ -60,7 +60,7 @@ private:
 
   [[nodiscard]] std::optional<std::size_t> place_of(std::size_t account, const blob& content);
   [[nodiscard]] std::optional<observed_operation> observe(const client_call& call);
-  void check_nothing_is_left();
+  [[nodiscard]] bool comes_to_leave_nothing();
 
   simulation& cluster_;
   std::vector<entry_key> accounts_;

@@ -87,7 +87,7 @@ pieces_read read_pieces(cluster_connection& from, const std::string& name, const
     pieces_read found;
     for (std::string first_state;;) {
       words reply = await_reply(from, command, effect::reads, send(from, command, effect::reads));
-      if (reply.size() != 4)
+      if (reply.size() < 3 || (reply[2].empty() && reply.size() != 4))
         refuse_reply();
       if (reply[2].empty())
         return {{std::move(reply[3])}, true};
@@ -96,8 +96,7 @@ pieces_read read_pieces(cluster_connection& from, const std::string& name, const
         first_state = state;
       if (state != first_state)
         break;
-      if (reply[3] != "undefined")
-        found.notations.push_back(std::move(reply[3]));
+      std::move(reply.begin() + 3, reply.end(), std::back_inserter(found.notations));
       if (command[2] = reply[0]; reply[0] == "0")
         return found;
     }
@@ -118,9 +117,7 @@ void visit_in_pieces(cluster_connection& from, backup_entry listed, const entry_
   }
   for (std::size_t i = 0; i < found.notations.size(); ++i) {
     listed.held = parse_notation(found.notations[i]);
-    // One row may have a single element that is as large as a value may be.
-    if (!found.is_whole ||
-        (found.notations[i].size() > max_whole_collection_bytes && pack_value(listed.held)))
+    if (!found.is_whole)
       listed.piece = {i + 1, found.notations.size()};
     if (!listed.held.is_undefined())
       visit(listed);

@@ -2,7 +2,6 @@
 
 #include <keyward/limits.hpp>
 
-#include "messages/stored/collection_rows.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/wire/request.hpp"
@@ -24,9 +23,9 @@ constexpr std::int64_t no_deadline = -1;
 
 /// A block is closed once it is this large, so its last entry may take it further.
 constexpr std::size_t full_block_bytes = std::size_t{256} << 10U;
-constexpr std::size_t max_block_bytes = std::size_t{33} << 20U;
+constexpr std::size_t max_block_bytes = std::size_t{17} << 20U;
 constexpr std::size_t entry_overhead = 3 * sizeof(std::uint64_t);
-static_assert(2 * full_block_bytes + max_key_bytes + max_piece_bytes <= max_block_bytes,
+static_assert(2 * full_block_bytes + max_key_bytes + max_value_bytes <= max_block_bytes,
               "the reader must accept a block that ends with the largest entry");
 
 /// Each checksum is seeded with the one before, so a block is good only in its own place.
@@ -163,8 +162,7 @@ private:
     const std::string held = block.text();
     const auto expires = block.number<std::int64_t>();
     check_size("key", counted_size(key), max_key_bytes);
-    if (!is_piece)
-      check_value_size(held);
+    check_value_size(held);
     if (held.empty() || expires < no_deadline ||
         expires > furthest_deadline.time_since_epoch().count())
       throw error{errc::invalid_input, "an entry has no value, or an impossible deadline"};

@@ -77,8 +77,7 @@ piece_number to_piece_number(const value& given) {
   };
   if (given.kind() != kind::array || given.elements().size() != 2 ||
       !std::ranges::all_of(given.elements(), is_count))
-    refuse(fmt::format(R"("piece" takes its number and their count, as in [1, 3], not {})",
-                       describe(given)));
+    refuse(R"("piece" takes two whole numbers from 1, its own and their count, as in [1, 3])");
   return {given[0].as<std::uint64_t>(), given[1].as<std::uint64_t>()};
 }
 
@@ -120,8 +119,6 @@ public:
       if (!seen_.contains(needed))
         in_.fail(start, fmt::format(R"(the field "{}" is missing)", needed));
     try {
-      if (!found_.piece)
-        check_value_size(encode(found_.held));
       pieces_.check(found_);
     } catch (const error& objection) {
       in_.fail(value_start_, objection.what(), objection.code());
@@ -180,6 +177,7 @@ private:
     } else {
       if (content.is_undefined())
         refuse("the value is undefined, and an import deletes nothing; drop the line");
+      check_value_size(encode(content));
       found_.held = content;
     }
   }

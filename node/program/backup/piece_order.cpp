@@ -33,7 +33,6 @@ void piece_order::check(const backup_entry& next) {
   if (!packed || packed->empty() || next.piece->number > next.piece->of)
     throw error{errc::invalid_input, "a piece must have a number up to their count, and a "
                                      "collection's tagged value with at least one element"};
-  check_size("piece", packed->size(), max_piece_bytes, " (32 MiB)");
   open_.reset();
   if (!next.ends_entry())
     open_ = {next.namespace_name, next.key, make_tagged(next.held.tag(), {}), {}, next.piece};
