@@ -325,9 +325,10 @@ std::optional<std::string> element_tree::split(tree_node& full, bool is_leaf,
       std::ranges::max_element(parts, {}, [](const auto& each) { return each.elements.size(); });
   full.assign(std::move(largest->elements));
   std::string links;
-  for (auto next = parts.begin(); next != parts.end(); ++next)
-    append_link(links, next->least, next == largest ? full : nodes_.add(std::move(next->elements)),
-                is_leaf);
+  for (node_part& next : parts) {
+    const tree_node& child = &next == &*largest ? full : nodes_.add(std::move(next.elements));
+    append_link(links, next.least, child, is_leaf);
+  }
   return links;
 }
 
