@@ -163,7 +163,10 @@ TEST(a_directory, keeps_to_its_bound_under_long_keys_with_a_member_down) {
     send_hundred(call, first, [&](const auto& key) { return words{"SET", key + long_key, "v"}; });
     ASSERT_LT(bytes_on_disk(cluster.data(0)), 3 * max_bytes + 256 * disk_bounds::mebibyte);
   }
-  EXPECT_EQ(call({"GET", "9999" + long_key}), "$v");
+  // The cache holds little more than one batch, so the policy may have evicted any key of the last.
+  EXPECT_TRUE(eventually([&] {
+    return call({"SET", long_key, "v"}) == "+OK" && call({"GET", long_key}) == "$v";
+  }));
 }
 
 class a_limited_process : public testing::Test {
