@@ -1,6 +1,8 @@
 // Real Redis clients against a cluster. Most of the checks are in the scripts beside this file.
 #include "tests/support/test_cluster.hpp"
 
+#include <csignal>
+
 namespace keyward::test {
 namespace {
 
@@ -36,6 +38,14 @@ protected:
     EXPECT_EQ(result.status, 0) << result;
   }
 
+  /// Kills the first node when `script` asks for that.
+  void expect_to_survive_a_kill(const words& script) {
+    process racing{bounded(script + cluster().addresses())};
+    if (eventually([&] { return racing.out().find("kill the first node") != std::string::npos; }))
+      cluster_->stop(0, SIGKILL);
+    EXPECT_EQ(racing.wait(), 0) << racing.out() << racing.err();
+  }
+
   /// Runs two copies of `example` through each node, all at once.
   [[nodiscard]] std::vector<finished> race(const words& example, const words& rest = {}) const {
     std::vector<launch> copies;
@@ -65,6 +75,12 @@ private:
 };
 
 class redis_server : public with_cluster {
+protected:
+  void expect_no_difference_in(const std::string& part) const {
+    expect_to_pass(
+        {PYTHON_PROGRAM, "-Bu", scripts + "differential.py", "--part", part, REDIS_SERVER_PROGRAM});
+  }
+
   void SetUp() override {
     // Later versions word some errors differently.
     start_if({"/bin/sh", "-c", R"("$0" --version && "$1" --version | grep -F v=7.0.)",
@@ -74,7 +90,15 @@ class redis_server : public with_cluster {
 };
 
 TEST_F(redis_server, gives_the_same_replies) {
-  expect_to_pass({PYTHON_PROGRAM, "-Bu", scripts + "differential.py", REDIS_SERVER_PROGRAM});
+  expect_no_difference_in("commands");
+}
+
+TEST_F(redis_server, gives_the_same_replies_to_scripts) {
+  expect_no_difference_in("scripts");
+}
+
+TEST_F(redis_server, gives_the_same_replies_on_channels) {
+  expect_no_difference_in("channels");
 }
 
 class redis_tools : public with_cluster {
@@ -143,6 +167,41 @@ TEST_F(python, load_example) {
   expect_one_load({PYTHON_PROGRAM, examples + "load.py"});
 }
 
+TEST_F(python, shapes_of_libraries_in_other_languages) {
+  expect_to_pass({PYTHON_PROGRAM, scripts + "library_shapes.py"});
+}
+
+class python_libraries : public with_cluster {
+  void SetUp() override {
+    start_if({PYTHON_PROGRAM, "-c", "import celery, django_redis, limits, redis"},
+             "python3-celery, python3-django-redis, python3-limits and python3-redis");
+  }
+};
+
+TEST_F(python_libraries, redis_lock) {
+  expect_to_pass({PYTHON_PROGRAM, scripts + "python_libraries.py", "Lock"});
+}
+
+TEST_F(python_libraries, django_redis) {
+  expect_to_pass({PYTHON_PROGRAM, scripts + "python_libraries.py", "Django"});
+}
+
+TEST_F(python_libraries, limits) {
+  expect_to_pass({PYTHON_PROGRAM, scripts + "python_libraries.py", "Limits"});
+}
+
+TEST_F(python_libraries, celery_results) {
+  expect_to_pass({PYTHON_PROGRAM, scripts + "python_libraries.py", "Celery"});
+}
+
+TEST_F(python_libraries, a_lock_has_one_holder_while_a_node_is_killed) {
+  expect_to_survive_a_kill({PYTHON_PROGRAM, scripts + "python_races.py", "locks"});
+}
+
+TEST_F(python_libraries, a_limit_holds_while_a_node_is_killed) {
+  expect_to_survive_a_kill({PYTHON_PROGRAM, scripts + "python_races.py", "limiters"});
+}
+
 class nodejs : public with_cluster {
 protected:
   void SetUp() override {
@@ -162,6 +221,18 @@ private:
 
 TEST_F(nodejs, clients) {
   expect_to_pass(command_for(scripts + "node_clients.mjs"));
+}
+
+TEST_F(nodejs, libraries) {
+  expect_to_pass(command_for(scripts + "node_libraries.mjs"));
+}
+
+TEST_F(nodejs, a_lock_has_one_holder_while_a_node_is_killed) {
+  expect_to_survive_a_kill(command_for(scripts + "node_races.mjs") + words{"locks"});
+}
+
+TEST_F(nodejs, a_limit_holds_while_a_node_is_killed) {
+  expect_to_survive_a_kill(command_for(scripts + "node_races.mjs") + words{"limiters"});
 }
 
 TEST_F(nodejs, update_example) {

@@ -1,12 +1,13 @@
 """Sends the same bytes to a cluster and to redis-server, and compares the replies.
 
-usage: differential.py [--seed N] [--rounds N] REDIS-SERVER HOST:PORT...
+usage: differential.py [--seed N] [--rounds N] [--part commands|scripts|channels] REDIS-SERVER HOST:PORT...
 
 It empties the cluster.
 """
 
 import argparse
 import contextlib
+import hashlib
 import itertools
 import os
 import shlex
@@ -16,7 +17,9 @@ import tempfile
 import time
 from random import Random
 
+import channel_commands
 import collection_commands
+import script_commands
 from collection_commands import UNORDERED, WHOLE_READS, CollectionCommands
 from commands import DURATION_STEP, FAR_FUTURE, GLOBS, KEYS, MANY_KEYS, ONE_KEY, Commands
 from wire import Connection, as_array, as_inline, words
@@ -86,6 +89,8 @@ LAST_WORDS = [b"QUIT\r\nPING\r\n", b"MULTI\r\nQUIT\r\n", b"PING\r\n*x\r\n", b"*1
               b"*1\r\n$-1\r\n", b"*1\r\n:1\r\n", b'GET "k\r\n', b"GET 'k'x\r\n",
               b"*0\r\n*-1\r\n\r\n \r\nQUIT\r\n", b'ECHO "\\n\\r\\t\\b\\a\\\\\\"\\q\\x4"\nQUIT\n']
 
+SCRIPTS_AND_CHANNELS = "EVAL EVALSHA EVAL_RO EVALSHA_RO SCRIPT PUBLISH PUBSUB".split()
+
 differences = []
 
 
@@ -109,6 +114,9 @@ def agree(command, expected, actual, queued=()):
     if name == b"EXEC" and expected.kind == b"*":
         return len(expected.value) == len(actual.value) and all(
             map(agree, queued, expected.value, actual.value))
+    if isinstance(command, script_commands.Batch) and expected.kind == b"*":
+        return len(expected.value) == len(actual.value) and all(
+            map(agree, command.commands, expected.value, actual.value))
     if name == b"KEYS" and expected.kind == b"*":
         return sorted(expected.value) == sorted(actual.value)
     if name in UNORDERED and expected.kind in b"*~%":
@@ -159,15 +167,22 @@ class Pair(contextlib.AbstractContextManager):
                 queued = []
         return True
 
+    def compare_key(self, key):
+        """Compares all that is stored under `key`, and returns its type."""
+        kind = self.redis.call("TYPE", key).value
+        name, *rest = WHOLE_READS[kind]
+        self.compare([words("TYPE", key), words(name, key, *rest), words("PEXPIRETIME", key)])
+        return kind
+
     def compare_views(self, view, *command):
         """For replies that have Redis's shape but other contents."""
         expect(self.where, command, *(reply.raw if reply.kind == b"-" else view(reply)
                                       for reply in self.call(*command)))
 
 
-def check_scenarios(connect, protocol):
-    for number, line in enumerate(SCENARIOS.strip().splitlines()):
-        keys = {key: f"{key}{protocol}.{number}" for key in "kj"}
+def check_scenarios(connect, protocol, scenarios=SCENARIOS, prefix=""):
+    for number, line in enumerate(scenarios.strip().splitlines()):
+        keys = {key: f"{prefix}{key}{protocol}.{number}" for key in "kj"}
         with connect(protocol, "scenario") as pair:
             pair.compare([words(*(keys.get(word, word) for word in shlex.split(command)))
                           for command in line.split(";")])
@@ -175,7 +190,7 @@ def check_scenarios(connect, protocol):
 
 def check_argument_counts(connect, protocol):
     with connect(protocol, "argument counts") as pair:
-        for name in (ONE_KEY + MANY_KEYS + collection_commands.ALL +
+        for name in (ONE_KEY + MANY_KEYS + collection_commands.ALL + SCRIPTS_AND_CHANNELS +
                      "PING ECHO KEYS DBSIZE UNWATCH DISCARD".split()):
             for count in range(6):
                 pair.compare([words(name, *["x"] * count), words("DEL", "x")])
@@ -201,7 +216,8 @@ def check_shapes(connect, protocol):
             pair.compare_views(lambda reply: reply.kind, *command.split())
         for setting in ("maxmemory", "save", "appendonly"):
             pair.compare_views(kinds, "CONFIG", "GET", setting)
-        for name in ONE_KEY + MANY_KEYS + collection_commands.ALL:
+        for name in (ONE_KEY + MANY_KEYS + collection_commands.ALL + SCRIPTS_AND_CHANNELS +
+                     "SUBSCRIBE PSUBSCRIBE UNSUBSCRIBE PUNSUBSCRIBE".split()):
             pair.compare_views(description, "COMMAND", "INFO", name)
         pair.compare_views(greeting, "HELLO", 5 - protocol, "SETNAME", "me")
         pair.compare([words("CLIENT", "GETNAME"), words("GET", "unset")])
@@ -310,12 +326,138 @@ def check_collection_round(connect, seed):
             if not pair.compare(make.pipeline(keys, length), random):
                 return
         for key in keys:
-            kind = pair.call("TYPE", key)[0].value
-            name, *rest = WHOLE_READS[kind]
-            pair.compare([words("TYPE", key), words(name, key, *rest), words("PEXPIRETIME", key)])
+            kind = pair.compare_key(key)
             if kind in (b"hash", b"set", b"zset"):
                 scan = [kind.decode()[0].upper() + "SCAN", key, *make.maybe("MATCH", "*1*")]
                 expect(pair.where, scan, *(scan_elements(each, *scan) for each in pair.both))
+
+
+def check_script_scenarios(connect, protocol):
+    check_scenarios(connect, protocol, script_commands.SCENARIOS, "script.")
+
+
+def check_scripts(connect, protocol):
+    keys = ["text", "hash", "scores", "absent"]
+    for script in script_commands.SCRIPTS:
+        writes = script in script_commands.WRITES.splitlines() or script.startswith("#!")
+        for name in ["EVAL", "EVAL_RO"] if writes else ["EVAL"]:
+            with connect(protocol, f"{name} {script!r:.100}") as pair:
+                if pair.compare([words("DEL", *keys, "other"), words("SET", "text", 7),
+                                 words("HSET", "hash", "f", 1), words("ZADD", "scores", 1.5, "a", 2, "b"),
+                                 words(name, script, len(keys), *keys, 12, "tea", b"\xff\0\r\n")]):
+                    for key in [*keys, "other"]:
+                        pair.compare_key(key)
+
+
+def check_script_store(connect, protocol):
+    """Each line goes through the next node."""
+    count, look = "return redis.call('INCR', KEYS[1])", "return redis.call('GET', KEYS[1])"
+    counts, looks = (hashlib.sha1(each.encode()).hexdigest() for each in (count, look))
+    exist = ["SCRIPT", "EXISTS", counts, looks, counts.upper(), "f" * 40]
+    for commands in [
+        [["SCRIPT", "FLUSH"], ["DEL", "n"], exist, ["EVALSHA", counts, 1, "n"]],
+        [["SCRIPT", "LOAD", count], ["SCRIPT", "LOAD", count], ["EVALSHA", counts, 1, "n"]],
+        [exist, ["EVALSHA", counts.upper(), 1, "n"], ["EVALSHA_RO", counts, 1, "n"]],
+        [["FLUSHALL"], ["MULTI"], ["EVALSHA", counts, 1, "n"], ["EVALSHA", counts, 2], ["EXEC"]],
+        [["EVAL", look, 1, "n"], ["EVALSHA_RO", looks, 1, "n"], exist],
+        [["SCRIPT", "FLUSH"], exist],
+        [exist, ["EVALSHA", counts, 1, "n"]],
+        [exist, ["EVALSHA", looks, 1, "n"]],
+    ]:
+        with connect(protocol, "script store") as pair:
+            pair.compare([words(*command) for command in commands])
+
+
+def check_script_round(connect, seed):
+    random = Random(seed)
+    if seed % 2:
+        make, keys = Commands(random), KEYS
+    else:
+        make, keys = CollectionCommands(random, random.choice([4, 30, 400])), collection_commands.KEYS
+    keys = random.sample(keys, random.choice([1, 2, 4, len(keys)]))
+    with connect(random.choice([2, 3]), f"scripts, --seed {seed} --rounds 1") as pair:
+        pair.compare([words("FLUSHALL")])
+        for length in (1, 1, 5, 40):
+            if not pair.compare(script_commands.pipeline(make, keys, length)):
+                return
+        for key in keys:
+            pair.compare_key(key)
+
+
+def read_all(connection, at_least=0):
+    """What has come, up to the reply to a PING that is sent once `at_least` replies are in."""
+    replies = [connection.read() for _ in range(at_least)]
+    connection.send(as_array(words("PING", "that is all")))
+    while not (reply := connection.read()).raw.endswith(b"that is all\r\n"):
+        replies.append(reply)
+    return replies
+
+
+def in_defined_order(replies):
+    """The messages and the other replies, apart, and sorted wherever Redis defines no order."""
+    def label(reply):
+        return reply.value[0].value if reply.kind in b"*>" and reply.value else None
+
+    def run_of(reply):
+        return label(reply), reply.value[2:] if label(reply) == b"pmessage" else None
+
+    messages, others = [], []
+    for (name, _), run in itertools.groupby(replies, run_of):
+        run = list(run)
+        if name == b"pmessage":
+            messages += sorted(each.raw for each in run)
+        elif name == b"message":
+            messages += [each.raw for each in run]
+        elif name in (b"unsubscribe", b"punsubscribe"):
+            names = sorted(each.value[1].raw for each in run)
+            others += [(each.kind, name, left, each.value[2].raw) for each, left in zip(run, names)]
+        else:
+            # Only PUBSUB CHANNELS gives an array of nothing but strings, apart from PING.
+            others += [(each.kind, sorted(element.raw for element in each.value))
+                       if name not in (None, b"pong") and {e.kind for e in each.value} == {b"$"}
+                       else each.raw for each in run]
+    return messages + others
+
+
+def compare_steps(connect, protocols, where, steps):
+    """After each step, compares what all three connections have received."""
+    with contextlib.ExitStack() as stack:
+        pairs = {name: stack.enter_context(connect(protocol, f"{where}, connection {name}"))
+                 for name, protocol in zip("abc", protocols)}
+        # A server notices in its own time that earlier connections have closed.
+        for connection in pairs["c"].both:
+            deadline = time.monotonic() + 20
+            while (connection.call("PUBSUB", "CHANNELS").value or
+                   connection.call("PUBSUB", "NUMPAT").value != b"0"):
+                if time.monotonic() > deadline:
+                    sys.exit(f"{where}: closed connections are still subscribed")
+                time.sleep(0.005)
+        for name, commands in steps:
+            for connection in pairs[name].both:
+                connection.send(b"".join(map(as_array, commands)))
+            for pair in sorted(pairs.values(), key=lambda each: each is not pairs[name]):
+                expected = read_all(pair.redis)
+                try:
+                    # A message from another node may still be on its way, so wait for as many.
+                    actual = in_defined_order(read_all(pair.keyward, len(expected)))
+                except TimeoutError:
+                    actual = ["too few replies"]
+                for one, other in itertools.zip_longest(in_defined_order(expected), actual):
+                    if one != other:
+                        report(pair.where, commands, one, other)
+                        return
+
+
+def check_channels(connect, protocol):
+    for steps in channel_commands.scenarios():
+        compare_steps(connect, [protocol] * 3, "channels", steps)
+
+
+def check_channel_round(connect, seed):
+    random = Random(seed)
+    make = channel_commands.ChannelCommands(random)
+    compare_steps(connect, random.choices([2, 3], k=3), f"channels, --seed {seed} --rounds 1",
+                  [make.step() for _ in range(20)])
 
 
 @contextlib.contextmanager
@@ -339,10 +481,20 @@ def redis_server(program):
             server.wait()
 
 
+# The checks to run in each protocol, and those to run with each seed.
+PARTS = {
+    "commands": ([check_scenarios, check_argument_counts, check_shapes, check_scans, check_last_words,
+                  check_valkey_commands], [check_random_round, check_collection_round]),
+    "scripts": ([check_script_scenarios, check_scripts, check_script_store], [check_script_round]),
+    "channels": ([check_channels], [check_channel_round]),
+}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rounds", type=int, default=30)
+    parser.add_argument("--part", choices=PARTS, help="run only this part")
     parser.add_argument("redis_server")
     parser.add_argument("nodes", nargs="+")
     options = parser.parse_args()
@@ -355,13 +507,13 @@ def main():
         # First, since a watch on an absent key may abort once other keys are being deleted.
         with connect(2, "absent key") as pair:
             pair.compare([words("WATCH", "w"), [b"MULTI"], words("SET", "w", 1), [b"EXEC"]])
-        for check in (check_scenarios, check_argument_counts, check_shapes, check_scans,
-                      check_last_words, check_valkey_commands):
-            for protocol in (2, 3):
+        for part in [options.part] if options.part else PARTS:
+            fixed, seeded = PARTS[part]
+            for check, protocol in itertools.product(fixed, (2, 3)):
                 check(connect, protocol)
-        for seed in range(options.seed, options.seed + options.rounds):
-            check_random_round(connect, seed)
-            check_collection_round(connect, seed)
+            for seed in range(options.seed, options.seed + options.rounds):
+                for check in seeded:
+                    check(connect, seed)
     if differences:
         sys.exit(f"{len(differences)} differences")
 

@@ -66,7 +66,7 @@ class Connection:
         elif kind in b"$=":
             body = self.input.read(int(value) + 2)
             value, raw = body[:-2], raw + body
-        elif kind in b"*~%":
+        elif kind in b"*~%>":
             value = [self.read() for _ in range(int(value) * (2 if kind == b"%" else 1))]
             raw += b"".join(element.raw for element in value)
         return Reply(kind, value, raw)
