@@ -16,3 +16,11 @@ pkg_check_modules(lmdb REQUIRED IMPORTED_TARGET lmdb)
 # Its CMake package would also ask for the HTTP server and client, which are not used.
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+# The build of Lua that unwinds with exceptions, so that destructors run.
+pkg_check_modules(lua REQUIRED IMPORTED_TARGET lua5.1-c++)
+# Its .pc file asks for the C build of Lua, which has the same symbols and unwinds with longjmp. The
+# library itself is linked to neither, so it is given ours.
+pkg_check_modules(lua_bitop REQUIRED IMPORTED_TARGET lua5.1-bitop)
+list(FILTER lua_bitop_LINK_LIBRARIES INCLUDE REGEX "bitop[^/]*$")
+set_target_properties(PkgConfig::lua_bitop PROPERTIES
+  INTERFACE_LINK_LIBRARIES "${lua_bitop_LINK_LIBRARIES};PkgConfig::lua")
