@@ -1,4 +1,4 @@
-// The functions that are globals, and `coroutine`.
+// The functions that are globals.
 #include "node/lua/compiler.hpp"
 #include "node/lua/libraries.hpp"
 #include "node/lua/sealed_tables.hpp"
@@ -8,16 +8,7 @@ namespace keyward::lua {
 
 namespace {
 
-/// An error is a C++ exception, which takes microseconds.
-constexpr std::uint64_t steps_to_unwind = 500;
-constexpr std::uint64_t steps_to_start_coroutine = 60;
 constexpr std::uint64_t steps_to_start_compiler = 150;
-
-/// The error is on top.
-void charge_for_error(lua_State* state) {
-  const std::size_t bytes = lua_type(state, -1) == LUA_TSTRING ? lua_objlen(state, -1) : 0;
-  charge(state, steps_to_unwind + 2 * steps_to_copy(bytes));
-}
 
 /// For a function that returns false and an error if it caught one.
 int charged_for_catching(lua_State* state) {
@@ -134,11 +125,6 @@ int base_collectgarbage(lua_State* state) {
   return 1;
 }
 
-int coroutine_create(lua_State* state) {
-  charge(state, steps_to_start_coroutine);
-  return call_wrapped(state);
-}
-
 } // namespace
 
 void open_base(lua_State* state) {
@@ -162,14 +148,6 @@ void open_base(lua_State* state) {
   lua_getfield(state, -1, "next");
   lua_pushcclosure(state, base_pairs, 1);
   lua_setfield(state, -2, "pairs");
-}
-
-void open_coroutine(lua_State* state) {
-  push_chosen_fields(state, luaopen_base, "coroutine",
-                     {"create", "resume", "running", "status", "wrap", "yield"});
-  wrap_function(state, "create", coroutine_create);
-  wrap_function(state, "resume", charged_for_catching);
-  wrap_function(state, "wrap", coroutine_create);
 }
 
 } // namespace keyward::lua

@@ -112,7 +112,7 @@ std::uint64_t steps_to_make_number(const vm::value& from) {
 std::uint64_t steps_to_join(std::span<const vm::value> parts) {
   std::uint64_t steps = steps_to_allocate;
   for (const vm::value& part : parts)
-    steps += part.type == LUA_TSTRING ? 1 + 2 * steps_to_copy(vm::text_of(part).size())
+    steps += part.type == LUA_TSTRING ? 1 + steps_to_copy(vm::text_of(part).size())
                                       : steps_to_format_number;
   return steps;
 }

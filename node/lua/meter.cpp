@@ -111,6 +111,13 @@ void meter::unwind(lua_State* state) {
   std::abort();
 }
 
+void charge_for_error(lua_State* state) {
+  // An error is a C++ exception, which takes microseconds.
+  constexpr std::uint64_t steps_to_unwind = 500;
+  const std::size_t bytes = lua_type(state, -1) == LUA_TSTRING ? lua_objlen(state, -1) : 0;
+  charge(state, steps_to_unwind + 2 * steps_to_copy(bytes));
+}
+
 std::size_t count_entries(lua_State* state, int index) {
   std::size_t count = 0;
   for (lua_pushnil(state); lua_next(state, index) != 0; lua_pop(state, 1)) {

@@ -12,7 +12,7 @@ namespace keyward::lua {
 
 /// For bytes that are copied or searched in bulk.
 [[nodiscard]] constexpr std::uint64_t steps_to_copy(std::size_t bytes) {
-  return bytes / 16;
+  return bytes / 32;
 }
 
 /// For bytes that are looked at one by one.
@@ -113,6 +113,9 @@ private:
 inline void charge(lua_State* state, std::uint64_t steps) {
   meter::of(state).charge(state, steps);
 }
+
+/// For an error that was caught, and is on top.
+void charge_for_error(lua_State* state);
 
 /// The number of entries in the table at `index`, which counts from the bottom. Charges for each.
 [[nodiscard]] std::size_t count_entries(lua_State* state, int index);

@@ -43,15 +43,19 @@ void append_raised_value(lua_State* state, text_buffer& text) {
     text.append(luaL_typename(state, 1));
 }
 
+/// Finds the innermost function that is written in Lua.
+bool find_script_frame(lua_State* state, lua_Debug& frame) {
+  for (int level = 1; lua_getstack(state, level, &frame) != 0; ++level)
+    if (lua_getinfo(state, "Sl", &frame) != 0 && frame.currentline >= 0)
+      return true;
+  return false;
+}
+
 /// Handles an error that the script did not catch, while its line can still be found.
 int describe_uncaught_error(lua_State* state) {
   text_buffer text{state};
   append_raised_value(state, text);
-  lua_Debug frame{};
-  const auto find_frame = [&](int level) {
-    return lua_getstack(state, level, &frame) != 0 && lua_getinfo(state, "Sl", &frame) != 0;
-  };
-  if (find_frame(1) && (std::string_view{frame.what} != "C" || find_frame(2))) {
+  if (lua_Debug frame{}; find_script_frame(state, frame)) {
     text.append(" script: ");
     text.append(run_state::of(state).settings.digest);
     text.append(lua_pushfstring(state, ", on %s:%d.", frame.source, frame.currentline));
