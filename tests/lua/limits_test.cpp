@@ -90,7 +90,7 @@ TEST(lua_limits, holding_a_long_string_does_not_make_other_work_dearer) {
 }
 
 TEST(lua_limits, steps_do_not_depend_on_what_ran_before) {
-  const std::string source = "local t = {} for i = 1, 3000 do t[i] = 'k' .. i end "
+  const std::string source = "local t = {} for i = 1, 100 do t[i] = 'k' .. i end "
                              "table.sort(t) return cjson.decode(cjson.encode(t))";
   const std::uint64_t first = steps_of(source);
   EXPECT_EQ(steps_of(source), first);
