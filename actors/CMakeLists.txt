@@ -71,6 +71,7 @@ keyward_library(actors
     services/overdue_transactions.cpp
     services/roster_gossip.cpp
     services/subscription.cpp
+    services/surveyor.cpp
     services/tombstone_purger.cpp
     services/transaction.cpp
     services/watch_queue.cpp

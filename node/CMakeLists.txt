@@ -1,5 +1,8 @@
 keyward_library(node
   SOURCES
+    channels/channel_table.cpp
+    channels/key_events.cpp
+    channels/subscriber.cpp
     client_port/client_port.cpp
     client_port/connection.cpp
     client_port/open_watches.cpp
@@ -7,11 +10,13 @@ keyward_library(node
     client_port/session.cpp
     client_port/session_reads.cpp
     client_port/turned_away.cpp
+    commands/channel_commands.cpp
     commands/collection_commands.cpp
     commands/command_options.cpp
     commands/command_table.cpp
     commands/commands.cpp
     commands/connection_commands.cpp
+    commands/coordinator_script.cpp
     commands/cross_key_commands.cpp
     commands/edit_extent.cpp
     commands/element_replies.cpp
@@ -26,6 +31,10 @@ keyward_library(node
     commands/namespace_commands.cpp
     commands/piece_commands.cpp
     commands/read_source.cpp
+    commands/script_commands.cpp
+    commands/script_host.cpp
+    commands/script_keys.cpp
+    commands/script_transaction.cpp
     commands/set_algebra.cpp
     commands/set_commands.cpp
     commands/sort_commands.cpp
@@ -37,6 +46,29 @@ keyward_library(node
     http/http_port.cpp
     http/metrics.cpp
     http/site.cpp
+    lua/base_library.cpp
+    lua/cjson_library.cpp
+    lua/cmsgpack_library.cpp
+    lua/compiler.cpp
+    lua/coroutine_library.cpp
+    lua/instruction_costs.cpp
+    lua/interpreter.cpp
+    lua/json_decoder.cpp
+    lua/json_encoder.cpp
+    lua/libraries.cpp
+    lua/meter.cpp
+    lua/number_libraries.cpp
+    lua/overrun_watch.cpp
+    lua/pattern_functions.cpp
+    lua/pattern_matcher.cpp
+    lua/redis_library.cpp
+    lua/reply_to_value.cpp
+    lua/sandbox.cpp
+    lua/sealed_tables.cpp
+    lua/string_library.cpp
+    lua/struct_library.cpp
+    lua/table_library.cpp
+    lua/value_to_reply.cpp
     net/address.cpp
     net/certificates.cpp
     net/dial.cpp
@@ -60,11 +92,16 @@ keyward_library(node
     remote/tagged_connection.cpp
     resp/resp_reader.cpp
     resp/resp_writer.cpp
+    scripts/key_commands.cpp
+    scripts/script_budget.cpp
+    scripts/script_store.cpp
+    scripts/script_threads.cpp
     server/option_checks.cpp
     server/running_node.cpp
     status/status.cpp
   PUBLIC keyward_actors
-  PRIVATE CAF::io fmt::fmt OpenSSL::SSL PkgConfig::prometheus PkgConfig::xxhash spdlog::spdlog)
+  PRIVATE CAF::io fmt::fmt OpenSSL::SSL PkgConfig::lua PkgConfig::lua_bitop
+    PkgConfig::prometheus PkgConfig::xxhash spdlog::spdlog)
 
 # What applications link.
 add_library(keyward::keyward ALIAS keyward_node)

@@ -8,17 +8,19 @@ add_library(simulation STATIC
   simulation/edit_workload.cpp
   simulation/ledger.cpp
   simulation/scale.cpp
+  simulation/script_workload.cpp
   simulation/serial_order.cpp
   simulation/simulated_clients.cpp
   simulation/simulated_disk.cpp
   simulation/simulated_network.cpp
   simulation/simulation.cpp
+  simulation/stepped_threads.cpp
   simulation/transfer_workload.cpp
   simulation/trial.cpp
   simulation/workload.cpp
   support/linearizability.cpp)
 target_include_directories(simulation PUBLIC "${PROJECT_SOURCE_DIR}")
-target_link_libraries(simulation PUBLIC keyward_actors fmt::fmt)
+target_link_libraries(simulation PUBLIC keyward_node fmt::fmt)
 keyward_compile_by_folder(simulation)
 
 add_executable(simulator simulation/simulator.cpp)
@@ -87,6 +89,14 @@ keyward_tests(actors
     owner_progress_test.cpp
     pending_test.cpp
     process_limits_test.cpp)
+keyward_tests(lua
+  SOURCES
+    interpreter_test.cpp
+    isolation_test.cpp
+    libraries_test.cpp
+    limits_test.cpp
+    overrun_watch_test.cpp
+    replies_test.cpp)
 keyward_tests(node
   SOURCES
     any_source.cpp
@@ -99,6 +109,7 @@ keyward_tests(node
     examples_test.cpp
     loading_test.cpp
     resp_reader_test.cpp
+    script_store_test.cpp
     selection_test.cpp
     settings_test.cpp
     shell_test.cpp
@@ -107,6 +118,7 @@ keyward_tests(node
 keyward_tests(cluster
   SOURCES
     caching_test.cpp
+    channels_test.cpp
     clock_test.cpp
     cluster_test.cpp
     collections_test.cpp
@@ -118,6 +130,7 @@ keyward_tests(cluster
     pipeline_test.cpp
     redis_test.cpp
     refusal_test.cpp
+    scripts_test.cpp
     shards_test.cpp
     stock_client_test.cpp
   LIBRARIES simulation)

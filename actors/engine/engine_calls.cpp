@@ -138,6 +138,17 @@ transaction_host host_of(engine& runs) {
           }};
 }
 
+request make_survey(const member_question& question) {
+  return {.what = operation::survey,
+          .key = {},
+          .next = blob{to_bytes(question)},
+          .partition = partition_id{0}};
+}
+
+std::vector<member_answer> answers_in(const reply& surveyed) {
+  return from_bytes<std::vector<member_answer>>(succeeded(surveyed).results.view());
+}
+
 pending<transaction_result> transact(engine& in, std::vector<request> steps, std::string id) {
   check_size("request id", id.size(), max_request_id_bytes);
   std::set<std::string_view> keys;

@@ -38,6 +38,11 @@ inline constexpr std::size_t max_requests_at_once = 2048;
 [[nodiscard]] pending<transaction_result> transact(engine& in, std::vector<request> steps,
                                                    std::string id);
 
+/// The request whose reply has the answers of all the members in reach.
+[[nodiscard]] request make_survey(const member_question& question);
+/// Throws the reply's failure.
+[[nodiscard]] std::vector<member_answer> answers_in(const reply& surveyed);
+
 /// A `scan_page`, not yet decoded.
 struct raw_page {
   std::vector<listing::item> items{};

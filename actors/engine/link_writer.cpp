@@ -2,6 +2,8 @@
 
 #include "actors/replication/context.hpp"
 
+#include <numeric>
+
 namespace keyward {
 namespace {
 
@@ -24,11 +26,17 @@ std::size_t data_bytes(const peer_message& message) {
     return footprint_of(changes->changes);
   if (const auto* rows = std::get_if<chunk>(&message))
     return footprint_of(rows->rows);
+  if (const auto* asked = std::get_if<survey_question>(&message))
+    return asked->question.size();
+  if (const auto* told = std::get_if<survey_answer>(&message))
+    return std::transform_reduce(told->answer.texts.begin(), told->answer.texts.end(),
+                                 std::size_t{0}, std::plus{}, std::ranges::size);
   return 0;
 }
 
 bool keeps_order(const peer_message& message) noexcept {
-  return std::holds_alternative<append>(message) || std::holds_alternative<forward>(message);
+  return std::holds_alternative<append>(message) || std::holds_alternative<forward>(message) ||
+         std::holds_alternative<survey_question>(message);
 }
 
 } // namespace

@@ -37,6 +37,7 @@ shard::as_member::as_member(shard& of)
     return;
   roster_gossip.emplace(of.node_, of.context_);
   clock_watch.emplace(of.node_, of.context_);
+  surveyor.emplace(of.node_, of.context_);
 }
 
 shard::shard(shard_options options, store& disk, node_state& node)
@@ -89,6 +90,11 @@ void shard::submit(shared_call submitted) {
       if (!member_)
         return output_.finished.push_back(std::move(submitted));
       return member_->prober.await(std::move(submitted));
+    case operation::survey:
+      if (member_ && member_->surveyor)
+        return member_->surveyor->start(std::move(submitted));
+      submitted->answered = not_yet_a_member();
+      return output_.finished.push_back(std::move(submitted));
     default: return router_.submit(std::move(submitted));
   }
 }
@@ -173,6 +179,8 @@ std::vector<shared_call> shard::stop() {
   std::vector<shared_call> left = std::exchange(output_.finished, {});
   if (member_)
     std::ranges::move(member_->prober.stop(), std::back_inserter(left));
+  if (member_ && member_->surveyor)
+    std::ranges::move(member_->surveyor->stop(), std::back_inserter(left));
   router_.abandon_all();
   std::ranges::copy_if(router_.take_finished(), std::back_inserter(left), &call::is_clients);
   for (const shared_call& each : std::exchange(in_service_, {}))
@@ -215,6 +223,11 @@ void shard::receive(member_id from, envelope&& message) {
   else if (const auto* reading = std::get_if<clock_reading>(&message.message);
            reading && member_->clock_watch)
     member_->clock_watch->receive(from, *reading);
+  else if (const auto* question = std::get_if<survey_question>(&message.message);
+           question && member_->surveyor)
+    member_->surveyor->receive(from, *question);
+  else if (auto* told = std::get_if<survey_answer>(&message.message); told && member_->surveyor)
+    member_->surveyor->receive(from, std::move(*told));
   else
     member_->partitions.receive(from, message);
 }
@@ -266,6 +279,8 @@ void shard::link_lost(member_id peer) {
     return;
   member_->partitions.link_lost(peer);
   member_->owner.link_changed(peer, false);
+  if (member_->surveyor)
+    member_->surveyor->link_lost(peer);
   router_.link_lost(peer);
 }
 
@@ -280,6 +295,8 @@ void shard::tick() {
   if (member_) {
     if (member_->clock_watch)
       member_->clock_watch->tick();
+    if (member_->surveyor)
+      member_->surveyor->tick();
     member_->provisional.correct_stamps();
     member_->partitions.tick();
     member_->prober.tick();
@@ -346,6 +363,8 @@ bool shard::advance_member() {
   member_->transactions.flush();
   member_->prober.flush();
   std::ranges::move(member_->prober.take_finished(), std::back_inserter(output_.finished));
+  if (member_->surveyor)
+    std::ranges::move(member_->surveyor->take_finished(), std::back_inserter(output_.finished));
   if (newly_serving)
     router_.retry_parked();
   if (!context_.disk_failure) {

@@ -11,6 +11,7 @@
 #include "actors/services/node_clearer.hpp"
 #include "actors/services/overdue_transactions.hpp"
 #include "actors/services/roster_gossip.hpp"
+#include "actors/services/surveyor.hpp"
 #include "actors/services/tombstone_purger.hpp"
 
 namespace keyward {
@@ -97,6 +98,7 @@ private:
     /// Only in the shard that has the first partition.
     std::optional<keyward::roster_gossip> roster_gossip;
     std::optional<keyward::clock_watch> clock_watch;
+    std::optional<keyward::surveyor> surveyor;
   };
 
   void before_commit(partition_id partition, const replica_log& log,

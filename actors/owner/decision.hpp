@@ -4,6 +4,7 @@
 #include "actors/owner/call.hpp"
 #include "actors/owner/merge_facts.hpp"
 #include "actors/shared/namespace_rules.hpp"
+#include "actors/shared/shard_options.hpp"
 #include "storage/store/store.hpp"
 
 namespace keyward {
@@ -68,6 +69,7 @@ struct task {
   /// For an amendment, the roster that this node knows.
   std::shared_ptr<const keyward::roster> roster{};
   const namespace_rule* rule = nullptr;
+  const script_runner* run_script = nullptr;
   write_allowance allowance{};
   store_usage reserved{};
   /// The size of the request or of the key's value, if either is large; otherwise 0.

@@ -50,6 +50,14 @@ edit_result editor::apply(const edit& step) {
   return result;
 }
 
+edit_result editor::apply_script(const edit& step, const entry_key& key, const script_runner& run) {
+  const auto access = [this](const edit& each) { return apply(each); };
+  edit_result result = run ? run(step, key, std::cref(access), now_) : edit_result{};
+  if (is_guarded_)
+    is_guarded_ = true;
+  return result;
+}
+
 std::vector<edit_result> editor::apply_all(const std::vector<edit>& steps) {
   std::vector<edit_result> results;
   results.reserve(steps.size());

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "actors/shared/namespace_rules.hpp"
+#include "actors/shared/shard_options.hpp"
 #include "messages/wire/edit.hpp"
 #include "storage/collections/collection.hpp"
 
@@ -18,6 +19,9 @@ public:
   /// An edit that fails changes nothing, and has an error for its result. After one that throws,
   /// the editor is of no more use.
   [[nodiscard]] edit_result apply(const edit& step);
+  /// For `edit_kind::script`. If the script needs a transaction, the editor is of no more use.
+  [[nodiscard]] edit_result apply_script(const edit& step, const entry_key& key,
+                                         const script_runner& run);
   /// Throws `errc::too_big` if the results come to more than `max_result_bytes`.
   [[nodiscard]] std::vector<edit_result> apply_all(const std::vector<edit>& steps);
 

@@ -28,7 +28,7 @@ wall_time true_time_of(const entry& held, const task& work) {
 }
 
 bool shows_value(const edit& step) {
-  return step.is_read() || step.gives_old;
+  return step.is_read() || step.gives_old || step.kind == edit_kind::script;
 }
 
 } // namespace
@@ -138,6 +138,7 @@ void key_coordinator::dispatch(decision& made) {
     case operation::follow:
     case operation::await_freshness:
     case operation::count_intents:
+    case operation::survey:
     case operation::invalidate_partition: break;
   }
   throw error{errc::invalid_input,
@@ -193,7 +194,8 @@ void key_coordinator::edit(decision& made) {
   if (work.asked().separate_edits > 0)
     return edit_separately(made, edits);
 
-  editor copy{present().content, present().lifespan, *work.rule, work.time_for_deadlines, &nodes_};
+  editor copy{present().content, present().lifespan, *work.rule,
+              work.asked().edits_at.value_or(work.time_for_deadlines), &nodes_};
   const std::vector<edit_result> results = copy.apply_all(edits);
   if (copy.changed())
     store_edited(made, copy, present().content, work.offered);
@@ -218,11 +220,20 @@ void key_coordinator::edit_separately(decision& made, const std::vector<keyward:
                      &nodes_);
       if (step.is_read())
         ++(copy->exists() ? made.reply.hits : made.reply.misses);
-      bytes += results.emplace_back(copy->apply(step)).text.size() +
-               (copy->is_large() ? 0 : present().content.size());
+      const bool is_script = step.kind == edit_kind::script;
+      const edit_result& result = results.emplace_back(
+          is_script ? copy->apply_script(step, work.asked().key, *work.run_script)
+                    : copy->apply(step));
+      if (is_script && script_needs_transaction(result))
+        break;
+      // A script's step takes about as long as a few bytes do.
+      bytes += result.text.size() + (copy->is_large() ? 0 : present().content.size()) +
+               (is_script ? static_cast<std::size_t>(result.number) : 0);
       const bool is_last = bytes > max_separate_bytes || results.size() == edits.size() ||
                            results.size() == work.asked().separate_edits;
-      if (is_last || !copy->is_large()) {
+      // A script may have to be undone, and must then take no other edit with it.
+      if (is_last || !copy->is_large() || is_script ||
+          edits[results.size()].kind == edit_kind::script) {
         if (copy->changed() || step.is_plain_write())
           store_edited(made, *copy, before, as);
         else if (shows_value(step))

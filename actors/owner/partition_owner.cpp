@@ -146,6 +146,7 @@ shared_decision partition_owner::make_task(owned_partition& in, const shared_cal
   next.time_for_deadlines = std::max(next.now, asked.expired_through);
   next.uptime = context_.uptime();
   next.level = node_.level();
+  next.run_script = &node_.run_script;
   next.tombstone_floor = tombstone_floor(in, started->partition);
   next.tombstone_lead = in.tombstone_lead;
   if (asked.what == operation::amend_roster)

@@ -60,7 +60,7 @@ pending<void> send_and_forget(transaction_host host, std::vector<request> steps)
 /// One attempt at a transaction. Each of its phases yields whether to go on to the next.
 class attempt {
 public:
-  attempt(const transaction_host& host, const transaction_plan& plan, progress& so_far)
+  attempt(const transaction_host& host, transaction_plan& plan, progress& so_far)
       : host_{host}, plan_{plan}, so_far_{so_far}, is_first_{so_far.attempts++ == 0} {
     terms_ = {{host.node->new_transaction_id(),
                so_far.began + (is_first_ ? 0 : transaction_header::later_attempt),
@@ -72,7 +72,8 @@ public:
 
   pending<void> run() {
     bool goes_on = true;
-    for (const auto phase : {&attempt::hold_in_order, &attempt::consult, &attempt::prepare,
+    for (const auto phase : {&attempt::hold_in_order, &attempt::consult, &attempt::write_alone,
+                             &attempt::prepare,
                              &attempt::confirm_reads, &attempt::commit}) {
       if (goes_on) {
         const pending<bool> running = (this->*phase)();
@@ -172,9 +173,11 @@ private:
         const pending<void> studying = plan_.study(seen, read_again);
         co_await studying;
       }
+      add_found_keys(seen);
       steps_ = plan_.make_steps(seen);
       assign_roles();
     } catch (const error& cause) {
+      add_found_keys(seen);
       if (const failure failed{cause.code(), cause.what()}; !calls_for_retry(failed))
         result = {failed};
       co_return false;
@@ -188,6 +191,30 @@ private:
       }
     }
     co_return true;
+  }
+
+  void add_found_keys(std::vector<reply>& seen) {
+    if (!plan_.take_found_keys)
+      return;
+    for (auto& [key, at] : plan_.take_found_keys()) {
+      plan_.consulted.push_back(plan_.keys.size());
+      plan_.keys.push_back(std::move(key));
+      seen.emplace_back().version = at;
+      terms_.is_guarded = true;
+    }
+  }
+
+  /// A first attempt that has found only one key needs no intent to write it.
+  pending<bool> write_alone() {
+    if (!plan_.take_found_keys || !is_first_ || steps_.size() != 1 || written_.empty())
+      co_return true;
+    written_.clear();
+    const pending<void> writing = host_.send(std::move(steps_), replies_);
+    co_await writing;
+    const auto [cause, how] = std::pair{replies_[0].failure, replies_[0].outcome};
+    if (cause || how == outcome::applied || !has_own_basis_[0])
+      result = {cause, how, std::move(replies_)};
+    co_return false;
   }
 
   /// A key that has changed since it was consulted will be found stale later.
@@ -274,6 +301,9 @@ private:
   }
 
   pending<bool> confirm_reads() {
+    // All were read before any was checked, so there was a moment when all were so.
+    if (plan_.take_found_keys && is_first_ && written_.empty())
+      co_return true;
     std::vector<request> sent = steps(operation::confirm, read_);
     for (std::size_t i = 0; i < sent.size(); ++i) {
       sent[i].basis = replies_[read_[i]].version;
@@ -391,7 +421,7 @@ private:
   }
 
   const transaction_host& host_;
-  const transaction_plan& plan_;
+  transaction_plan& plan_;
   progress& so_far_;
   bool is_first_;
   transaction_terms terms_;

@@ -32,6 +32,11 @@ struct transaction_host {
 /// Sends reads as steps of a transaction, and yields their replies. It throws if any fails.
 using key_reader = std::function<pending<std::vector<reply>>(std::vector<request>)>;
 
+struct seen_key {
+  entry_key key;
+  version seen;
+};
+
 struct transaction_plan {
   /// None comes twice.
   std::vector<entry_key> keys{};
@@ -47,6 +52,9 @@ struct transaction_plan {
   bool shows_values = false;
   /// If set, it runs before `make_steps` and is given the same. It may read those keys again.
   std::function<pending<void>(std::span<const reply>, const key_reader&)> study{};
+  /// If set, it is called when `study` ends in any way, and gives the further keys that this has
+  /// read. They follow `keys`, and are consulted by later attempts. No write may have a guard then.
+  std::function<std::vector<seen_key>()> take_found_keys{};
 };
 
 /// The plan of steps that need no look at any key.

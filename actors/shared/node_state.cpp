@@ -9,7 +9,8 @@ namespace keyward {
 node_state::node_state(const shard_options& options, const store& disk)
     : gate{options.partitions}, positions{options.partitions}, freshness{options.partitions},
       timeouts{options.timeouts}, takes_provisional_writes{options.provisional_writes},
-      uptime{options.uptime}, rules{options.storage},
+      uptime{options.uptime}, run_script{options.run_script}, answer_survey{options.answer_survey},
+      rules{options.storage},
       clock{options.own_clock(), static_cast<bool>(options.storage.clock), options.uptime},
       evictor{rules, disk, options.partitions, options.count}, statistics{rules, disk},
       store_{disk}, partitions_{options.partitions}, last_transaction_{options.seed},
@@ -43,6 +44,21 @@ std::optional<reply> node_state::read_now(const entry_key& key, const header_rea
     return std::nullopt;
   note_read(key.stored, !found->held.empty());
   return found;
+}
+
+node_reader node_state::stored_nodes(const entry_key& key, version as_of) const {
+  const partition_id partition = partition_of(key, partitions_);
+  const bool is_stored =
+      gate.is_open(partition) && read_stored(store_, partition, key).version == as_of;
+  return [this, partition, is_stored, nodes = nodes_in(store_, partition, as_of)](
+             std::string_view wanted) {
+    try {
+      const blob found = is_stored ? nodes(wanted) : blob{};
+      return gate.is_open(partition) ? found : blob{};
+    } catch (const error&) {
+      return blob{};
+    }
+  };
 }
 
 bool node_state::inspect_now(std::string_view key,

@@ -58,7 +58,11 @@ public:
   [[nodiscard]] std::optional<reply> read_now(const entry_key& key,
                                               const header_reader& use_header = {});
 
-  /// The same with no copy and no version. It shows the entry, if that is live, to `use`,
+  /// Reads the nodes of the key's large collection, on any thread, while the store has them as of
+  /// that version. Any others are unavailable.
+  [[nodiscard]] node_reader stored_nodes(const entry_key& key, version as_of) const;
+
+  /// As `read_now`, with no copy and no version. It shows the entry, if that is live, to `use`,
   /// as `store::inspect` does. If it then returns false, what it showed does not count.
   [[nodiscard]] bool inspect_now(std::string_view key,
                                  const std::function<void(const entry_view&)>& use);
@@ -95,6 +99,8 @@ public:
   const keyward::timeouts timeouts;
   const bool takes_provisional_writes;
   const std::function<wall_time::duration()> uptime;
+  const script_runner run_script;
+  const survey_handler answer_survey;
   /// No member of the cluster has a provisional write from before this time.
   std::atomic<wall_time> cluster_drained{};
   const namespace_rules rules;

@@ -3,8 +3,20 @@
 #include <keyward/namespaces.hpp>
 
 #include "actors/replication/partition_set.hpp"
+#include "messages/wire/edit.hpp"
+#include "messages/wire/member_questions.hpp"
 
 namespace keyward {
+
+/// Applies an edit to a copy of one key.
+using key_access = std::function<edit_result(const edit&)>;
+
+/// Runs `edit_kind::script`, at the time given, and returns its result. Any thread may call it.
+using script_runner = std::function<edit_result(const edit& script, const entry_key& on,
+                                                const key_access& apply, wall_time now)>;
+
+/// It runs on a shard's thread, and must not take long.
+using survey_handler = std::function<member_answer(member_question&&)>;
 
 /// The limits are for the whole node, and each shard takes its share.
 struct shard_options {
@@ -33,6 +45,9 @@ struct shard_options {
   std::function<wall_time::duration()> uptime = machine_uptime;
   /// The machine's own clock, which counts where `storage` has none.
   std::function<wall_time()> machine_clock = wall_clock;
+  /// Without it, every script needs a transaction.
+  script_runner run_script{};
+  survey_handler answer_survey{};
 
   [[nodiscard]] std::function<wall_time()> own_clock() const {
     if (!storage.clock)

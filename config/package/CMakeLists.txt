@@ -81,7 +81,8 @@ set(CPACK_DEBIAN_LIBRARY_DESCRIPTION
 set(library_needs
   "libboost-serialization${Boost_VERSION_MAJOR}.${Boost_VERSION_MINOR}-dev"
   "libcaf-dev (>= 0.17.6)" "libcaf-dev (<< 0.17.7)"
-  libfmt-dev liblmdb-dev libspdlog-dev "libssl-dev (>= 3)" libxxhash-dev pkg-config prometheus-cpp-dev)
+  libfmt-dev liblmdb-dev liblua5.1-0-dev libspdlog-dev "libssl-dev (>= 3)" libxxhash-dev
+  lua-bitop-dev pkg-config prometheus-cpp-dev)
 list(JOIN library_needs ", " CPACK_DEBIAN_LIBRARY_PACKAGE_DEPENDS)
 
 set(CPACK_OUTPUT_CONFIG_FILE "${PROJECT_BINARY_DIR}/CPackConfig.cmake")

@@ -79,6 +79,10 @@ enum class edit_kind : std::uint8_t {
   remove_equal = 31,
   /// Adds the packed `operand` if the size is `first`. A larger size shows that it has been added.
   add_piece = 32,
+
+  /// `operand` is a `script_call` on this key, which is a separate edit. `first` is about what it
+  /// may add. The result's text is the whole reply, and its number the steps taken. Or the result is `script_needs_transaction`.
+  script = 33,
 };
 
 [[nodiscard]] constexpr access_kind access_of(edit_kind tested) noexcept {
@@ -115,6 +119,7 @@ enum class edit_kind : std::uint8_t {
     case edit_kind::replace_at:
     case edit_kind::remove_equal:
     case edit_kind::add_piece:
+    case edit_kind::script:
     case edit_kind::expire: return access_kind::write;
   }
   return access_kind::unknown;
@@ -238,6 +243,12 @@ struct edit_result {
 
 [[nodiscard]] inline edit_result value_result(blob encoded) {
   return {edit_result::form::value, 0, std::move(encoded)};
+}
+
+/// Given the result of a script: whether that has changed nothing, because it needs another key or
+/// more than a coordinator can spare.
+[[nodiscard]] inline bool script_needs_transaction(const edit_result& result) noexcept {
+  return result.shape == edit_result::form::number;
 }
 
 } // namespace keyward

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "messages/stored/change.hpp"
+#include "messages/wire/member_questions.hpp"
 #include "messages/wire/request.hpp"
 
 #include <variant>
@@ -249,12 +250,30 @@ struct position_report {
   static auto fields(auto& self) { return std::tie(self.number, self.positions); }
 };
 
+// Surveys, from level 2. These go to the first partition.
+
+struct survey_question {
+  /// It rises with each.
+  std::uint64_t number = 0;
+  /// A `member_question`.
+  blob question;
+
+  static auto fields(auto& self) { return std::tie(self.number, self.question); }
+};
+
+struct survey_answer {
+  std::uint64_t number = 0;
+  member_answer answer;
+
+  static auto fields(auto& self) { return std::tie(self.number, self.answer); }
+};
+
 /// A message is sent with its place in this list, so a new one goes at the end.
 using peer_message =
     std::variant<vote_request, vote_reply, append, append_reply, take_over, digest, news, gap,
                  chunk_request, chunk, forward, forward_reply, cluster_progress, roster,
                  recent_reads, clock_probe, clock_reading, owner_alive, disk_report, position_probe,
-                 position_report>;
+                 position_report, survey_question, survey_answer>;
 
 struct envelope {
   partition_id partition{};

@@ -76,6 +76,9 @@ enum class operation : std::uint8_t {
   /// Erases the verdict, or keeps it only as long as a receipt.
   erase_verdict = 27,
   retire_verdict = 28,
+
+  /// `next` is a `member_question`, and `results` lists the answers. See `surveyor`.
+  survey = 29,
 };
 
 /// Whether an operation or an edit may store a value.
@@ -97,6 +100,7 @@ enum class access_kind : std::uint8_t { unknown, read, write };
     case operation::hold:
     case operation::confirm:
     case operation::release:
+    case operation::survey:
     case operation::count_intents: return access_kind::read;
     case operation::write:
     case operation::edit:
@@ -228,6 +232,9 @@ struct request {
   bool takes_header = false;
   /// From level 2: that of its edits.
   keyward::extent extent = extent::few_elements;
+  /// From level 2: the time that its edits go by, if not the owner's. It is that of the script
+  /// which has tried them out.
+  std::optional<wall_time> edits_at{};
   /// For a fresh read, how long it has waited already. It is not sent.
   wall_time::duration waited{};
 
@@ -292,7 +299,7 @@ struct request {
     return std::tie(self.what, self.key, self.next, self.guard, self.basis, self.id,
                     self.contending_since, self.written, self.expiry, self.expired_through,
                     self.lease, self.partition, self.growth, self.separate_edits, self.is_watch,
-                    self.transaction, self.takes_header, self.extent);
+                    self.transaction, self.takes_header, self.extent, self.edits_at);
   }
 };
 

@@ -105,6 +105,10 @@ void connection::leave_roll() {
 }
 
 void connection::pump() {
+  if (session_.has_lost_messages()) {
+    ++meter_.connections_shed;
+    close();
+  }
   session_.pump(is_deaf_ ? 0 : sending_.size(), {shared_from_this(), all_.requests});
   if (!all_.requests.empty())
     all_.on_requests();

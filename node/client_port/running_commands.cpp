@@ -1,6 +1,7 @@
 #include "node/client_port/running_commands.hpp"
 
 #include "node/client_port/open_watches.hpp"
+#include "node/commands/script_commands.hpp"
 
 namespace keyward {
 namespace {
@@ -62,6 +63,7 @@ struct running_commands::command {
   virtual void write_answer(const engine& clock, std::string& out) const = 0;
 
   command_class kind{};
+  bool is_survey = false;
   clock::time_point started;
   workload weight;
   /// The part of the footprint that it counts in; null while it counts in the workload.
@@ -89,7 +91,12 @@ struct running_commands::planned_command final : command {
 struct running_commands::running_edit final : command {
   explicit running_edit(key_work&& work) : what{std::move(work)} {}
 
-  running_edit* if_unsent() noexcept override { return result || answered ? nullptr : this; }
+  running_edit* if_unsent() noexcept override {
+    return (result || answered) && !needs_transaction() ? nullptr : this;
+  }
+  [[nodiscard]] bool needs_transaction() const noexcept {
+    return result && what.step().kind == edit_kind::script && script_needs_transaction(*result);
+  }
   void write_answer(const engine& clock, std::string& out) const override {
     if (result)
       what.render(*result, out);
@@ -111,6 +118,11 @@ struct running_commands::running_edit final : command {
 
 bool running_commands::is_full() const noexcept {
   return in_order_.size() >= max_running_commands || in_order_bytes_ >= max_running_bytes;
+}
+
+bool running_commands::may_be_publishing() const noexcept {
+  const planned_command* first = in_order_.empty() ? nullptr : in_order_.front()->as_planned();
+  return first != nullptr && (first->is_survey || first->plan.job);
 }
 
 // Waiting loads must not crowd out the commands that would end their wait.
@@ -137,7 +149,10 @@ bool running_commands::must_wait(const command_plan& plan) const {
   if (plan.tag || in_order_.empty())
     return false;
   const planned_command* first = in_order_.front()->as_planned();
-  if (plan.job || plan.watch || plan.ends_watches != command_plan::watch_ending::none ||
+  // Whoever gets a message must find what was written before it. Surveys keep their own order.
+  if (plan.is_survey())
+    return surveys_ < in_order_.size();
+  if (plan.job || plan.watch || plan.subscription || plan.ends_watches != command_plan::watch_ending::none ||
       (first != nullptr && first->plan.job))
     return true;
   const auto conflicts = [&](const entry_key& key, bool reads) {
@@ -178,6 +193,8 @@ void running_commands::admit(command& started, const command_plan& plan, workloa
     total_ += started.weight;
   }
   in_order_bytes_ += plan.tag ? 0 : started.weight.bytes;
+  started.is_survey = !plan.tag && plan.is_survey();
+  surveys_ += started.is_survey ? 1U : 0U;
 }
 
 running_commands::key_use& running_commands::note_key(command& by, const entry_key& key,
@@ -272,6 +289,8 @@ void running_commands::send_edits(const call_outlet& to) {
 
 /// With as many of the edits behind it as fit. Each of the rest is sent once it is the oldest.
 void running_commands::send(running_edit& first, const call_outlet& to) {
+  if (first.needs_transaction())
+    return run_as_transaction(first, to);
   std::vector<edit> steps;
   std::size_t bytes = 0;
   for (running_edit* each = first.next == nullptr || first.goes_alone ? nullptr : &first;
@@ -292,9 +311,24 @@ void running_commands::send(running_edit& first, const call_outlet& to) {
   first.missing = 1;
   to.batch.push_back(
       make_call(first.what.take_request(), [this, &first, holder = to.holder](reply&& answered) {
-        note_arrival(first, size_of({&first.answered.emplace(std::move(answered)), 1}));
+        const std::size_t bytes = size_of({&answered, 1});
+        if (first.what.step().kind == edit_kind::script && !answered.failure)
+          first.result = from_bytes<std::vector<edit_result>>(answered.results.view()).at(0);
+        else
+          first.answered = std::move(answered);
+        note_arrival(first, bytes);
         holder->wake_for_answer();
       }));
+}
+
+/// The later edits of its key have not been made, and wait for it.
+void running_commands::run_as_transaction(running_edit& script, const call_outlet& to) {
+  script.missing = 1;
+  run_script_again(script_node_of(node_), script.what.step().operand)
+      .then([this, &script, holder = to.holder](const pending<std::string>& done) {
+        note_arrival(script, script.result.emplace(value_result(blob{answer_of(done)})).text.size());
+        holder->wake();
+      });
 }
 
 /// On any thread. Unless the outcome is unknown, an edit with no result was not made.
@@ -344,6 +378,7 @@ void running_commands::write_answers(std::string& out, std::size_t max_bytes,
     }
     finish(done, now, out);
     in_order_bytes_ -= done.weight.bytes;
+    surveys_ -= done.is_survey ? 1U : 0U;
     for (const std::uint64_t key : done.keys)
       if (key_use& use = *use_of(key); --use.commands == 0)
         keys_.erase(use);
@@ -399,7 +434,7 @@ void running_commands::finish(command& done, clock::time_point now, std::string&
   done.write_answer(engine_, out);
   if (redis_error_words_ && (planned == nullptr || !planned->plan.is_keywards))
     resp::use_redis_error_words(out, start);
-  meter_.of(done.kind).note_answer(std::string_view{out}.substr(start), now - done.started);
+  node_.meter.of(done.kind).note_answer(std::string_view{out}.substr(start), now - done.started);
 }
 
 /// A client that has stopped sending cannot renew or fill a lease, and may well be dead.

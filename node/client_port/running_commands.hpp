@@ -46,8 +46,8 @@ class running_commands {
 public:
   using clock = std::chrono::steady_clock;
 
-  running_commands(engine& runs, client_meter& meter, total_workload& total, bool redis_error_words)
-      : engine_{runs}, meter_{meter}, total_{total}, redis_error_words_{redis_error_words} {}
+  running_commands(node_services& node, total_workload& total, bool redis_error_words)
+      : node_{node}, engine_{node.engine}, total_{total}, redis_error_words_{redis_error_words} {}
   ~running_commands() { total_ -= workload_; }
   running_commands(const running_commands&) = delete;
   running_commands& operator=(const running_commands&) = delete;
@@ -55,6 +55,7 @@ public:
   /// Whether an untagged command is running, or any at all.
   [[nodiscard]] bool has_untagged() const noexcept { return !in_order_.empty(); }
   [[nodiscard]] bool empty() const noexcept { return in_order_.empty() && tagged_ == 0; }
+  [[nodiscard]] bool may_be_publishing() const noexcept;
   [[nodiscard]] bool is_full() const noexcept;
   [[nodiscard]] bool has_room_for_tagged(const command_plan& plan) const noexcept;
   [[nodiscard]] bool uses(const entry_key& key) const;
@@ -109,6 +110,7 @@ private:
   void start_edit(command_plan&& plan, clock::time_point now);
   void start_planned(command_plan&& plan, clock::time_point now, const call_outlet& to);
   void send(running_edit& first, const call_outlet& to);
+  void run_as_transaction(running_edit& script, const call_outlet& to);
   void share_out(const reply& joint, running_edit& first, std::size_t count);
   /// Returns whether the command now has all its replies.
   bool note_arrival(command& of, std::size_t bytes);
@@ -116,13 +118,15 @@ private:
   void release(const command& done);
   void finish(command& done, clock::time_point now, std::string& out);
 
+  node_services& node_;
   engine& engine_;
-  client_meter& meter_;
   total_workload& total_;
   bool redis_error_words_;
 
   std::deque<shared_command> in_order_;
   std::size_t in_order_bytes_ = 0;
+  /// How many of those are surveys.
+  std::size_t surveys_ = 0;
   /// The first edits of their keys since `send_edits`.
   std::vector<running_edit*> unsent_;
   flat_table<key_use> keys_;

@@ -22,6 +22,13 @@ command_plan overloaded(const command_plan& in_place_of, std::string_view cause)
   return refused(in_place_of, failed(errc::overloaded, std::string{cause}));
 }
 
+std::function<void()> waker_of(const call_outlet& to) {
+  return [weak = std::weak_ptr{to.holder}] {
+    if (const auto alive = weak.lock())
+      alive->wake();
+  };
+}
+
 } // namespace
 
 void session::receive(std::string_view bytes) {
@@ -44,6 +51,7 @@ void session::abandon() {
   reader_ = resp_reader{resp_reader::expecting::commands};
   next_.reset();
   client_.queued.reset();
+  subscriber_.reset();
 }
 
 std::size_t session::footprint() const {
@@ -51,7 +59,7 @@ std::size_t session::footprint() const {
   return reader_.footprint() + (next_ ? weight_of(*next_).bytes : 0) +
          (is_queueing ? client_.queued->bytes : 0) +
          (client_.watched ? client_.watched->bytes : 0) + running_.footprint() +
-         watches_.footprint() + output_.size();
+         watches_.footprint() + (subscriber_ ? subscriber_->footprint() : 0) + output_.size();
 }
 
 void session::shed() {
@@ -70,7 +78,12 @@ void session::shed() {
 
 void session::pump(std::size_t unsent, const call_outlet& to) {
   const auto room_below = [unsent](std::size_t bound) { return bound - std::min(bound, unsent); };
+  const std::size_t written = output_.size();
   running_.write_answers(output_, room_below(max_unsent_bytes), to);
+  // A client that publishes to itself gets the reply first, as from Valkey.
+  if (subscriber_ && unsent < max_unsent_event_bytes &&
+      (output_.size() > written || !running_.may_be_publishing()))
+    subscriber_->write_messages(client_.protocol, output_, max_unsent_event_bytes);
 
   if (!starved_ || next_) {
     const clock::time_point began = clock::now();
@@ -87,6 +100,7 @@ void session::pump(std::size_t unsent, const call_outlet& to) {
   is_backed_up_ = output_.size() >= room_below(max_unsent_bytes);
   if (closing_ || ended_ || is_deaf_) {
     watches_.close_all();
+    subscriber_.reset();
     running_.wind_up(closing_ || (ended_ && starved_), to);
   }
   if (unsent < max_unsent_event_bytes)
@@ -155,6 +169,7 @@ bool session::run(command_plan& plan, clock::time_point now, const call_outlet& 
     return false;
   closing_ = plan.closes_connection;
   change_watches(plan, to);
+  change_subscriptions(plan, to);
   if (const bool is_answered = reads_.answer(plan, running_, target_, refuses_work_);
       !is_answered && refuses_work_)
     plan = refused(plan, node_is_stopping());
@@ -198,17 +213,26 @@ void session::prefetch_gets(word_list first) {
     prefetch_keys({keys.data(), keys.size()}, target_);
 }
 
+void session::change_subscriptions(command_plan& plan, const call_outlet& to) {
+  if (plan.ends_watches == command_plan::watch_ending::all)
+    subscriber_.reset();
+  if (!plan.subscription)
+    return;
+  if (!subscriber_)
+    subscriber_ = std::make_unique<subscriber>(shared_.channels, shared_.engine, waker_of(to));
+  subscriber_->change(*plan.subscription, client_.protocol, plan.answer);
+  client_.channels =
+      subscriber_->count(channel_kind::channel) + subscriber_->count(channel_kind::sharded);
+  client_.patterns = subscriber_->count(channel_kind::pattern);
+}
+
 void session::change_watches(command_plan& plan, const call_outlet& to) try {
   if (plan.ends_watches == command_plan::watch_ending::tagged_alike)
     watches_.close(plan.tag);
   else if (plan.ends_watches == command_plan::watch_ending::all)
     watches_.close_all();
   if (plan.watch)
-    watches_.open(target_.engine, plan.tag, std::move(*plan.watch),
-                  [weak = std::weak_ptr{to.holder}] {
-                    if (const auto alive = weak.lock())
-                      alive->wake();
-                  });
+    watches_.open(target_.node().engine, plan.tag, std::move(*plan.watch), waker_of(to));
 } catch (const error& cause) {
   plan.answer = refusal(cause.code(), cause.what()).answer;
 }

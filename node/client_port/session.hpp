@@ -8,12 +8,8 @@
 namespace keyward {
 
 /// What the sessions of one client port share, on whatever threads.
-struct shared_by_sessions {
-  keyward::engine& engine;
-  status_source status;
-  keyward::passwords passwords;
+struct shared_by_sessions : node_services {
   bool redis_error_words = false;
-  client_meter meter{};
   total_workload workload{};
 };
 
@@ -26,9 +22,8 @@ public:
   explicit session(shared_by_sessions& shared)
       : shared_{shared}, client_{++shared.meter.connections_accepted,
                                  shared.passwords.are_required() ? rights::none : rights::full},
-        target_{shared.engine,    shared.status, shared.meter,
-                shared.passwords, client_,       reads_.command_came_by()},
-        running_{shared.engine, shared.meter, shared.workload, shared.redis_error_words} {}
+        target_{&shared, client_, reads_.command_came_by()},
+        running_{shared, shared.workload, shared.redis_error_words} {}
   session(const session&) = delete;
   session& operator=(const session&) = delete;
 
@@ -72,7 +67,7 @@ public:
 
   /// Whether a `pump` would only write a few short answers, on a node that has little else to do.
   [[nodiscard]] bool has_only_short_answers() const {
-    return starved_ && !next_ && !closing_ && !ended_ && !is_deaf_ && watches_.empty() &&
+    return starved_ && !next_ && !closing_ && !ended_ && !is_deaf_ && watches_.empty() && !subscriber_ &&
            shared_.workload.is_light() && footprint() < max_unsent_bytes_before_login;
   }
 
@@ -84,6 +79,11 @@ public:
 
   /// Whether it has said all that it will, and the socket should close once that is sent.
   [[nodiscard]] bool is_over() const noexcept { return closing_ && running_.empty(); }
+
+  /// Whether the socket should close at once, because the client has not read its messages.
+  [[nodiscard]] bool has_lost_messages() const noexcept {
+    return subscriber_ && subscriber_->has_overflowed();
+  }
 
 private:
   using clock = running_commands::clock;
@@ -99,6 +99,7 @@ private:
   [[nodiscard]] bool end_cut_pipeline();
   void prefetch_gets(word_list first);
   void change_watches(command_plan& plan, const call_outlet& to);
+  void change_subscriptions(command_plan& plan, const call_outlet& to);
 
   shared_by_sessions& shared_;
   client_state client_;
@@ -109,6 +110,8 @@ private:
   std::optional<command_plan> next_;
   running_commands running_;
   open_watches watches_;
+  /// Null until it first subscribes.
+  std::unique_ptr<subscriber> subscriber_;
   std::string output_;
   /// How many of the GETs to come have been prefetched.
   std::size_t prefetched_ = 0;

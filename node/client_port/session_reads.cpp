@@ -32,7 +32,7 @@ void session_reads::note_command(std::size_t unread, const command_target& targe
   if (received_ - unread <= covered_)
     return;
   covered_ = received_;
-  came_by_ = target.engine.local().freshness.now();
+  came_by_ = target.node().engine.local().freshness.now();
   probed_at_.reset();
   probe_took_.reset();
 }
@@ -64,7 +64,7 @@ bool session_reads::must_wait(const command_plan& plan, const running_commands& 
     }));
   };
   if (is_in_pipeline_ || unconfirmed.size() > max_keys_probed_singly) {
-    for (std::size_t shard = 0; shard < target.engine.local().shards(); ++shard)
+    for (std::size_t shard = 0; shard < target.node().engine.local().shards(); ++shard)
       probe({.what = operation::await_freshness,
              .key = {},
              .partition = static_cast<partition_id>(shard)});
@@ -89,7 +89,7 @@ bool session_reads::answer(command_plan& plan, const running_commands& running,
   std::optional<edit_result> result;
   const auto use_header = [&](reply& read, const node_reader& nodes) {
     static const namespace_rule unused;
-    const wall_time now = read.lifespan ? target.engine.now() : wall_time{};
+    const wall_time now = read.lifespan ? target.node().engine.now() : wall_time{};
     if (plan.work)
       result =
           editor{read.held, read.lifespan, unused, now, &nodes}.apply(plan.work->steps[0].second);
@@ -106,7 +106,7 @@ bool session_reads::answer(command_plan& plan, const running_commands& running,
       read = failed(errc::too_big, values_too_large);
     else if ((source == read_source::store || source == read_source::unconfirmed_store) &&
              !running.uses(*key))
-      read = target.engine.local().read_now(*key, std::cref(use_header));
+      read = target.node().engine.local().read_now(*key, std::cref(use_header));
     if (!read) {
       direct_to_engine(plan, target);
       return false;
@@ -115,14 +115,14 @@ bool session_reads::answer(command_plan& plan, const running_commands& running,
     bytes += found.emplace_back(std::move(*read)).held.size();
   }
   if (unconfirmed > 0)
-    target.engine.local().freshness.unconfirmed_reads += unconfirmed;
+    target.node().engine.local().freshness.unconfirmed_reads += unconfirmed;
 
   if (plan.work) {
     const edit_command only{*std::exchange(plan.work, std::nullopt)};
     if (result)
       only.render(*result, plan.answer);
     else
-      only.render(found[0], found[0].lifespan ? target.engine.now() : wall_time{}, plan.answer);
+      only.render(found[0], found[0].lifespan ? target.node().engine.now() : wall_time{}, plan.answer);
     return true;
   }
   render(plan, {found.data(), found.size()}, plan.answer);

@@ -51,6 +51,13 @@ struct client_state {
   std::shared_ptr<watched_keys> watched{};
   /// Set by `READONLY`.
   bool reads_are_recent = false;
+  /// Its subscriptions to channels, and to patterns.
+  std::size_t channels = 0;
+  std::size_t patterns = 0;
+
+  [[nodiscard]] bool only_listens() const noexcept {
+    return channels + patterns > 0 && protocol == resp::protocol::resp2;
+  }
 
   /// Makes the coming `EXEC` fail, if a transaction is open.
   void abort_transaction() noexcept {

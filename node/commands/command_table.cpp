@@ -1,6 +1,6 @@
 #include "node/commands/command_table.hpp"
 
-#include "actors/engine/engine.hpp"
+#include "actors/engine/engine_calls.hpp"
 #include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
 #include "node/status/status.hpp"
@@ -8,6 +8,10 @@
 #include <fmt/core.h>
 
 namespace keyward {
+
+wall_time command_target::now() const {
+  return script_time ? *script_time : node().engine.now();
+}
 
 entry_key invocation::key(std::size_t position) const {
   entry_key made;
@@ -57,9 +61,10 @@ command_plan invocation::on_each_key(const edit& step, key_work::reply_form form
 }
 
 void invocation::require_level(cluster_level level, std::string_view feature) const {
-  if (level <= target.engine.level())
+  // Scripts need level 2 themselves.
+  if (target.script_time || level <= target.node().engine.level())
     return;
-  const cluster_snapshot cluster = target.status().cluster;
+  const cluster_snapshot cluster = target.node().status().cluster;
   if (!cluster.roster) {
     const failure cause = not_yet_a_member().failure.value();
     throw error{cause.code, cause.message};
@@ -96,7 +101,7 @@ expiry_terms to_expiry(const invocation& call, std::int64_t amount, std::chrono:
   // Redis takes whatever fits in milliseconds, but a time in microseconds does not go as far.
   constexpr std::int64_t furthest = std::chrono::milliseconds{std::chrono::years{200'000}}.count();
   const auto now = [&] {
-    return call.target.engine.now().time_since_epoch() / std::chrono::milliseconds{1};
+    return call.target.now().time_since_epoch() / std::chrono::milliseconds{1};
   };
   std::int64_t span = 0;
   if (__builtin_mul_overflow(amount, unit.count(), &span) ||
@@ -117,6 +122,19 @@ command_plan single(request asked, decltype(command_plan::render) render) {
   return plan;
 }
 
+command_plan surveying(const member_question& question, decltype(command_plan::render) render) {
+  command_plan plan{.render = std::move(render)};
+  plan.requests.push_back(make_survey(question));
+  return plan;
+}
+
+std::uint64_t total_at(std::size_t place, const std::vector<member_answer>& answers) {
+  std::uint64_t sum = 0;
+  for (const member_answer& each : answers)
+    sum += place < each.numbers.size() ? each.numbers[place] : 0;
+  return sum;
+}
+
 command_plan depending_on(dependent_work work) {
   return {.dependent = std::make_shared<const dependent_work>(std::move(work))};
 }
@@ -125,6 +143,11 @@ command_plan answer_with(std::string_view content) {
   command_plan plan;
   resp::bulk(plan.answer, content);
   return plan;
+}
+
+command_plan refuse_reader(std::string_view name) {
+  return {.answer = fmt::format(
+              "-NOPERM the read-only password does not allow '{}'; nothing changed\r\n", name)};
 }
 
 command_plan answer_ok() {

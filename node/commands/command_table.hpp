@@ -69,6 +69,10 @@ struct command {
   key_places keys = key_places::none;
   /// It is refused until the cluster has reached this.
   cluster_level level = level_1;
+
+  [[nodiscard]] bool takes(std::size_t arguments) const noexcept {
+    return min_arguments <= arguments && arguments <= max_arguments;
+  }
 };
 
 [[nodiscard]] std::span<const command> string_commands();
@@ -84,10 +88,17 @@ struct command {
 [[nodiscard]] std::span<const command> transaction_commands();
 [[nodiscard]] std::span<const command> keyward_commands();
 [[nodiscard]] std::span<const command> piece_commands();
+[[nodiscard]] std::span<const command> script_commands();
+[[nodiscard]] std::span<const command> channel_commands();
 
 /// By name.
 [[nodiscard]] const std::map<std::string, const command*, std::less<>>& all_commands();
 
+/// In either case. Null if there is none.
+[[nodiscard]] const command* find_named(std::string_view name);
+
+[[nodiscard]] command_plan plan_known(const command& known, word_list words,
+                                      const command_target& target);
 /// Plans a command whose name and number of arguments are valid. Its `work` is left as it is.
 [[nodiscard]] command_plan plan_checked(word_list words, const command_target& target);
 
@@ -102,6 +113,13 @@ using replies = std::span<const reply>;
 [[nodiscard]] command_plan depending_on(dependent_work work);
 [[nodiscard]] command_plan answer_with(std::string_view content);
 [[nodiscard]] command_plan answer_ok();
+[[nodiscard]] command_plan refuse_reader(std::string_view name);
+
+/// The plan of a command that asks every member.
+[[nodiscard]] command_plan surveying(const member_question& question,
+                                     decltype(command_plan::render) render);
+/// The sum of their numbers at that place.
+[[nodiscard]] std::uint64_t total_at(std::size_t place, const std::vector<member_answer>& answers);
 
 /// Throws `errc::too_big` if `text` is past the limit of a value.
 [[nodiscard]] edit store_text(std::string_view text);

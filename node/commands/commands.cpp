@@ -3,6 +3,7 @@
 #include "messages/text/words.hpp"
 #include "node/commands/command_table.hpp"
 #include "node/commands/execution.hpp"
+#include "node/commands/script_commands.hpp"
 
 #include <fmt/core.h>
 
@@ -22,37 +23,24 @@ namespace {
 }
 
 const command& find_command(word_list words, const command_target& target) {
-  // Most commands are the same as the one before.
-  thread_local const command* last = all_commands().begin()->second;
-  if (!equal_ignoring_case(last->name, words[0])) {
-    const auto found = all_commands().find(to_lower(words[0].substr(0, 32)));
-    if (found == all_commands().end())
-      refuse_unknown(words);
-    last = found->second;
-  }
-  const command& known = *last;
-  if (words.size() - 1 < known.min_arguments || words.size() - 1 > known.max_arguments)
-    invocation{known.name, {}, target}.refuse_arity();
-  return known;
+  const command* known = find_named(words[0]);
+  if (known == nullptr)
+    refuse_unknown(words);
+  if (!known->takes(words.size() - 1))
+    invocation{known->name, {}, target}.refuse_arity();
+  return *known;
 }
 
-command_plan plan_known(const command& known, word_list words, const command_target& target) {
-  command_plan plan = [&] {
-    try {
-      return known.plan({known.name, words.subspan(1), target});
-    } catch (const error& cause) {
-      return refusal(cause.code(), cause.what());
-    }
-  }();
-  plan.kind = known.kind;
-  plan.is_keywards = known.name.starts_with("kw.");
-  if (plan.job || plan.dependent) {
-    // About a page of a scan.
-    plan.job_bytes += known.kind == command_class::bulk ? std::size_t{1} << 20U : 0;
-    for (const std::string_view word : words)
-      plan.job_bytes += word.size();
-  }
-  return plan;
+bool changes_subscriptions(std::string_view name) {
+  return name.ends_with("subscribe");
+}
+
+/// In RESP2 a client could not tell another reply from a message.
+void check_allowed_to_subscriber(std::string_view name) {
+  if (!changes_subscriptions(name) && name != "ping" && name != "quit" && name != "reset")
+    refuse(fmt::format("Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / "
+                       "RESET are allowed in this context",
+                       name));
 }
 
 bool runs_inside_transaction(std::string_view name) {
@@ -72,9 +60,9 @@ bool only_reads(const command& known) {
       "client",   "command", "config",        "dbsize",    "discard",  "echo",      "exec",
       "info",     "keys",    "kw.namespaces", "kw.scan",   "kw.stats", "kw.status", "kw.unwatch",
       "kw.watch", "multi",   "ping",          "randomkey", "readonly", "readwrite", "role",
-      "scan",     "select",  "time",          "unwatch"};
+      "scan",     "select",  "time",          "unwatch", "pubsub", "script"};
   return known.kind == command_class::read || harmless.contains(known.name) ||
-         runs_before_login(known.name);
+         runs_before_login(known.name) || changes_subscriptions(known.name);
 }
 
 command_plan plan_untagged(word_list words, const command_target& target) try {
@@ -83,10 +71,12 @@ command_plan plan_untagged(word_list words, const command_target& target) try {
   const command& known = find_command(words, target);
   if (target.client.rights == rights::read_only && !only_reads(known)) {
     target.client.abort_transaction();
-    return {
-        .answer = fmt::format(
-            "-NOPERM the read-only password does not allow '{}'; nothing changed\r\n", known.name)};
+    return refuse_reader(known.name);
   }
+  if (target.client.only_listens())
+    check_allowed_to_subscriber(known.name);
+  if (target.client.queued && changes_subscriptions(known.name))
+    refuse("Command not allowed inside a transaction");
   invocation{known.name, {}, target}.require_level(known.level, known.name);
   if (target.client.queued && !runs_inside_transaction(known.name))
     return enqueue(words, target.client);
@@ -106,6 +96,8 @@ command_plan plan_tagged(word_list words, const command_target& target) {
   command_plan plan = std::ranges::any_of(transaction_commands(), is_named)
                           ? refusal(errc::invalid_input, "a transaction cannot be tagged")
                           : plan_untagged(words.subspan(2), target);
+  if (plan.subscription)
+    plan = refusal(errc::invalid_input, "a change of subscriptions cannot be tagged");
   plan.tag = std::to_string(*number);
   return plan;
 }
@@ -115,7 +107,7 @@ void turn_work_into_requests(command_plan& plan, const command_target& target) {
   batch.reserve(plan.work->steps.size());
   batch.add(*std::exchange(plan.work, std::nullopt));
   plan.requests = batch.make_requests(operation::recent_read, key_batch::sent::key_by_key);
-  plan.render = [batch = std::move(batch), &runs = target.engine](replies got, std::string& out) {
+  plan.render = [batch = std::move(batch), &runs = target.node().engine](replies got, std::string& out) {
     batch.render(got, got[0].lifespan || got.size() > 1 ? runs.now() : wall_time{}, out);
   };
 }
@@ -129,12 +121,45 @@ const std::map<std::string, const command*, std::less<>>& all_commands() {
          {string_commands(), hash_commands(), set_commands(), sorted_set_commands(),
           list_commands(), sort_commands(), keyspace_commands(), cross_key_commands(),
           namespace_commands(), connection_commands(), transaction_commands(), keyward_commands(),
-          piece_commands()})
+          piece_commands(), script_commands(), channel_commands()})
       for (const command& each : group)
         named.emplace(each.name, &each);
     return named;
   }();
   return table;
+}
+
+const command* find_named(std::string_view name) {
+  // Most commands are one of the last few.
+  thread_local std::array<const command*, 64> recent{};
+  const auto letter = [name](std::size_t place) {
+    return place < name.size() ? static_cast<unsigned char>(name[place]) & 0x1FU : 0U;
+  };
+  const command*& last = recent[(7 * letter(0) + 3 * letter(1) + name.size()) % recent.size()];
+  if (last == nullptr || !equal_ignoring_case(last->name, name)) {
+    const auto found = all_commands().find(to_lower(name.substr(0, 32)));
+    last = found == all_commands().end() ? nullptr : found->second;
+  }
+  return last;
+}
+
+command_plan plan_known(const command& known, word_list words, const command_target& target) {
+  command_plan plan = [&] {
+    try {
+      return known.plan({known.name, words.subspan(1), target});
+    } catch (const error& cause) {
+      return refusal(cause.code(), cause.what());
+    }
+  }();
+  plan.kind = known.kind;
+  plan.is_keywards = known.name.starts_with("kw.");
+  if (plan.job || plan.dependent || plan.script) {
+    // About a page of a scan.
+    plan.job_bytes += known.kind == command_class::bulk ? std::size_t{1} << 20U : 0;
+    for (const std::string_view word : words)
+      plan.job_bytes += word.size();
+  }
+  return plan;
 }
 
 command_plan plan_checked(word_list words, const command_target& target) {
@@ -146,8 +171,10 @@ command_plan plan_command(word_list words, const command_target& target) {
   command_plan plan = is_tagged ? plan_tagged(words, target) : plan_untagged(words, target);
   if (plan.work && (is_tagged || plan.work->steps.size() > 1))
     turn_work_into_requests(plan, target);
+  if (plan.script)
+    plan_script_alone(plan, target.node(), !is_tagged);
   if (const auto work = std::exchange(plan.dependent, nullptr))
-    plan.job = [&runs = target.engine, work] { return execute_alone(runs, *work); };
+    plan.job = [&runs = target.node().engine, work] { return execute_alone(runs, *work); };
   return plan;
 }
 

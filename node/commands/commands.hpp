@@ -4,6 +4,7 @@
 #include <keyward/selection.hpp>
 
 #include "actors/shared/freshness.hpp"
+#include "node/channels/subscriber.hpp"
 #include "node/commands/client_state.hpp"
 #include "node/commands/dependent_work.hpp"
 #include "node/commands/key_work.hpp"
@@ -13,6 +14,8 @@ namespace keyward {
 
 class engine;
 struct node_report;
+struct script_request;
+struct script_service;
 
 /// The words of a command. They last only until it has been planned.
 using word_list = std::span<const std::string_view>;
@@ -26,6 +29,7 @@ struct command_plan {
 
   enum class watch_ending : std::uint8_t { none, tagged_alike, all };
 
+  /// Inside a transaction it can only have a survey, which is sent after the commit.
   std::vector<request> requests{};
   /// Called with a reply for each request, none of them a failure.
   std::function<void(std::span<const reply> replies, std::string& out)> render{};
@@ -39,6 +43,8 @@ struct command_plan {
   std::optional<key_work> work{};
   /// Only inside a transaction. Elsewhere it has been turned into a job.
   std::shared_ptr<const dependent_work> dependent{};
+  /// Only inside a transaction. Elsewhere it has been turned into `work` or a job.
+  std::shared_ptr<script_request> script{};
 
   /// The whole answer, for a command with none of the above.
   std::string answer{};
@@ -53,19 +59,50 @@ struct command_plan {
   std::optional<std::string> tag{};
   std::optional<watch_request> watch{};
   watch_ending ends_watches = watch_ending::none;
+  std::shared_ptr<const subscription_change> subscription{};
+
+  [[nodiscard]] bool is_survey() const noexcept {
+    return !requests.empty() && requests[0].what == operation::survey;
+  }
+};
+
+/// What is sent once a transaction has committed.
+struct deferred_request {
+  request asked;
+  /// The command whose answer is made of the reply, if any.
+  command_plan* answers = nullptr;
 };
 
 using status_source = std::function<node_report()>;
 
+/// What the commands of all connections share.
+struct node_services {
+  keyward::engine& engine;
+  status_source status;
+  keyward::passwords passwords;
+  script_service& scripts;
+  channel_table& channels;
+  client_meter meter{};
+};
+
 /// What commands act on.
 struct command_target {
-  keyward::engine& engine;
-  const status_source& status;
-  const client_meter& meter;
-  const keyward::passwords& passwords;
+  struct needs_node : std::exception {};
+
+  /// Throws `needs_node` for a script at a key's coordinator.
+  [[nodiscard]] const node_services& node() const {
+    if (services == nullptr)
+      throw needs_node{};
+    return *services;
+  }
+  [[nodiscard]] wall_time now() const;
+
+  const node_services* services;
   client_state& client;
   /// The command that is being run had been received by then.
   const freshness::moment& command_came_by;
+  /// Set inside a script, where time stands still.
+  std::optional<wall_time> script_time{};
 };
 
 /// Reads a command, its name first. One that is not valid has an error for its answer.

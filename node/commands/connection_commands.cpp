@@ -16,6 +16,11 @@ namespace {
 command_plan ping(const invocation& call) {
   if (call.arguments.size() > 1)
     call.refuse_arity();
+  if (call.target.client.only_listens()) {
+    command_plan plan;
+    resp::array(plan.answer, {"pong", call.arguments.empty() ? "" : call.arguments[0]});
+    return plan;
+  }
   return call.arguments.empty() ? command_plan{.answer = "+PONG\r\n"}
                                 : answer_with(call.arguments[0]);
 }
@@ -26,7 +31,7 @@ command_plan echo(const invocation& call) {
 
 command_plan tell_time(const invocation& call) {
   constexpr std::int64_t second = 1'000'000;
-  const std::int64_t microseconds = call.target.engine.now().time_since_epoch().count();
+  const std::int64_t microseconds = call.target.now().time_since_epoch().count();
   command_plan plan;
   resp::array(plan.answer, std::array{std::to_string(microseconds / second),
                                       std::to_string(microseconds % second)});
@@ -49,7 +54,7 @@ command_plan hang_up(const invocation& /*call*/) {
 
 command_plan reset(const invocation& call) {
   client_state& client = call.target.client;
-  client = {client.id, call.target.passwords.check({}), client.failed_logins};
+  client = {client.id, call.target.node().passwords.check({}), client.failed_logins};
   return {.answer = "+RESET\r\n", .ends_watches = command_plan::watch_ending::all};
 }
 
@@ -77,9 +82,9 @@ constexpr unsigned max_failed_logins = 3;
 /// any.
 bool log_in(const command_target& target, std::string_view user, std::string_view password) {
   client_state& client = target.client;
-  const rights granted = target.passwords.check(password);
+  const rights granted = target.node().passwords.check(password);
   if (user != "default" || granted == rights::none || client.failed_logins >= max_failed_logins) {
-    client.failed_logins += target.passwords.are_required() ? 1U : 0U;
+    client.failed_logins += target.node().passwords.are_required() ? 1U : 0U;
     return false;
   }
   client.rights = granted;
@@ -95,7 +100,7 @@ command_plan auth(const invocation& call) {
   if (call.arguments.size() > 2)
     refuse("syntax error");
   const bool names_user = call.arguments.size() == 2;
-  if (!names_user && !call.target.passwords.are_required())
+  if (!names_user && !call.target.node().passwords.are_required())
     refuse("AUTH <password> called without any password configured for the default user. Are you "
            "sure your configuration is correct?");
   return log_in(call.target, names_user ? call.arguments[0] : "default", call.arguments.back())
@@ -194,10 +199,10 @@ command_plan client_command(const invocation& call) {
     // Some clients cannot parse the line without the fields that are not kept here.
     resp::verbatim(
         plan.answer,
-        fmt::format("id={} name={} db={} resp={} lib-name={} lib-ver={} age=0 idle=0 sub=0 psub=0 "
+        fmt::format("id={} name={} db={} resp={} lib-name={} lib-ver={} age=0 idle=0 sub={} psub={} "
                     "multi=-1 qbuf=0 qbuf-free=0 argv-mem=0 obl=0 oll=0 omem=0 tot-mem=0\n",
                     client.id, client.name, parse_redis_integer(client.namespace_name).value_or(-1),
-                    static_cast<int>(client.protocol), client.library_name, client.library_version),
+                    static_cast<int>(client.protocol), client.library_name, client.library_version, client.channels, client.patterns),
         client.protocol);
   } else {
     // No connection is ever evicted, so NO-EVICT has nothing to set.

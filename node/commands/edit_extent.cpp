@@ -25,6 +25,7 @@ extent extent_of(const edit& step) {
     case edit_kind::take_sample: return unless(-few <= step.first && step.first <= few);
     case edit_kind::scan: return unless(step.last <= few);
     case edit_kind::positions:
+    case edit_kind::script:
     case edit_kind::remove_range:
     case edit_kind::trim:
     case edit_kind::insert_beside:
@@ -62,6 +63,10 @@ std::uint64_t growth_of(std::span<const edit> edits) {
       case edit_kind::insert_beside:
       case edit_kind::replace_at:
       case edit_kind::add_piece: appended += room_for_elements(step.operand.size()); break;
+      // Only a guess. What it really adds is checked against the bounds all the same.
+      case edit_kind::script:
+        appended += step.first == 0 ? 0 : room_for_elements(static_cast<std::size_t>(step.first));
+        break;
       default: break;
     }
   }

@@ -2,6 +2,7 @@
 
 #include "actors/engine/engine_calls.hpp"
 #include "node/commands/foresight.hpp"
+#include "node/commands/script_commands.hpp"
 
 namespace keyward {
 namespace {
@@ -17,7 +18,38 @@ std::string null_array(resp::protocol protocol) {
   return out;
 }
 
-/// Commands of which none is a job.
+/// For a transaction that has failed as a whole.
+void write_failure(std::span<const command_plan> plans, const failure& cause, std::string& out) {
+  for (const command_plan& plan : plans) {
+    if (plan.work || plan.dependent || plan.script || plan.is_survey())
+      resp::error(out, cause.code, cause.message);
+    else
+      out += plan.answer;
+  }
+}
+
+/// As `stage::run`, for commands of which some are scripts.
+pending<bool> run_scripted(script_node on, std::span<command_plan> plans,
+                           const watched_keys* watched, std::string& out) {
+  const pending<void> finding = find_scripts(on, plans);
+  co_await finding;
+  std::vector<deferred_request> after_commit;
+  const auto running = run_with_scripts(on, plans, watched, after_commit);
+  const transaction_result result = co_await running;
+  if (result.failure && watched != nullptr)
+    throw error{result.failure->code, result.failure->message};
+  if (result.failure) {
+    write_failure(plans, *result.failure, out);
+  } else if (result.outcome == outcome::applied) {
+    const pending<void> sending = send_deferred(on.host, std::move(after_commit));
+    co_await sending;
+    for (const command_plan& plan : plans)
+      out += plan.answer;
+  }
+  co_return result.failure || result.outcome == outcome::applied;
+}
+
+/// Commands of which none is a job or a script.
 class stage {
 public:
   stage(engine& in, std::span<command_plan> plans, const watched_keys* watched)
@@ -48,14 +80,34 @@ public:
     co_await running;
     if (result_.failure && is_watched_)
       throw error{result_.failure->code, result_.failure->message};
-    if (result_.failure)
-      write_failure(out);
-    else if (result_.outcome == outcome::applied)
+    if (result_.failure) {
+      write_failure(plans_, *result_.failure, out);
+    } else if (result_.outcome == outcome::applied) {
+      if (std::vector<deferred_request> surveys = take_surveys(); !surveys.empty()) {
+        const pending<void> sending = send_deferred(host_of(engine_), std::move(surveys));
+        co_await sending;
+      }
       write_answers(out);
+    }
     co_return result_.failure || result_.outcome == outcome::applied;
   }
 
 private:
+  /// None if a key that was sent by itself has failed. They then have its error.
+  std::vector<deferred_request> take_surveys() {
+    const failure* cause = nullptr;
+    for (const reply& each : result_.replies)
+      cause = graver(cause, each);
+    std::vector<deferred_request> surveys;
+    for (command_plan& plan : plans_) {
+      if (plan.is_survey() && cause != nullptr)
+        resp::error(plan.answer, cause->code, cause->message);
+      else if (plan.is_survey())
+        surveys.push_back({std::move(plan.requests[0]), &plan});
+    }
+    return surveys;
+  }
+
   void note_other_keys() {
     for (const command_plan& plan : plans_)
       if (plan.work)
@@ -130,7 +182,7 @@ private:
       for (const auto& [key, step] : work->steps) {
         copied += plan.dependent && plan.dependent->copies ? step.operand.size() : 0;
         if (const auto found = foreseen_.find(batch_.place_of(key)); found != foreseen_.end())
-          found->second.note(step);
+          static_cast<void>(found->second.note(step));
       }
       if (copied > max_copied_bytes)
         throw error{errc::too_big, "a transaction may copy at most 64 MiB; nothing changed"};
@@ -217,15 +269,6 @@ private:
     write_known_answers();
   }
 
-  void write_failure(std::string& out) const {
-    for (const command_plan& plan : plans_) {
-      if (plan.work || plan.dependent)
-        resp::error(out, result_.failure->code, result_.failure->message);
-      else
-        out += plan.answer;
-    }
-  }
-
   engine& engine_;
   std::span<command_plan> plans_;
   bool is_watched_;
@@ -242,7 +285,7 @@ private:
 
 } // namespace
 
-pending<std::string> execute(engine& in, std::vector<command_plan> plans,
+pending<std::string> execute(const node_services& node, std::vector<command_plan> plans,
                              std::shared_ptr<const watched_keys> watched, resp::protocol protocol) {
   const auto is_unread = [](const auto& each) { return !each.second.version; };
   if (watched && (watched->is_incomplete || std::ranges::any_of(watched->by_key, is_unread)))
@@ -252,8 +295,13 @@ pending<std::string> execute(engine& in, std::vector<command_plan> plans,
   for (std::span<command_plan> rest = plans;;) {
     const auto job =
         std::ranges::find_if(rest, [](const auto& each) { return each.job != nullptr; });
-    stage next{in, {rest.begin(), job}, std::exchange(watched, nullptr).get()};
-    const pending<bool> running = next.run(out);
+    const std::span<command_plan> part{rest.begin(), job};
+    const std::shared_ptr<const watched_keys> guard = std::exchange(watched, nullptr);
+    std::optional<stage> plain;
+    const pending<bool> running =
+        std::ranges::any_of(part, [](const auto& each) { return each.script != nullptr; })
+            ? run_scripted(script_node_of(node), part, guard.get(), out)
+            : plain.emplace(node.engine, part, guard.get()).run(out);
     if (const bool ran = co_await running; !ran)
       co_return null_array(protocol);
     if (job == rest.end())
@@ -269,6 +317,22 @@ pending<std::string> execute(engine& in, std::vector<command_plan> plans,
     } catch (const error&) {
       out += answer_of(working);
     }
+  }
+}
+
+pending<void> send_deferred(transaction_host host, std::vector<deferred_request> all) {
+  std::vector<request> asked;
+  asked.reserve(all.size());
+  for (deferred_request& each : all)
+    asked.push_back(std::move(each.asked));
+  std::vector<reply> replies;
+  const pending<void> sent = host.send(std::move(asked), replies);
+  co_await sent;
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    if (command_plan* plan = all[i].answers; plan != nullptr && replies[i].failure)
+      resp::error(plan->answer, replies[i].failure->code, replies[i].failure->message);
+    else if (plan != nullptr)
+      plan->render({&replies[i], 1}, plan->answer);
   }
 }
 

@@ -4,16 +4,17 @@
 
 namespace keyward {
 
-void foresight::note(const edit& step) {
+std::optional<edit_result> foresight::note(const edit& step) try {
   if (step.is_read())
-    return;
+    return std::nullopt;
   writes_.push_back(step);
-  try {
-    if (local_)
-      static_cast<void>(local_->apply(step));
-  } catch (const node_unavailable&) {
-    local_.reset();
-  }
+  // Another key's nodes go by that key's version.
+  if (nodes_ && step.kind == edit_kind::set && is_header(step.operand.view()))
+    nodes_ = [](std::string_view /*any*/) { return blob{}; };
+  return local_ ? std::optional{local_->apply(step)} : std::nullopt;
+} catch (const node_unavailable&) {
+  local_.reset();
+  return std::nullopt;
 }
 
 std::optional<edit_result> foresight::answer(const edit& question) try {
@@ -22,9 +23,10 @@ std::optional<edit_result> foresight::answer(const edit& question) try {
   return std::nullopt;
 }
 
-request foresight::make_question(const edit& question) const {
+request foresight::make_question(const std::optional<edit>& question) const {
   std::vector<edit> steps = writes_;
-  steps.push_back(question);
+  if (question)
+    steps.push_back(*question);
   return make_request(operation::latest_read, key_, steps);
 }
 

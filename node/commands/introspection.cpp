@@ -2,6 +2,7 @@
 
 #include <keyward/limits.hpp>
 
+#include "actors/engine/engine.hpp"
 #include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
 #include "node/status/status.hpp"
@@ -49,17 +50,22 @@ std::string keyspace_of(const engine_status& local) {
 }
 
 /// Any policy may evict any key, which is what clients read from the first word.
-std::string policy_of(const node_report& report) {
-  return report.eviction == "off" ? "noeviction" : "allkeys-" + report.eviction;
+std::string policy_of(const node_report& report, const command_target& target) {
+  const node_state& node = target.node().engine.local();
+  if (!node.rules.of(stored_name(target.client.namespace_name)).policy)
+    return "noeviction";
+  return "allkeys-" + (report.eviction == "off" ? "adaptive" : report.eviction);
 }
 
-std::vector<section> sections_of(const node_report& report, const client_meter& meter) {
+std::vector<section> sections_of(const command_target& target) {
+  const node_report report = target.node().status();
+  const client_meter& meter = target.node().meter;
   const value status = make_status(report);
   const auto uptime = std::chrono::floor<std::chrono::seconds>(report.uptime);
   return {
       {"Server",
        fmt::format("redis_version:{}\r\nredis_mode:standalone\r\nserver_name:keyward\r\n"
-                   "keyward_version:{}\r\nprocess_id:{}\r\nrun_id:{}\r\n"
+                   "keyward_version:{}\r\nos:Linux\r\narch_bits:64\r\nprocess_id:{}\r\nrun_id:{}\r\n"
                    "uptime_in_seconds:{}\r\nuptime_in_days:{}\r\n",
                    redis_version, status["version"].value_or(""), ::getpid(), status["id"].text(),
                    uptime.count(), std::chrono::floor<std::chrono::days>(uptime).count())},
@@ -67,7 +73,7 @@ std::vector<section> sections_of(const node_report& report, const client_meter& 
        fmt::format("maxclients:{}\r\nblocked_clients:{}\r\nconnected_clients:{}\r\n",
                    max_connections, report.local.shards.loads_waiting, meter.connections.load())},
       {"Memory", fmt::format("used_memory:{}\r\nmaxmemory:{}\r\nmaxmemory_policy:{}\r\n",
-                             report.local.stored.bytes, report.max_bytes, policy_of(report))},
+                             report.local.stored.bytes, report.max_bytes, policy_of(report, target))},
       {"Persistence",
        fmt::format("loading:{}\r\n", status["cluster"].kind() == kind::null ? 1 : 0)},
       {"Stats",
@@ -103,8 +109,11 @@ void describe(std::string& out, const command& described, resp::protocol protoco
   resp::integer(out, keys == all || keys == every_other ? -1 : keys == first_two ? 2 : first_key);
   resp::integer(out, keys == every_other ? 2 : first_key);
   // No categories, tips, key specifications or subcommands.
-  for (int i = 0; i < 4; ++i)
+  for (int i = 0; i < 3; ++i)
     resp::header(out, set_type, 0);
+  static const std::set<std::string_view> with_subcommands{"client", "command", "config",
+                                                           "memory", "pubsub",  "script"};
+  resp::header(out, with_subcommands.contains(described.name) ? '*' : set_type, 0);
 }
 
 } // namespace
@@ -137,7 +146,7 @@ command_plan plan_info(const invocation& call) {
   const bool all = wanted.empty() || wanted.contains("ALL") || wanted.contains("DEFAULT") ||
                    wanted.contains("EVERYTHING");
   std::string text;
-  for (const auto& [name, lines] : sections_of(call.target.status(), call.target.meter))
+  for (const auto& [name, lines] : sections_of(call.target))
     if (all || wanted.contains(to_upper(name)))
       text += fmt::format("{}# {}\r\n{}", text.empty() ? "" : "\r\n", name, lines);
   command_plan plan;
@@ -154,9 +163,9 @@ command_plan plan_config(const invocation& call) {
     refuse_subcommand(call);
   if (call.arguments.size() < 2)
     call.refuse_arity("get");
-  const node_report report = call.target.status();
+  const node_report report = call.target.node().status();
   std::vector<section> settings{{"maxmemory", std::to_string(report.max_bytes)},
-                                {"maxmemory-policy", policy_of(report)},
+                                {"maxmemory-policy", policy_of(report, call.target)},
                                 {"maxclients", std::to_string(max_connections)},
                                 {"proto-max-bulk-len", std::to_string(max_value_bytes)},
                                 {"appendonly", "yes"},
@@ -164,7 +173,7 @@ command_plan plan_config(const invocation& call) {
                                 {"save", ""},
                                 {"databases", "16"},
                                 {"timeout", "0"},
-                                {"notify-keyspace-events", ""}};
+                                {"notify-keyspace-events", "gxeE"}};
   std::erase_if(settings, [&](const section& each) {
     return std::ranges::none_of(call.arguments.subspan(1), [&](std::string_view glob) {
       return glob_matcher{to_lower(glob)}.matches(each.first);

@@ -101,6 +101,14 @@ void write_ok(std::string& out, const edit_result& /*any*/, resp::protocol /*eit
   resp::ok(out);
 }
 
+void write_answer(std::string& out, const key_work& command, std::span<const edit_result> results) {
+  boost::container::small_vector<const edit_result*, 1> all;
+  for (const edit_result& each : results)
+    all.push_back(&each);
+  write_reply(out, 0, command.form, command.writer, command.protocol,
+              !command.steps[0].second.is_read(), {all.data(), all.size()});
+}
+
 request make_request(operation what, entry_key key, std::span<const edit> edits) {
   request asked;
   asked.what = what;
@@ -132,6 +140,7 @@ request edit_command::take_request() {
   request asked = make_request(step_.is_read() ? reading_.what : operation_for({&step_, 1}),
                                std::move(key_), {&step_, 1});
   asked.waited = reading_.waited;
+  asked.separate_edits = step_.kind == edit_kind::script ? 1 : 0;
   return asked;
 }
 

@@ -54,6 +54,9 @@ void write_value(std::string& out, std::string_view encoded, resp::protocol prot
 void write_result(std::string& out, const edit_result& result, resp::protocol protocol);
 void write_ok(std::string& out, const edit_result& result, resp::protocol protocol);
 
+/// Appends a command's reply, given the result of each of its steps.
+void write_answer(std::string& out, const key_work& command, std::span<const edit_result> results);
+
 /// The request for one key's edits. A read carries them only if they may need a collection's nodes.
 [[nodiscard]] request make_request(operation what, entry_key key, std::span<const edit> edits);
 

@@ -19,7 +19,7 @@ std::string notation_of(const reply& answered) {
 }
 
 blob value_given(const invocation& call, std::string_view notation) {
-  return encode_to_store(parse_argument("the value", notation), call.target.engine.level());
+  return encode_to_store(parse_argument("the value", notation), call.target.node().engine.level());
 }
 
 std::optional<wall_time> since_in(const command_options& given) {
@@ -37,7 +37,7 @@ std::optional<wall_time> since_in(const command_options& given) {
 command_plan kw_get(const invocation& call) {
   const command_options given{call, 1, {"LATEST", "EXPR", "VALIDITY"}, {"SINCE"}};
   const operation what = given["LATEST"] ? operation::latest_read : operation::recent_read;
-  const engine* clock = given["VALIDITY"] ? &call.target.engine : nullptr;
+  const engine* clock = given["VALIDITY"] ? &call.target.node().engine : nullptr;
   request asked{
       .what = what, .key = given.key(call.arguments[0]), .contending_since = since_in(given)};
   return single(std::move(asked), [clock](replies got, std::string& out) {
@@ -155,7 +155,7 @@ command_plan kw_mset(const invocation& call) {
   const auto ended = std::make_shared<transaction_result>();
   return {
       .render = [ended](replies /*none*/, std::string& out) { render_transaction(*ended, out); },
-      .job = [&runs = call.target.engine, steps = std::move(steps), id = id_in(for_all),
+      .job = [&runs = call.target.node().engine, steps = std::move(steps), id = id_in(for_all),
               ended] { return run_steps(runs, steps, id, ended); }};
 }
 
@@ -259,7 +259,7 @@ command_plan scan_entries(const invocation& call) {
       refuse("COUNT takes a whole number, not " + quote(*text));
     options.count = *count;
   }
-  return {.job = [&runs = call.target.engine, wanted = given.selection(), options,
+  return {.job = [&runs = call.target.node().engine, wanted = given.selection(), options,
                   deadlines = given["DEADLINES"].has_value(),
                   pieces = given["PIECES"].has_value()] {
     return render_page(scan(runs, wanted, options), deadlines, pieces);
@@ -278,7 +278,7 @@ command_plan invalidate_entries(const invocation& call) {
   if (!given["ALL"] && selects_everything(wanted))
     refuse("that would remove every entry of the namespace; say ALL, or give a PREFIX, KEYS, "
            "VALUES or WHERE");
-  return {.job = [&runs = call.target.engine, wanted = std::move(wanted),
+  return {.job = [&runs = call.target.node().engine, wanted = std::move(wanted),
                   name = given.namespace_name()] {
     return render_count(invalidate(runs, wanted, name));
   }};
@@ -301,7 +301,7 @@ pending<std::string> render_statistics(const engine& of, std::string name) {
 
 command_plan stats(const invocation& call) {
   return {
-      .job = [&runs = call.target.engine, name = command_options{call, 0, {}}.namespace_name()] {
+      .job = [&runs = call.target.node().engine, name = command_options{call, 0, {}}.namespace_name()] {
         return render_statistics(runs, name);
       }};
 }
@@ -321,13 +321,13 @@ pending<std::string> render_namespaces(engine& of) {
 }
 
 command_plan namespaces(const invocation& call) {
-  return {.job = [&runs = call.target.engine] { return render_namespaces(runs); }};
+  return {.job = [&runs = call.target.node().engine] { return render_namespaces(runs); }};
 }
 
 command_plan status(const invocation& call) {
   // The status is the same in every namespace.
   static_cast<void>(command_options{call, 0, {}});
-  return answer_with(to_notation(make_status(call.target.status())));
+  return answer_with(to_notation(make_status(call.target.node().status())));
 }
 
 command_plan remove(const invocation& call) {

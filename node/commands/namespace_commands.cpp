@@ -87,14 +87,14 @@ pending<std::string> pick_key(engine& in, std::string name, resp::protocol proto
 }
 
 command_plan randomkey(const invocation& call) {
-  return {.job = [&runs = call.target.engine, name = call.target.client.namespace_name,
+  return {.job = [&runs = call.target.node().engine, name = call.target.client.namespace_name,
                   protocol = call.protocol()] { return pick_key(runs, name, protocol); }};
 }
 
 command_plan keys(const invocation& call) {
   const key_search search{call.target.client.namespace_name, checked_glob(call.arguments[0])};
   return {
-      .job = [&runs = call.target.engine, search] { return answer_search(runs, search, false); }};
+      .job = [&runs = call.target.node().engine, search] { return answer_search(runs, search, false); }};
 }
 
 // Clients keep a cursor as a number, and may go on through another node, so a page is a run of
@@ -121,7 +121,7 @@ command_plan scan_keys(const invocation& call) {
   if (search.enough >= 1000)
     search.max_partitions = unlimited;
   return {
-      .job = [&runs = call.target.engine, search] { return answer_search(runs, search, true); }};
+      .job = [&runs = call.target.node().engine, search] { return answer_search(runs, search, true); }};
 }
 
 pending<std::string> answer_size(engine& in, std::string name) {
@@ -133,7 +133,7 @@ pending<std::string> answer_size(engine& in, std::string name) {
 }
 
 command_plan dbsize(const invocation& call) {
-  return {.job = [&runs = call.target.engine, name = call.target.client.namespace_name] {
+  return {.job = [&runs = call.target.node().engine, name = call.target.client.namespace_name] {
     return answer_size(runs, name);
   }};
 }
@@ -165,7 +165,7 @@ command_plan flush(const invocation& call) {
       (call.arguments.size() == 1 && !equal_ignoring_case(call.arguments[0], "sync") &&
        !equal_ignoring_case(call.arguments[0], "async")))
     refuse("syntax error");
-  return {.job = [&runs = call.target.engine, name = call.target.client.namespace_name,
+  return {.job = [&runs = call.target.node().engine, name = call.target.client.namespace_name,
                   all = call.name == "flushall"] { return clear(runs, name, all); }};
 }
 

@@ -7,7 +7,7 @@ namespace keyward {
 read_mode read_mode_of(std::string_view key, const command_target& target) {
   if (target.client.reads_are_recent)
     return read_mode::recent;
-  const node_state& node = target.engine.local();
+  const node_state& node = target.node().engine.local();
   const read_mode chosen = node.rules.of(namespace_of(key)).reads;
   return chosen == read_mode::fresh && node.level() < level_2 ? read_mode::recent : chosen;
 }
@@ -16,7 +16,7 @@ read_source source_of(std::string_view key, const command_target& target) {
   const read_mode mode = read_mode_of(key, target);
   if (mode == read_mode::recent)
     return read_source::store;
-  const node_state& node = target.engine.local();
+  const node_state& node = target.node().engine.local();
   const std::uint64_t hash = hash_of(key);
   const partition_id partition = partition_of(key, hash, node.partitions());
   if (node.freshness.is_confirmed(partition, target.command_came_by))

@@ -33,7 +33,7 @@ bool append_value(std::string_view text, const command_target& target, std::stri
   };
   const std::string* key = stored_key_of(text, target);
   if (key == nullptr || source_of(*key, target) != read_source::store ||
-      !target.engine.local().inspect_now(*key, std::cref(append)))
+      !target.node().engine.local().inspect_now(*key, std::cref(append)))
     return false;
   if (type_of(other.view()) != collection_type::none)
     return false;
@@ -52,9 +52,9 @@ bool append_field(std::string_view text, std::string_view field, const command_t
       resp::bulk(out, *plain);
   };
   const std::string* key = stored_key_of(text, target);
-  if (key == nullptr || target.engine.level() < level_2 ||
+  if (key == nullptr || target.node().engine.level() < level_2 ||
       source_of(*key, target) != read_source::store ||
-      !target.engine.local().inspect_field_now(*key, field, std::cref(append)) || !is_text)
+      !target.node().engine.local().inspect_field_now(*key, field, std::cref(append)) || !is_text)
     return false;
   if (!is_written)
     resp::null(out, target.client.protocol);
@@ -85,11 +85,11 @@ void prefetch_keys(word_list keys, const command_target& target) {
   for (const std::string_view each : keys)
     if (const std::string* key = stored_key_of(each, target))
       hashes.push_back(hash_of(*key));
-  target.engine.local().prefetch({hashes.data(), hashes.size()});
+  target.node().engine.local().prefetch({hashes.data(), hashes.size()});
 }
 
 bool answer_from_store(word_list words, const command_target& target, std::string& out) {
-  if (target.client.rights == rights::none || target.client.queued)
+  if (target.client.rights == rights::none || target.client.queued || target.client.only_listens())
     return false;
   const std::size_t start = out.size();
   bool is_answered = false;

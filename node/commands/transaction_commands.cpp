@@ -27,7 +27,7 @@ bool has_work_after_job(std::span<const command_plan> plans) {
   const auto job =
       std::ranges::find_if(plans, [](const auto& each) { return each.job != nullptr; });
   return std::any_of(job, plans.end(),
-                     [](const auto& each) { return each.work || each.dependent; });
+                     [](const auto& each) { return each.work || each.dependent || each.script; });
 }
 
 command_plan multi(const invocation& call) {
@@ -89,15 +89,15 @@ command_plan exec(const invocation& call) {
     refuse("with WATCH, a command on the whole cluster, such as DBSIZE, must come after those on "
            "keys; nothing changed");
   }
-  if (watched && call.target.engine.level() < level_2 && !stays_on_one_key(*watched, *plans)) {
+  if (watched && call.target.node().engine.level() < level_2 && !stays_on_one_key(*watched, *plans)) {
     client = before;
     refuse("with WATCH, a transaction may use only the one key that it watches until the cluster "
            "is at level 2; nothing changed. See `keyward status`");
   }
   bytes += queued->bytes + (watched ? watched->bytes : 0);
   return {.job =
-              [&runs = call.target.engine, plans, watched, protocol = before.protocol] {
-                return execute(runs, std::move(*plans), watched, protocol);
+              [&node = call.target.node(), plans, watched, protocol = before.protocol] {
+                return execute(node, std::move(*plans), watched, protocol);
               },
           .job_bytes = bytes};
 }
@@ -130,7 +130,7 @@ command_plan watch(const invocation& call) {
     added.push_back(&listed->second);
     plan.requests.push_back({.what = operation::latest_read,
                              .key = std::move(key),
-                             .is_watch = call.target.engine.level() >= level_2});
+                             .is_watch = call.target.node().engine.level() >= level_2});
   }
   if (added.empty())
     return answer_ok();

@@ -5,11 +5,13 @@
 #include "messages/formats/stored_forms.hpp"
 #include "messages/text/words.hpp"
 #include "node/client_port/client_port.hpp"
+#include "node/commands/coordinator_script.hpp"
 #include "node/http/site.hpp"
 #include "node/net/log.hpp"
 #include "node/net/names.hpp"
 #include "node/peers/actor_network.hpp"
 #include "node/peers/peer_port.hpp"
+#include "node/scripts/script_service.hpp"
 #include "node/server/engine_log.hpp"
 #include "node/server/option_checks.hpp"
 #include "node/status/status.hpp"
@@ -87,7 +89,9 @@ public:
             engine_options{{.self = directory_.identity().self,
                             .storage = storage_of(options_),
                             .provisional_writes = options_.provisional_writes,
-                            .timeouts = timeouts{options_.failure_timeout}},
+                            .timeouts = timeouts{options_.failure_timeout},
+ .run_script = options_.scripts ? run_at_coordinator : nullptr,
+ .answer_survey = std::bind_front(&node::answer_survey, this)},
                            thread_count(options_),
                            on_failure_,
                            [this](const roster& later) { view_.learn(later); },
@@ -112,7 +116,7 @@ public:
       if (client_socket_) {
         client_port_.emplace(
             std::move(*client_socket_), *engine_, [this] { return report(); }, logins,
-            certificates_,
+            scripts_, channels_, certificates_,
             client_port_options{thread_count(options_) / 2, options_.redis_error_words});
         meter_ = &client_port_->meter();
       }
@@ -206,6 +210,11 @@ private:
     }
   }
 
+  [[nodiscard]] member_answer answer_survey(member_question&& asked) {
+    std::optional<member_answer> known = channels_.answer(asked);
+    return known ? std::move(*known) : scripts_.answer(asked).value_or(member_answer{});
+  }
+
   [[nodiscard]] node_report report() const {
     const auto uptime = std::chrono::steady_clock::now() - started_;
     return {.cluster = view_.snapshot(),
@@ -228,6 +237,10 @@ private:
     if (peer_port_)
       peer_port_->stop();
     expose_engine(nullptr);
+    // A script that waits for a key must be told that none will come.
+    scripts_.running.stop();
+    engine_->fail();
+    script_pool_.stop();
     engine_.reset();
   }
 
@@ -267,6 +280,9 @@ private:
   caf::actor_system system_;
   std::unique_ptr<store> store_;
   cluster_view view_;
+  script_pool script_pool_;
+  script_service scripts_{script_pool_, options_.scripts};
+  channel_table channels_;
   std::unique_ptr<keyward::engine> engine_;
   std::optional<peer_port> peer_port_;
   std::optional<client_port> client_port_;

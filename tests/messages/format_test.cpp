@@ -265,7 +265,7 @@ TEST(codec, enums_have_fixed_numbers_and_any_other_is_an_error) {
                                drop_intent,
                                count_intents,
                                erase_verdict,
-                               retire_verdict});
+                               retire_verdict, survey});
   }
   {
     using enum edit_kind;
@@ -274,7 +274,13 @@ TEST(codec, enums_have_fixed_numbers_and_any_other_is_an_error) {
          erase, append,        overwrite,  add,          add_float,  expire,      describe,
          copy,  count,         look_up,    elements,     rank,       positions,   sample,
          scan,  put,           remove,     remove_range, take_range, take_sample, trim,
-         push,  insert_beside, replace_at, remove_equal, add_piece});
+         push,  insert_beside, replace_at, remove_equal, add_piece, script});
+  }
+  {
+    using enum question_kind;
+    expect_numbers<question_kind>({publish, count_receivers, count_subscribers, list_channels,
+                                   list_patterns, load_script, fetch_script, find_scripts,
+                                   flush_scripts, kill_scripts});
   }
   {
     using enum collection_type;

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "actors/owner/key_coordinator.hpp"
+#include "node/scripts/script_service.hpp"
 #include "tests/simulation/simulation.hpp"
+#include "tests/simulation/stepped_threads.hpp"
 
 namespace keyward::test {
 
@@ -51,6 +53,9 @@ struct simulation::process {
   span disk_free_at{};
   std::size_t amendments_in_flight = 0;
   ticks age = 0;
+  script_service scripts{threads};
+  /// Last, since its jobs use the rest.
+  stepped_threads threads;
 };
 
 /// What survives a crash.

@@ -1,5 +1,6 @@
 // What stands in for the engine's calls that take more than one request.
 
+#include "node/commands/script_commands.hpp"
 #include "tests/simulation/machine.hpp"
 
 namespace keyward::test {
@@ -43,6 +44,32 @@ void simulation::transact(node_index via, transaction_plan plan,
           } catch (const error&) {
             // The node has crashed.
           }
+        });
+  });
+}
+
+void simulation::evaluate(node_index via, const std::string& source, std::vector<std::string> keys,
+                          std::vector<std::string> arguments,
+                          std::function<void(const std::string&)> done) {
+  const auto asked = std::make_shared<script_request>();
+  asked->call = {.keys = std::move(keys), .arguments = std::move(arguments)};
+  asked->use(std::make_shared<const stored_script>(source));
+  on(via, 0us, [this, via, asked, done = std::move(done)](process& running) {
+    ++*transactions_running_;
+    run_script({host_on(via), running.scripts}, asked)
+        .then([this, done, count = transactions_running_](const pending<std::string>& ended) {
+          --*count;
+          std::string answer;
+          try {
+            answer = ended.get();
+          } catch (const stepped_threads::crashed&) {
+            return;
+          } catch (const error& cause) {
+            if (cause.code() == errc::closed)
+              return;
+            answer = answer_of(ended);
+          }
+          time.after(0us, [done, answer] { done(answer); });
         });
   });
 }

@@ -1,5 +1,6 @@
 // The nodes of a simulation: their lives, and what stands in for their actors.
 
+#include "node/commands/coordinator_script.hpp"
 #include "tests/simulation/machine.hpp"
 
 #include <fmt/core.h>
@@ -74,6 +75,12 @@ void simulation::start(node_index node) {
   each.self = host.id;
   each.machine_clock = [this, &host] { return wall_time{24h} + time.now() + host.clock_offset; };
   each.uptime = [this] { return time.now(); };
+  each.run_script = run_at_coordinator;
+  each.answer_survey = [this, node, &host](member_question&& asked) {
+    if (asked.kind == question_kind::publish && on_message)
+      on_message(node, asked.words.at(1));
+    return host.running->scripts.answer(asked).value_or(member_answer{});
+  };
   each.seed = time.random();
   host.running = std::make_unique<process>(std::move(identity), each, *host.disk);
   for (each.index = 0; each.index < each.count; ++each.index) {

@@ -58,6 +58,9 @@ public:
   /// `done` is not called if the node crashes.
   void transact(node_index via, transaction_plan plan,
                 std::function<void(const transaction_result&)> done);
+  /// As a connection does for `EVAL`. `done` gets the reply, unless the node crashes.
+  void evaluate(node_index via, const std::string& source, std::vector<std::string> keys,
+                std::vector<std::string> arguments, std::function<void(const std::string&)> done);
   /// As a connection does for Redis's `GET` in a namespace whose `reads` are `latest`.
   void read_confirmed(node_index via, const entry_key& key, reply_handler done);
   [[nodiscard]] std::shared_ptr<watch_queue>
@@ -120,6 +123,8 @@ public:
   timeline time;
   test::weather weather;
   test::ledger ledger;
+  /// Told of each message that reaches a node.
+  std::function<void(node_index, const std::string& text)> on_message;
 
 private:
   struct machine;

@@ -4,6 +4,7 @@
 #include "tests/simulation/cache_workload.hpp"
 #include "tests/simulation/collection_workload.hpp"
 #include "tests/simulation/edit_workload.hpp"
+#include "tests/simulation/script_workload.hpp"
 #include "tests/simulation/transfer_workload.hpp"
 #include "tests/simulation/workload.hpp"
 
@@ -58,6 +59,8 @@ public:
       transferring_.emplace(cluster_, 3 + time().below(8), 3 + time().below(6));
     if (load_ == clients::collecting)
       collecting_.emplace(cluster_, 2 + time().below(5));
+    if (load_ == clients::scripting)
+      scripting_.emplace(cluster_, 2 + time().below(6));
     for (const span end = time().now() + storm_length; time().now() < end;) {
       cause_a_fault();
       if (options_.seed % 4 == 1)
@@ -75,6 +78,8 @@ public:
       transferring_->stop();
     if (collecting_)
       collecting_->stop();
+    if (scripting_)
+      scripting_->stop();
     level_rose_in_storm_ =
         load_ == clients::upgrading && std::ranges::any_of(running(), [this](node_index node) {
           return cluster_.level_of(node) == newest_level;
@@ -90,6 +95,7 @@ public:
     to.edits_applied = editing_ ? editing_->edits_applied() : 0;
     to.transfers_applied = transferring_ ? transferring_->transfers_applied() : 0;
     to.large_reads = collecting_ ? collecting_->large_reads() : 0;
+    to.scripts_applied = scripting_ ? scripting_->applied() : 0;
     to.reads_confirmed = cluster_.reads_confirmed();
     to.level_rose_in_storm = level_rose_in_storm_;
     to.writes_applied = clients_ ? clients_->calls_applied() : 0;
@@ -274,6 +280,8 @@ private:
       transferring_->check();
     if (collecting_)
       collecting_->check();
+    if (scripting_)
+      scripting_->check();
     check_level();
     check_stores();
     clients_->check_every_copy();
@@ -345,6 +353,7 @@ private:
   std::optional<edit_workload> editing_;
   std::optional<transfer_workload> transferring_;
   std::optional<collection_workload> collecting_;
+  std::optional<script_workload> scripting_;
   bool level_rose_in_storm_ = false;
   std::size_t removals_ = 0;
   std::optional<member_id> lost_;

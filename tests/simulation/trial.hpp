@@ -18,6 +18,7 @@ struct trial_result {
   std::uint64_t transfers_applied = 0;
   std::uint64_t reads_confirmed = 0;
   std::uint64_t large_reads = 0;
+  std::uint64_t scripts_applied = 0;
   bool level_rose_in_storm = false;
 };
 
@@ -34,11 +35,13 @@ enum class clients : std::uint8_t {
   transferring,
   /// Reads and writes, and hashes, sets, sorted sets and lists: see `collection_workload`.
   collecting,
+  /// Reads and writes, scripts and messages: see `script_workload`.
+  scripting,
 };
 
 /// The word for each on the command line of `simulator`, in their order.
-inline constexpr std::array<std::string_view, 6> trial_names{
-    "seeds", "cache-seeds", "edit-seeds", "upgrade-seeds", "transfer-seeds", "collection-seeds"};
+inline constexpr std::array<std::string_view, 7> trial_names{
+    "seeds", "cache-seeds", "edit-seeds", "upgrade-seeds", "transfer-seeds", "collection-seeds", "script-seeds"};
 
 /// Runs a cluster under load through the faults that `seed` picks, heals it, and checks everything.
 [[nodiscard]] trial_result run_trial(std::uint64_t seed, sabotage mode = sabotage::none,

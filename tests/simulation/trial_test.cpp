@@ -64,6 +64,16 @@ TEST_P(fifty_seeds, never_show_a_collection_in_part) {
   EXPECT_GT(reads, 1000U) << "the faults leave too little work to check";
 }
 
+TEST_P(fifty_seeds, apply_each_script_whole_and_once) {
+  std::uint64_t applied = 0;
+  for (std::uint64_t seed = GetParam(); seed < GetParam() + 50; ++seed) {
+    const trial_result result = run_trial(seed, sabotage::none, clients::scripting);
+    ASSERT_FALSE(result.violation) << *result.violation;
+    applied += result.scripts_applied;
+  }
+  EXPECT_GT(applied, 1000U) << "the faults leave too little work to check";
+}
+
 TEST_P(fifty_seeds, keep_them_through_an_upgrade) {
   int raised = 0;
   for (std::uint64_t seed = GetParam(); seed < GetParam() + 50; ++seed) {

@@ -69,6 +69,8 @@ struct node_options {
   /// How long an owner may be silent before another takes over, from 200 ms to 10 s. Give every
   /// node of a cluster the same.
   std::chrono::milliseconds failure_timeout = default_failure_timeout;
+  /// Whether the node runs Lua scripts.
+  bool scripts = true;
 };
 
 struct connect_options {

@@ -152,6 +152,8 @@ constexpr auto setting_table = std::to_array<setting>({
     {"redis_error_words", "BOOL", "false",
      "Fail Redis's commands with NOREPLICAS and OOM, for stock clients",
      [](settings& to, std::string_view text) { to.node.redis_error_words = parse_truth(text); }},
+    {"scripts", "BOOL", "true", "Whether clients may run Lua scripts",
+     [](settings& to, std::string_view text) { to.node.scripts = parse_truth(text); }},
     {"cores", "N", "0", "How many cores to start threads for; 0 for all", set_cores},
     {"log_level", "LEVEL", "info", "One of info, warning, error and off", set_log_level},
 });
@@ -334,6 +336,7 @@ std::string to_toml(const settings& chosen) {
   add("insecure", node.security.insecure);
   add("keepalive", fmt::format("{}s", node.keepalive.count()));
   add("redis_error_words", node.redis_error_words);
+  add("scripts", node.scripts);
   add("cores", node.cores);
   add("log_level", chosen.log_level);
   for (const auto& [name, given] : node.namespaces) {

@@ -1,0 +1,91 @@
+#include "actors/services/surveyor.hpp"
+
+#include "messages/codec/codec.hpp"
+
+namespace keyward {
+namespace {
+
+/// Its shard is the one that has the surveyor, on every node.
+constexpr partition_id surveyed_partition{0};
+
+} // namespace
+
+void surveyor::start(shared_call asking) {
+  const blob& question = asking->asked.next;
+  survey begun{std::move(asking), context_.now + context_.timeouts.link};
+  begun.answers.push_back(answer_here(question));
+  ++last_number_;
+  for (const member_id peer : context_.linked) {
+    context_.out.send(peer, surveyed_partition, survey_question{last_number_, question});
+    if (!context_.stalled.contains(peer))
+      begun.awaited.push_back(peer);
+  }
+  if (begun.awaited.empty())
+    finish(begun);
+  else
+    open_.emplace_hint(open_.end(), last_number_, std::move(begun));
+}
+
+void surveyor::receive(member_id from, const survey_question& asked) {
+  if (std::uint64_t& last = last_heard_[from]; asked.number > last) {
+    last = asked.number;
+    context_.out.send(from, surveyed_partition,
+                      survey_answer{asked.number, answer_here(asked.question)});
+  }
+}
+
+void surveyor::receive(member_id from, survey_answer&& told) {
+  const auto found = open_.find(told.number);
+  if (found == open_.end() || std::erase(found->second.awaited, from) == 0)
+    return;
+  found->second.answers.push_back(std::move(told.answer));
+  if (found->second.awaited.empty()) {
+    finish(found->second);
+    open_.erase(found);
+  }
+}
+
+void surveyor::link_lost(member_id peer) {
+  last_heard_.erase(peer);
+  stop_awaiting([peer](const survey& /*any*/, member_id each) { return each == peer; });
+}
+
+void surveyor::tick() {
+  stop_awaiting([this](const survey& open, member_id peer) {
+    return open.deadline <= context_.now || context_.stalled.contains(peer);
+  });
+}
+
+std::vector<shared_call> surveyor::stop() {
+  for (auto& [number, each] : std::exchange(open_, {}))
+    finished_.emplace_back(std::move(each.asking))->answered = node_stopped();
+  return take_finished();
+}
+
+member_answer surveyor::answer_here(const blob& question) const try {
+  return node_.answer_survey ? node_.answer_survey(from_bytes<member_question>(question.view()))
+                             : member_answer{};
+} catch (const malformed&) {
+  // A later release may ask what this one does not know.
+  return {};
+}
+
+void surveyor::finish(survey& complete) {
+  complete.asking->answered.results = blob{to_bytes(complete.answers)};
+  finished_.push_back(std::move(complete.asking));
+}
+
+void surveyor::stop_awaiting(const std::function<bool(const survey&, member_id)>& is_given_up) {
+  for (auto next = open_.begin(); next != open_.end();) {
+    survey& each = next->second;
+    std::erase_if(each.awaited, [&](member_id peer) { return is_given_up(each, peer); });
+    if (each.awaited.empty()) {
+      finish(each);
+      next = open_.erase(next);
+    } else {
+      ++next;
+    }
+  }
+}
+
+} // namespace keyward
