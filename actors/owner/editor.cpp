@@ -18,6 +18,7 @@ bool needs_text(const edit& step) noexcept {
     case edit_kind::exists:
     case edit_kind::deadline:
     case edit_kind::describe:
+    case edit_kind::node:
     case edit_kind::copy: return false;
     case edit_kind::refuse: return step.first == 0;
     case edit_kind::set:
@@ -46,6 +47,7 @@ edit_result editor::apply(const edit& step) {
   edit_result result = dispatch(step);
   if (changed_ && step.kind != edit_kind::expire)
     is_guarded_ = !step.is_plain_write();
+  last_edit_changed_ = changed_;
   changed_ |= had_changed;
   return result;
 }
@@ -87,6 +89,8 @@ edit_result editor::dispatch(const edit& step) {
                                blob{std::string{packed_marker, static_cast<char>(held)}}};
     case edit_kind::describe: return describe();
     case edit_kind::copy: return copy();
+    case edit_kind::node:
+      return value_result(nodes_ == nullptr ? blob{} : (*nodes_)(step.operand.view()));
     case edit_kind::length: return number_result(std::ssize(text()));
     case edit_kind::range:
       return value_result(blob{encode_text(range_of(text(), step.first, step.last))});

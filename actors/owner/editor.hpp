@@ -26,6 +26,7 @@ public:
   [[nodiscard]] std::vector<edit_result> apply_all(const std::vector<edit>& steps);
 
   [[nodiscard]] bool changed() const noexcept { return changed_; }
+  [[nodiscard]] bool last_edit_changed() const noexcept { return last_edit_changed_; }
   /// Whether the last change to the value depended on what the key held. Nothing if only the
   /// deadline has changed.
   [[nodiscard]] std::optional<bool> is_guarded() const noexcept { return is_guarded_; }
@@ -74,6 +75,7 @@ private:
   wall_time now_;
   const node_reader* nodes_;
   bool changed_ = false;
+  bool last_edit_changed_ = false;
   bool hands_over_ = false;
   std::optional<bool> is_guarded_;
 };

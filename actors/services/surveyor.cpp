@@ -8,9 +8,23 @@ namespace {
 /// Its shard is the one that has the surveyor, on every node.
 constexpr partition_id surveyed_partition{0};
 
+/// Well below the point at which a link drops what it is given.
+constexpr std::size_t max_open_bytes = std::size_t{16} << 20U;
+
 } // namespace
 
 void surveyor::start(shared_call asking) {
+  unsent_.push_back(std::move(asking));
+  send_those_that_fit();
+}
+
+void surveyor::send_those_that_fit() {
+  for (; !unsent_.empty() && open_bytes_ < max_open_bytes; unsent_.pop_front())
+    send(std::move(unsent_.front()));
+}
+
+void surveyor::send(shared_call asking) {
+  open_bytes_ += asking->footprint;
   const blob& question = asking->asked.next;
   survey begun{std::move(asking), context_.now + context_.timeouts.link};
   begun.answers.push_back(answer_here(question));
@@ -42,6 +56,7 @@ void surveyor::receive(member_id from, survey_answer&& told) {
   if (found->second.awaited.empty()) {
     finish(found->second);
     open_.erase(found);
+    send_those_that_fit();
   }
 }
 
@@ -59,6 +74,8 @@ void surveyor::tick() {
 std::vector<shared_call> surveyor::stop() {
   for (auto& [number, each] : std::exchange(open_, {}))
     finished_.emplace_back(std::move(each.asking))->answered = node_stopped();
+  for (shared_call& each : std::exchange(unsent_, {}))
+    finished_.emplace_back(std::move(each))->answered = node_is_stopping();
   return take_finished();
 }
 
@@ -71,6 +88,7 @@ member_answer surveyor::answer_here(const blob& question) const try {
 }
 
 void surveyor::finish(survey& complete) {
+  open_bytes_ -= complete.asking->footprint;
   complete.asking->answered.results = blob{to_bytes(complete.answers)};
   finished_.push_back(std::move(complete.asking));
 }
@@ -86,6 +104,7 @@ void surveyor::stop_awaiting(const std::function<bool(const survey&, member_id)>
       ++next;
     }
   }
+  send_those_that_fit();
 }
 
 } // namespace keyward

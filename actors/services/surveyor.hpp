@@ -3,6 +3,8 @@
 #include "actors/owner/call.hpp"
 #include "actors/shared/node_state.hpp"
 
+#include <deque>
+
 namespace keyward {
 
 /// Puts a question to this node and to each peer that it has a link to, and gathers their answers.
@@ -33,6 +35,8 @@ private:
     std::vector<member_answer> answers{};
   };
 
+  void send_those_that_fit();
+  void send(shared_call asking);
   [[nodiscard]] member_answer answer_here(const blob& question) const;
   void finish(survey& complete);
   void stop_awaiting(const std::function<bool(const survey&, member_id)>& is_given_up);
@@ -41,7 +45,9 @@ private:
   shard_context& context_;
   /// A peer may still answer a question from before a restart, which must not pass for a new one.
   std::uint64_t last_number_ = context_.random() >> 24U;
+  std::deque<shared_call> unsent_;
   std::map<std::uint64_t, survey> open_;
+  std::size_t open_bytes_ = 0;
   /// The number of the last question from each peer, on its present link.
   std::map<member_id, std::uint64_t> last_heard_;
   std::vector<shared_call> finished_;

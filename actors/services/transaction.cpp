@@ -73,8 +73,7 @@ public:
   pending<void> run() {
     bool goes_on = true;
     for (const auto phase : {&attempt::hold_in_order, &attempt::consult, &attempt::write_alone,
-                             &attempt::prepare,
-                             &attempt::confirm_reads, &attempt::commit}) {
+                             &attempt::prepare, &attempt::confirm_reads, &attempt::commit}) {
       if (goes_on) {
         const pending<bool> running = (this->*phase)();
         goes_on = co_await running;
@@ -465,6 +464,11 @@ pending<transaction_result> run_on_several_keys(transaction_host host, transacti
       break;
     }
     ++host.node->transaction_restarts;
+    if (plan.choose_keys) {
+      plan.keys = plan.choose_keys();
+      plan.consulted.resize(plan.keys.size());
+      std::iota(plan.consulted.begin(), plan.consulted.end(), 0);
+    }
   }
   if (ended.failure && so_far.is_repeat)
     ended.failure = {errc::outcome_unknown, "the transaction has been run before, and its keys "

@@ -52,9 +52,11 @@ struct transaction_plan {
   bool shows_values = false;
   /// If set, it runs before `make_steps` and is given the same. It may read those keys again.
   std::function<pending<void>(std::span<const reply>, const key_reader&)> study{};
-  /// If set, it is called when `study` ends in any way, and gives the further keys that this has
-  /// read. They follow `keys`, and are consulted by later attempts. No write may have a guard then.
+  /// These two are for a plan that finds its keys as it goes. The first is called when `study` ends
+  /// in any way, and gives the further keys that this has read. They follow `keys`. The second
+  /// gives the keys that the next attempt holds and consults.
   std::function<std::vector<seen_key>()> take_found_keys{};
+  std::function<std::vector<entry_key>()> choose_keys{};
 };
 
 /// The plan of steps that need no look at any key.

@@ -50,8 +50,8 @@ node_reader node_state::stored_nodes(const entry_key& key, version as_of) const 
   const partition_id partition = partition_of(key, partitions_);
   const bool is_stored =
       gate.is_open(partition) && read_stored(store_, partition, key).version == as_of;
-  return [this, partition, is_stored, nodes = nodes_in(store_, partition, as_of)](
-             std::string_view wanted) {
+  return [this, partition, is_stored,
+          nodes = nodes_in(store_, partition, as_of)](std::string_view wanted) {
     try {
       const blob found = is_stored ? nodes(wanted) : blob{};
       return gate.is_open(partition) ? found : blob{};

@@ -81,8 +81,11 @@ enum class edit_kind : std::uint8_t {
   add_piece = 32,
 
   /// `operand` is a `script_call` on this key, which is a separate edit. `first` is about what it
-  /// may add. The result's text is the whole reply, and its number the steps taken. Or the result is `script_needs_transaction`.
+  /// may add. The result's text is the whole reply, and its number the steps taken. Or the result
+  /// is `script_needs_transaction`.
   script = 33,
+  /// The row of a large collection whose key is `operand`, as it was before any edit.
+  node = 34,
 };
 
 [[nodiscard]] constexpr access_kind access_of(edit_kind tested) noexcept {
@@ -101,6 +104,7 @@ enum class edit_kind : std::uint8_t {
     case edit_kind::positions:
     case edit_kind::sample:
     case edit_kind::scan:
+    case edit_kind::node:
     case edit_kind::refuse: return access_kind::read;
     case edit_kind::set:
     case edit_kind::erase:

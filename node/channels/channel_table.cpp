@@ -10,10 +10,10 @@ constexpr std::size_t max_subscription_bytes = std::size_t{64} << 20U;
 /// Every message is tried against every pattern, on a thread that has other work.
 constexpr std::size_t max_pattern_cost = 32'768;
 
-/// The most steps that matching takes for each byte of a channel's name.
+/// What follows its first `*` may be tried at each byte of a channel's name, and the rest once.
 std::size_t cost_of(std::string_view pattern) {
-  const std::size_t star = pattern.find('*');
-  return star == std::string_view::npos ? 1 : pattern.size() - star;
+  const std::size_t star = std::min(pattern.find('*'), pattern.size());
+  return std::max<std::size_t>(1, pattern.size() - star) + star / 32;
 }
 
 } // namespace

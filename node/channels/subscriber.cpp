@@ -21,12 +21,12 @@ void begin_push(std::string& out, std::size_t items, channel_kind kind, std::str
 }
 
 void write_message(std::string& out, const delivery& next, resp::protocol protocol) {
-    const bool is_pattern = next.kind == channel_kind::pattern;
-    begin_push(out, is_pattern ? 4 : 3, next.kind, "message", protocol);
-    if (is_pattern)
-      resp::bulk(out, next.pattern);
-    resp::bulk(out, next.message->channel);
-    resp::bulk(out, next.message->text);
+  const bool is_pattern = next.kind == channel_kind::pattern;
+  begin_push(out, is_pattern ? 4 : 3, next.kind, "message", protocol);
+  if (is_pattern)
+    resp::bulk(out, next.pattern);
+  resp::bulk(out, next.message->channel);
+  resp::bulk(out, next.message->text);
 }
 
 } // namespace

@@ -18,8 +18,8 @@ struct client_port_options {
 class client_port {
 public:
   client_port(bound_port port, engine& runs, status_source status, passwords logins,
-              script_service& scripts, channel_table& channels,
-              const certificates& tls, client_port_options options);
+              script_service& scripts, channel_table& channels, const certificates& tls,
+              client_port_options options);
 
   /// The engine must be gone by now, because its replies come here.
   ~client_port();

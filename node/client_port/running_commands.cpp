@@ -152,7 +152,8 @@ bool running_commands::must_wait(const command_plan& plan) const {
   // Whoever gets a message must find what was written before it. Surveys keep their own order.
   if (plan.is_survey())
     return surveys_ < in_order_.size();
-  if (plan.job || plan.watch || plan.subscription || plan.ends_watches != command_plan::watch_ending::none ||
+  if (plan.job || plan.watch || plan.subscription ||
+      plan.ends_watches != command_plan::watch_ending::none ||
       (first != nullptr && first->plan.job))
     return true;
   const auto conflicts = [&](const entry_key& key, bool reads) {
@@ -326,7 +327,8 @@ void running_commands::run_as_transaction(running_edit& script, const call_outle
   script.missing = 1;
   run_script_again(script_node_of(node_), script.what.step().operand)
       .then([this, &script, holder = to.holder](const pending<std::string>& done) {
-        note_arrival(script, script.result.emplace(value_result(blob{answer_of(done)})).text.size());
+        note_arrival(script,
+                     script.result.emplace(value_result(blob{answer_of(done)})).text.size());
         holder->wake();
       });
 }

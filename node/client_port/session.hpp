@@ -67,8 +67,9 @@ public:
 
   /// Whether a `pump` would only write a few short answers, on a node that has little else to do.
   [[nodiscard]] bool has_only_short_answers() const {
-    return starved_ && !next_ && !closing_ && !ended_ && !is_deaf_ && watches_.empty() && !subscriber_ &&
-           shared_.workload.is_light() && footprint() < max_unsent_bytes_before_login;
+    return starved_ && !next_ && !closing_ && !ended_ && !is_deaf_ && watches_.empty() &&
+           !subscriber_ && shared_.workload.is_light() &&
+           footprint() < max_unsent_bytes_before_login;
   }
 
   /// The memory that only the client can free: by finishing a command, by reading, or by leaving.

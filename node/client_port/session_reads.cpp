@@ -122,7 +122,8 @@ bool session_reads::answer(command_plan& plan, const running_commands& running,
     if (result)
       only.render(*result, plan.answer);
     else
-      only.render(found[0], found[0].lifespan ? target.node().engine.now() : wall_time{}, plan.answer);
+      only.render(found[0], found[0].lifespan ? target.node().engine.now() : wall_time{},
+                  plan.answer);
     return true;
   }
   render(plan, {found.data(), found.size()}, plan.answer);

@@ -53,8 +53,8 @@ command_plan list_channels(const invocation& call, bool is_sharded) {
                    [glob, has_glob = call.arguments.size() == 2](replies got, std::string& out) {
                      std::set<std::string> names = names_in(got[0]);
                      if (has_glob && !is_on_pattern("", glob))
- names.erase("");
- try {
+                       names.erase("");
+                     try {
                        glob_matcher wanted{glob};
                        std::erase_if(names, [&](auto& each) { return !wanted.matches(each); });
                        resp::array(out, names);

@@ -60,7 +60,7 @@ bool only_reads(const command& known) {
       "client",   "command", "config",        "dbsize",    "discard",  "echo",      "exec",
       "info",     "keys",    "kw.namespaces", "kw.scan",   "kw.stats", "kw.status", "kw.unwatch",
       "kw.watch", "multi",   "ping",          "randomkey", "readonly", "readwrite", "role",
-      "scan",     "select",  "time",          "unwatch", "pubsub", "script"};
+      "scan",     "select",  "time",          "unwatch",   "pubsub",   "script"};
   return known.kind == command_class::read || harmless.contains(known.name) ||
          runs_before_login(known.name) || changes_subscriptions(known.name);
 }
@@ -107,7 +107,8 @@ void turn_work_into_requests(command_plan& plan, const command_target& target) {
   batch.reserve(plan.work->steps.size());
   batch.add(*std::exchange(plan.work, std::nullopt));
   plan.requests = batch.make_requests(operation::recent_read, key_batch::sent::key_by_key);
-  plan.render = [batch = std::move(batch), &runs = target.node().engine](replies got, std::string& out) {
+  plan.render = [batch = std::move(batch), &runs = target.node().engine](replies got,
+                                                                         std::string& out) {
     batch.render(got, got[0].lifespan || got.size() > 1 ? runs.now() : wall_time{}, out);
   };
 }

@@ -85,6 +85,15 @@ struct node_services {
   client_meter meter{};
 };
 
+/// A key that the running script has written.
+struct uncommitted_key {
+  entry_key key;
+  bool existed = false;
+  bool exists = false;
+  /// Enough of its value to tell the type.
+  blob start_of_value{};
+};
+
 /// What commands act on.
 struct command_target {
   struct needs_node : std::exception {};
@@ -103,6 +112,8 @@ struct command_target {
   const freshness::moment& command_came_by;
   /// Set inside a script, where time stands still.
   std::optional<wall_time> script_time{};
+  /// For a script's command on a whole namespace.
+  std::vector<uncommitted_key> uncommitted{};
 };
 
 /// Reads a command, its name first. One that is not valid has an error for its answer.

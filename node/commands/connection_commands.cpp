@@ -199,10 +199,12 @@ command_plan client_command(const invocation& call) {
     // Some clients cannot parse the line without the fields that are not kept here.
     resp::verbatim(
         plan.answer,
-        fmt::format("id={} name={} db={} resp={} lib-name={} lib-ver={} age=0 idle=0 sub={} psub={} "
-                    "multi=-1 qbuf=0 qbuf-free=0 argv-mem=0 obl=0 oll=0 omem=0 tot-mem=0\n",
-                    client.id, client.name, parse_redis_integer(client.namespace_name).value_or(-1),
-                    static_cast<int>(client.protocol), client.library_name, client.library_version, client.channels, client.patterns),
+        fmt::format(
+            "id={} name={} db={} resp={} lib-name={} lib-ver={} age=0 idle=0 sub={} psub={} "
+            "multi=-1 qbuf=0 qbuf-free=0 argv-mem=0 obl=0 oll=0 omem=0 tot-mem=0\n",
+            client.id, client.name, parse_redis_integer(client.namespace_name).value_or(-1),
+            static_cast<int>(client.protocol), client.library_name, client.library_version,
+            client.channels, client.patterns),
         client.protocol);
   } else {
     // No connection is ever evicted, so NO-EVICT has nothing to set.

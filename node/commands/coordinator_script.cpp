@@ -4,6 +4,8 @@
 #include "node/commands/script_host.hpp"
 #include "node/lua/interpreter.hpp"
 
+#include <ctime>
+
 namespace keyward {
 namespace {
 
@@ -25,14 +27,13 @@ public:
     if (key.stored != key_.stored)
       throw needs_transaction_instead{};
     edit_result result = apply_(step);
-    // These may make, or go through, far more than their words and their replies show.
-    if (step.kind == edit_kind::overwrite || step.kind == edit_kind::remove_range)
-      spend(static_cast<std::uint64_t>(std::max<std::int64_t>(0, result.number)) / 16);
+    charge_for_time();
     return result;
   }
 
   reply ask_members(request /*survey*/) override { throw needs_transaction_instead{}; }
   void publish(request /*survey*/) override { throw needs_transaction_instead{}; }
+  std::vector<uncommitted_key> begin_listing() override { throw needs_transaction_instead{}; }
   std::string run_job(const command_plan& /*plan*/) override { throw needs_transaction_instead{}; }
 
   void spend(std::uint64_t steps) override {
@@ -43,6 +44,21 @@ public:
   [[nodiscard]] std::int64_t steps() const noexcept { return static_cast<std::int64_t>(steps_); }
 
 private:
+  /// A command may go through far more than its words and its reply show. So a script that is slow
+  /// pays for its time too, but not for any while its thread was kept waiting.
+  void charge_for_time() {
+    constexpr std::chrono::nanoseconds step_length{50};
+    if (std::chrono::steady_clock::now() - began_ < std::chrono::milliseconds{1})
+      return;
+    timespec used{};
+    ::clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+    const auto now = std::chrono::seconds{used.tv_sec} + std::chrono::nanoseconds{used.tv_nsec};
+    if (const auto before = std::exchange(charged_until_, now))
+      spend(static_cast<std::uint64_t>((now - *before) / step_length));
+  }
+
+  std::chrono::steady_clock::time_point began_ = std::chrono::steady_clock::now();
+  std::optional<std::chrono::nanoseconds> charged_until_;
   const entry_key& key_;
   const key_access& apply_;
   std::uint64_t steps_ = 0;

@@ -8,7 +8,8 @@ namespace keyward {
 
 /// Yields the answer to `EXEC`. A command about a whole namespace splits the transaction in two,
 /// and `watched`, which may be null, counts for the first part.
-[[nodiscard]] pending<std::string> execute(const node_services& node, std::vector<command_plan> plans,
+[[nodiscard]] pending<std::string> execute(const node_services& node,
+                                           std::vector<command_plan> plans,
                                            std::shared_ptr<const watched_keys> watched,
                                            resp::protocol protocol);
 

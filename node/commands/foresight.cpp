@@ -11,7 +11,12 @@ std::optional<edit_result> foresight::note(const edit& step) try {
   // Another key's nodes go by that key's version.
   if (nodes_ && step.kind == edit_kind::set && is_header(step.operand.view()))
     nodes_ = [](std::string_view /*any*/) { return blob{}; };
-  return local_ ? std::optional{local_->apply(step)} : std::nullopt;
+  if (!local_)
+    return std::nullopt;
+  edit_result result = local_->apply(step);
+  if (!local_->last_edit_changed())
+    writes_.pop_back();
+  return result;
 } catch (const node_unavailable&) {
   local_.reset();
   return std::nullopt;

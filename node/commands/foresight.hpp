@@ -29,6 +29,7 @@ public:
   [[nodiscard]] const entry_key& key() const noexcept { return key_; }
   [[nodiscard]] version seen() const noexcept { return seen_; }
   [[nodiscard]] wall_time now() const noexcept { return now_; }
+  /// Without those that are known to change nothing.
   [[nodiscard]] std::span<const edit> writes() const noexcept { return writes_; }
 
 private:

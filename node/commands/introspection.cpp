@@ -64,16 +64,18 @@ std::vector<section> sections_of(const command_target& target) {
   const auto uptime = std::chrono::floor<std::chrono::seconds>(report.uptime);
   return {
       {"Server",
-       fmt::format("redis_version:{}\r\nredis_mode:standalone\r\nserver_name:keyward\r\n"
-                   "keyward_version:{}\r\nos:Linux\r\narch_bits:64\r\nprocess_id:{}\r\nrun_id:{}\r\n"
-                   "uptime_in_seconds:{}\r\nuptime_in_days:{}\r\n",
-                   redis_version, status["version"].value_or(""), ::getpid(), status["id"].text(),
-                   uptime.count(), std::chrono::floor<std::chrono::days>(uptime).count())},
+       fmt::format(
+           "redis_version:{}\r\nredis_mode:standalone\r\nserver_name:keyward\r\n"
+           "keyward_version:{}\r\nos:Linux\r\narch_bits:64\r\nprocess_id:{}\r\nrun_id:{}\r\n"
+           "uptime_in_seconds:{}\r\nuptime_in_days:{}\r\n",
+           redis_version, status["version"].value_or(""), ::getpid(), status["id"].text(),
+           uptime.count(), std::chrono::floor<std::chrono::days>(uptime).count())},
       {"Clients",
        fmt::format("maxclients:{}\r\nblocked_clients:{}\r\nconnected_clients:{}\r\n",
                    max_connections, report.local.shards.loads_waiting, meter.connections.load())},
-      {"Memory", fmt::format("used_memory:{}\r\nmaxmemory:{}\r\nmaxmemory_policy:{}\r\n",
-                             report.local.stored.bytes, report.max_bytes, policy_of(report, target))},
+      {"Memory",
+       fmt::format("used_memory:{}\r\nmaxmemory:{}\r\nmaxmemory_policy:{}\r\n",
+                   report.local.stored.bytes, report.max_bytes, policy_of(report, target))},
       {"Persistence",
        fmt::format("loading:{}\r\n", status["cluster"].kind() == kind::null ? 1 : 0)},
       {"Stats",

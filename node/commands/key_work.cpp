@@ -20,7 +20,7 @@ operation operation_for(std::span<const edit> edits) {
 
 bool may_need_nodes(const edit& step) noexcept {
   return step.on != collection_type::none || step.kind == edit_kind::scan ||
-         step.kind == edit_kind::copy;
+         step.kind == edit_kind::copy || step.kind == edit_kind::node;
 }
 
 using result_list = boost::container::small_vector<edit_result, 1>;

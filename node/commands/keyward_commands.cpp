@@ -300,10 +300,10 @@ pending<std::string> render_statistics(const engine& of, std::string name) {
 }
 
 command_plan stats(const invocation& call) {
-  return {
-      .job = [&runs = call.target.node().engine, name = command_options{call, 0, {}}.namespace_name()] {
-        return render_statistics(runs, name);
-      }};
+  return {.job = [&runs = call.target.node().engine,
+                  name = command_options{call, 0, {}}.namespace_name()] {
+    return render_statistics(runs, name);
+  }};
 }
 
 // The cluster.

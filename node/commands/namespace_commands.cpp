@@ -12,8 +12,33 @@
 namespace keyward {
 namespace {
 
+using uncommitted_keys = std::vector<uncommitted_key>;
+
+/// Those in the connection's namespace.
+uncommitted_keys uncommitted_in(const invocation& call) {
+  uncommitted_keys own = call.target.uncommitted;
+  std::erase_if(own, [&](const uncommitted_key& each) {
+    return namespace_of(each.key.stored) != stored_name(call.target.client.namespace_name);
+  });
+  return own;
+}
+
+/// Makes a partition's listing show a script's own writes.
+void amend(std::vector<listing::item>& items, const uncommitted_keys& written,
+           std::size_t partition, std::size_t partitions) {
+  std::map<std::string_view, const uncommitted_key*> here;
+  for (const uncommitted_key& each : written)
+    if (index_of(partition_of(each.key, partitions)) == partition)
+      here.emplace(each.key.stored, &each);
+  std::erase_if(items, [&](const listing::item& each) { return here.contains(each.key.stored); });
+  for (const auto& [stored, each] : here)
+    if (each->exists)
+      items.push_back({each->key, each->start_of_value});
+}
+
 struct key_search {
   std::string namespace_name;
+  uncommitted_keys uncommitted{};
   std::string glob = "*";
   /// It stops at the end of the first partition by which it has seen this many, or taken this many.
   std::size_t enough = unlimited;
@@ -35,7 +60,8 @@ pending<std::pair<std::string, std::size_t>> find_keys(engine& in, key_search se
          next - search.first_partition < search.max_partitions) {
     const auto listed =
         list_keys(in, search.namespace_name, wanted, static_cast<partition_id>(next++));
-    const std::vector<listing::item> keys = co_await listed;
+    std::vector<listing::item> keys = co_await listed;
+    amend(keys, search.uncommitted, next - 1, in.partitions());
     seen += keys.size();
     for (const auto& [key, start_of_value, deadline] : keys) {
       const auto text = encoded_text(key.encoded());
@@ -66,7 +92,8 @@ pending<std::string> answer_search(engine& in, key_search search, bool with_curs
 }
 
 /// It takes the partitions in a random order, so that keys which are far apart get no more chances.
-pending<std::string> pick_key(engine& in, std::string name, resp::protocol protocol) {
+pending<std::string> pick_key(engine& in, std::string name, uncommitted_keys written,
+                              resp::protocol protocol) {
   std::minstd_rand random{std::random_device{}()};
   std::vector<std::size_t> order(in.partitions());
   std::iota(order.begin(), order.end(), 0);
@@ -76,6 +103,7 @@ pending<std::string> pick_key(engine& in, std::string name, resp::protocol proto
   for (const std::size_t partition : order) {
     const auto listed = list_keys(in, name, everything, static_cast<partition_id>(partition));
     std::vector<listing::item> items = co_await listed;
+    amend(items, written, partition, in.partitions());
     std::erase_if(items, [](const auto& each) { return !encoded_text(each.key.encoded()); });
     if (!items.empty()) {
       resp::bulk(out, encoded_text(items[random() % items.size()].key.encoded()).value());
@@ -88,13 +116,16 @@ pending<std::string> pick_key(engine& in, std::string name, resp::protocol proto
 
 command_plan randomkey(const invocation& call) {
   return {.job = [&runs = call.target.node().engine, name = call.target.client.namespace_name,
-                  protocol = call.protocol()] { return pick_key(runs, name, protocol); }};
+                  written = uncommitted_in(call),
+                  protocol = call.protocol()] { return pick_key(runs, name, written, protocol); }};
 }
 
 command_plan keys(const invocation& call) {
-  const key_search search{call.target.client.namespace_name, checked_glob(call.arguments[0])};
-  return {
-      .job = [&runs = call.target.node().engine, search] { return answer_search(runs, search, false); }};
+  const key_search search{call.target.client.namespace_name, uncommitted_in(call),
+                          checked_glob(call.arguments[0])};
+  return {.job = [&runs = call.target.node().engine, search] {
+    return answer_search(runs, search, false);
+  }};
 }
 
 // Clients keep a cursor as a number, and may go on through another node, so a page is a run of
@@ -104,6 +135,7 @@ command_plan scan_keys(const invocation& call) {
   if (!cursor)
     refuse("invalid cursor");
   key_search search{.namespace_name = call.target.client.namespace_name,
+                    .uncommitted = uncommitted_in(call),
                     .enough = 10,
                     .max_partitions = 64,
                     .first_partition = *cursor};
@@ -120,22 +152,25 @@ command_plan scan_keys(const invocation& call) {
   }
   if (search.enough >= 1000)
     search.max_partitions = unlimited;
-  return {
-      .job = [&runs = call.target.node().engine, search] { return answer_search(runs, search, true); }};
+  return {.job = [&runs = call.target.node().engine, search] {
+    return answer_search(runs, search, true);
+  }};
 }
 
-pending<std::string> answer_size(engine& in, std::string name) {
+pending<std::string> answer_size(engine& in, std::string name, std::int64_t added) {
   const auto counting = count_entries(in);
   auto counts = co_await counting;
   std::string out;
-  resp::integer(out, counts[name]);
+  resp::integer(out, std::max<std::int64_t>(0, static_cast<std::int64_t>(counts[name]) + added));
   co_return out;
 }
 
 command_plan dbsize(const invocation& call) {
-  return {.job = [&runs = call.target.node().engine, name = call.target.client.namespace_name] {
-    return answer_size(runs, name);
-  }};
+  std::int64_t added = 0;
+  for (const uncommitted_key& each : uncommitted_in(call))
+    added += (each.exists ? 1 : 0) - (each.existed ? 1 : 0);
+  return {.job = [&runs = call.target.node().engine, name = call.target.client.namespace_name,
+                  added] { return answer_size(runs, name, added); }};
 }
 
 pending<std::string> clear(engine& in, std::string name, bool all_others) {

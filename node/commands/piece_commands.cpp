@@ -83,7 +83,8 @@ command_plan add_piece(const invocation& call) {
   const command_options given{call, 4, {"EXPR"}, {"PXAT"}};
   check_size("token", call.arguments[1].size(), max_request_id_bytes);
   entry_key key = given.key(call.arguments[0]);
-  entry_key gathering = key_for_pieces(key, call.arguments[1], call.target.node().engine.partitions());
+  entry_key gathering =
+      key_for_pieces(key, call.arguments[1], call.target.node().engine.partitions());
   const std::int64_t size = at_least(call, 2, 0, "the size so far must be a whole number");
   const value piece = parse_argument("the piece", call.arguments[3]);
   if (piece.is_undefined()) {

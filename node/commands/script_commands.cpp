@@ -89,8 +89,8 @@ bool stays_on_first_key(const stored_script& script) {
   const auto has_one_key = [](std::string_view name) {
     const bool has_more = name.ends_with('+');
     const command* known = find_named(name.substr(0, name.size() - (has_more ? 1 : 0)));
-    // `SORT` has options that name other keys.
-    return known != nullptr && !known->name.starts_with("sort") &&
+    // These two reach other keys than the table lists.
+    return known != nullptr && !known->name.starts_with("sort") && known->name != "move" &&
            (known->keys == key_places::first || (known->keys == key_places::all && !has_more));
   };
   return script.key_commands && std::ranges::all_of(*script.key_commands, has_one_key);
@@ -143,11 +143,16 @@ command_plan eval(const invocation& call) {
   return {.script = std::move(asked)};
 }
 
-pending<std::string> load_everywhere(script_node on, std::string source) {
+/// A reader must not push out what others have loaded. The other nodes fetch its script from here.
+pending<std::string> load_everywhere(script_node on, std::string source, bool is_readers) {
   const auto compiling = compile(on, source);
   const found_script found = co_await compiling;
   if (!found.script)
     co_return found.refusal;
+  if (is_readers) {
+    on.scripts.store.add(found.script, script_store::origin::evaluated);
+    co_return answer_with(found.script->digest).answer;
+  }
   member_question question{question_kind::load_script};
   question.words.push_back(std::move(source));
   const auto loading = ask_all(on.host, std::move(question));
@@ -176,6 +181,16 @@ command_plan find_everywhere(word_list digests) {
   });
 }
 
+command_plan show_from_anywhere(std::string_view digest) {
+  return surveying({question_kind::fetch_script, {to_lower(digest.substr(0, digest_length + 1))}},
+                   [](replies got, std::string& out) {
+                     for (const member_answer& each : answers_in(got[0]))
+                       if (!each.texts.empty())
+                         return resp::bulk(out, each.texts[0]);
+                     out += no_such_script;
+                   });
+}
+
 command_plan kill_everywhere() {
   return surveying({question_kind::kill_scripts}, [](replies got, std::string& out) {
     if (total_at(0, answers_in(got[0])) > 0)
@@ -194,16 +209,20 @@ command_plan script(const invocation& call) {
     return plan_help(call, {{"EXISTS <digest> ...", "Shows which of these scripts are known."},
                             {"FLUSH [ASYNC|SYNC]", "Makes every node forget its scripts."},
                             {"KILL", "Ends the scripts that have run for long, with no effect."},
-                            {"LOAD <script>", "Gives a script to every node."}});
-  if ((subcommand == "load" && rest.size() != 1) || (subcommand == "exists" && rest.empty()) ||
-      (subcommand == "kill" && !rest.empty()))
+                            {"LOAD <script>", "Gives a script to every node."},
+                            {"SHOW <digest>", "Shows a script."}});
+  if (((subcommand == "load" || subcommand == "show") && rest.size() != 1) ||
+      (subcommand == "exists" && rest.empty()) || (subcommand == "kill" && !rest.empty()))
     call.refuse_arity(subcommand);
   if (subcommand == "exists")
     return find_everywhere(rest);
+  if (subcommand == "show")
+    return show_from_anywhere(rest[0]);
   if (subcommand == "load") {
     check_size("script", rest[0].size(), max_script_bytes);
-    return {.job = [&node, source = std::string{rest[0]}] {
-      return load_everywhere(script_node_of(node), source);
+    return {.job = [&node, source = std::string{rest[0]},
+                    is_readers = call.target.client.rights != rights::full] {
+      return load_everywhere(script_node_of(node), source, is_readers);
     }};
   }
   if (subcommand != "flush" && subcommand != "kill")

@@ -12,7 +12,8 @@ void plan_script_alone(command_plan& plan, const node_services& services, bool m
 [[nodiscard]] pending<void> find_scripts(script_node on, std::span<command_plan> plans);
 
 /// Yields the answer to `EVAL` or `EVALSHA`.
-[[nodiscard]] pending<std::string> run_script(script_node on, std::shared_ptr<script_request> asked);
+[[nodiscard]] pending<std::string> run_script(script_node on,
+                                              std::shared_ptr<script_request> asked);
 
 /// The same for an `edit_kind::script` that needs a transaction.
 [[nodiscard]] pending<std::string> run_script_again(script_node on, blob operand);

@@ -23,9 +23,9 @@ bool publishes(const command& known) {
 /// By a list, so that a command which is added later is refused until somebody has thought about
 /// it. `FLUSHDB` is left out since it could not be undone.
 bool runs_in_scripts(const command& known) {
-  static const std::set<std::string_view> with_no_key{
-      "dbsize", "echo",      "info", "keys",   "memory", "ping",
-      "pubsub", "randomkey", "scan", "select", "time"};
+  static const std::set<std::string_view> with_no_key{"dbsize", "echo",   "info",   "keys",
+                                                      "memory", "ping",   "pubsub", "randomkey",
+                                                      "scan",   "select", "time"};
   if (known.keys == key_places::none)
     return with_no_key.contains(known.name) || publishes(known);
   return known.name != "watch" && !known.name.starts_with("kw.") && !known.name.starts_with("eval");
@@ -39,7 +39,8 @@ void answer_dependent(const dependent_work& command, script_world& world, std::s
   world.expect(command.keys);
   dependent_work::knowledge known;
   for (const entry_key& key : command.keys)
-    known.keys.push_back(from_bytes<key_summary>(world.apply(key, {edit_kind::describe}).text.view()));
+    known.keys.push_back(
+        from_bytes<key_summary>(world.apply(key, {edit_kind::describe}).text.view()));
   dependent_work::effect decided = command.decide(known);
   for (std::size_t bytes = 0; !decided.questions.empty(); decided = command.decide(known)) {
     for (const auto& [place, question] : decided.questions) {
@@ -48,7 +49,8 @@ void answer_dependent(const dependent_work& command, script_world& world, std::s
       if (found.shape == edit_result::form::error)
         return resp::error_line(out, found.text.view());
       if (bytes += found.text.size(); bytes > max_reply_bytes)
-        throw error{errc::too_big, "a command may read at most 256 MiB of its keys; nothing changed"};
+        throw error{errc::too_big,
+                    "a command may read at most 256 MiB of its keys; nothing changed"};
       world.spend(found.text.size());
     }
   }
@@ -107,11 +109,14 @@ private:
       return "Wrong number of args calling Redis command from script";
     if (!runs_in_scripts(*known))
       return "This Redis command is not allowed from script";
-    return only_reads_ && is_write(*known) ? "Write commands are not allowed from read-only scripts."
-                                           : "";
+    return only_reads_ && is_write(*known)
+               ? "Write commands are not allowed from read-only scripts."
+               : "";
   }
 
   void answer(const command& known, word_list words, std::string& out) {
+    if (known.kind == command_class::bulk)
+      target_.uncommitted = world_.begin_listing();
     command_plan plan = plan_known(known, words, target_);
     if (plan.work || plan.dependent) {
       answer_on_keys(plan, world_, out);
@@ -122,10 +127,9 @@ private:
     } else {
       request& survey = plan.requests[0];
       if (publishes(known))
-        world_.publish(std::exchange(
-            survey,
-            make_survey(
-                {question_kind::count_receivers, {std::string{words[1]}}, known.name == "spublish"})));
+        world_.publish(std::exchange(survey, make_survey({question_kind::count_receivers,
+                                                          {std::string{words[1]}},
+                                                          known.name == "spublish"})));
       plan.render(std::array{world_.ask_members(std::move(survey))}, out);
     }
   }

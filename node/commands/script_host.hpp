@@ -18,7 +18,8 @@ public:
   [[nodiscard]] virtual reply ask_members(request survey) = 0;
   /// It is sent after the commit.
   virtual void publish(request survey) = 0;
-  /// For a command that reads a whole namespace.
+  /// These two are for a command that reads a whole namespace.
+  [[nodiscard]] virtual std::vector<uncommitted_key> begin_listing() = 0;
   [[nodiscard]] virtual std::string run_job(const command_plan& plan) = 0;
   /// As `lua::host::spend`.
   virtual void spend(std::uint64_t steps) = 0;

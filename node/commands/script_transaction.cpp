@@ -1,16 +1,27 @@
 #include "node/commands/script_transaction.hpp"
 
 #include "actors/engine/engine_calls.hpp"
+#include "messages/values/encoding.hpp"
 #include "node/commands/script_host.hpp"
 #include "node/commands/script_keys.hpp"
 #include "node/lua/interpreter.hpp"
 
+#include <set>
+
 namespace keyward {
 namespace {
 
+/// A script that lists keys reads this one first, and leaves a tombstone on it if it writes. So two
+/// such scripts cannot both act on a listing that lacks the other's keys.
+const entry_key& listing_mark() {
+  static const entry_key key =
+      make_entry_key({}, encode_text("\xff keyward listing 6f1c0b7e94d2a583"));
+  return key;
+}
+
 /// What is left of a run.
 struct script_effects {
-  std::vector<seen_key> found_keys{};
+  std::vector<script_keys::key_use> keys{};
   std::vector<request> steps{};
   /// By the commands' places.
   std::vector<std::string> answers{};
@@ -33,12 +44,15 @@ public:
         keys_.add(known[i], seen[i]);
       for (command_plan& plan : plans)
         budget_.hold(effects_.answers.emplace_back(answer(plan, needs_room)).size());
+      if (has_listed_ && !keys_.written().empty())
+        for (const edit& step : {edit{edit_kind::set, text_blob("")}, edit{edit_kind::erase}})
+          static_cast<void>(keys_.apply(listing_mark(), step));
       budget_.finish();
     } catch (const error&) {
-      effects_.found_keys = keys_.found_after(known.size());
+      effects_.keys = keys_.uses();
       throw;
     }
-    effects_.found_keys = keys_.found_after(known.size());
+    effects_.keys = keys_.uses();
     effects_.steps = keys_.make_steps();
   }
 
@@ -58,12 +72,18 @@ public:
     effects_.after_commit.push_back({std::move(survey)});
   }
 
+  std::vector<uncommitted_key> begin_listing() override {
+    has_listed_ = true;
+    static_cast<void>(keys_.apply(listing_mark(), {edit_kind::exists}));
+    return keys_.written();
+  }
+
   std::string run_job(const command_plan& plan) override { return await(plan.job()); }
 
   // Keys that are out of step with each other can keep a sound script from ending. And a long one
   // whose keys are busy had better start again soon, with those held.
   void spend(std::uint64_t steps) override {
-    if (!budget_.spend(steps + std::exchange(waited_steps_, 0)))
+    if (!budget_.spend(steps))
       return;
     keys_.check_unchanged();
     on_.scripts.threads.give_way();
@@ -93,11 +113,9 @@ private:
   }
 
   void wait_for(const pending<void>& awaited) {
-    constexpr std::uint64_t steps_of_wait = 10'000;
     const wall_time::duration began = on_.host.node->uptime();
     on_.scripts.threads.wait_for(awaited);
     budget_.note_wait(on_.host.node->uptime() - began);
-    waited_steps_ += steps_of_wait;
   }
 
   template <class T>
@@ -111,8 +129,7 @@ private:
   const script_node& on_;
   const key_reader& read_;
   script_effects& effects_;
-  /// So that a script which mostly waits counts as a long one too, and can be killed.
-  std::uint64_t waited_steps_ = 0;
+  bool has_listed_ = false;
   wall_time now_ = on_.host.node->clock.now();
   script_budget budget_{on_.scripts.running, on_.host.node->uptime};
   script_keys keys_{*on_.host.node, now_,
@@ -155,9 +172,24 @@ pending<transaction_result> run_with_scripts(script_node on, std::span<command_p
     });
   };
   plan.take_found_keys = [&] {
-    for (const seen_key& each : effects.found_keys)
-      known.push_back(each.key);
-    return std::exchange(effects.found_keys, {});
+    std::vector<seen_key> found;
+    for (; known.size() < effects.keys.size(); known.push_back(found.back().key))
+      found.push_back(effects.keys[known.size()].read);
+    return found;
+  };
+  // An absent key may have been named after a counter, and then be the next one's to write. So it
+  // is held only once two runs have used it.
+  std::set<std::string> used_before;
+  plan.choose_keys = [&] {
+    if (effects.keys.empty())
+      return known;
+    known.resize(watched_at.size());
+    for (std::size_t i = known.size(); i < effects.keys.size(); ++i)
+      if (const auto& [read, existed, was_used] = effects.keys[i];
+          was_used && (!used_before.insert(read.key.stored).second || existed))
+        known.push_back(read.key);
+    effects = {};
+    return known;
   };
   plan.make_steps = [&](std::span<const reply> /*seen*/) {
     for (std::size_t i = 0; i < watched_at.size(); ++i) {

@@ -89,7 +89,8 @@ command_plan exec(const invocation& call) {
     refuse("with WATCH, a command on the whole cluster, such as DBSIZE, must come after those on "
            "keys; nothing changed");
   }
-  if (watched && call.target.node().engine.level() < level_2 && !stays_on_one_key(*watched, *plans)) {
+  if (watched && call.target.node().engine.level() < level_2 &&
+      !stays_on_one_key(*watched, *plans)) {
     client = before;
     refuse("with WATCH, a transaction may use only the one key that it watches until the cluster "
            "is at level 2; nothing changed. See `keyward status`");

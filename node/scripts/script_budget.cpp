@@ -13,9 +13,9 @@ namespace {
 constexpr std::chrono::seconds longest_script{5};
 constexpr std::chrono::milliseconds longest_counted_wait{10};
 
-/// About 10 ms.
+/// A script is a long one after either. The steps take about 10 ms.
+constexpr std::chrono::milliseconds time_of_long_script{100};
 constexpr std::uint64_t steps_of_long_script = 1'000'000;
-constexpr std::uint64_t steps_between_checks = 10'000;
 
 constexpr std::size_t small_script_bytes = std::size_t{2} << 20U;
 constexpr std::size_t max_large_scripts = 2;
@@ -49,12 +49,11 @@ script_budget::~script_budget() {
 }
 
 bool script_budget::spend(std::uint64_t steps) {
-  if (steps_ += steps; steps_ - checked_at_ < steps_between_checks)
-    return false;
-  checked_at_ = steps_;
+  steps_ += steps;
   check();
-  if (steps_ < steps_of_long_script || std::exchange(is_long_, true))
+  if (is_long_ || (steps_ < steps_of_long_script && uptime_() - began_ < time_of_long_script))
     return false;
+  is_long_ = true;
   const std::scoped_lock lock{all_.mutex_};
   all_.long_ones_.insert(this);
   return true;
@@ -95,8 +94,9 @@ void script_budget::become_large() {
 }
 
 void script_budget::refuse_memory() const {
-  throw error{errc::too_big, fmt::format("a script may use at most {} MiB of memory; nothing changed",
-                                         max_bytes() >> 20U)};
+  throw error{errc::too_big,
+              fmt::format("a script may use at most {} MiB of memory; nothing changed",
+                          max_bytes() >> 20U)};
 }
 
 void script_budget::finish() {

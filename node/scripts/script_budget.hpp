@@ -68,7 +68,6 @@ private:
   const clock& uptime_;
   wall_time::duration began_;
   std::uint64_t steps_ = 0;
-  std::uint64_t checked_at_ = 0;
   std::size_t held_bytes_ = 0;
   bool is_long_ = false;
   bool is_large_ = false;

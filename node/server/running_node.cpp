@@ -90,8 +90,8 @@ public:
                             .storage = storage_of(options_),
                             .provisional_writes = options_.provisional_writes,
                             .timeouts = timeouts{options_.failure_timeout},
- .run_script = options_.scripts ? run_at_coordinator : nullptr,
- .answer_survey = std::bind_front(&node::answer_survey, this)},
+                            .run_script = options_.scripts ? run_at_coordinator : nullptr,
+                            .answer_survey = std::bind_front(&node::answer_survey, this)},
                            thread_count(options_),
                            on_failure_,
                            [this](const roster& later) { view_.learn(later); },
@@ -115,8 +115,8 @@ public:
       }
       if (client_socket_) {
         client_port_.emplace(
-            std::move(*client_socket_), *engine_, [this] { return report(); }, logins,
-            scripts_, channels_, certificates_,
+            std::move(*client_socket_), *engine_, [this] { return report(); }, logins, scripts_,
+            channels_, certificates_,
             client_port_options{thread_count(options_) / 2, options_.redis_error_words});
         meter_ = &client_port_->meter();
       }

@@ -25,6 +25,10 @@ ELEMENT = "element:__rand_int__"
 # What follows the key.
 COLLECTION_COMMANDS = {"hset": (ELEMENT, "x" * 20), "hget": (ELEMENT,), "sadd": (ELEMENT,),
                        "zadd": ("__rand_int__", ELEMENT), "lpush": (ELEMENT,)}
+LIMITER = """local used = redis.call('incrby', KEYS[1], ARGV[1])
+if used == tonumber(ARGV[1]) then redis.call('pexpire', KEYS[1], ARGV[2]) end
+return {used, redis.call('pttl', KEYS[1])}"""
+TWO_KEYS = "return redis.call('incr', KEYS[1]) + redis.call('decr', KEYS[2])"
 CPU = {"cpu": "… CPU µs each"}
 CPU_AND_TAIL = {**CPU, "p999": "… p99.9 ms"}
 
@@ -180,6 +184,21 @@ class Comparison:
                                                   16, size) for size in (100_000, 1000))
                 print_rows({"cpu": f"CPU µs for {name.upper()} among 100,000 elements, and among 1,000"},
                            *self.alternate(lambda: many(node), lambda: few(node)))
+
+    def scripts(self):
+        with self.keyward() as ours, Redis(self.given.data) as redis:
+            def loaded(source):
+                return [run("redis-cli", "-p", each.ports[0], "script", "load", source) for each in (ours, redis)][0].strip()
+
+            limit = ("evalsha", loaded(LIMITER), 1)
+            for work, command, pipeline in (
+                    ("A limiter's script/s, on 100,000 keys", (*limit, KEY, 1, 600_000), 1),
+                    ("… pipeline of 16", (*limit, KEY, 1, 600_000), 16),
+                    ("… on one key", (*limit, "hot", 1, 600_000), 1),
+                    ("… on one key, pipeline of 16", (*limit, "hot", 1, 600_000), 16),
+                    ("Scripts/s that write two keys", ("evalsha", loaded(TWO_KEYS), 2, KEY, "other:__rand_int__"), 1),
+                    ("PUBLISH/s with no subscriber", ("publish", "news", "x" * 100), 1)):
+                self.compare(work, (ours, redis), self.redis_benchmark(command, pipeline, 100_000))
 
     def disk(self):
         # Each write is alone in its sync, and the wait takes in their fold.
@@ -343,8 +362,8 @@ def check_perf(cluster):
     return {"rate": int(rate[1]), "operations": 60 * int(rate[1])}
 
 
-ROWS = ("memory", "get", "set", "incr", "collections", "elements", "disk", "full", "cluster", "fresh", "multi",
-        "transfer", "contention", "near", "large", "etcd", "visibility")
+ROWS = ("memory", "get", "set", "incr", "collections", "elements", "scripts", "disk", "full", "cluster", "fresh",
+        "multi", "transfer", "contention", "near", "large", "etcd", "visibility")
 
 
 def positive(text):

@@ -141,6 +141,16 @@ class Limits(LibraryTest):
                 self.assertTrue(limiters[-1].hit(limit, name, cost=20))
                 self.assertEqual(limiters[0].get_window_stats(limit, name)[1], 30)
 
+    def test_reset_clears_every_limit(self):
+        from limits import parse
+
+        limit, strategies = parse("1/hour"), self.strategies()
+        for name, limiters in strategies:
+            self.assertTrue(limiters[0].hit(limit, "reset", name))
+        self.assertGreaterEqual(self.storages[-1].reset(), len(strategies))
+        for name, limiters in strategies:
+            self.assertTrue(limiters[0].hit(limit, "reset", name))
+
     def test_a_window_ends(self):
         from limits import parse
 

@@ -119,7 +119,8 @@ TEST(channels, tell_of_keys_that_are_deleted_or_expire_on_any_node) {
   }));
   ASSERT_EQ(call({"SET", "session", "1", "PX", "20"}), "+OK");
   std::string next;
-  for (int i = 0; i < 1000 && (next.empty() || next == "*pong " || next.ends_with("del session")); ++i)
+  for (int i = 0; i < 1000 && (next.empty() || next == "*pong " || next.ends_with("del session"));
+       ++i)
     next = listener.reply();
   EXPECT_EQ(next, "*pmessage __keyevent@*__:* __keyevent@0__:expired session");
 }

@@ -24,6 +24,7 @@ TEST(scripts, run_through_any_node_once_one_has_them) {
   EXPECT_EQ(cluster.via(1)({"EVALSHA", digest, "1", "n"}), ":1");
   cluster.start(0);
   cluster.settle();
+  EXPECT_EQ(cluster.via(0)({"SCRIPT", "SHOW", digest}), "$" + counting_script);
   EXPECT_EQ(cluster.via(0)({"EVALSHA", digest, "1", "n"}), ":2");
   ASSERT_EQ(cluster.via(2)({"SCRIPT", "FLUSH"}), "+OK");
   EXPECT_THAT(cluster.via(0)({"EVALSHA", digest, "1", "n"}), StartsWith("-NOSCRIPT"));
@@ -53,7 +54,8 @@ TEST(scripts, that_never_end_hold_up_no_other_key_and_are_killed_through_any_nod
   const test_cluster cluster{3};
   raw_client endless = cluster.via(0);
   raw_client other = cluster.via(1);
-  endless.send({"EVAL", "redis.call('SET', KEYS[1], 1) while true do pcall(math.abs, 1) end", "1", "a"});
+  endless.send(
+      {"EVAL", "redis.call('SET', KEYS[1], 1) while true do pcall(math.abs, 1) end", "1", "a"});
   EXPECT_EQ(cluster.via(0)({"EVAL", "return redis.call('INCR', 'b')", "0"}), ":1");
   ASSERT_TRUE(eventually([&] { return other({"SCRIPT", "KILL"}) == "+OK"; }));
   EXPECT_THAT(endless.reply(), HasSubstr("killed"));
@@ -92,6 +94,10 @@ TEST(scripts, in_a_pipeline_keep_their_order_wherever_they_run) {
       ASSERT_EQ(call.reply(), fmt::format(":{}", 3 * i + step));
     ASSERT_EQ(call.reply(), fmt::format(":{}", (i + 1) / 5));
   }
+  const std::string moving = "return redis.call('MOVE', KEYS[1], 1)";
+  ASSERT_THAT(call({"SCRIPT", "LOAD", moving}), StartsWith("$"));
+  EXPECT_THAT(converse(call.socket(), "EVAL \"" + moving + "\" 1 n\r\nSELECT 1\r\nGET n\r\n"),
+              HasSubstr("$2\r\n90\r\n"));
 }
 
 TEST(scripts, on_contended_keys_all_succeed_and_see_no_transfer_in_part) {
@@ -116,6 +122,53 @@ TEST(scripts, on_contended_keys_all_succeed_and_see_no_transfer_in_part) {
   EXPECT_EQ(cluster.via(0)({"GET", "transfers"}), "$270");
 }
 
+TEST(scripts, that_name_a_key_after_a_counter_do_not_keep_each_other_out) {
+  const test_cluster cluster{3};
+  std::vector<std::jthread> clients;
+  for (std::size_t client = 0; client < 32; ++client)
+    clients.emplace_back([&, client] {
+      raw_client call = cluster.via(client % 3);
+      for (int i = 0; i < 15; ++i)
+        EXPECT_EQ(
+            call({"EVAL", "return redis.call('SETNX', 'a' .. redis.call('INCR', 'n'), 1)", "0"}),
+            ":1");
+    });
+  clients.clear();
+  EXPECT_EQ(cluster.via(0)({"DBSIZE"}), ":481");
+}
+
+TEST(scripts, that_list_keys_see_their_own_writes_and_each_others) {
+  const test_cluster cluster{3};
+  std::vector<raw_client> clients;
+  for (std::size_t i = 0; i < 6; ++i)
+    clients.emplace_back(cluster.address(i % 3))
+        .send({"EVAL", "return #redis.call('KEYS', '*') == 0 and redis.call('INCR', ARGV[1]) or 0",
+               "0", std::to_string(i)});
+  EXPECT_EQ(std::ranges::count_if(clients, [](raw_client& each) { return each.reply() == ":1"; }),
+            1);
+  EXPECT_EQ(clients[0]({"EVAL", R"(
+      redis.call('DEL', redis.call('RANDOMKEY'))
+      assert(not redis.call('RANDOMKEY'))
+      redis.call('SADD', 'own', 1)
+      assert(redis.call('DBSIZE') == 1)
+      assert(#redis.call('SCAN', 0, 'TYPE', 'set', 'COUNT', 1000)[2] == 1)
+      return redis.call('KEYS', '*'))",
+                        "0"}),
+            "*own");
+  EXPECT_EQ(clients[1]({"DBSIZE"}), ":1");
+}
+
+TEST(scripts, whose_few_commands_take_long_can_be_killed) {
+  const test_cluster cluster{1};
+  raw_client slow = cluster.via(0);
+  ASSERT_EQ(slow({"EVAL", "for i = 1, 1e5 do redis.call('RPUSH', KEYS[1], i) end", "1", "list"}),
+            "nil");
+  slow.send({"EVAL", "for i = 1, 700 do redis.call('LPOS', KEYS[1], 'x') end", "1", "list"});
+  raw_client other = cluster.via(0);
+  ASSERT_TRUE(eventually([&] { return other({"SCRIPT", "KILL"}) == "+OK"; }));
+  EXPECT_THAT(slow.reply(), HasSubstr("killed"));
+}
+
 TEST(scripts, see_time_stand_still) {
   const test_cluster cluster{1};
   const std::string source = R"(
@@ -130,12 +183,15 @@ TEST(scripts, see_time_stand_still) {
 
 TEST(scripts, use_large_collections_and_many_keys_through_a_node_that_has_no_copy) {
   const test_cluster cluster{4};
-  const std::string key = cluster.find_key(
-      [](const auto& replicas) { return std::ranges::count(replicas, 0) == 0; });
+  const std::string key =
+      cluster.find_key([](const auto& replicas) { return std::ranges::count(replicas, 0) == 0; });
   raw_client call = cluster.via(0);
-  ASSERT_EQ(call({"EVAL",
-                  "for i = 1, 1500 do redis.call('SET', i, i) redis.call('ZADD', ARGV[1], i, i) end",
-                  "0", key}),
+  ASSERT_EQ(
+      call({"EVAL",
+            "for i = 1, 1500 do redis.call('SET', i, i) redis.call('ZADD', ARGV[1], i, i) end", "0",
+            key}),
+      "nil");
+  ASSERT_EQ(call({"EVAL", "for i = 1501, 4000 do redis.call('ZADD', ARGV[1], i, i) end", "0", key}),
             "nil");
   for (const std::size_t node : {0U, 1U})
     EXPECT_EQ(cluster.via(node)({"EVAL", R"(
@@ -143,7 +199,7 @@ TEST(scripts, use_large_collections_and_many_keys_through_a_node_that_has_no_cop
         return redis.call('ZRANK', ARGV[1], 1000))",
                                  "0", key}),
               node == 0 ? ":979" : ":959");
-  EXPECT_EQ(call({"EVAL", "return redis.call('DEL', unpack(redis.call('KEYS', '1???')))", "0"}),
+  EXPECT_EQ(call({"EVAL", "return redis.call('DEL', unpack(redis.call('KEYS', '1??[0-9]')))", "0"}),
             ":501");
   EXPECT_EQ(call({"DBSIZE"}), ":960");
 }
@@ -172,17 +228,17 @@ TEST(scripts, give_no_answer_from_a_copy_that_cannot_be_confirmed) {
 
 TEST(scripts, do_only_what_their_user_and_their_node_allow) {
   const scratch_directory files;
-  write_file(files / "full", "a password to write with");
-  write_file(files / "reader", "a password to read with");
   const test_cluster cluster{
       1,
-      {.flags = {"--password-file", files / "full", "--read-password-file", files / "reader"},
+      {.flags = {"--password-file", files.write("full", "a password to write with"),
+                 "--read-only-password-file", files.write("reader", "a password to read with")},
        .login = {.password = "a password to write with"}}};
   raw_client reader = cluster.via(0);
   ASSERT_EQ(reader({"AUTH", "a password to read with"}), "+OK");
   EXPECT_EQ(reader({"EVAL_RO", "return redis.call('EXISTS', KEYS[1])", "1", "k"}), ":0");
-  for (const char* command : {"'INCR', 'k'", "'PUBLISH', 'c', 'm'", "'FLUSHALL'", "'KW.SET', 'k', 1",
-                              "'AUTH', 'a password to write with'", "'EVAL', 'return 1', 0"})
+  for (const char* command :
+       {"'INCR', 'k'", "'PUBLISH', 'c', 'm'", "'FLUSHALL'", "'KW.SET', 'k', 1",
+        "'AUTH', 'a password to write with'", "'EVAL', 'return 1', 0"})
     EXPECT_THAT(reader({"EVAL_RO", fmt::format("return redis.call({})", command), "1", "k"}),
                 HasSubstr("not allowed"));
   for (const words& command : {words{"EVAL", counting_script, "1", "k"}, words{"SCRIPT", "FLUSH"},

@@ -265,7 +265,8 @@ TEST(codec, enums_have_fixed_numbers_and_any_other_is_an_error) {
                                drop_intent,
                                count_intents,
                                erase_verdict,
-                               retire_verdict, survey});
+                               retire_verdict,
+                               survey});
   }
   {
     using enum edit_kind;
@@ -274,7 +275,7 @@ TEST(codec, enums_have_fixed_numbers_and_any_other_is_an_error) {
          erase, append,        overwrite,  add,          add_float,  expire,      describe,
          copy,  count,         look_up,    elements,     rank,       positions,   sample,
          scan,  put,           remove,     remove_range, take_range, take_sample, trim,
-         push,  insert_beside, replace_at, remove_equal, add_piece, script});
+         push,  insert_beside, replace_at, remove_equal, add_piece,  script,      node});
   }
   {
     using enum question_kind;

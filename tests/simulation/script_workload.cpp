@@ -17,14 +17,16 @@ const std::string ticket_script = R"(
 
 const std::string transfer_script = R"(
   redis.call('HINCRBY', KEYS[1], ARGV[1], 1)
-  redis.call('SET', ARGV[2], (redis.call('GET', ARGV[2]) or 0) - 1)
+  redis.call('HSET', ARGV[2], 'balance', (redis.call('HGET', ARGV[2], 'balance') or 0) - 1)
   redis.call('PUBLISH', 'transfers', ARGV[1])
-  redis.call('INCR', ARGV[3])
+  redis.call('HINCRBY', ARGV[3], 'balance', 1)
   return 0)";
 
 const std::string audit_script = R"(
   local total = 0
-  for i = 0, 3 do total = total + (redis.call('GET', 'script account ' .. i) or 0) end
+  for i = 0, 3 do
+    total = total + (redis.call('HGET', 'script account ' .. i, 'balance') or 0)
+  end
   return total)";
 
 const std::string tally_script = R"(

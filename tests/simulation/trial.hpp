@@ -41,7 +41,8 @@ enum class clients : std::uint8_t {
 
 /// The word for each on the command line of `simulator`, in their order.
 inline constexpr std::array<std::string_view, 7> trial_names{
-    "seeds", "cache-seeds", "edit-seeds", "upgrade-seeds", "transfer-seeds", "collection-seeds", "script-seeds"};
+    "seeds",          "cache-seeds",      "edit-seeds",  "upgrade-seeds",
+    "transfer-seeds", "collection-seeds", "script-seeds"};
 
 /// Runs a cluster under load through the faults that `seed` picks, heals it, and checks everything.
 [[nodiscard]] trial_result run_trial(std::uint64_t seed, sabotage mode = sabotage::none,
