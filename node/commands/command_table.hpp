@@ -70,6 +70,10 @@ struct command {
   /// It is refused until the cluster has reached this.
   cluster_level level = level_1;
 
+  [[nodiscard]] bool has_subcommands() const noexcept {
+    return name == "client" || name == "command" || name == "config" || name == "memory" ||
+           name == "pubsub" || name == "script";
+  }
   [[nodiscard]] bool takes(std::size_t arguments) const noexcept {
     return min_arguments <= arguments && arguments <= max_arguments;
   }

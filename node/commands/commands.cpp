@@ -36,8 +36,11 @@ bool changes_subscriptions(std::string_view name) {
 }
 
 /// In RESP2 a client could not tell another reply from a message.
-void check_allowed_to_subscriber(std::string_view name) {
-  if (!changes_subscriptions(name) && name != "ping" && name != "quit" && name != "reset")
+void check_allowed_to_subscriber(const command& known, word_list words) {
+  std::string name{known.name};
+  if (known.has_subcommands() && words.size() > 1)
+    name += '|' + to_lower(words[1].substr(0, 32));
+  if (!changes_subscriptions(known.name) && name != "ping" && name != "quit" && name != "reset")
     refuse(fmt::format("Can't execute '{}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / "
                        "RESET are allowed in this context",
                        name));
@@ -74,7 +77,7 @@ command_plan plan_untagged(word_list words, const command_target& target) try {
     return refuse_reader(known.name);
   }
   if (target.client.only_listens())
-    check_allowed_to_subscriber(known.name);
+    check_allowed_to_subscriber(known, words);
   if (target.client.queued && changes_subscriptions(known.name))
     refuse("Command not allowed inside a transaction");
   invocation{known.name, {}, target}.require_level(known.level, known.name);

@@ -113,9 +113,7 @@ void describe(std::string& out, const command& described, resp::protocol protoco
   // No categories, tips, key specifications or subcommands.
   for (int i = 0; i < 3; ++i)
     resp::header(out, set_type, 0);
-  static const std::set<std::string_view> with_subcommands{"client", "command", "config",
-                                                           "memory", "pubsub",  "script"};
-  resp::header(out, with_subcommands.contains(described.name) ? '*' : set_type, 0);
+  resp::header(out, described.has_subcommands() ? '*' : set_type, 0);
 }
 
 } // namespace

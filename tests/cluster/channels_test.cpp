@@ -27,6 +27,7 @@ raw_client subscribed(const std::string& address, const std::string& command) {
 TEST(channels, carry_a_pipeline_of_small_and_large_messages_in_order_to_every_node) {
   const test_cluster cluster{3};
   std::vector<raw_client> listeners;
+  listeners.reserve(3);
   for (std::size_t node = 0; node < 3; ++node)
     listeners.push_back(subscribed(cluster.address(node), "SUBSCRIBE news"));
   const auto text_of = [](std::size_t number) {
@@ -98,6 +99,7 @@ TEST(channels, have_bounds_on_names_and_patterns) {
   EXPECT_THAT(call({"PUBLISH", std::string(4097, 'c'), "m"}), StartsWith("-TOOBIG"));
   EXPECT_THAT(call({"SUBSCRIBE", std::string(4097, 'c')}), StartsWith("-TOOBIG"));
   std::vector<raw_client> listeners;
+  listeners.reserve(32);
   const auto costly = [](int number) { return fmt::format("*{:a>1023}", number); };
   for (int i = 0; i < 32; ++i)
     listeners.push_back(subscribed(cluster.address(0), "PSUBSCRIBE " + costly(i)));

@@ -111,6 +111,7 @@ TEST(scripts, on_contended_keys_all_succeed_and_see_no_transfer_in_part) {
       for _, each in ipairs(redis.call('MGET', 0, 1, 2)) do total = total + (each or 0) end
       return total)";
   std::vector<std::jthread> clients;
+  clients.reserve(9);
   for (std::size_t client = 0; client < 9; ++client)
     clients.emplace_back([&, client] {
       raw_client call = cluster.via(client % 3);
@@ -125,6 +126,7 @@ TEST(scripts, on_contended_keys_all_succeed_and_see_no_transfer_in_part) {
 TEST(scripts, that_name_a_key_after_a_counter_do_not_keep_each_other_out) {
   const test_cluster cluster{3};
   std::vector<std::jthread> clients;
+  clients.reserve(32);
   for (std::size_t client = 0; client < 32; ++client)
     clients.emplace_back([&, client] {
       raw_client call = cluster.via(client % 3);
@@ -210,9 +212,10 @@ TEST(scripts, join_the_transaction_that_they_are_in) {
   const std::string queued = "MULTI\r\nINCR a\r\nEVAL \"return redis.call('INCRBY', 'b', "
                              "redis.call('GET', 'a'))\" 0\r\nINCR b\r\nEXEC\r\n";
   EXPECT_THAT(converse(socket, "WATCH w\r\n" + queued), HasSubstr("*3\r\n:1\r\n:1\r\n:2\r\n"));
-  ASSERT_THAT(converse(socket, "WATCH w\r\n"), StartsWith("+OK"));
+  raw_client watcher = cluster.via(0);
+  ASSERT_EQ(watcher({"WATCH", "w"}), "+OK");
   ASSERT_EQ(cluster.via(1)({"SET", "w", "changed"}), "+OK");
-  EXPECT_THAT(converse(socket, queued), HasSubstr("*-1\r\n"));
+  EXPECT_THAT(converse(watcher.socket(), queued), HasSubstr("*-1\r\n"));
   EXPECT_EQ(cluster.via(2)({"MGET", "a", "b"}), "*1 2");
 }
 
