@@ -69,6 +69,7 @@ keyward_library(actors
     services/load_waiters.cpp
     services/node_clearer.cpp
     services/overdue_transactions.cpp
+    services/retimer.cpp
     services/roster_gossip.cpp
     services/subscription.cpp
     services/surveyor.cpp

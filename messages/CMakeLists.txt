@@ -10,6 +10,7 @@ keyward_library(messages
     stored/entry_key.cpp
     stored/level.cpp
     stored/purged_keys.cpp
+    stored/cluster_rules.cpp
     stored/roster.cpp
     text/line_reader.cpp
     text/redis_text.cpp

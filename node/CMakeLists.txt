@@ -29,6 +29,7 @@ keyward_library(node
     commands/keyward_commands.cpp
     commands/list_commands.cpp
     commands/namespace_commands.cpp
+    commands/operator_commands.cpp
     commands/piece_commands.cpp
     commands/read_source.cpp
     commands/script_commands.cpp
@@ -98,6 +99,7 @@ keyward_library(node
     scripts/script_threads.cpp
     server/option_checks.cpp
     server/running_node.cpp
+    status/restart_check.cpp
     status/status.cpp
   PUBLIC keyward_actors
   PRIVATE CAF::io fmt::fmt OpenSSL::SSL PkgConfig::lua PkgConfig::lua_bitop

@@ -88,7 +88,9 @@ keyward_tests(actors
     membership_test.cpp
     owner_progress_test.cpp
     pending_test.cpp
-    process_limits_test.cpp)
+    placement_test.cpp
+    process_limits_test.cpp
+    rules_test.cpp)
 keyward_tests(lua
   SOURCES
     interpreter_test.cpp
@@ -130,9 +132,11 @@ keyward_tests(cluster
     pipeline_test.cpp
     redis_test.cpp
     refusal_test.cpp
+    rules_test.cpp
     scripts_test.cpp
     shards_test.cpp
     stock_client_test.cpp
+    zones_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
   SOURCES cache_scenario_test.cpp checker_test.cpp clock_scenario_test.cpp

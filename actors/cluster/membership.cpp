@@ -26,7 +26,8 @@ membership::membership(membership_options options)
     : self_{std::move(options.self)}, instance_{options.instance}, replicas_{options.replicas},
       partitions_{options.partitions}, roster_{std::move(options.remembered)},
       applying_to_{std::move(options.returning_to)}, founders_{options.founders},
-      join_name_{options.joins_by_name ? options.join.at(0) : ""} {
+      join_name_{options.joins_by_name ? options.join.at(0) : ""},
+      settings_{{self_.id, std::move(options.settings)}} {
   for (std::string& address : options.join)
     if (address != self_.peer_address && address != join_name_)
       answers_[std::move(address)];
@@ -71,11 +72,12 @@ void membership::note_addresses(const std::vector<std::string>& addresses,
 }
 
 hello membership::greeting() const {
+  const std::optional<rule_set>& own = settings_.at(self_.id);
   if (roster_)
-    return {self_, instance_, join_state::member, roster_};
+    return {self_, instance_, join_state::member, roster_, own};
   if (applying_to_)
-    return {self_, instance_, join_state::applying, applying_to_};
-  return {self_, instance_, join_state::founding, proposal()};
+    return {self_, instance_, join_state::applying, applying_to_, own};
+  return {self_, instance_, join_state::founding, proposal(), own};
 }
 
 std::optional<std::string> membership::meet(const hello& theirs, const std::string& dialled) {
@@ -101,6 +103,7 @@ std::optional<std::string> membership::meet(const hello& theirs, const std::stri
     if (roster_->find(theirs.sender.id) != nullptr) {
       last_seen_[theirs.sender.id] = theirs.sender;
       programs_[theirs.sender.id] = theirs.sender.runs;
+      settings_[theirs.sender.id] = theirs.settings;
     }
   }
   if (is_ours(theirs) && theirs.state == join_state::applying)
@@ -146,6 +149,9 @@ void membership::learn(const keyward::roster& later) {
     return;
   }
   std::erase_if(programs_, [&](const auto& heard) { return later.find(heard.first) == nullptr; });
+  std::erase_if(settings_, [&](const auto& heard) {
+    return heard.first != self_.id && later.find(heard.first) == nullptr;
+  });
   // An address that has changed in the roster is newer than any hello before it.
   std::erase_if(last_seen_, [&](const auto& seen) {
     const member* now = later.find(seen.first);
@@ -214,7 +220,42 @@ std::vector<amendment> membership::take_amendments() {
     if (common_level(raising.members) > roster_->level)
       wanted.emplace_back(std::move(raising));
   }
+  if (auto adopting = settings_to_adopt())
+    wanted.emplace_back(std::move(*adopting));
   return wanted;
+}
+
+std::optional<adopt_settings> membership::settings_to_adopt() const {
+  if (roster_->level < level_2)
+    return std::nullopt;
+  const auto& rules = roster_->rules;
+  // This node's own settings are part of any agreement, which spares most of the work.
+  if (rules && settings_.at(self_.id) == rules->from_settings)
+    return std::nullopt;
+  std::vector<rule_set> all;
+  for (const member& each : roster_->members) {
+    if (each.state == member_state::leaving)
+      continue;
+    // One with no link may have been started again since it was heard.
+    const auto heard = settings_.find(each.id);
+    if (heard == settings_.end() || !heard->second ||
+        (each.id != self_.id && !links_.contains(each.id)))
+      return std::nullopt;
+    all.push_back(*heard->second);
+  }
+  rule_set agreed = rules ? agreed_changes(rules->from_settings, all) : most_careful(all);
+  if (rules && agreed == rules->from_settings)
+    return std::nullopt;
+  return adopt_settings{std::move(agreed), roster_->revision};
+}
+
+std::map<member_id, std::vector<std::string>> membership::members_that_differ() const {
+  std::map<member_id, std::vector<std::string>> found;
+  if (roster_ && roster_->rules)
+    for (const auto& [id, theirs] : settings_)
+      if (theirs && *theirs != roster_->rules->from_settings)
+        found[id] = differences(*theirs, roster_->rules->from_settings);
+  return found;
 }
 
 std::vector<std::string> membership::awaited() const {
@@ -264,7 +305,22 @@ std::optional<roster> membership::proposal() const {
       return std::nullopt;
   if ((!join_name_.empty() && nodes_named_ == 0) || obstacle_to_founding())
     return std::nullopt;
-  return founding_roster(new_nodes(), partitions_, replicas_);
+  return founding_roster(new_nodes(), partitions_, replicas_, founding_rules());
+}
+
+std::optional<rule_set> membership::founding_rules() const {
+  // By id, so that every founder takes them in the same order.
+  std::map<member_id, std::optional<rule_set>> by_founder{{self_.id, settings_.at(self_.id)}};
+  for (const auto& [address, answer] : answers_)
+    if (answer && answer->state == join_state::founding)
+      by_founder.emplace(answer->sender.id, answer->settings);
+  std::vector<rule_set> all;
+  for (const auto& [id, theirs] : by_founder) {
+    if (!theirs)
+      return std::nullopt;
+    all.push_back(*theirs);
+  }
+  return most_careful(all);
 }
 
 bool membership::is_ours(const hello& theirs) const {

@@ -26,6 +26,8 @@ struct membership_options {
   std::size_t founders = 0;
   /// `join` is one name, which may stand for many nodes. See `membership::note_addresses`.
   bool joins_by_name = false;
+  /// The rules in the node's own settings, unless they are too large to share.
+  std::optional<rule_set> settings{};
 };
 
 /// Finds a node its cluster, and says who may have a link to it. It does no I/O: its owner dials
@@ -40,6 +42,7 @@ struct membership_options {
 /// it yet, and some dead. So each address is asked, and founding needs a count of the founders.
 ///
 /// It also notes which program each member runs, and asks for a higher level once all support one.
+/// Likewise it asks for a change of the cluster's rules once all members' settings have it.
 class membership {
 public:
   explicit membership(membership_options options);
@@ -79,6 +82,10 @@ public:
   /// What should be changed in the roster. Ask now and then, and pass each to its coordinator.
   [[nodiscard]] std::vector<amendment> take_amendments();
 
+  /// The members whose settings are not those that all last agreed on, as far as it has heard, with
+  /// the namespaces that they differ in. That may be none, if their default policy differs.
+  [[nodiscard]] std::map<member_id, std::vector<std::string>> members_that_differ() const;
+
   /// Set once the node is a member. It must be on disk before the next `greeting` is sent.
   [[nodiscard]] const std::optional<keyward::roster>& roster() const noexcept { return roster_; }
 
@@ -102,6 +109,8 @@ public:
 private:
   [[nodiscard]] std::vector<member> new_nodes() const;
   void found_if_agreed();
+  [[nodiscard]] std::optional<rule_set> founding_rules() const;
+  [[nodiscard]] std::optional<adopt_settings> settings_to_adopt() const;
   [[nodiscard]] std::optional<keyward::roster> proposal() const;
   [[nodiscard]] bool is_ours(const hello& theirs) const;
   [[nodiscard]] bool is_fellow_member(const hello& theirs) const;
@@ -126,6 +135,8 @@ private:
   std::map<member_id, member> last_seen_;
   /// Apart from `last_seen_`, because a member that moves still runs the same.
   std::map<member_id, program> programs_;
+  /// This node's own too.
+  std::map<member_id, std::optional<rule_set>> settings_;
   /// The instance at the other end of each link.
   std::map<member_id, std::uint64_t> links_;
   std::map<member_id, admit> applicants_;

@@ -249,6 +249,7 @@ engine_status engine::status() const {
   found.unconfirmed_reads = node.freshness.unconfirmed_reads;
   found.intents = node.freshness.intents();
   found.transaction_restarts = node.transaction_restarts;
+  found.is_too_small = node.evictor.is_too_small();
   found.transients = shared.disk.transients();
   found.disk_room = shared.disk.disk_room();
   found.clocks = node.clock.report();

@@ -32,6 +32,8 @@ struct engine_status {
   std::uint64_t unconfirmed_reads = 0;
   std::uint64_t intents = 0;
   std::uint64_t transaction_restarts = 0;
+  /// As `evictor::is_too_small`.
+  bool is_too_small = false;
 };
 
 struct engine_options {

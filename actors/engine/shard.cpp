@@ -29,6 +29,7 @@ shard::as_member::as_member(shard& of)
       purger{partitions, owner, of.context_, of.options_.max_tombstones,
              of.node_.bounds.tombstones},
       expirer{of.mine_, partitions, of.router_, of.store_, of.node_.clock},
+      retimer{of.mine_, partitions, of.router_, of.node_.rules, of.context_},
       clearer{of.mine_, partitions, of.context_},
       evictions{of.options_, of.mine_, partitions, of.router_, of.node_.evictor, of.context_},
       history{of.context_, of.share_of(of.node_.bytes_of.history, of.options_.max_history_bytes)},
@@ -502,6 +503,7 @@ void shard::tidy() {
       find_overdue_transactions(mine_, member_->partitions, member_->transactions, context_),
       std::back_inserter(output_.overdue));
   member_->expirer.tick();
+  member_->retimer.tick();
   member_->evictions.tick();
 }
 

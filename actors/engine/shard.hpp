@@ -10,6 +10,7 @@
 #include "actors/services/load_waiters.hpp"
 #include "actors/services/node_clearer.hpp"
 #include "actors/services/overdue_transactions.hpp"
+#include "actors/services/retimer.hpp"
 #include "actors/services/roster_gossip.hpp"
 #include "actors/services/surveyor.hpp"
 #include "actors/services/tombstone_purger.hpp"
@@ -91,6 +92,7 @@ private:
     provisional_writes provisional;
     tombstone_purger purger;
     keyward::expirer expirer;
+    keyward::retimer retimer;
     node_clearer clearer;
     eviction_agent evictions;
     change_history history;

@@ -129,8 +129,8 @@ void key_coordinator::dispatch(decision& made) {
     case operation::renew_lease:
     case operation::end_lease:
     case operation::fill: return use_lease(made);
+    case operation::expire: return retime(made);
     // The work of these is done before or after the coordinator's.
-    case operation::expire:
     case operation::await_lease:
     case operation::hold:
     case operation::release:
@@ -173,6 +173,19 @@ void key_coordinator::read(decision& made) {
   entry touched = present();
   touched.lifespan->note_read(now);
   store(made, std::move(touched));
+}
+
+/// Like a read that moves a deadline, it keeps the version.
+void key_coordinator::retime(decision& made) {
+  const task& work = made.task;
+  if (work.rule->retimed && !present().content.empty()) {
+    entry retimed = present();
+    retimed.lifespan =
+        work.rule->brought_up_to_date(retimed.lifespan, retimed.written, work.time_for_deadlines);
+    if (retimed.lifespan != present().lifespan)
+      store(made, std::move(retimed));
+  }
+  made.reply = {};
 }
 
 void key_coordinator::write(decision& made) {
@@ -308,10 +321,12 @@ void key_coordinator::amend_roster(decision& made) {
   if (!present().content.empty())
     if (auto stored = decode_roster_row(present().content); stored.cluster == before.cluster)
       before = std::move(stored);
-  const roster after = amend(before, from_bytes<amendment>(asked.next.view()));
+  const roster after = amend(before, from_bytes<amendment>(asked.next.view()), made.task.now);
   if (after != before)
     store(made,
           {entry_kind::internal, made.task.offered, made.task.now, encode_roster_row(after), {}});
+  else if (present().content.empty())
+    made.reply.held = encode_roster_row(after);
 }
 
 // Leases.

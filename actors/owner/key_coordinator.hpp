@@ -30,6 +30,7 @@ private:
   void dispatch(decision& made);
   void complete(decision& made) const;
   void read(decision& made);
+  void retime(decision& made);
   void write(decision& made);
   void edit(decision& made);
   void edit_separately(decision& made, const std::vector<keyward::edit>& edits);

@@ -366,7 +366,8 @@ void router::take_back(call& taken, bool in_doubt) {
   const bool cut_off = parts_->partitions.at(taken.partition).cut_off();
   // A node that is stopping may have been removed, and then could never merge the write.
   const bool takes_provisional =
-      node_.takes_provisional_writes && !context_.disk_failure && !context_.retiring &&
+      node_.takes_provisional_write(taken.asked.key.stored) && !context_.disk_failure &&
+      !context_.retiring &&
       (taken.asked.next.empty() || context_.store.disk_room() >= 2 * taken.footprint);
   if (auto first = cut_off ? committed_receipt(taken) : std::nullopt)
     finish(taken, std::move(*first));

@@ -1,6 +1,7 @@
 #include "actors/services/surveyor.hpp"
 
 #include "messages/codec/codec.hpp"
+#include "messages/formats/stored_forms.hpp"
 
 namespace keyward {
 namespace {
@@ -80,8 +81,27 @@ std::vector<shared_call> surveyor::stop() {
 }
 
 member_answer surveyor::answer_here(const blob& question) const try {
-  return node_.answer_survey ? node_.answer_survey(from_bytes<member_question>(question.view()))
-                             : member_answer{};
+  auto asked = from_bytes<member_question>(question.view());
+  member_answer found;
+  if (asked.kind == question_kind::take_roster) {
+    for (const std::string& stored : asked.words)
+      node_.offer(decode_roster_row(blob{stored}));
+  } else if (asked.kind == question_kind::report_fitness) {
+    const shard_report here = node_.summary();
+    const bool is_ready = here.replication.ready && here.replication.damaged == 0 &&
+                          !context_.retiring && !context_.disk_failure &&
+                          !context_.full.contains(context_.self);
+    found.numbers = {static_cast<std::uint64_t>(context_.self), here.revision, is_ready ? 1U : 0U};
+  } else if (asked.kind == question_kind::report_namespaces) {
+    for (const auto& [name, counts] : node_.statistics.read_all()) {
+      found.texts.push_back(name);
+      found.numbers.insert(found.numbers.end(),
+                           {counts.entries, counts.bytes, counts.hits, counts.misses});
+    }
+  } else if (node_.answer_survey) {
+    found = node_.answer_survey(std::move(asked));
+  }
+  return found;
 } catch (const malformed&) {
   // A later release may ask what this one does not know.
   return {};

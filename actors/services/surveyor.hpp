@@ -12,7 +12,7 @@ namespace keyward {
 /// one asker in their order.
 class surveyor {
 public:
-  surveyor(const node_state& node, shard_context& context) : node_{node}, context_{context} {}
+  surveyor(node_state& node, shard_context& context) : node_{node}, context_{context} {}
 
   /// For `operation::survey`.
   void start(shared_call asking);
@@ -41,7 +41,7 @@ private:
   void finish(survey& complete);
   void stop_awaiting(const std::function<bool(const survey&, member_id)>& is_given_up);
 
-  const node_state& node_;
+  node_state& node_;
   shard_context& context_;
   /// A peer may still answer a question from before a restart, which must not pass for a new one.
   std::uint64_t last_number_ = context_.random() >> 24U;

@@ -52,10 +52,32 @@ bool is_protected(const entry_view& held) noexcept {
 
 evictor::evictor(const namespace_rules& rules, const store& disk, std::size_t partitions,
                  std::size_t shards)
-    : rules_{rules}, store_{disk}, partitions_{partitions}, orders_(shards) {
-  for (const namespace_rule& each : rules.all())
+    : rules_{rules}, store_{disk}, partitions_{partitions}, table_{rules.current()},
+      followed_{&rules.current()}, orders_(shards) {
+  for (const namespace_rule& each : table_.all())
     pools_.emplace_back().rule = &each;
   start_policies();
+}
+
+void evictor::follow_rules() {
+  const rule_table& latest = rules_.current();
+  if (std::exchange(followed_, &latest) == &latest)
+    return;
+  const auto terms_of = [](const namespace_rule& each) {
+    return std::tie(each.name, each.max_entries, each.max_bytes, each.policy_name);
+  };
+  const bool evicts_alike = std::ranges::equal(table_.all(), latest.all(), {}, terms_of, terms_of);
+  table_ = latest;
+  if (!evicts_alike) {
+    pools_ = std::deque<pool>(table_.all().size());
+    entries_ = std::vector<flat_table<tracked>>(entries_.size());
+    orders_.assign(orders_.size(), {});
+    leaving_ = {};
+    extra_bytes_ = {};
+    protected_bytes_ = 0;
+  }
+  for (const namespace_rule& each : table_.all())
+    pools_[each.index].rule = &each;
 }
 
 void evictor::start_policies() {
@@ -105,6 +127,7 @@ void evictor::note_reads_elsewhere(const std::vector<std::uint64_t>& keys) {
 
 void evictor::update(const std::vector<row_note>& rows, ticks patience, bool on_tick) {
   const std::scoped_lock lock{mutex_};
+  follow_rules();
   start_policies();
   if (generation_ == 0)
     return;
@@ -154,12 +177,28 @@ std::uint64_t evictor::kept_bytes() const {
   const std::uint64_t total = store_.usage().bytes;
   std::uint64_t named = 0;
   std::uint64_t kept = std::min<std::uint64_t>(protected_bytes_, rules_.max_bytes() / 2);
-  for (const namespace_rule& each : rules_.all()) {
+  const std::vector<namespace_rule>& all = rules_.all();
+  for (const namespace_rule& each : all) {
     const std::uint64_t bytes = each.name ? store_.usage_in(*each.name).bytes : 0;
     named += bytes;
     kept += evicts(each) ? 0 : bytes;
   }
-  return kept + (evicts(rules_.all().front()) ? 0 : total - std::min(total, named));
+  return kept + (evicts(all.front()) ? 0 : total - std::min(total, named));
+}
+
+bool evictor::is_too_small() const {
+  const std::vector<namespace_rule>& all = rules_.all();
+  std::uint64_t named = 0;
+  std::uint64_t kept = 0;
+  for (const namespace_rule& each : std::span{all}.subspan(1)) {
+    const std::uint64_t bytes = store_.usage_in(each.name.value()).bytes;
+    named += bytes;
+    kept += each.policy ? 0 : bytes;
+  }
+  const std::uint64_t total = store_.usage().bytes;
+  kept += all.front().policy ? 0 : total - std::min(total, named);
+  // Concurrent writes can pass the bound a little.
+  return kept > rules_.max_bytes() + rules_.max_bytes() / 16;
 }
 
 void evictor::note(const row_note& row) {
@@ -219,7 +258,7 @@ void evictor::forget(tracked& which, pool& in) {
   } else {
     count(in, which.is_protected, gone, {});
     in.of(which.is_protected).policy->evict(id);
-    in.stuck = false;
+    *in.rule->is_stuck = false;
   }
   table_of(id).erase(which);
 }
@@ -240,8 +279,10 @@ void evictor::choose_victims(ticks patience, bool on_tick) {
     }
   }
 
-  extra_bytes_.observe(excess(store_.usage().bytes, leaving_.bytes, max_bytes()), patience,
-                       on_tick);
+  const std::uint64_t extra = excess(store_.usage().bytes, leaving_.bytes, max_bytes());
+  // A node that is too small for what may not be evicted would empty the rest of the cluster in
+  // vain.
+  extra_bytes_.observe(extra > 0 && is_too_small() ? 0 : extra, patience, on_tick);
   while (extra_bytes_.is_due() && choose_victim_for_node()) {
   }
   const auto is_near_half = [](const pool& each) {
@@ -255,7 +296,7 @@ void evictor::choose_victims(ticks patience, bool on_tick) {
 bool evictor::choose_victim_for_node() {
   const bool is_protected = protected_bytes_ > rules_.max_bytes() / 2;
   const auto can_give = [is_protected](const pool& each) {
-    return each.stuck ? 0 : (is_protected ? each.guarded : each.ordinary).held.bytes;
+    return *each.rule->is_stuck ? 0 : (is_protected ? each.guarded : each.ordinary).held.bytes;
   };
   return choose_victim(*std::ranges::max_element(pools_, {}, can_give), is_protected);
 }
@@ -266,9 +307,10 @@ bool evictor::choose_victim(pool& from, bool is_protected) {
     return false;
   const std::optional<entry_id> named = among.policy->victim();
   tracked* known = named ? find(*named) : nullptr;
-  from.stuck = known == nullptr || known->leaving || known->is_protected != is_protected ||
-               &pool_of(known->key.view()) != &from;
-  if (from.stuck)
+  *from.rule->is_stuck = known == nullptr || known->leaving ||
+                         known->is_protected != is_protected ||
+                         &pool_of(known->key.view()) != &from;
+  if (*from.rule->is_stuck)
     return false;
   among.policy->evict(*named);
   if (is_protected)
@@ -286,7 +328,7 @@ bool evictor::choose_victim(pool& from, bool is_protected) {
 }
 
 evictor::pool& evictor::pool_of(std::string_view key) {
-  return pools_[rules_.of(namespace_of(key)).index];
+  return pools_[table_.of(namespace_of(key)).index];
 }
 
 eviction_orders& evictor::orders_for(std::uint64_t hash) {

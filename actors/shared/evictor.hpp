@@ -41,7 +41,8 @@ struct eviction_orders {
 /// keeps the replicas from all making room for the same write.
 ///
 /// Each namespace with settings has a policy of its own, and the rest share one. When the node as a
-/// whole is past its bound, the largest of them gives way.
+/// whole is past its bound, the largest of them gives way. When a bound or a policy changes, the
+/// policies start afresh.
 ///
 /// Protected entries are under a second policy of the same kind, which is asked for victims only
 /// while they fill more than half of the bound that is passed.
@@ -75,7 +76,7 @@ public:
 
   /// False if eviction is off for `rule`, or its policy names no victim.
   [[nodiscard]] bool evicts(const namespace_rule& rule) const {
-    return rule.policy && !pools_[rule.index].stuck;
+    return rule.policy && !*rule.is_stuck;
   }
 
   /// From when a protected entry is evicted until those are well under half again.
@@ -83,6 +84,9 @@ public:
 
   /// How much of the store no policy will give up.
   [[nodiscard]] std::uint64_t kept_bytes() const;
+
+  /// Whether the namespaces that evict nothing are by themselves past the node's bound.
+  [[nodiscard]] bool is_too_small() const;
 
   /// The node's bound, or less if its entries take so many pages that the files would pass theirs.
   [[nodiscard]] std::uint64_t max_bytes() const {
@@ -103,7 +107,6 @@ private:
     ranking guarded{};
     /// The victims that are still in the store.
     store_usage leaving{};
-    std::atomic<bool> stuck = false;
     excess_gauge extra_entries{};
     excess_gauge extra_bytes{};
 
@@ -124,6 +127,7 @@ private:
   [[nodiscard]] tracked* find(entry_id id);
   void prefetch(std::uint64_t hash);
 
+  void follow_rules();
   void start_policies();
   void note(const row_note& row);
   void note_hit(entry_id id);
@@ -146,6 +150,9 @@ private:
   read_buffer reads_;
 
   std::mutex mutex_;
+  /// A copy of the rules that the pools are for, and where that was taken from.
+  rule_table table_;
+  const rule_table* followed_;
   std::deque<pool> pools_;
   /// In parts, so that none takes long to grow.
   std::vector<flat_table<tracked>> entries_{256};

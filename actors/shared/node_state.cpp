@@ -8,13 +8,15 @@ namespace keyward {
 
 node_state::node_state(const shard_options& options, const store& disk)
     : gate{options.partitions}, positions{options.partitions}, freshness{options.partitions},
-      timeouts{options.timeouts}, takes_provisional_writes{options.provisional_writes},
-      uptime{options.uptime}, run_script{options.run_script}, answer_survey{options.answer_survey},
-      rules{options.storage},
+      timeouts{options.timeouts}, uptime{options.uptime}, run_script{options.run_script},
+      answer_survey{options.answer_survey}, rules{options.storage},
       clock{options.own_clock(), static_cast<bool>(options.storage.clock), options.uptime},
       evictor{rules, disk, options.partitions, options.count}, statistics{rules, disk},
-      store_{disk}, partitions_{options.partitions}, last_transaction_{options.seed},
+      store_{disk}, provisional_writes_{options.provisional_writes},
+      partitions_{options.partitions}, last_transaction_{options.seed},
       reports_(options.count, shard_report{.replication = {false, false}}) {
+  for (const auto& [name, given] : options.storage.namespaces)
+    statistics.list(stored_name(name));
   for (std::size_t i = 0; i < partitions_; ++i)
     for (const auto& [name, used] : disk.census(static_cast<partition_id>(i)))
       if (used.entries > 0)
@@ -122,6 +124,11 @@ void node_state::offer(const keyward::roster& offered) {
     return;
   roster_ = std::make_shared<const keyward::roster>(offered);
   level_ = offered.level;
+  if (offered.rules) {
+    rules.replace(*offered.rules, uptime());
+    for (const auto& [name, rule] : offered.rules->in_force.namespaces)
+      statistics.list(name);
+  }
   clock.set_has_peers(offered.members.size() > 1 && offered.level >= level_2);
 }
 

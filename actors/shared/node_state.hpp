@@ -81,6 +81,11 @@ public:
     return gate.is_open(partition) ? store_.rows_written(partition) : std::nullopt;
   }
 
+  /// Whether it takes a plain write to this stored key while it is cut off.
+  [[nodiscard]] bool takes_provisional_write(std::string_view key) const {
+    return rules.of(namespace_of(key)).provisional_writes.value_or(provisional_writes_);
+  }
+
   /// Counts a client's read, and tells the eviction policies of a hit.
   void note_read(std::string_view key, bool hit);
 
@@ -97,13 +102,12 @@ public:
 
   // These are as in `shard_options`.
   const keyward::timeouts timeouts;
-  const bool takes_provisional_writes;
   const std::function<wall_time::duration()> uptime;
   const script_runner run_script;
   const survey_handler answer_survey;
   /// No member of the cluster has a provisional write from before this time.
   std::atomic<wall_time> cluster_drained{};
-  const namespace_rules rules;
+  namespace_rules rules;
   const disk_bounds bounds{rules.max_bytes()};
   cluster_clock clock;
   keyward::peer_disks peer_disks;
@@ -121,6 +125,7 @@ public:
 
 private:
   const store& store_;
+  bool provisional_writes_;
   std::size_t partitions_;
   std::atomic<std::uint64_t> last_transaction_;
   mutable std::mutex mutex_;

@@ -79,10 +79,17 @@ private:
     }
   }
 
-  /// The receiver has no use for a member's program.
+  /// The receiver has no use for a member's program or zone, or for its settings.
   static void copy(const keyward::member& from, member& to) {
     keyward::member plain = from;
     plain.runs = {};
+    plain.zone.clear();
+    copy_fields(plain, to);
+  }
+
+  static void copy(const keyward::hello& from, hello& to) {
+    keyward::hello plain = from;
+    plain.settings.reset();
     copy_fields(plain, to);
   }
 

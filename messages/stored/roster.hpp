@@ -1,6 +1,7 @@
 #pragma once
 
 #include "messages/codec/ids.hpp"
+#include "messages/stored/cluster_rules.hpp"
 #include "messages/stored/level.hpp"
 
 #include <vector>
@@ -31,13 +32,16 @@ struct member {
   /// Where clients reach it. Empty if it has no client port.
   std::string client_address{};
   member_state state = member_state::active;
-  /// A roster at level 1 has no room for it, and holds the default.
+  /// A roster at level 1 has no room for these, and holds the defaults.
   program runs{};
+  /// Empty for none.
+  std::string zone{};
 
   friend bool operator==(const member&, const member&) = default;
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
-    return std::tie(self.id, self.peer_address, self.client_address, self.state, self.runs);
+    return std::tie(self.id, self.peer_address, self.client_address, self.state, self.runs,
+                    self.zone);
   }
 };
 
@@ -56,10 +60,14 @@ struct roster {
   /// The last revision that dropped a member.
   std::uint64_t last_departure = 0;
   cluster_level level = level_1;
+  /// A zone has changed, and the partitions are on their way to where that puts them.
+  bool zones_are_new = false;
+  /// Until it has them, each member goes by its own settings.
+  std::optional<cluster_rules> rules{};
 
   [[nodiscard]] const member* find(member_id id) const;
 
-  /// Whether any member is joining or leaving.
+  /// Whether any member is joining or leaving, or has a new zone.
   [[nodiscard]] bool in_transition() const;
 
   /// Whether it is a later roster of the same cluster.
@@ -74,7 +82,7 @@ struct roster {
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.cluster, self.partitions, self.replicas, self.members, self.founders,
-                    self.revision, self.last_departure, self.level);
+                    self.revision, self.last_departure, self.level, self.zones_are_new, self.rules);
   }
 };
 
@@ -87,6 +95,7 @@ inline constexpr std::uint16_t partition_count = 256;
 /// The roster with which `members` found a cluster, at the highest level that all of them support.
 /// Its id is a hash of the arguments.
 [[nodiscard]] roster founding_roster(std::vector<member> members, std::uint16_t partitions,
-                                     std::uint16_t replicas);
+                                     std::uint16_t replicas,
+                                     const std::optional<rule_set>& rules = {});
 
 } // namespace keyward

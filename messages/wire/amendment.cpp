@@ -1,5 +1,7 @@
 #include "messages/wire/amendment.hpp"
 
+#include "messages/codec/codec.hpp"
+
 #include <keyward/error.hpp>
 
 #include <fmt/core.h>
@@ -15,6 +17,7 @@ constexpr std::size_t max_members = 256;
 
 struct amender {
   roster& amended;
+  wall_time now;
   std::vector<member>& members = amended.members;
 
   [[nodiscard]] member* find(member_id id) const {
@@ -44,8 +47,11 @@ struct amender {
       listed->peer_address = wanted.moved.peer_address;
       listed->client_address = wanted.moved.client_address;
       // A request that was made before the level rose may know nothing of programs.
-      if (wanted.moved.runs.max_level >= amended.level)
-        listed->runs = amended.as_listed(wanted.moved).runs;
+      if (wanted.moved.runs.max_level < amended.level)
+        return;
+      const member moved = amended.as_listed(wanted.moved);
+      listed->runs = moved.runs;
+      amended.zones_are_new |= std::exchange(listed->zone, moved.zone) != moved.zone;
     }
   }
 
@@ -69,6 +75,7 @@ struct amender {
       amended.last_departure = amended.revision + 1;
     for (member& each : members)
       each.state = member_state::active;
+    amended.zones_are_new = false;
   }
 
   void operator()(const raise_level& wanted) const {
@@ -82,13 +89,46 @@ struct amender {
       members = std::move(heard);
     }
   }
+
+  void operator()(const adopt_settings& wanted) const {
+    if (wanted.revision != amended.revision || amended.level < level_2)
+      return;
+    if (amended.rules)
+      amended.rules->adopt(wanted.agreed, now);
+    else
+      amended.rules = {wanted.agreed, wanted.agreed};
+    check_rules(*amended.rules);
+  }
+
+  void operator()(const change_rule& wanted) const {
+    if (!amended.rules)
+      throw error{errc::invalid_input,
+                  "the cluster has no rules yet; nothing changed. It takes them from its members' "
+                  "settings once all are upgraded and up. See `keyward status`"};
+    cluster_rules& rules = *amended.rules;
+    stored_rule rule =
+        (wanted.settings == 0 ? rules.from_settings : rules.in_force).of(wanted.name);
+    for_each_setting(
+        [&](std::size_t place, auto& setting, const auto& to) {
+          setting = ((wanted.settings >> place) & 1U) != 0 ? to : setting;
+        },
+        rule, wanted.to);
+    rules.enforce(wanted.name, rule, now);
+    check_rules(rules);
+  }
+
+  static void check_rules(const cluster_rules& rules) {
+    if (to_bytes(rules).size() > 3 * max_rule_set_bytes)
+      throw error{errc::too_big, "the namespaces' rules may come to at most 144 KiB; nothing "
+                                 "changed. Reset some namespaces"};
+  }
 };
 
 } // namespace
 
-roster amend(const roster& before, const amendment& wanted) {
+roster amend(const roster& before, const amendment& wanted, wall_time now) {
   roster after = before;
-  std::visit(amender{after}, wanted);
+  std::visit(amender{after, now}, wanted);
   if (after != before)
     ++after.revision;
   return after;

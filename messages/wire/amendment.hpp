@@ -18,7 +18,7 @@ struct admit {
   static auto fields(auto& self) { return std::tie(self.newcomer, self.replaces, self.asked_at); }
 };
 
-/// A member has another address, or runs another program.
+/// A member has another address or zone, or runs another program.
 struct relocate {
   member moved;
 
@@ -46,9 +46,29 @@ struct raise_level {
   static auto fields(auto& self) { return std::tie(self.members); }
 };
 
-using amendment = std::variant<admit, relocate, dismiss, conclude_moves, raise_level>;
+/// From level 2: what the members' settings agreed on under that revision. See `cluster_rules`.
+struct adopt_settings {
+  rule_set agreed;
+  std::uint64_t revision = 0;
+
+  static auto fields(auto& self) { return std::tie(self.agreed, self.revision); }
+};
+
+/// From level 2: an operator changes some of a namespace's settings.
+struct change_rule {
+  /// The `stored_name`.
+  std::string name;
+  /// A bit for each, by its place. With none, all go back to what the members' settings say.
+  std::uint64_t settings = 0;
+  stored_rule to{};
+
+  static auto fields(auto& self) { return std::tie(self.name, self.settings, self.to); }
+};
+
+using amendment = std::variant<admit, relocate, dismiss, conclude_moves, raise_level,
+                               adopt_settings, change_rule>;
 
 /// Throws `errc::invalid_input` if the change cannot be made.
-[[nodiscard]] roster amend(const roster& before, const amendment& wanted);
+[[nodiscard]] roster amend(const roster& before, const amendment& wanted, wall_time now = {});
 
 } // namespace keyward

@@ -30,10 +30,12 @@ struct hello {
   std::uint64_t instance = 0;
   join_state state = join_state::founding;
   std::optional<keyward::roster> roster;
+  /// The rules in the sender's own settings. Protocol 1 leaves them out.
+  std::optional<rule_set> settings{};
 
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
-    return std::tie(self.sender, self.instance, self.state, self.roster);
+    return std::tie(self.sender, self.instance, self.state, self.roster, self.settings);
   }
 };
 

@@ -1,5 +1,5 @@
-// What `operation::survey` asks every member, from level 2. It is about what they keep in memory
-// alone: their clients' subscriptions, and their scripts.
+// What `operation::survey` asks every member, from level 2. It is about what each keeps to
+// itself: its clients' subscriptions, its scripts and its state.
 #pragma once
 
 #include <cstdint>
@@ -29,6 +29,13 @@ enum class question_kind : std::uint8_t {
   flush_scripts = 8,
   /// The number is how many were stopped.
   kill_scripts = 9,
+
+  /// The word is the row of a roster, which the member takes up if it is a later one.
+  take_roster = 10,
+  /// The numbers are the member's id, its roster's revision, and 1 if it is ready.
+  report_fitness = 11,
+  /// For each name, four numbers: the entries and bytes that it stores, its hits and its misses.
+  report_namespaces = 12,
 };
 
 [[nodiscard]] constexpr bool is_known(question_kind tested) noexcept {
@@ -42,6 +49,9 @@ enum class question_kind : std::uint8_t {
     case question_kind::fetch_script:
     case question_kind::find_scripts:
     case question_kind::flush_scripts:
+    case question_kind::take_roster:
+    case question_kind::report_fitness:
+    case question_kind::report_namespaces:
     case question_kind::kill_scripts: return true;
   }
   return false;

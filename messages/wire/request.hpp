@@ -18,8 +18,8 @@ namespace keyward {
 enum class operation : std::uint8_t {
   recent_read = 0,
   latest_read = 1,
-  /// Does only what the owner does before anything else: it removes an entry or a lease that is
-  /// due.
+  /// Removes an entry or a lease that is due, as the owner does before anything else. It also
+  /// brings the entry's deadline up to date, if its namespace's expiry has changed.
   expire = 2,
   /// Asks for the value or else for the lease to load it. The asker's node does the waiting.
   load = 3,

@@ -94,6 +94,7 @@ struct command {
 [[nodiscard]] std::span<const command> piece_commands();
 [[nodiscard]] std::span<const command> script_commands();
 [[nodiscard]] std::span<const command> channel_commands();
+[[nodiscard]] std::span<const command> operator_commands();
 
 /// By name.
 [[nodiscard]] const std::map<std::string, const command*, std::less<>>& all_commands();

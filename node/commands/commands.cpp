@@ -60,10 +60,11 @@ bool runs_before_login(std::string_view name) {
 /// it.
 bool only_reads(const command& known) {
   static const std::set<std::string_view> harmless{
-      "client",   "command", "config",        "dbsize",    "discard",  "echo",      "exec",
-      "info",     "keys",    "kw.namespaces", "kw.scan",   "kw.stats", "kw.status", "kw.unwatch",
-      "kw.watch", "multi",   "ping",          "randomkey", "readonly", "readwrite", "role",
-      "scan",     "select",  "time",          "unwatch",   "pubsub",   "script"};
+      "client",    "command",        "config",   "dbsize",        "discard", "echo",
+      "exec",      "info",           "keys",     "kw.namespaces", "kw.scan", "kw.stats",
+      "kw.status", "kw.unwatch",     "kw.watch", "multi",         "ping",    "randomkey",
+      "readonly",  "readwrite",      "role",     "scan",          "select",  "time",
+      "unwatch",   "kw.restartable", "pubsub",   "script"};
   return known.kind == command_class::read || harmless.contains(known.name) ||
          runs_before_login(known.name) || changes_subscriptions(known.name);
 }
@@ -125,7 +126,7 @@ const std::map<std::string, const command*, std::less<>>& all_commands() {
          {string_commands(), hash_commands(), set_commands(), sorted_set_commands(),
           list_commands(), sort_commands(), keyspace_commands(), cross_key_commands(),
           namespace_commands(), connection_commands(), transaction_commands(), keyward_commands(),
-          piece_commands(), script_commands(), channel_commands()})
+          piece_commands(), script_commands(), channel_commands(), operator_commands()})
       for (const command& each : group)
         named.emplace(each.name, &each);
     return named;

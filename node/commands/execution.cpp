@@ -147,7 +147,10 @@ private:
       return node.freshness.remedy_for(partition_of(key, node.partitions())) ==
              freshness::remedy::none_while_cut_off;
     };
-    return node.takes_provisional_writes && consulted_.empty() && batch_.has_only_plain_writes() &&
+    const auto is_refused = [&](const entry_key& key) {
+      return !node.takes_provisional_write(key.stored);
+    };
+    return consulted_.empty() && batch_.has_only_plain_writes() && !batch_.has_key(is_refused) &&
            batch_.has_key(is_cut_off);
   }
 

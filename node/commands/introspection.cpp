@@ -50,11 +50,10 @@ std::string keyspace_of(const engine_status& local) {
 }
 
 /// Any policy may evict any key, which is what clients read from the first word.
-std::string policy_of(const node_report& report, const command_target& target) {
-  const node_state& node = target.node().engine.local();
-  if (!node.rules.of(stored_name(target.client.namespace_name)).policy)
-    return "noeviction";
-  return "allkeys-" + (report.eviction == "off" ? "adaptive" : report.eviction);
+std::string policy_of(const command_target& target) {
+  const namespace_rule& rule =
+      target.node().engine.local().rules.of(stored_name(target.client.namespace_name));
+  return rule.policy ? "allkeys-" + rule.policy_name : "noeviction";
 }
 
 std::vector<section> sections_of(const command_target& target) {
@@ -73,9 +72,8 @@ std::vector<section> sections_of(const command_target& target) {
       {"Clients",
        fmt::format("maxclients:{}\r\nblocked_clients:{}\r\nconnected_clients:{}\r\n",
                    max_connections, report.local.shards.loads_waiting, meter.connections.load())},
-      {"Memory",
-       fmt::format("used_memory:{}\r\nmaxmemory:{}\r\nmaxmemory_policy:{}\r\n",
-                   report.local.stored.bytes, report.max_bytes, policy_of(report, target))},
+      {"Memory", fmt::format("used_memory:{}\r\nmaxmemory:{}\r\nmaxmemory_policy:{}\r\n",
+                             report.local.stored.bytes, report.max_bytes, policy_of(target))},
       {"Persistence",
        fmt::format("loading:{}\r\n", status["cluster"].kind() == kind::null ? 1 : 0)},
       {"Stats",
@@ -165,7 +163,7 @@ command_plan plan_config(const invocation& call) {
     call.refuse_arity("get");
   const node_report report = call.target.node().status();
   std::vector<section> settings{{"maxmemory", std::to_string(report.max_bytes)},
-                                {"maxmemory-policy", policy_of(report, call.target)},
+                                {"maxmemory-policy", policy_of(call.target)},
                                 {"maxclients", std::to_string(max_connections)},
                                 {"proto-max-bulk-len", std::to_string(max_value_bytes)},
                                 {"appendonly", "yes"},

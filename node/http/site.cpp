@@ -61,6 +61,12 @@ http_reply readiness(const node_report& report, rights granted) {
 
 } // namespace
 
+http_reply answer_restartable(const std::optional<std::string>& why_not, rights granted) {
+  if (!why_not)
+    return {200, "this node may be stopped\n"};
+  return {503, "do not stop this node\n" + (granted == rights::none ? "" : *why_not + '\n')};
+}
+
 http_reply answer_http(std::string_view path, rights granted, const node_report& report) {
   // A load balancer has no password, and needs no more than yes or no.
   if (path == "/health")
@@ -75,7 +81,7 @@ http_reply answer_http(std::string_view path, rights granted, const node_report&
     return {200, to_notation(make_status(report)) + '\n', "application/json"};
   if (path == "/metrics")
     return {200, make_metrics(report), "text/plain; version=0.0.4; charset=utf-8"};
-  return {404, "no such page; there are /, /status, /metrics, /health and /ready\n"};
+  return {404, "no such page; there are /, /status, /metrics, /health, /ready and /restartable\n"};
 }
 
 } // namespace keyward

@@ -10,4 +10,8 @@ namespace keyward {
 [[nodiscard]] http_reply answer_http(std::string_view path, rights granted,
                                      const node_report& report);
 
+/// For `/restartable`, which like `/ready` needs a password only for the reason.
+[[nodiscard]] http_reply answer_restartable(const std::optional<std::string>& why_not,
+                                            rights granted);
+
 } // namespace keyward

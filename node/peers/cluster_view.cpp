@@ -1,5 +1,6 @@
 #include "node/peers/cluster_view.hpp"
 
+#include "messages/stored/entry_key.hpp"
 #include "messages/text/words.hpp"
 #include "node/net/log.hpp"
 
@@ -31,7 +32,12 @@ void log_changes(const std::optional<roster>& before, const roster& after) {
                                                       : "has joined");
     else if (was->peer_address != now.peer_address)
       log().info("member {} has moved to {}", to_string(now.id), now.peer_address);
+    if (was != nullptr && was->zone != now.zone)
+      log().info("member {} is now in the zone {}", to_string(now.id), quote(now.zone));
   }
+  if (before->rules && after.rules)
+    for (const std::string& name : differences(before->rules->in_force, after.rules->in_force))
+      log().info("the rules of the namespace {} have changed", quote(shown_name(name)));
   for (const member& was : before->members)
     if (after.find(was.id) == nullptr)
       log().info("member {} has left", to_string(was.id));
@@ -75,9 +81,15 @@ cluster_snapshot cluster_view::snapshot() const {
   const hello ours = membership_.greeting();
   cluster_snapshot taken{ours.sender, membership_.roster(),  ours.state == join_state::applying,
                          up_,         membership_.awaited(), {}};
-  if (taken.roster)
-    for (member& each : taken.roster->members)
+  if (taken.roster) {
+    for (member& each : taken.roster->members) {
+      // Placement goes by the zone that is listed.
+      const std::string zone = each.zone;
       each = membership_.locate(each);
+      each.zone = zone;
+    }
+  }
+  taken.differing = membership_.members_that_differ();
   for (const auto& [address, complaint] : complaints_)
     taken.complaints.emplace(address, complaint.first);
   taken.dial_failures = dial_failures_;

@@ -22,6 +22,8 @@ struct cluster_snapshot {
   /// Why the last calls to these addresses did not connect.
   std::map<std::string, std::string> dial_failures{};
   std::optional<std::string> obstacle_to_founding{};
+  /// See `membership::members_that_differ`.
+  std::map<member_id, std::vector<std::string>> differing{};
 };
 
 /// A node's `membership`, kept on disk, logged, and safe to use from any thread.

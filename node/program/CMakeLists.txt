@@ -20,6 +20,7 @@ add_library(keyward_program STATIC
   cli/key_commands.cpp
   cli/line_editor.cpp
   cli/member_commands.cpp
+  cli/namespace_commands.cpp
   cli/namespace_settings.cpp
   cli/serve.cpp
   cli/service_manager.cpp

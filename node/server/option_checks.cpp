@@ -112,6 +112,10 @@ node_options checked_options(node_options options) {
   require(options.failure_timeout >= std::chrono::milliseconds{200} &&
               options.failure_timeout <= std::chrono::seconds{10},
           "`failure_timeout` must be from 200 ms to 10 s");
+  require(
+      options.zone.size() <= 64 &&
+          std::ranges::all_of(options.zone, [](char each) { return each > ' ' && each <= '~'; }),
+      "`zone` may have up to 64 printable ASCII characters, and no space");
   require_distinct_ports(options);
   static_cast<void>(namespace_rules{storage_of(options)});
   for (std::string& each : options.join)

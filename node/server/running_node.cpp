@@ -2,6 +2,7 @@
 
 #include "actors/engine/engine_calls.hpp"
 #include "actors/runtime/process_limits.hpp"
+#include "messages/codec/codec.hpp"
 #include "messages/formats/stored_forms.hpp"
 #include "messages/text/words.hpp"
 #include "node/client_port/client_port.hpp"
@@ -14,6 +15,7 @@
 #include "node/scripts/script_service.hpp"
 #include "node/server/engine_log.hpp"
 #include "node/server/option_checks.hpp"
+#include "node/status/restart_check.hpp"
 #include "node/status/status.hpp"
 
 #include <caf/actor_system.hpp>
@@ -106,8 +108,10 @@ public:
     try {
       if (const auto known = view_.roster())
         engine_->set_roster(*known);
-      if (view_.member_count() == 1)
-        raise_level_alone();
+      if (view_.member_count() == 1) {
+        amend_alone<raise_level>();
+        amend_alone<adopt_settings>();
+      }
       if (peer_socket_) {
         peer_port_.emplace(std::move(*peer_socket_), options_.security.cluster_secret,
                            certificates_, view_, system_, *engine_);
@@ -126,6 +130,10 @@ public:
                    public_address(http_socket_, options_.advertise));
         http_port_.emplace(std::move(*http_socket_), certificates_,
                            [this, logins](std::string_view path, std::string_view password) {
+                             if (path == "/restartable")
+                               return answer_restartable(
+                                   why_not_stop(*engine_, directory_.identity().self).get(),
+                                   logins.check(password));
                              return answer_http(path, logins.check(password), report());
                            });
       }
@@ -177,9 +185,12 @@ private:
                               "can reach this one",
                               quote(options_.data.string()), known->members.size())};
     const std::string& advertise = options_.advertise;
-    const member self{stored.self, advertise.empty() ? public_address(peer_socket_, {}) : advertise,
-                      public_address(client_socket_, advertise), member_state::active,
-                      this_program()};
+    const member self{stored.self,
+                      advertise.empty() ? public_address(peer_socket_, {}) : advertise,
+                      public_address(client_socket_, advertise),
+                      member_state::active,
+                      this_program(),
+                      options_.zone};
     log().info("member {}, with data in {}, clients on {} and peers on {}", to_string(self.id),
                quote(options_.data.string()), self.client_address, self.peer_address);
     if (stored.roster && stored.roster->find(stored.self) == nullptr)
@@ -190,18 +201,31 @@ private:
     const bool joins_by_name =
         options_.join.size() == 1 && !is_ip_address(parse_address(options_.join[0]).host);
     return membership{{self, random_id(), stored.roster, options_.join, options_.replicas,
-                       partition_count, former, options_.founders, joins_by_name}};
+                       partition_count, former, options_.founders, joins_by_name,
+                       shared_settings()}};
   }
 
-  /// A cluster of one has nobody to wait for, so its first client finds it at the newest level. If
-  /// the disk takes no writes just now, the peer port or the next start tries again.
-  void raise_level_alone() {
+  [[nodiscard]] std::optional<rule_set> shared_settings() const {
+    rule_set own = rules_in(storage_of(options_));
+    if (to_bytes(own).size() <= max_rule_set_bytes)
+      return own;
+    log().warn("the namespaces' settings come to more than 48 KiB, so they cannot become the "
+               "cluster's. They count only while it has no rules");
+    return std::nullopt;
+  }
+
+  /// A cluster of one has nobody to wait for, so its first client finds it at the newest level and
+  /// with its settings. If the disk takes no writes just now, the peer port or the next start tries
+  /// again.
+  template <class Wanted>
+  void amend_alone() {
     for (const amendment& each : view_.take_amendments()) {
-      if (!std::holds_alternative<raise_level>(each))
+      if (!std::holds_alternative<Wanted>(each))
         continue;
       const reply answered = submit(*engine_, make_amendment(each)).get();
       if (answered.failure) {
-        log().warn("the cluster stays at its level: {}", answered.failure->message);
+        log().warn("the cluster stays at its level, and keeps its rules: {}",
+                   answered.failure->message);
         return;
       }
       const roster raised = decode_roster_row(answered.held);
@@ -220,7 +244,6 @@ private:
     return {.cluster = view_.snapshot(),
             .local = engine_->status(),
             .max_bytes = options_.max_bytes,
-            .eviction = options_.eviction,
             .data = options_.data,
             .uptime = std::chrono::floor<std::chrono::milliseconds>(uptime),
             .meter = meter_,

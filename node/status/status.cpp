@@ -33,6 +33,36 @@ value clock_offset_of(member_id id, member_id self, const clock_report& clocks) 
   return id == self ? value(0) : value(nullptr);
 }
 
+std::string describe_difference(member_id id, std::vector<std::string> namespaces) {
+  constexpr std::size_t max_named = 8;
+  const bool has_more = namespaces.size() > max_named;
+  namespaces.resize(std::min(namespaces.size(), max_named));
+  for (std::string& each : namespaces)
+    each = quote(shown_name(each));
+  return fmt::format(
+      "the settings of member {} differ from the cluster's in {}{}, and do not count. "
+      "A change takes effect once every member has been started with it",
+      to_string(id),
+      namespaces.empty() ? "`eviction`"
+                         : fmt::format("the rules of {}", fmt::join(namespaces, ", ")),
+      has_more ? " and more" : "");
+}
+
+/// Whether zones are in use, and the loss of one would leave some partition without a majority.
+bool depends_on_one_zone(const roster& cluster) {
+  if (std::ranges::all_of(cluster.members, &std::string::empty, &member::zone))
+    return false;
+  for (std::uint16_t partition = 0; partition < cluster.partitions; ++partition) {
+    const std::vector<member_id> replicas = place(cluster, partition_id{partition});
+    std::map<std::string_view, std::size_t> in_zone;
+    for (const member_id each : replicas)
+      if (const std::string& zone = cluster.find(each)->zone;
+          !zone.empty() && ++in_zone[zone] > 1 && 2 * in_zone[zone] >= replicas.size())
+        return true;
+  }
+  return false;
+}
+
 array describe_members(const cluster_snapshot& cluster, const clock_report& clocks) {
   array members;
   for (const member_report& each : members_of(cluster))
@@ -41,6 +71,7 @@ array describe_members(const cluster_snapshot& cluster, const clock_report& cloc
                {"peer", each.member.peer_address},
                {"client", each.member.client_address},
                {"state", each.state},
+               {"zone", each.member.zone.empty() ? value(nullptr) : value(each.member.zone)},
                {"version", each.member.runs.version.empty() ? value(nullptr)
                                                             : value(each.member.runs.version)},
                {"clock_offset_ms", clock_offset_of(each.member.id, cluster.self.id, clocks)},
@@ -204,7 +235,15 @@ std::vector<std::string> warnings_of(const node_report& report) {
         "being evicted. Raise the bound, or give them a namespace with eviction off");
   if (std::min<std::size_t>(cluster.roster->members.size(), cluster.roster->replicas) == 2)
     found.emplace_back("two replicas tolerate no failure: a guarded update needs both. Use three");
-  if (local.nearly_full)
+  if (depends_on_one_zone(*cluster.roster))
+    found.emplace_back("there are too few zones, and keys would have no majority if one were lost. "
+                       "Spread the members over three or more");
+  for (const auto& [id, namespaces] : cluster.differing)
+    found.push_back(describe_difference(id, namespaces));
+  if (local.is_too_small)
+    found.emplace_back("this node's max_bytes is too small for the entries that are never evicted. "
+                       "It keeps them all, evicts nothing, and refuses new data. Raise max_bytes");
+  else if (local.nearly_full)
     found.emplace_back("the node is at or near max_bytes with entries that are never evicted, and "
                        "then refuses new data. Delete keys, or raise the limit");
   if (const std::uint64_t damaged = local.shards.replication.damaged; damaged > 0)

@@ -11,7 +11,6 @@ struct node_report {
   cluster_snapshot cluster;
   engine_status local;
   std::uint64_t max_bytes = 0;
-  std::string eviction{};
   std::filesystem::path data;
   std::chrono::milliseconds uptime{};
   /// Null if the node has no client port.

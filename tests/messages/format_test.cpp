@@ -281,7 +281,8 @@ TEST(codec, enums_have_fixed_numbers_and_any_other_is_an_error) {
     using enum question_kind;
     expect_numbers<question_kind>({publish, count_receivers, count_subscribers, list_channels,
                                    list_patterns, load_script, fetch_script, find_scripts,
-                                   flush_scripts, kill_scripts});
+                                   flush_scripts, kill_scripts, take_roster, report_fitness,
+                                   report_namespaces});
   }
   {
     using enum collection_type;

@@ -63,6 +63,7 @@ struct simulation::machine {
   member_id id{};
   std::string address;
   program installed;
+  std::string zone;
   std::optional<keyward::roster> roster;
   std::unique_ptr<simulated_disk> disk;
   span clock_offset{};

@@ -57,6 +57,10 @@ void simulation::change_address(node_index node) {
   nodes_[node]->address = fmt::format("host-{}:7380", ++last_number_);
 }
 
+void simulation::set_zone(node_index node, std::string zone) {
+  nodes_[node]->zone = std::move(zone);
+}
+
 void simulation::upgrade(node_index node) {
   nodes_[node]->installed = this_program();
 }
@@ -69,6 +73,8 @@ void simulation::start(node_index node) {
                               {},
                               options_.replicas,
                               static_cast<std::uint16_t>(options_.shards.partitions)};
+  identity.self.zone = host.zone;
+  identity.settings = rules_in(options_.shards.storage);
   for (const auto& other : nodes_)
     identity.join.push_back(other->address);
   shard_options each = options_.shards;

@@ -77,6 +77,8 @@ public:
   /// For a node that is down.
   void empty_disk(node_index node);
   void change_address(node_index node);
+  /// From its next start.
+  void set_zone(node_index node, std::string zone);
   /// From its next start, the node runs today's program.
   void upgrade(node_index node);
   void pause(node_index node);

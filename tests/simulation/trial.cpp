@@ -195,6 +195,8 @@ private:
     cluster_.crash(node, time().percent(70));
     if (time().percent(10))
       cluster_.change_address(node);
+    if (options_.seed % 5 == 2)
+      cluster_.set_zone(node, std::array{"", "east", "west", "north"}.at(time().below(4)));
     time().after(time().up_to(time().percent(50) ? 3s : 100ms),
                  [this, node] { cluster_.restart(node); });
   }

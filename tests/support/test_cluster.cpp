@@ -26,6 +26,8 @@ test_cluster::test_cluster(std::size_t size, cluster_options options)
     nodes_[i].join = join;
     if (i < options_.programs.size())
       install(i, options_.programs[i]);
+    if (i < options_.environments.size())
+      set_environment(i, options_.environments[i]);
     start(i);
   }
   settle();

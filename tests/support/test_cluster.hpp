@@ -19,6 +19,8 @@ struct cluster_options {
   connect_options login{};
   /// What each of the first nodes runs. The others run today's program.
   words programs{};
+  /// The variables of each of the first nodes.
+  std::vector<words> environments{};
 };
 
 /// Real `keyward serve` processes on loopback. It is ready and settled when it has been made.

@@ -30,6 +30,8 @@ struct namespace_options {
   /// Counted from the last read or write. It never carries an entry past its other deadline.
   std::optional<std::chrono::milliseconds> expire_after_access{};
   read_mode reads = read_mode::fresh;
+  /// Whether a node that is cut off takes plain writes; by default, as the node's own setting says.
+  std::optional<bool> provisional_writes{};
 };
 
 /// By name. The default namespace is "0".

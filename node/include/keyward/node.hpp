@@ -46,7 +46,8 @@ struct node_options {
   std::string http{};
   /// How many nodes keep each key, from 1 to 9. It is fixed when the cluster is founded.
   std::uint16_t replicas = 3;
-  /// These four are as in `storage_options`. Give every node of a cluster the same `namespaces`.
+  /// These four are as in `storage_options`. A change of `eviction` or `namespaces` counts once
+  /// every member has been started with it.
   std::uint64_t max_bytes = default_max_bytes;
   std::string eviction{default_policy};
   namespace_settings namespaces{};
@@ -71,6 +72,9 @@ struct node_options {
   std::chrono::milliseconds failure_timeout = default_failure_timeout;
   /// Whether the node runs Lua scripts.
   bool scripts = true;
+  /// The node's rack or zone, in up to 64 printable ASCII characters with no space. A key's
+  /// replicas go to different zones.
+  std::string zone{};
 };
 
 struct connect_options {

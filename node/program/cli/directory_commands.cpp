@@ -58,8 +58,8 @@ exit_status run_recover(const std::string& directory) {
   // The new identity first: under the old one, half-converted data could split the old cluster.
   const member self{member_id{random_id()}, listed->peer_address, listed->client_address,
                     member_state::active, this_program()};
-  const roster founded =
-      founding_roster({self}, former.roster->partitions, former.roster->replicas);
+  roster founded = founding_roster({self}, former.roster->partitions, former.roster->replicas);
+  founded.rules = former.roster->rules;
   held.save(self.id, founded);
   const recovery_report report = take_sole_charge(*disk, *former.roster, former.self, self.id);
 

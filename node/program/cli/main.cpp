@@ -5,6 +5,7 @@
 #include "node/program/cli/command_parser.hpp"
 #include "node/program/cli/directory_commands.hpp"
 #include "node/program/cli/member_commands.hpp"
+#include "node/program/cli/namespace_commands.hpp"
 #include "node/program/cli/serve.hpp"
 #include "node/program/cli/shell.hpp"
 #include "node/program/cli/simulate_command.hpp"
@@ -29,6 +30,7 @@ public:
     add_key_commands();
     add_bulk_commands();
     add_status();
+    add_namespace_command();
     add_shell();
     add_member_commands();
     add_backup_commands();
@@ -211,6 +213,40 @@ Examples:
     add_namespace_option(stats);
   }
 
+  void add_namespace_command() {
+    CLI::App& command =
+        parser_.add("namespace", "List the cluster's namespaces, or change the rules of one",
+                    R"(Examples:
+  keyward namespace list
+  keyward namespace set sessions --max-entries 100000 --expire-after-access 30m
+  keyward namespace set sessions --max-entries none
+  keyward namespace reset sessions
+
+A change takes effect on every node at once, and lasts. `none` takes a setting away. reset goes
+back to what the nodes' own settings say.)",
+                    [this] { return run_namespace(keys_.nodes, namespace_, keys_.as_json); });
+    command.add_option("ACTION", namespace_.action, "list, set or reset")
+        ->required()
+        ->type_name("");
+    add_optional(command, "NAME", "", namespace_.name, "The namespace; the default one is 0");
+    const auto add = [&](std::string flag, const char* placeholder, const char* help) {
+      std::string name = flag.substr(2);
+      std::ranges::replace(name, '-', '_');
+      const auto keep = [this, name](const std::string& text) { namespace_.settings[name] = text; };
+      command.add_option_function<std::string>(std::move(flag), keep, help)->type_name(placeholder);
+    };
+    add("--max-entries", "N", "How many of its entries one node stores");
+    add("--max-bytes", "SIZE", "How much of it one node stores");
+    add("--eviction", "POLICY", "A policy, or off");
+    add("--expire-after-write", "DURATION",
+        "How long an entry lasts that has no deadline of its own");
+    add("--expire-after-access", "DURATION", "How long it lasts after its last read or write");
+    add("--reads", "MODE", "What Redis's reads see: fresh, recent or latest");
+    add("--provisional-writes", "BOOL", "Whether a node that is cut off takes plain writes");
+    add_json_option(command);
+    add_node_option(command);
+  }
+
   void add_simulate() {
     CLI::App& simulate = parser_.add(
         "simulate", "Replay a trace through an eviction policy, and print the hit ratio",
@@ -268,8 +304,14 @@ Connections go to each --node in turn. The exit status is 4 if any operation fai
         "status", "Show the cluster as one node sees it",
         "A node is ready when it has caught up and reaches a majority, and settled when neither\n"
         "data nor ownership is moving. OWNS and STORES are each member's share of the keys.",
-        [this] { return run_status(keys_.nodes, keys_.as_json); });
+        [this] {
+          return status_check_ ? run_status_check(keys_.nodes, *status_check_)
+                               : run_status(keys_.nodes, keys_.as_json);
+        });
     add_json_option(status);
+    add_optional(status, "--check", "WHAT", status_check_,
+                 "ready or restart: exit with 0 only if the node is ready, or may be stopped")
+        ->excludes("--json");
     add_node_option(status);
   }
 
@@ -401,6 +443,8 @@ and let the node join again.)",
   backup_arguments backup_;
   bench_arguments bench_;
   const CLI::App* shell_command_ = nullptr;
+  namespace_arguments namespace_;
+  std::optional<std::string> status_check_;
   bool check_only_ = false;
 };
 

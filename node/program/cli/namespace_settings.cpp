@@ -9,26 +9,10 @@
 #include <fmt/format.h>
 
 namespace keyward {
-namespace {
-
-constexpr auto read_mode_names = std::to_array<std::string_view>({"fresh", "recent", "latest"});
-
-read_mode parse_read_mode(std::string_view text) {
-  for (std::size_t i = 0; i < read_mode_names.size(); ++i)
-    if (equal_ignoring_case(trim(text), read_mode_names[i]))
-      return static_cast<read_mode>(i);
-  throw error{errc::invalid_input, quote(text) + " is not one of fresh, recent and latest"};
-}
-
-} // namespace
-
-std::string_view name_of(read_mode mode) {
-  return read_mode_names.at(static_cast<std::size_t>(mode));
-}
 
 void apply_namespace_setting(namespace_options& to, std::string_view name, std::string_view text) {
-  static const std::vector<std::string_view> names{
-      "max_entries", "max_bytes", "eviction", "expire_after_write", "expire_after_access", "reads"};
+  static const std::vector<std::string_view> names{rule_setting_names.begin(),
+                                                   rule_setting_names.end()};
   if (name == "max_entries") {
     to.max_entries = parse_integer<std::uint64_t>(trim(text));
     if (to.max_entries.value_or(0) == 0)
@@ -43,6 +27,8 @@ void apply_namespace_setting(namespace_options& to, std::string_view name, std::
     to.expire_after_access = parse_duration(text);
   } else if (name == "reads") {
     to.reads = parse_read_mode(text);
+  } else if (name == "provisional_writes") {
+    to.provisional_writes = parse_truth(text);
   } else {
     const std::string hint = did_you_mean(name, names);
     throw error{

@@ -11,6 +11,4 @@ void apply_namespace_setting(namespace_options& to, std::string_view name, std::
 /// Adds the settings in notation such as `{sessions: {max_entries: 1000}}` to those in `to`.
 void apply_namespace_notation(namespace_settings& to, std::string_view text);
 
-[[nodiscard]] std::string_view name_of(read_mode mode);
-
 } // namespace keyward

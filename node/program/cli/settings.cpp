@@ -62,13 +62,6 @@ void set_keepalive(settings& to, std::string_view text) {
   to.node.keepalive = std::chrono::ceil<std::chrono::seconds>(parse_duration(text));
 }
 
-bool parse_truth(std::string_view text) {
-  const bool truth = equal_ignoring_case(trim(text), "true");
-  if (!truth && !equal_ignoring_case(trim(text), "false"))
-    refuse(quote(text) + " is neither true nor false");
-  return truth;
-}
-
 /// A secret has no flag and no place in the settings file, where others would see it.
 struct secret {
   std::string_view file_setting;
@@ -154,6 +147,8 @@ constexpr auto setting_table = std::to_array<setting>({
      [](settings& to, std::string_view text) { to.node.redis_error_words = parse_truth(text); }},
     {"scripts", "BOOL", "true", "Whether clients may run Lua scripts",
      [](settings& to, std::string_view text) { to.node.scripts = parse_truth(text); }},
+    {"zone", "NAME", "", "This node's rack or zone; a key's replicas go to different ones",
+     [](settings& to, std::string_view text) { to.node.zone = trim(text); }},
     {"cores", "N", "0", "How many cores to start threads for; 0 for all", set_cores},
     {"log_level", "LEVEL", "info", "One of info, warning, error and off", set_log_level},
 });
@@ -337,6 +332,7 @@ std::string to_toml(const settings& chosen) {
   add("keepalive", fmt::format("{}s", node.keepalive.count()));
   add("redis_error_words", node.redis_error_words);
   add("scripts", node.scripts);
+  add("zone", node.zone);
   add("cores", node.cores);
   add("log_level", chosen.log_level);
   for (const auto& [name, given] : node.namespaces) {
@@ -353,6 +349,8 @@ std::string to_toml(const settings& chosen) {
       add("expire_after_access", fmt::format("{}ms", given.expire_after_access->count()));
     if (given.reads != read_mode::fresh)
       add("reads", name_of(given.reads));
+    if (given.provisional_writes)
+      add("provisional_writes", *given.provisional_writes);
   }
   return text;
 }

@@ -7,7 +7,7 @@ namespace keyward {
 /// Scripts rely on these numbers.
 enum class exit_status : int {
   done = 0,
-  /// The key is absent, or the guard did not match.
+  /// The key is absent, the guard did not match, or a check says no.
   no_match = 1,
   bad_input = 2,
   /// And nothing changed.

@@ -71,4 +71,11 @@ std::chrono::milliseconds parse_duration(std::string_view text) {
   return std::chrono::milliseconds{std::llround(total)};
 }
 
+bool parse_truth(std::string_view text) {
+  const bool truth = equal_ignoring_case(trim(text), "true");
+  if (!truth && !equal_ignoring_case(trim(text), "false"))
+    throw error{errc::invalid_input, quote(text) + " is neither true nor false"};
+  return truth;
+}
+
 } // namespace keyward

@@ -13,4 +13,7 @@ namespace keyward {
 /// Such as `500ms`, `10s`, `1.5 hours` or `1h30m`. A number with no unit is refused.
 [[nodiscard]] std::chrono::milliseconds parse_duration(std::string_view text);
 
+/// `true` or `false`, in either case.
+[[nodiscard]] bool parse_truth(std::string_view text);
+
 } // namespace keyward

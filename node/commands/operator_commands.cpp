@@ -1,0 +1,188 @@
+// KW.NAMESPACE and KW.RESTARTABLE.
+#include <keyward/limits.hpp>
+#include <keyward/notation.hpp>
+
+#include "actors/engine/engine_calls.hpp"
+
+#include "messages/text/utf8.hpp"
+#include "messages/text/words.hpp"
+#include "node/commands/command_options.hpp"
+#include "node/status/restart_check.hpp"
+#include "node/status/status.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+namespace keyward {
+namespace {
+
+void read_setting(namespace_options& to, std::string_view name, std::string_view text) {
+  const auto number = [&] {
+    const auto parsed = parse_integer<std::uint64_t>(text);
+    if (!parsed)
+      refuse(fmt::format("{} takes a whole number or `none`, and not {}", name, quote(text)));
+    return *parsed;
+  };
+  if (name == "max_entries")
+    to.max_entries = number();
+  else if (name == "max_bytes")
+    to.max_bytes = number();
+  else if (name == "eviction")
+    static_cast<void>(find_node_policy(to.eviction = text));
+  else if (name == "expire_after_write")
+    to.expire_after_write = parse_milliseconds(name, text);
+  else if (name == "expire_after_access")
+    to.expire_after_access = parse_milliseconds(name, text);
+  else if (name == "reads")
+    to.reads = parse_read_mode(text);
+  else if (text == "true" || text == "false")
+    to.provisional_writes = text == "true";
+  else
+    refuse(fmt::format("{} takes true, false or none, and not {}", name, quote(text)));
+}
+
+void read_settings(word_list pairs, change_rule& into) {
+  namespace_options given;
+  for (std::size_t i = 0; i < pairs.size(); i += 2) {
+    const auto* name = std::ranges::find(rule_setting_names, to_lower(pairs[i].substr(0, 32)));
+    if (name == rule_setting_names.end())
+      refuse(fmt::format("a namespace has no setting {}; it has {}", quote(pairs[i]),
+                         fmt::join(rule_setting_names, ", ")));
+    const std::uint64_t bit = std::uint64_t{1} << (name - rule_setting_names.begin());
+    if ((into.settings & bit) != 0)
+      refuse(fmt::format("{} is given twice", *name));
+    into.settings |= bit;
+    if (!equal_ignoring_case(pairs[i + 1], "none"))
+      read_setting(given, *name, pairs[i + 1]);
+  }
+  into.to = to_stored(given);
+}
+
+record describe_rule(const namespace_rule& rule) {
+  const auto bound = [](std::uint64_t most) {
+    return most == unlimited ? value(nullptr) : value(most);
+  };
+  const auto span = [](const std::optional<wall_time::duration>& lasts) {
+    return lasts ? value(*lasts / std::chrono::milliseconds{1}) : value(nullptr);
+  };
+  return {{"max_entries", bound(rule.max_entries)},
+          {"max_bytes", bound(rule.max_bytes)},
+          {"eviction", rule.policy_name},
+          {"expire_after_write_ms", span(rule.after_write)},
+          {"expire_after_access_ms", span(rule.after_access)},
+          {"reads", name_of(rule.reads)},
+          {"provisional_writes",
+           rule.provisional_writes ? value(*rule.provisional_writes) : value(nullptr)}};
+}
+
+std::string describe_namespace(const engine& of, const std::string& name, record figures = {}) {
+  figures.merge(describe_rule(of.local().rules.of(stored_name(name))));
+  figures.emplace("name", is_utf8(name) ? name : to_notation(name));
+  return to_notation(figures);
+}
+
+/// It answers once every member in reach goes by the new rule.
+pending<std::string> change_everywhere(engine& in, change_rule wanted) {
+  const pending<reply> amending = submit(in, make_amendment(wanted));
+  const reply amended = co_await amending;
+  member_question question{question_kind::take_roster};
+  question.words.emplace_back(succeeded(amended).held.view());
+  const pending<reply> telling = submit(in, make_survey(question));
+  co_await telling;
+  std::string out;
+  resp::array(out, std::array{describe_namespace(in, shown_name(wanted.name))});
+  co_return out;
+}
+
+pending<std::string> list_namespaces(engine& in) {
+  struct totals {
+    std::uint64_t entries = 0;
+    std::uint64_t bytes = 0;
+    std::uint64_t hits = 0;
+    std::uint64_t misses = 0;
+  };
+  const auto counting = count_entries(in);
+  std::map<std::string, std::uint64_t> counts = co_await counting;
+  const member_question question{question_kind::report_namespaces};
+  const pending<reply> asking = submit(in, make_survey(question));
+  const reply answered = co_await asking;
+  std::map<std::string, totals> sums;
+  for (const member_answer& each : answers_in(answered)) {
+    for (std::size_t i = 0; i < std::min(each.texts.size(), each.numbers.size() / 4); ++i) {
+      totals& sum = sums[each.texts[i]];
+      sum = {sum.entries + each.numbers[4 * i], sum.bytes + each.numbers[4 * i + 1],
+             sum.hits + each.numbers[4 * i + 2], sum.misses + each.numbers[4 * i + 3]};
+    }
+  }
+  for (const auto& [name, rule] : in.local().rules.current().stored().in_force.namespaces)
+    counts.try_emplace(shown_name(name));
+  counts.try_emplace("0");
+
+  std::vector<std::string> lines;
+  lines.reserve(counts.size());
+  for (const auto& [name, entries] : counts) {
+    const auto& [copies, bytes, hits, misses] = sums[name];
+    const auto share = [](std::uint64_t part, std::uint64_t whole) {
+      return static_cast<double>(part) / static_cast<double>(std::max<std::uint64_t>(whole, 1));
+    };
+    // The members count every replica's copy.
+    const auto own_bytes = static_cast<std::uint64_t>(
+        std::llround(share(entries, copies) * static_cast<double>(bytes)));
+    lines.push_back(describe_namespace(
+        in, name,
+        {{"entries", entries},
+         {"bytes", own_bytes},
+         {"hits", hits},
+         {"misses", misses},
+         {"hit_ratio", hits + misses == 0 ? value(nullptr) : value(share(hits, hits + misses))}}));
+  }
+  std::string out;
+  resp::array(out, lines);
+  co_return out;
+}
+
+command_plan kw_namespace(const invocation& call) {
+  engine& runs = call.target.node().engine;
+  const std::size_t count = call.arguments.size();
+  if (call.has_word(0, "list") && count == 1)
+    return {.job = [&runs] { return list_namespaces(runs); }};
+  const bool sets = call.has_word(0, "set") && count >= 4 && count % 2 == 0;
+  if (!sets && !(call.has_word(0, "reset") && count == 2))
+    refuse("KW.NAMESPACE takes LIST, SET <name> <setting> <value> ..., or RESET <name>");
+  check_size("namespace's name", call.arguments[1].size(), max_namespace_bytes);
+  change_rule wanted{std::string{stored_name(call.arguments[1])}};
+  read_settings(call.arguments.subspan(2), wanted);
+  return {.job = [&runs, wanted] { return change_everywhere(runs, wanted); }};
+}
+
+pending<std::string> answer_restartable(engine& of, member_id self) {
+  const auto asking = why_not_stop(of, self);
+  const std::optional<std::string> cause = co_await asking;
+  std::string out;
+  if (cause)
+    resp::array(out, {"no", *cause});
+  else
+    resp::array(out, {"yes"});
+  co_return out;
+}
+
+command_plan restartable(const invocation& call) {
+  const node_services& node = call.target.node();
+  return {.job = [&runs = node.engine, self = node.status().cluster.self.id] {
+    return answer_restartable(runs, self);
+  }};
+}
+
+constexpr auto operator_table = std::to_array<command>({
+    {"kw.namespace", 1, many, kw_namespace, command_class::bulk, key_places::none, level_2},
+    {"kw.restartable", 0, 0, restartable},
+});
+
+} // namespace
+
+std::span<const command> operator_commands() {
+  return operator_table;
+}
+
+} // namespace keyward

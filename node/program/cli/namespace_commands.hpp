@@ -1,0 +1,22 @@
+#pragma once
+
+#include "node/program/common/exit_status.hpp"
+#include "node/program/common/node_arguments.hpp"
+
+#include <map>
+
+namespace keyward {
+
+struct namespace_arguments {
+  /// `list`, `set` or `reset`.
+  std::string action;
+  std::optional<std::string> name;
+  /// As they were typed, by their names.
+  std::map<std::string, std::string> settings;
+};
+
+/// Shows or changes the rules that the cluster has for its namespaces.
+[[nodiscard]] exit_status run_namespace(const node_arguments& nodes,
+                                        const namespace_arguments& given, bool as_json);
+
+} // namespace keyward
