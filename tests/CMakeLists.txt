@@ -169,6 +169,7 @@ add_library(outside_application OBJECT EXCLUDE_FROM_ALL release/application/appl
 target_link_libraries(outside_application PRIVATE keyward::keyward)
 add_subdirectory(benchmarks)
 add_subdirectory(clients)
+add_subdirectory(containers)
 add_subdirectory(fuzz)
 if(PYTHON_PROGRAM)
   add_test(NAME lint.catches_includes_against_the_order_of_folders

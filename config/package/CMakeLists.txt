@@ -20,7 +20,7 @@ install(FILES completion.bash RENAME keyward
 install(FILES "${PROJECT_SOURCE_DIR}/README.md" DESTINATION "${manual}")
 install(DIRECTORY "${PROJECT_SOURCE_DIR}/docs" DESTINATION "${manual}"
   PATTERN CMakeLists.txt EXCLUDE PATTERN __pycache__ EXCLUDE)
-install(DIRECTORY ../three-hosts DESTINATION "${manual}/config")
+install(DIRECTORY ../containers ../prometheus ../three-hosts DESTINATION "${manual}/config")
 
 # These have fixed places, so they go only into the package, and not under any prefix.
 install(FILES keyward.toml DESTINATION /etc/keyward COMPONENT service EXCLUDE_FROM_ALL)

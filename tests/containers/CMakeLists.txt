@@ -1,0 +1,15 @@
+# Each function test_NAME in these scripts is a test of its own.
+if(NOT PYTHON_PROGRAM)
+  return()
+endif()
+foreach(subject alerts compose kubernetes)
+  set(script "${CMAKE_CURRENT_SOURCE_DIR}/${subject}_test.py")
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${script}")
+  file(STRINGS "${script}" names REGEX "^def test_")
+  list(TRANSFORM names REPLACE "^def test_([a-z0-9_]+).*" "\\1")
+  foreach(name IN LISTS names)
+    add_test(NAME ${subject}.${name}
+      COMMAND "${PYTHON_PROGRAM}" -B "${script}" $<TARGET_FILE:keyward> ${name})
+    set_tests_properties(${subject}.${name} PROPERTIES TIMEOUT 180 SKIP_RETURN_CODE 77)
+  endforeach()
+endforeach()
