@@ -73,10 +73,10 @@ groups:
 
       - alert: KeywardUpgradeUnfinished
         expr: count by (job) (count by (job, version) (keyward_info)) > 1
-        for: 1d
+        for: 4h
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.job }} has run {{ $value }} versions for a day."
+          summary: "{{ $labels.job }} has run {{ $value }} versions for four hours."
           description: The cluster behaves as its oldest member does. Upgrade the rest.
 
       # Every node measures every clock, so this folds them into one alert for each wrong one.
@@ -127,7 +127,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: The disk of {{ $labels.instance }} is only {{ $value | humanizePercentage }} free.
+          summary: The disk of {{ $labels.instance }} is {{ $value | humanizePercentage }} free.
           description: Give a data directory three times `max_bytes`, plus 256 MiB.
 
       # A node repairs itself from another replica, so damage that stays has no good copy in reach.

@@ -76,8 +76,8 @@ tests:
   - name: a node that has yet to join is no second cluster, but one that founds its own is
     interval: 1m
     input_series:
-      - &scraped {series: 'up{job="keyward", instance="a"}', values: 1x400}
-      - &ready {series: 'keyward_ready{job="keyward", instance="a"}', values: 1x400}
+      - &scraped {series: 'up{job="keyward", instance="a"}', values: 1x250}
+      - &ready {series: 'keyward_ready{job="keyward", instance="a"}', values: 1x250}
       - {series: 'keyward_info{job="keyward", instance="a", cluster_id="1"}', values: 1x20}
       - {series: 'keyward_info{job="keyward", instance="b", cluster_id=""}', values: 1x9 stale}
       - {series: 'keyward_info{job="keyward", instance="b", cluster_id="2"}', values: _x10 1x10}
@@ -129,16 +129,16 @@ tests:
             value: 1
 
   - name: an upgrade is left half done
-    interval: 4m
+    interval: 1m
     input_series:
       - *scraped
       - *ready
-      - {series: 'keyward_info{job="keyward", instance="a", version="0.1.0"}', values: 1x400}
-      - {series: 'keyward_info{job="keyward", instance="b", version="0.2.0"}', values: 1x400}
+      - {series: 'keyward_info{job="keyward", instance="a", version="0.1.0"}', values: 1x250}
+      - {series: 'keyward_info{job="keyward", instance="b", version="0.2.0"}', values: 1x250}
     promql_expr_test:
-      - {expr: *firing, eval_time: 23h, exp_samples: []}
+      - {expr: *firing, eval_time: 3h59m, exp_samples: []}
       - expr: *firing
-        eval_time: 25h
+        eval_time: 4h1m
         exp_samples:
           - labels: '{alertname="KeywardUpgradeUnfinished", severity="warning"}'
             value: 1

@@ -88,7 +88,8 @@ def test_name_only_metrics_and_labels_that_a_node_serves(program, folder):
                 holds = values - {text} if relation == "!=" else set(text.split("|")) <= values
                 assert holds, f"{rule['alert']}: {name} has {label} only as {values}"
         grouped = ",".join(re.findall(r"\b(?:by|without) \((.*?)\)", rule["expr"]))
-        named = re.findall(r"\w+", grouped) + re.findall(r"\$labels\.(\w+)", str(rule["annotations"]))
+        named = re.findall(r"\w+", grouped)
+        named += re.findall(r"\$labels\.(\w+)", str(rule["annotations"]))
         assert set(named) <= labels, f"{rule['alert']} names the labels {named}"
 
 

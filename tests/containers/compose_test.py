@@ -25,7 +25,8 @@ class Project:
         for service in self.services.values():
             if build := service.get("build"):
                 context = (CONFIG / build["context"]).resolve()
-                assert (context, context / build["dockerfile"]) == (SOURCE, CONFIG / "Containerfile")
+                assert context == SOURCE
+                assert context / build["dockerfile"] == CONFIG / "Containerfile"
                 stage = build["target"]
                 self.images[service["image"]] = Image(stage, folder / stage, program)
 
@@ -191,6 +192,7 @@ def test_clients_move_from_a_killed_node_and_use_it_again_at_its_new_address(pro
     project.wait_until_whole()
     # Without it there is now no majority.
     assert project.stop("keyward-2") == 0
+    project.wait_until_proxied(["keyward-1", "keyward-3"])
     counters.wait_for_progress()
     assert project.connections_to("keyward-1") > 0
     counters.assert_none_was_lost()
@@ -201,6 +203,7 @@ def test_clients_move_from_a_frozen_node(program, folder):
     counters = Counters(project)
     assert project.connections_to("keyward-2") > 0
     project.running["keyward-2"].send(signal.SIGSTOP)
+    project.wait_until_proxied(["keyward-1", "keyward-3"])
     counters.wait_for_progress()
     project.running["keyward-2"].send(signal.SIGCONT)
     project.wait_until_whole()

@@ -70,12 +70,13 @@ class StatefulSet:
                    "lifecycle securityContext volumeMounts "
                    # These are for Kubernetes alone.
                    "imagePullPolicy resources")
-        name, of_pod, own = f"keyward-{ordinal}", POD["securityContext"], CONTAINER["securityContext"]
+        name = f"keyward-{ordinal}"
+        shared, own = POD["securityContext"], CONTAINER["securityContext"]
         mounts = [(self.volume(each["name"], ordinal), each["mountPath"],
                    "ro" if each.get("readOnly") else "rw") for each in CONTAINER["volumeMounts"]]
         spec = Spec(name, self.image, environment_of(name), mounts,
-                    user=f"{of_pod['runAsUser']}:{of_pod['runAsGroup']}", groups=[of_pod["fsGroup"]],
-                    read_only=own["readOnlyRootFilesystem"],
+                    user=f"{shared['runAsUser']}:{shared['runAsGroup']}",
+                    groups=[shared["fsGroup"]], read_only=own["readOnlyRootFilesystem"],
                     drops_capabilities=own["capabilities"] == {"drop": ["ALL"]},
                     no_new_privileges=not own["allowPrivilegeEscalation"], search_domains=DOMAINS)
         self.pods[ordinal] = Container(spec, self.network, self.folder)
