@@ -146,8 +146,11 @@ keyward_tests(safety
 keyward_tests(threads
   SOURCES shards_test.cpp)
 keyward_tests(backup
-  SOURCES backup_commands_test.cpp backup_formats_test.cpp
+  SOURCES backup_commands_test.cpp backup_formats_test.cpp timer_test.cpp verify_test.cpp
   LIBRARIES PkgConfig::xxhash)
+keyward_tests(from_redis
+  SOURCES parsing_test.cpp redis_import_test.cpp redis_login_test.cpp redis_relay.cpp
+    redis_trouble_test.cpp)
 keyward_tests(http
   SOURCES http_test.cpp)
 keyward_tests(release

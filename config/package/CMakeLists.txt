@@ -25,6 +25,11 @@ install(DIRECTORY ../three-hosts DESTINATION "${manual}/config")
 # These have fixed places, so they go only into the package, and not under any prefix.
 install(FILES keyward.toml DESTINATION /etc/keyward COMPONENT service EXCLUDE_FROM_ALL)
 install(FILES keyward.service DESTINATION /lib/systemd/system COMPONENT service EXCLUDE_FROM_ALL)
+install(FILES backup/backup.conf DESTINATION /etc/keyward COMPONENT service EXCLUDE_FROM_ALL)
+install(FILES backup/keyward-backup.service backup/keyward-backup.timer
+  DESTINATION /lib/systemd/system COMPONENT service EXCLUDE_FROM_ALL)
+install(PROGRAMS backup/backup.sh RENAME backup
+  DESTINATION /usr/libexec/keyward COMPONENT service EXCLUDE_FROM_ALL)
 
 # The library.
 

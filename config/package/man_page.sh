@@ -17,7 +17,7 @@ to_roff() {
     /^$/ { listing = 0; lay_out(0); paragraph = 1; next }
     listing && /^  \\-h,/ { next }
     listing && /^  [^ ]/ {
-      sub(/^  /, ""); gsub(/ (REQUIRED|Excludes: [^ ]+)/, "  ")
+      sub(/^  /, ""); gsub(/ (REQUIRED|(Excludes|Needs): [^ ]+)/, "  ")
       gap = match($0, /  +/)
       print ".TP\n.B " (gap ? substr($0, 1, gap - 1) : $0)
       if (gap && gap + RLENGTH <= length($0)) print "\\&" substr($0, gap + RLENGTH)
@@ -61,6 +61,14 @@ The settings of
 .TP
 .I /var/lib/keyward
 Its data.
+.TP
+.I /etc/keyward/backup.conf
+The settings of the backups that
+.B keyward\-backup.timer
+takes.
+.TP
+.I /var/lib/keyward\-backups
+Those backups.
 .SH SEE ALSO
 The manual, in
 .IR /usr/share/doc/keyward .

@@ -9,8 +9,9 @@ add_library(keyward_program STATIC
   backup/backup_files.cpp
   backup/cluster_transfer.cpp
   backup/dump_format.cpp
+  backup/dump_verification.cpp
   backup/json_lines.cpp
-    backup/piece_order.cpp
+  backup/piece_order.cpp
   bench/bench_command.cpp
   bench/client_works.cpp
   bench/measurement.cpp
@@ -31,7 +32,17 @@ add_library(keyward_program STATIC
   common/input_file.cpp
   common/node_arguments.cpp
   common/node_url.cpp
-  common/quantities.cpp)
+  common/quantities.cpp
+  from_redis/collection_pieces.cpp
+  from_redis/database_copy.cpp
+  from_redis/import_report.cpp
+  from_redis/key_reading.cpp
+  from_redis/key_survey.cpp
+  from_redis/redis_import.cpp
+  from_redis/redis_reply.cpp
+  from_redis/redis_socket.cpp
+  from_redis/redis_source.cpp
+  from_redis/redis_url.cpp)
 target_include_directories(keyward_program PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(keyward_program
   PUBLIC keyward_node

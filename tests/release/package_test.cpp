@@ -85,6 +85,25 @@ TEST_F(outside, the_package_has_a_service_a_man_page_and_completion) {
   EXPECT_EQ(complete("get ''"), "");
 }
 
+TEST_F(outside, the_package_has_a_timer_whose_command_backs_up_a_node) {
+  unpack("keyward", "program;service");
+  EXPECT_THAT(sh("dpkg-deb -I keyward_*.deb conffiles"), HasSubstr("/etc/keyward/backup.conf\n"));
+  sh(R"(for unit in root/lib/systemd/system/*; do
+    sed "s,=/usr/,=$PWD/root/usr/," "$unit" > "${unit##*/}"; done)");
+  EXPECT_THAT(sh("systemd-analyze verify --man=no --recursive-errors=no ./keyward-backup.*"),
+              Not(HasSubstr("keyward")));
+  sh("systemd-analyze security --offline=yes --threshold=20 ./keyward-backup.service");
+
+  const test_cluster node{1};
+  ASSERT_EQ(node.via(0)({"SET", "colour", "teal"}), "+OK");
+  EXPECT_THAT(sh(fmt::format(R"sh(set -a; . root/etc/keyward/backup.conf
+      KEYWARD_NODE={} BACKUP_DIRECTORY=$PWD/dumps PATH=$PWD/root/usr/bin:$PATH
+      mkdir dumps; "$(sed -n 's/^ExecStart=//p' keyward-backup.service)"
+      keyward verify dumps/*)sh",
+                             node.address(0))),
+              HasSubstr(".dump\" is sound: 1 entry"));
+}
+
 TEST_F(outside, find_package_gives_a_working_client) {
   unpack("libkeyward-dev", "library");
   EXPECT_THAT(sh("dpkg-deb -f libkeyward-dev_*.deb Depends"), HasSubstr("libcaf-dev"));

@@ -116,7 +116,7 @@ public:
       loader_.abandon();
       if (loader_.counts().written + loader_.counts().in_doubt == 0)
         throw;
-      throw stopped_midway(cause.what());
+      throw loader_.stopped_midway(entries(total_), cause.what());
     }
     const std::uint64_t expired = loader_.counts().expired;
     std::cerr << fmt::format(
@@ -126,22 +126,6 @@ public:
   }
 
 private:
-  /// Whatever the cause's own code, since any other would promise that nothing has changed.
-  [[nodiscard]] error stopped_midway(std::string_view cause) const {
-    const cluster_loader::tally& counts = loader_.counts();
-    // That promise is about one write.
-    std::string reason{cause};
-    constexpr std::string_view promise = "; nothing changed";
-    if (const std::size_t at = reason.find(promise); at != std::string::npos)
-      reason.erase(at, promise.size());
-    return {errc::outcome_unknown,
-            fmt::format("stopped after writing {} of {}{}, and it is safe to run again. Cause: {}",
-                        counts.written, entries(total_),
-                        counts.in_doubt > 0 ? fmt::format(" (and perhaps {} more)", counts.in_doubt)
-                                            : "",
-                        reason)};
-  }
-
   std::string name_;
   cluster_connection cluster_;
   rereadable_file file_;

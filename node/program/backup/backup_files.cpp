@@ -159,4 +159,27 @@ rereadable_file::int_type rereadable_file::underflow() {
   return traits_type::to_int_type(buffer_.front());
 }
 
+spool_file::spool_file() : file_{create_spool()} {}
+
+void spool_file::append(std::string_view data) {
+  const std::size_t size = data.size();
+  write_all(file_, {reinterpret_cast<const char*>(&size), sizeof size}, cannot_spool);
+  write_all(file_, data, cannot_spool);
+}
+
+std::string spool_file::next() {
+  std::size_t size = 0;
+  read_exactly(&size, sizeof size);
+  std::string data(size, '\0');
+  read_exactly(data.data(), size);
+  return data;
+}
+
+void spool_file::read_exactly(void* into, std::size_t size) {
+  const ssize_t count = ::pread(file_.get(), into, size, read_up_to_);
+  if (count != static_cast<ssize_t>(size))
+    fail(errc::storage_failure, cannot_spool, count < 0 ? errno : EIO);
+  read_up_to_ += count;
+}
+
 } // namespace keyward

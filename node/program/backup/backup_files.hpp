@@ -56,4 +56,20 @@ private:
   std::vector<char> buffer_;
 };
 
+/// Records that wait in a temporary file with no name, and are read back in their order.
+class spool_file {
+public:
+  spool_file();
+
+  void append(std::string_view data);
+  /// There must be one left.
+  [[nodiscard]] std::string next();
+
+private:
+  void read_exactly(void* into, std::size_t size);
+
+  file_descriptor file_;
+  off_t read_up_to_ = 0;
+};
+
 } // namespace keyward

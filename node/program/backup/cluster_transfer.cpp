@@ -252,6 +252,20 @@ void cluster_loader::abandon() {
   }
 }
 
+error cluster_loader::stopped_midway(std::string_view total, std::string_view cause) const {
+  // That promise is about one write.
+  std::string reason{cause};
+  constexpr std::string_view promise = "; nothing changed";
+  if (const std::size_t at = reason.find(promise); at != std::string::npos)
+    reason.erase(at, promise.size());
+  return {errc::outcome_unknown,
+          fmt::format("stopped after writing {} of {}{}, and it is safe to run again. Cause: {}",
+                      counts_.written, total,
+                      counts_.in_doubt > 0 ? fmt::format(" (and perhaps {} more)", counts_.in_doubt)
+                                           : "",
+                      reason)};
+}
+
 void cluster_loader::settle_oldest(bool retrying) {
   const write oldest = std::move(in_flight_.front());
   in_flight_.pop_front();

@@ -39,6 +39,10 @@ public:
 
   [[nodiscard]] const tally& counts() const noexcept { return counts_; }
 
+  /// What to report once a load of `total`, such as "12 entries", has been abandoned. It is
+  /// `outcome_unknown` whatever the cause, since any other code promises that nothing has changed.
+  [[nodiscard]] error stopped_midway(std::string_view total, std::string_view cause) const;
+
 private:
   struct write {
     std::vector<std::string> command;

@@ -104,7 +104,7 @@ private:
   void read_first_line() {
     const std::string start = take_up_to(dump_signature.size());
     if (!dump_signature.starts_with(start))
-      throw error{errc::invalid_input, "it is not a keyward dump" + advice_for(start)};
+      throw not_a_dump{advice_for(start)};
     std::string digits;
     while (!digits.ends_with('\n') && digits.size() < 10)
       digits += take(1);
@@ -121,7 +121,10 @@ private:
 
   static std::string advice_for(std::string_view start) {
     if (start.starts_with("\x1f\x8b"))
-      return "; it is compressed, so pipe it through zcat to `keyward restore -`";
+      return "; it is compressed, so pipe it through zcat, and give - as the file";
+    if (start.starts_with("REDIS"))
+      return "; for a file of Redis's, load it in redis-server and use `keyward import "
+             "--from-redis`";
     return start.find('{') < 4 ? "; for JSON Lines, use `keyward import`" : "";
   }
 

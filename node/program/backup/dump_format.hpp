@@ -39,6 +39,13 @@ private:
   std::uint64_t entries_ = 0;
 };
 
+/// The input is something else, and not a dump that has come to harm.
+class not_a_dump : public error {
+public:
+  explicit not_a_dump(const std::string& advice)
+      : error{errc::invalid_input, "it is not a keyward dump" + advice} {}
+};
+
 /// Throws `errc::invalid_input` unless `in` is one whole dump, which may show only at its end,
 /// after `visit` has had every entry.
 void read_dump(std::streambuf& in, const entry_sink& visit);

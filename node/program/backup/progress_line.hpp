@@ -16,16 +16,20 @@ public:
   explicit progress_line(std::string_view doing, std::optional<std::uint64_t> total = {})
       : doing_{doing}, total_{total} {}
 
-  ~progress_line() {
-    if (shown_at_)
-      std::cerr << wipe;
-  }
+  ~progress_line() { clear(); }
 
   progress_line(const progress_line&) = delete;
   progress_line& operator=(const progress_line&) = delete;
 
   /// For when the terminal is in use for the data itself.
   void hide() noexcept { visible_ = false; }
+
+  /// Makes way for other output. The count comes back below it.
+  void clear() {
+    if (shown_at_)
+      std::cerr << wipe;
+    shown_at_.reset();
+  }
 
   void advance() {
     ++count_;

@@ -29,6 +29,10 @@ void prepare_to_read(const std::string& directory) {
 } // namespace
 
 exit_status run_verify(const std::string& directory) {
+  if (std::error_code ignored; !std::filesystem::exists(directory, ignored))
+    throw error{errc::invalid_input, quote(directory) +
+                                         " is not a keyward data directory or a dump: " +
+                                         (ignored ? ignored.message() : "there is no such file")};
   prepare_to_read(directory);
   const lmdb_findings found = data_directory::verify(directory);
   for (const std::string& fault : found.faults)

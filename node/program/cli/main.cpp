@@ -1,10 +1,12 @@
 // The command line's grammar and help. What each command does is in the files beside this one.
 #include "node/program/backup/backup_commands.hpp"
+#include "node/program/backup/dump_verification.hpp"
 #include "node/program/bench/bench_command.hpp"
 #include "node/program/cli/bulk_commands.hpp"
 #include "node/program/cli/command_parser.hpp"
 #include "node/program/cli/directory_commands.hpp"
 #include "node/program/cli/member_commands.hpp"
+#include "node/program/cli/redis_import_options.hpp"
 #include "node/program/cli/serve.hpp"
 #include "node/program/cli/shell.hpp"
 #include "node/program/cli/simulate_command.hpp"
@@ -325,21 +327,23 @@ A bad line prints "error: " and the cause; the rest still run, and the exit stat
     recover.add_option("DIR", target_, "The node's data directory")->required()->type_name("");
 
     CLI::App& verify = parser_.add(
-        "verify", "Check all of a stopped node's data, and change nothing",
+        "verify", "Check a dump, or all of a stopped node's data, and change nothing",
         R"(The exit status is 0 if the data is sound, and 3 if it is not. Damaged data is never served.
 
 With three replicas, start the node: it fetches what is damaged from the others. With two, that
 works for damaged rows; for a damaged file, recover from the other node. Where there is no other
 copy, overwrite or delete a damaged key, or let `keyward recover` remove all such rows; a file that
 cannot be read must be restored from a backup. If the identity file is damaged, empty the directory
-and let the node join again.)",
-        [this] { return run_verify(target_); });
-    verify.add_option("DIR", target_, "The node's data directory")->required()->type_name("");
+and let the node join again. A damaged dump cannot be restored: use another copy.)",
+        [this] { return may_be_dump(target_) ? run_verify_dump(target_) : run_verify(target_); });
+    verify.add_option("FILE", target_, "A dump, - for standard input, or a node's data directory")
+        ->required()
+        ->type_name("");
   }
 
-  CLI::Option* add_backup_command(const std::string& name, const std::string& summary,
-                                  std::string_view details, std::string_view stream,
-                                  exit_status (*action)(const backup_arguments&)) {
+  void add_backup_command(const std::string& name, const std::string& summary,
+                          std::string_view details, std::string_view stream,
+                          exit_status (*action)(const backup_arguments&)) {
     CLI::App& command =
         parser_.add(name, summary, fmt::format("{}\n\n{}", details, exit_help), [this, action] {
           backup_.nodes = keys_.nodes;
@@ -350,8 +354,8 @@ and let the node join again.)",
         ->type_name("");
     add_node_option(command);
     // Not from the environment: a variable left over in a shell must not make a backup partial.
-    return add_optional(command, "--namespace", "NAME", backup_.namespace_name,
-                        "Only this namespace; by default, all");
+    add_optional(command, "--namespace", "NAME", backup_.namespace_name,
+                 "Only this namespace; by default, all");
   }
 
   void add_backup_commands() {
@@ -365,11 +369,31 @@ and let the node join again.)",
     add_backup_command("export", "Write the entries as JSON Lines", R"(Example:
   keyward export users.jsonl --namespace users)",
                        "output", run_export);
-    add_backup_command("import", "Store entries from JSON Lines", R"(Example:
-  echo '{"key": "greeting", "value": "hello"}' | keyward import -)",
-                       "input", run_import)
-        ->description("For the lines that name none")
+    add_import();
+  }
+
+  void add_import() {
+    CLI::App& command = parser_.add(
+        "import", "Store entries from JSON Lines, or copy a running Redis",
+        fmt::format("{}\n\n{}", import_help, exit_help), [this] { return start_import(); });
+    import_command_ = &command;
+    command.add_option("FILE", backup_.file, "A path, or - for standard input")->type_name("");
+    add_node_option(command);
+    add_optional(command, "--namespace", "NAME", backup_.namespace_name,
+                 "For the lines that name none, or the URL's database")
         ->envname("KEYWARD_NAMESPACE");
+    add_redis_import_options(command, redis_);
+  }
+
+  exit_status start_import() {
+    check_import_source(*import_command_, backup_.file);
+    backup_.nodes = keys_.nodes;
+    if (!redis_.url)
+      return run_import(backup_);
+    // A variable left over in a shell must not send a database elsewhere.
+    if (was_typed(*import_command_, "--namespace"))
+      redis_.namespace_name = backup_.namespace_name;
+    return run_redis_import(redis_, keys_.nodes);
   }
 
   void add_synonyms() {
@@ -399,6 +423,8 @@ and let the node join again.)",
   shell_arguments shell_;
   std::string target_;
   backup_arguments backup_;
+  redis_import_arguments redis_;
+  const CLI::App* import_command_ = nullptr;
   bench_arguments bench_;
   const CLI::App* shell_command_ = nullptr;
   bool check_only_ = false;

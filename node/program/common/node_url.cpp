@@ -4,8 +4,7 @@
 
 #include "messages/text/words.hpp"
 #include "node/net/address.hpp"
-
-#include <charconv>
+#include "node/program/common/percent_encoding.hpp"
 
 namespace keyward {
 namespace {
@@ -20,17 +19,10 @@ namespace {
 }
 
 std::string percent_decoded(std::string_view text) {
-  std::string decoded;
-  while (!text.empty()) {
-    auto byte = static_cast<unsigned char>(text[0]);
-    const bool is_escape = byte == '%';
-    if (is_escape &&
-        (text.size() < 3 || std::from_chars(&text[1], &text[1] + 2, byte, 16).ptr != &text[1] + 2))
-      refuse_form();
-    decoded += static_cast<char>(byte);
-    text.remove_prefix(is_escape ? 3 : 1);
-  }
-  return decoded;
+  std::optional<std::string> decoded = decode_percents(text);
+  if (!decoded)
+    refuse_form();
+  return std::move(*decoded);
 }
 
 void take_login(std::string_view login, node_list& into) {
