@@ -128,6 +128,17 @@ TEST_F(from_redis, what_cannot_be_taken_is_named_and_counted_and_the_rest_arrive
   EXPECT_EQ(ask({"DBSIZE"}), ":3");
 }
 
+TEST_F(from_redis, a_reply_too_large_to_hold_is_asked_for_again_in_smaller_pages) {
+  const test_redis source;
+  // Redis judges a list by its first elements, so this one looks small.
+  source.repeat(30, "redis.call('RPUSH', 'list', string.rep('a', 5000))");
+  source.repeat(4, "redis.call('RPUSH', 'list', string.rep('b', 17 * 2 ^ 20))");
+  ASSERT_EQ(source({"SET", "other", "1"}), "+OK");
+  EXPECT_THAT(copy(source.url()), FieldsAre(1, HasSubstr("\"list\"\tone of its elements is over"),
+                                            HasSubstr("imported 1 key ")));
+  EXPECT_EQ(ask({"KEYS", "*"}), "*other");
+}
+
 TEST_F(from_redis, a_redis_with_fewer_commands_still_gives_its_deadlines) {
   const test_redis source{
       {"--rename-command", "PEXPIRETIME", "", "--rename-command", "MEMORY", ""}};

@@ -26,7 +26,9 @@ inline void add_redis_import_options(CLI::App& command, redis_import_arguments& 
   add_file("--redis-tls-ca", into.tls.authority, "Use TLS to Redis, and trust this authority");
   CLI::Option* certificate =
       add_file("--redis-tls-cert", into.tls.certificate, "Show Redis this certificate");
-  add_file("--redis-tls-key", into.tls.key, "That certificate's key")->needs(certificate);
+  command.add_option("--redis-tls-key", into.tls.key, "That certificate's key")
+      ->type_name("FILE")
+      ->needs(certificate);
   command
       .add_flag("--redis-cluster-node", into.takes_cluster_node,
                 "Copy one node's share of a Redis Cluster")

@@ -10,8 +10,9 @@ namespace keyward {
 namespace {
 
 constexpr std::size_t full_piece_bytes = std::size_t{512} << 10U;
-/// What an element counts for in a piece beside its text, so that tiny ones fill a piece too.
-constexpr std::size_t piece_element_overhead = 32;
+/// What an element counts for in a piece beside its text. A scan's elements come in no order, so
+/// each may rewrite rows of its own, and a piece must stay far below what one write may store.
+constexpr std::size_t piece_element_overhead = 128;
 /// The least that a node adds to an element's text.
 constexpr std::size_t stored_element_overhead = 2;
 
