@@ -1,5 +1,8 @@
 keyward_library(node
   SOURCES
+    access/login_gate.cpp
+    access/password_hash.cpp
+    access/user_table.cpp
     channels/channel_table.cpp
     channels/key_events.cpp
     channels/subscriber.cpp
@@ -13,6 +16,7 @@ keyward_library(node
     commands/channel_commands.cpp
     commands/collection_commands.cpp
     commands/command_options.cpp
+    commands/command_rights.cpp
     commands/command_table.cpp
     commands/commands.cpp
     commands/connection_commands.cpp
@@ -28,6 +32,7 @@ keyward_library(node
     commands/keyspace_commands.cpp
     commands/keyward_commands.cpp
     commands/list_commands.cpp
+    commands/login_step.cpp
     commands/namespace_commands.cpp
     commands/piece_commands.cpp
     commands/read_source.cpp
@@ -74,7 +79,7 @@ keyward_library(node
     net/dial.cpp
     net/log.cpp
     net/names.cpp
-    net/passwords.cpp
+    net/secrets.cpp
     net/sockets.cpp
     net/stream.cpp
     peers/cluster_view.cpp

@@ -143,6 +143,8 @@ keyward_tests(safety
   SOURCES access_test.cpp disk_test.cpp endurance_test.cpp large_value_test.cpp
     overload_test.cpp room_test.cpp tls_test.cpp
   LIBRARIES simulation)
+keyward_tests(users
+  SOURCES logins_test.cpp reload_test.cpp rights_test.cpp users_file_test.cpp)
 keyward_tests(threads
   SOURCES shards_test.cpp)
 keyward_tests(backup

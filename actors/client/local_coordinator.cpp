@@ -28,6 +28,8 @@ class local_coordinator final : public coordinator, public instant_reader {
 public:
   explicit local_coordinator(std::unique_ptr<engine_host> host) : host_{std::move(host)} {}
 
+  [[nodiscard]] engine_host* host() const noexcept { return host_.get(); }
+
   std::optional<pending<value>> read_now(const std::string& namespace_name,
                                          const value& key) override try {
     // Its memory is used again for each key.
@@ -181,6 +183,11 @@ private:
 
 std::shared_ptr<coordinator> make_local_coordinator(std::unique_ptr<engine_host> host) {
   return share_threaded(std::make_unique<local_coordinator>(std::move(host)));
+}
+
+engine_host* host_of(coordinator& made) noexcept {
+  const auto* local = dynamic_cast<const local_coordinator*>(&made);
+  return local == nullptr ? nullptr : local->host();
 }
 
 } // namespace keyward

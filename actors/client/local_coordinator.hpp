@@ -21,4 +21,7 @@ public:
 [[nodiscard]] std::shared_ptr<coordinator>
 make_local_coordinator(std::unique_ptr<engine_host> host);
 
+/// Null for any other kind of coordinator.
+[[nodiscard]] engine_host* host_of(coordinator& made) noexcept;
+
 } // namespace keyward

@@ -1,6 +1,8 @@
 // What `EVAL` asks for.
 #pragma once
 
+#include "messages/wire/granted_rights.hpp"
+
 #include <string>
 #include <string_view>
 #include <tuple>
@@ -18,11 +20,13 @@ struct script_call {
   std::string namespace_name{};
   bool replies_in_resp3 = false;
   bool only_reads = false;
+  /// Those of its user. The node that runs it may not know that user, or not yet.
+  granted_rights rights{};
 
   static constexpr bool may_grow = true;
   static auto fields(auto& self) {
     return std::tie(self.digest, self.source, self.keys, self.arguments, self.namespace_name,
-                    self.replies_in_resp3, self.only_reads);
+                    self.replies_in_resp3, self.only_reads, self.rights);
   }
 };
 

@@ -121,6 +121,7 @@ private:
     for (auto next = all_.open.begin(); next != all_.open.end();) {
       connection& each = **next++;
       each.measure();
+      each.follow_reload();
       if (each.stranger_since() && each.stranger_since() < now - login_deadline)
         each.close();
       else
@@ -168,11 +169,10 @@ std::deque<io_thread> make_threads(shared_by_sessions& shared, std::size_t count
 
 class client_port::state {
 public:
-  state(bound_port port, engine& runs, status_source status, passwords logins,
+  state(bound_port port, engine& runs, status_source status, login_gate& logins,
         script_service& scripts, channel_table& channels, const certificates& tls,
         client_port_options options)
-      : shared_{{runs, std::move(status), std::move(logins), scripts, channels},
-                options.redis_error_words},
+      : shared_{{runs, std::move(status), logins, scripts, channels}, options.redis_error_words},
         options_{options}, tls_{tls}, protocol_{port.ipv6 ? tcp::v6() : tcp::v4()},
         threads_{make_threads(shared_, options.threads)},
         listener_{threads_[0].io(), std::move(port),
@@ -242,11 +242,11 @@ private:
   listener listener_;
 };
 
-client_port::client_port(bound_port port, engine& runs, status_source status, passwords logins,
+client_port::client_port(bound_port port, engine& runs, status_source status, login_gate& logins,
                          script_service& scripts, channel_table& channels, const certificates& tls,
                          client_port_options options)
-    : state_{std::make_unique<state>(std::move(port), runs, std::move(status), std::move(logins),
-                                     scripts, channels, tls, options)} {}
+    : state_{std::make_unique<state>(std::move(port), runs, std::move(status), logins, scripts,
+                                     channels, tls, options)} {}
 
 client_port::~client_port() {
   stop();

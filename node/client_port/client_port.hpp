@@ -17,7 +17,7 @@ struct client_port_options {
 /// Serves the Redis protocol on threads of its own. A connection stays on one of them.
 class client_port {
 public:
-  client_port(bound_port port, engine& runs, status_source status, passwords logins,
+  client_port(bound_port port, engine& runs, status_source status, login_gate& logins,
               script_service& scripts, channel_table& channels, const certificates& tls,
               client_port_options options);
 

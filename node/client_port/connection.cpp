@@ -26,8 +26,8 @@ std::shared_ptr<connection> connection::make(asio::io_context& io, tcp::socket s
 
 connection::connection(asio::io_context& io, tcp::socket socket, shared_by_sessions& shared,
                        roll& all)
-    : io_{io}, stream_{std::move(socket)}, session_{shared}, meter_{shared.meter}, all_{all},
-      place_{all.open.insert(all.open.end(), this)} {
+    : io_{io}, stream_{std::move(socket)}, session_{shared, origin_of(stream_.socket())},
+      meter_{shared.meter}, all_{all}, place_{all.open.insert(all.open.end(), this)} {
   ++meter_.connections;
 }
 

@@ -44,6 +44,12 @@ public:
   [[nodiscard]] std::size_t footprint() const noexcept { return footprint_; }
   void measure();
 
+  /// Makes an idle connection notice that the users have changed.
+  void follow_reload() {
+    if (session_.has_outdated_login())
+      wake();
+  }
+
   /// Frees most of its footprint, by closing if nothing less will do.
   void shed();
   void close();

@@ -1,6 +1,7 @@
 #include "node/client_port/session.hpp"
 
 #include "messages/text/words.hpp"
+#include "node/commands/login_step.hpp"
 #include "node/resp/resp_writer.hpp"
 
 #include <fmt/core.h>
@@ -78,6 +79,7 @@ void session::shed() {
 
 void session::pump(std::size_t unsent, const call_outlet& to) {
   const auto room_below = [unsent](std::size_t bound) { return bound - std::min(bound, unsent); };
+  follow_login();
   const std::size_t written = output_.size();
   running_.write_answers(output_, room_below(max_unsent_bytes), to);
   // A client that publishes to itself gets the reply first, as from Valkey.
@@ -108,6 +110,9 @@ void session::pump(std::size_t unsent, const call_outlet& to) {
 }
 
 bool session::run_next(clock::time_point now, const call_outlet& to) {
+  follow_login();
+  if (closing_)
+    return false;
   if (next_) {
     if (!run(*next_, now, to))
       return false;
@@ -155,6 +160,30 @@ bool session::run_next(clock::time_point now, const call_outlet& to) {
   return false;
 }
 
+/// A connection that must lose something is closed without a word: an error would pass for the
+/// answer to its next command, and every client knows to connect again.
+void session::follow_login() {
+  bool must_close = false;
+  if (has_outdated_login()) {
+    client_.login = shared_.logins.renewed(*client_.login);
+    must_close = !client_.login;
+  }
+  if (client_.login && client_.login != listens_as_) {
+    const bool listens = !watches_.empty() || client_.channels + client_.patterns > 0 ||
+                         (next_ && (next_->watch || next_->subscription));
+    must_close =
+        listens && listens_as_ &&
+        !client_.login->rights.cover(listens_as_->rights, user_right::read | user_right::subscribe);
+    listens_as_ = client_.login;
+  }
+  if (!must_close)
+    return;
+  closing_ = true;
+  next_.reset();
+  watches_.close_all();
+  subscriber_.reset();
+}
+
 bool session::end_cut_pipeline() {
   next_ =
       refusal(errc::too_big,
@@ -165,6 +194,8 @@ bool session::end_cut_pipeline() {
 }
 
 bool session::run(command_plan& plan, clock::time_point now, const call_outlet& to) {
+  if (plan.login && !settle_login(plan, target_, [holder = to.holder] { holder->wake(); }))
+    return false;
   if (running_.must_wait(plan) || reads_.must_wait(plan, running_, target_, to))
     return false;
   closing_ = plan.closes_connection;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "node/access/login_gate.hpp"
 #include "node/client_port/open_watches.hpp"
 #include "node/client_port/running_commands.hpp"
 #include "node/client_port/session_reads.hpp"
@@ -19,9 +20,9 @@ public:
   /// With less output than this, it has not stopped for want of room for more.
   static constexpr std::size_t max_unsent_bytes_before_login = 4096;
 
-  explicit session(shared_by_sessions& shared)
-      : shared_{shared}, client_{++shared.meter.connections_accepted,
-                                 shared.passwords.are_required() ? rights::none : rights::full},
+  session(shared_by_sessions& shared, std::string origin)
+      : shared_{shared},
+        client_{++shared.meter.connections_accepted, std::move(origin), shared.logins.anonymous()},
         target_{&shared, client_, reads_.command_came_by()},
         running_{shared, shared.workload, shared.redis_error_words} {}
   session(const session&) = delete;
@@ -63,7 +64,11 @@ public:
     return (starved_ || has_room || is_cut_) && !closing_ && !ended_;
   }
 
-  [[nodiscard]] bool is_logged_in() const noexcept { return client_.rights != rights::none; }
+  [[nodiscard]] bool is_logged_in() const noexcept { return client_.login != nullptr; }
+  /// The next `pump` brings it up to date.
+  [[nodiscard]] bool has_outdated_login() const noexcept {
+    return client_.login && shared_.logins.is_outdated(*client_.login);
+  }
 
   /// Whether a `pump` would only write a few short answers, on a node that has little else to do.
   [[nodiscard]] bool has_only_short_answers() const {
@@ -98,12 +103,15 @@ private:
   [[nodiscard]] bool run(command_plan& plan, clock::time_point now, const call_outlet& to);
   [[nodiscard]] command_plan refuse_oversized(const resp_message& command);
   [[nodiscard]] bool end_cut_pipeline();
+  void follow_login();
   void prefetch_gets(word_list first);
   void change_watches(command_plan& plan, const call_outlet& to);
   void change_subscriptions(command_plan& plan, const call_outlet& to);
 
   shared_by_sessions& shared_;
   client_state client_;
+  /// The login that the watches and subscriptions are known to be allowed by.
+  shared_login listens_as_;
   session_reads reads_;
   command_target target_;
   resp_reader reader_{resp_reader::expecting::commands};

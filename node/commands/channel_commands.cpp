@@ -5,6 +5,7 @@
 #include "actors/engine/engine_calls.hpp"
 #include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
+#include "node/commands/command_rights.hpp"
 #include "node/commands/introspection.hpp"
 
 #include <set>
@@ -41,6 +42,10 @@ command_plan change_subscriptions(const invocation& call) {
   for (const std::string_view name : call.arguments)
     wanted.names.push_back(Kind == channel_kind::pattern ? checked_glob(name)
                                                          : checked_channel(name));
+  // Notices show the names of keys.
+  for (const std::string& name : wanted.names)
+    if (const auto watched = key_events::namespace_in(name, Kind, wanted.selected); watched && Adds)
+      require_rights(call, {user_right::read, right_scope::named}, *watched);
   return {.subscription = std::make_shared<const subscription_change>(std::move(wanted))};
 }
 

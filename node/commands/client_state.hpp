@@ -1,7 +1,7 @@
 #pragma once
 
 #include "messages/stored/entry_key.hpp"
-#include "node/net/passwords.hpp"
+#include "node/access/client_login.hpp"
 #include "node/resp/resp_writer.hpp"
 
 #include <keyward/version.hpp>
@@ -35,10 +35,14 @@ struct client_state {
     std::size_t bytes = 0;
     /// A command was refused, so none will run.
     bool aborted = false;
+    /// The namespace that a `SELECT` among the commands will choose.
+    std::optional<std::string> selected{};
   };
 
   std::uint64_t id = 0;
-  keyward::rights rights = rights::none;
+  /// Where it connects from, as `origin_of` gives it.
+  std::string origin{};
+  shared_login login{};
   unsigned failed_logins = 0;
   resp::protocol protocol = resp::protocol::resp2;
   std::string namespace_name = "0";

@@ -4,6 +4,7 @@
 #include "messages/values/arguments.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
+#include "node/commands/command_rights.hpp"
 
 #include <fmt/core.h>
 
@@ -11,7 +12,7 @@ namespace keyward {
 
 command_options::command_options(const invocation& call, std::size_t first, names flags,
                                  names with_value)
-    : selected_{call.target.client.namespace_name} {
+    : call_{call} {
   const auto words = call.arguments.subspan(first);
   for (std::size_t i = 0; i < words.size(); ++i) {
     const std::string name = to_upper(words[i]);
@@ -31,7 +32,9 @@ std::optional<std::string_view> command_options::operator[](std::string_view nam
 }
 
 std::string command_options::namespace_name() const {
-  return std::string{(*this)["NS"].value_or(selected_)};
+  const std::string_view name = (*this)["NS"].value_or(call_.target.client.namespace_name);
+  check_named_namespace(call_, name);
+  return std::string{name};
 }
 
 entry_key command_options::key(std::string_view text) const {

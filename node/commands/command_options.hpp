@@ -16,6 +16,7 @@ public:
 
   [[nodiscard]] std::optional<std::string_view> operator[](std::string_view name) const;
 
+  /// Throws `missing_right` unless the user may use the command there.
   [[nodiscard]] std::string namespace_name() const;
   /// By `NS` and `EXPR`.
   [[nodiscard]] entry_key key(std::string_view text) const;
@@ -25,7 +26,7 @@ public:
   [[nodiscard]] keyward::selection selection() const;
 
 private:
-  std::string_view selected_;
+  invocation call_;
   std::map<std::string, std::string_view, std::less<>> given_;
 };
 

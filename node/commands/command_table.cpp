@@ -145,11 +145,6 @@ command_plan answer_with(std::string_view content) {
   return plan;
 }
 
-command_plan refuse_reader(std::string_view name) {
-  return {.answer = fmt::format(
-              "-NOPERM the read-only password does not allow '{}'; nothing changed\r\n", name)};
-}
-
 command_plan answer_ok() {
   return {.answer = "+OK\r\n"};
 }

@@ -117,7 +117,6 @@ using replies = std::span<const reply>;
 [[nodiscard]] command_plan depending_on(dependent_work work);
 [[nodiscard]] command_plan answer_with(std::string_view content);
 [[nodiscard]] command_plan answer_ok();
-[[nodiscard]] command_plan refuse_reader(std::string_view name);
 
 /// The plan of a command that asks every member.
 [[nodiscard]] command_plan surveying(const member_question& question,

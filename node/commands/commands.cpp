@@ -1,13 +1,11 @@
 // Finds a command by its name, checks that the client may use it, and plans it.
 #include "actors/engine/engine.hpp"
 #include "messages/text/words.hpp"
-#include "node/commands/command_table.hpp"
+#include "node/commands/command_rights.hpp"
 #include "node/commands/execution.hpp"
 #include "node/commands/script_commands.hpp"
 
 #include <fmt/core.h>
-
-#include <set>
 
 namespace keyward {
 namespace {
@@ -56,26 +54,13 @@ bool runs_before_login(std::string_view name) {
          name == "host:";
 }
 
-/// By a list, so that a command which is added later is refused until somebody has thought about
-/// it.
-bool only_reads(const command& known) {
-  static const std::set<std::string_view> harmless{
-      "client",   "command", "config",        "dbsize",    "discard",  "echo",      "exec",
-      "info",     "keys",    "kw.namespaces", "kw.scan",   "kw.stats", "kw.status", "kw.unwatch",
-      "kw.watch", "multi",   "ping",          "randomkey", "readonly", "readwrite", "role",
-      "scan",     "select",  "time",          "unwatch",   "pubsub",   "script"};
-  return known.kind == command_class::read || harmless.contains(known.name) ||
-         runs_before_login(known.name) || changes_subscriptions(known.name);
-}
-
 command_plan plan_untagged(word_list words, const command_target& target) try {
-  if (target.client.rights == rights::none && !runs_before_login(to_lower(words[0])))
+  if (!target.client.login && !runs_before_login(to_lower(words[0])))
     return refusal(errc::denied, "Authentication required.");
   const command& known = find_command(words, target);
-  if (target.client.rights == rights::read_only && !only_reads(known)) {
-    target.client.abort_transaction();
-    return refuse_reader(known.name);
-  }
+  // So that EXEC is refused as a whole. It checks again, since the rights may change meanwhile.
+  if (const auto& queued = target.client.queued)
+    check_rights(known, target, queued->selected.value_or(target.client.namespace_name));
   if (target.client.only_listens())
     check_allowed_to_subscriber(known, words);
   if (target.client.queued && changes_subscriptions(known.name))
@@ -87,6 +72,9 @@ command_plan plan_untagged(word_list words, const command_target& target) try {
 } catch (const error& cause) {
   target.client.abort_transaction();
   return refusal(cause.code(), cause.what());
+} catch (const missing_right& cause) {
+  target.client.abort_transaction();
+  return refusal(cause);
 }
 
 command_plan plan_tagged(word_list words, const command_target& target) {
@@ -150,9 +138,12 @@ const command* find_named(std::string_view name) {
 command_plan plan_known(const command& known, word_list words, const command_target& target) {
   command_plan plan = [&] {
     try {
+      check_rights(known, target, target.client.namespace_name);
       return known.plan({known.name, words.subspan(1), target});
     } catch (const error& cause) {
       return refusal(cause.code(), cause.what());
+    } catch (const missing_right& cause) {
+      return refusal(cause);
     }
   }();
   plan.kind = known.kind;

@@ -13,6 +13,8 @@
 namespace keyward {
 
 class engine;
+class login_gate;
+struct login_step;
 struct node_report;
 struct script_request;
 struct script_service;
@@ -60,6 +62,10 @@ struct command_plan {
   std::optional<watch_request> watch{};
   watch_ending ends_watches = watch_ending::none;
   std::shared_ptr<const subscription_change> subscription{};
+  /// To be settled before anything else is done with the plan.
+  std::shared_ptr<login_step> login{};
+  /// It is refused for that reason.
+  bool lacks_rights = false;
 
   [[nodiscard]] bool is_survey() const noexcept {
     return !requests.empty() && requests[0].what == operation::survey;
@@ -79,7 +85,7 @@ using status_source = std::function<node_report()>;
 struct node_services {
   keyward::engine& engine;
   status_source status;
-  keyward::passwords passwords;
+  login_gate& logins;
   script_service& scripts;
   channel_table& channels;
   client_meter meter{};

@@ -5,6 +5,7 @@
 #include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
 #include "node/commands/introspection.hpp"
+#include "node/commands/login_step.hpp"
 
 #include <fmt/core.h>
 
@@ -54,7 +55,7 @@ command_plan hang_up(const invocation& /*call*/) {
 
 command_plan reset(const invocation& call) {
   client_state& client = call.target.client;
-  client = {client.id, call.target.node().passwords.check({}), client.failed_logins};
+  client = {client.id, client.origin, call.target.node().logins.anonymous(), client.failed_logins};
   return {.answer = "+RESET\r\n", .ends_watches = command_plan::watch_ending::all};
 }
 
@@ -76,36 +77,23 @@ std::string checked_label(std::string_view text, std::string_view what) {
   return std::string{text};
 }
 
-constexpr unsigned max_failed_logins = 3;
-
-/// The password alone decides the rights. As in a Redis with none, the default user is let in with
-/// any.
-bool log_in(const command_target& target, std::string_view user, std::string_view password) {
-  client_state& client = target.client;
-  const rights granted = target.node().passwords.check(password);
-  if (user != "default" || granted == rights::none || client.failed_logins >= max_failed_logins) {
-    client.failed_logins += target.node().passwords.are_required() ? 1U : 0U;
-    return false;
-  }
-  client.rights = granted;
-  return true;
-}
-
-command_plan refuse_login(const client_state& client) {
-  return {.answer = "-WRONGPASS invalid username-password pair or user is disabled.\r\n",
-          .closes_connection = client.failed_logins >= max_failed_logins};
+command_plan log_in(const invocation& call, std::string_view user, std::string_view password,
+                    decltype(login_step::go_on) go_on) {
+  command_plan plan{.login = std::make_shared<login_step>()};
+  plan.login->asked = {std::string{user}, std::string{password}, call.target.client.origin};
+  plan.login->go_on = std::move(go_on);
+  return plan;
 }
 
 command_plan auth(const invocation& call) {
   if (call.arguments.size() > 2)
     refuse("syntax error");
   const bool names_user = call.arguments.size() == 2;
-  if (!names_user && !call.target.node().passwords.are_required())
+  if (!names_user && call.target.node().logins.anonymous())
     refuse("AUTH <password> called without any password configured for the default user. Are you "
            "sure your configuration is correct?");
-  return log_in(call.target, names_user ? call.arguments[0] : "default", call.arguments.back())
-             ? answer_ok()
-             : refuse_login(call.target.client);
+  return log_in(call, names_user ? call.arguments[0] : default_user, call.arguments.back(),
+                [](client_state& /*client*/) { return answer_ok(); });
 }
 
 std::string greeting(const client_state& client) {
@@ -150,13 +138,17 @@ command_plan hello(const invocation& call) {
       refuse(fmt::format("Syntax error in HELLO option '{}'", call.arguments[i].substr(0, 128)));
     }
   }
-  if (user_at && !log_in(call.target, call.arguments[*user_at], call.arguments[*user_at + 1]))
-    return refuse_login(client);
-  if (client.rights == rights::none)
+  const auto greet = [name,
+                      protocol = static_cast<resp::protocol>(*number)](client_state& greeted) {
+    greeted.name = name;
+    greeted.protocol = protocol;
+    return command_plan{.answer = greeting(greeted)};
+  };
+  if (user_at)
+    return log_in(call, call.arguments[*user_at], call.arguments[*user_at + 1], greet);
+  if (!client.login)
     throw error{errc::denied, "HELLO needs a login first, or its option AUTH default <password>"};
-  client.name = std::move(name);
-  client.protocol = static_cast<resp::protocol>(*number);
-  return {.answer = greeting(client)};
+  return greet(client);
 }
 
 void set_client_info(const invocation& call) {

@@ -1,7 +1,7 @@
 // Redis's commands that take a value of any type from one key to another. Each is a transaction.
 
 #include "messages/text/words.hpp"
-#include "node/commands/command_table.hpp"
+#include "node/commands/command_rights.hpp"
 
 namespace keyward {
 namespace {
@@ -44,6 +44,7 @@ std::string_view numbered_database(const invocation& call, std::size_t position)
 
 std::vector<entry_key> source_and(const invocation& call, std::string_view namespace_name,
                                   std::string_view name) {
+  require_rights(call, {user_right::write, right_scope::named}, namespace_name);
   std::vector<entry_key> keys{call.key(0), {}};
   make_text_key(keys[destination], namespace_name, name);
   if (keys[source].stored == keys[destination].stored)

@@ -32,10 +32,11 @@ std::uint64_t commands_served(const client_meter& meter) {
 }
 
 /// Only numbered namespaces, because tools parse these lines as Redis's databases.
-std::string keyspace_of(const engine_status& local) {
+std::string keyspace_of(const engine_status& local, const granted_rights& rights) {
   std::string lines;
   for (const auto& [name, counts] : local.namespaces) {
-    if (!parse_redis_integer(name) || counts.entries == 0)
+    if (!parse_redis_integer(name) || counts.entries == 0 ||
+        (rights.in(name) & (user_right::read | user_right::status)) == user_right::none)
       continue;
     const store_usage& stored = local.stored_by_namespace.at(name);
     const std::uint64_t expiring = std::min(stored.expiring, counts.entries);
@@ -88,7 +89,7 @@ std::vector<section> sections_of(const command_target& target) {
       // Every node takes writes and has no need of redirections, so that is what clients are told.
       {"Replication", "role:master\r\nconnected_slaves:0\r\n"},
       {"Cluster", "cluster_enabled:0\r\n"},
-      {"Keyspace", keyspace_of(report.local)},
+      {"Keyspace", keyspace_of(report.local, target.client.login->rights)},
   };
 }
 

@@ -4,6 +4,7 @@
 #include "actors/engine/engine_calls.hpp"
 #include "messages/codec/codec.hpp"
 #include "messages/text/words.hpp"
+#include "node/commands/command_rights.hpp"
 #include "node/commands/coordinator_script.hpp"
 #include "node/commands/execution.hpp"
 #include "node/commands/introspection.hpp"
@@ -134,7 +135,8 @@ command_plan eval(const invocation& call) {
                  .arguments = {rest.begin() + key_count, rest.end()},
                  .namespace_name = call.target.client.namespace_name,
                  .replies_in_resp3 = call.protocol() == resp::protocol::resp3,
-                 .only_reads = call.name.ends_with("_ro")};
+                 .only_reads = call.name.ends_with("_ro"),
+                 .rights = call.target.client.login->rights};
   if (shared_script known = scripts.store.find(by_digest ? to_lower(named) : lua::digest_of(named)))
     asked->use(std::move(known));
   else
@@ -221,14 +223,16 @@ command_plan script(const invocation& call) {
   if (subcommand == "load") {
     check_size("script", rest[0].size(), max_script_bytes);
     return {.job = [&node, source = std::string{rest[0]},
-                    is_readers = call.target.client.rights != rights::full] {
+                    is_readers = !call.target.client.login->rights.holds_somewhere(
+                        user_right::scripts | user_right::write)] {
       return load_everywhere(script_node_of(node), source, is_readers);
     }};
   }
   if (subcommand != "flush" && subcommand != "kill")
     refuse_subcommand(call);
-  if (call.target.client.rights != rights::full)
-    return refuse_reader("script|" + subcommand);
+  // These reach every user's scripts.
+  require_rights({"script|" + subcommand, {}, call.target},
+                 {user_right::admin, right_scope::everywhere});
   if (subcommand == "kill")
     return kill_everywhere();
   if (rest.size() > 1 || (!rest.empty() && !call.has_word(1, "sync") && !call.has_word(1, "async")))

@@ -3,7 +3,7 @@
 #include "actors/engine/engine_calls.hpp"
 #include "messages/codec/codec.hpp"
 #include "messages/text/words.hpp"
-#include "node/commands/command_table.hpp"
+#include "node/commands/command_rights.hpp"
 #include "node/lua/interpreter.hpp"
 #include "node/net/log.hpp"
 
@@ -63,7 +63,8 @@ class command_host final : public lua::host {
 public:
   command_host(const script_call& call, const script_terms& terms, script_world& world)
       : world_{world}, only_reads_{call.only_reads}, max_bytes_{terms.max_bytes},
-        client_{.rights = rights::full, .namespace_name = call.namespace_name},
+        client_{.login = std::make_shared<const client_login>(client_login{call.rights}),
+                .namespace_name = call.namespace_name},
         target_{terms.services, client_, no_moment_, terms.now} {}
 
   void call(word_list words, resp::protocol in, std::string& reply) override {
@@ -84,7 +85,9 @@ public:
 
   std::optional<bool> may_call(word_list words) override {
     const command* known = find_named(words[0]);
-    return known == nullptr ? std::nullopt : std::optional{!only_reads_ || !is_write(*known)};
+    return known == nullptr
+               ? std::nullopt
+               : std::optional{(!only_reads_ || !is_write(*known)) && is_allowed(*known, target_)};
   }
 
   void spend(std::uint64_t steps) override { world_.spend(steps); }

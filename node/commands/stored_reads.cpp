@@ -89,7 +89,9 @@ void prefetch_keys(word_list keys, const command_target& target) {
 }
 
 bool answer_from_store(word_list words, const command_target& target, std::string& out) {
-  if (target.client.rights == rights::none || target.client.queued || target.client.only_listens())
+  const client_state& client = target.client;
+  if (!client.login || client.queued || client.only_listens() ||
+      !includes(client.login->rights.in(client.namespace_name), user_right::read))
     return false;
   const std::size_t start = out.size();
   bool is_answered = false;

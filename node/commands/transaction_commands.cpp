@@ -1,9 +1,12 @@
 // MULTI, EXEC and WATCH.
 
+#include <keyward/limits.hpp>
+
 #include "actors/engine/engine.hpp"
 #include "messages/text/words.hpp"
 #include "node/commands/command_table.hpp"
 #include "node/commands/execution.hpp"
+#include "node/commands/login_step.hpp"
 
 namespace keyward {
 namespace {
@@ -69,7 +72,14 @@ command_plan exec(const invocation& call) {
   std::vector<std::string_view> views;
   for (const auto& words : queued->commands) {
     views.assign(words.begin(), words.end());
-    bytes += plans->emplace_back(plan_checked(views, call.target)).answer.size();
+    command_plan& plan = plans->emplace_back(plan_checked(views, call.target));
+    if (plan.login)
+      static_cast<void>(settle_login(plan, call.target, nullptr));
+    if (plan.lacks_rights) {
+      client = before;
+      return {.answer = "-EXECABORT Transaction discarded because of: " + plan.answer.substr(1)};
+    }
+    bytes += plan.answer.size();
     if (bytes > max_reply_bytes) {
       client = before;
       throw error{errc::too_big, replies_too_large};
@@ -168,6 +178,8 @@ command_plan enqueue(word_list words, client_state& client) {
     throw error{errc::too_big,
                 "a transaction may have at most 64 MiB, at 128 bytes a word besides its text"};
   }
+  if (equal_ignoring_case(words[0], "select"))
+    queued.selected = words[1].substr(0, max_namespace_bytes);
   if (!queued.aborted)
     queued.commands.emplace_back(words.begin(), words.end());
   return {.answer = "+QUEUED\r\n"};

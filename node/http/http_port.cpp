@@ -21,19 +21,21 @@ namespace {
 
 namespace http = boost::beast::http;
 
-/// From `Bearer PASSWORD`, or from `Basic` with any user name.
-std::string password_in(std::string_view authorization) {
+/// From `Bearer PASSWORD`, or from `Basic` with a user's name and password.
+login_request login_in(std::string_view authorization, std::string origin) {
   const std::string_view scheme = authorization.substr(0, authorization.find(' '));
   const std::string_view rest = trim(authorization.substr(scheme.size()));
   if (!equal_ignoring_case(scheme, "basic"))
-    return std::string{equal_ignoring_case(scheme, "bearer") ? rest : ""};
+    return {"", std::string{equal_ignoring_case(scheme, "bearer") ? rest : ""}, std::move(origin),
+            true};
   std::string decoded(rest.size(), '\0');
   const int size = EVP_DecodeBlock(reinterpret_cast<unsigned char*>(decoded.data()),
                                    reinterpret_cast<const unsigned char*>(rest.data()),
                                    static_cast<int>(rest.size()));
   decoded.resize(
       static_cast<std::size_t>(std::max<std::ptrdiff_t>(0, size - std::ranges::count(rest, '='))));
-  return decoded.substr(decoded.find(':') + 1);
+  const std::size_t colon = decoded.find(':');
+  return {decoded.substr(0, colon), decoded.substr(colon + 1), std::move(origin), true};
 }
 
 class connection : public std::enable_shared_from_this<connection> {
@@ -41,9 +43,9 @@ public:
   /// The open connections, the one that has gone longest without a request first.
   using queue = std::list<connection*>;
 
-  connection(tcp::socket socket, const http_port::site& answer, queue& open)
-      : stream_{std::move(socket)}, deadline_{stream_.get_executor()}, answer_{answer}, open_{open},
-        place_{open.insert(open.end(), this)} {}
+  connection(tcp::socket socket, login_gate& logins, const http_port::site& answer, queue& open)
+      : stream_{std::move(socket)}, deadline_{stream_.get_executor()}, logins_{logins},
+        answer_{answer}, open_{open}, place_{open.insert(open.end(), this)} {}
   ~connection() { leave_queue(); }
   connection(const connection&) = delete;
   connection& operator=(const connection&) = delete;
@@ -92,10 +94,26 @@ private:
     const bool keep_alive = request.keep_alive() && parser_->is_done();
     if (request.method() != http::verb::get && request.method() != http::verb::head)
       return write({405, "this port is read-only; use GET or HEAD\n"}, keep_alive);
-    const std::string_view target{request.target().data(), request.target().size()};
     const auto authorization = request[http::field::authorization];
-    http_reply reply = answer_(target.substr(0, target.find('?')),
-                               password_in({authorization.data(), authorization.size()}));
+    login_request asked =
+        login_in({authorization.data(), authorization.size()}, origin_of(stream_.socket()));
+    // A browser's first request, and a health check, are no guesses.
+    if (asked.password.empty())
+      return answer({logins_.anonymous()}, keep_alive);
+    // The connection is moved along, so that only its own thread can be the last to hold it.
+    auto later = [self = shared_from_this(), keep_alive](login_result caller) mutable {
+      const auto executor = self->stream_.get_executor();
+      asio::post(executor, [held = std::move(self), caller = std::move(caller), keep_alive] {
+        held->answer(caller, keep_alive);
+      });
+    };
+    if (const auto known = logins_.check(std::move(asked), std::move(later)))
+      answer(*known, keep_alive);
+  }
+
+  void answer(const login_result& caller, bool keep_alive) {
+    const std::string_view target{parser_->get().target().data(), parser_->get().target().size()};
+    http_reply reply = answer_(target.substr(0, target.find('?')), caller);
     const bool refused = reply.status == 401;
     write(std::move(reply), keep_alive && !refused);
   }
@@ -154,6 +172,7 @@ private:
 
   stream stream_;
   asio::steady_timer deadline_;
+  login_gate& logins_;
   const http_port::site& answer_;
   queue& open_;
   std::optional<queue::iterator> place_;
@@ -166,8 +185,8 @@ private:
 
 class http_port::state {
 public:
-  state(bound_port port, const certificates& tls, site answer)
-      : tls_{tls}, answer_{std::move(answer)},
+  state(bound_port port, const certificates& tls, login_gate& logins, site answer)
+      : tls_{tls}, logins_{logins}, answer_{std::move(answer)},
         listener_{loop_.io(), std::move(port),
                   [this](tcp::socket connected) { admit(std::move(connected)); }} {}
   ~state() { loop_.stop(); }
@@ -178,10 +197,12 @@ private:
   void admit(tcp::socket connected) {
     if (open_.size() >= max_http_connections)
       open_.front()->close();
-    std::make_shared<connection>(std::move(connected), answer_, open_)->start(tls_.current());
+    std::make_shared<connection>(std::move(connected), logins_, answer_, open_)
+        ->start(tls_.current());
   }
 
   const certificates& tls_;
+  login_gate& logins_;
   // These two outlive the loop, whose handlers own the connections.
   site answer_;
   connection::queue open_;
@@ -189,8 +210,8 @@ private:
   listener listener_;
 };
 
-http_port::http_port(bound_port port, const certificates& tls, site answer)
-    : state_{std::make_unique<state>(std::move(port), tls, std::move(answer))} {}
+http_port::http_port(bound_port port, const certificates& tls, login_gate& logins, site answer)
+    : state_{std::make_unique<state>(std::move(port), tls, logins, std::move(answer))} {}
 
 http_port::~http_port() = default;
 

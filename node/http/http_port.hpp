@@ -1,5 +1,6 @@
 #pragma once
 
+#include "node/access/login_gate.hpp"
 #include "node/net/bound_port.hpp"
 #include "node/net/certificates.hpp"
 
@@ -26,13 +27,13 @@ struct http_reply {
 /// Serves GET and HEAD on a thread of its own, so that it answers however busy the client port is.
 class http_port {
 public:
-  /// Takes a path without its query, and the request's password if it has one, on the port's
+  /// Takes a path without its query, and the outcome of the request's login, on the port's
   /// thread.
-  using site = std::function<http_reply(std::string_view path, std::string_view password)>;
+  using site = std::function<http_reply(std::string_view path, const login_result& caller)>;
 
-  http_port(bound_port port, const certificates& tls, site answer);
+  http_port(bound_port port, const certificates& tls, login_gate& logins, site answer);
 
-  /// Returns once the site is no longer in use.
+  /// `logins` must have stopped by now. Returns once the site is no longer in use.
   ~http_port();
 
   http_port(const http_port&) = delete;

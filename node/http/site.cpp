@@ -49,11 +49,11 @@ http_reply health(const node_report& report) {
   return {200, "ok\n"};
 }
 
-http_reply readiness(const node_report& report, rights granted) {
+http_reply readiness(const node_report& report, bool may_see_status) {
   if (report.is_ready())
     return {200, "ready\n"};
   std::string body = "not ready\n";
-  if (granted != rights::none)
+  if (may_see_status)
     for (const std::string& warning : warnings_of(report))
       body.append(warning) += '\n';
   return {503, std::move(body)};
@@ -61,14 +61,22 @@ http_reply readiness(const node_report& report, rights granted) {
 
 } // namespace
 
-http_reply answer_http(std::string_view path, rights granted, const node_report& report) {
+http_reply answer_http(std::string_view path, const login_result& caller,
+                       const node_report& report) {
+  const bool may_see_status =
+      caller.login && caller.login->rights.holds_everywhere(user_right::status);
   // A load balancer has no password, and needs no more than yes or no.
   if (path == "/health")
     return health(report);
   if (path == "/ready")
-    return readiness(report, granted);
-  if (granted == rights::none)
-    return {401, "this page needs one of the cluster's passwords, with any user name\n"};
+    return readiness(report, may_see_status);
+  if (caller.is_busy)
+    return {429, "too many logins are waiting; try again shortly\n"};
+  if (!caller.login)
+    return {401, "this page needs a user's name and password, or one of the cluster's passwords "
+                 "with any other name\n"};
+  if (!may_see_status)
+    return {403, "this page needs the right `status`, which this user lacks\n"};
   if (path == "/")
     return status_page(make_status(report));
   if (path == "/status")

@@ -1,13 +1,12 @@
 #pragma once
 
 #include "node/http/http_port.hpp"
-#include "node/net/passwords.hpp"
 #include "node/status/status.hpp"
 
 namespace keyward {
 
 /// What the HTTP port has at `path`. docs/monitoring.md lists the paths.
-[[nodiscard]] http_reply answer_http(std::string_view path, rights granted,
+[[nodiscard]] http_reply answer_http(std::string_view path, const login_result& caller,
                                      const node_report& report);
 
 } // namespace keyward

@@ -114,6 +114,18 @@ void prepare_connection(tcp::socket& connected, std::chrono::seconds keepalive) 
   close_on_exec(descriptor);
 }
 
+std::string origin_of(const tcp::socket& connected) {
+  socket_error unknown;
+  const asio::ip::address other = connected.remote_endpoint(unknown).address();
+  if (other.is_v4() || other.is_loopback())
+    return other.to_string();
+  if (other.to_v6().is_v4_mapped())
+    return asio::ip::make_address_v4(asio::ip::v4_mapped, other.to_v6()).to_string();
+  auto bytes = other.to_v6().to_bytes();
+  std::fill(bytes.begin() + 8, bytes.end(), 0);
+  return asio::ip::address_v6{bytes}.to_string() + "/64";
+}
+
 void close_quietly(tcp::socket& socket) noexcept {
   socket_error ignored;
   socket.close(ignored);

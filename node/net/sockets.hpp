@@ -72,6 +72,9 @@ void close_on_exec(int descriptor) noexcept;
 /// It is probed once it has been idle for `keepalive`, and closed after as long again.
 void prepare_connection(tcp::socket& connected, std::chrono::seconds keepalive) noexcept;
 
+/// The address of the other end. For IPv6 it is the /64 network, all of which one host may use.
+[[nodiscard]] std::string origin_of(const tcp::socket& connected);
+
 void close_quietly(tcp::socket& socket) noexcept;
 
 } // namespace keyward

@@ -2,7 +2,7 @@
 
 #include "messages/codec/codec.hpp"
 #include "messages/text/words.hpp"
-#include "node/net/passwords.hpp"
+#include "node/net/secrets.hpp"
 
 #include <boost/asio/write.hpp>
 #include <openssl/hmac.h>
@@ -90,7 +90,9 @@ void handshake::vet_dialler(std::function<void()> trusted) {
 // and try guesses against it at leisure.
 void handshake::challenge_dialler(const std::function<void()>& trusted) {
   const auto check_proof = [this, trusted](const std::string& proof) {
-    own_.untrimmed_secret = !equal_in_constant_time(proof, proof_of(side::dialler));
+    while (own_.chosen + 1 < own_.secrets.size() &&
+           !equal_in_constant_time(proof, proof_of(side::dialler)))
+      ++own_.chosen;
     if (accepts(side::dialler, proof))
       write(framed(proof_of(side::listener)), [this, trusted] {
         if (agree_on_protocol(diallers_))
@@ -121,7 +123,7 @@ challenge handshake::make_challenge() const {
   if (RAND_bytes(nonce.data(), nonce.size()) != 1)
     throw std::runtime_error{"the system has no random numbers"};
   return {std::string{nonce.begin(), nonce.end()} + to_bytes(own_protocols),
-          side_ == side::dialler ? own_.peer_address : "", !own_.secret.empty()};
+          side_ == side::dialler ? own_.peer_address : "", !own_.secret().empty()};
 }
 
 /// It names its side, so that it cannot be sent back, and its connection, so that it cannot be
@@ -130,7 +132,7 @@ std::string handshake::proof_of(side prover) const {
   writer signed_part;
   signed_part(prover, diallers_, listeners_, stream_->channel_binding());
   const std::string_view text = signed_part.view();
-  const std::string_view secret = own_.untrimmed_secret ? own_.secret : trim_secret(own_.secret);
+  const std::string_view secret = own_.secret();
   hash_bytes proof{};
   if (HMAC(EVP_sha256(), secret.data(), static_cast<int>(secret.size()),
            reinterpret_cast<const unsigned char*>(text.data()), text.size(), proof.data(),
@@ -143,9 +145,9 @@ bool handshake::accepts(side prover, std::string_view proof) const {
   if (equal_in_constant_time(proof, proof_of(prover)))
     return true;
   const bool has_one = (prover == side::dialler ? diallers_ : listeners_).has_secret;
-  const char* cause = !has_one              ? "it has no cluster secret, and this node has one"
-                      : own_.secret.empty() ? "it has a cluster secret, and this node has none"
-                                            : "it has another cluster secret";
+  const char* cause = !has_one                ? "it has no cluster secret, and this node has one"
+                      : own_.secret().empty() ? "it has a cluster secret, and this node has none"
+                                              : "it has another cluster secret";
   complain_(other_address_, std::string{cause} + "; give every node the same");
   return false;
 }

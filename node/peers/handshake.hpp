@@ -8,11 +8,13 @@ namespace keyward {
 /// What a node shows of itself before anything else.
 struct peer_credentials {
   std::string peer_address;
-  std::string secret;
+  /// At least one, which is empty if the node has none. A listener takes any of them.
+  std::vector<std::string> secrets;
   tls_context tls;
-  /// Version 0.1 counts the blanks around a secret that is in a variable. A listener takes either
-  /// form, and this says which one a dialler proves.
-  bool untrimmed_secret = false;
+  /// The place of the one that this end proves. A listener proves the one that its dialler has.
+  std::size_t chosen = 0;
+
+  [[nodiscard]] const std::string& secret() const { return secrets[chosen]; }
 };
 
 /// A peer connection until its greetings are exchanged. It closes when its handlers let go of it,

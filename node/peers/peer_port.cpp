@@ -4,6 +4,7 @@
 #include "messages/format_1/dismissal.hpp"
 #include "node/net/dial.hpp"
 #include "node/net/names.hpp"
+#include "node/net/secrets.hpp"
 #include "node/peers/handshake.hpp"
 #include "node/peers/link_actor.hpp"
 #include "node/peers/tls_relay.hpp"
@@ -33,17 +34,35 @@ std::chrono::milliseconds duplicate_patience(const timeouts& limits) {
 
 using shared_handshake = std::shared_ptr<handshake>;
 
+std::vector<std::string> cluster_secrets_in(const security_options& given) {
+  std::vector<std::string> forms{std::string{trim_secret(given.cluster_secret)}};
+  // Version 0.1 counts the blanks around a secret that is in a variable.
+  if (forms[0] != given.cluster_secret)
+    forms.push_back(given.cluster_secret);
+  if (!given.also.cluster_secret.empty())
+    forms.emplace_back(trim_secret(given.also.cluster_secret));
+  return forms;
+}
+
 } // namespace
 
 class peer_port::state {
 public:
-  state(bound_port port, std::string secret, const certificates& tls, cluster_view& view,
-        caf::actor_system& system, engine& serves)
-      : peer_address_{view.snapshot().self.peer_address}, secret_{std::move(secret)}, tls_{tls},
-        view_{view}, system_{system}, engine_{serves},
+  state(bound_port port, const security_options& secrets, const certificates& tls,
+        cluster_view& view, caf::actor_system& system, engine& serves)
+      : peer_address_{view.snapshot().self.peer_address}, secrets_{cluster_secrets_in(secrets)},
+        tls_{tls}, view_{view}, system_{system}, engine_{serves},
         listener_{loop_.io(), std::move(port),
                   [this](tcp::socket socket) { answer(std::move(socket)); }} {
     asio::post(loop_.io(), [this] { round(); });
+  }
+
+  void replace_secrets(const security_options& given) {
+    asio::post(loop_.io(), [this, next = cluster_secrets_in(given)] {
+      secrets_ = next;
+      for (auto& [address, each] : targets_)
+        each.secret_turn = 0;
+    });
   }
 
   void stop() {
@@ -60,8 +79,8 @@ private:
     steady_clock::time_point next_at;
     std::chrono::milliseconds backoff = round_period;
     std::optional<steady_clock::time_point> called_duplicate_since;
-    /// It changes with each call whose handshake fails.
-    bool tries_untrimmed_secret = false;
+    /// Chooses the secret to prove. It moves on with each call whose handshake fails.
+    std::size_t secret_turn = 0;
   };
 
   void round() {
@@ -139,16 +158,16 @@ private:
     engine_.submit(std::move(batch));
   }
 
-  shared_handshake begin_handshake(tcp::socket socket, bool untrimmed_secret = false) {
-    return handshake::begin(std::move(socket),
-                            {peer_address_, secret_, tls_.current(), untrimmed_secret},
-                            [this](const std::string& address, const std::string& cause) {
-                              view_.complain(address, cause);
-                            });
+  shared_handshake begin_handshake(tcp::socket socket, std::size_t secret_turn = 0) {
+    return handshake::begin(
+        std::move(socket), {peer_address_, secrets_, tls_.current(), secret_turn % secrets_.size()},
+        [this](const std::string& address, const std::string& cause) {
+          view_.complain(address, cause);
+        });
   }
 
   shared_handshake call(const std::string& address) {
-    auto shake = begin_handshake(tcp::socket{loop_.io()}, targets_[address].tries_untrimmed_secret);
+    auto shake = begin_handshake(tcp::socket{loop_.io()}, targets_[address].secret_turn);
     const auto answered = [this, shake, address](const greeting& theirs) {
       meet(theirs.hello, address);
       note_accusation(address, theirs.link == link_terms::duplicate);
@@ -157,7 +176,8 @@ private:
     };
     const auto greet = [this, shake, address, answered] {
       // It worked, so the next call does the same.
-      targets_[address].tries_untrimmed_secret ^= true;
+      std::size_t& turn = targets_[address].secret_turn;
+      turn -= std::min<std::size_t>(turn, 1);
       const auto ours = view_.greeting();
       if (!ours)
         return;
@@ -169,7 +189,7 @@ private:
       if (failure)
         return view_.note_refused(address, failure.message());
       view_.note_reached(address);
-      targets_[address].tries_untrimmed_secret ^= true;
+      ++targets_[address].secret_turn;
       shake->introduce_to(address, certified_host(address), greet);
     });
     return shake;
@@ -303,7 +323,7 @@ private:
   }
 
   std::string peer_address_;
-  std::string secret_;
+  std::vector<std::string> secrets_;
   const certificates& tls_;
   cluster_view& view_;
   caf::actor_system& system_;
@@ -325,13 +345,16 @@ private:
   listener listener_;
 };
 
-peer_port::peer_port(bound_port port, std::string secret, const certificates& tls,
+peer_port::peer_port(bound_port port, const security_options& secrets, const certificates& tls,
                      cluster_view& view, caf::actor_system& system, engine& serves)
-    : state_{
-          std::make_unique<state>(std::move(port), std::move(secret), tls, view, system, serves)} {}
+    : state_{std::make_unique<state>(std::move(port), secrets, tls, view, system, serves)} {}
 
 peer_port::~peer_port() {
   stop();
+}
+
+void peer_port::replace_secrets(const security_options& secrets) {
+  state_->replace_secrets(secrets);
 }
 
 void peer_port::stop() {

@@ -19,14 +19,17 @@ class engine;
 /// connection from the lower id to the higher is kept, so two nodes never race to make two links.
 class peer_port {
 public:
-  peer_port(bound_port port, std::string secret, const certificates& tls, cluster_view& view,
-            caf::actor_system& system, engine& serves);
+  peer_port(bound_port port, const security_options& secrets, const certificates& tls,
+            cluster_view& view, caf::actor_system& system, engine& serves);
 
   /// The engine must be gone by now, because it waits for the links, which report here.
   ~peer_port();
 
   peer_port(const peer_port&) = delete;
   peer_port& operator=(const peer_port&) = delete;
+
+  /// Takes their cluster secrets for the connections to come. Links that stand are kept.
+  void replace_secrets(const security_options& secrets);
 
   /// Makes no more links, and tells those that it has to close.
   void stop();

@@ -17,6 +17,7 @@ add_library(keyward_program STATIC
   bench/resp_works.cpp
   cli/bulk_commands.cpp
   cli/directory_commands.cpp
+  cli/hash_command.cpp
   cli/key_commands.cpp
   cli/line_editor.cpp
   cli/member_commands.cpp
@@ -28,6 +29,7 @@ add_library(keyward_program STATIC
   cli/shell_line.cpp
   cli/simulate_command.cpp
   cli/status_command.cpp
+  cli/users_file.cpp
   common/input_file.cpp
   common/node_arguments.cpp
   common/node_url.cpp

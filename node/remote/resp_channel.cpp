@@ -15,7 +15,7 @@ error explain_refusal(const std::string& said) {
     return {errc::denied,
             "it needs a password; on the command line, set KEYWARD_PASSWORD or --password-file"};
   if (said.starts_with("WRONGPASS"))
-    return {errc::denied, "the password is wrong"};
+    return {errc::denied, "the password is wrong, or there is no such user"};
   if (!said.empty() && tls_only_notice.substr(1).starts_with(said))
     return {errc::denied, "it takes only TLS; on the command line, give --tls-ca"};
   return {errc::unreachable, "it said " + quote(said)};
@@ -38,12 +38,12 @@ error no_node_answers(const dial_failures& failures) {
 }
 
 void resp_channel::open(const cluster_access& to, std::size_t node) {
-  const auto secured = [this, self = shared_from_this(),
+  const auto secured = [this, self = shared_from_this(), user = to.user,
                         password = to.password](socket_error failure) {
     const std::scoped_lock lock{mutex_};
     if (failure || closed_)
       return fail(failure);
-    greet(password);
+    greet(user, password);
     read();
   };
   dial(io_, stream_.socket(), to.nodes[node],
@@ -55,12 +55,12 @@ void resp_channel::open(const cluster_access& to, std::size_t node) {
        });
 }
 
-void resp_channel::greet(const std::string& password) {
+void resp_channel::greet(const std::string& user, const std::string& password) {
   std::string opening;
   awaits_login_ = !password.empty();
   // With the user's name, a node that needs no password takes any.
   if (awaits_login_)
-    resp::array(opening, {"AUTH", "default", password});
+    resp::array(opening, {"AUTH", user.empty() ? "default" : user, password});
   resp::array(opening, {"PING"});
   send(opening);
 }

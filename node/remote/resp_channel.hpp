@@ -48,7 +48,7 @@ private:
   void read();
   void deliver();
   void write();
-  void greet(const std::string& password);
+  void greet(const std::string& user, const std::string& password);
   void fail(socket_error cause);
   void fail(const error& cause);
 

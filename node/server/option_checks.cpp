@@ -2,9 +2,10 @@
 
 #include "actors/shared/namespace_rules.hpp"
 #include "messages/text/words.hpp"
+#include "node/access/user_table.hpp"
 #include "node/net/bound_port.hpp"
 #include "node/net/certificates.hpp"
-#include "node/net/passwords.hpp"
+#include "node/net/secrets.hpp"
 
 #include <fmt/core.h>
 #include <unistd.h>
@@ -14,7 +15,6 @@ namespace {
 
 constexpr std::uint16_t max_cores = 512;
 constexpr std::size_t min_cluster_secret_bytes = 16;
-constexpr std::size_t max_secret_bytes = 1024;
 
 void require(bool holds, const std::string& otherwise) {
   if (!holds)
@@ -48,17 +48,15 @@ void require_distinct_ports(const node_options& options) {
   }
 }
 
-/// The secrets must make sense together, and no port be open to the network without one. No message
-/// shows a secret.
-void check_security(const node_options& options) {
-  security_options given = options.security;
+void check_secrets(const second_secrets& untrimmed) {
+  second_secrets given = untrimmed;
   for (std::string* each : {&given.cluster_secret, &given.password, &given.read_only_password})
     *each = std::string{trim_secret(*each)};
   require(std::max({given.cluster_secret.size(), given.password.size(),
                     given.read_only_password.size()}) <= max_secret_bytes,
           fmt::format("a secret or a password may have at most {} bytes", max_secret_bytes));
   require(given.cluster_secret.empty() ||
-              options.security.cluster_secret.size() >= min_cluster_secret_bytes,
+              untrimmed.cluster_secret.size() >= min_cluster_secret_bytes,
           fmt::format(
               "the cluster secret must have at least {} bytes; `openssl rand -hex 32` makes one",
               min_cluster_secret_bytes));
@@ -72,13 +70,53 @@ void check_security(const node_options& options) {
   require(given.cluster_secret.empty() || (given.cluster_secret != given.password &&
                                            given.cluster_secret != given.read_only_password),
           "the cluster secret must differ from the passwords, or any client could pass for a node");
+}
+
+/// Whichever of its two forms each secret takes.
+void check_all_secrets(const security_options& given) {
+  const second_secrets& also = given.also;
+  require((also.cluster_secret.empty() || !given.cluster_secret.empty()) &&
+              (also.password.empty() || !given.password.empty()) &&
+              (also.read_only_password.empty() || !given.read_only_password.empty()),
+          "a secret in `also` needs a first one of its kind");
+  const auto forms = [](const std::string& first, const std::string& second) {
+    return std::array{first, second.empty() ? first : second};
+  };
+  for (const std::string& secret : forms(given.cluster_secret, also.cluster_secret))
+    for (const std::string& full : forms(given.password, also.password))
+      for (const std::string& reading : forms(given.read_only_password, also.read_only_password))
+        check_secrets({secret, full, reading});
+}
+
+void check_users(const user_settings& users) {
+  require(users.size() <= max_users, fmt::format("a node can have at most {} users", max_users));
+  for (const auto& [name, given] : users) {
+    try {
+      check_user(name, given);
+    } catch (const error& cause) {
+      throw error{cause.code(), fmt::format("the user {}: {}", quote(name), cause.what())};
+    }
+  }
+}
+
+bool asks_for_login(const security_options& given) {
+  return !given.password.empty() || !given.users.empty();
+}
+
+/// The secrets must make sense together, and no port be open to the network without one. No message
+/// shows a secret.
+void check_security(const node_options& options) {
+  const security_options& given = options.security;
+  check_all_secrets(given);
+  check_users(given.users);
   require(given.tls_cert.empty() == given.tls_key.empty() &&
               given.tls_cert.empty() == given.tls_ca.empty(),
           "TLS needs all three of `tls_cert`, `tls_key` and `tls_ca`");
 
-  constexpr std::string_view password = "password; set `password_file` or KEYWARD_PASSWORD";
-  require_guard("listen", options.listen, given.insecure || !given.password.empty(), password);
-  require_guard("http", options.http, given.insecure || !given.password.empty(), password);
+  constexpr std::string_view password =
+      "password; set `password_file`, KEYWARD_PASSWORD or `users_file`";
+  require_guard("listen", options.listen, given.insecure || asks_for_login(given), password);
+  require_guard("http", options.http, given.insecure || asks_for_login(given), password);
   require_guard("peer", options.peer, given.insecure || !given.cluster_secret.empty(),
                 "cluster secret; set `cluster_secret_file` or KEYWARD_CLUSTER_SECRET");
 }
@@ -124,6 +162,21 @@ node_options checked_options(node_options options) {
   }
   check_security(options);
   return options;
+}
+
+void check_new_security(const node_options& present, const security_options& next) {
+  const security_options& before = present.security;
+  require(asks_for_login(next) || !asks_for_login(before),
+          "a running node cannot drop all its passwords and users; start it again without them");
+  require(!next.cluster_secret.empty() || before.cluster_secret.empty(),
+          "a running node cannot drop its cluster secret; start it again without one");
+  require(
+      next.tls_cert == before.tls_cert && next.tls_key == before.tls_key &&
+          next.tls_ca == before.tls_ca,
+      "a running node cannot change the names of its TLS files; put the new ones in their place");
+  node_options changed = present;
+  changed.security = next;
+  check_security(changed);
 }
 
 void check_node(const node_options& options) {

@@ -18,6 +18,9 @@ inline constexpr std::uint16_t max_replicas = 9;
 /// without opening a port or the data directory. It changes nothing.
 void check_node(const node_options& options);
 
+/// Throws `errc::invalid_input` unless a node that runs with `present` can change to `next`.
+void check_new_security(const node_options& present, const security_options& next);
+
 [[nodiscard]] certificate_use use_of_certificate(const node_options& options, bool has_peers);
 
 } // namespace keyward

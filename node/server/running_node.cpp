@@ -4,6 +4,7 @@
 #include "actors/runtime/process_limits.hpp"
 #include "messages/formats/stored_forms.hpp"
 #include "messages/text/words.hpp"
+#include "node/access/login_gate.hpp"
 #include "node/client_port/client_port.hpp"
 #include "node/commands/coordinator_script.hpp"
 #include "node/http/site.hpp"
@@ -102,20 +103,19 @@ public:
                  "node a directory of its own",
                  quote(options_.data.string()));
     warn_of_certificate();
-    const passwords logins{options_.security};
     try {
       if (const auto known = view_.roster())
         engine_->set_roster(*known);
       if (view_.member_count() == 1)
         raise_level_alone();
       if (peer_socket_) {
-        peer_port_.emplace(std::move(*peer_socket_), options_.security.cluster_secret,
-                           certificates_, view_, system_, *engine_);
+        peer_port_.emplace(std::move(*peer_socket_), options_.security, certificates_, view_,
+                           system_, *engine_);
         engine_log_.emplace(*engine_);
       }
       if (client_socket_) {
         client_port_.emplace(
-            std::move(*client_socket_), *engine_, [this] { return report(); }, logins, scripts_,
+            std::move(*client_socket_), *engine_, [this] { return report(); }, logins_, scripts_,
             channels_, certificates_,
             client_port_options{thread_count(options_) / 2, options_.redis_error_words});
         meter_ = &client_port_->meter();
@@ -124,9 +124,9 @@ public:
         log().info("status page and metrics at {}://{}/",
                    certificates_.current() ? "https" : "http",
                    public_address(http_socket_, options_.advertise));
-        http_port_.emplace(std::move(*http_socket_), certificates_,
-                           [this, logins](std::string_view path, std::string_view password) {
-                             return answer_http(path, logins.check(password), report());
+        http_port_.emplace(std::move(*http_socket_), certificates_, logins_,
+                           [this](std::string_view path, const login_result& caller) {
+                             return answer_http(path, caller, report());
                            });
       }
     } catch (...) {
@@ -157,6 +157,17 @@ public:
                                        : "there are no certificates to read again");
   } catch (const error& cause) {
     log().error("keeping the present certificates: {}", cause.what());
+  }
+
+  void replace_security(const security_options& next, tls_files certificates) override {
+    const std::scoped_lock lock{security_mutex_};
+    check_new_security(options_, next);
+    if (certificates == tls_files::read_again)
+      certificates_.reload(use_of_certificate(options_, has_peers()));
+    logins_.replace(next);
+    if (peer_port_)
+      peer_port_->replace_secrets(next);
+    options_.security = next;
   }
 
 private:
@@ -230,6 +241,7 @@ private:
 
   /// The ports and the engine call each other, so all stop before any is destroyed.
   void stop() {
+    logins_.stop();
     http_port_.reset();
     engine_log_.reset();
     if (client_port_)
@@ -270,7 +282,10 @@ private:
   bool store_failed_ = false;
   std::function<void(const std::exception&)> on_failure_;
   node_options options_;
+  /// For `options_.security`, once the node has started.
+  std::mutex security_mutex_;
   certificates certificates_;
+  login_gate logins_{options_.security};
   // The ports come first, so that a node that cannot have them leaves no directory behind.
   std::optional<bound_port> client_socket_;
   std::optional<bound_port> peer_socket_;
@@ -307,6 +322,13 @@ std::unique_ptr<running_node> start_node(const node_options& options,
 
 std::shared_ptr<coordinator> open(const node_options& options) {
   return make_local_coordinator(start_node(options, [](const std::exception& /*cause*/) {}));
+}
+
+void reload_security(coordinator& node, const security_options& options) {
+  auto* running = dynamic_cast<running_node*>(host_of(node));
+  if (running == nullptr)
+    throw error{errc::invalid_input, "only a node that `open` has started has secrets to reload"};
+  running->replace_security(options, running_node::tls_files::read_again);
 }
 
 std::shared_ptr<coordinator> open(const std::filesystem::path& data) {

@@ -11,6 +11,12 @@ public:
   /// Reads the TLS files again, for new connections, and logs the outcome. If they cannot be used,
   /// it keeps those that it has.
   virtual void reload_certificates() = 0;
+
+  enum class tls_files : std::uint8_t { kept, read_again };
+
+  /// Takes the users and secrets of `next`. If it throws `errc::invalid_input`, nothing has
+  /// changed.
+  virtual void replace_security(const security_options& next, tls_files certificates) = 0;
 };
 
 /// Starts a node: its data directory, its engine and its ports. It runs until it is destroyed.

@@ -52,7 +52,8 @@ void simulation::evaluate(node_index via, const std::string& source, std::vector
                           std::vector<std::string> arguments,
                           std::function<void(const std::string&)> done) {
   const auto asked = std::make_shared<script_request>();
-  asked->call = {.keys = std::move(keys), .arguments = std::move(arguments)};
+  asked->call = {
+      .keys = std::move(keys), .arguments = std::move(arguments), .rights = {user_right::all}};
   asked->use(std::make_shared<const stored_script>(source));
   on(via, 0us, [this, via, asked, done = std::move(done)](process& running) {
     ++*transactions_running_;

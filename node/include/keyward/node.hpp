@@ -1,14 +1,36 @@
 #pragma once
 
 #include <keyward/coordinator.hpp>
+#include <keyward/user_right.hpp>
 
 #include <chrono>
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <string>
 #include <vector>
 
 namespace keyward {
+
+/// In a user's `rights`, all the namespaces that are not named.
+inline constexpr std::string_view other_namespaces = "*";
+
+struct user_options {
+  /// From one to four, each as `hash_password` gives it.
+  std::vector<std::string> passwords{};
+  /// By namespace: "0" is the default one, and "*" all that are not named.
+  std::map<std::string, user_right, std::less<>> rights{};
+};
+
+/// By name.
+using user_settings = std::map<std::string, user_options, std::less<>>;
+
+/// Secrets that a node takes beside its own, while those are being replaced.
+struct second_secrets {
+  std::string cluster_secret{};
+  std::string password{};
+  std::string read_only_password{};
+};
 
 /// Who a node lets in. A secret that is empty is not asked for. Those that are set must all differ,
 /// and have at most 1,024 bytes.
@@ -26,6 +48,9 @@ struct security_options {
   std::filesystem::path tls_ca{};
   /// Lets a port listen beyond loopback though its secret is empty.
   bool insecure = false;
+  /// With any, clients must log in, even if there is no `password`.
+  user_settings users{};
+  second_secrets also{};
 };
 
 /// Addresses are `HOST:PORT`, with an IPv6 host in brackets. Port 0 takes any free port.
@@ -74,13 +99,20 @@ struct node_options {
 };
 
 struct connect_options {
-  /// Either of the cluster's two. Calls fail as `errc::denied` if it does not allow them.
+  /// That of `user`, or either of the cluster's two. Calls fail as `errc::denied` if it does not
+  /// allow them.
   std::string password{};
   /// Each node must show a certificate for the host in its address.
   bool tls = false;
   /// A PEM file of the authorities to trust in place of the system's. It implies `tls`.
   std::filesystem::path tls_ca{};
+  /// Empty for the user `default`.
+  std::string user{};
 };
+
+/// A salted, slow hash for `user_options`. The blanks around `password` do not count. Throws
+/// `errc::invalid_input` unless it has from 1 to 1,024 bytes.
+[[nodiscard]] std::string hash_password(std::string_view password);
 
 /// Starts a node inside this process, on LMDB. It runs until the coordinator is destroyed.
 /// It does not wait for its cluster to form or to admit it. If the node fails or is removed later,
@@ -92,6 +124,14 @@ struct connect_options {
 
 /// A node that stands alone and opens no port.
 [[nodiscard]] std::shared_ptr<coordinator> open(const std::filesystem::path& data);
+
+/// Gives a node from `open` other users and secrets, and makes it read its TLS files again.
+/// Connections get their users' new rights, and are closed if their password is gone.
+///
+/// Throws `errc::invalid_input`, and changes nothing, if `open` would refuse these options or a
+/// certificate is bad; if they drop all passwords, or the cluster secret; or if they name other TLS
+/// files.
+void reload_security(coordinator& node, const security_options& options);
 
 /// Uses a running cluster through any of these client addresses. It connects at the first call,
 /// moves to the next address if its node goes away, and never lets a retried write apply twice.

@@ -4,6 +4,7 @@
 #include "node/program/cli/bulk_commands.hpp"
 #include "node/program/cli/command_parser.hpp"
 #include "node/program/cli/directory_commands.hpp"
+#include "node/program/cli/hash_command.hpp"
 #include "node/program/cli/member_commands.hpp"
 #include "node/program/cli/serve.hpp"
 #include "node/program/cli/shell.hpp"
@@ -32,6 +33,7 @@ public:
     add_shell();
     add_member_commands();
     add_backup_commands();
+    add_hash();
     add_simulate();
     add_bench();
     add_synonyms();
@@ -52,7 +54,8 @@ private:
 
 Each setting can also come from the TOML file (max_bytes = "2GiB") or from the environment
 (KEYWARD_MAX_BYTES). A flag beats the environment, which beats the file. A restarted node
-remembers its cluster. SIGTERM or Ctrl-C stops it, and SIGHUP reloads its certificates.
+remembers its cluster. SIGTERM or Ctrl-C stops it. SIGHUP reloads its users, secrets and
+certificates.
 
 Secrets come from the files named, or from KEYWARD_CLUSTER_SECRET, KEYWARD_PASSWORD and
 KEYWARD_READ_ONLY_PASSWORD.)",
@@ -82,6 +85,8 @@ KEYWARD_READ_ONLY_PASSWORD.)",
         ->type_name("HOST:PORT,...")
         ->envname("KEYWARD_NODE")
         ->capture_default_str();
+    command.add_option("--user", nodes.user, "Log in as this user, and not as KEYWARD_USER")
+        ->type_name("NAME");
     command
         .add_option("--password-file", nodes.password_file,
                     "Log in with this, and not with KEYWARD_PASSWORD")
@@ -209,6 +214,16 @@ Examples:
     add_json_option(stats);
     add_node_option(stats);
     add_namespace_option(stats);
+  }
+
+  void add_hash() {
+    parser_
+        .add("hash", "Print a password's hash, for the users file", R"(Examples:
+  keyward hash
+  keyward hash shop.password)",
+             [this] { return run_hash(hashed_file_); })
+        .add_option("FILE", hashed_file_, "Holds the password; by default, standard input")
+        ->type_name("");
   }
 
   void add_simulate() {
@@ -386,6 +401,7 @@ and let the node join again.)",
     parser_.suggest("--node", {"--host", "--port"});
     parser_.suggest("--password-file", {"--password", "--pass", "--requirepass", "-a"});
     parser_.suggest("--cluster-secret-file", {"--cluster-secret", "--secret"});
+    parser_.suggest("hash", {"passwd", "hash-password"});
     parser_.suggest("--tls-ca", {"--cacert"});
   }
 
@@ -398,6 +414,7 @@ and let the node join again.)",
   simulate_arguments simulation_;
   shell_arguments shell_;
   std::string target_;
+  std::string hashed_file_ = "-";
   backup_arguments backup_;
   bench_arguments bench_;
   const CLI::App* shell_command_ = nullptr;

@@ -76,11 +76,26 @@ struct ending {
   bool by_damage = false;
 };
 
-ending serve_until_stopped(const node_options& options, std::string_view service_manager) {
+/// A bad certificate does not hold up a change of users, nor the other way round.
+void reload(running_node& running, settings& chosen) {
+  running.reload_certificates();
+  try {
+    settings next = with_secrets_read_again(chosen);
+    running.replace_security(next.node.security, running_node::tls_files::kept);
+    chosen = std::move(next);
+    for (const std::string& warning : chosen.warnings)
+      log().warn("{}", warning);
+    log().info("read the users and secrets again");
+  } catch (const error& cause) {
+    log().error("keeping the present users and secrets: {}", cause.what());
+  }
+}
+
+ending serve_until_stopped(settings& chosen, std::string_view service_manager) {
   std::atomic<exit_status> status = exit_status::done;
   std::atomic<bool> failed = false;
   std::atomic<bool> damaged = false;
-  auto running = start_node(options, [&](const std::exception& cause) {
+  auto running = start_node(chosen.node, [&](const std::exception& cause) {
     const auto* known = dynamic_cast<const error*>(&cause);
     if (!is_removal(cause))
       status = known == nullptr ? exit_status::unavailable : exit_status_for(known->code());
@@ -94,7 +109,7 @@ ending serve_until_stopped(const node_options& options, std::string_view service
   while (!failed && ::sigwait(&awaited, &received) == 0 && received != SIGTERM &&
          received != SIGINT)
     if (received == SIGHUP)
-      running->reload_certificates();
+      reload(*running, chosen);
   running.reset();
   return {status, damaged && received != SIGTERM && received != SIGINT};
 }
@@ -113,7 +128,7 @@ exit_status run_check(setting_sources sources) {
 
 exit_status run_serve(setting_sources sources) {
   read_environment(sources);
-  const settings chosen = load_settings(sources);
+  settings chosen = load_settings(sources);
   log().set_level(spdlog::level::from_str(chosen.log_level));
   for (const std::string& warning : chosen.warnings)
     log().warn("{}", warning);
@@ -130,10 +145,10 @@ exit_status run_serve(setting_sources sources) {
                             lmdb::after_fault::leave_damage_marker);
 
   const std::string service_manager = sources.environment["NOTIFY_SOCKET"];
-  ending how = serve_until_stopped(chosen.node, service_manager);
+  ending how = serve_until_stopped(chosen, service_manager);
   // Starting again sets the damaged files aside. A disk that damages the new ones too is past help.
   if (how.by_damage && data_directory{chosen.node.data}.is_replaceable())
-    how = serve_until_stopped(chosen.node, service_manager);
+    how = serve_until_stopped(chosen, service_manager);
   log().info("stopped");
   return how.status;
 }

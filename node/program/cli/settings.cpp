@@ -6,6 +6,7 @@
 #include "messages/text/words.hpp"
 #include "node/net/address.hpp"
 #include "node/program/cli/namespace_settings.hpp"
+#include "node/program/cli/users_file.hpp"
 #include "node/program/common/input_file.hpp"
 #include "node/program/common/quantities.hpp"
 #include "node/server/option_checks.hpp"
@@ -74,13 +75,15 @@ struct secret {
   std::string_view file_setting;
   std::string_view variable;
   std::string security_options::*field;
+  std::string second_secrets::*second;
 };
 
 constexpr auto secrets = std::to_array<secret>({
-    {"cluster_secret_file", "KEYWARD_CLUSTER_SECRET", &security_options::cluster_secret},
-    {"password_file", "KEYWARD_PASSWORD", &security_options::password},
-    {"read_only_password_file", "KEYWARD_READ_ONLY_PASSWORD",
-     &security_options::read_only_password},
+    {"cluster_secret_file", "KEYWARD_CLUSTER_SECRET", &security_options::cluster_secret,
+     &second_secrets::cluster_secret},
+    {"password_file", "KEYWARD_PASSWORD", &security_options::password, &second_secrets::password},
+    {"read_only_password_file", "KEYWARD_READ_ONLY_PASSWORD", &security_options::read_only_password,
+     &second_secrets::read_only_password},
 });
 
 template <std::size_t Which>
@@ -140,6 +143,8 @@ constexpr auto setting_table = std::to_array<setting>({
      set_secret_file<1>},
     {secrets[2].file_setting, "FILE", "", "The password that lets a client only read",
      set_secret_file<2>},
+    {"users_file", "FILE", "", "Named users, their passwords' hashes and their rights",
+     [](settings& to, std::string_view text) { to.users_file = text; }},
     {"tls_cert", "FILE", "", "This node's certificate; every port then takes only TLS",
      [](settings& to, std::string_view text) { to.node.security.tls_cert = text; }},
     {"tls_key", "FILE", "", "Its private key",
@@ -245,7 +250,8 @@ void apply_file(const std::filesystem::path& file, settings& to) {
 }
 
 void apply_environment(const setting_sources& sources, settings& to) {
-  std::vector<std::string> known{"KEYWARD_CONFIG", "KEYWARD_NODE", "KEYWARD_NAMESPACE"};
+  std::vector<std::string> known{"KEYWARD_CONFIG", "KEYWARD_NODE", "KEYWARD_NAMESPACE",
+                                 "KEYWARD_USER"};
   std::ranges::transform(setting_table, std::back_inserter(known), &setting::variable);
   for (const secret& each : secrets)
     known.emplace_back(each.variable);
@@ -279,18 +285,34 @@ void apply_secret_variables(const setting_sources& sources, settings& to) {
   }
 }
 
-void read_secret_files(settings& to) {
+void warn_if_public(const std::string& file, settings& to) {
   namespace fs = std::filesystem;
+  if (std::error_code ignored;
+      (fs::status(file, ignored).permissions() & fs::perms::others_read) != fs::perms::none)
+    to.warnings.push_back(
+        fmt::format("every user can read {}; close it with chmod 600", quote(file)));
+}
+
+void read_secret_files(settings& to) {
+  // A copy, or one pipe that is named twice would leave its second secret unset.
+  const std::set<std::string> used_up = to.read_once;
+  const auto is_due = [&](const std::string& file) {
+    if (file.empty() || used_up.contains(file))
+      return false;
+    if (std::error_code ignored; file == "-" || std::filesystem::is_other(file, ignored))
+      to.read_once.insert(file);
+    warn_if_public(file, to);
+    return true;
+  };
   for (const secret& each : secrets) {
-    const std::string& file = to.secret_files[each.file_setting];
-    if (file.empty())
-      continue;
-    to.node.security.*each.field = read_secret(file);
-    if (std::error_code ignored;
-        (fs::status(file, ignored).permissions() & fs::perms::others_read) != fs::perms::none)
-      to.warnings.push_back(
-          fmt::format("every user can read {}; close it with chmod 600", quote(file)));
+    if (const std::string& file = to.secret_files[each.file_setting]; is_due(file)) {
+      secret_lines lines = read_secret_lines(file);
+      to.node.security.*each.field = std::move(lines.first);
+      to.node.security.also.*each.second = std::move(lines.also);
+    }
   }
+  if (is_due(to.users_file))
+    to.node.security.users = read_users_file(to.users_file);
 }
 
 } // namespace
@@ -330,6 +352,7 @@ std::string to_toml(const settings& chosen) {
   add("failure_timeout", fmt::format("{}ms", node.failure_timeout.count()));
   for (const auto& [name, file] : chosen.secret_files)
     add(name, file);
+  add("users_file", chosen.users_file);
   add("tls_cert", node.security.tls_cert.string());
   add("tls_key", node.security.tls_key.string());
   add("tls_ca", node.security.tls_ca.string());
@@ -376,6 +399,12 @@ settings load_settings(const setting_sources& sources) {
       apply(each, loaded, given->second, each.flag());
   read_secret_files(loaded);
   return loaded;
+}
+
+settings with_secrets_read_again(settings chosen) {
+  chosen.warnings.clear();
+  read_secret_files(chosen);
+  return chosen;
 }
 
 } // namespace keyward

@@ -3,6 +3,7 @@
 #include <keyward/node.hpp>
 
 #include <map>
+#include <set>
 #include <span>
 
 namespace keyward {
@@ -13,6 +14,9 @@ struct settings {
   std::string log_level;
   /// The files that the secrets in `node` were read from, by the setting's name.
   std::map<std::string_view, std::string> secret_files;
+  std::string users_file;
+  /// Those of these files that are pipes, which cannot be read again.
+  std::set<std::string> read_once;
   /// For the log.
   std::vector<std::string> warnings;
 };
@@ -47,5 +51,9 @@ struct setting_sources {
 /// A flag beats the environment, which beats the file. Throws `errc::invalid_input`, with the place
 /// of the mistake, for an unknown setting or a bad value in any of them.
 [[nodiscard]] settings load_settings(const setting_sources& sources);
+
+/// The same settings with what their secrets' files and their users file now hold, and only the
+/// warnings about those. Throws `errc::invalid_input` if one cannot be used.
+[[nodiscard]] settings with_secrets_read_again(settings chosen);
 
 } // namespace keyward

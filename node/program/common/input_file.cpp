@@ -55,13 +55,29 @@ std::string read_text(const std::string& path, std::size_t limit, std::string_vi
   return text;
 }
 
-std::string read_secret(const std::string& path) {
-  std::string secret{trim(read_text(path, std::size_t{1} << 20U, "a secret"))};
-  if (secret.empty() || secret.find('\n') != std::string::npos)
+secret_lines read_secret_lines(const std::string& path) {
+  // With a mark, so that a comment or a stray line can never become a password.
+  constexpr std::string_view mark = "also:";
+  const std::string text{trim(read_text(path, std::size_t{1} << 20U, "a secret"))};
+  if (text.empty())
     throw error{errc::invalid_input,
-                fmt::format("{} has {}; it should hold the secret and nothing else",
-                            input_name(path), secret.empty() ? "no text" : "more than one line")};
-  return secret;
+                fmt::format("{} has no text; it should hold the secret and nothing else",
+                            input_name(path))};
+  const std::size_t end = text.find('\n');
+  if (end == std::string::npos)
+    return {text};
+  const std::string_view second = trim(std::string_view{text}.substr(end));
+  if (!second.starts_with(mark) || second == mark || second.find('\n') != std::string_view::npos)
+    throw error{errc::invalid_input,
+                fmt::format("{} has more than one line; it should hold the secret, and after it at "
+                            "most a line \"also: SECRET\"",
+                            input_name(path))};
+  return {std::string{trim(std::string_view{text}.substr(0, end))},
+          std::string{trim(second.substr(mark.size()))}};
+}
+
+std::string read_secret(const std::string& path) {
+  return read_secret_lines(path).first;
 }
 
 } // namespace keyward

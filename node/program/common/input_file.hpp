@@ -16,7 +16,16 @@ namespace keyward {
 [[nodiscard]] std::string read_text(const std::string& path, std::size_t limit,
                                     std::string_view what);
 
-/// The one line that a file has, without the blanks around it. No error shows any of it.
+struct secret_lines {
+  std::string first;
+  /// From a second line, `also: SECRET`; empty if there is none.
+  std::string also{};
+};
+
+/// Without the blanks around them. No error shows any of the file.
+[[nodiscard]] secret_lines read_secret_lines(const std::string& path);
+
+/// The first of those.
 [[nodiscard]] std::string read_secret(const std::string& path);
 
 } // namespace keyward

@@ -15,8 +15,15 @@ std::string password_of(const node_arguments& given, const node_list& nodes) {
   return nodes.password.value_or(variable == nullptr ? "" : variable);
 }
 
+std::string user_of(const node_arguments& given, const node_list& nodes) {
+  if (!given.user.empty())
+    return given.user;
+  const char* variable = ::secure_getenv("KEYWARD_USER");
+  return nodes.user.empty() && variable != nullptr ? variable : nodes.user;
+}
+
 connect_options options_of(const node_arguments& given, const node_list& nodes) {
-  return {password_of(given, nodes), given.tls || nodes.tls, given.tls_ca};
+  return {password_of(given, nodes), given.tls || nodes.tls, given.tls_ca, user_of(given, nodes)};
 }
 
 } // namespace

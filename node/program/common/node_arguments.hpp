@@ -11,6 +11,8 @@ struct node_arguments {
   std::string password_file;
   bool tls = false;
   std::string tls_ca;
+  /// If empty, the user is that in a URL, or in `KEYWARD_USER`, or else the default one.
+  std::string user;
 
   [[nodiscard]] cluster_access access() const;
   [[nodiscard]] std::shared_ptr<coordinator> connect() const;

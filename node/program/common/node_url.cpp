@@ -15,8 +15,9 @@ namespace {
 }
 
 [[noreturn]] void refuse_form() {
-  refuse_url("write redis://:PASSWORD@HOST:PORT, or rediss:// for TLS, with %2C for a comma in the "
-             "password and %25 for a per cent sign");
+  refuse_url(
+      "write redis://[USER]:PASSWORD@HOST:PORT, or rediss:// for TLS, with %2C for a comma in the "
+      "password and %25 for a per cent sign");
 }
 
 std::string percent_decoded(std::string_view text) {
@@ -36,9 +37,12 @@ std::string percent_decoded(std::string_view text) {
 void take_login(std::string_view login, node_list& into) {
   // As in redis-cli, a login with no colon is a password.
   const std::size_t colon = login.find(':');
-  const std::string_view user = colon == std::string_view::npos ? "" : login.substr(0, colon);
-  if (!user.empty() && user != "default")
-    refuse_url("the only user is `default`");
+  const std::string user =
+      percent_decoded(colon == std::string_view::npos ? "" : login.substr(0, colon));
+  if (!user.empty() && !into.user.empty() && into.user != user)
+    refuse_url("the nodes have different users");
+  if (!user.empty())
+    into.user = user;
   const std::string password = percent_decoded(login.substr(colon + 1));
   if (into.password.value_or(password) != password)
     refuse_url("the nodes have different passwords");

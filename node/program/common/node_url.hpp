@@ -11,6 +11,8 @@ struct node_list {
   std::vector<std::string> addresses;
   std::optional<std::string> password{};
   bool tls = false;
+  /// Empty if no URL names one.
+  std::string user{};
 };
 
 /// Reads a list whose items are `HOST:PORT`, or `redis://` or `rediss://` URLs. Throws
