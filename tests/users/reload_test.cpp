@@ -98,7 +98,6 @@ TEST(reload, rotates_the_cluster_secret_while_nodes_restart) {
   restart(0);
   restart(2);
   cluster.reload(1);
-  restart(0);
 
   const process outdated{{.words = {keyward_program, "serve", "--data", files / "outdated",
                                     "--listen", fresh_address(), "--peer", fresh_address(),
