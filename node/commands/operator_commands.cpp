@@ -7,6 +7,7 @@
 #include "messages/text/utf8.hpp"
 #include "messages/text/words.hpp"
 #include "node/commands/command_options.hpp"
+#include "node/commands/command_rights.hpp"
 #include "node/status/restart_check.hpp"
 #include "node/status/status.hpp"
 
@@ -145,12 +146,15 @@ pending<std::string> list_namespaces(engine& in) {
 command_plan kw_namespace(const invocation& call) {
   engine& runs = call.target.node().engine;
   const std::size_t count = call.arguments.size();
-  if (call.has_word(0, "list") && count == 1)
+  if (call.has_word(0, "list") && count == 1) {
+    require_rights(call, {user_right::status, right_scope::everywhere});
     return {.job = [&runs] { return list_namespaces(runs); }};
+  }
   const bool sets = call.has_word(0, "set") && count >= 4 && count % 2 == 0;
   if (!sets && !(call.has_word(0, "reset") && count == 2))
     refuse("KW.NAMESPACE takes LIST, SET <name> <setting> <value> ..., or RESET <name>");
   check_size("namespace's name", call.arguments[1].size(), max_namespace_bytes);
+  require_rights(call, {user_right::admin, right_scope::named}, call.arguments[1]);
   change_rule wanted{std::string{stored_name(call.arguments[1])}};
   read_settings(call.arguments.subspan(2), wanted);
   return {.job = [&runs, wanted] { return change_everywhere(runs, wanted); }};

@@ -43,17 +43,21 @@ http_reply status_page(const value& status) {
   return {200, std::move(page), "text/html; charset=utf-8", policy};
 }
 
+bool has_status_right(const login_result& caller) {
+  return caller.login && caller.login->rights.holds_everywhere(user_right::status);
+}
+
 http_reply health(const node_report& report) {
   if (report.failed)
     return {503, "failed: the node has stopped working; see its log\n"};
   return {200, "ok\n"};
 }
 
-http_reply readiness(const node_report& report, rights granted) {
+http_reply readiness(const node_report& report, bool may_see_status) {
   if (report.is_ready())
     return {200, "ready\n"};
   std::string body = "not ready\n";
-  if (granted != rights::none)
+  if (may_see_status)
     for (const std::string& warning : warnings_of(report))
       body.append(warning) += '\n';
   return {503, std::move(body)};
@@ -61,20 +65,30 @@ http_reply readiness(const node_report& report, rights granted) {
 
 } // namespace
 
-http_reply answer_restartable(const std::optional<std::string>& why_not, rights granted) {
-  if (!why_not)
-    return {200, "this node may be stopped\n"};
-  return {503, "do not stop this node\n" + (granted == rights::none ? "" : *why_not + '\n')};
+pending<http_reply> answer_restartable(pending<std::optional<std::string>> checking,
+                                       login_result caller) {
+  const std::optional<std::string> why_not = co_await checking;
+  http_reply reply{200, "this node may be stopped\n"};
+  if (why_not)
+    reply = {503, "do not stop this node\n" + (has_status_right(caller) ? *why_not + '\n' : "")};
+  co_return reply;
 }
 
-http_reply answer_http(std::string_view path, rights granted, const node_report& report) {
+http_reply answer_http(std::string_view path, const login_result& caller,
+                       const node_report& report) {
+  const bool may_see_status = has_status_right(caller);
   // A load balancer has no password, and needs no more than yes or no.
   if (path == "/health")
     return health(report);
   if (path == "/ready")
-    return readiness(report, granted);
-  if (granted == rights::none)
-    return {401, "this page needs one of the cluster's passwords, with any user name\n"};
+    return readiness(report, may_see_status);
+  if (caller.is_busy)
+    return {429, "too many logins are waiting; try again shortly\n"};
+  if (!caller.login)
+    return {401, "this page needs a user's name and password, or one of the cluster's passwords "
+                 "with any other name\n"};
+  if (!may_see_status)
+    return {403, "this page needs the right `status`, which this user lacks\n"};
   if (path == "/")
     return status_page(make_status(report));
   if (path == "/status")
