@@ -40,9 +40,8 @@ std::vector<rights_of_commands> list_needed_rights() {
       {{write, named}, {"kw.load", "kw.fill", "kw.renew", "kw.fail", "kw.release"}},
       // A shorter list would make a backup partial without a word.
       {{read, everywhere}, {"kw.namespaces"}},
-      {{status, everywhere}, {"kw.status", "kw.restartable"}},
-      // It checks by itself: `status` to list, and `admin` in a namespace to change that.
-      {{none, somewhere}, {"kw.namespace"}},
+      {{status, everywhere}, {"kw.status", "kw.restartable", "kw.rules"}},
+      {{admin, named}, {"kw.namespace"}},
       {{admin, everywhere}, {"kw.remove"}},
 
       {{scripts | write, selected}, {"eval", "evalsha"}},

@@ -1,4 +1,4 @@
-// KW.NAMESPACE and KW.RESTARTABLE.
+// KW.RULES, KW.NAMESPACE and KW.RESTARTABLE.
 #include <keyward/limits.hpp>
 #include <keyward/notation.hpp>
 
@@ -143,18 +143,18 @@ pending<std::string> list_namespaces(engine& in) {
   co_return out;
 }
 
+command_plan kw_rules(const invocation& call) {
+  return {.job = [&runs = call.target.node().engine] { return list_namespaces(runs); }};
+}
+
 command_plan kw_namespace(const invocation& call) {
   engine& runs = call.target.node().engine;
   const std::size_t count = call.arguments.size();
-  if (call.has_word(0, "list") && count == 1) {
-    require_rights(call, {user_right::status, right_scope::everywhere});
-    return {.job = [&runs] { return list_namespaces(runs); }};
-  }
   const bool sets = call.has_word(0, "set") && count >= 4 && count % 2 == 0;
   if (!sets && !(call.has_word(0, "reset") && count == 2))
-    refuse("KW.NAMESPACE takes LIST, SET <name> <setting> <value> ..., or RESET <name>");
+    refuse("KW.NAMESPACE takes SET <name> <setting> <value> ..., or RESET <name>");
   check_size("namespace's name", call.arguments[1].size(), max_namespace_bytes);
-  require_rights(call, {user_right::admin, right_scope::named}, call.arguments[1]);
+  check_named_namespace(call, call.arguments[1]);
   change_rule wanted{std::string{stored_name(call.arguments[1])}};
   read_settings(call.arguments.subspan(2), wanted);
   return {.job = [&runs, wanted] { return change_everywhere(runs, wanted); }};
@@ -179,7 +179,8 @@ command_plan restartable(const invocation& call) {
 }
 
 constexpr auto operator_table = std::to_array<command>({
-    {"kw.namespace", 1, many, kw_namespace, command_class::bulk, key_places::none, level_2},
+    {"kw.rules", 0, 0, kw_rules, command_class::bulk, key_places::none, level_2},
+    {"kw.namespace", 2, many, kw_namespace, command_class::other, key_places::none, level_2},
     {"kw.restartable", 0, 0, restartable},
 });
 

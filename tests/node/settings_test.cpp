@@ -90,10 +90,11 @@ reads = "Latest"
   const node_options chosen =
       load_settings({.file = file, .flags = {{"namespaces", "{'0': {max_entries: 20}}"}}}).node;
   EXPECT_THAT(chosen.namespaces.at("0"),
-              testing::FieldsAre(20U, std::nullopt, "", 90min, std::nullopt, read_mode::fresh));
+              testing::FieldsAre(20U, std::nullopt, "", 90min, std::nullopt, read_mode::fresh,
+                                 std::nullopt));
   EXPECT_THAT(chosen.namespaces.at("a.b"),
               testing::FieldsAre(std::nullopt, 1024U, "off", std::nullopt, std::nullopt,
-                                 read_mode::latest));
+                                 read_mode::latest, std::nullopt));
 
   EXPECT_FAILS(from_file("[namespaces.a]\nmax_entry = 1"), errc::invalid_input,
                R"(node.toml:2: "max_entry": )");

@@ -37,6 +37,16 @@ TEST(rights, are_needed_by_all_commands_but_those_on_the_connection) {
   }
 }
 
+TEST(rights, to_change_rules_reach_only_the_users_own_namespace) {
+  const cluster_with_users cluster{user_entry("keeper", R"(jobs = ["admin"])")};
+  raw_client keeper = cluster.as("keeper");
+  EXPECT_THAT(keeper({"KW.NAMESPACE", "SET", "jobs", "max_entries", "5"}), HasSubstr("jobs"));
+  expect_forbidden(keeper, {{"KW.NAMESPACE", "SET", "0", "max_entries", "5"},
+                            {"KW.NAMESPACE", "RESET", "other"},
+                            {"KW.RULES"}});
+  EXPECT_THAT(cluster.as("root")({"KW.RULES"}), testing::ContainsRegex("max_entries\": ?5"));
+}
+
 TEST(rights, hold_for_reads_from_the_store_and_for_named_namespaces) {
   const cluster_with_users cluster{shop_and_guest};
   raw_client root = cluster.as("root");

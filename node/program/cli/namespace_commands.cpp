@@ -46,9 +46,9 @@ std::vector<std::string> namespace_command_for(const namespace_arguments& given)
           lists ? "list takes no name" : "name a namespace; the default one is 0");
   require((given.action == "set") != given.settings.empty(),
           given.settings.empty() ? "give a setting to change" : "only set takes settings");
-  std::vector<std::string> words{"KW.NAMESPACE", given.action};
-  if (given.name)
-    words.push_back(*given.name);
+  if (!given.name)
+    return {"KW.RULES"};
+  std::vector<std::string> words{"KW.NAMESPACE", given.action, *given.name};
   for (const auto& [name, text] : given.settings)
     words.insert(words.end(), {name, plain_form(name, text)});
   return words;
