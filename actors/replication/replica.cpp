@@ -16,6 +16,10 @@ constexpr unsigned max_doublings = 5;
 constexpr ticks handover_timeout = 10;
 /// Each attempt pauses the partition's writes, so a failed one is not soon repeated.
 constexpr ticks handover_pause = 100;
+/// A handover is an election too. Where one has taken this many tries, as on slow disks, the winner
+/// does not soon start another only because it is not the preferred owner.
+constexpr unsigned tries_of_slow_election = 4;
+constexpr ticks pause_after_slow_election = in_ticks(std::chrono::seconds{30});
 /// If no other replica has taken over this long after the disk failed, none can.
 constexpr ticks relief_timeout = in_ticks(std::chrono::seconds{2});
 
@@ -119,7 +123,8 @@ ticks replica::time_to_elect() {
 
 void replica::take_ownership() {
   campaign_.reset();
-  fruitless_elections_ = 0;
+  const bool was_slow = std::exchange(fruitless_elections_, 0) >= tries_of_slow_election;
+  keeps_ownership_until_ = context_.now + (was_slow ? pause_after_slow_election : 0);
   owner_ = context_.self;
   next_handover_at_ = context_.now + context_.timeouts.heartbeat;
   progress_ = std::make_unique<owner_progress>(partition_, epoch_, log_, context_);
@@ -306,7 +311,8 @@ void replica::consider_handover() {
   if (handover_ && context_.now >= handover_->give_up_at)
     handover_.reset();
   const member_id better = preferred_owner();
-  const bool too_soon = context_.now < next_handover_at_ && !context_.retiring;
+  const bool too_soon = (context_.now < next_handover_at_ && !context_.retiring) ||
+                        (context_.now < keeps_ownership_until_ && !is_unfit() && is_placed());
   if (handover_ || too_soon || better == context_.self ||
       !progress_->has_saved(better, log_.base().index))
     return;

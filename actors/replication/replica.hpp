@@ -181,6 +181,7 @@ private:
   ticks waiting_since_;
   ticks backoff_ = 0;
   unsigned fruitless_elections_ = 0;
+  ticks keeps_ownership_until_ = 0;
   std::optional<campaign> campaign_;
 
   std::unique_ptr<owner_progress> progress_;

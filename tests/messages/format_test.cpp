@@ -156,9 +156,15 @@ TEST(format_1, the_rosters_of_a_dismissal_are_later_ones_only_to_the_first_relea
 
 TEST(format_2, rows_have_these_bytes) {
   const blob roster_row = encode_roster_row(at_level_2());
-  EXPECT_EQ(in_hex(roster_row.view()),
-            "000000002303800204010000001501047065657206636c69656e740205302e322e30020105060702");
+  EXPECT_EQ(
+      in_hex(roster_row.view()),
+      "000000002603800204010000001601047065657206636c69656e740205302e322e30020001050607020000");
   EXPECT_EQ(decode_roster_row(roster_row), at_level_2());
+  using span = wall_time::duration;
+  const rule_set rules{"e", {{"n", {1, 2, "p", span{3}, span{4}, "r", true}}}};
+  EXPECT_EQ(
+      in_hex(to_bytes(cluster_rules{rules, {}, {{"n", wall_time{span{5}}}}})),
+      "0000002700000019016501016e000000100101010201017001060108010172010100000002000001016e0a");
   const provisional_write kept{samples::key,  blob{"sv"},     "id",
                                samples::span, samples::at(1), version{7, 8}};
   EXPECT_EQ(in_hex(encode_provisional_row(kept).view()),

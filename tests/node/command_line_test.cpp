@@ -151,13 +151,10 @@ TEST_F(command_line, status_is_a_table_or_json) {
               AllOf(HasSubstr("ready, settled"), HasSubstr(node.address(0)),
                     HasSubstr("100.0%  100.0%  up (this node)"), HasSubstr("cluster level: 2\n")));
   const value status = parse_notation(keyward({"status", "--json"}).out);
-  const value expected_member = record{{"id", status["id"]},
-                                       {"peer", node.peer_address(0)},
-                                       {"client", node.address(0)},
-                                       {"state", "up"},
-                                       {"owned_share", 1},
-                                       {"stored_share", 1},
-                                       {"version", status["version"]},
+  const value expected_member = record{{"id", status["id"]},        {"peer", node.peer_address(0)},
+                                       {"client", node.address(0)}, {"state", "up"},
+                                       {"zone", nullptr},           {"owned_share", 1},
+                                       {"stored_share", 1},         {"version", status["version"]},
                                        {"clock_offset_ms", 0}};
   EXPECT_EQ(status["members"], array(1, expected_member));
   EXPECT_EQ(status["cluster"].text().size(), 16U);

@@ -152,6 +152,20 @@ TEST_F(three_nodes, an_owner_is_elected_even_on_very_slow_disks) {
       cluster.time.run_until([&] { return cluster.report(second).replication.ready; }, 15s));
 }
 
+TEST(slow_disks, do_not_keep_owners_handing_over_whatever_the_seed) {
+  for (std::uint64_t seed = 1; seed <= 30; ++seed) {
+    scenario cluster{{.seed = seed}};
+    cluster.weather.sync_delay = 3s;
+    cluster.crash(0);
+    const auto all_owned = [&] {
+      return cluster.report(1).replication.partitions_owned +
+                 cluster.report(2).replication.partitions_owned ==
+             4;
+    };
+    EXPECT_TRUE(cluster.time.run_until(all_owned, 30s)) << "seed " << seed;
+  }
+}
+
 TEST_F(three_nodes, a_cut_off_node_reads_refuses_guards_at_once_and_keeps_plain_writes) {
   ASSERT_EQ(cluster.set(owner, "k", 1), "applied");
   cut_off(owner);

@@ -231,7 +231,8 @@ void apply_file(const std::filesystem::path& file, settings& to) {
                          "and set {}, or set {}",
                          line, meant->file_setting, meant->variable));
     if (found == setting_table.end()) {
-      const std::string hint = did_you_mean(key.str(), names);
+      const std::string hint = did_you_mean(
+          key.str(), given.is_table() ? std::vector<std::string_view>{"namespaces"} : names);
       refuse(fmt::format("{}: unknown setting {}{}", line, quote(key.str()),
                          hint.empty() ? fmt::format("; the settings are {}", fmt::join(names, ", "))
                                       : hint));
