@@ -66,6 +66,7 @@ keyward_library(actors
     services/feed.cpp
     services/freshness_prober.cpp
     services/invalidator.cpp
+    services/large_key_search.cpp
     services/load_waiters.cpp
     services/node_clearer.cpp
     services/overdue_transactions.cpp
@@ -76,8 +77,11 @@ keyward_library(actors
     services/tombstone_purger.cpp
     services/transaction.cpp
     services/watch_queue.cpp
+    shared/activity_record.cpp
     shared/cluster_clock.cpp
     shared/evictor.cpp
+    shared/key_tally.cpp
+    shared/largest_keys.cpp
     shared/namespace_rules.cpp
     shared/node_state.cpp
     shared/statistics.cpp

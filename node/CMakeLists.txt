@@ -7,6 +7,7 @@ keyward_library(node
     channels/key_events.cpp
     channels/subscriber.cpp
     client_port/client_port.cpp
+    client_port/command_timer.cpp
     client_port/connection.cpp
     client_port/open_watches.cpp
     client_port/running_commands.cpp
@@ -14,6 +15,7 @@ keyward_library(node
     client_port/session_reads.cpp
     client_port/turned_away.cpp
     commands/channel_commands.cpp
+    commands/client_commands.cpp
     commands/collection_commands.cpp
     commands/command_options.cpp
     commands/command_rights.cpp
@@ -43,6 +45,7 @@ keyward_library(node
     commands/script_transaction.cpp
     commands/set_algebra.cpp
     commands/set_commands.cpp
+    commands/slow_log_commands.cpp
     commands/sort_commands.cpp
     commands/sorted_set_commands.cpp
     commands/sorted_set_ranges.cpp
@@ -104,6 +107,8 @@ keyward_library(node
     scripts/script_threads.cpp
     server/option_checks.cpp
     server/running_node.cpp
+    status/cluster_activity.cpp
+    status/namespace_figures.cpp
     status/restart_check.cpp
     status/status.cpp
   PUBLIC keyward_actors

@@ -83,6 +83,7 @@ keyward_tests(actors
     draft_test.cpp
     evictor_test.cpp
     key_coordinator_test.cpp
+    key_tally_test.cpp
     level_test.cpp
     link_writer_test.cpp
     membership_test.cpp
@@ -139,7 +140,7 @@ keyward_tests(cluster
     zones_test.cpp
   LIBRARIES simulation)
 keyward_tests(simulation
-  SOURCES cache_scenario_test.cpp checker_test.cpp clock_scenario_test.cpp
+  SOURCES activity_test.cpp cache_scenario_test.cpp checker_test.cpp clock_scenario_test.cpp
     failover_scenario_test.cpp flapping_test.cpp guarded_scenario_test.cpp room_scenario_test.cpp
     scenario_test.cpp transaction_scenario_test.cpp trial_test.cpp turns_test.cpp
   LIBRARIES simulation)
@@ -148,7 +149,9 @@ keyward_tests(safety
     overload_test.cpp room_test.cpp tls_test.cpp
   LIBRARIES simulation)
 keyward_tests(users
-  SOURCES logins_test.cpp reload_test.cpp rights_test.cpp users_file_test.cpp)
+  SOURCES logins_test.cpp reload_test.cpp rights_test.cpp seeing_test.cpp users_file_test.cpp)
+keyward_tests(seeing
+  SOURCES clients_test.cpp top_test.cpp)
 keyward_tests(threads
   SOURCES shards_test.cpp)
 keyward_tests(backup

@@ -33,7 +33,8 @@ shard::as_member::as_member(shard& of)
       clearer{of.mine_, partitions, of.context_},
       evictions{of.options_, of.mine_, partitions, of.router_, of.node_.evictor, of.context_},
       history{of.context_, of.share_of(of.node_.bytes_of.history, of.options_.max_history_bytes)},
-      feed{of.mine_, partitions, history, of.router_} {
+      feed{of.mine_, partitions, history, of.router_},
+      large_keys{of.options_.index, of.mine_, of.store_, of.node_.activity} {
   if (of.options_.index != 0)
     return;
   roster_gossip.emplace(of.node_, of.context_);
@@ -164,8 +165,12 @@ void shard::note_answered(const call& done) {
     return;
   for (int i = 0; i < answered.hits + answered.misses; ++i)
     node_.note_read(key, i < answered.hits);
+  const std::uint64_t commands = std::max<std::uint64_t>(1, done.asked.separate_edits);
+  if (const auto reads = std::uint64_t{answered.hits} + answered.misses;
+      commands > reads && !done.asked.partition)
+    node_.activity.uses.note(key, ++writes_answered_, commands - reads);
   if (answered.outcome == outcome::stale)
-    ++node_.statistics.of(namespace_of(key)).stale_retries;
+    node_.activity.collisions.note(key, ++node_.statistics.of(namespace_of(key)).stale_retries);
   else if (answered.outcome != outcome::mismatch && loads_.has_own_leases())
     loads_.void_own_leases(key, true);
 }
@@ -306,7 +311,10 @@ void shard::tick() {
       tidy();
     member_->feed.tick();
     member_->history.tick();
+    member_->large_keys.tick();
   }
+  if (options_.index == 0)
+    node_.activity.tick();
   loads_.tick();
   router_.tick();
   post_report();
@@ -421,6 +429,7 @@ void shard::before_commit(partition_id partition, const replica_log& log,
       member_->evictions.note(key, held, false);
       if (!held || !is_entry_key(key))
         return;
+      member_->large_keys.note_written(key, *held);
       // Looking the counters up is also what lists the namespace in the status.
       namespace_counters& counters = node_.statistics.of(namespace_of(key));
       if (held->cause == entry_cause::eviction)
@@ -437,6 +446,8 @@ void shard::before_overwrite(partition_id partition, const std::vector<row>& row
     for (const auto& [key, held] : rows) {
       member_->transactions.note(partition, key, held ? std::optional{held->kind} : std::nullopt);
       member_->clearer.note(partition, key, held.has_value());
+      if (held && is_entry_key(key))
+        member_->large_keys.note_written(key, view_of(*held));
     }
   }
   for (const row& each : rows)

@@ -7,6 +7,7 @@
 #include "actors/services/feed.hpp"
 #include "actors/services/freshness_prober.hpp"
 #include "actors/services/invalidator.hpp"
+#include "actors/services/large_key_search.hpp"
 #include "actors/services/load_waiters.hpp"
 #include "actors/services/node_clearer.hpp"
 #include "actors/services/overdue_transactions.hpp"
@@ -97,6 +98,7 @@ private:
     eviction_agent evictions;
     change_history history;
     keyward::feed feed;
+    large_key_search large_keys;
     /// Only in the shard that has the first partition.
     std::optional<keyward::roster_gossip> roster_gossip;
     std::optional<keyward::clock_watch> clock_watch;
@@ -144,6 +146,8 @@ private:
   wall_time tidied_at_;
   /// Or the start. Receipts from the future may have been made just before it.
   ticks clock_went_back_at_ = 0;
+  /// Its clients' writes, by which `key_tally` samples them.
+  std::uint64_t writes_answered_ = 0;
   std::vector<std::uint64_t> hashes_;
   shard_output output_;
 };

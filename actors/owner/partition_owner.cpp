@@ -106,7 +106,7 @@ void partition_owner::start(const shared_call& started) try {
   if (!in.has_inherited)
     inherit_intents(in, partition);
   if (!holds_.admits(started))
-    return;
+    return note_collision(asked);
 
   auto first = asked.id.empty() ? std::nullopt : find_receipt(context_.store, partition, asked);
   // A commit is known by its verdict.
@@ -174,7 +174,8 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
   next.slot = slot ? *slot : bind(next);
   binding& bound = bound_to(next.slot);
   bound.over_damage = over_damage;
-  ++bound.in_flight;
+  if (bound.in_flight++ > 0)
+    note_collision(next.asked());
   ++owned_[index_of(next.call->partition)].undecided;
   for (const std::uint64_t name : receipt_names_of(next.asked()))
     receipt_names_in_use_.insert(name);
@@ -189,6 +190,11 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
   bound.value_bytes = std::max(bound.value_bytes, next.large_bytes);
   bytes_in_flight_ += next.call->footprint;
   assigned_.push_back(std::move(work));
+}
+
+void partition_owner::note_collision(const request& asked) {
+  if (!asked.is_read() && !asked.partition && !asked.ends_transaction())
+    node_.activity.collisions.note(asked.key.stored, ++collisions_);
 }
 
 /// Returns whether the entry is damaged. Where there is no other copy, overwriting it is the way to

@@ -147,6 +147,7 @@ private:
   [[nodiscard]] bool is_outdated(const task& write) const;
   [[nodiscard]] bool has_relief(partition_id partition) const;
   void assign(shared_decision work, std::optional<coordinator_slot> slot);
+  void note_collision(const request& asked);
   void survey(decision& work);
   [[nodiscard]] static version fresh_versions(owned_partition& in, std::uint64_t count = 1);
   [[nodiscard]] wall_time& tombstone_floor(owned_partition& in, partition_id partition) const;
@@ -167,7 +168,8 @@ private:
   partition_set& partitions_;
   const transaction_rows& transactions_;
   shard_context& context_;
-  const node_state& node_;
+  node_state& node_;
+  std::uint64_t collisions_ = 0;
   quota quota_;
   std::vector<owned_partition> owned_;
   turn_lines lines_;

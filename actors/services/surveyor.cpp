@@ -92,12 +92,9 @@ member_answer surveyor::answer_here(const blob& question) const try {
                           !context_.retiring && !context_.disk_failure &&
                           !context_.full.contains(context_.self);
     found.numbers = {static_cast<std::uint64_t>(context_.self), here.revision, is_ready ? 1U : 0U};
-  } else if (asked.kind == question_kind::report_namespaces) {
-    for (const auto& [name, counts] : node_.statistics.read_all()) {
-      found.texts.push_back(name);
-      found.numbers.insert(found.numbers.end(),
-                           {counts.entries, counts.bytes, counts.hits, counts.misses});
-    }
+  } else if (asked.kind == question_kind::report_activity) {
+    const bool with_keys = !asked.words.empty() && asked.words[0] == "keys";
+    found.texts.push_back(to_bytes(node_.activity.report(with_keys)));
   } else if (node_.answer_survey) {
     found = node_.answer_survey(std::move(asked));
   }

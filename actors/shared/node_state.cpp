@@ -12,8 +12,9 @@ node_state::node_state(const shard_options& options, const store& disk)
       answer_survey{options.answer_survey}, rules{options.storage},
       clock{options.own_clock(), static_cast<bool>(options.storage.clock), options.uptime},
       evictor{rules, disk, options.partitions, options.count}, statistics{rules, disk},
-      store_{disk}, provisional_writes_{options.provisional_writes},
-      partitions_{options.partitions}, last_transaction_{options.seed},
+      activity{options, disk, statistics}, store_{disk},
+      provisional_writes_{options.provisional_writes}, partitions_{options.partitions},
+      last_transaction_{options.seed},
       reports_(options.count, shard_report{.replication = {false, false}}) {
   for (const auto& [name, given] : options.storage.namespaces)
     statistics.list(stored_name(name));
@@ -113,7 +114,8 @@ bool node_state::inspect_field_now(std::string_view key, std::string_view field,
 
 void node_state::note_read(std::string_view key, bool hit) {
   namespace_counters& counters = statistics.of(namespace_of(key));
-  (hit ? counters.hits : counters.misses).fetch_add(1, std::memory_order_relaxed);
+  activity.uses.note(
+      key, (hit ? counters.hits : counters.misses).fetch_add(1, std::memory_order_relaxed));
   if (hit)
     evictor.note_read(key);
 }

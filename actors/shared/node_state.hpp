@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/shared/activity_record.hpp"
 #include "actors/shared/cluster_clock.hpp"
 #include "actors/shared/evictor.hpp"
 #include "actors/shared/freshness.hpp"
@@ -122,6 +123,7 @@ public:
     std::atomic<std::size_t> history = 0;
   } bytes_of;
   statistics_table statistics;
+  activity_record activity;
 
 private:
   const store& store_;

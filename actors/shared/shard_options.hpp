@@ -4,6 +4,7 @@
 
 #include "actors/replication/partition_set.hpp"
 #include "messages/wire/edit.hpp"
+#include "messages/wire/member_activity.hpp"
 #include "messages/wire/member_questions.hpp"
 
 namespace keyward {
@@ -48,6 +49,8 @@ struct shard_options {
   /// Without it, every script needs a transaction.
   script_runner run_script{};
   survey_handler answer_survey{};
+  /// What the client port has served since the start. Any thread may call it.
+  std::function<client_traffic()> count_commands{};
 
   [[nodiscard]] std::function<wall_time()> own_clock() const {
     if (!storage.clock)

@@ -68,6 +68,15 @@ std::map<std::string, namespace_statistics> statistics_table::read_all() const {
   return all;
 }
 
+std::pair<std::uint64_t, std::uint64_t> statistics_table::hits_and_misses() const {
+  const std::scoped_lock lock{mutex_};
+  std::pair sums{uncounted_.hits.load(), uncounted_.misses.load()};
+  for (const table* each : {&named_, &unnamed_})
+    for (const auto& [name, counted] : *each)
+      sums = {sums.first + counted.hits, sums.second + counted.misses};
+  return sums;
+}
+
 namespace_statistics statistics_table::read(std::string_view name,
                                             const namespace_counters& counted) const {
   const store_usage stored = store_.usage_in(name);

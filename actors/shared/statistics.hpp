@@ -38,6 +38,8 @@ public:
 
   [[nodiscard]] namespace_statistics read(std::string_view name) const;
   [[nodiscard]] std::map<std::string, namespace_statistics> read_all() const;
+  /// In all namespaces together.
+  [[nodiscard]] std::pair<std::uint64_t, std::uint64_t> hits_and_misses() const;
 
 private:
   using table = std::map<std::string, namespace_counters, std::less<>>;

@@ -50,7 +50,10 @@ std::string quote(std::string_view text) {
   while (!text.empty() && quoted.size() <= max_quoted_bytes) {
     const std::size_t size = utf8_character_size(text);
     const auto byte = static_cast<unsigned char>(text[0]);
-    if (size == 0 || byte < 0x20 || byte == 0x7F)
+    // Terminals obey U+0080 to U+009F too.
+    if (size == 2 && byte == 0xC2 && static_cast<unsigned char>(text[1]) < 0xA0)
+      quoted += fmt::format("\\xc2\\x{:02x}", static_cast<unsigned char>(text[1]));
+    else if (size == 0 || byte < 0x20 || byte == 0x7F)
       quoted += fmt::format("\\x{:02x}", byte);
     else
       quoted.append(byte == '"' || byte == '\\' ? "\\" : "").append(text.substr(0, size));

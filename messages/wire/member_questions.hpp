@@ -34,8 +34,8 @@ enum class question_kind : std::uint8_t {
   take_roster = 10,
   /// The numbers are the member's id, its roster's revision, and 1 if it is ready.
   report_fitness = 11,
-  /// For each name, four numbers: the entries and bytes that it stores, its hits and its misses.
-  report_namespaces = 12,
+  /// The text is a `member_activity`. The word "keys" asks for its lists of keys too.
+  report_activity = 12,
 };
 
 [[nodiscard]] constexpr bool is_known(question_kind tested) noexcept {
@@ -51,7 +51,7 @@ enum class question_kind : std::uint8_t {
     case question_kind::flush_scripts:
     case question_kind::take_roster:
     case question_kind::report_fitness:
-    case question_kind::report_namespaces:
+    case question_kind::report_activity:
     case question_kind::kill_scripts: return true;
   }
   return false;

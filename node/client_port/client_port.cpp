@@ -44,7 +44,12 @@ std::string too_many_clients(const client_port_options& options, std::string_vie
 /// One thread, and the connections that it serves.
 class io_thread {
 public:
-  io_thread(shared_by_sessions& shared, std::size_t threads) : shared_{shared}, threads_{threads} {}
+  io_thread(shared_by_sessions& shared, std::size_t threads,
+            decltype(connection::roll::search_all) search_all)
+      : shared_{shared}, threads_{threads}, all_{{},
+                                                 [this] { keep_within_budget(); },
+                                                 [this] { submit_soon(); },
+                                                 std::move(search_all)} {}
 
   [[nodiscard]] asio::io_context& io() noexcept { return loop_.io(); }
   void stop() {
@@ -68,6 +73,13 @@ public:
     std::future<bool> done = round.get_future();
     asio::post(loop_.io(), [&round] { round(); });
     return done.get();
+  }
+
+  void search(const client_search& wanted, const connection& asker,
+              std::vector<client_facts>& found) {
+    const std::scoped_lock lock{all_.mutex};
+    for (connection* each : all_.open)
+      each->offer_to(wanted, asker, found);
   }
 
   // The rest is for its own thread.
@@ -150,20 +162,13 @@ private:
   shared_by_sessions& shared_;
   std::size_t threads_;
   // It outlives the loop, whose handlers own the connections.
-  connection::roll all_{{}, [this] { keep_within_budget(); }, [this] { submit_soon(); }};
+  connection::roll all_;
   bool submission_due_ = false;
   bool round_due_ = false;
   bool is_draining_ = false;
   event_loop loop_;
   asio::steady_timer timer_{loop_.io()};
 };
-
-std::deque<io_thread> make_threads(shared_by_sessions& shared, std::size_t count) {
-  std::deque<io_thread> threads;
-  while (threads.size() < count)
-    threads.emplace_back(shared, count);
-  return threads;
-}
 
 } // namespace
 
@@ -174,7 +179,7 @@ public:
         client_port_options options)
       : shared_{{runs, std::move(status), logins, scripts, channels}, options.redis_error_words},
         options_{options}, tls_{tls}, protocol_{port.ipv6 ? tcp::v6() : tcp::v4()},
-        threads_{make_threads(shared_, options.threads)},
+        threads_{make_threads()},
         listener_{threads_[0].io(), std::move(port),
                   [this](tcp::socket socket) {
                     offer(file_descriptor{socket.release()}, next_thread_++, threads_.size());
@@ -205,6 +210,21 @@ public:
   [[nodiscard]] const client_meter& meter() const noexcept { return shared_.meter; }
 
 private:
+  std::deque<io_thread> make_threads() {
+    std::deque<io_thread> threads;
+    while (threads.size() < options_.threads)
+      threads.emplace_back(shared_, options_.threads, std::bind_front(&state::search, this));
+    return threads;
+  }
+
+  std::vector<client_facts> search(const client_search& wanted, const connection& asker) {
+    std::vector<client_facts> found;
+    for (io_thread& each : threads_)
+      each.search(wanted, asker, found);
+    std::ranges::sort(found, {}, &client_facts::id);
+    return found;
+  }
+
   /// Callers who never log in must not keep out one who will. So at the limit the newcomer goes
   /// from thread to thread, until one has such a caller to close.
   void offer(file_descriptor newcomer, std::size_t turn, std::size_t threads_left) {

@@ -26,7 +26,9 @@ std::shared_ptr<connection> connection::make(asio::io_context& io, tcp::socket s
 
 connection::connection(asio::io_context& io, tcp::socket socket, shared_by_sessions& shared,
                        roll& all)
-    : io_{io}, stream_{std::move(socket)}, session_{shared, origin_of(stream_.socket())},
+    : io_{io}, stream_{std::move(socket)}, local_address_{near_end_of(stream_.socket())},
+      descriptor_{stream_.socket().native_handle()},
+      session_{shared, *this, origin_of(stream_.socket()), far_end_of(stream_.socket())},
       meter_{shared.meter}, all_{all}, place_{all.open.insert(all.open.end(), this)} {
   ++meter_.connections;
 }
@@ -70,6 +72,42 @@ void connection::close() {
   leave_roll();
 }
 
+client_facts connection::describe() const {
+  const clock::time_point now = clock::now();
+  client_facts facts = session_.describe();
+  facts.local_address = local_address_;
+  facts.descriptor = descriptor_;
+  facts.age = std::chrono::floor<std::chrono::seconds>(now - opened_at_);
+  facts.idle = std::chrono::floor<std::chrono::seconds>(now - std::max(opened_at_, last_read_at_));
+  facts.output_bytes += sending_.size();
+  facts.total_bytes += sending_.size() + sizeof(*this);
+  return facts;
+}
+
+// It is called with this roll's mutex held, so the search must come later.
+pending<std::vector<client_facts>> connection::find_clients(client_search wanted) {
+  const promise<std::vector<client_facts>> found;
+  asio::post(io_, [self = shared_from_this(), wanted = std::move(wanted), found] {
+    found.set_value(self->all_.search_all(wanted, *self));
+  });
+  return found.result();
+}
+
+void connection::offer_to(const client_search& wanted, const connection& asker,
+                          std::vector<client_facts>& found) {
+  client_facts facts = describe();
+  if (is_killed_ || !wanted.matches(facts))
+    return;
+  found.push_back(std::move(facts));
+  if (wanted.closes_them && this == &asker) {
+    session_.close_after_answers();
+  } else if (wanted.closes_them) {
+    is_killed_ = true;
+    session_.abandon();
+    wake();
+  }
+}
+
 void connection::cut_if_deadlocked(clock::time_point now) {
   if (!session_.is_clogged() || now - std::max(last_read_at_, last_written_at_) < deadlock_patience)
     return;
@@ -107,6 +145,8 @@ void connection::leave_roll() {
 void connection::pump() {
   if (session_.has_lost_messages()) {
     ++meter_.connections_shed;
+    close();
+  } else if (is_killed_) {
     close();
   }
   session_.pump(is_deaf_ ? 0 : sending_.size(), {shared_from_this(), all_.requests});

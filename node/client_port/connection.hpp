@@ -9,7 +9,9 @@ namespace keyward {
 
 /// A session and its socket. It lives for as long as a read, a write or a reply is outstanding, and
 /// closes when none is.
-class connection final : public std::enable_shared_from_this<connection>, public session_owner {
+class connection final : public std::enable_shared_from_this<connection>,
+                         public session_owner,
+                         public own_connection {
 public:
   using clock = std::chrono::steady_clock;
 
@@ -20,6 +22,9 @@ public:
     std::function<void()> on_growth;
     /// Called whenever `requests` may have grown.
     std::function<void()> on_requests;
+    /// Looks through the connections of every thread. The caller must hold no roll's mutex.
+    std::function<std::vector<client_facts>(const client_search&, const connection& asker)>
+        search_all;
     /// What they have for the engine. It goes together, so that a shard is woken once for all.
     std::vector<shared_call> requests{};
     /// The sum of their footprints.
@@ -54,6 +59,11 @@ public:
   void shed();
   void close();
 
+  /// Adds it to `found` if it matches, and then has it closed if that is wanted. Any thread that
+  /// holds its roll's mutex may call this.
+  void offer_to(const client_search& wanted, const connection& asker,
+                std::vector<client_facts>& found);
+
   /// Ends a pipeline whose client waits to send more of it while the node waits for it to read.
   void cut_if_deadlocked(clock::time_point now);
 
@@ -68,6 +78,8 @@ public:
 private:
   connection(asio::io_context& io, tcp::socket socket, shared_by_sessions& shared, roll& all);
 
+  [[nodiscard]] client_facts describe() const override;
+  [[nodiscard]] pending<std::vector<client_facts>> find_clients(client_search wanted) override;
   void pump();
   void wake() override;
   void wake_for_answer() override;
@@ -78,6 +90,8 @@ private:
 
   asio::io_context& io_;
   stream stream_;
+  std::string local_address_;
+  int descriptor_;
   session session_;
   client_meter& meter_;
   roll& all_;
@@ -87,6 +101,9 @@ private:
   std::string sending_;
   bool reading_ = false;
   bool is_deaf_ = false;
+  /// By another connection's `CLIENT KILL`. Only its own thread may close the socket.
+  bool is_killed_ = false;
+  clock::time_point opened_at_ = clock::now();
   clock::time_point last_read_at_;
   clock::time_point last_written_at_;
   /// While set, replies wait for `drain`.

@@ -65,6 +65,7 @@ struct running_commands::command {
   command_class kind{};
   bool is_survey = false;
   clock::time_point started;
+  command_brief brief;
   workload weight;
   /// The part of the footprint that it counts in; null while it counts in the workload.
   std::size_t* share = nullptr;
@@ -172,17 +173,21 @@ bool running_commands::must_wait(const command_plan& plan) const {
 
 // Starting.
 
-void running_commands::start(command_plan&& plan, clock::time_point now, const call_outlet& to) {
+void running_commands::start(command_plan&& plan, const command_brief& brief, clock::time_point now,
+                             const call_outlet& to) {
   if (plan.work)
-    start_edit(std::move(plan), now);
+    start_edit(std::move(plan), brief, now);
   else
-    start_planned(std::move(plan), now, to);
+    start_planned(std::move(plan), brief, now, to);
 }
 
-void running_commands::admit(command& started, const command_plan& plan, workload weight,
-                             clock::time_point now) {
+void running_commands::admit(command& started, const command_plan& plan, const command_brief& brief,
+                             workload weight, clock::time_point now) {
   started.kind = plan.kind;
   started.started = now;
+  // A load waits for another client, and not for the node.
+  if (!is_load(plan))
+    started.brief = brief;
   started.weight = weight;
   started.share = is_load(plan)        ? &waiting_load_bytes_
                   : needs_engine(plan) ? nullptr
@@ -209,10 +214,11 @@ running_commands::key_use& running_commands::note_key(command& by, const entry_k
   return *use;
 }
 
-void running_commands::start_edit(command_plan&& plan, clock::time_point now) {
+void running_commands::start_edit(command_plan&& plan, const command_brief& brief,
+                                  clock::time_point now) {
   const workload weight = weight_of(plan);
   auto started = std::make_shared<running_edit>(std::move(*plan.work));
-  admit(*started, plan, weight, now);
+  admit(*started, plan, brief, weight, now);
   const bool writes = !started->what.step().is_read();
   key_use& use = note_key(*started, started->what.key(), writes);
   if (use.open != nullptr)
@@ -224,11 +230,11 @@ void running_commands::start_edit(command_plan&& plan, clock::time_point now) {
   in_order_.push_back(std::move(started));
 }
 
-void running_commands::start_planned(command_plan&& plan, clock::time_point now,
-                                     const call_outlet& to) {
+void running_commands::start_planned(command_plan&& plan, const command_brief& brief,
+                                     clock::time_point now, const call_outlet& to) {
   const auto started = std::make_shared<planned_command>(std::move(plan));
   const bool tagged = started->plan.tag.has_value();
-  admit(*started, started->plan, weight_of(started->plan), now);
+  admit(*started, started->plan, brief, weight_of(started->plan), now);
   std::vector<request> requests = std::move(started->plan.requests);
   for (const request& asked : requests) {
     if (asked.lease)
@@ -428,6 +434,7 @@ void running_commands::finish(command& done, clock::time_point now, std::string&
   const planned_command* planned = done.as_planned();
   if (planned != nullptr && planned->lease)
     leases_.note(planned->lease->first, planned->lease->second, planned->replies[0]);
+  timer_.note_answer(done.brief, planned == nullptr || !planned->plan.tag, now);
   if (discards_answers_)
     return;
   if (planned != nullptr)

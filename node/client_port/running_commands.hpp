@@ -1,5 +1,6 @@
 #pragma once
 
+#include "node/client_port/command_timer.hpp"
 #include "node/client_port/held_leases.hpp"
 #include "node/client_port/workload.hpp"
 #include "node/commands/commands.hpp"
@@ -46,8 +47,10 @@ class running_commands {
 public:
   using clock = std::chrono::steady_clock;
 
-  running_commands(node_services& node, total_workload& total, bool redis_error_words)
-      : node_{node}, engine_{node.engine}, total_{total}, redis_error_words_{redis_error_words} {}
+  running_commands(node_services& node, total_workload& total, command_timer& timer,
+                   bool redis_error_words)
+      : node_{node}, engine_{node.engine}, total_{total}, timer_{timer},
+        redis_error_words_{redis_error_words} {}
   ~running_commands() { total_ -= workload_; }
   running_commands(const running_commands&) = delete;
   running_commands& operator=(const running_commands&) = delete;
@@ -62,7 +65,8 @@ public:
 
   [[nodiscard]] bool must_wait(const command_plan& plan) const;
   /// An edit is sent only by the next `send_edits`, so that others can join it.
-  void start(command_plan&& plan, clock::time_point now, const call_outlet& to);
+  void start(command_plan&& plan, const command_brief& brief, clock::time_point now,
+             const call_outlet& to);
   void send_edits(const call_outlet& to);
 
   /// Appends the answers that are due until `out` has `max_bytes`.
@@ -106,9 +110,11 @@ private:
   [[nodiscard]] const key_use* use_of(std::uint64_t hash) const;
   [[nodiscard]] key_use* use_of(std::uint64_t hash);
   key_use& note_key(command& by, const entry_key& key, bool writes);
-  void admit(command& started, const command_plan& plan, workload weight, clock::time_point now);
-  void start_edit(command_plan&& plan, clock::time_point now);
-  void start_planned(command_plan&& plan, clock::time_point now, const call_outlet& to);
+  void admit(command& started, const command_plan& plan, const command_brief& brief,
+             workload weight, clock::time_point now);
+  void start_edit(command_plan&& plan, const command_brief& brief, clock::time_point now);
+  void start_planned(command_plan&& plan, const command_brief& brief, clock::time_point now,
+                     const call_outlet& to);
   void send(running_edit& first, const call_outlet& to);
   void run_as_transaction(running_edit& script, const call_outlet& to);
   void share_out(const reply& joint, running_edit& first, std::size_t count);
@@ -121,6 +127,7 @@ private:
   node_services& node_;
   engine& engine_;
   total_workload& total_;
+  command_timer& timer_;
   bool redis_error_words_;
 
   std::deque<shared_command> in_order_;

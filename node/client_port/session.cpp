@@ -55,6 +55,39 @@ void session::abandon() {
   subscriber_.reset();
 }
 
+void session::close_after_answers() {
+  closing_ = true;
+  next_.reset();
+  watches_.close_all();
+  subscriber_.reset();
+}
+
+client_facts session::describe() const {
+  const auto subscriptions = [this](channel_kind kind) {
+    return subscriber_ ? subscriber_->count(kind) : 0;
+  };
+  return {.id = client_.id,
+          .address = timer_.address(),
+          .name = client_.name,
+          .user = client_.login ? client_.login->user : "",
+          .namespace_name = client_.namespace_name,
+          .library_name = client_.library_name,
+          .library_version = client_.library_version,
+          .protocol = static_cast<int>(client_.protocol),
+          .last_command = client_.last_command,
+          .reads_are_recent = client_.reads_are_recent,
+          .channels = subscriptions(channel_kind::channel),
+          .patterns = subscriptions(channel_kind::pattern),
+          .sharded_channels = subscriptions(channel_kind::sharded),
+          .queued_commands =
+              client_.queued ? std::optional{client_.queued->commands.size()} : std::nullopt,
+          .queued_bytes = client_.queued ? client_.queued->bytes : 0,
+          .watched_keys = client_.watched ? client_.watched->by_key.size() : 0,
+          .input_bytes = reader_.unread_bytes(),
+          .output_bytes = output_.size(),
+          .total_bytes = footprint()};
+}
+
 std::size_t session::footprint() const {
   const bool is_queueing = client_.queued && !client_.queued->commands.empty();
   return reader_.footprint() + (next_ ? weight_of(*next_).bytes : 0) +
@@ -120,6 +153,7 @@ bool session::run_next(clock::time_point now, const call_outlet& to) {
     return true;
   }
 
+  brief_.clear();
   // It is used again for each command, unless one had very many words.
   thread_local std::vector<std::string_view> words;
   if (words.capacity() > 1024)
@@ -147,11 +181,17 @@ bool session::run_next(clock::time_point now, const call_outlet& to) {
 
   reads_.note_command(reader_.unread_bytes(), target_);
   prefetch_gets(words);
-  if (!running_.has_untagged() && answer_from_store(words, target_, output_)) {
+  if (const std::size_t before = output_.size();
+      !running_.has_untagged() && answer_from_store(words, target_, output_)) {
     ++stored_reads_;
+    if (timer_.may_be_slow(output_.size() - before)) {
+      brief_.assign(client_.last_command, words, now);
+      timer_.note_answer(brief_, true, clock::now());
+    }
     return true;
   }
   command_plan plan = plan_command(words, target_);
+  brief_.assign(client_.last_command, word_list{words}.subspan(plan.tag ? 2 : 0), now);
   if (plan.tag && !running_.has_room_for_tagged(plan))
     plan = overloaded(plan, "too many tagged commands are running on this connection");
   if (run(plan, now, to))
@@ -176,12 +216,8 @@ void session::follow_login() {
         !client_.login->rights.cover(listens_as_->rights, user_right::read | user_right::subscribe);
     listens_as_ = client_.login;
   }
-  if (!must_close)
-    return;
-  closing_ = true;
-  next_.reset();
-  watches_.close_all();
-  subscriber_.reset();
+  if (must_close)
+    close_after_answers();
 }
 
 bool session::end_cut_pipeline() {
@@ -207,11 +243,13 @@ bool session::run(command_plan& plan, clock::time_point now, const call_outlet& 
   else if (!is_answered && shared_.workload.is_excessive_for(weight_of(plan)))
     plan = refused(plan, too_many_requests());
   if (needs_engine(plan) || (running_.has_untagged() && !plan.tag)) {
-    running_.start(std::move(plan), now, to);
+    running_.start(std::move(plan), brief_, now, to);
   } else if (!plan.answer.empty()) {
     write_tag(output_, plan.tag);
     output_ += plan.answer;
-    shared_.meter.of(plan.kind).note_answer(plan.answer, clock::now() - now);
+    const clock::time_point answered_at = clock::now();
+    shared_.meter.of(plan.kind).note_answer(plan.answer, answered_at - now);
+    timer_.note_answer(brief_, !plan.tag, answered_at);
   }
   return true;
 }

@@ -4,6 +4,7 @@
 #include "node/client_port/open_watches.hpp"
 #include "node/client_port/running_commands.hpp"
 #include "node/client_port/session_reads.hpp"
+#include "node/commands/client_facts.hpp"
 #include "node/resp/resp_reader.hpp"
 
 namespace keyward {
@@ -20,11 +21,13 @@ public:
   /// With less output than this, it has not stopped for want of room for more.
   static constexpr std::size_t max_unsent_bytes_before_login = 4096;
 
-  session(shared_by_sessions& shared, std::string origin)
-      : shared_{shared},
-        client_{++shared.meter.connections_accepted, std::move(origin), shared.logins.anonymous()},
+  /// `origin` is as in `client_state`, and `address` is the client's host and port.
+  session(shared_by_sessions& shared, own_connection& over, std::string origin, std::string address)
+      : shared_{shared}, client_{++shared.meter.connections_accepted, std::move(origin), &over,
+                                 shared.logins.anonymous()},
         target_{&shared, client_, reads_.command_came_by()},
-        running_{shared, shared.workload, shared.redis_error_words} {}
+        timer_{shared.slow_commands, client_, std::move(address)},
+        running_{shared, shared.workload, timer_, shared.redis_error_words} {}
   session(const session&) = delete;
   session& operator=(const session&) = delete;
 
@@ -36,6 +39,11 @@ public:
   void end_output() noexcept;
   /// Drops what has not started.
   void abandon();
+  /// The same, but what has started is still answered.
+  void close_after_answers();
+
+  /// All but what only the connection knows.
+  [[nodiscard]] client_facts describe() const;
 
   /// Whether it takes no input until the client has read some of its replies.
   [[nodiscard]] bool is_clogged() const noexcept { return is_backed_up_ && !wants_input(); }
@@ -117,6 +125,9 @@ private:
   resp_reader reader_{resp_reader::expecting::commands};
   /// A command that must wait before it starts.
   std::optional<command_plan> next_;
+  /// Of the last command that was read.
+  command_brief brief_;
+  command_timer timer_;
   running_commands running_;
   open_watches watches_;
   /// Null until it first subscribes.

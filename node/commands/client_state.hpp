@@ -13,6 +13,8 @@
 
 namespace keyward {
 
+class own_connection;
+
 struct watched_keys {
   struct watched_key {
     entry_key key;
@@ -42,8 +44,12 @@ struct client_state {
   std::uint64_t id = 0;
   /// Where it connects from, as `origin_of` gives it.
   std::string origin{};
+  /// Null in a script.
+  own_connection* connection = nullptr;
   shared_login login{};
   unsigned failed_logins = 0;
+  /// Its name in the table of commands. Empty if it had none, or came before a login.
+  std::string_view last_command{};
   resp::protocol protocol = resp::protocol::resp2;
   std::string namespace_name = "0";
   std::string name{};

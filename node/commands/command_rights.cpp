@@ -23,6 +23,7 @@ std::vector<rights_of_commands> list_needed_rights() {
   return {
       {{none, somewhere},
        {"auth", "hello", "quit", "reset", "post", "host:", "ping", "echo", "time", "role"}},
+      // CLIENT LIST, CLIENT KILL and CONFIG SET check for themselves.
       {{none, somewhere}, {"select", "readonly", "readwrite", "client", "command", "config"}},
       // It leaves out the namespaces that the user may not see. Stock clients send it as they
       // connect.
@@ -40,7 +41,9 @@ std::vector<rights_of_commands> list_needed_rights() {
       {{write, named}, {"kw.load", "kw.fill", "kw.renew", "kw.fail", "kw.release"}},
       // A shorter list would make a backup partial without a word.
       {{read, everywhere}, {"kw.namespaces"}},
-      {{status, everywhere}, {"kw.status", "kw.restartable", "kw.rules"}},
+      {{status, everywhere}, {"kw.status", "kw.restartable", "kw.rules", "kw.top"}},
+      // It shows the keys and values of every user's commands.
+      {{admin | read, everywhere}, {"slowlog"}},
       {{admin, named}, {"kw.namespace"}},
       {{admin, everywhere}, {"kw.remove"}},
 

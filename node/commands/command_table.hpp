@@ -72,7 +72,7 @@ struct command {
 
   [[nodiscard]] bool has_subcommands() const noexcept {
     return name == "client" || name == "command" || name == "config" || name == "memory" ||
-           name == "pubsub" || name == "script";
+           name == "pubsub" || name == "script" || name == "slowlog";
   }
   [[nodiscard]] bool takes(std::size_t arguments) const noexcept {
     return min_arguments <= arguments && arguments <= max_arguments;

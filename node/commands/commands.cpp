@@ -58,6 +58,7 @@ command_plan plan_untagged(word_list words, const command_target& target) try {
   if (!target.client.login && !runs_before_login(to_lower(words[0])))
     return refusal(errc::denied, "Authentication required.");
   const command& known = find_command(words, target);
+  target.client.last_command = known.name;
   // So that EXEC is refused as a whole. It checks again, since the rights may change meanwhile.
   if (const auto& queued = target.client.queued)
     check_rights(known, target, queued->selected.value_or(target.client.namespace_name));
@@ -163,6 +164,7 @@ command_plan plan_checked(word_list words, const command_target& target) {
 
 command_plan plan_command(word_list words, const command_target& target) {
   const bool is_tagged = equal_ignoring_case(words[0], "kw.tag") && !target.client.queued;
+  target.client.last_command = {};
   command_plan plan = is_tagged ? plan_tagged(words, target) : plan_untagged(words, target);
   if (plan.work && (is_tagged || plan.work->steps.size() > 1))
     turn_work_into_requests(plan, target);

@@ -9,6 +9,7 @@
 #include "node/commands/dependent_work.hpp"
 #include "node/commands/key_work.hpp"
 #include "node/status/client_meter.hpp"
+#include "node/status/slow_log.hpp"
 
 namespace keyward {
 
@@ -89,6 +90,7 @@ struct node_services {
   script_service& scripts;
   channel_table& channels;
   client_meter meter{};
+  mutable slow_log slow_commands{};
 };
 
 /// A key that the running script has written.

@@ -4,6 +4,7 @@
 #include "actors/engine/engine.hpp"
 #include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
+#include "node/commands/client_commands.hpp"
 #include "node/commands/introspection.hpp"
 #include "node/commands/login_step.hpp"
 
@@ -55,7 +56,12 @@ command_plan hang_up(const invocation& /*call*/) {
 
 command_plan reset(const invocation& call) {
   client_state& client = call.target.client;
-  client = {client.id, client.origin, call.target.node().logins.anonymous(), client.failed_logins};
+  client = {client.id,
+            client.origin,
+            client.connection,
+            call.target.node().logins.anonymous(),
+            client.failed_logins,
+            client.last_command};
   return {.answer = "+RESET\r\n", .ends_watches = command_plan::watch_ending::all};
 }
 
@@ -67,14 +73,6 @@ command_plan choose_reads(const invocation& call) {
 command_plan select(const invocation& call) {
   call.target.client.namespace_name = shown_name(call.database(0));
   return answer_ok();
-}
-
-/// These are shown in a line of fields with blanks between them.
-std::string checked_label(std::string_view text, std::string_view what) {
-  if (!std::ranges::all_of(text, [](char each) { return each >= '!' && each <= '~'; }))
-    refuse(fmt::format("{} cannot contain spaces, newlines or special characters.", what));
-  check_size("name", text.size(), 1024);
-  return std::string{text};
 }
 
 command_plan log_in(const invocation& call, std::string_view user, std::string_view password,
@@ -151,64 +149,6 @@ command_plan hello(const invocation& call) {
   return greet(client);
 }
 
-void set_client_info(const invocation& call) {
-  client_state& client = call.target.client;
-  const std::string attribute = to_lower(call.arguments[1]);
-  if (attribute != "lib-name" && attribute != "lib-ver")
-    refuse(fmt::format("Unrecognized option '{}'", call.arguments[1].substr(0, 128)));
-  (attribute == "lib-name" ? client.library_name : client.library_version) =
-      checked_label(call.arguments[2], attribute);
-}
-
-command_plan client_command(const invocation& call) {
-  static const std::map<std::string, std::size_t, std::less<>> argument_counts{
-      {"id", 0},   {"getname", 0}, {"info", 0},     {"list", 0},
-      {"help", 0}, {"setname", 1}, {"no-evict", 1}, {"setinfo", 2}};
-  client_state& client = call.target.client;
-  const std::string subcommand = to_lower(call.arguments[0]);
-  const auto expected = argument_counts.find(subcommand);
-  if (expected == argument_counts.end())
-    refuse_subcommand(call);
-  if (call.arguments.size() != expected->second + 1)
-    call.refuse_arity(subcommand);
-
-  if (subcommand == "help")
-    return plan_help(call, {{"GETNAME", "Shows this connection's name."},
-                            {"ID", "Shows this connection's number."},
-                            {"INFO", "Describes this connection."},
-                            {"LIST", "The same; other connections are not shown."},
-                            {"NO-EVICT (ON|OFF)", "Is accepted, and changes nothing."},
-                            {"SETINFO (LIB-NAME|LIB-VER) <text>", "Names the client library."},
-                            {"SETNAME <name>", "Names this connection."}});
-  command_plan plan;
-  if (subcommand == "id") {
-    resp::integer(plan.answer, client.id);
-  } else if (subcommand == "getname" && client.name.empty()) {
-    resp::null(plan.answer, client.protocol);
-  } else if (subcommand == "getname") {
-    resp::bulk(plan.answer, client.name);
-  } else if (subcommand == "info" || subcommand == "list") {
-    // Some clients cannot parse the line without the fields that are not kept here.
-    resp::verbatim(
-        plan.answer,
-        fmt::format(
-            "id={} name={} db={} resp={} lib-name={} lib-ver={} age=0 idle=0 sub={} psub={} "
-            "multi=-1 qbuf=0 qbuf-free=0 argv-mem=0 obl=0 oll=0 omem=0 tot-mem=0\n",
-            client.id, client.name, parse_redis_integer(client.namespace_name).value_or(-1),
-            static_cast<int>(client.protocol), client.library_name, client.library_version,
-            client.channels, client.patterns),
-        client.protocol);
-  } else {
-    // No connection is ever evicted, so NO-EVICT has nothing to set.
-    if (subcommand == "setname")
-      client.name = checked_label(call.arguments[1], "Client names");
-    else if (subcommand == "setinfo")
-      set_client_info(call);
-    resp::ok(plan.answer);
-  }
-  return plan;
-}
-
 constexpr auto connection_table = std::to_array<command>({
     {"ping", 0, many, ping},
     {"echo", 1, 1, echo},
@@ -219,7 +159,7 @@ constexpr auto connection_table = std::to_array<command>({
     {"select", 1, 1, select},
     {"readonly", 0, 0, choose_reads},
     {"readwrite", 0, 0, choose_reads},
-    {"client", 1, many, client_command},
+    {"client", 1, many, plan_client},
     {"command", 0, many, plan_command_list},
     {"info", 0, many, plan_info},
     {"config", 1, many, plan_config},

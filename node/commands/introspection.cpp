@@ -5,6 +5,7 @@
 #include "actors/engine/engine.hpp"
 #include "messages/text/redis_text.hpp"
 #include "messages/text/words.hpp"
+#include "node/commands/slow_log_commands.hpp"
 #include "node/status/status.hpp"
 
 #include <fmt/core.h>
@@ -122,6 +123,20 @@ void refuse_subcommand(const invocation& call) {
                      to_upper(call.name)));
 }
 
+command_plan plan_subcommand(const invocation& call, std::span<const command> table) {
+  const auto known = std::ranges::find_if(table, [&](const command& each) {
+    return call.has_word(0, each.name.substr(call.name.size() + 1));
+  });
+  if (known == table.end())
+    refuse_subcommand(call);
+  if (!known->takes(call.arguments.size() - 1))
+    call.refuse_arity(known->name.substr(call.name.size() + 1));
+  // Inside a transaction it stays EXEC.
+  if (std::string_view& last = call.target.client.last_command; last == call.name)
+    last = known->name;
+  return known->plan(call.from(1));
+}
+
 command_plan plan_help(const invocation& call,
                        std::vector<std::pair<std::string_view, std::string_view>> subcommands) {
   if (call.arguments.size() > 1)
@@ -155,24 +170,30 @@ command_plan plan_info(const invocation& call) {
 
 command_plan plan_config(const invocation& call) {
   if (equal_ignoring_case(call.arguments[0], "set"))
-    refuse("CONFIG SET is not supported; a node takes its settings when it starts");
+    return configure_slow_log(call.from(1));
   if (equal_ignoring_case(call.arguments[0], "help"))
-    return plan_help(call, {{"GET <glob> ...", "Shows the settings that match."}});
+    return plan_help(call,
+                     {{"GET <glob> ...", "Shows the settings that match."},
+                      {"SET <name> <value> ...", "Changes the settings of this node's slow log."}});
   if (!equal_ignoring_case(call.arguments[0], "get"))
     refuse_subcommand(call);
   if (call.arguments.size() < 2)
     call.refuse_arity("get");
   const node_report report = call.target.node().status();
-  std::vector<section> settings{{"maxmemory", std::to_string(report.max_bytes)},
-                                {"maxmemory-policy", policy_of(call.target)},
-                                {"maxclients", std::to_string(max_connections)},
-                                {"proto-max-bulk-len", std::to_string(max_value_bytes)},
-                                {"appendonly", "yes"},
-                                {"appendfsync", "always"},
-                                {"save", ""},
-                                {"databases", "16"},
-                                {"timeout", "0"},
-                                {"notify-keyspace-events", "gxeE"}};
+  const slow_log& slow = call.target.node().slow_commands;
+  std::vector<section> settings{
+      {"maxmemory", std::to_string(report.max_bytes)},
+      {"maxmemory-policy", policy_of(call.target)},
+      {"maxclients", std::to_string(max_connections)},
+      {"proto-max-bulk-len", std::to_string(max_value_bytes)},
+      {"appendonly", "yes"},
+      {"appendfsync", "always"},
+      {"save", ""},
+      {"databases", "16"},
+      {"timeout", "0"},
+      {"slowlog-log-slower-than", std::to_string(slow.threshold.load().count())},
+      {"slowlog-max-len", std::to_string(slow.max_size())},
+      {"notify-keyspace-events", "gxeE"}};
   std::erase_if(settings, [&](const section& each) {
     return std::ranges::none_of(call.arguments.subspan(1), [&](std::string_view glob) {
       return glob_matcher{to_lower(glob)}.matches(each.first);

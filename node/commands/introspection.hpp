@@ -13,6 +13,9 @@ inline constexpr std::string_view redis_version = "7.0.0";
 plan_help(const invocation& call,
           std::vector<std::pair<std::string_view, std::string_view>> subcommands);
 
+/// The names in `table` are as in "client|id", and a subcommand gets the arguments after its own.
+[[nodiscard]] command_plan plan_subcommand(const invocation& call, std::span<const command> table);
+
 [[nodiscard]] command_plan plan_info(const invocation& call);
 [[nodiscard]] command_plan plan_config(const invocation& call);
 [[nodiscard]] command_plan plan_command_list(const invocation& call);

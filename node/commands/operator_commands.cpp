@@ -1,19 +1,18 @@
-// KW.RULES, KW.NAMESPACE and KW.RESTARTABLE.
+// KW.RULES, KW.NAMESPACE, KW.RESTARTABLE, KW.TOP and SLOWLOG.
 #include <keyward/limits.hpp>
 #include <keyward/notation.hpp>
 
 #include "actors/engine/engine_calls.hpp"
-
-#include "messages/text/utf8.hpp"
 #include "messages/text/words.hpp"
 #include "node/commands/command_options.hpp"
 #include "node/commands/command_rights.hpp"
+#include "node/commands/slow_log_commands.hpp"
+#include "node/status/cluster_activity.hpp"
+#include "node/status/namespace_figures.hpp"
 #include "node/status/restart_check.hpp"
 #include "node/status/status.hpp"
 
 #include <fmt/format.h>
-
-#include <cmath>
 
 namespace keyward {
 namespace {
@@ -60,29 +59,6 @@ void read_settings(word_list pairs, change_rule& into) {
   into.to = to_stored(given);
 }
 
-record describe_rule(const namespace_rule& rule) {
-  const auto bound = [](std::uint64_t most) {
-    return most == unlimited ? value(nullptr) : value(most);
-  };
-  const auto span = [](const std::optional<wall_time::duration>& lasts) {
-    return lasts ? value(*lasts / std::chrono::milliseconds{1}) : value(nullptr);
-  };
-  return {{"max_entries", bound(rule.max_entries)},
-          {"max_bytes", bound(rule.max_bytes)},
-          {"eviction", rule.policy_name},
-          {"expire_after_write_ms", span(rule.after_write)},
-          {"expire_after_access_ms", span(rule.after_access)},
-          {"reads", name_of(rule.reads)},
-          {"provisional_writes",
-           rule.provisional_writes ? value(*rule.provisional_writes) : value(nullptr)}};
-}
-
-std::string describe_namespace(const engine& of, const std::string& name, record figures = {}) {
-  figures.merge(describe_rule(of.local().rules.of(stored_name(name))));
-  figures.emplace("name", is_utf8(name) ? name : to_notation(name));
-  return to_notation(figures);
-}
-
 /// It answers once every member in reach goes by the new rule.
 pending<std::string> change_everywhere(engine& in, change_rule wanted) {
   const pending<reply> amending = submit(in, make_amendment(wanted));
@@ -92,52 +68,25 @@ pending<std::string> change_everywhere(engine& in, change_rule wanted) {
   const pending<reply> telling = submit(in, make_survey(question));
   co_await telling;
   std::string out;
-  resp::array(out, std::array{describe_namespace(in, shown_name(wanted.name))});
+  resp::array(
+      out, std::array{to_notation(describe_namespace(in.local().rules, shown_name(wanted.name)))});
   co_return out;
 }
 
 pending<std::string> list_namespaces(engine& in) {
-  struct totals {
-    std::uint64_t entries = 0;
-    std::uint64_t bytes = 0;
-    std::uint64_t hits = 0;
-    std::uint64_t misses = 0;
-  };
   const auto counting = count_entries(in);
   std::map<std::string, std::uint64_t> counts = co_await counting;
-  const member_question question{question_kind::report_namespaces};
-  const pending<reply> asking = submit(in, make_survey(question));
-  const reply answered = co_await asking;
-  std::map<std::string, totals> sums;
-  for (const member_answer& each : answers_in(answered)) {
-    for (std::size_t i = 0; i < std::min(each.texts.size(), each.numbers.size() / 4); ++i) {
-      totals& sum = sums[each.texts[i]];
-      sum = {sum.entries + each.numbers[4 * i], sum.bytes + each.numbers[4 * i + 1],
-             sum.hits + each.numbers[4 * i + 2], sum.misses + each.numbers[4 * i + 3]};
-    }
-  }
+  const auto asking = survey_activity(in, false);
+  const std::vector<member_activity> members = co_await asking;
+  std::map<std::string, namespace_use> sums = sum_namespaces(members);
   for (const auto& [name, rule] : in.local().rules.current().stored().in_force.namespaces)
     counts.try_emplace(shown_name(name));
   counts.try_emplace("0");
 
   std::vector<std::string> lines;
   lines.reserve(counts.size());
-  for (const auto& [name, entries] : counts) {
-    const auto& [copies, bytes, hits, misses] = sums[name];
-    const auto share = [](std::uint64_t part, std::uint64_t whole) {
-      return static_cast<double>(part) / static_cast<double>(std::max<std::uint64_t>(whole, 1));
-    };
-    // The members count every replica's copy.
-    const auto own_bytes = static_cast<std::uint64_t>(
-        std::llround(share(entries, copies) * static_cast<double>(bytes)));
-    lines.push_back(describe_namespace(
-        in, name,
-        {{"entries", entries},
-         {"bytes", own_bytes},
-         {"hits", hits},
-         {"misses", misses},
-         {"hit_ratio", hits + misses == 0 ? value(nullptr) : value(share(hits, hits + misses))}}));
-  }
+  for (const auto& [name, entries] : counts)
+    lines.push_back(to_notation(describe_namespace(in.local().rules, name, entries, sums[name])));
   std::string out;
   resp::array(out, lines);
   co_return out;
@@ -178,10 +127,26 @@ command_plan restartable(const invocation& call) {
   }};
 }
 
+pending<std::string> answer_top(engine& of, granted_rights reader) {
+  const pending<value> describing = describe_activity(of, std::move(reader));
+  const value described = co_await describing;
+  std::string out;
+  resp::array(out, std::array{to_notation(described)});
+  co_return out;
+}
+
+command_plan kw_top(const invocation& call) {
+  return {.job = [&runs = call.target.node().engine, login = call.target.client.login] {
+    return answer_top(runs, login->rights);
+  }};
+}
+
 constexpr auto operator_table = std::to_array<command>({
     {"kw.rules", 0, 0, kw_rules, command_class::bulk, key_places::none, level_2},
     {"kw.namespace", 2, many, kw_namespace, command_class::other, key_places::none, level_2},
     {"kw.restartable", 0, 0, restartable},
+    {"kw.top", 0, 0, kw_top, command_class::bulk, key_places::none, level_2},
+    {"slowlog", 1, many, plan_slowlog},
 });
 
 } // namespace

@@ -10,6 +10,8 @@
 namespace keyward {
 namespace {
 
+using namespace std::string_view_literals;
+
 /// Its memory is used again for each key. Null if `text` is too long to be one.
 const std::string* stored_key_of(std::string_view text, const command_target& target) {
   thread_local entry_key key;
@@ -89,7 +91,7 @@ void prefetch_keys(word_list keys, const command_target& target) {
 }
 
 bool answer_from_store(word_list words, const command_target& target, std::string& out) {
-  const client_state& client = target.client;
+  client_state& client = target.client;
   if (!client.login || client.queued || client.only_listens() ||
       !includes(client.login->rights.in(client.namespace_name), user_right::read))
     return false;
@@ -100,7 +102,9 @@ bool answer_from_store(word_list words, const command_target& target, std::strin
                                     : append_field(words[1], words[2], target, out);
   else if (words.size() > 1 && equal_ignoring_case(words[0], "mget"))
     is_answered = append_values(words.subspan(1), target, out);
-  if (!is_answered)
+  if (is_answered)
+    client.last_command = words[0].size() == 3 ? "get"sv : is_get(words) ? "hget"sv : "mget"sv;
+  else
     out.resize(start);
   return is_answered;
 }

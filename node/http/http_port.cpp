@@ -2,6 +2,7 @@
 #include "node/http/http_port.hpp"
 
 #include "messages/text/words.hpp"
+#include "node/net/names.hpp"
 #include "node/net/stream.hpp"
 
 #include <boost/beast/core/flat_buffer.hpp>
@@ -36,6 +37,18 @@ login_request login_in(std::string_view authorization, std::string origin) {
       static_cast<std::size_t>(std::max<std::ptrdiff_t>(0, size - std::ranges::count(rest, '='))));
   const std::size_t colon = decoded.find(':');
   return {decoded.substr(0, colon), decoded.substr(colon + 1), std::move(origin), true};
+}
+
+/// Any web site can point its own name at this machine, and have a visitor's browser read what a
+/// node with no password shows. So keys are shown there only under a name that no site can have.
+login_result as_seen_from(std::string_view host, login_result caller) {
+  if (!caller.login || !caller.login->password_id.empty())
+    return caller;
+  host =
+      host.starts_with('[') ? host.substr(1, host.find(']') - 1) : host.substr(0, host.find(':'));
+  if (!host.empty() && !equal_ignoring_case(host, "localhost") && !is_ip_address(std::string{host}))
+    caller.login = std::make_shared<client_login>(client_login{{user_right::status}});
+  return caller;
 }
 
 class connection : public std::enable_shared_from_this<connection> {
@@ -113,7 +126,10 @@ private:
 
   void answer(const login_result& caller, bool keep_alive) {
     const std::string_view target{parser_->get().target().data(), parser_->get().target().size()};
-    write_when_ready(answer_(target.substr(0, target.find('?')), caller), keep_alive);
+    const auto host = parser_->get()[http::field::host];
+    write_when_ready(answer_(target.substr(0, target.find('?')),
+                             as_seen_from({host.data(), host.size()}, caller)),
+                     keep_alive);
   }
 
   /// It looks again and again, since a callback could come from another thread after the port has

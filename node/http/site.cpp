@@ -2,8 +2,10 @@
 
 #include <keyward/notation.hpp>
 
+#include "actors/engine/engine.hpp"
 #include "messages/text/sha256.hpp"
 #include "node/http/metrics.hpp"
+#include "node/status/cluster_activity.hpp"
 
 #include <fmt/core.h>
 #include <openssl/evp.h>
@@ -47,6 +49,15 @@ bool has_status_right(const login_result& caller) {
   return caller.login && caller.login->rights.holds_everywhere(user_right::status);
 }
 
+http_reply refuse_caller(const login_result& caller) {
+  if (caller.is_busy)
+    return {429, "too many logins are waiting; try again shortly\n"};
+  if (!caller.login)
+    return {401, "this page needs a user's name and password, or one of the cluster's passwords "
+                 "with any other name\n"};
+  return {403, "this page needs the right `status`, which this user lacks\n"};
+}
+
 http_reply health(const node_report& report) {
   if (report.failed)
     return {503, "failed: the node has stopped working; see its log\n"};
@@ -74,6 +85,22 @@ pending<http_reply> answer_restartable(pending<std::optional<std::string>> check
   co_return reply;
 }
 
+pending<http_reply> answer_top(engine& of, login_result caller) {
+  if (!has_status_right(caller))
+    co_return refuse_caller(caller);
+  http_reply reply{503, "this needs a cluster at level 2; see the status\n"};
+  if (of.level() < level_2)
+    co_return reply;
+  const pending<value> describing = describe_activity(of, caller.login->rights);
+  try {
+    const value described = co_await describing;
+    reply = {200, to_notation(described) + '\n', "application/json"};
+  } catch (const error& cause) {
+    reply.body = fmt::format("{}\n", cause.what());
+  }
+  co_return reply;
+}
+
 http_reply answer_http(std::string_view path, const login_result& caller,
                        const node_report& report) {
   const bool may_see_status = has_status_right(caller);
@@ -82,20 +109,16 @@ http_reply answer_http(std::string_view path, const login_result& caller,
     return health(report);
   if (path == "/ready")
     return readiness(report, may_see_status);
-  if (caller.is_busy)
-    return {429, "too many logins are waiting; try again shortly\n"};
-  if (!caller.login)
-    return {401, "this page needs a user's name and password, or one of the cluster's passwords "
-                 "with any other name\n"};
   if (!may_see_status)
-    return {403, "this page needs the right `status`, which this user lacks\n"};
+    return refuse_caller(caller);
   if (path == "/")
     return status_page(make_status(report));
   if (path == "/status")
     return {200, to_notation(make_status(report)) + '\n', "application/json"};
   if (path == "/metrics")
     return {200, make_metrics(report), "text/plain; version=0.0.4; charset=utf-8"};
-  return {404, "no such page; there are /, /status, /metrics, /health, /ready and /restartable\n"};
+  return {404,
+          "no such page; there are /, /status, /top, /metrics, /health, /ready and /restartable\n"};
 }
 
 } // namespace keyward

@@ -15,6 +15,13 @@ file_descriptor open_spare() {
   return file_descriptor{::open("/dev/null", O_RDONLY | O_CLOEXEC)};
 }
 
+std::string host_and_port(const tcp::endpoint& end) {
+  asio::ip::address host = end.address();
+  if (host.is_v6() && host.to_v6().is_v4_mapped())
+    host = asio::ip::make_address_v4(asio::ip::v4_mapped, host.to_v6());
+  return to_string(address{host.to_string(), end.port()});
+}
+
 } // namespace
 
 bound_port bind_port(const address& wanted, std::string_view setting) try {
@@ -124,6 +131,16 @@ std::string origin_of(const tcp::socket& connected) {
   auto bytes = other.to_v6().to_bytes();
   std::fill(bytes.begin() + 8, bytes.end(), 0);
   return asio::ip::address_v6{bytes}.to_string() + "/64";
+}
+
+std::string near_end_of(const tcp::socket& connected) {
+  socket_error unknown;
+  return host_and_port(connected.local_endpoint(unknown));
+}
+
+std::string far_end_of(const tcp::socket& connected) {
+  socket_error unknown;
+  return host_and_port(connected.remote_endpoint(unknown));
 }
 
 void close_quietly(tcp::socket& socket) noexcept {

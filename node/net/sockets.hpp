@@ -75,6 +75,10 @@ void prepare_connection(tcp::socket& connected, std::chrono::seconds keepalive) 
 /// The address of the other end. For IPv6 it is the /64 network, all of which one host may use.
 [[nodiscard]] std::string origin_of(const tcp::socket& connected);
 
+/// As `HOST:PORT`.
+[[nodiscard]] std::string near_end_of(const tcp::socket& connected);
+[[nodiscard]] std::string far_end_of(const tcp::socket& connected);
+
 void close_quietly(tcp::socket& socket) noexcept;
 
 } // namespace keyward

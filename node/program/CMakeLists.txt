@@ -18,6 +18,7 @@ add_library(keyward_program STATIC
   bench/resp_works.cpp
   cli/bulk_commands.cpp
   cli/directory_commands.cpp
+  cli/full_screen.cpp
   cli/hash_command.cpp
   cli/key_commands.cpp
   cli/line_editor.cpp
@@ -31,6 +32,7 @@ add_library(keyward_program STATIC
   cli/shell_line.cpp
   cli/simulate_command.cpp
   cli/status_command.cpp
+  cli/top_command.cpp
   cli/users_file.cpp
   common/input_file.cpp
   common/node_arguments.cpp

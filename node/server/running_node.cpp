@@ -94,7 +94,8 @@ public:
                             .provisional_writes = options_.provisional_writes,
                             .timeouts = timeouts{options_.failure_timeout},
                             .run_script = options_.scripts ? run_at_coordinator : nullptr,
-                            .answer_survey = std::bind_front(&node::answer_survey, this)},
+                            .answer_survey = std::bind_front(&node::answer_survey, this),
+                            .count_commands = [this] { return count_commands(); }},
                            thread_count(options_),
                            on_failure_,
                            [this](const roster& later) { view_.learn(later); },
@@ -244,9 +245,16 @@ private:
     return known ? std::move(*known) : scripts_.answer(asked).value_or(member_answer{});
   }
 
+  [[nodiscard]] client_traffic count_commands() const {
+    const client_meter* meter = meter_;
+    return meter != nullptr ? meter->totals() : client_traffic{};
+  }
+
   [[nodiscard]] pending<http_reply> answer_page(std::string_view path, const login_result& caller) {
     if (path == "/restartable")
       return answer_restartable(why_not_stop(*engine_, view_.snapshot().self.id), caller);
+    if (path == "/top")
+      return answer_top(*engine_, caller);
     const promise<http_reply> page;
     page.set_value(answer_http(path, caller, report()));
     return page.result();

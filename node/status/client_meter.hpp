@@ -1,5 +1,7 @@
 #pragma once
 
+#include "messages/wire/member_activity.hpp"
+
 #include <algorithm>
 #include <array>
 #include <atomic>
@@ -63,6 +65,21 @@ struct client_meter {
 
   [[nodiscard]] latencies& of(command_class kind) {
     return commands[static_cast<std::size_t>(kind)];
+  }
+
+  /// Since the start. It knows nothing of hits and misses.
+  [[nodiscard]] client_traffic totals() const {
+    const auto times_of = [this](command_class kind) {
+      const auto& buckets = commands[static_cast<std::size_t>(kind)].buckets;
+      return std::vector<std::uint64_t>{buckets.begin(), buckets.end()};
+    };
+    client_traffic all{.read_times = times_of(command_class::read),
+                       .write_times = times_of(command_class::write)};
+    for (const latencies& each : commands) {
+      all.commands += each.count();
+      all.errors += each.errors;
+    }
+    return all;
   }
 
   std::array<latencies, command_class_names.size()> commands{};

@@ -180,10 +180,22 @@ TEST_F(http_port, the_page_needs_nothing_from_outside_and_holds_no_markup_from_u
                     Not(ContainsRegex("(src|href)=\"(https?:)?//"))));
 }
 
+TEST_F(http_port, with_no_password_keys_are_not_shown_under_a_name_that_a_web_site_could_have) {
+  ASSERT_EQ(raw_client{node.client}({"SET", "private-key", "v"}), "+OK");
+  const auto top_at = [&](std::string_view host) {
+    return converse(node.http, fmt::format("GET /top HTTP/1.0\r\nHost: {}\r\n\r\n", host));
+  };
+  for (const char* host : {"localhost:9379", "127.0.0.1", "[::1]:9379"})
+    EXPECT_THAT(top_at(host), HasSubstr("private-key")) << host;
+  for (const char* host : {"site.example:9379", "127.0.0.1.site.example"})
+    EXPECT_THAT(top_at(host), AllOf(HasSubstr("largest"), Not(HasSubstr("private-key")))) << host;
+}
+
 TEST_F(http_port, the_page_shows_members_and_live_rates_in_a_browser) {
   if (!std::filesystem::exists("/usr/bin/chromium"))
     GTEST_SKIP() << "chromium is not installed";
   node.use_namespace(markup);
+  ASSERT_EQ(raw_client{node.client}({"SET", "<img id=key>", "v"}), "+OK");
   const std::jthread traffic{[&](const std::stop_token& stop) {
     for (raw_client client{node.client}; !stop.stop_requested();)
       static_cast<void>(client({"PING"}));
@@ -199,6 +211,7 @@ TEST_F(http_port, the_page_shows_members_and_live_rates_in_a_browser) {
   EXPECT_THAT(browser.out,
               AllOf(HasSubstr("<code>" + node.peer + "</code>"), HasSubstr("</progress>100.0%"),
                     ContainsRegex("Commands/s</dt><dd>[1-9]"),
+                    HasSubstr("<code>&lt;img id=key&gt;</code>"), HasSubstr("reads&nbsp;fresh"),
                     HasSubstr("<code>&lt;/script&gt;&lt;img src=x"), Not(HasSubstr("<img"))));
   EXPECT_THAT(browser.err, Not(HasSubstr(":CONSOLE")));
 }
@@ -209,6 +222,7 @@ TEST(readiness, a_node_that_waits_for_its_cluster_is_healthy_but_not_ready) {
   EXPECT_THAT(get(node.http, "/ready"), AllOf(has_status(503), HasSubstr("waiting for " + absent)));
   EXPECT_EQ(node.metric("ready"), 0);
   EXPECT_TRUE(node.answers("/", 200));
+  EXPECT_TRUE(node.answers("/top", 503));
 }
 
 TEST(readiness, the_port_the_table_and_the_log_follow_the_loss_of_a_majority) {

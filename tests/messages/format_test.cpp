@@ -3,6 +3,7 @@
 #include "messages/format_1/structs.hpp"
 #include "messages/formats/peer_protocol.hpp"
 #include "messages/formats/stored_forms.hpp"
+#include "messages/wire/member_activity.hpp"
 #include "tests/messages/format_samples.hpp"
 #include "tests/support/scratch.hpp"
 
@@ -172,6 +173,14 @@ TEST(format_2, rows_have_these_bytes) {
   EXPECT_EQ(to_bytes(decode_provisional_row(encode_provisional_row(kept))), to_bytes(kept));
 }
 
+TEST(format_2, a_members_activity_has_these_bytes) {
+  const member_activity told{
+      member_id{1}, {{"n", 2, 3, 4, 5}}, 6,           {7, 8, 9, 10, {11}, {12}},
+      {{"h", 13}},  {{"c", 14}},         {{"l", 15}}, true};
+  EXPECT_EQ(in_hex(to_bytes(told)),
+            "00000026010100000006016e0203040506000000080708090a010b010c0101680d0101630e01016c0f01");
+}
+
 TEST(format_2, collections_have_these_bytes) {
   const auto packed = [](const char* tag, const value& payload) {
     return in_hex(pack_value(make_tagged(tag, payload)).value().view());
@@ -288,7 +297,7 @@ TEST(codec, enums_have_fixed_numbers_and_any_other_is_an_error) {
     expect_numbers<question_kind>({publish, count_receivers, count_subscribers, list_channels,
                                    list_patterns, load_script, fetch_script, find_scripts,
                                    flush_scripts, kill_scripts, take_roster, report_fitness,
-                                   report_namespaces});
+                                   report_activity});
   }
   {
     using enum collection_type;

@@ -13,6 +13,7 @@
 #include "node/program/cli/shell.hpp"
 #include "node/program/cli/simulate_command.hpp"
 #include "node/program/cli/status_command.hpp"
+#include "node/program/cli/top_command.hpp"
 
 namespace keyward {
 namespace {
@@ -33,6 +34,7 @@ public:
     add_key_commands();
     add_bulk_commands();
     add_status();
+    add_top();
     add_namespace_command();
     add_shell();
     add_member_commands();
@@ -332,6 +334,19 @@ Connections go to each --node in turn. The exit status is 4 if any operation fai
     add_node_option(status);
   }
 
+  void add_top() {
+    CLI::App& top = parser_.add("top", "Show the cluster's rates, and its hottest and largest keys",
+                                "On a terminal it goes on until you press q; elsewhere it prints "
+                                "once. A collision is a write\n"
+                                "that waited for another to the same key, or was refused as stale.",
+                                [this] { return run_top(keys_.nodes, top_, keys_.as_json); });
+    top.add_flag("--once", top_.once, "Print once, on a terminal too");
+    top.add_option("--interval", top_.interval, "How often to look; 1s by default")
+        ->type_name("TIME");
+    add_json_option(top);
+    add_node_option(top);
+  }
+
   void add_shell() {
     CLI::App& shell = parser_.add("shell", "Make cache calls, at a prompt or from standard input",
                                   fmt::format(R"(Each line is one call, and prints one line:
@@ -487,6 +502,7 @@ and let the node join again. A damaged dump cannot be restored: use another copy
   bench_arguments bench_;
   const CLI::App* shell_command_ = nullptr;
   namespace_arguments namespace_;
+  top_arguments top_;
   std::optional<std::string> status_check_;
   bool check_only_ = false;
 };

@@ -76,31 +76,33 @@ std::string rules_of(const value& described) {
   return fmt::format("{}", fmt::join(parts, ", "));
 }
 
-/// Quoted unless it is a plain word, since clients choose the names.
-std::string printable_name(const value& described) {
-  const std::string& name = described["name"].text();
-  const std::string quoted = quote(name);
-  return quoted.size() == name.size() + 2 && name.find(' ') == std::string::npos ? name : quoted;
+} // namespace
+
+std::string printable(const std::string& text) {
+  const std::string quoted = quote(text);
+  const bool is_plain = !text.empty() && text.find(' ') == std::string::npos;
+  return is_plain && quoted == '"' + text + '"' ? text : quoted;
 }
 
-void print_namespaces(const std::vector<value>& all) {
+std::string readable_ratio(const value& ratio) {
+  return ratio == nullptr ? "-" : fmt::format("{:.1f}%", 100 * ratio.as<double>());
+}
+
+std::string namespace_table(const std::vector<value>& all) {
   std::size_t width = std::string_view{"NAMESPACE"}.size();
   for (const value& each : all)
-    width = std::max(width, printable_name(each).size());
-  const auto print = [width](auto name, auto entries, auto size, auto ratio, auto rules) {
-    std::cout << fmt::format("{:{}}  {:>10}  {:>10}  {:>6}  {}\n", name, width, entries, size,
-                             ratio, rules);
+    width = std::max(width, printable(each["name"].text()).size());
+  std::string out;
+  const auto add = [&](auto name, auto entries, auto size, auto ratio, auto rules) {
+    out +=
+        fmt::format("{:{}}  {:>10}  {:>10}  {:>6}  {}\n", name, width, entries, size, ratio, rules);
   };
-  print("NAMESPACE", "ENTRIES", "SIZE", "HITS", "RULES");
+  add("NAMESPACE", "ENTRIES", "SIZE", "HITS", "RULES");
   for (const value& each : all)
-    print(printable_name(each), each["entries"].as<std::uint64_t>(), readable_size(each["bytes"]),
-          each["hit_ratio"] == nullptr
-              ? std::string{"-"}
-              : fmt::format("{:.1f}%", 100 * each["hit_ratio"].as<double>()),
-          rules_of(each));
+    add(printable(each["name"].text()), each["entries"].as<std::uint64_t>(),
+        readable_size(each["bytes"]), readable_ratio(each["hit_ratio"]), rules_of(each));
+  return out;
 }
-
-} // namespace
 
 exit_status run_namespace(const node_arguments& nodes, const namespace_arguments& given,
                           bool as_json) {
@@ -116,9 +118,9 @@ exit_status run_namespace(const node_arguments& nodes, const namespace_arguments
     for (const value& each : all)
       std::cout << each << '\n';
   else if (given.name)
-    std::cout << fmt::format("{}: {}\n", printable_name(all.at(0)), rules_of(all[0]));
+    std::cout << fmt::format("{}: {}\n", printable(all.at(0)["name"].text()), rules_of(all[0]));
   else
-    print_namespaces(all);
+    std::cout << namespace_table(all);
   return exit_status::done;
 }
 
