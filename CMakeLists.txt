@@ -22,9 +22,17 @@ endif()
 
 # Each folder includes only from those before it.
 add_subdirectory(messages)
+# What a client of remote nodes needs. The next three folders each add their part of it.
+keyward_library(client
+  HEADERS_OF storage actors node
+  PUBLIC keyward_messages CAF::core Threads::Threads
+  PRIVATE fmt::fmt OpenSSL::SSL PkgConfig::xxhash spdlog::spdlog)
+add_library(keyward::client ALIAS keyward_client)
+set_target_properties(keyward_client PROPERTIES EXPORT_NAME client)
 add_subdirectory(storage)
 add_subdirectory(actors)
 add_subdirectory(node)
+keyward_compile_by_folder(keyward_client)
 
 if(PROJECT_IS_TOP_LEVEL AND KEYWARD_PROGRAM)
   add_subdirectory(config/package)

@@ -1,25 +1,45 @@
+target_sources(keyward_client PRIVATE
+  client/cache.cpp
+  client/client.cpp
+  client/client_actor.cpp
+  client/client_batches.cpp
+  client/client_locks.cpp
+  client/client_transactions.cpp
+  client/client_updates.cpp
+  client/coordinator.cpp
+  client/copy_table.cpp
+  client/cycle_search.cpp
+  client/executor.cpp
+  client/function_cache.cpp
+  client/held_lock.cpp
+  client/load_context.cpp
+  client/load_failures.cpp
+  client/load_runner.cpp
+  client/loader_threads.cpp
+  client/mirror.cpp
+  client/mirror_entries.cpp
+  client/mirror_keeper.cpp
+  client/near_cache.cpp
+  client/object_store.cpp
+  client/pending.cpp
+  client/statistics_record.cpp
+  client/timers.cpp
+  client/waiting.cpp
+  client/watch_forwarder.cpp
+  client/watch_queue.cpp
+  client/watcher.cpp
+  runtime/no_blocking.cpp
+  runtime/process_limits.cpp
+  runtime/process_mark.cpp
+  runtime/request_ids.cpp)
+
 keyward_library(actors
   SOURCES
-    client/cache.cpp
-    client/client.cpp
-    client/client_actor.cpp
-    client/client_transactions.cpp
-    client/coordinator.cpp
-    client/copy_table.cpp
-    client/cycle_search.cpp
-    client/decoded_values.cpp
-    client/executor.cpp
-    client/function_cache.cpp
-    client/in_memory.cpp
-    client/load_context.cpp
-    client/load_runner.cpp
-    client/loader_threads.cpp
-    client/local_coordinator.cpp
-    client/near_cache.cpp
-    client/object_store.cpp
-    client/pending.cpp
     cluster/membership.cpp
     cluster/placement.cpp
+    embedded/decoded_values.cpp
+    embedded/in_memory.cpp
+    embedded/local_coordinator.cpp
     engine/engine.cpp
     engine/engine_calls.cpp
     engine/link_writer.cpp
@@ -57,9 +77,6 @@ keyward_library(actors
     routing/provisional_writes.cpp
     routing/router.cpp
     routing/router_large_calls.cpp
-    runtime/no_blocking.cpp
-    runtime/process_limits.cpp
-    runtime/request_ids.cpp
     services/clock_watch.cpp
     services/eviction_agent.cpp
     services/expirer.cpp
@@ -76,7 +93,6 @@ keyward_library(actors
     services/surveyor.cpp
     services/tombstone_purger.cpp
     services/transaction.cpp
-    services/watch_queue.cpp
     shared/activity_record.cpp
     shared/cluster_clock.cpp
     shared/evictor.cpp
@@ -85,5 +101,5 @@ keyward_library(actors
     shared/namespace_rules.cpp
     shared/node_state.cpp
     shared/statistics.cpp
-  PUBLIC keyward_storage CAF::core
+  PUBLIC keyward_storage
   PRIVATE fmt::fmt OpenSSL::Crypto PkgConfig::xxhash)

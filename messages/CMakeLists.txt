@@ -26,10 +26,12 @@ keyward_library(messages
     values/matcher.cpp
     values/matcher_functions.cpp
     values/matching.cpp
+    values/numeric.cpp
     values/parsing.cpp
     values/printing.cpp
     values/scanner.cpp
     values/selecting.cpp
+    values/unknown_fields.cpp
     values/value.cpp
     wire/amendment.cpp
     wire/arithmetic.cpp

@@ -1,3 +1,20 @@
+target_sources(keyward_client PRIVATE
+  net/address.cpp
+  net/certificates.cpp
+  net/dial.cpp
+  net/log.cpp
+  net/names.cpp
+  net/secrets.cpp
+  net/sockets.cpp
+  net/stream.cpp
+  remote/cluster_connection.cpp
+  remote/failover_channel.cpp
+  remote/remote_coordinator.cpp
+  remote/resp_channel.cpp
+  remote/tagged_connection.cpp
+  resp/resp_reader.cpp
+  resp/resp_writer.cpp)
+
 keyward_library(node
   SOURCES
     access/login_gate.cpp
@@ -78,14 +95,6 @@ keyward_library(node
     lua/struct_library.cpp
     lua/table_library.cpp
     lua/value_to_reply.cpp
-    net/address.cpp
-    net/certificates.cpp
-    net/dial.cpp
-    net/log.cpp
-    net/names.cpp
-    net/secrets.cpp
-    net/sockets.cpp
-    net/stream.cpp
     peers/cluster_view.cpp
     peers/actor_network.cpp
     peers/frames.cpp
@@ -94,13 +103,6 @@ keyward_library(node
     peers/link_actor.cpp
     peers/peer_port.cpp
     peers/tls_relay.cpp
-    remote/cluster_connection.cpp
-    remote/failover_channel.cpp
-    remote/remote_coordinator.cpp
-    remote/resp_channel.cpp
-    remote/tagged_connection.cpp
-    resp/resp_reader.cpp
-    resp/resp_writer.cpp
     scripts/key_commands.cpp
     scripts/script_budget.cpp
     scripts/script_store.cpp

@@ -1,3 +1,18 @@
+target_sources(keyward_client PRIVATE
+  eviction/adaptive.cpp
+  eviction/deadline_queue.cpp
+  eviction/history.cpp
+  eviction/lfu.cpp
+  eviction/lirs.cpp
+  eviction/queues.cpp
+  eviction/registry.cpp
+  eviction/scored_policy.cpp
+  eviction/strategy_contest.cpp
+  eviction/ttl.cpp
+  eviction/w_tinylfu.cpp
+  local_cache/cache_ledger.cpp
+  system/table_vector.cpp)
+
 keyward_library(storage
   SOURCES
     collections/collection.cpp
@@ -7,17 +22,6 @@ keyward_library(storage
     collections/field_search.cpp
     collections/node_cache.cpp
     collections/whole_values.cpp
-    eviction/adaptive.cpp
-    eviction/deadline_queue.cpp
-    eviction/history.cpp
-    eviction/lfu.cpp
-    eviction/lirs.cpp
-    eviction/queues.cpp
-    eviction/registry.cpp
-    eviction/scored_policy.cpp
-    eviction/strategy_contest.cpp
-    eviction/ttl.cpp
-    eviction/w_tinylfu.cpp
     journal/batch_file.cpp
     journal/device.cpp
     journal/journal.cpp
@@ -37,11 +41,9 @@ keyward_library(storage
     lmdb/row_overlay.cpp
     lmdb/scrubber.cpp
     lmdb/verification.cpp
-    local_cache/cache_ledger.cpp
     store/disk_format.cpp
     store/memory_store.cpp
     store/partition_state.cpp
-    store/table_vector.cpp
     store/write_retrier.cpp
-  PUBLIC keyward_messages Threads::Threads
+  PUBLIC keyward_client
   PRIVATE fmt::fmt PkgConfig::lmdb PkgConfig::xxhash)

@@ -27,6 +27,7 @@ add_executable(simulator simulation/simulator.cpp)
 target_link_libraries(simulator PRIVATE simulation)
 
 add_library(test_support STATIC
+  support/any_source.cpp
   support/cutting_proxy.cpp
   support/process.cpp
   support/raw_client.cpp
@@ -102,7 +103,6 @@ keyward_tests(lua
     replies_test.cpp)
 keyward_tests(node
   SOURCES
-    any_source.cpp
     acknowledgements_test.cpp
     bench_test.cpp
     cache_test.cpp
@@ -150,6 +150,9 @@ keyward_tests(safety
   LIBRARIES simulation)
 keyward_tests(users
   SOURCES logins_test.cpp reload_test.cpp rights_test.cpp seeing_test.cpp users_file_test.cpp)
+keyward_tests(library
+  SOURCES asio_test.cpp cache_actor_test.cpp fork_test.cpp lock_test.cpp mirror_test.cpp
+    typed_update_test.cpp update_test.cpp waiting_test.cpp)
 keyward_tests(seeing
   SOURCES clients_test.cpp top_test.cpp)
 keyward_tests(threads
@@ -168,7 +171,7 @@ keyward_tests(release
 # A sanitized library is not one that another project could link.
 if(TARGET man_page AND NOT CMAKE_BUILD_TYPE STREQUAL "Sanitize")
   add_executable(package_tests release/package_test.cpp)
-  target_link_libraries(package_tests PRIVATE test_support GTest::gmock_main)
+  target_link_libraries(package_tests PRIVATE test_support GTest::gmock_main ${CMAKE_DL_LIBS})
   cmake_path(GET CMAKE_COMMAND PARENT_PATH cmake_folder)
   target_compile_definitions(package_tests PRIVATE
     KEYWARD_COMPILER="${CMAKE_CXX_COMPILER}" KEYWARD_CMAKE_DIR="${cmake_folder}")
@@ -177,7 +180,8 @@ if(TARGET man_page AND NOT CMAKE_BUILD_TYPE STREQUAL "Sanitize")
   gtest_discover_tests(package_tests DISCOVERY_MODE PRE_TEST PROPERTIES TIMEOUT 900 PROCESSORS 2)
 endif()
 # Only so that the linter sees it; the tests build it as another project.
-add_library(outside_application OBJECT EXCLUDE_FROM_ALL release/application/application.cpp)
+add_library(outside_application OBJECT EXCLUDE_FROM_ALL release/application/application.cpp
+  release/application/plugin.cpp)
 target_link_libraries(outside_application PRIVATE keyward::keyward)
 add_subdirectory(benchmarks)
 add_subdirectory(clients)

@@ -1,7 +1,9 @@
 #include <keyward/cache.hpp>
 
+#include "actors/client/cache_access.hpp"
 #include "actors/client/client_handle.hpp"
 #include "actors/client/load_context.hpp"
+#include "actors/client/mirror_keeper.hpp"
 
 namespace keyward {
 namespace {
@@ -11,15 +13,30 @@ pending<value> value_of(value key, pending<std::map<value, value>> loading) {
   co_return found.contains(key) ? found.at(key) : value();
 }
 
+/// Nothing if another holder has outlasted the wait.
+pending<std::optional<held_lock>> wait_for_lock(std::shared_ptr<client_handle> handle, value key,
+                                                lock_options options, std::stop_token cancel) {
+  const deadline give_up_at = options.wait
+                                  ? std::chrono::steady_clock::now() + detail::capped(*options.wait)
+                                  : deadline::max();
+  const auto start = [=](client& on, deadline /*by*/) {
+    return on.lock(key, options.ttl, give_up_at, cancel);
+  };
+  const auto started = handle->call<std::shared_ptr<lock_state>>(start);
+  const std::shared_ptr<lock_state> held = co_await started;
+  co_return held ? std::optional{cache_access::make(handle, held)} : std::nullopt;
+}
+
 } // namespace
 
 cache make_cache(std::shared_ptr<coordinator> source, cache_options options) {
-  return cache{
-      std::make_shared<client_handle>(std::move(source), std::move(options), std::nullopt)};
+  return cache_access::make(
+      share_in_process(new client_handle{std::move(source), std::move(options), std::nullopt}));
 }
 
 cache make_cache(std::shared_ptr<coordinator> source, const follower& near, cache_options options) {
-  return cache{std::make_shared<client_handle>(std::move(source), std::move(options), near)};
+  return cache_access::make(
+      share_in_process(new client_handle{std::move(source), std::move(options), near}));
 }
 
 pending<value> cache::operator()(value key) const {
@@ -39,6 +56,18 @@ pending<value> cache::operator()(value key, updater update, pattern guard, expir
   return client_->call<value>(
       [key = std::move(key), next = std::move(update), guard = std::move(guard),
        lasts](client& on, deadline by) { return on.update(key, next, guard, lasts, by); });
+}
+
+pending<updated> cache::update_by(value key, updater next, pattern guard, expiry lasts) const {
+  return client_->call<updated>(
+      [key = std::move(key), next = std::move(next), guard = std::move(guard),
+       lasts](client& on, deadline by) { return on.update_and_tell(key, next, guard, lasts, by); });
+}
+
+pending<updated> cache::update_to(value key, value next, pattern guard, expiry lasts) const {
+  return client_->call<updated>(
+      [key = std::move(key), next = std::move(next), guard = std::move(guard),
+       lasts](client& on, deadline by) { return on.set_and_tell(key, next, guard, lasts, by); });
 }
 
 pending<transacted> cache::transact_on(array keys, std::function<void(keyed_values&)> update,
@@ -62,6 +91,30 @@ pending<outcome> cache::set(value key, value next, expiry lasts) const {
 
 pending<outcome> cache::erase(value key) const {
   return set(std::move(key), undefined);
+}
+
+pending<keyed_values> cache::get_many(const key_list& keys) const {
+  return client_->call<keyed_values>(
+      [keys = keys.keys()](client& on, deadline by) { return on.get_many(keys, by); });
+}
+
+pending<outcome> cache::set_all(keyed_values entries, expiry lasts) const {
+  return client_->call<outcome>([entries = std::move(entries), lasts](client& on, deadline by) {
+    return on.set_many(entries, lasts, by);
+  });
+}
+
+pending<held_lock> cache::lock(value key, lock_options options, std::stop_token cancel) const {
+  const auto waiting = wait_for_lock(client_, std::move(key), options, std::move(cancel));
+  const std::optional<held_lock> held = co_await waiting;
+  if (!held)
+    throw error{errc::contended, "another holder kept the lock until the wait was over"};
+  co_return *held;
+}
+
+pending<std::optional<held_lock>> cache::try_lock(value key, lock_options options) const {
+  options.wait = options.wait.value_or(std::chrono::milliseconds::zero());
+  return wait_for_lock(client_, std::move(key), options, {});
 }
 
 pending<bool> cache::has(value key) const {
@@ -95,6 +148,14 @@ pending<scan_page> cache::scan(const selection& wanted, std::string cursor) cons
   });
 }
 
+pending<versioned_page> cache::scan_with_versions(const selection& wanted,
+                                                  std::string cursor) const {
+  return client_->call<versioned_page>(
+      [wanted, cursor = std::move(cursor)](client& on, deadline by) {
+        return on.scan_with_versions(wanted, cursor, by);
+      });
+}
+
 pending<std::uint64_t> cache::invalidate(const selection& wanted) const {
   return client_->call<std::uint64_t>(
       [wanted](client& on, deadline /*by*/) { return on.invalidate(wanted); });
@@ -105,12 +166,17 @@ pending<watcher> cache::watch(const selection& wanted) const {
   const auto start = [wanted](client& on, deadline by) { return on.watch(wanted, by); };
   const auto started = handle->call<std::shared_ptr<event_source>>(start);
   const std::shared_ptr<event_source> events = co_await started;
-  const watcher made{handle, events};
-  co_return made;
+  co_return cache_access::make(handle, events);
 }
 
-pending<watch_event> watcher::next() const {
-  return client_->relay(events_->next());
+pending<mirror> cache::mirror(const selection& wanted, mirror_options options) const {
+  const std::shared_ptr<client_handle> handle = client_;
+  const auto start = [wanted, options](client& on, deadline by) {
+    return mirror_keeper::start(on, wanted, options, by);
+  };
+  const auto started = handle->call<std::shared_ptr<mirror_keeper>>(start);
+  const std::shared_ptr<mirror_keeper> keeper = co_await started;
+  co_return cache_access::make(handle, keeper);
 }
 
 cache_statistics cache::statistics() const {

@@ -1,6 +1,6 @@
-#include <keyward/client_actor.hpp>
-
+#include "actors/client/cache_access.hpp"
 #include "actors/client/client_handle.hpp"
+#include "actors/client/watch_forwarder.hpp"
 #include "actors/runtime/actor_handlers.hpp"
 #include "actors/runtime/no_blocking.hpp"
 
@@ -19,21 +19,8 @@ using std::chrono::steady_clock;
 /// A timer cannot be cancelled and keeps its actor alive, so none is set for long.
 constexpr std::chrono::milliseconds longest_timer{100};
 
-caf::error to_caf_error(const std::exception_ptr& thrown) {
-  try {
-    std::rethrow_exception(thrown);
-  } catch (const error& cause) {
-    const caf::error plain = make_error(cause.code());
-    return {plain.code(), plain.category(), caf::make_message(std::string{cause.what()})};
-  } catch (const std::exception& cause) {
-    return caf::make_error(caf::sec::runtime_error, std::string{cause.what()});
-  } catch (...) {
-    return caf::sec::runtime_error;
-  }
-}
-
 using private_client_actor =
-    client_actor::extend<caf::reacts_to<caf::flush_atom>, caf::reacts_to<caf::tick_atom>>;
+    cache_actor::extend<caf::reacts_to<caf::flush_atom>, caf::reacts_to<caf::tick_atom>>;
 
 class client_impl final : public private_client_actor::base {
 public:
@@ -49,22 +36,54 @@ public:
 
   behavior_type make_behavior() override {
     return {
-        [this](caf::get_atom, const value& key) {
-          return serve([=](client& on, deadline by) { return on.read(key, false, by); });
-        },
+        [this](caf::get_atom, const value& key) { return serve(as_cache()(key)); },
         [this](caf::put_atom, const value& key, const value& next) {
-          return serve([=](client& on, deadline by) { return on.set_if(key, next, {}, {}, by); });
+          return serve(as_cache()(key, next));
         },
         [this](caf::put_atom, const value& key, const value& next, const pattern& guard) {
-          return serve(
-              [=](client& on, deadline by) { return on.set_if(key, next, guard, {}, by); });
+          return serve(as_cache()(key, next, guard));
         },
         [this](caf::update_atom, const value& key, const updater& next) {
-          return serve([=](client& on, deadline by) { return on.update(key, next, {}, {}, by); });
+          return serve(as_cache()(key, next));
         },
         [this](caf::update_atom, const value& key, const updater& next, const pattern& guard) {
-          return serve(
-              [=](client& on, deadline by) { return on.update(key, next, guard, {}, by); });
+          return serve(as_cache()(key, next, guard));
+        },
+        [this](latest_atom, const value& key) { return serve(as_cache().latest(key)); },
+        [this](caf::get_atom, const array& keys) { return serve(as_cache().get_many(keys)); },
+        [this](set_atom, const value& key, const value& next, const expiry& lasts) {
+          return serve(as_cache().set(key, next, lasts));
+        },
+        [this](set_atom, const keyed_values& entries, const expiry& lasts) {
+          return serve(as_cache().set_many(entries, lasts));
+        },
+        [this](caf::delete_atom, const value& key) { return serve(as_cache().erase(key)); },
+        [this](caf::delete_atom, const selection& wanted) {
+          return serve(as_cache().invalidate(wanted));
+        },
+        [this](caf::update_atom, const value& key, const value& next, const pattern& guard,
+               const expiry& lasts) { return serve(as_cache().update(key, next, guard, lasts)); },
+        [this](caf::update_atom, const value& key, const updater& next, const pattern& guard,
+               const expiry& lasts) { return serve(as_cache().update(key, next, guard, lasts)); },
+        [this](load_atom, const value& key, const loader& load, const load_options& options) {
+          return serve(cache_access::load(as_cache(), key, load, options));
+        },
+        [this](transact_atom, const array& keys, const transaction_updater& update,
+               const pattern& guard, const expiry& lasts) {
+          return serve(as_cache().transact(keys, update, guard, lasts));
+        },
+        [this](transact_atom, const array& keys, const transaction_updater& update,
+               const keyed_guards& guards, const expiry& lasts) {
+          return serve(as_cache().transact(keys, update, guards, lasts));
+        },
+        [this](lock_atom, const value& key, const lock_options& options) {
+          return serve(as_cache().lock(key, options));
+        },
+        [this](scan_atom, const selection& wanted, const std::string& cursor) {
+          return serve(as_cache().scan(wanted, cursor));
+        },
+        [this](watch_atom, const selection& wanted) {
+          return serve(watch_for(caf::actor_cast<caf::actor>(current_sender()), wanted));
         },
         [this](caf::flush_atom) { run(); },
         [this](caf::tick_atom) {
@@ -84,9 +103,24 @@ public:
   }
 
 private:
-  caf::typed_response_promise<value> serve(shared_client_state::starter<value> start) {
-    auto response = make_response_promise<value>();
-    shared_->call(std::move(start)).then([response](const pending<value>& done) mutable {
+  /// It is made anew for each call, since the actor would never end if it held itself.
+  cache as_cache() {
+    return cache_access::make(
+        std::make_shared<client_handle>(shared_, std::make_shared<caf::strong_actor_ptr>(ctrl())));
+  }
+
+  pending<caf::actor> watch_for(caf::actor listener, selection wanted) {
+    if (!listener)
+      throw keyward::error{errc::invalid_input, "a watch needs a sender to send its events to"};
+    const pending<watcher> starting = as_cache().watch(wanted);
+    const watcher events = co_await starting;
+    co_return spawn_watch_forwarder(system(), events, std::move(listener));
+  }
+
+  template <class T>
+  caf::typed_response_promise<T> serve(const pending<T>& call) {
+    auto response = make_response_promise<T>();
+    call.then([response](const pending<T>& done) mutable {
       try {
         response.deliver(done.get());
       } catch (...) {
@@ -121,12 +155,12 @@ void require(const std::shared_ptr<coordinator>& source) {
 }
 
 template <caf::spawn_options Options>
-std::pair<client_actor, std::shared_ptr<shared_client_state>>
+std::pair<cache_actor, std::shared_ptr<shared_client_state>>
 start_client(caf::actor_system& system, std::shared_ptr<coordinator> source,
              cache_options options) {
   require(source);
-  constexpr std::chrono::milliseconds longest = std::chrono::years{10};
-  auto shared = std::make_shared<shared_client_state>(std::min(options.timeout, longest));
+  options.timeout = std::chrono::floor<std::chrono::milliseconds>(detail::capped(options.timeout));
+  auto shared = std::make_shared<shared_client_state>(options.timeout);
   const auto actor =
       system.spawn<client_impl, Options>(shared, std::move(source), std::move(options));
   shared->jobs->open([address = actor.address()] {
@@ -136,21 +170,28 @@ start_client(caf::actor_system& system, std::shared_ptr<coordinator> source,
   return {actor, std::move(shared)};
 }
 
-/// Never destroyed, because a cache may be static, or be let go on its own thread.
-caf::actor_system& shared_system() {
-  static caf::actor_system* const system = [] {
-    auto* config = new caf::actor_system_config;
-    config->set("scheduler.policy", caf::atom("sharing"));
-    config->set("scheduler.max-threads", 1);
-    return new caf::actor_system{*config};
-  }();
-  return *system;
-}
+struct shared_config : caf::actor_system_config {
+  shared_config() {
+    set("scheduler.policy", caf::atom("sharing"));
+    set("scheduler.max-threads", 1);
+  }
+};
+
+/// For the clients that have threads of their own.
+struct shared_system {
+  shared_config config;
+  caf::actor_system system{config};
+};
 
 } // namespace
 
 client_actor spawn_client(caf::actor_system& system, std::shared_ptr<coordinator> source,
                           cache_options options) {
+  return spawn_cache(system, std::move(source), std::move(options));
+}
+
+cache_actor spawn_cache(caf::actor_system& system, std::shared_ptr<coordinator> source,
+                        cache_options options) {
   return start_client<caf::no_spawn_options>(system, std::move(source), std::move(options)).first;
 }
 
@@ -158,22 +199,27 @@ caf::error make_error(errc code) {
   return {static_cast<std::uint8_t>(code), caf::atom("keyward")};
 }
 
-struct client_handle::hidden_actor {
-  client_actor actor;
-};
+pending<value> cache_access::load(const cache& in, const value& key, const loader& with,
+                                  const load_options& options) {
+  return in.load_one(key, with.load_, options, {});
+}
 
 client_handle::client_handle(std::shared_ptr<coordinator> source, cache_options options,
                              const std::optional<follower>& near)
-    : namespace_name_{options.namespace_name}, actor_{std::make_unique<hidden_actor>()} {
+    : has_started_client_{true}, namespace_name_{options.namespace_name} {
   require(source);
   if (near)
     source = near_ = make_near_cache(source, namespace_name_, *near);
   instant_ = std::dynamic_pointer_cast<instant_reader>(source);
-  std::tie(actor_->actor, shared_) =
-      start_client<caf::detached>(shared_system(), std::move(source), std::move(options));
+  const auto actor = std::make_shared<cache_actor>();
+  std::tie(*actor, shared_) = start_client<caf::detached>(one_per_process<shared_system>().system,
+                                                          std::move(source), std::move(options));
+  actor_ = actor;
 }
 
 client_handle::~client_handle() {
+  if (!has_started_client_)
+    return;
   shared_client_state& shared = *shared_;
   shared.jobs->post([&shared] { shared.stop_when_idle = true; });
   // A loader is one of the calls that this would wait for.
@@ -183,7 +229,8 @@ client_handle::~client_handle() {
 
 cache_statistics client_handle::statistics() const {
   const client_counters& counted = shared_->counters;
-  return {counted.stale_retries, counted.provisional_writes, near_ ? near_->hits() : 0};
+  return {counted.stale_retries, counted.provisional_writes,
+          near_ && !is_inherited() ? near_->hits() : 0};
 }
 
 } // namespace keyward

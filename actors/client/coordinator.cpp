@@ -10,9 +10,7 @@ error lacking(const std::string& function) {
 
 template <class T>
 pending<T> refuse(const std::string& function) {
-  const promise<T> refused;
-  refused.set_error(lacking(function));
-  return refused.result();
+  return detail::failed_call<T>(lacking(function));
 }
 
 } // namespace
@@ -40,6 +38,11 @@ pending<void> coordinator::end_lease(load_lease /*held*/, std::string /*failure*
 
 pending<scan_page> coordinator::scan(selection /*wanted*/, scan_options /*options*/) {
   return refuse<scan_page>("scan");
+}
+
+pending<versioned_page> coordinator::scan_with_versions(selection /*wanted*/,
+                                                        scan_options /*options*/) {
+  return refuse<versioned_page>("scan_with_versions");
 }
 
 pending<std::uint64_t> coordinator::invalidate(selection /*wanted*/,

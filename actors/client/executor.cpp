@@ -28,10 +28,17 @@ void inbox::close() {
   closed_ = true;
 }
 
-pending<void> executor::sleep_until(deadline due) {
+pending<void> executor::sleep_until(deadline due, timer_key* name) {
   const promise<void> woken;
-  at(due, [woken] { woken.set_value(); });
+  const timer_key started = at(due, [woken] { woken.set_value(); });
+  if (name != nullptr)
+    *name = started;
   return woken.result();
+}
+
+void executor::wake_early(timer_key name) {
+  if (const auto timer = timers_.extract(name))
+    timer.mapped()();
 }
 
 pending<void> executor::enter() {

@@ -36,6 +36,8 @@ public:
   /// More calls than this wait here, where they cost least, and not at the node.
   static constexpr std::size_t window = 1024;
 
+  using timer_key = std::pair<deadline, std::uint64_t>;
+
   explicit executor(std::shared_ptr<keyward::inbox> jobs) : inbox_{std::move(jobs)} {}
 
   /// The result of `foreign`, or the error `late` once `by` has passed or the client has closed.
@@ -60,7 +62,10 @@ public:
     return adopt(foreign, deadline::max(), stopped);
   }
 
-  [[nodiscard]] pending<void> sleep_until(deadline due);
+  /// `name` gets what `wake_early` takes.
+  [[nodiscard]] pending<void> sleep_until(deadline due, timer_key* name = nullptr);
+  /// Does nothing if that sleep is over.
+  void wake_early(timer_key name);
   [[nodiscard]] pending<void> sleep(std::chrono::microseconds span) {
     return sleep_until(std::chrono::steady_clock::now() + span);
   }
@@ -78,8 +83,6 @@ public:
   [[nodiscard]] bool closed() const noexcept { return closed_; }
 
 private:
-  using timer_key = std::pair<deadline, std::uint64_t>;
-
   timer_key at(deadline due, std::function<void()> action);
 
   std::shared_ptr<keyward::inbox> inbox_;

@@ -16,7 +16,8 @@ protected:
   ~instant_reader() = default;
 };
 
-[[nodiscard]] inline pending<value> at_once(value result) {
+template <class T>
+[[nodiscard]] pending<T> at_once(T result) {
   co_return result;
 }
 

@@ -4,6 +4,7 @@
 
 #include "actors/client/busy.hpp"
 #include "actors/client/cycle_search.hpp"
+#include "actors/client/load_failures.hpp"
 #include "actors/client/loader_threads.hpp"
 #include "actors/client/near_cache.hpp"
 #include "messages/text/words.hpp"
@@ -37,10 +38,13 @@ std::string message_of(const std::exception_ptr& failure) {
   return "the loader failed";
 }
 
-/// The cluster, and not the value, is at fault, so the caller still gets its result.
-bool is_outage(errc code) {
-  return is_busy(code) || code == errc::no_quorum || code == errc::outcome_unknown ||
-         code == errc::unreachable || code == errc::timed_out;
+[[noreturn]] void rethrow_shared(const std::exception_ptr& thrown, const error& as_told,
+                                 const load_options& options) try {
+  std::rethrow_exception(thrown);
+} catch (...) {
+  if (options.share_exception)
+    throw;
+  std::throw_with_nested(as_told);
 }
 
 } // namespace
@@ -146,11 +150,15 @@ pending<load_runner::entries> load_runner::wait_or_load(shared_call call, value 
 
 /// Asks again while the node says that it is busy or still starting.
 pending<load_ticket> load_runner::ask(shared_call call, value key, bool wait) {
+  const auto failures = load_failures::of(options_.namespace_name, key);
   for (auto patience = options_.timeout;; patience -= busy_pause) {
     try {
       const pending<load_ticket> asking = ask_once(call, key, wait);
       co_return co_await asking;
     } catch (const error& cause) {
+      if (const auto thrown =
+              cause.code() == errc::load_failed ? failures->find(cause.what()) : nullptr)
+        rethrow_shared(thrown, cause, call->options);
       if (!is_busy(cause.code()) || patience < busy_pause)
         throw;
     }
@@ -233,6 +241,12 @@ pending<load_runner::entries> load_runner::load(shared_call call, leases held, b
   }
   context->finish();
   if (failure) {
+    // Until the leases have ended, more callers may come to wait.
+    std::vector<std::shared_ptr<load_failures>> noted;
+    noted.reserve(held.size());
+    for (const load_lease& each : held)
+      noted.emplace_back(load_failures::of(options_.namespace_name, each.key))
+          ->note(message_of(failure), failure);
     const pending<void> failing = fail(std::move(held), message_of(failure));
     co_await failing;
     std::rethrow_exception(failure);

@@ -1,5 +1,7 @@
 #include "actors/client/loader_threads.hpp"
 
+#include "actors/runtime/process_mark.hpp"
+
 #include <condition_variable>
 #include <deque>
 #include <mutex>
@@ -89,21 +91,15 @@ private:
   std::size_t running_ = 0;
 };
 
-/// Never destroyed, because its threads may outlive `main`.
-pool& shared_pool() {
-  static pool* const only = new pool;
-  return *only;
-}
-
 } // namespace
 
 void run(job_type job, bool nested) {
-  shared_pool().add(std::move(job), nested);
+  one_per_process<pool>().add(std::move(job), nested);
 }
 
 void make_way() {
   if (std::exchange(counts_as_running, false))
-    shared_pool().make_way();
+    one_per_process<pool>().make_way();
 }
 
 } // namespace keyward::loader_threads

@@ -1,5 +1,6 @@
 #include "actors/client/near_cache.hpp"
 
+#include "actors/client/chain_writer.hpp"
 #include "actors/client/copy_table.hpp"
 #include "messages/values/encoding.hpp"
 
@@ -19,6 +20,7 @@ std::string name_of(const value& key) {
 }
 
 class near_cache_impl final : public near_cache,
+                              public chain_writer,
                               public std::enable_shared_from_this<near_cache_impl> {
 public:
   near_cache_impl(std::shared_ptr<coordinator> source, std::string namespace_name,
@@ -82,6 +84,15 @@ public:
                      source_->update_cache_value(key, std::move(next), basis, std::move(options)));
   }
 
+  pending<write_result> write_chain(value key, value next, version basis, write_options options,
+                                    std::size_t steps) override {
+    auto* writer = dynamic_cast<chain_writer*>(source_.get());
+    if (writer == nullptr)
+      return detail::failed_call<write_result>({errc::invalid_input, "it writes no chains"});
+    return then_drop(key,
+                     writer->write_chain(key, std::move(next), basis, std::move(options), steps));
+  }
+
   pending<updates_result> update_cache_values(std::vector<key_update> updates,
                                               write_options options) override {
     array keys;
@@ -121,6 +132,10 @@ public:
 
   pending<scan_page> scan(selection wanted, scan_options options) override {
     return source_->scan(std::move(wanted), std::move(options));
+  }
+
+  pending<versioned_page> scan_with_versions(selection wanted, scan_options options) override {
+    return source_->scan_with_versions(std::move(wanted), std::move(options));
   }
 
   pending<std::uint64_t> invalidate(selection wanted, std::string namespace_name) override {

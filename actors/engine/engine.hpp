@@ -1,8 +1,8 @@
 #pragma once
 
+#include "actors/client/watch_queue.hpp"
 #include "actors/engine/peer_link.hpp"
 #include "actors/owner/call.hpp"
-#include "actors/services/watch_queue.hpp"
 #include "actors/shared/node_state.hpp"
 #include "messages/formats/peer_protocol.hpp"
 

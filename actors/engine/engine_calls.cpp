@@ -1,5 +1,6 @@
 #include "actors/engine/engine_calls.hpp"
 
+#include "actors/client/chain_writer.hpp"
 #include "actors/owner/listing.hpp"
 #include "actors/runtime/no_blocking.hpp"
 #include "messages/codec/codec.hpp"
@@ -70,6 +71,11 @@ pending<void> submit_into(engine& to, std::vector<request> asked, std::vector<re
   }
 }
 
+void check_selection_for(const engine& in, const selection& wanted) {
+  check_selection(wanted);
+  check_matchers(array{wanted.keys, wanted.values, wanted.where}, in.level());
+}
+
 } // namespace
 
 expiry_terms to_terms(const expiry& lasts) {
@@ -111,6 +117,29 @@ std::optional<std::chrono::milliseconds> valid_for(const reply& read, wall_time 
     return std::nullopt;
   const wall_time until = read.lifespan->holds_until();
   return std::chrono::floor<std::chrono::milliseconds>(std::max(until, now) - now);
+}
+
+std::optional<std::chrono::milliseconds> time_left(const reply& answered, wall_time now) {
+  if (!answered.lifespan || answered.held.empty())
+    return std::nullopt;
+  return std::chrono::floor<std::chrono::milliseconds>(std::max(answered.lifespan->expires, now) -
+                                                       now);
+}
+
+void set_steps(request& write, std::uint64_t steps, cluster_level level) {
+  if (steps < 1 || steps > max_steps_of_write)
+    throw error{errc::invalid_input,
+                fmt::format("a write may stand for 1 to {} steps", max_steps_of_write)};
+  if (steps > 1 && level < level_2)
+    throw error{errc::invalid_input, "a write of several steps needs cluster level 2"};
+  write.separate_edits = static_cast<std::uint16_t>(steps > 1 ? steps : 0);
+}
+
+version version_of(const listing::item& scanned) {
+  if (!scanned.version)
+    throw error{errc::invalid_input,
+                "a scan with versions needs cluster level 2; see `keyward status`"};
+  return *scanned.version;
 }
 
 pending<reply> submit(engine& to, request asked, std::stop_token abandoned) {
@@ -171,7 +200,7 @@ pending<transaction_result> transact(engine& in, std::vector<request> steps, std
 }
 
 pending<raw_page> scan(engine& in, selection wanted, scan_options options) {
-  check_selection(wanted);
+  check_selection_for(in, wanted);
   if (options.count < 1 || options.count > max_scan_count)
     throw error{errc::invalid_input, fmt::format("a page may have from 1 to {} entries, not {}",
                                                  max_scan_count, options.count)};
@@ -193,7 +222,7 @@ pending<raw_page> scan(engine& in, selection wanted, scan_options options) {
     if (answered.failure && answered.failure->code == errc::no_quorum)
       ++page.missed;
     else
-      part = from_bytes<listing>(succeeded(answered).held.view());
+      part = listing_with_versions(answered);
     std::ranges::move(part.items, std::back_inserter(page.items));
     bytes += answered.held.size();
     at.partition += part.more_after ? 0U : 1U;
@@ -243,7 +272,7 @@ pending<std::uint64_t> invalidate(engine& in, selection wanted, std::string name
 }
 
 pending<std::uint64_t> invalidate(engine& in, selection wanted, entry_key keys) {
-  check_selection(wanted);
+  check_selection_for(in, wanted);
   request asked{.what = operation::invalidate_partition,
                 .key = std::move(keys),
                 .guard = blob{encode_selection(wanted)}};

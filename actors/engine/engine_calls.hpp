@@ -22,6 +22,12 @@ namespace keyward {
 /// See `versioned_value::valid_for`.
 [[nodiscard]] std::optional<std::chrono::milliseconds> valid_for(const reply& read, wall_time now);
 
+[[nodiscard]] std::optional<std::chrono::milliseconds> time_left(const reply& answered,
+                                                                 wall_time now);
+
+/// See `chain_writer`. Throws `errc::invalid_input` for too many, or below level 2.
+void set_steps(request& write, std::uint64_t steps, cluster_level level);
+
 [[nodiscard]] pending<reply> submit(engine& to, request asked, std::stop_token abandoned = {});
 
 /// More than this many at once would hold up other clients, and run out of time in the queue.
@@ -51,6 +57,9 @@ struct raw_page {
 };
 
 [[nodiscard]] pending<raw_page> scan(engine& in, selection wanted, scan_options options);
+
+/// Throws `errc::invalid_input` if it was listed below level 2.
+[[nodiscard]] version version_of(const listing::item& scanned);
 
 // These two fail if a partition is out of reach.
 

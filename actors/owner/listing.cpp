@@ -108,7 +108,8 @@ private:
     if (held.kind == entry_kind::live && visible &&
         selects_encoded_key(wanted_, key.encoded(), budget) &&
         selects_content(wanted_, held.content, nodes, budget))
-      page_.items.push_back({std::move(key), shown_of(held.content, nodes), fixed_deadline(held)});
+      page_.items.push_back(
+          {std::move(key), shown_of(held.content, nodes), fixed_deadline(held), held.version});
     if (wanted_.values)
       examined_ += bytes_outside(held.content.view());
     steps_ += budget.spent();
@@ -141,6 +142,24 @@ request make_listing_request(const entry_key& in_namespace, partition_id partiti
           .key = in_namespace,
           .next = blob{to_bytes(page)},
           .partition = partition};
+}
+
+blob encode_versions(const listing& page) {
+  std::vector<version> versions;
+  versions.reserve(page.items.size());
+  for (const listing::item& each : page.items)
+    versions.push_back(each.version.value_or(version{}));
+  return blob{to_bytes(versions)};
+}
+
+listing listing_with_versions(const reply& answered) {
+  auto page = from_bytes<listing>(succeeded(answered).held.view());
+  if (answered.results.empty())
+    return page;
+  const auto versions = from_bytes<std::vector<version>>(answered.results.view());
+  for (std::size_t i = 0; i < std::min(versions.size(), page.items.size()); ++i)
+    page.items[i].version = versions[i];
+  return page;
 }
 
 listing list_page(const store& from, partition_id partition, const request& asked, wall_time now,

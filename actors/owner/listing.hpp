@@ -17,4 +17,9 @@ namespace keyward {
                                 wall_time now,
                                 const std::function<std::vector<entry_key>()>& keys_in_use);
 
+// The items' versions travel beside their listing, in the reply's `results`.
+
+[[nodiscard]] blob encode_versions(const listing& page);
+[[nodiscard]] listing listing_with_versions(const reply& answered);
+
 } // namespace keyward

@@ -142,6 +142,8 @@ shared_decision partition_owner::make_task(owned_partition& in, const shared_cal
   task& next = work->task;
   next.call = started;
   next.offered = fresh_versions(in, std::max<std::uint64_t>(1, asked.separate_edits));
+  if (asked.what == operation::write && asked.separate_edits > 1)
+    next.offered.number += (asked.separate_edits - 1U) * version_step;
   next.now = context_.clock();
   next.time_for_deadlines = std::max(next.now, asked.expired_through);
   next.uptime = context_.uptime();
@@ -237,8 +239,11 @@ void partition_owner::survey(decision& work) {
     return keys;
   };
   if (next.asked().what == operation::list) {
-    work.reply.held = blob{to_bytes(
-        list_page(context_.store, partition, next.asked(), next.time_for_deadlines, keys_in_use))};
+    const listing page =
+        list_page(context_.store, partition, next.asked(), next.time_for_deadlines, keys_in_use);
+    work.reply.held = blob{to_bytes(page)};
+    if (next.level >= level_2)
+      work.reply.results = encode_versions(page);
   } else {
     for (const auto& [key, of] :
          transactions_.intents_in(partition, transaction_rows::if_damaged::fail))

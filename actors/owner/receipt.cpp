@@ -13,11 +13,21 @@ std::string receipt_key(const slot_id& of) {
   return keyward::receipt_key({}, of.slot);
 }
 
+std::optional<lifespan> lifespan_at(version as, const std::function<reply()>& read_key) try {
+  const reply present = read_key();
+  return present.version == as ? present.lifespan : std::nullopt;
+} catch (const error&) {
+  return std::nullopt;
+}
+
 reply first_reply(const receipt& kept, version as, const request& asked,
                   const std::function<reply()>& read_key) {
   reply first{.held = kept.held.value_or(asked.next), .version = as};
   if (!kept.held && kept.outcome != outcome::applied)
     first = read_key();
+  // A receipt keeps no deadline, but the entry has it until the next write.
+  else if (asked.what == operation::write && !asked.transaction)
+    first.lifespan = lifespan_at(as, read_key);
   first.outcome = kept.outcome;
   first.replaced = kept.replaced;
   return first;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include "actors/runtime/process_mark.hpp"
+
 #include <memory>
 #include <thread>
 
@@ -18,10 +20,13 @@ public:
 };
 
 /// Shares an object whose destructor joins its threads. A callback on one of those threads may
-/// drop the last reference, and the object is then destroyed on another.
+/// drop the last reference, and the object is then destroyed on another. A child of `fork`, which
+/// has none of those threads, never destroys it.
 template <class T>
 [[nodiscard]] std::shared_ptr<T> share_threaded(std::unique_ptr<T> owned) {
-  return {owned.release(), [](T* last) {
+  return {owned.release(), [made_in = process_mark{}](T* last) {
+            if (made_in.is_inherited())
+              return;
             if (no_blocking::in_force())
               std::thread{std::default_delete<T>{}, last}.detach();
             else

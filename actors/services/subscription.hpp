@@ -2,7 +2,7 @@
 
 #include <keyward/selection.hpp>
 
-#include "actors/services/watch_queue.hpp"
+#include "actors/client/watch_queue.hpp"
 #include "messages/stored/entry_key.hpp"
 
 namespace keyward {

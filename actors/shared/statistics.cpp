@@ -2,27 +2,9 @@
 
 #include "messages/stored/entry_key.hpp"
 
-#include <array>
 #include <mutex>
 
 namespace keyward {
-namespace {
-
-using field = std::pair<std::string_view, std::uint64_t namespace_statistics::*>;
-
-constexpr auto counts = std::to_array<field>({
-    {"entries", &namespace_statistics::entries},
-    {"bytes", &namespace_statistics::bytes},
-    {"hits", &namespace_statistics::hits},
-    {"misses", &namespace_statistics::misses},
-    {"loads", &namespace_statistics::loads},
-    {"load_failures", &namespace_statistics::load_failures},
-    {"stale_retries", &namespace_statistics::stale_retries},
-    {"evictions", &namespace_statistics::evictions},
-    {"expiries", &namespace_statistics::expiries},
-});
-
-} // namespace
 
 statistics_table::statistics_table(const namespace_rules& rules, const store& disk) : store_{disk} {
   for (const namespace_rule& each : rules.all())
@@ -90,21 +72,6 @@ namespace_statistics statistics_table::read(std::string_view name,
           counted.stale_retries,
           counted.evictions,
           counted.expiries};
-}
-
-record to_record(const namespace_statistics& statistics) {
-  record fields{{"load_microseconds", statistics.load_time.count()}};
-  for (const auto& [name, member] : counts)
-    fields.emplace(name, statistics.*member);
-  return fields;
-}
-
-namespace_statistics to_statistics(const value& fields) {
-  namespace_statistics read;
-  read.load_time = std::chrono::microseconds{fields["load_microseconds"].as<std::int64_t>()};
-  for (const auto& [name, member] : counts)
-    read.*member = fields[name].as<std::uint64_t>();
-  return read;
 }
 
 } // namespace keyward

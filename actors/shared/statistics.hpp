@@ -58,8 +58,4 @@ private:
   namespace_counters uncounted_;
 };
 
-/// The fields as `KW.STATS` and the status name them, and back.
-[[nodiscard]] record to_record(const namespace_statistics& statistics);
-[[nodiscard]] namespace_statistics to_statistics(const value& fields);
-
 } // namespace keyward

@@ -12,10 +12,15 @@ find_package(OpenSSL 3 REQUIRED COMPONENTS Crypto SSL)
 find_package(spdlog REQUIRED)
 
 find_package(PkgConfig REQUIRED)
+pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
+
+# The rest is for nodes.
+if(keyward_FIND_COMPONENTS STREQUAL "client")
+  return()
+endif()
 pkg_check_modules(lmdb REQUIRED IMPORTED_TARGET lmdb)
 # Its CMake package would also ask for the HTTP server and client, which are not used.
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
-pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 # The build of Lua that unwinds with exceptions, so that destructors run.
 pkg_check_modules(lua REQUIRED IMPORTED_TARGET lua5.1-c++)
 # Its .pc file asks for the C build of Lua, which has the same symbols and unwinds with longjmp. The

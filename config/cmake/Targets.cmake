@@ -1,6 +1,8 @@
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
+# There are no modules, and Clang's scanner for them is a package of its own.
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 
 if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
@@ -36,15 +38,25 @@ function(keyward_compile_by_folder target)
     $<$<AND:$<BOOL:${KEYWARD_UNITY}>,$<CXX_COMPILER_ID:GNU>>:-Wno-subobject-linkage>)
 endfunction()
 
-# One of the four layers. Its include/ folder is public, as <keyward/...>; its other headers are
-# found from the project's root, and only by the project's own targets.
+# The include/ folders of HEADERS_OF, by default this folder's own, are public, as <keyward/...>. Other
+# headers are found from the project's root, and only by the project's own targets.
 function(keyward_library name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;PUBLIC;PRIVATE")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;HEADERS_OF;PUBLIC;PRIVATE")
   add_library(keyward_${name} STATIC ${arg_SOURCES})
+  # So that it links into a shared object. Without the flag, calls inside it would not be inlined.
+  set_target_properties(keyward_${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  target_compile_options(keyward_${name} PRIVATE -fno-semantic-interposition)
   target_compile_features(keyward_${name} PUBLIC cxx_std_20)
   target_include_directories(keyward_${name} PRIVATE "${PROJECT_SOURCE_DIR}")
-  target_include_directories(keyward_${name} PUBLIC
-    "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>")
+  if(NOT arg_HEADERS_OF)
+    set(arg_HEADERS_OF .)
+  endif()
+  foreach(folder IN LISTS arg_HEADERS_OF)
+    cmake_path(SET headers NORMALIZE "${CMAKE_CURRENT_SOURCE_DIR}/${folder}/include")
+    target_include_directories(keyward_${name} PUBLIC "$<BUILD_INTERFACE:${headers}>")
+  endforeach()
   target_link_libraries(keyward_${name} PUBLIC ${arg_PUBLIC} PRIVATE ${arg_PRIVATE})
-  keyward_compile_by_folder(keyward_${name})
+  if(arg_SOURCES)
+    keyward_compile_by_folder(keyward_${name})
+  endif()
 endfunction()

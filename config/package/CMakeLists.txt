@@ -34,6 +34,7 @@ install(PROGRAMS backup/backup.sh RENAME backup
 # The library.
 
 set(CMAKE_INSTALL_DEFAULT_COMPONENT_NAME library)
+install(TARGETS keyward_client EXPORT keyward INCLUDES DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}")
 foreach(layer messages storage actors node)
   install(TARGETS keyward_${layer} EXPORT keyward INCLUDES DESTINATION "${CMAKE_INSTALL_INCLUDEDIR}")
   install(DIRECTORY "${PROJECT_SOURCE_DIR}/${layer}/include/keyward" TYPE INCLUDE)
@@ -49,8 +50,10 @@ install(FILES keyward-config.cmake "${CMAKE_CURRENT_BINARY_DIR}/keyward-config-v
 
 file(RELATIVE_PATH pc_to_include
   "${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
-configure_file(keyward.pc.in keyward.pc @ONLY)
-install(FILES "${CMAKE_CURRENT_BINARY_DIR}/keyward.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+foreach(name keyward keyward-client)
+  configure_file(${name}.pc.in ${name}.pc @ONLY)
+  install(FILES "${CMAKE_CURRENT_BINARY_DIR}/${name}.pc" DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+endforeach()
 
 # The packages.
 

@@ -5,6 +5,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 
 namespace keyward::detail {
@@ -75,6 +76,42 @@ const bigint& to_bigint(const value& from) {
   if (from.kind() != kind::bigint)
     throw expected_other("a bigint", from);
   return value_access::content<bigint>(from);
+}
+
+value nanoseconds_value(long double count) {
+  const bool fits = count >= -0x1p63L && count <= 0x1p63L - 1;
+  return fits ? integer_value(std::llround(count)) : real_value(static_cast<double>(count));
+}
+
+long double to_nanoseconds(const value& from) {
+  if (from.kind() != kind::number)
+    throw expected_other("a number of nanoseconds", from);
+  if (value_access::is_integer(from))
+    return static_cast<long double>(value_access::integer(from));
+  return value_access::real(from);
+}
+
+long double to_ticks(const value& from, long double tick, long double min, long double max) {
+  const long double exact = to_nanoseconds(from) / tick;
+  // A tick that is no whole number of nanoseconds was rounded on the way in. So was any time past
+  // 292 years, to a double, which may be a little beyond the type's bounds.
+  const bool is_integer = value_access::is_integer(from);
+  const long double ticks =
+      is_integer && tick == std::floor(tick) ? std::floor(exact) : std::round(exact);
+  const long double slack = is_integer ? 1 : 1 + 0x1p-52L;
+  if (ticks >= min * slack && ticks <= max * slack)
+    return std::clamp(ticks, min, max);
+  throw expected_other("a time in the range of its type", from);
+}
+
+std::size_t to_alternative(const value& from, std::size_t count) {
+  const auto index = from.kind() == kind::record && from.fields().size() == 1
+                         ? parse_integer<std::size_t>(from.fields().begin()->first)
+                         : std::nullopt;
+  if (!index || *index >= count)
+    throw expected_other(
+        fmt::format(R"(a variant: a record with one field, from "0" to "{}")", count - 1), from);
+  return *index;
 }
 
 const array& exactly(std::size_t size, const value& from) {

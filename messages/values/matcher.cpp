@@ -74,6 +74,7 @@ const std::vector<signature>& signatures() {
       {"splitRecord", matcher::split_record, 1, {record, record, rest}},
       {"split", matcher::split, 1, {base, rest}},
       {"partial", matcher::partial, 1, {base, rest}},
+      {"numeric", matcher::numeric, 1, {pattern}},
   };
   return all;
 }
@@ -145,6 +146,21 @@ void check_count(const signature& form, std::size_t given) {
 
 matcher matcher_of(const value& built) noexcept {
   return static_cast<matcher>(value_access::integer(built));
+}
+
+bool has_later_matcher(const value& checked) {
+  if (checked.is_key())
+    return false;
+  const auto in_second = [](const auto& pair) { return has_later_matcher(pair.second); };
+  switch (checked.kind()) {
+    case kind::array: return std::ranges::any_of(checked.elements(), has_later_matcher);
+    case kind::record: return std::ranges::any_of(checked.fields(), in_second);
+    case kind::map: return std::ranges::any_of(checked.entries(), in_second);
+    case kind::tagged: return has_later_matcher(checked.payload());
+    case kind::matcher:
+      return matcher_of(checked) == matcher::numeric || has_later_matcher(checked.payload());
+    default: return false;
+  }
 }
 
 pattern::pattern(value shape) : value(std::move(shape)) {

@@ -45,8 +45,12 @@ enum class matcher : std::uint8_t {
   split_record,
   split,
   partial,
+  numeric,
 };
 
 [[nodiscard]] matcher matcher_of(const value& built) noexcept;
+
+/// Whether it is or holds a matcher that version 0.1 does not know.
+[[nodiscard]] bool has_later_matcher(const value& checked);
 
 } // namespace keyward

@@ -17,6 +17,10 @@ keyward::pattern opt(const keyward::pattern& present) {
   return make("opt", {present});
 }
 
+keyward::pattern numeric(const keyward::pattern& number) {
+  return make("numeric", {number});
+}
+
 keyward::pattern eq(const value& key) {
   return make("eq", {key});
 }

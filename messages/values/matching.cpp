@@ -357,6 +357,10 @@ private:
       case matcher::not_:
       case matcher::neq: return !match(specimen, first);
       case matcher::opt: return match_if_present(specimen, first);
+      case matcher::numeric: {
+        const value number = numeric(specimen);
+        return number.kind() == kind::number && match(number, first);
+      }
       case matcher::eq: return match(specimen, first);
       case matcher::lt: return std::is_lt(order());
       case matcher::lte: return std::is_lteq(order());

@@ -50,6 +50,8 @@ struct listing {
     blob held;
     /// The deadline that reads do not move.
     std::optional<wall_time> deadline{};
+    /// This struct is the first release's, so from level 2 a reply has these in its `results`.
+    std::optional<keyward::version> version{};
 
     static auto fields(auto& self) { return std::tie(self.key, self.held, self.deadline); }
   };

@@ -4,6 +4,7 @@
 
 #include "messages/codec/codec.hpp"
 #include "messages/values/encoding.hpp"
+#include "messages/values/matcher.hpp"
 
 #include <fmt/core.h>
 
@@ -32,7 +33,13 @@ std::optional<blob> encode_guard(const pattern& guard) {
   return blob{encode(guard)};
 }
 
+void check_matchers(const value& checked, cluster_level level) {
+  if (level < level_2 && has_later_matcher(checked))
+    throw error{errc::invalid_input, "M.numeric needs cluster level 2; see `keyward status`"};
+}
+
 blob encode_to_store(const value& stored, cluster_level level) {
+  check_matchers(stored, level);
   auto packed = level >= level_2 ? pack_value(stored) : std::nullopt;
   return packed ? std::move(*packed) : blob{encode(stored)};
 }

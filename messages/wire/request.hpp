@@ -222,7 +222,7 @@ struct request {
   std::uint64_t growth = 0;
   /// From level 2. Unless it is 0, there are this many edits and each is a write of its own, as if
   /// they had come one by one. The reply may have the results of only the first few, which are then
-  /// all that were made.
+  /// all that were made. A `write` stands for this many, and takes the last of as many versions.
   std::uint16_t separate_edits = 0;
   /// From level 2: it is Redis's `WATCH`, or its `basis` is from one. See `watched_absences`.
   bool is_watch = false;
@@ -309,6 +309,9 @@ struct request {
 }
 
 [[nodiscard]] request make_amendment(const amendment& wanted);
+
+/// Throws `errc::invalid_input` if some member may not know a matcher in it.
+void check_matchers(const value& checked, cluster_level level);
 
 /// What to write for `stored`. From level 2 a collection's tagged value becomes that collection.
 [[nodiscard]] blob encode_to_store(const value& stored, cluster_level level);

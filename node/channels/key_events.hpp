@@ -1,6 +1,6 @@
 #pragma once
 
-#include "actors/services/watch_queue.hpp"
+#include "actors/client/watch_queue.hpp"
 #include "node/channels/channel_table.hpp"
 
 namespace keyward {

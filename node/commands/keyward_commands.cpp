@@ -1,4 +1,5 @@
 // The `KW.` commands.
+#include "actors/client/statistics_record.hpp"
 #include "actors/engine/engine_calls.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/arguments.hpp"
@@ -34,19 +35,26 @@ std::optional<wall_time> since_in(const command_options& given) {
 
 // One key.
 
+std::string span_word(const std::optional<std::chrono::milliseconds>& span) {
+  return std::to_string(span ? span->count() : -1);
+}
+
 command_plan kw_get(const invocation& call) {
-  const command_options given{call, 1, {"LATEST", "EXPR", "VALIDITY"}, {"SINCE"}};
+  const command_options given{call, 1, {"LATEST", "EXPR", "VALIDITY", "TTL"}, {"SINCE"}};
   const operation what = given["LATEST"] ? operation::latest_read : operation::recent_read;
-  const engine* clock = given["VALIDITY"] ? &call.target.node().engine : nullptr;
   request asked{
       .what = what, .key = given.key(call.arguments[0]), .contending_since = since_in(given)};
-  return single(std::move(asked), [clock](replies got, std::string& out) {
-    std::vector<std::string> items{notation_of(got[0]), to_string(got[0].version)};
-    if (clock != nullptr)
-      items.push_back(got[0].lifespan ? std::to_string(valid_for(got[0], clock->now())->count())
-                                      : "-1");
-    resp::array(out, items);
-  });
+  return single(std::move(asked),
+                [&runs = call.target.node().engine, validity = given["VALIDITY"].has_value(),
+                 ttl = given["TTL"].has_value()](replies got, std::string& out) {
+                  std::vector<std::string> items{notation_of(got[0]), to_string(got[0].version)};
+                  const wall_time now = got[0].lifespan ? runs.now() : wall_time{};
+                  if (validity)
+                    items.push_back(span_word(valid_for(got[0], now)));
+                  if (ttl)
+                    items.push_back(span_word(time_left(got[0], now)));
+                  resp::array(out, items);
+                });
 }
 
 /// By `IF`, `VERSION`, `PX`, `PXAT` and `KEEPTTL`.
@@ -59,8 +67,11 @@ void add_conditions_and_expiry(const invocation& call, const command_options& gi
                              std::chrono::milliseconds{1}, true)
                        .at;
   }
-  if (const auto guard = given["IF"])
-    to.guard = encode_guard(parse_argument<pattern>("the pattern", *guard));
+  if (const auto text = given["IF"]) {
+    const auto guard = parse_argument<pattern>("the pattern", *text);
+    check_matchers(guard, call.target.node().engine.level());
+    to.guard = encode_guard(guard);
+  }
   if (const auto basis = given["VERSION"])
     to.basis = parse_version(*basis);
 }
@@ -73,15 +84,24 @@ std::string id_in(const command_options& given) {
 
 command_plan kw_set(const invocation& call) {
   const command_options given{
-      call, 2, {"EXPR", "KEEPTTL"}, {"IF", "VERSION", "ID", "SINCE", "PX", "PXAT"}};
+      call, 2, {"EXPR", "KEEPTTL", "TTL"}, {"IF", "VERSION", "ID", "SINCE", "PX", "PXAT", "STEPS"}};
   request asked{operation::write, given.key(call.arguments[0]),
                 value_given(call, call.arguments[1])};
   add_conditions_and_expiry(call, given, asked);
   asked.id = id_in(given);
   asked.contending_since = since_in(given);
-  return single(std::move(asked), [](replies got, std::string& out) {
-    resp::array(out, {to_string(got[0].outcome), notation_of(got[0]), to_string(got[0].version)});
-  });
+  const engine& runs = call.target.node().engine;
+  if (const auto steps = given["STEPS"])
+    set_steps(asked, parse_integer<std::uint64_t>(*steps).value_or(0), runs.level());
+  return single(std::move(asked),
+                [&runs, ttl = given["TTL"].has_value()](replies got, std::string& out) {
+                  resp::header(out, '*', ttl ? 4 : 3);
+                  resp::bulk(out, to_string(got[0].outcome));
+                  resp::bulk(out, notation_of(got[0]));
+                  resp::bulk(out, to_string(got[0].version));
+                  if (ttl)
+                    resp::bulk(out, span_word(time_left(got[0], runs.now())));
+                });
 }
 
 // Several keys.
@@ -228,29 +248,33 @@ std::string time_word(const std::optional<wall_time>& time) {
   return std::to_string(time ? milliseconds_since_1970(*time) : -1);
 }
 
-pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines,
-                                 bool takes_pieces) {
+pending<std::string> render_page(pending<raw_page> scanning, bool with_deadlines, bool takes_pieces,
+                                 bool with_versions) {
   const raw_page page = co_await scanning;
   std::string out;
-  resp::header(out, '*', 2 + (with_deadlines ? 3 : 2) * page.items.size());
+  resp::header(out, '*',
+               2 + (2U + (with_deadlines ? 1U : 0U) + (with_versions ? 1U : 0U)) *
+                       page.items.size());
   resp::bulk(out, page.cursor.empty() ? "0" : page.cursor);
   resp::bulk(out, std::to_string(page.missed));
-  for (const auto& [key, held, deadline] : page.items) {
+  for (const listing::item& each : page.items) {
     // It is a backup, which would otherwise save the tag alone.
-    if (with_deadlines && !takes_pieces && is_header(held.view()))
+    if (with_deadlines && !takes_pieces && is_header(each.held.view()))
       throw error{errc::too_big, "a collection of more than 16 MiB must be saved in pieces; use "
                                  "the keyward program of version 0.2 or later"};
-    resp::bulk(out, to_notation(decode(key.encoded())));
-    resp::bulk(out, to_notation(decode(held.view())));
+    resp::bulk(out, to_notation(decode(each.key.encoded())));
+    resp::bulk(out, to_notation(decode(each.held.view())));
     if (with_deadlines)
-      resp::bulk(out, time_word(deadline));
+      resp::bulk(out, time_word(each.deadline));
+    if (with_versions)
+      resp::bulk(out, to_string(version_of(each)));
   }
   co_return out;
 }
 
 command_plan scan_entries(const invocation& call) {
   const command_options given{
-      call, 1, {"DEADLINES", "PIECES"}, {"PREFIX", "KEYS", "VALUES", "WHERE", "COUNT"}};
+      call, 1, {"DEADLINES", "PIECES", "VERSIONS"}, {"PREFIX", "KEYS", "VALUES", "WHERE", "COUNT"}};
   scan_options options{given.namespace_name(),
                        std::string{call.arguments[0] == "0" ? "" : call.arguments[0]}};
   if (const auto text = given["COUNT"]) {
@@ -260,9 +284,9 @@ command_plan scan_entries(const invocation& call) {
     options.count = *count;
   }
   return {.job = [&runs = call.target.node().engine, wanted = given.selection(), options,
-                  deadlines = given["DEADLINES"].has_value(),
-                  pieces = given["PIECES"].has_value()] {
-    return render_page(scan(runs, wanted, options), deadlines, pieces);
+                  deadlines = given["DEADLINES"].has_value(), pieces = given["PIECES"].has_value(),
+                  versions = given["VERSIONS"].has_value()] {
+    return render_page(scan(runs, wanted, options), deadlines, pieces, versions);
   }};
 }
 

@@ -63,9 +63,9 @@ pending<std::pair<std::string, std::size_t>> find_keys(engine& in, key_search se
     std::vector<listing::item> keys = co_await listed;
     amend(keys, search.uncommitted, next - 1, in.partitions());
     seen += keys.size();
-    for (const auto& [key, start_of_value, deadline] : keys) {
-      const auto text = encoded_text(key.encoded());
-      if (text && (!search.type || *search.type == name_of(type_of(start_of_value.view()))) &&
+    for (const listing::item& each : keys) {
+      const auto text = encoded_text(each.key.encoded());
+      if (text && (!search.type || *search.type == name_of(type_of(each.held.view()))) &&
           glob.matches(*text)) {
         resp::bulk(found, *text);
         ++count;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "node/net/address.hpp"
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 
 #include <chrono>
 

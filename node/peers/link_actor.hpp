@@ -1,7 +1,7 @@
 #pragma once
 
 #include "actors/engine/engine.hpp"
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 
 #include <functional>
 

@@ -300,6 +300,7 @@ pending<std::vector<std::string>>
 cluster_connection::call(std::vector<std::string> words, effect what,
                          std::optional<steady_clock::time_point> deadline,
                          shared_request_id own_id) {
+  made_in_.check();
   const auto now = steady_clock::now();
   command next{std::move(words), what,
                std::min<steady_clock::time_point>(deadline.value_or(now + default_timeout),

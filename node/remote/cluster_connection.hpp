@@ -2,6 +2,7 @@
 
 #include <keyward/pending.hpp>
 
+#include "actors/runtime/process_mark.hpp"
 #include "actors/runtime/request_ids.hpp"
 #include "node/remote/cluster_access.hpp"
 #include "node/resp/resp_reader.hpp"
@@ -45,6 +46,7 @@ public:
 
 private:
   class state;
+  process_mark made_in_;
   std::unique_ptr<state> state_;
 };
 

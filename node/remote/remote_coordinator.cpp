@@ -2,13 +2,15 @@
 #include <keyward/node.hpp>
 #include <keyward/notation.hpp>
 
+#include "actors/client/chain_writer.hpp"
+#include "actors/client/statistics_record.hpp"
 #include "actors/runtime/no_blocking.hpp"
 #include "actors/runtime/request_ids.hpp"
-#include "actors/shared/statistics.hpp"
 #include "messages/codec/ids.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
+#include "messages/wire/request.hpp"
 #include "node/remote/cluster_connection.hpp"
 #include "node/remote/tagged_connection.hpp"
 
@@ -81,6 +83,11 @@ Integer integer_at(const words& reply, std::size_t position) {
   return *number;
 }
 
+std::optional<std::chrono::milliseconds> span_at(const words& reply, std::size_t position) {
+  const std::chrono::milliseconds span{integer_at<std::int64_t>(reply, position)};
+  return span.count() >= 0 ? std::optional{span} : std::nullopt;
+}
+
 load_ticket parse_ticket(const words& reply, load_lease lease) {
   if (reply.size() == 2 && reply[0] == "hit")
     return {parse_notation(reply[1])};
@@ -101,6 +108,21 @@ scan_page parse_page(const words& reply) {
   return page;
 }
 
+versioned_page parse_versioned_page(const words& reply) {
+  versioned_page page{.missed = integer_at<std::size_t>(reply, 1)};
+  page.cursor = reply[0] == "0" ? "" : reply[0];
+  for (std::size_t i = 2; i + 2 < reply.size(); i += 3)
+    page.entries.push_back(
+        {parse_notation(reply[i]), parse_notation(reply[i + 1]), parse_version(reply[i + 2])});
+  return page;
+}
+
+words scan_command(const selection& wanted, const scan_options& options) {
+  return selecting_command({"KW.SCAN", options.cursor.empty() ? "0" : options.cursor, "COUNT",
+                            std::to_string(options.count)},
+                           wanted, options.namespace_name);
+}
+
 outcome parse_outcome(std::string_view word) {
   for (const outcome known :
        {outcome::applied, outcome::mismatch, outcome::stale, outcome::provisional})
@@ -109,10 +131,13 @@ outcome parse_outcome(std::string_view word) {
   refuse_write_reply();
 }
 
-write_result parse_write_reply(const words& reply) {
-  if (reply.size() != 3)
+write_result parse_write_reply(const words& reply, bool has_time_left) {
+  if (reply.size() != (has_time_left ? 4 : 3) ||
+      (has_time_left && !parse_integer<std::int64_t>(reply[3])))
     refuse_write_reply();
-  return {parse_outcome(reply[0]), {parse_notation(reply[1]), parse_version(reply[2])}};
+  return {parse_outcome(reply[0]),
+          {parse_notation(reply[1]), parse_version(reply[2]),
+           has_time_left ? span_at(reply, 3) : std::nullopt}};
 }
 
 void add_step(words& command, const key_update& update, const expiry& lasts) {
@@ -136,23 +161,21 @@ std::optional<entry_key> decider_of(const std::vector<key_update>& updates,
 }
 
 // The calls are coroutines, so that whatever they throw goes into their results.
-class remote_coordinator final : public coordinator {
+class remote_coordinator final : public coordinator, public chain_writer {
 public:
   explicit remote_coordinator(const cluster_access& to)
       : tagged_{to}, connection_{to, [this](std::size_t node) { tagged_.move_to(node); }} {}
 
   pending<versioned_value> get_recent_value(value key, read_options options) override {
     words command = key_command("KW.GET", key, {}, options.namespace_name);
-    command.emplace_back("VALIDITY");
+    command.emplace_back(options.wants_time_left ? "TTL" : "VALIDITY");
     if (options.latest)
       command.emplace_back("LATEST");
     add_since(command, options.contending_since);
     const auto sent = connection_.call(std::move(command), effect::reads, options.deadline);
     const words reply = co_await sent;
-    const std::chrono::milliseconds validity{integer_at<std::int64_t>(reply, 2)};
-    versioned_value found{parse_notation(reply[0]), parse_version(reply[1])};
-    if (validity.count() >= 0)
-      found.valid_for = validity;
+    const auto validity = span_at(reply, 2);
+    versioned_value found{parse_notation(reply[0]), parse_version(reply[1]), validity};
     co_return found;
   }
 
@@ -167,8 +190,15 @@ public:
     return write(std::move(key), std::move(next), "VERSION", to_string(basis), std::move(options));
   }
 
+  pending<write_result> write_chain(value key, value next, version basis, write_options options,
+                                    std::size_t steps) override {
+    return write(std::move(key), std::move(next), "VERSION", to_string(basis), std::move(options),
+                 steps);
+  }
+
   pending<updates_result> update_cache_values(std::vector<key_update> updates,
                                               write_options options) override {
+    made_in_.check();
     updates_result result;
     if (updates.empty())
       co_return result;
@@ -226,12 +256,17 @@ public:
   }
 
   pending<scan_page> scan(selection wanted, scan_options options) override {
-    const words start{"KW.SCAN", options.cursor.empty() ? "0" : options.cursor, "COUNT",
-                      std::to_string(options.count)};
-    const auto sent =
-        tagged_.call(selecting_command(start, wanted, options.namespace_name), if_lost::repeat);
+    const auto sent = tagged_.call(scan_command(wanted, options), if_lost::repeat);
     const words reply = co_await sent;
     co_return parse_page(reply);
+  }
+
+  pending<versioned_page> scan_with_versions(selection wanted, scan_options options) override {
+    words command = scan_command(wanted, options);
+    command.emplace_back("VERSIONS");
+    const auto sent = tagged_.call(std::move(command), if_lost::repeat);
+    const words reply = co_await sent;
+    co_return parse_versioned_page(reply);
   }
 
   pending<std::uint64_t> invalidate(selection wanted, std::string namespace_name) override {
@@ -264,10 +299,14 @@ private:
   }
 
   pending<write_result> write(value key, value next, std::string_view condition,
-                              std::string argument, write_options options) {
+                              std::string argument, write_options options, std::size_t steps = 1) {
+    made_in_.check();
     words command =
         key_command("KW.SET", key, words(1, checked_notation(next)), options.namespace_name);
     add_expiry(command, options.expiry);
+    add_option(command, "STEPS", steps > 1 ? std::to_string(steps) : "");
+    if (options.wants_time_left)
+      command.emplace_back("TTL");
     const effect what = argument.empty()           ? effect::overwrites
                         : options.contending_since ? effect::contends
                                                    : effect::writes;
@@ -280,9 +319,10 @@ private:
     const auto sent =
         connection_.call(std::move(command), what, options.deadline, std::move(own_id));
     const words reply = co_await sent;
-    co_return parse_write_reply(reply);
+    co_return parse_write_reply(reply, options.wants_time_left);
   }
 
+  process_mark made_in_;
   request_ids ids_{random_id()};
   tagged_connection tagged_;
   cluster_connection connection_;

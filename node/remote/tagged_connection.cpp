@@ -2,7 +2,7 @@
 
 #include <keyward/notation.hpp>
 
-#include "actors/services/watch_queue.hpp"
+#include "actors/client/watch_queue.hpp"
 #include "messages/text/words.hpp"
 #include "node/remote/failover_channel.hpp"
 #include "node/resp/resp_writer.hpp"
@@ -300,6 +300,7 @@ tagged_connection::tagged_connection(cluster_access to)
 tagged_connection::~tagged_connection() = default;
 
 pending<words> tagged_connection::call(words command, if_lost then) {
+  made_in_.check();
   tagged_command next{std::move(command), then};
   pending<words> result = next.caller.result();
   state_->submit(std::move(next));
@@ -307,6 +308,7 @@ pending<words> tagged_connection::call(words command, if_lost then) {
 }
 
 std::shared_ptr<event_source> tagged_connection::watch(words command) {
+  made_in_.check();
   auto queue = std::make_shared<watch_queue>(1);
   state_->watch(std::move(command), queue);
   return queue;

@@ -2,6 +2,7 @@
 
 #include <keyward/coordinator.hpp>
 
+#include "actors/runtime/process_mark.hpp"
 #include "node/remote/cluster_access.hpp"
 
 namespace keyward {
@@ -34,6 +35,7 @@ public:
 
 private:
   class state;
+  process_mark made_in_;
   std::unique_ptr<state> state_;
 };
 

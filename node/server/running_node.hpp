@@ -2,7 +2,7 @@
 
 #include <keyward/node.hpp>
 
-#include "actors/client/local_coordinator.hpp"
+#include "actors/embedded/local_coordinator.hpp"
 
 namespace keyward {
 

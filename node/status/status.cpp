@@ -2,6 +2,7 @@
 
 #include <keyward/notation.hpp>
 
+#include "actors/client/statistics_record.hpp"
 #include "actors/cluster/placement.hpp"
 #include "messages/text/utf8.hpp"
 #include "messages/text/words.hpp"

@@ -4,7 +4,7 @@
 
 #include <keyward/eviction.hpp>
 
-#include "storage/store/table_vector.hpp"
+#include "storage/system/table_vector.hpp"
 
 #include <algorithm>
 #include <limits>

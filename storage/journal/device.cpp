@@ -1,7 +1,7 @@
 #include "storage/journal/device.hpp"
 
 #include "storage/store/disk_format.hpp"
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 
 #include <fcntl.h>
 #include <sys/stat.h>

@@ -2,7 +2,7 @@
 
 #include "messages/stored/roster.hpp"
 #include "storage/lmdb/lmdb_store.hpp"
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 
 #include <filesystem>
 

@@ -2,7 +2,7 @@
 
 #include "messages/text/words.hpp"
 #include "storage/store/disk_format.hpp"
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 
 #include <fcntl.h>
 #include <lmdb.h>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 
 #include <filesystem>
 

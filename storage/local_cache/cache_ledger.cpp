@@ -5,6 +5,8 @@
 
 #include <fmt/core.h>
 
+#include <deque>
+
 namespace keyward::detail {
 namespace {
 
@@ -69,8 +71,8 @@ struct cache_ledger::state {
     return {entry.id, entry.weight, entry.deadline};
   }
 
-  void forget(entry_id id) {
-    dropped.push_back(id);
+  void forget(entry_id id, removal_cause why) {
+    dropped.emplace_back(id, why);
     const slot at = entries.find(id);
     weight -= entries[at].weight;
     entries.erase(at);
@@ -88,7 +90,7 @@ struct cache_ledger::state {
   std::uint64_t weight = 0;
   /// Only the entries that expire.
   deadline_queue deadlines;
-  std::vector<entry_id> dropped;
+  std::deque<std::pair<entry_id, removal_cause>> dropped;
 };
 
 cache_ledger::cache_ledger(rules given) {
@@ -160,7 +162,7 @@ void cache_ledger::write(entry_id id, std::uint64_t bytes, lifetime ttl, origin 
   } catch (...) {
     // An entry that the policy has not heard of could never be a victim.
     if (found == slot::none)
-      self.forget(id);
+      self.forget(id, removal_cause::evicted);
     throw;
   }
 
@@ -173,12 +175,14 @@ void cache_ledger::write(entry_id id, std::uint64_t bytes, lifetime ttl, origin 
                   fmt::format("the eviction policy chose entry {:#x}, which is not in the cache; "
                               "its evict() must forget the id that it is given",
                               static_cast<std::uint64_t>(*victim))};
-    drop(*victim);
+    drop(*victim, removal_cause::evicted);
   }
 }
 
-void cache_ledger::drop(entry_id id) {
-  state_->forget(id);
+void cache_ledger::drop(entry_id id, removal_cause why) {
+  counts.evictions += why == removal_cause::evicted ? 1U : 0U;
+  counts.expiries += why == removal_cause::expired ? 1U : 0U;
+  state_->forget(id, why);
   state_->policy->evict(id);
 }
 
@@ -190,15 +194,15 @@ void cache_ledger::drop_expired() {
   const moment now = self.now();
   for (; first && self.entries[self.entries.find(*first)].deadline <= now;
        first = self.deadlines.first())
-    drop(*first);
+    drop(*first, removal_cause::expired);
 }
 
-std::optional<entry_id> cache_ledger::take_dropped() {
+std::optional<std::pair<entry_id, removal_cause>> cache_ledger::take_dropped() {
   if (state_->dropped.empty())
     return std::nullopt;
-  const entry_id id = state_->dropped.back();
-  state_->dropped.pop_back();
-  return id;
+  const auto oldest = state_->dropped.front();
+  state_->dropped.pop_front();
+  return oldest;
 }
 
 } // namespace keyward::detail

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/store/table_vector.hpp"
+#include "storage/system/table_vector.hpp"
 
 #include <algorithm>
 #include <cstdint>

@@ -1,5 +1,5 @@
 // The script that the package's timer runs.
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 #include "tests/support/test_cluster.hpp"
 
 #include <fcntl.h>

@@ -19,7 +19,7 @@ fi
 (($# < 2)) || targets=("$2")
 
 cmake -S . -B "$build" -G Ninja --log-level=WARNING -DKEYWARD_FUZZ=ON -DKEYWARD_STRICT=OFF \
-  -DCMAKE_CXX_COMPILER=clang++-16 -DCMAKE_BUILD_TYPE=Fuzz -DCMAKE_CXX_FLAGS_FUZZ='-O1 -g1'
+  -DCMAKE_CXX_COMPILER="${CXX:-clang++}" -DCMAKE_BUILD_TYPE=Fuzz -DCMAKE_CXX_FLAGS_FUZZ='-O1 -g1'
 cmake --build "$build" --parallel "$(nproc)" --target fuzzer
 
 for target in "${targets[@]}"; do

@@ -2,7 +2,7 @@
 #include <keyward/keyward.hpp>
 #include <keyward/serialization.hpp>
 
-#include "tests/node/any_source.hpp"
+#include "tests/support/any_source.hpp"
 #include "tests/support/test_cluster.hpp"
 
 namespace keyward::test {

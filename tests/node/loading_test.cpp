@@ -1,5 +1,5 @@
 // `get_or_load`, `get_all`, `function_cache` and `object_store`.
-#include "tests/node/any_source.hpp"
+#include "tests/support/any_source.hpp"
 
 namespace keyward::test {
 namespace {

@@ -1,6 +1,6 @@
 // Scans, invalidations, watches and the follower.
-#include "actors/services/watch_queue.hpp"
-#include "tests/node/any_source.hpp"
+#include "actors/client/watch_queue.hpp"
+#include "tests/support/any_source.hpp"
 
 #include <thread>
 

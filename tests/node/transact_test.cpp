@@ -1,5 +1,5 @@
 // `cache::transact`, alike on every source.
-#include "tests/node/any_source.hpp"
+#include "tests/support/any_source.hpp"
 
 #include <thread>
 

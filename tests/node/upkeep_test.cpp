@@ -1,6 +1,6 @@
 // Expiry, bounds and statistics.
 #include "docs/examples/threshold_policy.hpp"
-#include "tests/node/any_source.hpp"
+#include "tests/support/any_source.hpp"
 
 #include <random>
 

@@ -1,5 +1,5 @@
 // The shipped settings work as the manual says, and systemd hears when a node is up.
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 #include "tests/support/authority.hpp"
 
 #include <boost/algorithm/string/replace.hpp>

@@ -3,6 +3,8 @@
 
 #include <fmt/core.h>
 
+#include <dlfcn.h>
+
 namespace keyward::test {
 namespace {
 
@@ -123,6 +125,55 @@ TEST_F(outside, pkg_config_gives_a_working_client) {
   expect_to_update_a_cluster("application");
 }
 
+TEST_F(outside, a_shared_object_can_be_a_client_with_nothing_of_a_node_or_embed_one) {
+  unpack("libkeyward-dev", "library");
+  EXPECT_THAT(sh(R"(cp -r "$SOURCE/tests/release/application" .
+    cmake -S application -B build -DCMAKE_PREFIX_PATH="$PWD/root/usr" -DCLIENT_ONLY=ON
+    cmake --build build --verbose; ldd build/libplugin.so
+    export PKG_CONFIG_PATH=$(find root -name pkgconfig)
+    link() { $CXX -shared -Wl,--no-undefined build/CMakeFiles/*/*.o "$@"; }
+    link -o client.so $(pkg-config --libs keyward-client)
+    link -o node.so -Wl,--whole-archive $(find root -name '*.a') -Wl,--no-whole-archive \
+      $(pkg-config --libs keyward))"),
+              Not(ContainsRegex("lmdb|prometheus|lua|caf_io|keyward_(node|actors|storage)")));
+
+  const test_cluster node{1};
+  ASSERT_EQ(node.via(0)({"SET", "stock", "1"}), "+OK");
+  void* plugin = ::dlopen((files / "build/libplugin.so").c_str(), RTLD_NOW);
+  ASSERT_NE(plugin, nullptr);
+  const auto take_one = reinterpret_cast<int (*)(const char*)>(::dlsym(plugin, "take_one"));
+  EXPECT_EQ(take_one(node.address(0).c_str()), 0);
+  EXPECT_EQ(take_one(node.address(0).c_str()), -1);
+}
+
+TEST_F(outside, a_mistake_with_a_type_gets_one_plain_error) {
+  unpack("libkeyward-dev", "library");
+  const auto errors_of = [&](const std::string& statement) {
+    files.write("mistake.cpp", R"(#include <keyward/keyward.hpp>
+      struct opaque { int n; };
+      struct named { std::string name; };
+      template <> struct keyward::converter<named> {
+        static value to_value(const named& from) { return from.name; }
+      };
+      keyward::pending<void> use(keyward::cache it, std::string text) {)" +
+                                   statement + "; co_return; }");
+    return sh("$CXX -std=c++20 -Werror=deprecated-declarations -Iroot/usr/include -fsyntax-only "
+              "mistake.cpp 2>&1 | grep 'error:' || true");
+  };
+  const auto is_one_line_with = [](const char* text) {
+    return AllOf(HasSubstr(text), Not(ContainsRegex("error:.*error:")));
+  };
+  for (const char* mistake :
+       {"it.set(1, opaque{})", "it(1).get().as<opaque>()", "(void)it.update(1, [](opaque&) {})"})
+    EXPECT_THAT(errors_of(mistake), is_one_line_with("give it a serialize()")) << mistake;
+  if (detail::temporaries_are_fragile) {
+    for (const char* fragile :
+         {"co_await it.set(1, named{text})", "co_await it.update(1, named{text})",
+          "co_await when_all(it.update(1, [text](int) { return text; }))"})
+      EXPECT_THAT(errors_of(fragile), is_one_line_with("put it in a variable")) << fragile;
+  }
+}
+
 TEST_F(outside, each_public_header_compiles_alone_and_few_bring_in_other_libraries) {
   unpack("libkeyward-dev", "library");
   EXPECT_EQ(sh(R"(cd root/usr/include
@@ -132,7 +183,10 @@ TEST_F(outside, each_public_header_compiles_alone_and_few_bring_in_other_librari
       for library in caf/ boost/ asio lmdb.h openssl/ fmt/ spdlog/; do
         if grep -q "/include/\(boost/\)\?$library" ~/included; then echo "$header $library"; fi
       done
-    done)"),
+    done
+    printf '#include <%s>\n' keyward/*.hpp |
+      $CXX -std=c++2b -Wall -Wextra -Wconversion -Werror -I. -fsyntax-only -x c++ -)"),
+            "keyward/asio.hpp boost/\nkeyward/asio.hpp asio\nkeyward/cache_actor.hpp caf/\n"
             "keyward/client_actor.hpp caf/\nkeyward/serialization.hpp boost/\n");
 }
 

@@ -1,6 +1,6 @@
 // Transactions over several keys.
+#include "actors/client/watch_queue.hpp"
 #include "actors/owner/listing.hpp"
-#include "actors/services/watch_queue.hpp"
 #include "messages/values/selecting.hpp"
 #include "messages/wire/edit.hpp"
 #include "tests/simulation/scenario.hpp"

@@ -258,6 +258,51 @@ TEST_F(local, an_entry_that_the_policy_throws_on_is_not_stored) {
   EXPECT_EQ(cache.lookup("a"), "2");
 }
 
+TEST_F(local, counts_and_tells_of_every_removal_with_its_cause) {
+  using enum removal_cause;
+  std::chrono::system_clock::time_point time;
+  std::vector<std::pair<std::string, removal_cause>> heard;
+  words cache{{.policy = "lru",
+               .max_bytes = 4,
+               .weigher = value_size,
+               .clock = [&] { return time; },
+               .on_removal = [&](const std::string& key, const std::string& value,
+                                 removal_cause why) { heard.emplace_back(key + value, why); }}};
+  cache.set("a", "1");
+  cache.set("a", "22");
+  cache.set("b", "3", 1s);
+  time += 1s;
+  EXPECT_EQ(cache.lookup("b"), std::nullopt);
+  EXPECT_EQ(cache.get_or_load("c", [] { return "444"; }), "444");
+  EXPECT_EQ(cache.lookup("c"), "444");
+  EXPECT_THROW(cache.get_or_load("d", []() -> std::string { throw std::range_error{""}; }),
+               std::range_error);
+  cache.erase("c");
+  cache.set("e", "too large");
+  EXPECT_THAT(heard, ElementsAre(Pair("a1", replaced), Pair("b3", expired), Pair("a22", evicted),
+                                 Pair("c444", erased), Pair("etoo large", evicted)));
+  EXPECT_THAT(cache.statistics(), testing::FieldsAre(1U, 3U, 2U, 1U, 2U, 1U));
+}
+
+TEST_F(local, a_listener_may_use_the_cache_and_may_throw) {
+  std::optional<local_cache<int, std::unique_ptr<int>>> cache;
+  std::vector<int> heard;
+  const auto listen = [&](int key, const std::unique_ptr<int>& held, removal_cause /*why*/) {
+    heard.push_back(*held);
+    if (key == 1)
+      cache->erase(2);
+    if (key == 3)
+      throw std::range_error{"mine"};
+  };
+  cache.emplace(decltype(cache)::value_type::options{.on_removal = listen});
+  for (const int key : {1, 2, 3})
+    cache->set(key, std::make_unique<int>(key));
+  cache->erase(1);
+  EXPECT_THROW(cache->clear(), std::range_error);
+  EXPECT_THAT(heard, ElementsAre(1, 2, 3));
+  EXPECT_TRUE(cache->empty());
+}
+
 TEST_F(local, refuses_options_that_make_no_sense) {
   EXPECT_FAILS(words({.max_entries = 0}), errc::invalid_input, "max_entries");
   EXPECT_FAILS(words({.max_bytes = 0}), errc::invalid_input, "max_bytes");

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "node/resp/resp_reader.hpp"
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 
 namespace keyward::test {
 

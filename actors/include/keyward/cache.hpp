@@ -2,8 +2,11 @@
 
 #include <keyward/coordinator.hpp>
 #include <keyward/detail/loader.hpp>
+#include <keyward/lock.hpp>
 #include <keyward/transaction.hpp>
 #include <keyward/updater.hpp>
+#include <keyward/waiting.hpp>
+#include <keyward/watcher.hpp>
 
 namespace keyward {
 
@@ -37,6 +40,21 @@ struct load_options {
   bool wait_for_write = true;
   /// How long a loader whose process has frozen holds the others up. A live one renews its lease.
   std::chrono::milliseconds lease{10'000};
+  /// If this call waits for a loader in this process and that throws, it fails with the same
+  /// exception, and not with `errc::load_failed`.
+  bool share_exception = false;
+};
+
+/// What `cache::update` yields.
+struct updated {
+  /// False if the guard did not match. Nothing has changed then.
+  bool applied = false;
+  /// What the update left in the key, or what the guard was matched against.
+  keyward::value value{};
+  /// Of that value. No two updates that are applied to a key get the same.
+  keyward::version version{};
+  /// Until the entry expires; nothing if it does not.
+  std::optional<std::chrono::milliseconds> time_left{};
 };
 
 /// What this client has seen.
@@ -51,23 +69,6 @@ struct cache_statistics {
 
 class client_handle;
 
-/// The changes that `cache::watch` asked for. The watch ends with the last copy.
-class watcher {
-public:
-  /// The next event. Those of one key come in the order of their versions. After a `gap`, changes
-  /// may have been missed until the next `watching`.
-  [[nodiscard]] pending<watch_event> next() const;
-
-private:
-  friend class cache;
-
-  watcher(std::shared_ptr<client_handle> handle, std::shared_ptr<event_source> events)
-      : client_{std::move(handle)}, events_{std::move(events)} {}
-
-  std::shared_ptr<client_handle> client_;
-  std::shared_ptr<event_source> events_;
-};
-
 /// A view of one namespace, through a client actor with a thread of its own. Cheap to copy and
 /// safe to share between threads.
 ///
@@ -77,7 +78,8 @@ private:
 /// take effect in any order. A call fails with what its updater threw, or with an `error`: after
 /// `errc::outcome_unknown` the write may still take effect, and after any other it will not.
 ///
-/// Destroying the last copy waits for the calls and loaders in flight.
+/// Destroying the last copy waits for the calls and loaders in flight. In a child of `fork`, the
+/// calls of a cache that the parent made fail with `errc::closed`.
 class cache {
 public:
   /// Yields a recent value, or `undefined` if `key` is unset or has expired.
@@ -95,10 +97,24 @@ public:
 
   /// The same again, for a temporary lambda with captures that g++ 12 cannot safely await.
   template <detail::fragile_closure Lambda>
-    requires std::invocable<Lambda&, const value&>
+    requires std::convertible_to<Lambda, updater>
   [[nodiscard]] detail::await_by_name<value>
   operator()(value key, Lambda&& update, pattern guard = undefined, expiry lasts = {}) const {
     return (*this)(std::move(key), updater{std::forward<Lambda>(update)}, std::move(guard), lasts);
+  }
+
+  /// If the present value matches `guard`, stores `next`: a value, or what an `updater` makes. It
+  /// tells which happened. An updater keeps the entry's deadline unless it is given a `ttl`.
+  template <class Next>
+  [[nodiscard]] detail::pending_with<updated,
+                                     detail::fragile_closure<Next> || detail::fragile_struct<Next>>
+  update(value key, Next&& next, pattern guard = M::any(), expiry lasts = {}) const {
+    if constexpr (std::convertible_to<Next, updater>)
+      return update_by(std::move(key), std::forward<Next>(next), std::move(guard), lasts);
+    else if constexpr (std::convertible_to<Next, value>)
+      return update_to(std::move(key), std::forward<Next>(next), std::move(guard), lasts);
+    else
+      detail::refuse_type<std::decay_t<Next>>();
   }
 
   /// Changes several keys, all or none. If `guard` matches what each holds, `update` gets their
@@ -134,6 +150,28 @@ public:
   /// The same as setting `undefined`, so the outcome does not say whether there was a value.
   [[nodiscard]] pending<outcome> erase(value key) const;
 
+  /// Recent values, asked for all at once. A key that is unset is not in the result.
+  [[nodiscard]] pending<keyed_values> get_many(const key_list& keys) const;
+
+  /// Stores a range of pairs of key and value, all sent at once. It is no transaction: if only some
+  /// are stored, it fails with `errc::outcome_unknown`. Yields `provisional` if any of them is.
+  template <std::ranges::input_range Pairs = keyed_values>
+  [[nodiscard]] pending<outcome> set_many(Pairs&& entries, expiry lasts = {}) const {
+    keyed_values all;
+    for (const auto& [key, next] : entries)
+      all.insert_or_assign(value(key), value(next));
+    return set_all(std::move(all), lasts);
+  }
+
+  /// Waits until it has the lock that `key` names. It fails with `errc::contended` after
+  /// `options.wait`, and with `errc::cancelled` after `cancel`. Those who wait keep no order, and a
+  /// holder that asks again waits too.
+  [[nodiscard]] pending<held_lock> lock(value key, lock_options options = {},
+                                        std::stop_token cancel = {}) const;
+  /// Yields nothing if another has the lock.
+  [[nodiscard]] pending<std::optional<held_lock>> try_lock(value key,
+                                                           lock_options options = {}) const;
+
   /// Whether a recent read finds a value.
   [[nodiscard]] pending<bool> has(value key) const;
 
@@ -142,7 +180,8 @@ public:
   /// A plain function runs on a thread where it may block; a coroutine starts on the client's.
   ///
   /// If `load` throws, its caller gets the exception, and the others `errc::load_failed` with its
-  /// message. After `cancel`, this call alone fails, with `errc::cancelled`.
+  /// message; in the loader's process the exception is nested in that. After `cancel`, this call
+  /// alone fails, with `errc::cancelled`.
   template <class Loader>
   [[nodiscard]] detail::pending_with<value, detail::fragile_closure<Loader>>
   get_or_load(value key, Loader&& load, load_options options = {},
@@ -168,6 +207,10 @@ public:
   [[nodiscard]] pending<scan_page> scan(const selection& wanted = detail::defaults<selection>(),
                                         std::string cursor = {}) const;
 
+  [[nodiscard]] pending<versioned_page>
+  scan_with_versions(const selection& wanted = detail::defaults<selection>(),
+                     std::string cursor = {}) const;
+
   /// Removes the entries that `wanted` picks, and voids the loads among its keys. Yields how many
   /// it removed. If it could not reach every part, it fails with `errc::outcome_unknown`.
   [[nodiscard]] pending<std::uint64_t> invalidate(const selection& wanted) const;
@@ -177,7 +220,12 @@ public:
   [[nodiscard]] pending<watcher>
   watch(const selection& wanted = detail::defaults<selection>()) const;
 
-  // The same three, for a braced selection, which g++ 12 cannot safely await.
+  /// Yields once it has every entry that `wanted` picks.
+  [[nodiscard]] pending<keyward::mirror>
+  mirror(const selection& wanted = detail::defaults<selection>(),
+         mirror_options options = {}) const;
+
+  // The same five, for a braced selection, which g++ 12 cannot safely await.
 
   [[nodiscard]] detail::pending_with<scan_page> scan(selection&& wanted,
                                                      std::string cursor = {}) const {
@@ -189,6 +237,40 @@ public:
   [[nodiscard]] detail::pending_with<watcher> watch(selection&& wanted) const {
     return watch(wanted);
   }
+  [[nodiscard]] detail::pending_with<versioned_page>
+  scan_with_versions(selection&& wanted, std::string cursor = {}) const {
+    return scan_with_versions(wanted, std::move(cursor));
+  }
+  [[nodiscard]] detail::pending_with<keyward::mirror> mirror(selection&& wanted,
+                                                             mirror_options options = {}) const {
+    return mirror(wanted, options);
+  }
+
+  // These four only make the compiler's complaints plain: of a temporary struct that g++ 12 may not
+  // safely await, and of a type that does not convert.
+
+  template <detail::fragile_struct T>
+    requires value_like<T>
+  [[nodiscard]] detail::await_with_warning<outcome> set(value key, T&& next,
+                                                        expiry lasts = {}) const {
+    return set(std::move(key), value(next), lasts);
+  }
+  template <detail::fragile_struct T>
+    requires value_like<T>
+  [[nodiscard]] detail::await_with_warning<value>
+  operator()(value key, T&& next, pattern guard = undefined, expiry lasts = {}) const {
+    return (*this)(std::move(key), value(next), std::move(guard), lasts);
+  }
+  template <detail::unconvertible T>
+  pending<outcome> set(const value& /*key*/, T&& /*next*/, expiry /*lasts*/ = {}) const {
+    detail::refuse_type<std::decay_t<T>>();
+  }
+  template <detail::unconvertible T>
+    requires(!std::convertible_to<T, updater>)
+  pending<value> operator()(const value& /*key*/, T&& /*next*/, const pattern& /*guard*/ = {},
+                            expiry /*lasts*/ = {}) const {
+    detail::refuse_type<std::decay_t<T>>();
+  }
 
   [[nodiscard]] cache_statistics statistics() const;
   /// The namespace as the node that serves this cache sees it.
@@ -197,12 +279,15 @@ public:
   [[nodiscard]] const std::string& namespace_name() const noexcept;
 
 private:
-  friend cache make_cache(std::shared_ptr<coordinator> source, cache_options options);
-  friend cache make_cache(std::shared_ptr<coordinator> source, const follower& near,
-                          cache_options options);
+  friend struct cache_access;
 
   explicit cache(std::shared_ptr<client_handle> handle) : client_{std::move(handle)} {}
 
+  [[nodiscard]] pending<updated> update_by(value key, updater next, pattern guard,
+                                           expiry lasts) const;
+  [[nodiscard]] pending<updated> update_to(value key, value next, pattern guard,
+                                           expiry lasts) const;
+  [[nodiscard]] pending<outcome> set_all(keyed_values entries, expiry lasts) const;
   [[nodiscard]] pending<transacted> transact_on(array keys,
                                                 std::function<void(keyed_values&)> update,
                                                 keyed_guards guards, expiry lasts) const;

@@ -1,5 +1,5 @@
-// The cache call as messages, for applications that are built on CAF. No other public header
-// includes CAF.
+// The cache call as messages, for applications that are built on CAF. <keyward/cache_actor.hpp>
+// adds the other calls.
 #pragma once
 
 #include <keyward/cache.hpp>

@@ -14,6 +14,7 @@ struct versioned_value {
   keyward::value value{};
   keyward::version version{};
   /// From a read of an entry that expires: how long a copy may be used without asking again.
+  /// With `wants_time_left`, from a write too, it is how long the entry has left.
   std::optional<std::chrono::milliseconds> valid_for{};
 };
 
@@ -45,6 +46,8 @@ struct read_options {
   std::optional<std::chrono::steady_clock::time_point> deadline{};
   /// With `latest`, gives up the turn that a write with the same time was given.
   std::optional<std::chrono::system_clock::time_point> contending_since{};
+  /// See `versioned_value::valid_for`. A coordinator may ignore it.
+  bool wants_time_left = false;
 };
 
 /// How long a written entry lasts. With neither field set, its namespace decides.
@@ -66,6 +69,8 @@ struct write_options {
   /// may then not be committed yet: retry on it, but show it to nobody.
   std::optional<std::chrono::system_clock::time_point> contending_since{};
   keyward::expiry expiry{};
+  /// As in `read_options`.
+  bool wants_time_left = false;
 };
 
 struct lease_options {
@@ -110,6 +115,19 @@ struct scan_page {
   /// Empty on the last page.
   std::string cursor{};
   /// How many partitions were passed over because they could not be reached.
+  std::size_t missed = 0;
+};
+
+struct versioned_entry {
+  keyward::value key{};
+  keyward::value value{};
+  keyward::version version{};
+};
+
+/// A `scan_page` whose entries can be ordered against a watch's events.
+struct versioned_page {
+  std::vector<versioned_entry> entries{};
+  std::string cursor{};
   std::size_t missed = 0;
 };
 
@@ -170,6 +188,8 @@ public:
 
   /// See `cache::scan`.
   [[nodiscard]] virtual pending<scan_page> scan(selection wanted, scan_options options);
+  [[nodiscard]] virtual pending<versioned_page> scan_with_versions(selection wanted,
+                                                                   scan_options options);
 
   /// Yields how many entries it removed, or fails with `errc::outcome_unknown` if it missed a part.
   [[nodiscard]] virtual pending<std::uint64_t> invalidate(selection wanted,

@@ -3,6 +3,7 @@
 #include <keyward/error.hpp>
 
 #include <atomic>
+#include <chrono>
 #include <condition_variable>
 #include <coroutine>
 #include <exception>
@@ -22,6 +23,23 @@ class pending;
 
 namespace detail {
 
+extern constinit std::atomic<unsigned> forks;
+
+/// How many calls of `fork` lie between the program's start and this process.
+[[nodiscard]] inline unsigned fork_count() noexcept {
+  return forks.load(std::memory_order_relaxed);
+}
+
+/// From zero to ten years, so that adding it to a time cannot overflow.
+template <class Rep, class Period>
+[[nodiscard]] std::chrono::nanoseconds capped(std::chrono::duration<Rep, Period> span) {
+  constexpr std::chrono::years longest{10};
+  if (std::chrono::duration<double>{span} >= longest)
+    return longest;
+  return span > span.zero() ? std::chrono::ceil<std::chrono::nanoseconds>(span)
+                            : std::chrono::nanoseconds{};
+}
+
 /// The part of a result's shared state that does not depend on its type.
 class completion {
 public:
@@ -30,17 +48,25 @@ public:
   void finish() noexcept;
 
   [[nodiscard]] bool finished() const noexcept { return finished_.load(std::memory_order_acquire); }
-  void wait() const;
+  /// Returns whether it has finished.
+  bool wait(std::optional<std::chrono::nanoseconds> limit = {}) const;
 
   /// Keeps `next` for `finish` to call, or returns false if that has already run.
   [[nodiscard]] bool subscribe(std::function<void()> next);
+  /// The same for one who may lose interest, and then leaves nothing behind.
+  [[nodiscard]] bool observe(std::weak_ptr<std::function<void()>> next);
 
 private:
+  /// Throws if the thread that would finish it was left behind by `fork`.
+  [[nodiscard]] std::unique_lock<std::mutex> lock_unfinished() const;
+
   std::atomic<bool> claimed_ = false;
   std::atomic<bool> finished_ = false;
+  unsigned forks_ = fork_count();
   mutable std::mutex mutex_;
   mutable std::condition_variable done_;
   std::vector<std::function<void()>> continuations_;
+  std::vector<std::weak_ptr<std::function<void()>>> observers_;
 };
 
 template <class T>
@@ -68,6 +94,11 @@ struct coroutine_result<void> {
   std::shared_ptr<shared_result<void>> state = std::make_shared<shared_result<void>>();
 };
 
+template <class T>
+completion* completion_of(const pending<T>& call) noexcept {
+  return call.state_.get();
+}
+
 } // namespace detail
 
 /// A result that is on its way. Await it, wait for it, or give it a callback; dropping it cancels
@@ -88,6 +119,13 @@ public:
     if (state_->failure)
       std::rethrow_exception(state_->failure);
     return static_cast<T>(*state_->result);
+  }
+
+  /// Waits as `get` does, but only for so long, and returns whether the result is ready. The call
+  /// goes on either way. In a coroutine, use `with_timeout`.
+  template <class Rep, class Period>
+  [[nodiscard]] bool wait_for(std::chrono::duration<Rep, Period> limit) const {
+    return ready() || state_->wait(detail::capped(limit));
   }
 
   /// Calls `callback` with this, ready: now if it is, and otherwise on the thread that completes
@@ -129,6 +167,7 @@ public:
 private:
   template <class>
   friend class promise;
+  friend detail::completion* detail::completion_of<T>(const pending&) noexcept;
 
   explicit pending(std::shared_ptr<detail::shared_result<T>> state) : state_{std::move(state)} {}
 
@@ -187,5 +226,16 @@ private:
 
   std::shared_ptr<producer> producer_ = std::make_shared<producer>();
 };
+
+namespace detail {
+
+template <class T>
+[[nodiscard]] pending<T> failed_call(const error& cause) {
+  const promise<T> refused;
+  refused.set_error(cause);
+  return refused.result();
+}
+
+} // namespace detail
 
 } // namespace keyward

@@ -1,4 +1,4 @@
-// What `cache::transact` takes and yields.
+// What the calls on several keys take and yield.
 #pragma once
 
 #include <keyward/pattern.hpp>
@@ -19,8 +19,9 @@ public:
   key_list(const First& first, const Rest&... rest) : keys_{value(first), value(rest)...} {}
 
   template <std::ranges::input_range Keys>
-    requires(!std::convertible_to<const Keys&, std::string_view> && !std::same_as<Keys, bytes>)
-  key_list(const Keys& keys) {
+    requires(!std::convertible_to<Keys, std::string_view> &&
+             !std::same_as<std::remove_cvref_t<Keys>, bytes>)
+  key_list(Keys&& keys) {
     for (const auto& each : keys)
       keys_.emplace_back(each);
   }

@@ -1,27 +1,18 @@
 #pragma once
 
-#include <keyward/detail/callables.hpp>
-#include <keyward/value.hpp>
+#include <keyward/detail/typed_update.hpp>
 
 namespace keyward {
 
-namespace detail {
-
-template <class Function>
-using update_result = std::remove_cvref_t<std::invoke_result_t<Function&, const value&>>;
-
-template <class Function>
-concept plain_update = value_like<update_result<Function>>;
-
-template <class Function>
-concept asynchronous_update =
-    is_pending<update_result<Function>> && value_like<awaited_t<update_result<Function>>>;
-
-} // namespace detail
-
-/// A function from what a key holds to what it should hold. It may return anything that converts
-/// to a value, or a `pending` of that. It runs again whenever another writer got there first, so it
-/// should have no effect of its own. If it throws, nothing changes.
+/// A function from what a key holds to what it should hold. It runs again whenever another writer
+/// got there first, so it should have no effect of its own. If it throws, nothing changes.
+///
+/// It takes a `const value&`, or any type that `value::as` gives: an `int`, a struct, or an
+/// optional of one if the key may be unset. It returns anything that converts to a value, or a
+/// `pending` of that; or it takes its argument by reference, changes it and returns nothing.
+///
+/// If it takes a number, it and its guard see a string such as "42" as that number. If it takes and
+/// gives a struct, the fields that the struct does not have are kept.
 class updater {
 public:
   /// Leaves the value as it is. (CAF needs its messages to have a default.)
@@ -39,6 +30,16 @@ public:
           return run(kept, held);
         }} {}
 
+  template <detail::typed_update Function>
+  updater(Function function) : takes_number_{detail::typed_run<Function>::takes_number} {
+    using typed = detail::typed_run<Function>;
+    auto kept = std::make_shared<Function>(std::move(function));
+    if constexpr (detail::is_pending<typename typed::result>)
+      asynchronous_ = [kept](const value& held) { return typed::run_and_await(kept, held); };
+    else
+      plain_ = [kept](const value& held) { return typed::run(*kept, held); };
+  }
+
 private:
   friend class client;
 
@@ -52,6 +53,13 @@ private:
 
   std::function<value(const value&)> plain_;
   std::function<pending<value>(const value&)> asynchronous_;
+  bool takes_number_ = false;
 };
+
+/// What an updater that takes its own type makes of `held`. It is for one value of a transaction.
+template <detail::typed_update Function>
+[[nodiscard]] value amended(const value& held, Function change) {
+  return detail::typed_run<Function>::run(change, held);
+}
 
 } // namespace keyward

@@ -49,6 +49,9 @@ template <class... Patterns>
 /// `undefined`, or a match for `present`.
 [[nodiscard]] keyward::pattern opt(const keyward::pattern& present);
 
+/// A number that matches `number`, or a string that spells one, as Redis's counters are.
+[[nodiscard]] keyward::pattern numeric(const keyward::pattern& number);
+
 // Each of these six takes a value that `is_key`. The order is partial: values of different kinds
 // fail all four of its tests, so `not_(lt(x))` is not `gte(x)`.
 

@@ -18,8 +18,6 @@ namespace keyward {
 
 namespace detail {
 
-inline constexpr std::string_view class_version_field = "$version";
-
 /// A Boost archive that collects the fields of one object.
 class record_writer {
 public:
@@ -42,8 +40,11 @@ public:
   [[nodiscard]] record take() { return std::move(fields_); }
 
 private:
-  record_writer& add(const std::string& name, value field) {
-    if (!fields_.emplace(name, std::move(field)).second)
+  template <class T>
+  record_writer& add(const std::string& name, const T& field) {
+    if constexpr (!std::convertible_to<const T&, value>)
+      refuse_type<T>();
+    else if (!fields_.emplace(name, value(field)).second)
       throw error{errc::invalid_input, "serialize() names the field \"" + name + "\" twice"};
     return *this;
   }
@@ -137,13 +138,16 @@ struct converter<T> {
   }
 
   static T from_value(const value& from) {
+    constexpr unsigned int own = boost::serialization::version<T>::value;
     const auto number = from[detail::class_version_field].value_or(0U);
-    if (number > static_cast<unsigned int>(boost::serialization::version<T>::value))
-      throw error{errc::invalid_input, "the record has class version " + std::to_string(number) +
-                                           ", which is newer than this program's"};
+    if (number > own && !detail::any_class_version::in_force())
+      throw error{
+          errc::invalid_input,
+          "the record has class version " + std::to_string(number) +
+              ", which is newer than this program's; as_known() reads the fields that it knows"};
     T result{};
     detail::record_reader archive{from};
-    boost::serialization::serialize_adl(archive, result, number);
+    boost::serialization::serialize_adl(archive, result, number > own ? own : number);
     return result;
   }
 };

@@ -7,6 +7,7 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <iosfwd>
 #include <limits>
 #include <map>
@@ -55,11 +56,37 @@ using record = std::map<std::string, value, std::less<>>;
 /// The contents of a map (key, value) or of a bag (element, count).
 using value_pairs = std::vector<std::pair<value, value>>;
 
+namespace detail {
+/// For the standard types that a program may have given a converter of its own.
+template <class T>
+struct fallback_converter {};
+
+/// In place of pages of failed overloads.
+template <class T>
+[[noreturn]] void refuse_type() {
+  static_assert(sizeof(T*) == 0,
+                "keyward cannot convert this type to or from a value: give it a serialize() and "
+                "include <keyward/serialization.hpp>, or specialise keyward::converter");
+  std::terminate();
+}
+
+/// While one lives, this thread reads a struct from a record of any class version.
+class any_class_version {
+public:
+  any_class_version() noexcept;
+  ~any_class_version();
+  any_class_version(const any_class_version&) = delete;
+  any_class_version& operator=(const any_class_version&) = delete;
+
+  [[nodiscard]] static bool in_force() noexcept;
+};
+} // namespace detail
+
 /// Specialise this to give a type of your own `static value to_value(const T&)`, and
 /// `static T from_value(const value&)` if it is to come back too. Types with a Boost.Serialization
 /// `serialize` need only <keyward/serialization.hpp>.
 template <class T>
-struct converter {};
+struct converter : detail::fallback_converter<T> {};
 
 template <class T>
 concept value_like =
@@ -107,8 +134,18 @@ public:
   [[nodiscard]] T as() const {
     if constexpr (std::derived_from<T, value>)
       return T(*this);
-    else
+    else if constexpr (requires(const value& from) { converter<T>::from_value(from); })
       return converter<T>::from_value(*this);
+    else
+      detail::refuse_type<T>();
+  }
+
+  /// The same, but it also reads a struct that a later class version wrote, and takes the fields
+  /// that it knows. To write one back without losing the others, use an updater or `amended`.
+  template <class T>
+  [[nodiscard]] T as_known() const {
+    const detail::any_class_version scope;
+    return as<T>();
   }
 
   /// `fallback` if this is `undefined`, and otherwise `as<T>()`.
@@ -176,6 +213,10 @@ private:
 /// A payload under a name of your choosing: `tagged("point", [1, 2])` in the notation. Throws
 /// `errc::invalid_input` if the name is not UTF-8.
 [[nodiscard]] value make_tagged(std::string name, value payload);
+
+/// The number that a string spells, as Redis's counters do: `"42"`, `"-1.5"`. Any other value is
+/// returned as it is.
+[[nodiscard]] value numeric(const value& held);
 
 /// Prints the notation.
 std::ostream& operator<<(std::ostream& out, const value& printed);

@@ -1,5 +1,5 @@
-// The whole API, but for two headers that bring in other libraries: <keyward/serialization.hpp>
-// for your own types as values, and <keyward/client_actor.hpp> for CAF applications.
+// The whole API, but for the headers that bring in other libraries: <keyward/serialization.hpp> for
+// your own types as values, <keyward/asio.hpp>, and <keyward/cache_actor.hpp> for CAF applications.
 #pragma once
 
 #include <keyward/cache.hpp>

@@ -2,7 +2,7 @@
 // the caller can do so for these and for the errors of a format alike.
 #pragma once
 
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 
 #include <filesystem>
 #include <streambuf>

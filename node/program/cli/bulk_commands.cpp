@@ -3,7 +3,8 @@
 #include <keyward/cache.hpp>
 #include <keyward/node.hpp>
 
-#include "actors/shared/statistics.hpp"
+#include "actors/client/statistics_record.hpp"
+#include "actors/shared/namespace_rules.hpp"
 #include "messages/text/words.hpp"
 #include "messages/values/arguments.hpp"
 #include "messages/values/selecting.hpp"

@@ -4,7 +4,7 @@
 
 #include "messages/text/line_reader.hpp"
 #include "messages/text/words.hpp"
-#include "storage/store/file_descriptor.hpp"
+#include "storage/system/file_descriptor.hpp"
 
 #include <fcntl.h>
 #include <fmt/core.h>

@@ -8,6 +8,7 @@
 
 #include <initializer_list>
 #include <iterator>
+#include <list>
 #include <unordered_map>
 #include <utility>
 
@@ -39,6 +40,10 @@ public:
     /// Since the last `lookup`, `get_or_load` or `set`. The earlier of the two deadlines holds.
     lifetime expire_after_access{};
     time_source clock{};
+    /// Hears of each value that leaves the cache, in order, but not when the cache is destroyed. It
+    /// is called at the end of a write or of `reclaim`, and may use the cache. What it throws comes
+    /// out of that call.
+    std::function<void(const Key&, const Value&, removal_cause)> on_removal{};
   };
 
   class iterator;
@@ -50,11 +55,13 @@ public:
   explicit local_cache(options given)
       : ledger_{{std::move(given.policy), given.max_entries, given.max_bytes,
                  given.expire_after_write, given.expire_after_access, std::move(given.clock)}},
-        weigher_{std::move(given.weigher)}, weighs_{given.max_bytes.has_value()} {}
+        weigher_{std::move(given.weigher)}, weighs_{given.max_bytes.has_value()},
+        on_removal_{std::move(given.on_removal)} {}
 
   /// A copy of the value, which counts as a use. Keep large values behind a `shared_ptr`.
   [[nodiscard]] std::optional<Value> lookup(const Key& key) {
     const std::optional<entry_id> id = find(key);
+    ++(id ? ledger_.counts.hits : ledger_.counts.misses);
     if (!id)
       return std::nullopt;
     ledger_.read(*id);
@@ -75,11 +82,17 @@ public:
     if (std::optional<Value> found = lookup(key))
       return std::move(*found);
     Key own = key; // `key` may refer to something that the loader evicts.
+    ++ledger_.counts.loads;
     Value loaded = [&]() -> Value {
-      if constexpr (std::invocable<Loader&, const Key&>)
-        return std::invoke(loader, std::as_const(own));
-      else
-        return std::invoke(loader);
+      try {
+        if constexpr (std::invocable<Loader&, const Key&>)
+          return std::invoke(loader, std::as_const(own));
+        else
+          return std::invoke(loader);
+      } catch (...) {
+        ++ledger_.counts.load_failures;
+        throw;
+      }
     }();
     set(std::move(own), loaded, ttl);
     return loaded;
@@ -93,38 +106,45 @@ public:
   /// old value is gone either way. Throws `errc::invalid_input` for a `ttl` under 1 ms.
   bool set(Key key, Value value, lifetime ttl = {}) {
     detail::cache_ledger::require_positive(ttl, "ttl");
-    return store(std::move(key), std::move(value), ttl, origin::written);
+    const bool is_kept = store(std::move(key), std::move(value), ttl, origin::written);
+    tell_of_removals();
+    return is_kept;
   }
 
   /// Whether the key was there.
   bool erase(const Key& key) {
     const std::optional<entry_id> id = find(key);
     if (id)
-      ledger_.drop(*id);
-    free_dropped();
+      ledger_.drop(*id, removal_cause::erased);
+    reclaim();
     return id.has_value();
   }
 
   void clear() {
-    for (const auto& [id, entry] : entries_)
-      if (ledger_.holds(id))
-        ledger_.drop(id);
-    free_dropped();
+    erase_all();
+    tell_of_removals();
   }
 
   /// Replaces the contents with these pairs, within the bounds. The policy hears of them through
   /// its `seed`, as entries that nobody has asked for.
   template <std::ranges::input_range Pairs = std::initializer_list<value_type>>
   void seed(Pairs&& contents) {
-    clear();
+    erase_all();
     for (const auto& [key, value] : contents)
       store(Key(key), Value(value), {}, origin::seeded);
+    tell_of_removals();
   }
 
   /// Frees the entries that have expired. Every write does this too.
   void reclaim() {
     ledger_.drop_expired();
     free_dropped();
+    tell_of_removals();
+  }
+
+  [[nodiscard]] local_statistics statistics() const {
+    ledger_.drop_expired();
+    return ledger_.counts;
   }
 
   /// Entries that have expired do not count.
@@ -165,10 +185,15 @@ private:
   bool store(Key key, Value value, lifetime ttl, origin from) {
     const std::uint64_t bytes = weigh(key, value);
     if (!ledger_.could_hold(bytes)) {
-      erase(key);
+      if (const std::optional<entry_id> id = find(key))
+        ledger_.drop(*id, removal_cause::replaced);
+      free_dropped();
+      ++ledger_.counts.evictions;
+      note_removal(std::move(key), std::move(value), removal_cause::evicted);
       return false;
     }
-    reclaim();
+    ledger_.drop_expired();
+    free_dropped();
     const entry_id id = put(std::move(key), std::move(value));
     ledger_.write(id, bytes, ttl, from);
     free_dropped();
@@ -177,7 +202,9 @@ private:
 
   entry_id put(Key key, Value value) {
     if (const auto found = ids_.find(std::cref(key)); found != ids_.end()) {
-      entries_.at(found->second).second = std::move(value);
+      Value& held = entries_.at(found->second).second;
+      note_removal(std::move(key), std::move(held), removal_cause::replaced);
+      held = std::move(value);
       return found->second;
     }
     const entry_id id = ledger_.unused_id(ids_.hash_function()(key));
@@ -192,10 +219,36 @@ private:
   }
 
   void free_dropped() {
-    while (const std::optional<entry_id> id = ledger_.take_dropped()) {
-      const auto found = entries_.find(*id);
-      ids_.erase(std::cref(found->second.first));
-      entries_.erase(found);
+    while (const auto dropped = ledger_.take_dropped()) {
+      auto entry = entries_.extract(dropped->first);
+      ids_.erase(std::cref(entry.mapped().first));
+      if (on_removal_)
+        untold_.emplace_back(std::move(entry), dropped->second);
+    }
+  }
+
+  void erase_all() {
+    ledger_.drop_expired();
+    for (const auto& [id, entry] : entries_)
+      if (ledger_.holds(id))
+        ledger_.drop(id, removal_cause::erased);
+    free_dropped();
+  }
+
+  /// It takes its arguments only if there is a listener.
+  void note_removal(Key&& key, Value&& value, removal_cause why) {
+    if (!on_removal_)
+      return;
+    entry_map one;
+    one.try_emplace(entry_id{}, std::move(key), std::move(value));
+    untold_.emplace_back(one.extract(one.begin()), why);
+  }
+
+  void tell_of_removals() {
+    while (!untold_.empty()) {
+      const auto [entry, why] = std::move(untold_.front());
+      untold_.pop_front();
+      on_removal_(entry.mapped().first, entry.mapped().second, why);
     }
   }
 
@@ -215,6 +268,9 @@ private:
   mutable detail::cache_ledger ledger_;
   std::function<std::uint64_t(const Key&, const Value&)> weigher_;
   bool weighs_;
+  std::function<void(const Key&, const Value&, removal_cause)> on_removal_;
+  /// A map's nodes, since a key that is const cannot be moved out of one.
+  std::list<std::pair<typename entry_map::node_type, removal_cause>> untold_;
   /// Also holds what the ledger has dropped since the last write.
   entry_map entries_;
   /// Its keys are those in `entries_`.

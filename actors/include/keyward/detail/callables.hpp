@@ -35,6 +35,10 @@ concept fragile_closure =
     temporaries_are_fragile && std::is_class_v<Function> &&
     !std::is_trivially_destructible_v<Function> && !std::is_copy_assignable_v<Function>;
 
+template <class T>
+concept fragile_struct = temporaries_are_fragile && std::is_class_v<T> && std::is_aggregate_v<T> &&
+                         !std::is_trivially_destructible_v<T>;
+
 /// A `pending` that can be awaited only once it has been put in a variable.
 template <class T>
 struct await_by_name : pending<T> {
@@ -53,9 +57,35 @@ struct awaited<await_by_name<T>> {
   using type = T;
 };
 
+/// For the calls of the first release, where a struct that a function has returned is safe and must
+/// go on compiling. No template can tell that from a braced one.
+template <class T>
+struct await_with_warning : pending<T> {
+  await_with_warning(pending<T> result) : pending<T>{std::move(result)} {}
+
+  const pending<T>& operator co_await() const& { return *this; }
+  [[deprecated("this g++ would destroy a braced struct twice; put it in a variable before the "
+               "co_await")]] pending<T>
+  operator co_await() const&& {
+    return *this;
+  }
+};
+
+template <class T>
+struct awaited<await_with_warning<T>> {
+  using type = T;
+};
+
+/// Whether it is a temporary whose arguments may be fragile.
+template <class Call>
+concept is_fragile_call = std::same_as<Call, await_by_name<awaited_t<Call>>>;
+
 /// `pending<T>`, for a call with an argument that may be `Fragile`.
 template <class T, bool Fragile = temporaries_are_fragile>
 using pending_with = std::conditional_t<Fragile, await_by_name<T>, pending<T>>;
+
+template <class T, class... Calls>
+using pending_after = pending_with<T, (is_fragile_call<Calls> || ...)>;
 
 /// A default argument that is safe in a `co_await` expression, as `{}` is not.
 template <class Options>

@@ -3,6 +3,9 @@
 
 #include <keyward/value.hpp>
 
+#include <chrono>
+#include <variant>
+
 namespace keyward {
 
 namespace detail {
@@ -20,6 +23,22 @@ namespace detail {
 
 /// The elements of an array that must have exactly `size` of them.
 [[nodiscard]] const array& exactly(std::size_t size, const value& from);
+
+/// A `long double` holds every 64-bit integer.
+[[nodiscard]] value nanoseconds_value(long double count);
+[[nodiscard]] long double to_nanoseconds(const value& from);
+/// How many whole ticks of that length it has, if that is within the bounds.
+[[nodiscard]] long double to_ticks(const value& from, long double tick, long double min,
+                                   long double max);
+
+/// Which of a variant's `count` alternatives the record holds.
+[[nodiscard]] std::size_t to_alternative(const value& from, std::size_t count);
+
+inline constexpr std::string_view class_version_field = "$version";
+
+/// A type has read `held` as `before`, and changed that to `after`. This is `after`, with the
+/// fields of `held` that the type does not know.
+[[nodiscard]] value with_unknown_fields(const value& held, const value& before, const value& after);
 
 template <class T>
 concept text_like = std::convertible_to<const T&, std::string_view>;
@@ -198,5 +217,61 @@ struct converter<T> {
     }(std::make_index_sequence<std::tuple_size_v<T>>{});
   }
 };
+
+namespace detail {
+
+/// Every unit becomes nanoseconds, so that guards and readers need not know the writer's.
+template <class Rep, class Period>
+struct fallback_converter<std::chrono::duration<Rep, Period>> {
+  using span = std::chrono::duration<Rep, Period>;
+  static constexpr long double tick = 1e9L * Period::num / Period::den;
+
+  static value to_value(span from) {
+    return nanoseconds_value(static_cast<long double>(from.count()) * tick);
+  }
+  static span from_value(const value& from) {
+    if constexpr (std::floating_point<Rep>)
+      return span{static_cast<Rep>(to_nanoseconds(from) / tick)};
+    else
+      return span{static_cast<Rep>(
+          to_ticks(from, tick, std::numeric_limits<Rep>::min(), std::numeric_limits<Rep>::max()))};
+  }
+};
+
+/// Since 1970. The steady clock's times would mean nothing on another machine.
+template <class Span>
+struct fallback_converter<std::chrono::sys_time<Span>> {
+  static value to_value(std::chrono::sys_time<Span> from) { return from.time_since_epoch(); }
+  static auto from_value(const value& from) { return std::chrono::sys_time<Span>{from.as<Span>()}; }
+};
+
+template <>
+struct fallback_converter<std::monostate> {
+  static value to_value(std::monostate /*nothing*/) { return nullptr; }
+  static std::monostate from_value(const value& /*any*/) { return {}; }
+};
+
+/// A record of one field, which is named by the alternative's position.
+template <class... Alternatives>
+  requires(value_like<Alternatives> && ...)
+struct fallback_converter<std::variant<Alternatives...>> {
+  using choice = std::variant<Alternatives...>;
+
+  static value to_value(const choice& from) {
+    return record{{std::to_string(from.index()),
+                   std::visit([](const auto& held) { return value(held); }, from)}};
+  }
+
+  template <std::size_t Index = 0>
+  static choice from_value(const value& from) {
+    if constexpr (Index + 1 < sizeof...(Alternatives))
+      if (to_alternative(from, sizeof...(Alternatives)) != Index)
+        return from_value<Index + 1>(from);
+    const value& held = from[std::to_string(to_alternative(from, sizeof...(Alternatives)))];
+    return choice{std::in_place_index<Index>, held.as<std::variant_alternative_t<Index, choice>>()};
+  }
+};
+
+} // namespace detail
 
 } // namespace keyward

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <keyward/eviction.hpp>
+#include <keyward/local_statistics.hpp>
 #include <keyward/time.hpp>
 
 #include <variant>
@@ -45,9 +46,12 @@ public:
   /// Adds or overwrites an entry, then drops victims until the bounds hold.
   void write(entry_id id, std::uint64_t bytes, lifetime ttl, origin from);
 
-  void drop(entry_id id);
+  void drop(entry_id id, removal_cause why);
   void drop_expired();
-  [[nodiscard]] std::optional<entry_id> take_dropped();
+  [[nodiscard]] std::optional<std::pair<entry_id, removal_cause>> take_dropped();
+
+  /// It counts evictions and expiries itself.
+  local_statistics counts;
 
 private:
   struct state;

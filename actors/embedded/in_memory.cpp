@@ -1,5 +1,5 @@
 // The cache in memory is a cluster of one on a memory store, so it behaves as any other does.
-#include "actors/client/local_coordinator.hpp"
+#include "actors/embedded/local_coordinator.hpp"
 
 #include <caf/actor_system.hpp>
 #include <caf/actor_system_config.hpp>

@@ -1,4 +1,4 @@
-#include "actors/client/decoded_values.hpp"
+#include "actors/embedded/decoded_values.hpp"
 
 #include "actors/client/instant_reader.hpp"
 #include "messages/values/encoding.hpp"
@@ -66,7 +66,7 @@ std::optional<pending<value>> decoded_values::read(std::string_view stored_key) 
 }
 
 const pending<value>& decoded_values::nothing() {
-  static const pending<value> none = at_once({});
+  static const pending<value> none = at_once(value());
   return none;
 }
 

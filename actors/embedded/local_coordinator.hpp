@@ -22,6 +22,6 @@ public:
 make_local_coordinator(std::unique_ptr<engine_host> host);
 
 /// Null for any other kind of coordinator.
-[[nodiscard]] engine_host* host_of(coordinator& made) noexcept;
+[[nodiscard]] engine_host* host_of(coordinator& made);
 
 } // namespace keyward

@@ -1,4 +1,4 @@
-#include "tests/node/any_source.hpp"
+#include "tests/support/any_source.hpp"
 
 #include "tests/support/raw_client.hpp"
 

@@ -1,4 +1,4 @@
-#include "storage/store/table_vector.hpp"
+#include "storage/system/table_vector.hpp"
 
 #include <sys/mman.h>
 #include <unistd.h>

@@ -1,7 +1,8 @@
-#include "actors/client/local_coordinator.hpp"
+#include "actors/embedded/local_coordinator.hpp"
 
-#include "actors/client/decoded_values.hpp"
+#include "actors/client/chain_writer.hpp"
 #include "actors/client/instant_reader.hpp"
+#include "actors/embedded/decoded_values.hpp"
 #include "actors/engine/engine_calls.hpp"
 #include "actors/runtime/no_blocking.hpp"
 #include "actors/runtime/request_ids.hpp"
@@ -24,14 +25,18 @@ entry_key key_of(const load_lease& held) {
 }
 
 // The calls are coroutines, so that whatever they throw goes into their results.
-class local_coordinator final : public coordinator, public instant_reader {
+class local_coordinator final : public coordinator, public instant_reader, public chain_writer {
 public:
   explicit local_coordinator(std::unique_ptr<engine_host> host) : host_{std::move(host)} {}
 
-  [[nodiscard]] engine_host* host() const noexcept { return host_.get(); }
+  [[nodiscard]] engine_host* host() const {
+    made_in_.check();
+    return host_.get();
+  }
 
   std::optional<pending<value>> read_now(const std::string& namespace_name,
                                          const value& key) override try {
+    made_in_.check();
     // Its memory is used again for each key.
     thread_local entry_key named;
     if (key.kind() == kind::string)
@@ -48,7 +53,7 @@ public:
     request asked{options.latest ? operation::latest_read : operation::recent_read,
                   make_entry_key(options.namespace_name, encode(key))};
     asked.contending_since = to_wall_time(options.contending_since);
-    engine& runs = host_->engine();
+    engine& runs = running();
     std::optional<reply> answered;
     if (!options.latest)
       answered = runs.read_now(asked.key);
@@ -58,18 +63,23 @@ public:
     }
     versioned_value found = held_in(*answered);
     if (answered->lifespan)
-      found.valid_for = valid_for(*answered, runs.now());
+      found.valid_for = (options.wants_time_left ? time_left : valid_for)(*answered, runs.now());
     co_return found;
   }
 
   pending<write_result> set_cache_value(value key, value next, pattern guard,
                                         write_options options) override {
-    return write(std::move(key), std::move(next), encode_guard(guard), {}, std::move(options));
+    return write(std::move(key), std::move(next), std::move(guard), {}, std::move(options), 1);
   }
 
   pending<write_result> update_cache_value(value key, value next, version basis,
                                            write_options options) override {
-    return write(std::move(key), std::move(next), {}, basis, std::move(options));
+    return write(std::move(key), std::move(next), {}, basis, std::move(options), 1);
+  }
+
+  pending<write_result> write_chain(value key, value next, version basis, write_options options,
+                                    std::size_t steps) override {
+    return write(std::move(key), std::move(next), {}, basis, std::move(options), steps);
   }
 
   pending<updates_result> update_cache_values(std::vector<key_update> updates,
@@ -83,8 +93,8 @@ public:
                        .basis = basis,
                        .contending_since = to_wall_time(options.contending_since),
                        .expiry = to_terms(options.expiry)});
-    const auto running = transact(host_->engine(), std::move(steps), options.request_id);
-    const transaction_result ended = co_await running;
+    const auto transacting = transact(running(), std::move(steps), options.request_id);
+    const transaction_result ended = co_await transacting;
     if (ended.failure)
       throw error{ended.failure->code, ended.failure->message};
     updates_result result{ended.outcome};
@@ -94,7 +104,7 @@ public:
 
   pending<load_ticket> begin_load(value key, lease_options options) override {
     request asked = make_load(make_entry_key(options.namespace_name, encode(key)), options);
-    const pending<reply> sent = submit(host_->engine(), std::move(asked), options.abandoned);
+    const pending<reply> sent = submit(running(), std::move(asked), options.abandoned);
     const reply answered = co_await sent;
     const auto& lease = succeeded(answered).lease;
     load_ticket ticket;
@@ -122,7 +132,7 @@ public:
   }
 
   pending<scan_page> scan(selection wanted, scan_options options) override {
-    const auto scanning = keyward::scan(host_->engine(), std::move(wanted), std::move(options));
+    const auto scanning = keyward::scan(running(), std::move(wanted), std::move(options));
     const raw_page found = co_await scanning;
     scan_page page{{}, found.cursor, found.missed};
     for (const listing::item& each : found.items)
@@ -130,37 +140,58 @@ public:
     co_return page;
   }
 
+  pending<versioned_page> scan_with_versions(selection wanted, scan_options options) override {
+    const auto scanning = keyward::scan(running(), std::move(wanted), std::move(options));
+    const raw_page found = co_await scanning;
+    versioned_page page{{}, found.cursor, found.missed};
+    for (const listing::item& each : found.items)
+      page.entries.push_back(
+          {decode(each.key.encoded()), decode(each.held.view()), version_of(each)});
+    co_return page;
+  }
+
   pending<std::uint64_t> invalidate(selection wanted, std::string namespace_name) override {
-    return keyward::invalidate(host_->engine(), std::move(wanted), std::move(namespace_name));
+    const auto removing =
+        keyward::invalidate(running(), std::move(wanted), std::move(namespace_name));
+    co_return co_await removing;
   }
 
   std::shared_ptr<event_source> watch(selection wanted, std::string namespace_name) override {
-    return host_->engine().watch(namespace_name, std::move(wanted));
+    return running().watch(namespace_name, std::move(wanted));
   }
 
   pending<namespace_statistics> statistics(std::string namespace_name) override {
-    co_return host_->engine().statistics(namespace_name);
+    co_return running().statistics(namespace_name);
   }
 
 private:
+  [[nodiscard]] engine& running() const {
+    made_in_.check();
+    return host_->engine();
+  }
+
   [[nodiscard]] blob to_store(const value& stored) const {
-    return encode_to_store(stored, host_->engine().level());
+    return encode_to_store(stored, running().level());
   }
 
   pending<bool> use_lease(request asked) {
-    const pending<reply> sent = submit(host_->engine(), std::move(asked));
+    const pending<reply> sent = submit(running(), std::move(asked));
     const reply answered = co_await sent;
     co_return succeeded(answered).outcome == outcome::applied;
   }
 
-  pending<write_result> write(value key, value next, std::optional<blob> guard,
-                              std::optional<version> basis, write_options options) {
+  pending<write_result> write(value key, value next, std::optional<pattern> guard,
+                              std::optional<version> basis, write_options options,
+                              std::size_t steps) {
     request asked{operation::write,
                   make_entry_key(options.namespace_name, encode(key)),
                   to_store(next),
-                  std::move(guard),
+                  guard ? encode_guard(*guard) : std::nullopt,
                   basis,
                   std::move(options.request_id)};
+    if (guard)
+      check_matchers(*guard, running().level());
+    set_steps(asked, steps, running().level());
     const shared_request_id own_id =
         asked.id.empty() && host_->has_peers() ? ids_.next(asked.key) : nullptr;
     if (own_id)
@@ -168,12 +199,15 @@ private:
     asked.contending_since = to_wall_time(options.contending_since);
     asked.expiry = to_terms(options.expiry);
     check_limits(asked);
-    const pending<reply> sent = submit(host_->engine(), std::move(asked));
+    const pending<reply> sent = submit(running(), std::move(asked));
     const reply answered = co_await sent;
     write_result result{answered.outcome, held_in(answered)};
+    if (options.wants_time_left)
+      result.held.valid_for = time_left(answered, running().now());
     co_return result;
   }
 
+  process_mark made_in_;
   std::unique_ptr<engine_host> host_;
   decoded_values recent_{host_->engine().local()};
   request_ids ids_{random_id()};
@@ -185,7 +219,7 @@ std::shared_ptr<coordinator> make_local_coordinator(std::unique_ptr<engine_host>
   return share_threaded(std::make_unique<local_coordinator>(std::move(host)));
 }
 
-engine_host* host_of(coordinator& made) noexcept {
+engine_host* host_of(coordinator& made) {
   const auto* local = dynamic_cast<const local_coordinator*>(&made);
   return local == nullptr ? nullptr : local->host();
 }

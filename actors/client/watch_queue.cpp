@@ -1,4 +1,4 @@
-#include "actors/services/watch_queue.hpp"
+#include "actors/client/watch_queue.hpp"
 
 #include "actors/runtime/no_blocking.hpp"
 
