@@ -16,7 +16,8 @@ public:
   timer add(std::chrono::nanoseconds delay, std::function<void()> action) {
     const std::scoped_lock lock{mutex_};
     const timer added{std::chrono::steady_clock::now() + delay, ++last_number_};
-    if (waiting_.emplace(added, std::move(action)).first == waiting_.begin())
+    waiting_.emplace(added, std::move(action));
+    if (waiting_.begin()->first == added)
       changed_.notify_one();
     return added;
   }

@@ -1,6 +1,6 @@
 add_custom_target(all_examples)
-foreach(name actors bounds checkout embedded loading memoised orders race rate_limiter threshold
-    tour watching)
+foreach(name actors bounds checkout embedded loading memoised orders race rate_limiter recipes
+    shop threshold tour watching)
   add_executable(example_${name} ${name}.cpp)
   target_link_libraries(example_${name} PRIVATE keyward::keyward)
   set_target_properties(example_${name} PROPERTIES

@@ -12,12 +12,12 @@ namespace M = keyward::M;
 constexpr int limit = 5;
 
 keyward::pending<bool> admit(keyward::cache requests, std::string user) {
-  const auto add_one = [](const keyward::value& n) { return n.value_or(0) + 1; };
-  // The guard stops the count just past the limit, so a flood of refusals writes nothing. The first
-  // request starts the minute, and the others keep its deadline.
-  const keyward::value count =
-      co_await requests(user, add_one, M::opt(M::lte(limit)), {.ttl = 1min, .keep_ttl = true});
-  co_return count.as<int>() <= limit;
+  const auto add_one = [](std::optional<int> count) { return count.value_or(0) + 1; };
+  // A refusal writes nothing. The first request starts the minute, and the others keep its
+  // deadline.
+  const keyward::updated counted = co_await requests.update(user, add_one, M::opt(M::lt(limit)),
+                                                            {.ttl = 1min, .keep_ttl = true});
+  co_return counted.applied;
 }
 
 } // namespace

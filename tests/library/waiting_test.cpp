@@ -14,6 +14,8 @@ TEST(waiting, a_timeout_ends_the_wait_and_not_the_call) {
   EXPECT_FALSE(slow.result().wait_for(1ms));
   EXPECT_EQ(with_timeout(slow.result(), 1ms).get(), std::nullopt);
   const auto patient = with_timeout(slow.result(), std::chrono::hours::max());
+  for (int again = 0; again < 3; ++again)
+    EXPECT_EQ(with_timeout(slow.result(), 1ms).get(), std::nullopt);
   const std::jthread other{[&] { slow.set_value(7); }};
   EXPECT_TRUE(slow.result().wait_for(std::chrono::hours::max()));
   EXPECT_EQ(patient.get(), 7);

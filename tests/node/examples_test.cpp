@@ -41,6 +41,49 @@ cache("foo", grow, "bar11")         "bar111"
 cache("foo", grow, "bar11")         "bar111"
 )";
 
+TEST(examples, recipes) {
+  EXPECT_EQ(run_example("recipes", test_cluster{3}.addresses()), (finished{0, R"(sold: yes no
+ordered: yes no
+saved: yes yes
+admitted: yes yes yes yes yes no
+added: yes
+{"basket":["tea"],"user":"ada"}
+added: no
+asking the carrier
+10
+10
+)"}));
+}
+
+/// The page's blocks of code in that language.
+words blocks_of(const std::string& page, const std::string& language) {
+  const std::string text = read_file(KEYWARD_SOURCE_DIR "/" + page);
+  const std::string opening = "```" + language + '\n';
+  words blocks;
+  for (std::size_t at = 0; (at = text.find(opening, at)) != std::string::npos;) {
+    at += opening.size();
+    blocks.push_back(text.substr(at, text.find("```", at) - at));
+  }
+  EXPECT_FALSE(blocks.empty()) << page;
+  return blocks;
+}
+
+TEST(examples, the_manual_shows_the_code_that_is_run) {
+  for (const auto& [page, program] :
+       {std::pair{"docs/recipes.md", "recipes"}, {"docs/tutorial.md", "shop"}})
+    for (const std::string& block : blocks_of(page, "cpp"))
+      EXPECT_THAT(read_file(std::string{KEYWARD_SOURCE_DIR "/docs/examples/"} + program + ".cpp"),
+                  HasSubstr(block));
+}
+
+TEST(examples, shop_sells_stock_that_a_redis_client_has_set) {
+  const test_cluster node{1};
+  ASSERT_EQ(node.via(0)({"SET", "stock", "1"}), "+OK");
+  EXPECT_EQ(run_example("shop", node.addresses()), (finished{0, "sold; 0 left\n"}));
+  EXPECT_EQ(run_example("shop", node.addresses()), (finished{0, "sold out; 0 left\n"}));
+  EXPECT_EQ(node.via(0)({"INCR", "stock"}), ":1");
+}
+
 TEST(examples, tour) {
   EXPECT_EQ(run_example("tour"), (finished{0, std::string{tour}}));
 }

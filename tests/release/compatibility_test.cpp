@@ -17,6 +17,16 @@ protected:
     return KEYWARD_SOURCE_DIR "/tests/release/" + GetParam() + "/" + name;
   }
 
+  /// A journal is mostly zeros, so from format 2 the directory is kept in an archive.
+  [[nodiscard]] std::string copy_data() const {
+    if (fs::exists(fixture("data")))
+      fs::copy(fixture("data"), files / "data");
+    else
+      EXPECT_EQ(run({{"/usr/bin/env", "tar", "-xzf", fixture("data.tar.gz"), "-C", files / "."}}),
+                finished{});
+    return files / "data";
+  }
+
   static void expect_every_entry_at(const std::string& node) {
     const finished exported = run_keyward({"export", "-", "--node", node});
     EXPECT_EQ(exported.status, 0) << exported;
@@ -27,8 +37,7 @@ protected:
 };
 
 TEST_P(stored_by, its_data_directory_opens_whole) {
-  const std::string data = files / "data";
-  fs::copy(fixture("data"), data);
+  const std::string data = copy_data();
   EXPECT_EQ(run_keyward({"verify", data}).status, 0);
   const value facts = parse_notation(read_file(fixture("facts.json")));
 
@@ -43,6 +52,10 @@ TEST_P(stored_by, its_data_directory_opens_whole) {
     EXPECT_EQ(status["id"], facts["member"]);
     EXPECT_EQ(status["cluster"], facts["cluster"]);
     EXPECT_EQ(status["level"], 2);
+    if (const value& rules = facts["rules of sessions"]; !rules.is_undefined()) {
+      EXPECT_THAT(run_keyward({"namespace", "list", "--node", address}).out,
+                  testing::HasSubstr(rules.text()));
+    }
     EXPECT_EQ(to_string(node->get_recent_value("greeting").get().version),
               facts["version of greeting"].text());
 
@@ -51,10 +64,11 @@ TEST_P(stored_by, its_data_directory_opens_whole) {
   }
 }
 
-TEST_P(stored_by, its_data_directory_is_served_from_a_full_disk_and_upgraded_once_there_is_room) {
-  const std::string data = files / "data";
+class stored_in_older_format : public stored_by {};
+
+TEST_P(stored_in_older_format, is_served_from_a_full_disk_and_upgraded_once_there_is_room) {
+  const std::string data = copy_data();
   const std::string address = fresh_address();
-  fs::copy(fixture("data"), data);
   // LMDB's lock files are made while there is room.
   for (const std::string name : {"/journal.mdb-lock", "/table.mdb-lock"})
     fs::resize_file(files.write("data" + name, ""), std::size_t{1} << 20U);
@@ -79,7 +93,9 @@ TEST_P(stored_by, its_dump_restores_whole) {
   expect_every_entry_at(cluster.address(1));
 }
 
-INSTANTIATE_TEST_SUITE_P(, stored_by, testing::Values("format_1"),
+INSTANTIATE_TEST_SUITE_P(, stored_in_older_format, testing::Values("format_1"),
+                         [](const auto& chosen) { return chosen.param; });
+INSTANTIATE_TEST_SUITE_P(, stored_by, testing::Values("format_1", "format_2"),
                          [](const auto& chosen) { return chosen.param; });
 
 } // namespace

@@ -1,4 +1,4 @@
-// Three data directories that version 0.1.0 left when it was killed. make_cluster_fixture.py made
+// Three data directories that each release left when it was killed. make_cluster_fixture.py made
 // them, and says what they hold. Never change or remake them.
 #include <keyward/keyward.hpp>
 
@@ -26,7 +26,8 @@ class released_cluster : public testing::Test {
 protected:
   static constexpr std::size_t cut_off = 2;
 
-  released_cluster() {
+  explicit released_cluster(const std::string& fixture = "format_1_cluster")
+      : folder_{KEYWARD_SOURCE_DIR "/tests/release/" + fixture + '/'} {
     EXPECT_EQ(run({{"/usr/bin/env", "tar", "-xzf", folder_ + "nodes.tar.gz", "-C", files / "."}}),
               finished{});
   }
@@ -85,7 +86,7 @@ protected:
   }
 
 private:
-  std::string folder_ = KEYWARD_SOURCE_DIR "/tests/release/format_1_cluster/";
+  std::string folder_;
 
 protected:
   scratch_directory files;
@@ -114,6 +115,24 @@ TEST_F(released_cluster, has_folded_and_unfolded_rows_and_verifying_changes_none
     EXPECT_GT(found.unfolded_steps, 20U);
     EXPECT_TRUE(contents() == before);
   }
+}
+
+class cluster_in_format_2 : public released_cluster {
+protected:
+  cluster_in_format_2() : released_cluster{"format_2_cluster"} {}
+};
+
+TEST_F(cluster_in_format_2, opens_whole) {
+  start(cut_off);
+  EXPECT_TRUE(eventually(
+      [&] { return status(cut_off)["provisional_writes"] == facts["provisional writes"]; }));
+  start(0);
+  start(1);
+  expect_every_value();
+  EXPECT_EQ(status(cut_off)["provisional_writes_lost"], 0);
+  for (const value receipts = facts["receipts"]; const auto& [key, outcome] : receipts.fields())
+    EXPECT_THAT(call(cut_off, {"KW.SET", key, "'first'", "ID", "the id"}),
+                StartsWith("*" + outcome.text() + " \"first\" "));
 }
 
 TEST_F(released_cluster, opens_whole) {

@@ -246,6 +246,28 @@ void expect_command_line_works(const std::string& program, const std::string& no
   EXPECT_THAT(keyward({"status"}), FieldsAre(0, HasSubstr("up (this node)"), ""));
 }
 
+TEST_F(upgrade, updates_get_their_own_versions_at_level_1_where_mirrors_and_numeric_guards_wait) {
+  const test_cluster cluster{3, {.programs = {released, released}}};
+  const cache shop = make_cache(connect({cluster.address(2)}));
+  const std::string key = cluster.find_key([](const auto& replicas) { return replicas[0] != 2; });
+  shop.set(key, 0, {.ttl = std::chrono::hours{1}}).get();
+  std::vector<pending<updated>> updates;
+  updates.reserve(20);
+  for (int i = 0; i < 20; ++i)
+    updates.push_back(shop.update(key, [](int n) { return n + 1; }));
+  std::set<version> versions;
+  for (const updated& each : when_all(updates).get())
+    versions.insert(each.version);
+  EXPECT_EQ(versions.size(), 20U);
+  EXPECT_EQ(shop.latest(key).get(), 20);
+
+  EXPECT_FAILS(shop.mirror().get(), errc::invalid_input, "level 2");
+  const pattern positive = M::numeric(M::gt(0));
+  EXPECT_FAILS(shop(key, 1, positive).get(), errc::invalid_input, "level 2");
+  EXPECT_FAILS(shop.set("k", array{positive}).get(), errc::invalid_input, "level 2");
+  EXPECT_FAILS(shop.invalidate({.values = positive}).get(), errc::invalid_input, "level 2");
+}
+
 TEST_F(upgrade, released_clients_work_against_new_nodes) {
   const test_cluster cluster{3};
   expect_command_line_works(released, cluster.address(0));
