@@ -82,9 +82,11 @@ protected:
   }
 
   void SetUp() override {
-    // Later versions word some errors differently.
-    start_if({"/bin/sh", "-c", R"("$0" --version && "$1" --version | grep -F v=7.0.)",
-              PYTHON_PROGRAM, REDIS_SERVER_PROGRAM},
+    if (const finished found = run({{REDIS_SERVER_PROGRAM, "--version"}});
+        found.status == 0 && found.out.find("v=7.0.") == std::string::npos)
+      GTEST_SKIP() << "the replies are those of Redis 7.0, and this system has " << found.out;
+    start_if({"/bin/sh", "-c", R"("$0" --version && "$1" --version)", PYTHON_PROGRAM,
+              REDIS_SERVER_PROGRAM},
              "python3 and redis-server 7.0");
   }
 };
@@ -99,6 +101,15 @@ TEST_F(redis_server, gives_the_same_replies_to_scripts) {
 
 TEST_F(redis_server, gives_the_same_replies_on_channels) {
   expect_no_difference_in("channels");
+}
+
+TEST(tutorial, prints_what_the_page_says) {
+  if (run({{"/bin/sh", "-c", R"("$0" --version && redis-cli --version)", PYTHON_PROGRAM}}).status !=
+      0)
+    return skip_for_lack_of("python3 and redis-tools");
+  const finished typed =
+      run({{PYTHON_PROGRAM, "-B", scripts + "tutorial.py", KEYWARD_BUILD_DIR, private_host()}});
+  EXPECT_EQ(typed.status, 0) << typed;
 }
 
 class redis_tools : public with_cluster {

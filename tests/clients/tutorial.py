@@ -32,7 +32,7 @@ def main(build, host):
                               env={"PATH": f"{build}:{os.environ['PATH']}"},
                               stdout=subprocess.PIPE, start_new_session=True) as shell:
             try:
-                printed = shell.communicate(timeout=120)[0].splitlines()
+                printed = shell.communicate(timeout=90)[0].splitlines()
             except subprocess.TimeoutExpired:
                 os.killpg(shell.pid, signal.SIGKILL)
                 raise

@@ -219,5 +219,19 @@ TEST(help, every_command_has_its_own) {
   }
 }
 
+TEST(flags, beat_their_variables_in_every_command_and_variables_count_without_them) {
+  const test_cluster node{1};
+  const words elsewhere{"KEYWARD_NODE=" + fresh_address(), "KEYWARD_NAMESPACE=other"};
+  const auto run_with = [](const words& arguments, const words& variables) {
+    return run({.words = words{keyward_program} + arguments, .environment = variables});
+  };
+  const words here{"--node", node.address(0), "--namespace", "mine"};
+  for (const words& command : {words{"set", "k", "1"}, words{"incr", "k"}, words{"get", "k"},
+                               words{"scan"}, words{"stats"}, words{"export", "-"}})
+    EXPECT_EQ(run_with(command + here, elsewhere).status, 0) << command[0];
+  EXPECT_EQ(run_with({"get", "k"}, {"KEYWARD_NODE=" + node.address(0), "KEYWARD_NAMESPACE=mine"}),
+            (finished{0, "2\n"}));
+}
+
 } // namespace
 } // namespace keyward::test

@@ -27,6 +27,8 @@ public:
   CLI::App& add(const std::string& name, const std::string& summary, const std::string& details,
                 std::function<exit_status()> action) {
     CLI::App* command = app_.add_subcommand(name, summary)->footer(details)->group("Commands");
+    command->preparse_callback(
+        [this, command](std::size_t /*words*/) { read_variables_only_for(command); });
     actions_[command] = std::move(action);
     return *command;
   }
@@ -55,6 +57,15 @@ public:
   }
 
 private:
+  /// CLI11 would also read them for the other commands, which share this one's fields, and so let a
+  /// variable overrule a flag.
+  void read_variables_only_for(const CLI::App* chosen) {
+    for (CLI::App* other :
+         app_.get_subcommands([chosen](CLI::App* each) { return each != chosen; }))
+      for (CLI::Option* option : other->get_options())
+        option->envname("");
+  }
+
   /// The arguments, last first as CLI11 takes them, with `help [COMMAND]` as `[COMMAND] --help`.
   static std::vector<std::string> reversed_words(int argc, char** argv) {
     std::vector<std::string> words{argv + 1, argv + argc};
