@@ -193,7 +193,15 @@ pending<std::uint64_t> client::invalidate(selection wanted) {
 }
 
 pending<std::shared_ptr<event_source>> client::watch(selection wanted, deadline by) {
-  const auto events = source_->watch(std::move(wanted), options_.namespace_name);
+  // It must not outlive its coordinator, even if an application kills this client's actor.
+  struct with_source {
+    std::shared_ptr<coordinator> source;
+    std::shared_ptr<event_source> events;
+  };
+  const auto both = std::make_shared<with_source>();
+  both->source = source_;
+  both->events = source_->watch(std::move(wanted), options_.namespace_name);
+  const std::shared_ptr<event_source> events{both, both->events.get()};
   while (true) {
     const pending<watch_event> next = executor_.adopt(events->next(), by, watch_not_begun());
     const watch_event event = co_await next;

@@ -114,7 +114,7 @@ private:
       throw keyward::error{errc::invalid_input, "a watch needs a sender to send its events to"};
     const pending<watcher> starting = as_cache().watch(wanted);
     const watcher events = co_await starting;
-    co_return spawn_watch_forwarder(system(), events, std::move(listener));
+    co_return spawn_watch_forwarder(system(), events, std::move(listener), address());
   }
 
   template <class T>

@@ -75,7 +75,6 @@ pending<bool> client::take_lock(std::shared_ptr<lock_state> held) {
 pending<void> client::keep_lock(std::shared_ptr<lock_state> held) {
   using std::chrono::steady_clock;
   static const error too_late{errc::timed_out, "the lock was not renewed in time"};
-  const expiry lasts{held->ttl};
   for (bool has_failed = false;;) {
     const auto left = held->time_left();
     const auto pause = has_failed ? std::min<wall_time::duration>(left, 20ms)
@@ -87,9 +86,14 @@ pending<void> client::keep_lock(std::shared_ptr<lock_state> held) {
       break;
     const wall_time::duration sent_at = machine_uptime();
     const deadline by = steady_clock::now() + held->time_left();
-    const auto renewing = executor_.adopt(
-        ask_to_set(held->key, held->holder, held->holder, lasts, by, true), by, too_late);
+    const write_options options{.namespace_name = options_.namespace_name,
+                                .deadline = by,
+                                .expiry = {held->ttl},
+                                .wants_time_left = true};
     try {
+      // It does not queue behind this client's other calls.
+      const auto renewing = executor_.adopt(
+          source_->set_cache_value(held->key, held->holder, held->holder, options), by, too_late);
       const write_result written = co_await renewing;
       if (written.outcome != outcome::applied)
         break;

@@ -157,6 +157,7 @@ pending<std::optional<value>> client::compute(chain& run) {
   value held = run.basis->value;
   const bool goes_singly =
       run.wants_details() && (chain_writer_ == nullptr || !passed(single_steps_until_));
+  bool owes_time_left = false;
   run.steps = 0;
   run.lasts = {.keep_ttl = true};
   for (std::size_t i = 0; i < run.calls.size(); ++i) {
@@ -177,7 +178,14 @@ pending<std::optional<value>> client::compute(chain& run) {
         check_value_size(encode(next));
         if (call.lasts.ttl)
           static_cast<void>(checked_span("a ttl", *call.lasts.ttl));
-        run.lasts = followed_by(run.lasts, call.lasts, next);
+        const expiry lasts = followed_by(run.lasts, call.lasts, next);
+        // An earlier call must not be told the time left of this one's deadline.
+        if (owes_time_left &&
+            (lasts.ttl != run.lasts.ttl || lasts.keep_ttl != run.lasts.keep_ttl)) {
+          run.keep_first(i);
+          break;
+        }
+        run.lasts = lasts;
         call.result = held = std::move(next);
         call.has_applied = true;
         ++run.steps;
@@ -186,6 +194,7 @@ pending<std::optional<value>> client::compute(chain& run) {
       call.thrown = std::current_exception();
     }
     call.step = run.steps;
+    owes_time_left = owes_time_left || call.wants_details();
     if (goes_singly && call.has_applied)
       run.keep_first(i + 1);
   }

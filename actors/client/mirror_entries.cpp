@@ -76,12 +76,18 @@ void mirror_entries::put(const versioned_entry& next, writing lock) {
   kept = {next.value, next.version, bytes};
   if (next.value.is_undefined() && is_current_)
     forget(place);
-  if (live_ > bounds_.max_entries || bytes_ > bounds_.max_bytes)
-    throw error{errc::too_big,
-                fmt::format("the selection is past the mirror's {}; raise that, or select less",
-                            live_ > bounds_.max_entries ? "max_entries" : "max_bytes")};
+  // A scan's entries are beside those in doubt until it ends.
+  check_bounds(is_current_ || !has_been_current_ ? 1 : 2);
   if (differs)
     announce(std::move(lock));
+}
+
+void mirror_entries::check_bounds(std::size_t times) const {
+  const bool has_too_many = live_ / times > bounds_.max_entries;
+  if (has_too_many || bytes_ / times > bounds_.max_bytes)
+    throw error{errc::too_big,
+                fmt::format("the selection is past the mirror's {}; raise that, or select less",
+                            has_too_many ? "max_entries" : "max_bytes")};
 }
 
 void mirror_entries::forget(std::map<value, item>::iterator gone) {
@@ -95,7 +101,8 @@ void mirror_entries::end_scan() {
   for (auto next = items_.begin(); next != items_.end();)
     if (const auto each = next++; each->second.is_in_doubt || each->second.held.is_undefined())
       forget(each);
-  is_current_ = true;
+  check_bounds(1);
+  is_current_ = has_been_current_ = true;
   announce(std::move(lock));
 }
 

@@ -43,6 +43,7 @@ private:
 
   [[nodiscard]] std::shared_lock<std::shared_mutex> reading() const;
   void put(const versioned_entry& next, writing lock);
+  void check_bounds(std::size_t times) const;
   void forget(std::map<value, item>::iterator gone);
   void announce(writing lock);
 
@@ -52,6 +53,7 @@ private:
   std::size_t live_ = 0;
   std::size_t bytes_ = 0;
   bool is_current_ = false;
+  bool has_been_current_ = false;
   std::exception_ptr failure_;
   promise<void> changed_;
 };

@@ -11,13 +11,17 @@ namespace {
 /// not grow.
 class watch_forwarder final : public caf::event_based_actor {
 public:
-  watch_forwarder(caf::actor_config& config, watcher events, caf::actor listener)
-      : caf::event_based_actor{config}, events_{std::move(events)}, listener_{std::move(listener)} {
-  }
+  watch_forwarder(caf::actor_config& config, watcher events, caf::actor listener,
+                  caf::actor_addr cache)
+      : caf::event_based_actor{config}, events_{std::move(events)}, listener_{std::move(listener)},
+        cache_{std::move(cache)} {}
 
   caf::behavior make_behavior() override {
-    set_down_handler([this](const caf::down_msg& /*listener*/) { quit(); });
+    set_down_handler([this](const caf::down_msg& down) {
+      quit(down.source == cache_ ? make_error(errc::closed) : caf::error{});
+    });
     monitor(listener_);
+    monitor(cache_);
     await_event();
     return {[this](caf::flush_atom) { forward(); }};
   }
@@ -55,6 +59,7 @@ private:
   std::optional<watcher> events_;
   std::optional<pending<watch_event>> coming_;
   caf::actor listener_;
+  caf::actor_addr cache_;
 };
 
 } // namespace
@@ -72,8 +77,9 @@ caf::error to_caf_error(const std::exception_ptr& thrown) {
   }
 }
 
-caf::actor spawn_watch_forwarder(caf::actor_system& system, watcher events, caf::actor listener) {
-  return system.spawn<watch_forwarder>(std::move(events), std::move(listener));
+caf::actor spawn_watch_forwarder(caf::actor_system& system, watcher events, caf::actor listener,
+                                 caf::actor_addr cache) {
+  return system.spawn<watch_forwarder>(std::move(events), std::move(listener), std::move(cache));
 }
 
 } // namespace keyward

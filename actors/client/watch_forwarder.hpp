@@ -8,6 +8,6 @@ namespace keyward {
 
 /// Starts an actor that sends `listener` the events, as `cache_actor` describes.
 [[nodiscard]] caf::actor spawn_watch_forwarder(caf::actor_system& system, watcher events,
-                                               caf::actor listener);
+                                               caf::actor listener, caf::actor_addr cache);
 
 } // namespace keyward

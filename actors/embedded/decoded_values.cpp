@@ -58,6 +58,7 @@ std::optional<pending<value>> decoded_values::read(std::string_view stored_key) 
   };
   if (!node_.inspect_now(stored_key, std::cref(copy)) || is_header(encoded.view()))
     return std::nullopt;
+  node_.note_read(stored_key, !encoded.empty());
   found = at_once(decode(encoded.view()));
   if (key_state && !encoded.empty())
     keep(place, tag_of(hash), {compact_key{stored_key}, *found, *key_state, until},

@@ -137,7 +137,10 @@ void engine::retire() {
 }
 
 std::optional<reply> engine::read_now(const entry_key& key) const {
-  return state_->shared.node.read_now(key);
+  std::optional<reply> found = state_->shared.node.read_now(key);
+  if (found)
+    state_->shared.node.note_read(key.stored, !found->held.empty());
+  return found;
 }
 
 node_state& engine::local() const noexcept {

@@ -45,7 +45,6 @@ std::optional<reply> node_state::read_now(const entry_key& key, const header_rea
   // The partition may have moved away meanwhile. Its gate closes before its rows go.
   if (!found || !gate.is_open(partition))
     return std::nullopt;
-  note_read(key.stored, !found->held.empty());
   return found;
 }
 
@@ -67,21 +66,16 @@ node_reader node_state::stored_nodes(const entry_key& key, version as_of) const 
 bool node_state::inspect_now(std::string_view key,
                              const std::function<void(const entry_view&)>& use) try {
   const partition_id partition = partition_of(key, hash_of(key), partitions_);
-  bool hit = false;
   bool is_due = false;
   const auto show = [&](const entry_view& held) {
-    hit = !held.content.empty();
     is_due = held.lifespan && !clock.holds(*held.lifespan);
-    if (hit && !is_due)
+    if (!held.content.empty() && !is_due)
       use(held);
   };
   if (!gate.is_open(partition))
     return false;
   store_.inspect(partition, key, std::cref(show));
-  if (is_due || !gate.is_open(partition))
-    return false;
-  note_read(key, hit);
-  return true;
+  return !is_due && gate.is_open(partition);
 } catch (const error&) {
   return false;
 }
@@ -91,7 +85,9 @@ bool node_state::inspect_field_now(std::string_view key, std::string_view field,
   field_search search{field, use};
   version as_of;
   bool is_usable = true;
+  bool hit = false;
   const auto look_in_entry = [&](const entry_view& held) {
+    hit = true;
     as_of = held.version;
     if (is_usable = type_of(held.content) == collection_type::hash; is_usable)
       search.look_in_entry(held.content);
@@ -107,7 +103,10 @@ bool node_state::inspect_field_now(std::string_view key, std::string_view field,
     is_usable = false;
     store_.inspect(partition, *next, std::cref(look_in_node));
   }
-  return is_usable && gate.is_open(partition);
+  if (!is_usable || !gate.is_open(partition))
+    return false;
+  note_read(key, hit);
+  return true;
 } catch (const error&) {
   return false;
 }

@@ -56,6 +56,9 @@ public:
 
   /// Answers a recent read on the caller's thread, if the store alone can. With no `use_header`, a
   /// large collection is read whole.
+  ///
+  /// It does not count the read, since a command may be given up here and begun again elsewhere.
+  /// Whoever uses the answer calls `note_read`.
   [[nodiscard]] std::optional<reply> read_now(const entry_key& key,
                                               const header_reader& use_header = {});
 
@@ -69,7 +72,7 @@ public:
                                  const std::function<void(const entry_view&)>& use);
 
   /// The same for one field of a hash: `use` gets its value, if it has one. It returns false for a
-  /// key of another type too.
+  /// key of another type too. It counts the read if it returns true.
   [[nodiscard]] bool inspect_field_now(std::string_view key, std::string_view field,
                                        const std::function<void(std::string_view)>& use);
 

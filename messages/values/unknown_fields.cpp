@@ -21,34 +21,43 @@ value merge_records(const value& held, const value& before, const value& after) 
   return merged;
 }
 
-/// An element that has not changed may have moved. The others are taken to be the changed forms of
-/// the old ones that are left: in order if they are as many, and otherwise only in the same place.
-array merge_elements(const array& held, const array& before, array after) {
+/// For each element of `after`, the place in `before` of an equal one that no other has claimed.
+std::vector<std::optional<std::size_t>> find_unchanged(const array& before, const array& after) {
+  std::vector<std::optional<std::size_t>> origins(after.size());
   std::multimap<value, std::size_t> unclaimed;
-  for (std::size_t i = 0; i < before.size(); ++i)
-    unclaimed.emplace(before[i], i);
-  const auto merge = [&](std::size_t old, std::size_t next) {
-    after[next] = with_unknown_fields(held[old], before[old], after[next]);
-  };
-  std::vector<std::size_t> changed;
-  for (std::size_t i = 0; i < after.size(); ++i) {
-    const auto same = unclaimed.lower_bound(after[i]);
-    if (same == unclaimed.end() || same->first != after[i])
-      changed.push_back(i);
+  for (std::size_t i = 0; i < before.size(); ++i) {
+    if (before.size() == after.size() && before[i] == after[i])
+      origins[i] = i;
     else
-      merge(unclaimed.extract(same).mapped(), i);
+      unclaimed.emplace(before[i], i);
   }
-  std::vector<std::size_t> left;
-  left.reserve(unclaimed.size());
-  for (const auto& [element, place] : unclaimed)
-    left.push_back(place);
-  std::ranges::sort(left);
-  for (std::size_t i = 0; i < changed.size(); ++i) {
-    if (left.size() == changed.size())
-      merge(left[i], changed[i]);
-    else if (std::ranges::binary_search(left, changed[i]))
-      merge(changed[i], changed[i]);
-  }
+  for (std::size_t i = 0; i < after.size(); ++i)
+    if (const auto same = unclaimed.lower_bound(after[i]);
+        !origins[i] && same != unclaimed.end() && same->first == after[i])
+      origins[i] = unclaimed.extract(same).mapped();
+  return origins;
+}
+
+/// An element that equals an old one is that one, perhaps moved. Any other is the changed form of
+/// the old one in its place, unless that has moved.
+array merge_elements(const array& held, const array& before, array after) {
+  auto origins = find_unchanged(before, after);
+  // With a single field, an element may well come to equal its neighbour by a change.
+  const auto is_telling = [](const value& each) {
+    return each.kind() != kind::record || each.fields().size() > 1;
+  };
+  if (before.size() == after.size() &&
+      std::count(origins.begin(), origins.end(), std::nullopt) > 0 &&
+      std::ranges::none_of(before, is_telling))
+    origins.assign(after.size(), std::nullopt);
+  std::vector<bool> is_claimed(before.size());
+  for (const auto& each : origins)
+    if (each)
+      is_claimed[*each] = true;
+  for (std::size_t i = 0; i < after.size(); ++i)
+    if (origins[i] || (i < before.size() && !is_claimed[i]))
+      after[i] = with_unknown_fields(held[origins[i].value_or(i)], before[origins[i].value_or(i)],
+                                     after[i]);
   return after;
 }
 

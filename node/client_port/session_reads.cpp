@@ -114,6 +114,9 @@ bool session_reads::answer(command_plan& plan, const running_commands& running,
     unconfirmed += source == read_source::unconfirmed_store ? 1U : 0U;
     bytes += found.emplace_back(std::move(*read)).held.size();
   }
+  for (std::size_t i = 0; i < keys.size(); ++i)
+    if (!found[i].failure)
+      target.node().engine.local().note_read(keys[i]->stored, !found[i].held.empty());
   if (unconfirmed > 0)
     target.node().engine.local().freshness.unconfirmed_reads += unconfirmed;
 

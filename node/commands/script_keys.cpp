@@ -49,14 +49,16 @@ edit_result script_keys::ask_owner(request question, version seen) {
 void script_keys::fetch(std::span<const entry_key> keys) {
   const auto keep_header = [](reply& /*read*/, const node_reader& /*nodes*/) {};
   for (const entry_key& key : keys) {
-    if (const auto known = by_name_.find(key.stored); known != by_name_.end())
+    if (const auto known = by_name_.find(key.stored); known != by_name_.end()) {
       known->second->was_used = true;
-    else if (std::ranges::count(awaited_, key.stored, &entry_key::stored) > 0)
+    } else if (std::ranges::count(awaited_, key.stored, &entry_key::stored) > 0) {
       continue;
-    else if (const auto stored = node_.read_now(key, keep_header))
+    } else if (const auto stored = node_.read_now(key, keep_header)) {
+      node_.note_read(key.stored, !stored->held.empty());
       add(key, *stored);
-    else
+    } else {
       awaited_.push_back(key);
+    }
     if (awaited_.size() == keys_fetched_at_once)
       fetch_awaited();
   }

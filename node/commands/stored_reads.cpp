@@ -21,7 +21,9 @@ const std::string* stored_key_of(std::string_view text, const command_target& ta
   return &key.stored;
 }
 
-bool append_value(std::string_view text, const command_target& target, std::string& out) {
+/// Returns whether the key has a value, or nothing if the store cannot say. It counts no read.
+std::optional<bool> append_value(const std::string* key, const command_target& target,
+                                 std::string& out) {
   bool is_written = false;
   blob other;
   // Notation takes too long to write while the store waits.
@@ -33,15 +35,21 @@ bool append_value(std::string_view text, const command_target& target, std::stri
     else
       other = blob{held.content};
   };
-  const std::string* key = stored_key_of(text, target);
   if (key == nullptr || source_of(*key, target) != read_source::store ||
-      !target.node().engine.local().inspect_now(*key, std::cref(append)))
-    return false;
-  if (type_of(other.view()) != collection_type::none)
-    return false;
+      !target.node().engine.local().inspect_now(*key, std::cref(append)) ||
+      type_of(other.view()) != collection_type::none)
+    return std::nullopt;
   if (!is_written)
     write_value(out, other.view(), target.client.protocol);
-  return true;
+  return is_written || !other.empty();
+}
+
+bool append_only_value(std::string_view text, const command_target& target, std::string& out) {
+  const std::string* key = stored_key_of(text, target);
+  const std::optional<bool> hit = append_value(key, target, out);
+  if (hit)
+    target.node().engine.local().note_read(*key, *hit);
+  return hit.has_value();
 }
 
 bool append_field(std::string_view text, std::string_view field, const command_target& target,
@@ -66,12 +74,17 @@ bool append_field(std::string_view text, std::string_view field, const command_t
 bool append_values(word_list keys, const command_target& target, std::string& out) {
   const std::size_t start = out.size();
   resp::header(out, '*', keys.size());
+  boost::container::small_vector<bool, 64> hits;
   for (std::size_t i = 0; i < keys.size(); ++i) {
     if (i % prefetch_group == 0)
       prefetch_keys(keys.subspan(i, std::min(prefetch_group, keys.size() - i)), target);
-    if (!append_value(keys[i], target, out) || out.size() - start > max_reply_bytes / 16)
+    const std::optional<bool> hit = append_value(stored_key_of(keys[i], target), target, out);
+    if (!hit || out.size() - start > max_reply_bytes / 16)
       return false;
+    hits.push_back(*hit);
   }
+  for (std::size_t i = 0; i < keys.size(); ++i)
+    target.node().engine.local().note_read(*stored_key_of(keys[i], target), hits[i]);
   return true;
 }
 
@@ -98,7 +111,7 @@ bool answer_from_store(word_list words, const command_target& target, std::strin
   const std::size_t start = out.size();
   bool is_answered = false;
   if (is_get(words))
-    is_answered = words.size() == 2 ? append_value(words[1], target, out)
+    is_answered = words.size() == 2 ? append_only_value(words[1], target, out)
                                     : append_field(words[1], words[2], target, out);
   else if (words.size() > 1 && equal_ignoring_case(words[0], "mget"))
     is_answered = append_values(words.subspan(1), target, out);

@@ -2,6 +2,7 @@
 
 #include <keyward/limits.hpp>
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>

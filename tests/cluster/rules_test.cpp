@@ -156,6 +156,20 @@ TEST(rules, say_for_each_namespace_what_a_node_does_while_it_is_cut_off) {
   EXPECT_TRUE(eventually([&] { return cluster.via(0)({"SET", "k", "v"}) == "+OK"; }));
 }
 
+TEST(statistics, count_each_key_of_a_read_once_though_the_node_has_only_some_of_them) {
+  const test_cluster cluster{4};
+  const auto is_here = [](const auto& replicas) { return std::ranges::count(replicas, 0U) > 0; };
+  const std::string here = cluster.find_key(is_here);
+  const std::string elsewhere = cluster.find_key(std::not_fn(is_here));
+  raw_client call = cluster.via(0);
+  ASSERT_EQ(call({"SET", here, "v"}), "+OK");
+  ASSERT_EQ(call({"READONLY"}), "+OK");
+  ASSERT_THAT(call({"MGET", here, elsewhere}), StartsWith("*v"));
+  const value counts = cluster.status(0)["namespaces"]["0"];
+  EXPECT_EQ(counts["hits"], 1);
+  EXPECT_EQ(counts["misses"], 1);
+}
+
 TEST(rules, are_listed_with_the_whole_clusters_figures_and_checked_before_they_change) {
   const test_cluster cluster{4};
   store_keys(in_namespace(cluster, 0, "a\nb"), 40, 100);

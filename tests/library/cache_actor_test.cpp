@@ -95,6 +95,13 @@ TEST_F(whole_cache_actor, sends_a_watchs_events_to_the_actor_that_asked_until_th
   EXPECT_TRUE(eventually([&] { return source.use_count() == 1; }));
 }
 
+TEST_F(whole_cache_actor, a_watch_fails_when_its_cache_is_killed) {
+  self->monitor(ask<caf::actor>(watch_atom_v, selection{}));
+  self->send_exit(actor, caf::exit_reason::kill);
+  self->receive(
+      [](const caf::down_msg& down) { EXPECT_EQ(down.reason, make_error(errc::closed)); });
+}
+
 TEST_F(whole_cache_actor, a_watch_ends_with_an_exit_message) {
   const auto forwarder = ask<caf::actor>(watch_atom_v, selection{});
   for (const int next : {1, 2}) {

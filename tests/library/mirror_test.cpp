@@ -106,6 +106,17 @@ TEST(mirror_entries, keep_the_later_of_what_a_scan_and_a_watch_say) {
   EXPECT_EQ(shown.all(), (keyed_values{{"changed", "newer"}, {"ahead", "scanned"}}));
 }
 
+TEST(mirror_entries, that_a_second_scan_replaces_do_not_count_against_the_bound) {
+  mirror_entries shown{{.max_entries = 2}};
+  for (int first = 0; first < 6; first += 2) {
+    shown.note_gap();
+    shown.note_scanned({first, 1, {}});
+    shown.note_scanned({first + 1, 1, {}});
+    shown.end_scan();
+  }
+  EXPECT_EQ(shown.all(), (keyed_values{{4, 1}, {5, 1}}));
+}
+
 TEST(mirror, never_goes_back_and_catches_up_though_its_node_is_killed_under_load) {
   test_cluster cluster{3};
   const cache writer = make_cache(connect({cluster.address(1)}));

@@ -103,6 +103,23 @@ TEST_F(typed_updater, keeps_the_fields_that_a_later_program_has_added) {
             parse_notation("{a: {item: 'a', count: 2, gift: true}}"));
 }
 
+TEST(unknown_fields, stay_with_their_elements_of_an_array) {
+  const auto merged = [](const char* held, const char* before, const char* after) {
+    return to_notation(detail::with_unknown_fields(parse_notation(held), parse_notation(before),
+                                                   parse_notation(after)));
+  };
+  EXPECT_EQ(merged("[{n: 1, x: 7}, {n: 2, x: 8}]", "[{n: 1}, {n: 2}]", "[{n: 2}, {n: 3}]"),
+            R"([{"n":2,"x":7},{"n":3,"x":8}])");
+  EXPECT_EQ(merged("[{n: 1, x: 7}, {n: 2, x: 8}]", "[{n: 1}, {n: 2}]", "[{n: 2}, {n: 1}]"),
+            R"([{"n":2,"x":8},{"n":1,"x":7}])");
+  EXPECT_EQ(merged("[{a: 0, n: 1, x: 7}, {a: 0, n: 1, x: 8}]", "[{a: 0, n: 1}, {a: 0, n: 1}]",
+                   "[{a: 0, n: 2}, {a: 0, n: 1}]"),
+            R"([{"a":0,"n":2,"x":7},{"a":0,"n":1,"x":8}])");
+  EXPECT_EQ(merged("[{a: 1, n: 1, x: 7}, {a: 2, n: 1, x: 8}]", "[{a: 1, n: 1}, {a: 2, n: 1}]",
+                   "[{a: 2, n: 1}, {a: 3, n: 1}]"),
+            R"([{"a":2,"n":1,"x":8},{"a":3,"n":1}])");
+}
+
 TEST_F(typed_updater, brings_an_older_record_up_to_date) {
   EXPECT_EQ(after("{euros: 2, lines: []}", [](cart& /*unchanged*/) {}),
             parse_notation(R"({"$version": 1, cents: 200, lines: []})"));

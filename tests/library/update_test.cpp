@@ -40,6 +40,17 @@ TEST_P(updating, tells_the_time_left_whether_or_not_it_applies) {
   EXPECT_EQ(idle.update("k", take_one, M::gt(0)).get().time_left, 1h);
 }
 
+TEST_P(updating, that_wait_together_are_each_told_their_own_time_left) {
+  const cache shop = start();
+  shop.set("k", 100).get();
+  std::vector<pending<updated>> updates;
+  for (int seconds = 1; seconds <= 10; ++seconds)
+    updates.push_back(shop.update("k", take_one, M::any(), {.ttl = 1s * seconds}));
+  shop.update("k", [](const value&) { return undefined; }).get();
+  for (int seconds = 0; const updated& each : when_all(updates).get())
+    EXPECT_EQ(each.time_left, 1s * ++seconds);
+}
+
 TEST_P(updating, a_repeated_write_still_has_its_time_left) {
   start();
   const write_options once{.request_id = "once", .expiry = {60s}, .wants_time_left = true};

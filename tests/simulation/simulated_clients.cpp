@@ -88,6 +88,7 @@ void simulation::read_confirmed(node_index via, const entry_key& key, reply_hand
                                  !node.freshness.may_have_intent(hash_of(key.stored)));
       if (const auto found = is_confirmed ? node.read_now(key) : std::nullopt) {
         ++reads_confirmed_;
+        node.note_read(key.stored, !found->held.empty());
         return done(found);
       }
       submit(via, {operation::latest_read, key}, done);

@@ -151,8 +151,10 @@ void simulation::skew_clock(node_index node, span offset) {
 void simulation::submit(node_index via, request asked, reply_handler done) {
   on(via, 0us, [this, asked = std::move(asked), done = std::move(done)](process& running) {
     if (asked.what == operation::recent_read && !asked.takes_header)
-      if (const auto found = running.state.read_now(asked.key))
+      if (const auto found = running.state.read_now(asked.key)) {
+        running.state.note_read(asked.key.stored, !found->held.empty());
         return done(found);
+      }
     process::running_shard& part = running.shard_of(partition_of(asked, partitions()));
     part.callers[++part.calls] = done;
     part.shard->submit(make_call(request{asked}, [&part, id = part.calls](const reply& answered) {

@@ -288,9 +288,9 @@ TEST_F(local, a_listener_may_use_the_cache_and_may_throw) {
   std::optional<local_cache<int, std::unique_ptr<int>>> cache;
   std::vector<int> heard;
   const auto listen = [&](int key, const std::unique_ptr<int>& held, removal_cause /*why*/) {
-    heard.push_back(*held);
     if (key == 1)
       cache->erase(2);
+    heard.push_back(*held);
     if (key == 3)
       throw std::range_error{"mine"};
   };

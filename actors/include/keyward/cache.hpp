@@ -78,8 +78,9 @@ class client_handle;
 /// take effect in any order. A call fails with what its updater threw, or with an `error`: after
 /// `errc::outcome_unknown` the write may still take effect, and after any other it will not.
 ///
-/// Destroying the last copy waits for the calls and loaders in flight. In a child of `fork`, the
-/// calls of a cache that the parent made fail with `errc::closed`.
+/// Destroying the last copy waits for the calls and loaders in flight. A lock, a watcher and a
+/// mirror each count as a copy. In a child of `fork`, the calls of a cache that the parent made
+/// fail with `errc::closed`.
 class cache {
 public:
   /// Yields a recent value, or `undefined` if `key` is unset or has expired.

@@ -9,6 +9,7 @@
 #include <initializer_list>
 #include <iterator>
 #include <list>
+#include <memory>
 #include <unordered_map>
 #include <utility>
 
@@ -245,6 +246,11 @@ private:
   }
 
   void tell_of_removals() {
+    // What the listener's own calls remove waits its turn.
+    if (untold_.empty() || std::exchange(is_telling_, true))
+      return;
+    const auto finish = [](bool* telling) { *telling = false; };
+    const std::unique_ptr<bool, decltype(finish)> telling{&is_telling_};
     while (!untold_.empty()) {
       const auto [entry, why] = std::move(untold_.front());
       untold_.pop_front();
@@ -268,6 +274,7 @@ private:
   mutable detail::cache_ledger ledger_;
   std::function<std::uint64_t(const Key&, const Value&)> weigher_;
   bool weighs_;
+  bool is_telling_ = false;
   std::function<void(const Key&, const Value&, removal_cause)> on_removal_;
   /// A map's nodes, since a key that is const cannot be moved out of one.
   std::list<std::pair<typename entry_map::node_type, removal_cause>> untold_;

@@ -57,8 +57,8 @@ struct awaited<await_by_name<T>> {
   using type = T;
 };
 
-/// For the calls of the first release, where a struct that a function has returned is safe and must
-/// go on compiling. No template can tell that from a braced one.
+/// For the calls of the first release, where a struct that a function has returned is safe. No
+/// template can tell that from a braced one, so it only warns.
 template <class T>
 struct await_with_warning : pending<T> {
   await_with_warning(pending<T> result) : pending<T>{std::move(result)} {}
