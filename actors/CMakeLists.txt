@@ -76,6 +76,7 @@ keyward_library(actors
     replication/stored_entries.cpp
     routing/provisional_writes.cpp
     routing/router.cpp
+    routing/router_copies.cpp
     routing/router_large_calls.cpp
     services/clock_watch.cpp
     services/eviction_agent.cpp
