@@ -6,6 +6,7 @@
 #include "actors/client/chain_writer.hpp"
 #include "actors/client/executor.hpp"
 #include "actors/client/load_runner.hpp"
+#include "actors/client/lock_streaks.hpp"
 
 #include <algorithm>
 #include <atomic>
@@ -170,6 +171,7 @@ private:
   /// write of its own.
   chain_writer* chain_writer_;
   deadline single_steps_until_;
+  lock_streaks lock_streaks_;
 };
 
 } // namespace keyward

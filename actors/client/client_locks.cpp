@@ -28,6 +28,13 @@ pending<std::shared_ptr<lock_state>> client::lock(value key, std::chrono::millis
                 fmt::format("a lock's ttl must be at least 100 ms, not {} ms", ttl.count())};
   const auto held = std::make_shared<lock_state>(
       std::move(key), fmt::format("{:016x}{:016x}", random_id(), random_id()), ttl);
+  std::optional<deadline> streak_ends = lock_streaks_.end_of_streak(held->key);
+  if (streak_ends && passed(*streak_ends)) {
+    streak_ends.reset();
+    const pending<void> pausing = executor_.sleep_until(
+        std::min(give_up_at, std::chrono::steady_clock::now() + lock_streaks::pause));
+    co_await pausing;
+  }
   for (unsigned attempt = 0;; ++attempt) {
     if (cancel.stop_requested())
       throw error{errc::cancelled, "the wait for the lock was cancelled"};
@@ -40,9 +47,12 @@ pending<std::shared_ptr<lock_state>> client::lock(value key, std::chrono::millis
     }
     if (may_be_free) {
       const pending<bool> taking = take_lock(held);
-      if (const bool is_taken = co_await taking; is_taken)
+      if (const bool is_taken = co_await taking; is_taken) {
+        held->streak_ends = streak_ends.value_or(lock_streaks::end_of_new_streak(attempt > 0));
         co_return held;
+      }
     }
+    streak_ends.reset();
     if (std::chrono::steady_clock::now() >= give_up_at)
       co_return nullptr;
     co_await back_off(attempt + 3);
@@ -109,6 +119,7 @@ pending<void> client::keep_lock(std::shared_ptr<lock_state> held) {
 
 pending<bool> client::free_lock(std::shared_ptr<lock_state> held, deadline by) {
   executor_.wake_early(held->next_renewal);
+  lock_streaks_.note_release(held->key, held->streak_ends);
   const auto asking = ask_to_set(held->key, undefined, held->holder, {}, by);
   const write_result written = co_await asking;
   co_return written.outcome == outcome::applied;

@@ -48,8 +48,9 @@ public:
   version granted;
   std::atomic<bool> is_released = false;
   promise<bool> lost;
-  /// For the client's thread.
+  /// These two are for the client's thread.
   executor::timer_key next_renewal;
+  deadline streak_ends;
 
 private:
   [[nodiscard]] wall_time::duration left_now() const {

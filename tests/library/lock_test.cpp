@@ -52,6 +52,17 @@ TEST_P(locking, renews_itself_and_says_when_its_key_has_gone) {
   EXPECT_TRUE(next.release().get());
 }
 
+TEST_P(locking, reaches_one_who_waits_while_another_keeps_taking_it_again) {
+  const cache eager = start();
+  std::optional<held_lock> held = eager.lock("job").get();
+  const auto waiting = client(1).lock("job", {.wait = 60s});
+  while (!waiting.wait_for(20ms)) {
+    held.reset();
+    held = eager.try_lock("job", {.wait = 100ms}).get();
+  }
+  EXPECT_TRUE(waiting.get().is_held());
+}
+
 TEST(lock, is_lost_when_no_node_answers_and_its_token_grows_across_a_restart) {
   test_cluster node{1};
   const cache locks = make_cache(connect(node.addresses()));
