@@ -32,13 +32,14 @@ std::shared_ptr<load_failures> load_failures::of(const std::string& namespace_na
   std::shared_ptr<load_failures> found = known.lock();
   if (found)
     return found;
-  found.reset(new load_failures, [&all, name](load_failures* last) {
+  const auto forget = [&all, name](load_failures* last) {
     const std::unique_ptr<load_failures> owned{last};
     const std::scoped_lock leaving{all.mutex};
     if (const auto listed = all.in_use.find(name);
         listed != all.in_use.end() && listed->second.expired())
       all.in_use.erase(listed);
-  });
+  };
+  found = {std::make_unique<load_failures>().release(), forget};
   known = found;
   return found;
 }

@@ -100,7 +100,8 @@ command_plan kw_namespace(const invocation& call) {
   engine& runs = call.target.node().engine;
   const std::size_t count = call.arguments.size();
   const bool sets = call.has_word(0, "set") && count >= 4 && count % 2 == 0;
-  if (!sets && !(call.has_word(0, "reset") && count == 2))
+  const bool resets = call.has_word(0, "reset") && count == 2;
+  if (!sets && !resets)
     refuse("KW.NAMESPACE takes SET <name> <setting> <value> ..., or RESET <name>");
   check_size("namespace's name", call.arguments[1].size(), max_namespace_bytes);
   check_named_namespace(call, call.arguments[1]);

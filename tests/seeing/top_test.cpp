@@ -123,8 +123,10 @@ TEST(top, keeps_a_terminal_up_to_date_and_gives_it_back) {
   const test_cluster cluster{1};
   const file_descriptor terminal{::posix_openpt(O_RDWR | O_NOCTTY | O_NONBLOCK)};
   ASSERT_EQ(::unlockpt(terminal.get()), 0);
+  std::array<char, 64> name{};
+  ASSERT_EQ(::ptsname_r(terminal.get(), name.data(), name.size()), 0);
   process running{{{keyward_program, "top", "--interval", "100ms", "--node", cluster.address(0)},
-                   ::ptsname(terminal.get()),
+                   name.data(),
                    {"TERM=xterm"},
                    true}};
   std::string drawn;

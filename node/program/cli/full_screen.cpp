@@ -39,7 +39,7 @@ void end_on_signal(int number) {
 } // namespace
 
 bool full_screen::is_possible() {
-  const char* kind = std::getenv("TERM");
+  const char* kind = ::secure_getenv("TERM");
   return ::isatty(STDIN_FILENO) == 1 && ::isatty(STDOUT_FILENO) == 1 && kind != nullptr &&
          std::string_view{kind} != "dumb";
 }
