@@ -297,8 +297,9 @@ private:
   void get(wall_time& time) { time = wall_time{read<wall_time::duration>()}; }
   template <class T>
   void get(std::optional<T>& maybe) {
+    // Not into emplace(): Clang denies that to a nested struct with default member values.
     if (read<bool>())
-      get(maybe.emplace());
+      maybe.emplace(read<T>());
     else
       maybe.reset();
   }
