@@ -28,7 +28,8 @@ bool router::answer_locally(call& routed) {
 
 bool router::answer_as_last_resort(call& unanswered) {
   std::optional<reply> copy = parts_ ? answer_from_copy(unanswered, true) : std::nullopt;
-  if (!copy)
+  // A damaged copy is as good as none: another replica may yet answer.
+  if (!copy || (copy->failure && copy->failure->code == errc::storage_failure))
     return false;
   if (unanswered.asked.what == operation::fresh_read)
     ++node_.freshness.unconfirmed_reads;

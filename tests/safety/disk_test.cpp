@@ -188,6 +188,20 @@ TEST_F(damage_in_a_cluster, to_a_value_is_never_served_and_is_fetched_again) {
   EXPECT_EQ(verify(cluster, 0).status, 0);
 }
 
+TEST_F(damage_in_a_cluster, leaves_a_read_waiting_for_replicas_that_are_slow) {
+  corrupt(file_of(cluster, 0, "table.mdb"), precious);
+  cluster.signal(1, SIGSTOP);
+  cluster.signal(2, SIGSTOP);
+  cluster.start(0);
+  raw_client waiting = cluster.via(0);
+  waiting.send({"GET", "the key"});
+  // This later read has fallen back on the node's copy, so the first has had its turn to.
+  EXPECT_EQ(cluster.via(0)({"GET", "0"}), "$other");
+  cluster.signal(1, SIGCONT);
+  cluster.signal(2, SIGCONT);
+  EXPECT_EQ(waiting.reply(), "$" + precious);
+}
+
 TEST_F(damage_in_a_cluster, to_a_key_is_not_taken_for_a_miss) {
   corrupt(file_of(cluster, 0, "table.mdb"), "the key");
   cluster.start(0);
