@@ -6,7 +6,7 @@ find_package(CAF 0.17.6 EXACT REQUIRED MODULE)
 list(POP_FRONT CMAKE_MODULE_PATH)
 
 find_package(Threads REQUIRED)
-find_package(Boost 1.74 REQUIRED COMPONENTS serialization)
+find_package(Boost 1.74 CONFIG REQUIRED COMPONENTS serialization)
 find_package(fmt REQUIRED)
 find_package(OpenSSL 3 REQUIRED COMPONENTS Crypto SSL)
 find_package(spdlog REQUIRED)
