@@ -19,8 +19,10 @@ work=$folder.work
 rm -rf "$work"
 mkdir -p "$work/source" "$work/programs"
 git archive "$commit" | tar -x -C "$work/source"
-# A later compiler may warn of code that can no longer be changed.
-cmake -S "$work/source" -B "$work/build" -G Ninja --log-level=WARNING -DKEYWARD_STRICT=OFF
+# That code can no longer be changed. A later compiler may warn of it, and g++ 13 no longer brings
+# in <cstdint> with other headers.
+cmake -S "$work/source" -B "$work/build" -G Ninja --log-level=WARNING -Wno-dev -DKEYWARD_STRICT=OFF \
+  -DCMAKE_CXX_FLAGS="${CXXFLAGS:-} -include cstdint"
 cmake --build "$work/build" --parallel "$(nproc)" --target keyward example_tour example_race
 cp "$work"/build/{keyward,examples/tour,examples/race} "$work/programs"
 # Last, so that an interrupted build is done again.
