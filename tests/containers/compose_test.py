@@ -182,11 +182,19 @@ def test_the_cluster_forms_confined_and_outlives_its_containers(program, folder)
 def test_clients_move_from_a_killed_node_and_use_it_again_at_its_new_address(program, folder):
     project = Project(program, folder).up()
     counters = Counters(project)
+
+    def wait_until_all_are_on(names):
+        wait_until(f"every client is on one of {names}",
+                   lambda: sum(map(project.connections_to, names)) == len(counters.threads))
+
+    wait_until_all_are_on(project.nodes)
     assert project.connections_to("keyward-1") > 0
     project.stop("keyward-1", signal.SIGKILL)
     counters.wait_for_progress()
     project.wait_until_proxied(["keyward-2", "keyward-3"])
-    assert 0 in counters.failed and any(counters.failed), counters.failed
+    wait_until_all_are_on(["keyward-2", "keyward-3"])
+    # Even the node's own clients see no error, if it died between two of their commands.
+    assert 0 in counters.failed, counters.failed
 
     project.start("keyward-1")
     project.wait_until_whole()
