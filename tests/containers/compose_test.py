@@ -89,6 +89,10 @@ class Project:
         for name in self.nodes:
             wait_until(f"{name} is healthy", lambda: self.is_healthy(name))
         self.wait_until_proxied(self.nodes)
+        # The proxy counts a node as up before any check, but then drops it at the first failure.
+        for name in self.nodes:
+            wait_until(f"{name} has passed a check", lambda: re.search(
+                f"server keyward/{name} succeeded.* 3/3 UP", self.running["proxy"].log()))
 
     def client(self, **options):
         port = int(self.services["proxy"]["ports"][0].rsplit(":", 1)[1])
@@ -202,6 +206,9 @@ def test_clients_move_from_a_killed_node_and_use_it_again_at_its_new_address(pro
     assert project.stop("keyward-2") == 0
     project.wait_until_proxied(["keyward-1", "keyward-3"])
     counters.wait_for_progress()
+    # The others have had no cause to move if they are all on keyward-3.
+    newcomer = project.client()
+    assert newcomer.incr("newcomers") == 1
     assert project.connections_to("keyward-1") > 0
     counters.assert_none_was_lost()
 
@@ -255,7 +262,7 @@ def test_tls_passes_through_the_proxy_with_the_changes_that_the_manual_gives(pro
             service["secrets"] = [*service.get("secrets", []), file.name]
             service.setdefault("environment", {})[variable] = f"/run/secrets/{file.name}"
     project.up()
-    # The proxy counts a node as up until its first check, so see one go and come back.
+    # The checks must also fail when they should, so see a node go and come back.
     project.running["keyward-1"].send(signal.SIGSTOP)
     project.wait_until_proxied(["keyward-2", "keyward-3"])
     project.running["keyward-1"].send(signal.SIGCONT)
