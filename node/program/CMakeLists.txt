@@ -63,7 +63,12 @@ set_target_properties(keyward PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BIN
 # Optional, and only in the program: an application chooses its own allocator, as the sanitizers do.
 if(CMAKE_BUILD_TYPE MATCHES "^Rel")
   find_library(KEYWARD_ALLOCATOR mimalloc)
+  find_file(KEYWARD_ALLOCATOR_HEADER mimalloc.h)
 endif()
-if(KEYWARD_ALLOCATOR)
+# Only version 2. With Debian 13's 3.0, a node that takes large values keeps gigabytes that it has freed.
+if(KEYWARD_ALLOCATOR_HEADER)
+  file(STRINGS "${KEYWARD_ALLOCATOR_HEADER}" is_mimalloc_2 REGEX "define MI_MALLOC_VERSION 2")
+endif()
+if(KEYWARD_ALLOCATOR AND is_mimalloc_2)
   target_link_libraries(keyward PRIVATE -Wl,--push-state,--no-as-needed ${KEYWARD_ALLOCATOR} -Wl,--pop-state)
 endif()
