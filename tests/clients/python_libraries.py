@@ -138,6 +138,9 @@ class Limits(LibraryTest):
                 self.assertEqual(remaining, 0)
 
                 limiters[0].clear(limit, name)
+                # In limits 4, `clear` misses this strategy's keys, on Redis too.
+                if name == "sliding-window-counter":
+                    self.storages[0].reset()
                 self.assertTrue(limiters[-1].hit(limit, name, cost=20))
                 self.assertEqual(limiters[0].get_window_stats(limit, name)[1], 30)
 

@@ -5,13 +5,15 @@ import signal
 import threading
 import time
 
-from engine import CONFIG, Container, Image, Network, Spec, isolate, only_known, stages
+from engine import CONFIG, Container, Image, Network, Spec, address_of, isolate, only_known, stages
 from support import PASSWORD, SECRETS, SOURCE, make_certificates, need, run, run_test, wait_until
 
 need(programs=["haproxy", "ip", "openssl", "pgrep"], modules=["redis", "yaml"])
 
 import redis
 import yaml
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 
 class Project:
@@ -117,7 +119,8 @@ class Counters:
         self.wait_for_progress()
 
     def count(self, i):
-        client = self.project.client()
+        # From version 6, redis-py by default sends a command again, and so may count twice.
+        client = self.project.client(retry=Retry(NoBackoff(), 0))
         while not self.stopping:
             try:
                 client.incr(f"count:{i}")
@@ -254,7 +257,8 @@ def test_the_client_in_the_manual_sees_no_error_as_each_node_is_killed(program, 
 
 def test_tls_passes_through_the_proxy_with_the_changes_that_the_manual_gives(program, folder):
     project = Project(program, folder)
-    names = [f"DNS:{name}" for name in project.nodes] + ["IP:127.0.0.1"]
+    # The client knows the proxy, which is the first to get an address.
+    names = [f"DNS:{name}" for name in project.nodes] + ["IP:127.0.0.1", f"IP:{address_of(2)}"]
     for variable, file in make_certificates(folder, ",".join(names)).items():
         project.file["secrets"][file.name] = {"file": file.name}
         for name in project.services if variable == "KEYWARD_TLS_CA" else project.nodes:

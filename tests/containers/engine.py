@@ -111,6 +111,10 @@ class Image:
                 self.path(inside).chmod(0o755)
 
 
+def address_of(host_number):
+    return f"{GATEWAY.rsplit('.', 1)[0]}.{host_number}"
+
+
 class Network:
     """A bridge, and a name server that answers from `names`."""
 
@@ -130,7 +134,7 @@ class Network:
     def attach(self):
         """Makes a network namespace at an address never used before, and gives both."""
         number = next(self.hosts)
-        link, address = f"host{number}", f"{GATEWAY.rsplit('.', 1)[0]}.{number}"
+        link, address = f"host{number}", address_of(number)
         run("ip", "netns", "add", link)
         run("ip", "link", "add", link, "type", "veth", "peer", "name", "eth0", "netns", link)
         run("ip", "link", "set", link, "master", "bridge0", "up")

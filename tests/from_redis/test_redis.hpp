@@ -5,6 +5,9 @@
 
 #include <fmt/core.h>
 
+#include <cstdlib>
+#include <sstream>
+
 namespace keyward::test {
 
 inline const std::string redis_program = "/usr/bin/redis-server";
@@ -42,6 +45,16 @@ private:
   std::optional<process> running_;
 };
 
+/// Reads members that have no spaces, and their scores. Redis 7.2 prints the same scores with fewer
+/// digits than 7.0 does.
+inline std::vector<std::pair<std::string, double>> scored(const std::string& reply) {
+  std::vector<std::pair<std::string, double>> members;
+  std::istringstream items{reply};
+  for (std::string member, score; items >> member >> score;)
+    members.emplace_back(member, std::strtod(score.c_str(), nullptr));
+  return members;
+}
+
 /// Has a node to import into.
 class from_redis : public testing::Test {
 protected:
@@ -65,7 +78,9 @@ protected:
     for (const words& each : commands) {
       const std::string expected = source(each);
       EXPECT_FALSE(expected.starts_with('-') || expected == "nil") << expected;
-      EXPECT_TRUE(ask(each) == expected) << testing::PrintToString(each);
+      EXPECT_TRUE(each.back() == "WITHSCORES" ? scored(ask(each)) == scored(expected)
+                                              : ask(each) == expected)
+          << testing::PrintToString(each);
     }
   }
 

@@ -154,7 +154,7 @@ TEST_F(tls, a_certificate_that_others_would_refuse_is_not_taken_up) {
   const std::string own_name = "subjectAltName=IP:" + private_host();
   for (const auto& [signer, days, extensions, cause] :
        std::vector<std::tuple<const authority*, std::string, std::string, std::string>>{
-           {&ca, "-1", own_name, "it has expired"},
+           {&ca, "0", own_name, "it has expired"},
            {&ca, "9", own_name + "\nextendedKeyUsage=serverAuth", "for servers only"},
            {&ca, "9", own_name + "\nextendedKeyUsage=clientAuth", "not for servers"},
            {&ca, "9", "subjectAltName=DNS:elsewhere", "it does not name"},
