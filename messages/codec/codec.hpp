@@ -24,6 +24,7 @@
 #include "messages/codec/ids.hpp"
 #include "messages/codec/public_enums.hpp"
 
+#include <algorithm>
 #include <concepts>
 #include <cstdint>
 #include <map>
@@ -77,7 +78,7 @@ public:
     (put(written), ...);
   }
 
-  void byte(std::uint8_t octet) {
+  [[gnu::always_inline]] void byte(std::uint8_t octet) {
     *room_for(1) = static_cast<char>(octet);
     ++size_;
   }
@@ -114,7 +115,7 @@ public:
   void clear() noexcept { size_ = 0; }
 
 private:
-  char* room_for(std::size_t bytes) {
+  [[gnu::always_inline]] char* room_for(std::size_t bytes) {
     if (out_.size() - size_ < bytes) [[unlikely]]
       grow(bytes);
     return out_.data() + size_;
@@ -125,12 +126,18 @@ private:
     out_.resize(std::max(2 * size_, size_ + bytes + spare_bytes));
   }
 
+  // Most numbers take one byte, for which a call would cost more than the work.
   template <std::unsigned_integral T>
-  void put(T number) {
+  [[gnu::always_inline]] void put(T number) {
+    if (std::uint64_t{number} < 0x80)
+      byte(static_cast<std::uint8_t>(number));
+    else
+      put_long(number);
+  }
+  [[gnu::noinline]] void put_long(std::uint64_t rest) {
     constexpr std::size_t max_bytes = 10;
     char* const start = room_for(max_bytes);
     char* next = start;
-    std::uint64_t rest = number;
     for (; rest >= 0x80; rest >>= 7U)
       *next++ = static_cast<char>(rest | 0x80U);
     *next++ = static_cast<char>(rest);
@@ -257,25 +264,30 @@ public:
 
 private:
   template <std::unsigned_integral T>
-  void get(T& number) {
-    std::uint64_t whole = byte();
-    if (whole >= 0x80)
-      whole = rest_of_number(whole & 0x7FU);
+  [[gnu::always_inline]] void get(T& number) {
+    std::uint64_t whole = 0;
+    if (!in_.empty() && static_cast<std::uint8_t>(in_[0]) < 0x80) [[likely]] {
+      whole = static_cast<std::uint8_t>(in_[0]);
+      in_.remove_prefix(1);
+    } else {
+      whole = long_number();
+    }
     if (whole > std::numeric_limits<T>::max())
       refuse("a number is too large");
     number = static_cast<T>(whole);
   }
-  std::uint64_t rest_of_number(std::uint64_t whole) {
-    reader ahead = *this;
-    for (unsigned shift = 7; shift < 64; shift += 7) {
-      const std::uint8_t octet = ahead.byte();
-      whole |= std::uint64_t{octet & 0x7FU} << shift;
+  [[gnu::noinline]] std::uint64_t long_number() {
+    constexpr std::size_t max_bytes = 10;
+    std::uint64_t whole = 0;
+    for (std::size_t i = 0, end = std::min(in_.size(), max_bytes); i < end; ++i) {
+      const auto octet = static_cast<std::uint8_t>(in_[i]);
+      whole |= std::uint64_t{octet & 0x7FU} << (7 * i);
       if (octet < 0x80) {
-        *this = ahead;
+        in_.remove_prefix(i + 1);
         return whole;
       }
     }
-    refuse("a number is too large");
+    refuse(in_.size() < max_bytes ? "the data ends too soon" : "a number is too large");
   }
   void get(std::int64_t& number) {
     const auto folded = read<std::uint64_t>();
@@ -310,7 +322,11 @@ private:
   template <item_list T>
   void get(T& items) {
     items.clear();
-    for (std::size_t left = count(); left > 0; --left)
+    std::size_t left = count();
+    // Not for all, since an item may take far more room in memory than here.
+    if constexpr (requires { items.reserve(left); })
+      items.reserve(std::min<std::size_t>(left, 256));
+    for (; left > 0; --left)
       get(items.emplace_back());
   }
   template <class T>

@@ -71,7 +71,8 @@ bool is_http_request(const std::vector<std::string>& words) {
 }
 
 /// Takes a line of `type` and a few digits, if `stream` starts with one.
-std::optional<std::size_t> take_count(std::string_view& stream, char type) noexcept {
+[[gnu::always_inline]] inline std::optional<std::size_t> take_count(std::string_view& stream,
+                                                                    char type) noexcept {
   constexpr std::size_t max_digits = 5;
   if (!stream.starts_with(type))
     return std::nullopt;
