@@ -26,6 +26,7 @@ keyward_library(node
     client_port/client_port.cpp
     client_port/command_timer.cpp
     client_port/connection.cpp
+    client_port/joint_edits.cpp
     client_port/open_watches.cpp
     client_port/running_commands.cpp
     client_port/session.cpp

@@ -15,9 +15,11 @@ target_sources(keyward_client PRIVATE
 
 keyward_library(storage
   SOURCES
+    collections/bucket_prefetch.cpp
     collections/collection.cpp
     collections/collection_reads.cpp
     collections/collection_writes.cpp
+    collections/element_table.cpp
     collections/element_tree.cpp
     collections/field_search.cpp
     collections/node_cache.cpp

@@ -110,6 +110,7 @@ keyward_tests(node
     command_line_test.cpp
     embedded_test.cpp
     examples_test.cpp
+    joint_edits_test.cpp
     loading_test.cpp
     resp_reader_test.cpp
     script_store_test.cpp

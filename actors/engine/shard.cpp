@@ -261,8 +261,8 @@ void shard::foresee(const envelope& message) {
   const replica_log& log = member_->partitions.at(message.partition).log();
   for (const change& next :
        log.uncommitted(told != nullptr ? told->committed : acknowledged->index))
-    if (hashes_.size() < 2 * prefetch_group)
-      next.for_each_row([this](const row_view& each) { hashes_.push_back(hash_of(each.key)); });
+    if (hashes_.size() < 2 * prefetch_group && next.has_rows())
+      hashes_.push_back(hash_of(next.first_key()));
 }
 
 void shard::prefetch_hashes() {

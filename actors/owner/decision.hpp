@@ -74,7 +74,7 @@ struct task {
   store_usage reserved{};
   /// The size of the request or of the key's value, if either is large; otherwise 0.
   std::size_t large_bytes = 0;
-  /// It may walk a large collection.
+  /// It may walk a large collection, or change much of one.
   bool takes_long = false;
   /// The write's basis is older than what is committed, so no attempt at it can ever be applied.
   bool doomed = false;

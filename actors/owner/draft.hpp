@@ -1,10 +1,7 @@
 #pragma once
 
-#include "storage/store/store.hpp"
-
 #include "storage/store/flat_table.hpp"
-
-#include <list>
+#include "storage/store/store.hpp"
 
 namespace keyward {
 
@@ -27,10 +24,11 @@ public:
   [[nodiscard]] std::optional<entry> get(std::string_view key) const;
   /// Empty if there is no such row, or if a later owner of the partition has written it.
   [[nodiscard]] blob content_of(std::string_view key) const;
-  void put(row written);
+  void put(const row& written);
+  void put(std::string_view key, const entry_view& written);
   void erase(std::string key) { put({std::move(key), std::nullopt}); }
 
-  /// For a row that will not be read here, which is far cheaper. Null erases it.
+  /// For a row that will not be read here, which is cheaper. Null erases it.
   void put_unread(std::string_view key, const entry* written) { open_.add(key, written); }
 
   /// Makes room for rows of about this many bytes more.
@@ -43,28 +41,35 @@ public:
   void note_committed(std::uint64_t changes);
 
 private:
-  struct uncommitted_row {
-    keyward::row row;
+  /// Where a row lies in the change that wrote it. Those are numbered from 1.
+  struct listed_row {
     std::uint32_t tag = 0;
-    /// The change that wrote it, from 1.
+    std::uint32_t offset = 0;
     std::uint64_t change = 0;
   };
 
-  struct listed_row {
-    std::uint32_t tag = 0;
-    const uncommitted_row* latest = nullptr;
+  struct kept_change {
+    std::uint64_t number = 0;
+    blob rows;
+    std::size_t listed = 0;
   };
 
-  [[nodiscard]] const row* find_uncommitted(std::string_view key) const;
+  /// For the row that is added next.
+  void list(std::string_view key);
+  /// It must not be committed.
+  [[nodiscard]] reader reader_of(const listed_row& listed) const;
+  [[nodiscard]] std::optional<row_view> find_uncommitted(std::string_view key) const;
 
   const store* store_ = nullptr;
   partition_id partition_{};
   entry own_;
   row_writer open_;
+  std::size_t listed_in_open_ = 0;
   std::uint64_t changes_ = 0;
-  /// In the order that they were written. A list, since most drafts have none, and a deque would
-  /// allocate all the same.
-  std::list<uncommitted_row> others_;
+  std::uint64_t committed_ = 0;
+  /// The uncommitted changes that have listed rows, the oldest first.
+  std::vector<kept_change> kept_;
+  /// It may still list committed rows, which count for nothing.
   flat_table<listed_row> by_key_;
 };
 

@@ -11,6 +11,7 @@
 #include "messages/formats/stored_forms.hpp"
 #include "messages/values/encoding.hpp"
 #include "messages/values/selecting.hpp"
+#include "storage/collections/bucket_prefetch.hpp"
 #include "storage/collections/whole_values.hpp"
 
 #include <fmt/core.h>
@@ -91,7 +92,7 @@ void key_coordinator::keep_receipt(const decision& made) {
   if (uses_slot(made.task.asked(), made.task.level))
     rows_.put_unread(kept.key, &kept.entry.value());
   else
-    rows_.put(std::move(kept));
+    rows_.put(kept);
 }
 
 void key_coordinator::remove_what_is_due(decision& made) {
@@ -207,6 +208,7 @@ void key_coordinator::edit(decision& made) {
   if (work.asked().separate_edits > 0)
     return edit_separately(made, edits);
 
+  prefetch_for(work, edits);
   editor copy{present().content, present().lifespan, *work.rule,
               work.asked().edits_at.value_or(work.time_for_deadlines), &nodes_};
   const std::vector<edit_result> results = copy.apply_all(edits);
@@ -215,6 +217,15 @@ void key_coordinator::edit(decision& made) {
   else if (std::ranges::any_of(edits, shows_value))
     read(made);
   made.reply.results = blob{to_bytes(results)};
+}
+
+void key_coordinator::prefetch_for(const task& work, std::span<const keyward::edit> next) const {
+  if (!is_header(present().content.view()))
+    return;
+  bucket_prefetch ahead{present().content.view()};
+  for (const keyward::edit& step : next.first(std::min(next.size(), prefetch_group)))
+    ahead.add(step);
+  ahead.start(store_, work.call->partition);
 }
 
 /// A run of edits of a large collection is stored once, or each would store its upper nodes again.
@@ -228,6 +239,8 @@ void key_coordinator::edit_separately(decision& made, const std::vector<keyward:
   std::optional<editor> copy;
   try {
     for (version as = work.offered; const keyward::edit& step : edits) {
+      if (results.size() % prefetch_group == 0)
+        prefetch_for(work, std::span{edits}.subspan(results.size()));
       if (!copy)
         copy.emplace(present().content, present().lifespan, *work.rule, work.time_for_deadlines,
                      &nodes_);
@@ -480,13 +493,11 @@ void key_coordinator::store_nodes(const task& work, const blob& replaced) {
   for (const auto& [key, elements] : writes)
     bytes += 48 + elements.size();
   rows_.reserve(bytes);
-  for (auto& [key, elements] : writes) {
+  for (const auto& [key, elements] : writes) {
     if (elements.empty())
       rows_.put_unread(key, nullptr);
     else
-      rows_.put(
-          {std::move(key),
-           entry{entry_kind::internal, present().version, work.now, std::move(elements), {}}});
+      rows_.put(key, {entry_kind::internal, present().version, work.now, elements, {}});
   }
   node_changes_ = {};
 }

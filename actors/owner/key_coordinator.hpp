@@ -34,6 +34,7 @@ private:
   void write(decision& made);
   void edit(decision& made);
   void edit_separately(decision& made, const std::vector<keyward::edit>& edits);
+  void prefetch_for(const task& work, std::span<const keyward::edit> next) const;
   void merge(decision& made);
   void evict(decision& made);
   void invalidate(decision& made);

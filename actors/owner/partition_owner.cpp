@@ -187,7 +187,8 @@ void partition_owner::assign(shared_decision work, std::optional<coordinator_slo
                     bytes_handled(next.asked(), bound.value_bytes, bound.node_bytes)});
       bytes >= large_bytes)
     large_.add(next.large_bytes = bytes);
-  next.takes_long = bound.node_bytes >= large_bytes && next.asked().extent != extent::few_elements;
+  next.takes_long = bound.node_bytes >= large_bytes &&
+                    (next.asked().extent != extent::few_elements || bound.stores_much);
   // The next request may come before this one is decided.
   bound.value_bytes = std::max(bound.value_bytes, next.large_bytes);
   bytes_in_flight_ += next.call->footprint;
@@ -277,6 +278,7 @@ void partition_owner::decided(decision& made) {
     bound.busy_until = made.turn.value_or(turn{}).until;
     bound.value_bytes = made.value_bytes;
     bound.node_bytes = made.node_bytes;
+    bound.stores_much = made.change && made.change->footprint() >= large_bytes;
     bound.changes += made.change ? 1U : 0U;
   }
   if (!work.asked().id.empty())
@@ -457,6 +459,7 @@ coordinator_slot partition_owner::bind(const task& first) {
   bound.partition = first.call->partition;
   bound.in_flight = bound.changes = bound.changes_committed = 0;
   bound.busy_until = {};
+  bound.stores_much = false;
   bound.value_bytes = first.take_up->content.size();
   bound.node_bytes = bytes_outside(first.take_up->content.view());
   bound_keys_.insert({bound.tag, slot});

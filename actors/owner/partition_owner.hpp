@@ -91,6 +91,9 @@ private:
     std::uint32_t tag = 0;
     partition_id partition{};
     bool over_damage = false;
+    /// Its last change was large. The next is then better made on another core, while the shard
+    /// commits.
+    bool stores_much = false;
     std::size_t value_bytes = 0;
     std::uint64_t node_bytes = 0;
     std::size_t in_flight = 0;

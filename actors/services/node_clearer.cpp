@@ -67,13 +67,13 @@ std::vector<row> node_clearer::next_page(partition_id partition, const backlog& 
     std::optional<entry> listed = context_.store.find(partition, *next);
     if (!listed)
       continue;
-    auto left = from_bytes<dropped_nodes>(listed->content.view());
-    for (; left.last > 0 && has_room(); --left.last, ++lookups)
-      if (std::string key = node_key(left.generation, left.last); has_row(partition, key))
+    auto nodes = from_bytes<dropped_nodes>(listed->content.view());
+    for (; nodes.left() > 0 && has_room(); ++lookups)
+      if (std::string key = nodes.take_key(); has_row(partition, key))
         page.push_back({std::move(key), std::nullopt});
-    listed->content = blob{to_bytes(left)};
+    listed->content = blob{to_bytes(nodes)};
     listed->written = std::max(listed->written + instant, context_.clock());
-    page.push_back({*next, left.last > 0 ? std::move(listed) : std::nullopt});
+    page.push_back({*next, nodes.left() > 0 ? std::move(listed) : std::nullopt});
   }
   return page;
 }

@@ -1,6 +1,7 @@
 #include "actors/shared/node_state.hpp"
 
 #include "actors/replication/stored_entries.hpp"
+#include "storage/collections/bucket_prefetch.hpp"
 #include "storage/collections/field_search.hpp"
 #include "storage/collections/whole_values.hpp"
 
@@ -81,27 +82,44 @@ bool node_state::inspect_now(std::string_view key,
 }
 
 bool node_state::inspect_field_now(std::string_view key, std::string_view field,
+                                   remembered_hash& last,
                                    const std::function<void(std::string_view)>& use) try {
+  const std::uint64_t hash = hash_of(key);
+  const std::optional<std::uint64_t> state = state_of_key(hash);
   field_search search{field, use};
-  version as_of;
   bool is_usable = true;
-  bool hit = false;
+  bool is_large = state && last.state == state && last.key == key &&
+                  (!last.lifespan || clock.holds(*last.lifespan));
+  bool hit = is_large;
   const auto look_in_entry = [&](const entry_view& held) {
     hit = true;
-    as_of = held.version;
-    if (is_usable = type_of(held.content) == collection_type::hash; is_usable)
-      search.look_in_entry(held.content);
+    is_usable = type_of(held.content) == collection_type::hash;
+    is_large = is_usable && is_header(held.content);
+    if (is_large) {
+      const auto header = collection_header::decode(held.content);
+      last = {std::move(last.key), std::nullopt,      held.version,
+              held.lifespan,       header.generation, header.by_name.buckets};
+    } else if (is_usable) {
+      search.look_in_packed(held.content);
+    }
   };
   const auto look_in_node = [&](const entry_view& held) {
-    if (is_usable = held.version <= as_of; is_usable)
-      search.look_in_node(held.content);
+    if (is_usable = held.version <= last.as_of; is_usable)
+      search.look_in_row(held.content);
   };
-  if (!inspect_now(key, std::cref(look_in_entry)))
+  const bool is_remembered = is_large;
+  if (!is_remembered && !inspect_now(key, std::cref(look_in_entry)))
     return false;
-  const partition_id partition = partition_of(key, hash_of(key), partitions_);
-  for (auto next = search.next_key(); next && is_usable; next = search.next_key()) {
+  if (is_large && !is_remembered) {
+    last.key = key;
+    last.state = state;
+  }
+  if (is_large)
+    search.start_among(last.generation, last.buckets);
+  const partition_id partition = partition_of(key, hash, partitions_);
+  while (is_usable && !search.next_key().empty()) {
     is_usable = false;
-    store_.inspect(partition, *next, std::cref(look_in_node));
+    store_.inspect(partition, std::string{search.next_key()}, std::cref(look_in_node));
   }
   if (!is_usable || !gate.is_open(partition))
     return false;
@@ -109,6 +127,20 @@ bool node_state::inspect_field_now(std::string_view key, std::string_view field,
   return true;
 } catch (const error&) {
   return false;
+}
+
+void node_state::prefetch_fields(std::string_view key,
+                                 std::span<const std::string_view> fields) const try {
+  const partition_id partition = partition_of(key, hash_of(key), partitions_);
+  std::optional<bucket_prefetch> ahead;
+  store_.inspect(partition, key, [&ahead](const entry_view& held) { ahead.emplace(held.content); });
+  if (!ahead)
+    return;
+  for (const std::string_view each : fields)
+    ahead->add(each);
+  ahead->start(store_, partition);
+} catch (const error&) {
+  // The reads themselves will report it.
 }
 
 void node_state::note_read(std::string_view key, bool hit) {

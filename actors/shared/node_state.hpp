@@ -6,6 +6,7 @@
 #include "actors/shared/freshness.hpp"
 #include "actors/shared/link_silences.hpp"
 #include "actors/shared/peer_disks.hpp"
+#include "actors/shared/remembered_hash.hpp"
 #include "actors/shared/reserved_room.hpp"
 #include "actors/shared/shard_options.hpp"
 #include "actors/shared/statistics.hpp"
@@ -74,9 +75,12 @@ public:
   /// The same for one field of a hash: `use` gets its value, if it has one. It returns false for a
   /// key of another type too. It counts the read if it returns true.
   [[nodiscard]] bool inspect_field_now(std::string_view key, std::string_view field,
+                                       remembered_hash& last,
                                        const std::function<void(std::string_view)>& use);
 
   void prefetch(std::span<const std::uint64_t> hashes) const { store_.prefetch(hashes); }
+  /// For `inspect_field_now`.
+  void prefetch_fields(std::string_view key, std::span<const std::string_view> fields) const;
 
   /// While this stays the same, and is something, `inspect_now` would show the same for the key
   /// with this `hash_of`, but for the entry's deadline.

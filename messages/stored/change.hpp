@@ -47,9 +47,16 @@ public:
     ++count_;
   }
 
+  void add(std::string_view key, const entry_view& written) {
+    bytes_(key, true, written);
+    ++count_;
+  }
+
   void reserve(std::size_t bytes) { bytes_.reserve(bytes); }
 
   [[nodiscard]] bool empty() const noexcept { return count_ == 0; }
+  /// For `row_view::take`.
+  [[nodiscard]] std::string_view encoded() const noexcept { return bytes_.view(); }
 
 private:
   friend class change;
@@ -76,6 +83,11 @@ public:
   /// Null unless it changes them.
   [[nodiscard]] const voter_set* voters() const noexcept { return voters_.get(); }
   [[nodiscard]] bool has_rows() const noexcept { return row_count_ > 0; }
+
+  /// As its `row_writer` had them.
+  [[nodiscard]] const blob& encoded_rows() const noexcept { return rows_; }
+  /// It must have rows. A coordinator puts its key's own row first.
+  [[nodiscard]] std::string_view first_key() const { return reader{rows_.view()}.text(); }
 
   template <std::invocable<const row_view&> Visit>
   void for_each_row(Visit&& visit) const {

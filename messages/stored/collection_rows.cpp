@@ -5,9 +5,9 @@
 namespace keyward {
 namespace {
 
-/// Of up to three. These keys mostly fit inside a string, where a `writer` would allocate.
+/// Of up to four. These keys mostly fit inside a string, where a `writer` would allocate.
 std::string key_of_numbers(char prefix, std::initializer_list<std::uint64_t> numbers) {
-  std::array<char, 32> key{prefix};
+  std::array<char, 48> key{prefix};
   char* next = key.data() + 1;
   for (std::uint64_t number : numbers) {
     for (; number >= 0x80; number >>= 7U)
@@ -23,6 +23,10 @@ std::string node_key(version generation, std::uint64_t node) {
   return key_of_numbers(node_prefix, {generation.epoch, generation.number, node});
 }
 
+std::string bucket_key(version generation, std::uint64_t bucket) {
+  return key_of_numbers(node_prefix, {generation.epoch, generation.number, 0, bucket});
+}
+
 std::string dropped_key(version generation) {
   return key_of_numbers(dropped_prefix, {generation.epoch, generation.number});
 }
@@ -32,6 +36,9 @@ collection_header collection_header::decode(std::string_view content) {
   collection_header found{in.read<collection_type>(), in.fixed()};
   in(found);
   in.expect_end();
+  if (found.by_name.buckets == 0 &&
+      (found.type == collection_type::hash || found.type == collection_type::set))
+    throw malformed{"a collection's header has no buckets"};
   return found;
 }
 

@@ -16,6 +16,8 @@ inline constexpr char node_prefix = 'c';
 inline constexpr char dropped_prefix = 'b';
 
 [[nodiscard]] std::string node_key(version generation, std::uint64_t node);
+/// A bucket is a node too, but buckets are numbered apart, from 0.
+[[nodiscard]] std::string bucket_key(version generation, std::uint64_t bucket);
 [[nodiscard]] std::string dropped_key(version generation);
 
 /// What that row holds.
@@ -23,17 +25,33 @@ struct dropped_nodes {
   version generation{};
   /// None with a higher number is left.
   std::uint64_t last = 0;
+  std::uint64_t buckets = 0;
 
-  static auto fields(auto& self) { return std::tie(self.generation, self.last); }
+  /// How many keys are still to be tried. Not all of them have a row.
+  [[nodiscard]] std::uint64_t left() const noexcept { return last + buckets; }
+  [[nodiscard]] std::string take_key() {
+    return last > 0 ? node_key(generation, last--) : bucket_key(generation, --buckets);
+  }
+
+  static auto fields(auto& self) { return std::tie(self.generation, self.last, self.buckets); }
 };
 
-/// The top of one of a collection's trees.
+/// The top of a tree of elements.
 struct tree_root {
   /// 0 if it is the only leaf.
   std::uint8_t height = 0;
   std::string_view elements{};
 
   static auto fields(auto& self) { return std::tie(self.height, self.elements); }
+};
+
+/// The top of the elements that are found by name.
+struct table_root {
+  std::uint64_t buckets = 0;
+  /// All of them, while there are no buckets.
+  std::string_view elements{};
+
+  static auto fields(auto& self) { return std::tie(self.buckets, self.elements); }
 };
 
 struct collection_header {
@@ -48,9 +66,14 @@ struct collection_header {
   std::uint64_t element_bytes = 0;
   /// How many elements have left a list at its start, less those that have come there.
   std::int64_t start = 0;
-  tree_root root{};
-  /// A sorted set's scores, by member.
-  tree_root index{};
+  /// A list, or a sorted set by score.
+  tree_root by_rank{};
+  /// A hash, a set, or a sorted set's scores.
+  table_root by_name{};
+
+  [[nodiscard]] dropped_nodes all_nodes() const noexcept {
+    return {generation, last_node, by_name.buckets};
+  }
 
   /// It refers to `content`.
   [[nodiscard]] static collection_header decode(std::string_view content);
@@ -58,14 +81,14 @@ struct collection_header {
 
   static auto fields(auto& self) {
     return std::tie(self.generation, self.last_node, self.count, self.element_bytes, self.start,
-                    self.root, self.index);
+                    self.by_rank, self.by_name);
   }
 };
 
 struct node_write {
   std::string key;
   /// Empty erases.
-  blob elements{};
+  std::string elements{};
 
   static auto fields(auto& self) { return std::tie(self.key, self.elements); }
 };

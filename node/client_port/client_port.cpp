@@ -57,6 +57,7 @@ public:
     const std::scoped_lock lock{all_.mutex};
     // They hold connections, which must not outlive the loop.
     all_.requests.clear();
+    all_.joints = {};
   }
 
   /// As `connection::drain`, for all. Those that come later are refused from the start.
@@ -109,12 +110,14 @@ private:
   /// idle for long.
   void submit_soon() {
     constexpr std::size_t plenty = 128;
-    if (all_.requests.size() >= plenty)
-      return shared_.engine.submit(take_all(all_.requests));
+    if (all_.requests.size() >= plenty ||
+        (!all_.requests.empty() && all_.requests.back()->asked.separate_edits >= plenty / 2))
+      shared_.engine.submit(take_all(all_.requests));
     if (!std::exchange(submission_due_, true))
       asio::post(loop_.io(), [this] {
         const std::scoped_lock lock{all_.mutex};
         submission_due_ = false;
+        all_.joints.close_all(all_.requests);
         shared_.engine.submit(take_all(all_.requests), engine::this_thread::lend);
       });
   }

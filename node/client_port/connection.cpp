@@ -149,8 +149,8 @@ void connection::pump() {
   } else if (is_killed_) {
     close();
   }
-  session_.pump(is_deaf_ ? 0 : sending_.size(), {shared_from_this(), all_.requests});
-  if (!all_.requests.empty())
+  session_.pump(is_deaf_ ? 0 : sending_.size(), {shared_from_this(), all_.requests, all_.joints});
+  if (!all_.requests.empty() || !all_.joints.empty())
     all_.on_requests();
   if (is_deaf_) {
     // The session may have stopped for want of room.

@@ -20,13 +20,14 @@ public:
     std::list<connection*> open;
     /// Called whenever a connection's footprint has grown.
     std::function<void()> on_growth;
-    /// Called whenever `requests` may have grown.
+    /// Called whenever `requests` or `joints` may have grown.
     std::function<void()> on_requests;
     /// Looks through the connections of every thread. The caller must hold no roll's mutex.
     std::function<std::vector<client_facts>(const client_search&, const connection& asker)>
         search_all;
     /// What they have for the engine. It goes together, so that a shard is woken once for all.
     std::vector<shared_call> requests{};
+    joint_edits joints{};
     /// The sum of their footprints.
     std::size_t footprint = 0;
     /// Its thread holds this while it works on any of them, since another may send an answer.

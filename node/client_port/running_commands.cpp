@@ -14,9 +14,14 @@ constexpr std::size_t max_tagged_jobs = 256;
 
 /// Edits of one key share a request until their operands come to this.
 constexpr std::size_t max_joint_bytes = std::size_t{64} << 10U;
+constexpr std::size_t usual_pipeline = 16;
 
 /// Roughly what a running command takes besides its requests.
 constexpr std::size_t command_bytes = 512;
+
+/// Whose edits one may share a request with. Each time that it is left undone, it gets less
+/// company: the others could keep it last for ever, or be the cause of a failure.
+enum class edit_company : std::uint8_t { other_connections, own_connection, none };
 
 bool is_load(const command_plan& plan) {
   return !plan.requests.empty() && plan.requests[0].what == operation::load;
@@ -108,11 +113,32 @@ struct running_commands::running_edit final : command {
   edit_command what;
   /// The next edit of its key, which is sent with it or after it.
   running_edit* next = nullptr;
-  /// A joint request has failed, and by itself this one may not.
-  bool goes_alone = false;
+  edit_company may_go_with = edit_company::other_connections;
   /// From a joint request, or from its own.
   std::optional<edit_result> result;
-  std::optional<reply> answered;
+  std::shared_ptr<const reply> answered;
+};
+
+/// Its reply is read where it is, and it is freed by the thread that made it. Both save moving
+/// memory between cores.
+struct running_commands::lone_edit_call final : call, std::enable_shared_from_this<lone_edit_call> {
+  lone_edit_call(running_commands& all, running_edit& of, std::shared_ptr<session_owner> to_wake)
+      : call{of.what.take_request()}, commands{all}, sender{of}, holder{std::move(to_wake)} {}
+
+  void deliver() override {
+    const std::shared_ptr<session_owner> to_wake = std::move(holder);
+    if (is_script && !answered.failure)
+      sender.result = from_bytes<std::vector<edit_result>>(answered.results.view()).at(0);
+    else
+      sender.answered = {shared_from_this(), &answered};
+    commands.note_arrival(sender, size_of({&answered, 1}));
+    to_wake->wake_for_answer();
+  }
+
+  running_commands& commands;
+  running_edit& sender;
+  bool is_script = sender.what.step().kind == edit_kind::script;
+  std::shared_ptr<session_owner> holder;
 };
 
 // Whether a command may start.
@@ -298,34 +324,33 @@ void running_commands::send_edits(const call_outlet& to) {
 void running_commands::send(running_edit& first, const call_outlet& to) {
   if (first.needs_transaction())
     return run_as_transaction(first, to);
-  std::vector<edit> steps;
+  boost::container::small_vector<edit, usual_pipeline> steps;
   std::size_t bytes = 0;
-  for (running_edit* each = first.next == nullptr || first.goes_alone ? nullptr : &first;
+  edit_company company = first.next == nullptr ? edit_company::none : first.may_go_with;
+  for (running_edit* each = company == edit_company::none ? nullptr : &first;
        each != nullptr &&
        (bytes += each->weight.bytes - command_bytes - request::own_bytes) <= max_joint_bytes;
        each = each->next) {
-    steps.push_back(each->what.step());
-    each->missing = 1;
+    // A script may end its request early.
+    if (steps.emplace_back(each->what.step()).kind == edit_kind::script)
+      company = edit_company::own_connection;
+    each->missing.store(1, std::memory_order_relaxed);
   }
-  if (steps.size() > 1) {
-    return to.batch.push_back(
-        make_call(edit_command::make_joint_request(first.what.key(), steps),
-                  [this, &first, count = steps.size(), holder = to.holder](const reply& joint) {
-                    share_out(joint, first, count);
-                    holder->wake();
-                  }));
+  if (steps.size() <= 1) {
+    first.missing.store(1, std::memory_order_relaxed);
+    return to.batch.push_back(std::make_shared<lone_edit_call>(*this, first, to.holder));
   }
-  first.missing = 1;
-  to.batch.push_back(
-      make_call(first.what.take_request(), [this, &first, holder = to.holder](reply&& answered) {
-        const std::size_t bytes = size_of({&answered, 1});
-        if (first.what.step().kind == edit_kind::script && !answered.failure)
-          first.result = from_bytes<std::vector<edit_result>>(answered.results.view()).at(0);
-        else
-          first.answered = std::move(answered);
-        note_arrival(first, bytes);
-        holder->wake_for_answer();
-      }));
+
+  request edits = edit_command::make_joint_request(first.what.key(), {steps.data(), steps.size()});
+  auto done = [this, &first, count = steps.size(),
+               holder = to.holder](const reply& joint, std::span<edit_result> results) {
+    share_out(joint, results, first, count);
+    holder->wake();
+  };
+  if (company == edit_company::other_connections)
+    to.joints.add(std::move(edits), std::move(done), to.batch);
+  else
+    to.batch.push_back(joint_edits::call_for_one(std::move(edits), std::move(done)));
 }
 
 /// The later edits of its key have not been made, and wait for it.
@@ -340,12 +365,15 @@ void running_commands::run_as_transaction(running_edit& script, const call_outle
 }
 
 /// On any thread. Unless the outcome is unknown, an edit with no result was not made.
-void running_commands::share_out(const reply& joint, running_edit& first, std::size_t count) {
-  std::vector<edit_result> results;
-  if (!joint.failure)
-    results = from_bytes<std::vector<edit_result>>(joint.results.view());
+void running_commands::share_out(const reply& joint, std::span<edit_result> results,
+                                 running_edit& first, std::size_t count) {
   const bool in_doubt = joint.failure && joint.failure->code == errc::outcome_unknown;
-  boost::container::small_vector<running_edit*, 16> members{&first};
+  // Any other failure is no edit's fault, and may take seconds to come again.
+  const bool may_be_of_others =
+      !joint.failure ||
+      (first.may_go_with == edit_company::other_connections &&
+       (joint.failure->code == errc::full || joint.failure->code == errc::too_big));
+  boost::container::small_vector<running_edit*, usual_pipeline> members{&first};
   while (members.size() < count)
     members.push_back(members.back()->next);
   // If it were sent again, a read could show a write that came after it.
@@ -353,12 +381,12 @@ void running_commands::share_out(const reply& joint, running_edit& first, std::s
   // The first comes last, or the connection could send the rest again before they are ready.
   for (std::size_t i = count; i-- > 0;) {
     running_edit& each = *members[i];
-    each.goes_alone = results.empty();
+    each.may_go_with = may_be_of_others ? edit_company::own_connection : edit_company::none;
     precedes_write |= !each.what.step().is_read();
     if (i < results.size())
       each.result = std::move(results[i]);
     else if (in_doubt && precedes_write)
-      each.answered = joint;
+      each.answered = std::make_shared<const reply>(joint);
     note_arrival(each, each.result ? each.result->text.size() : 0);
   }
 }
@@ -367,8 +395,10 @@ void running_commands::share_out(const reply& joint, running_edit& first, std::s
 
 /// On any thread.
 bool running_commands::note_arrival(command& of, std::size_t bytes) {
-  of.reply_bytes += bytes;
-  arrivals_.reply_bytes += bytes;
+  if (bytes > 0) {
+    of.reply_bytes += bytes;
+    arrivals_.reply_bytes += bytes;
+  }
   return --of.missing == 0;
 }
 
@@ -430,7 +460,8 @@ void running_commands::release(const command& done) {
 
 void running_commands::finish(command& done, clock::time_point now, std::string& out) {
   release(done);
-  arrivals_.reply_bytes -= done.reply_bytes;
+  if (const std::size_t bytes = done.reply_bytes; bytes > 0)
+    arrivals_.reply_bytes -= bytes;
   const planned_command* planned = done.as_planned();
   if (planned != nullptr && planned->lease)
     leases_.note(planned->lease->first, planned->lease->second, planned->replies[0]);

@@ -2,6 +2,7 @@
 
 #include "node/client_port/command_timer.hpp"
 #include "node/client_port/held_leases.hpp"
+#include "node/client_port/joint_edits.hpp"
 #include "node/client_port/workload.hpp"
 #include "node/commands/commands.hpp"
 #include "storage/store/flat_table.hpp"
@@ -26,6 +27,7 @@ protected:
 struct call_outlet {
   const std::shared_ptr<session_owner>& holder;
   std::vector<shared_call>& batch;
+  joint_edits& joints;
 };
 
 [[nodiscard]] inline bool needs_engine(const command_plan& plan) noexcept {
@@ -87,6 +89,7 @@ private:
   struct command;
   struct planned_command;
   struct running_edit;
+  struct lone_edit_call;
   using shared_command = std::shared_ptr<command>;
 
   /// What any thread may add to.
@@ -117,7 +120,8 @@ private:
                      const call_outlet& to);
   void send(running_edit& first, const call_outlet& to);
   void run_as_transaction(running_edit& script, const call_outlet& to);
-  void share_out(const reply& joint, running_edit& first, std::size_t count);
+  void share_out(const reply& joint, std::span<edit_result> results, running_edit& first,
+                 std::size_t count);
   /// Returns whether the command now has all its replies.
   bool note_arrival(command& of, std::size_t bytes);
   void set_answered_aside();

@@ -264,7 +264,7 @@ command_plan session::refuse_oversized(const resp_message& command) {
   return refused;
 }
 
-/// With those that follow it in a pipeline.
+/// With those that follow it in a pipeline: their keys, and their fields of the first one's hash.
 void session::prefetch_gets(word_list first) {
   if (!is_get(first) || !is_logged_in())
     return;
@@ -272,14 +272,22 @@ void session::prefetch_gets(word_list first) {
     --prefetched_;
     return;
   }
-  boost::container::small_vector<std::string_view, prefetch_group> keys{first[1]};
+  using short_list = boost::container::small_vector<std::string_view, prefetch_group>;
+  short_list keys{first[1]};
+  short_list fields(first.begin() + 2, first.end());
   std::vector<std::string_view> words;
   for (std::string_view ahead = reader_.unread();
-       keys.size() < prefetch_group && resp_reader::take_command(ahead, words) && is_get(words);)
-    keys.push_back(words[1]);
-  prefetched_ = keys.size() - 1;
-  if (prefetched_ > 0)
+       prefetched_ + 1 < prefetch_group && resp_reader::take_command(ahead, words) && is_get(words);
+       ++prefetched_) {
+    if (words[1] != first[1])
+      keys.push_back(words[1]);
+    else if (words.size() > 2)
+      fields.push_back(words[2]);
+  }
+  if (keys.size() > 1)
     prefetch_keys({keys.data(), keys.size()}, target_);
+  if (fields.size() > 1)
+    prefetch_fields(first[1], {fields.data(), fields.size()}, target_);
 }
 
 void session::change_subscriptions(command_plan& plan, const call_outlet& to) {

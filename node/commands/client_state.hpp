@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/shared/remembered_hash.hpp"
 #include "messages/stored/entry_key.hpp"
 #include "node/access/client_login.hpp"
 #include "node/resp/resp_writer.hpp"
@@ -59,6 +60,7 @@ struct client_state {
   std::optional<transaction> queued{};
   /// Null, or not empty.
   std::shared_ptr<watched_keys> watched{};
+  remembered_hash last_hash{};
   /// Set by `READONLY`.
   bool reads_are_recent = false;
   /// Its subscriptions to channels, and to patterns.

@@ -158,7 +158,7 @@ command_plan plan_sample(const invocation& call, collection_type type) {
         const edit_result drawn =
             found.number < 0 ? draw_from(found, static_cast<std::uint64_t>(-count), seed) : found;
         if (drawn.shape == edit_result::form::error)
-          write_result(out, drawn, protocol);
+          write_edit_result(out, drawn, protocol);
         else
           show(out, drawn, protocol);
       });

@@ -135,6 +135,9 @@ struct command_target {
 /// Lets the store fetch these keys from memory together. They are in the connection's namespace.
 void prefetch_keys(word_list keys, const command_target& target);
 
+/// The same for fields of one hash.
+void prefetch_fields(std::string_view key, word_list fields, const command_target& target);
+
 /// Whether `answer_from_store` would take the command for a GET or an HGET.
 [[nodiscard]] bool is_get(word_list words) noexcept;
 

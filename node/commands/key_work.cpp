@@ -62,14 +62,14 @@ void write_reply(std::string& out, std::size_t bytes, reply_form shape, const re
   if (bytes > max_reply_bytes && !writes)
     return resp::error(out, errc::too_big, values_too_large);
   if (shape != reply_form::array && results[0]->shape == result_form::error)
-    return write_result(out, *results[0], protocol);
+    return write_edit_result(out, *results[0], protocol);
   if (writer)
     return writer(out, *results[0], protocol);
   switch (shape) {
     case reply_form::sum: return resp::integer(out, sum);
     case reply_form::ok:
       return sum == std::ssize(results) ? resp::ok(out) : resp::null(out, protocol);
-    case reply_form::itself: return write_result(out, *results[0], protocol);
+    case reply_form::itself: return write_edit_result(out, *results[0], protocol);
     case reply_form::array: break;
   }
   resp::header(out, '*', results.size());
@@ -88,7 +88,7 @@ void write_value(std::string& out, std::string_view encoded, resp::protocol prot
     resp::bulk(out, shown_text(encoded, notation));
 }
 
-void write_result(std::string& out, const edit_result& result, resp::protocol protocol) {
+void write_edit_result(std::string& out, const edit_result& result, resp::protocol protocol) {
   if (result.shape == result_form::number)
     resp::integer(out, result.number);
   else if (result.shape == result_form::error)
@@ -144,7 +144,7 @@ request edit_command::take_request() {
   return asked;
 }
 
-request edit_command::make_joint_request(const entry_key& key, const std::vector<edit>& steps) {
+request edit_command::make_joint_request(const entry_key& key, std::span<const edit> steps) {
   request asked = make_request(operation::edit, key, steps);
   asked.separate_edits = static_cast<std::uint16_t>(steps.size());
   return asked;

@@ -51,7 +51,7 @@ inline constexpr const char* replies_too_large =
 void write_value(std::string& out, std::string_view encoded, resp::protocol protocol);
 
 // These two are `reply_writer`s.
-void write_result(std::string& out, const edit_result& result, resp::protocol protocol);
+void write_edit_result(std::string& out, const edit_result& result, resp::protocol protocol);
 void write_ok(std::string& out, const edit_result& result, resp::protocol protocol);
 
 /// Appends a command's reply, given the result of each of its steps.
@@ -101,7 +101,7 @@ public:
 
   /// One request for several commands on one key, each of which stays a write of its own.
   [[nodiscard]] static request make_joint_request(const entry_key& key,
-                                                  const std::vector<edit>& steps);
+                                                  std::span<const edit> steps);
   void render(const edit_result& result, std::string& out) const;
 
 private:

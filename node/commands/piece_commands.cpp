@@ -106,8 +106,8 @@ command_plan add_piece(const invocation& call) {
                          edit{.kind = edit_kind::expire, .expiry = {.ttl = patience_for_pieces}}};
   return {.requests = {make_request(operation::edit, std::move(gathering), steps)},
           .render = [](replies got, std::string& out) {
-            write_result(out, from_bytes<std::vector<edit_result>>(got[0].results.view()).at(0),
-                         {});
+            write_edit_result(
+                out, from_bytes<std::vector<edit_result>>(got[0].results.view()).at(0), {});
           }};
 }
 

@@ -64,7 +64,9 @@ bool append_field(std::string_view text, std::string_view field, const command_t
   const std::string* key = stored_key_of(text, target);
   if (key == nullptr || target.node().engine.level() < level_2 ||
       source_of(*key, target) != read_source::store ||
-      !target.node().engine.local().inspect_field_now(*key, field, std::cref(append)) || !is_text)
+      !target.node().engine.local().inspect_field_now(*key, field, target.client.last_hash,
+                                                      std::cref(append)) ||
+      !is_text)
     return false;
   if (!is_written)
     resp::null(out, target.client.protocol);
@@ -101,6 +103,11 @@ void prefetch_keys(word_list keys, const command_target& target) {
     if (const std::string* key = stored_key_of(each, target))
       hashes.push_back(hash_of(*key));
   target.node().engine.local().prefetch({hashes.data(), hashes.size()});
+}
+
+void prefetch_fields(std::string_view key, word_list fields, const command_target& target) {
+  if (const std::string* stored = stored_key_of(key, target))
+    target.node().engine.local().prefetch_fields(*stored, fields);
 }
 
 bool answer_from_store(word_list words, const command_target& target, std::string& out) {

@@ -3,12 +3,6 @@
 namespace keyward {
 namespace {
 
-tree_order order_of(collection_type type) noexcept {
-  return type == collection_type::list         ? tree_order::position
-         : type == collection_type::sorted_set ? tree_order::name
-                                               : tree_order::hash;
-}
-
 std::string joined(std::string_view first, std::string_view second) {
   std::string both;
   both.reserve(first.size() + second.size());
@@ -18,37 +12,40 @@ std::string joined(std::string_view first, std::string_view second) {
 } // namespace
 
 collection::collection(collection_type type, const blob& content, const node_reader* source)
-    : header_{type}, nodes_{header_, source}, tree_{order_of(type), nodes_},
-      index_{tree_order::hash, nodes_} {
+    : header_{type}, nodes_{header_, source},
+      tree_{is_sorted_set() ? tree_order::name : tree_order::position, nodes_, root_},
+      names_{nodes_} {
   if (is_header(content.view())) {
     header_ = collection_header::decode(content.view());
-    index_.open(header_.index, content);
+    stored_element_bytes_ = header_.element_bytes;
   } else if (!content.empty()) {
     const packed_collection given = unpack(content.view());
     header_.count = given.count;
     header_.element_bytes = given.elements.size();
-    header_.root.elements = given.elements;
+    (has_ranks() ? header_.by_rank.elements : header_.by_name.elements) = given.elements;
   }
-  tree_.open(header_.root, content);
+  if (!header_.by_rank.elements.empty())
+    root_ = {0, content, header_.by_rank};
+  names_.open(header_.by_name, content);
   // It may have come packed, and be too large to stay so.
-  if (is_one_row() && size() > 1 && tree_.is_overfull())
-    assign(size(), std::string{header_.root.elements});
+  if (is_one_row() && size() > 1 && lone_leaf().size() > max_lone_leaf_bytes)
+    assign(size(), std::string{lone_leaf()});
 }
 
 std::uint64_t collection::stored_bytes() const noexcept {
-  return nodes_.bytes() + tree_.root().elements.size() + index_.root().elements.size();
+  return nodes_.bytes() + root_.elements().size() + names_.root().elements.size();
 }
 
 // By name.
 
 std::optional<std::string_view> collection::find(std::string_view name) {
   if (is_sorted_set() && is_one_row()) {
-    for (const element& each : element_list{tree_.root().elements})
+    for (const element& each : element_list{lone_leaf()})
       if (member_of(each.name) == name)
         return each.name.substr(0, score_bytes);
     return std::nullopt;
   }
-  const auto found = (is_sorted_set() ? index_ : tree_).find(name).found;
+  const auto found = names_.find(name).found;
   return found ? std::optional{found->payload} : std::nullopt;
 }
 
@@ -60,11 +57,14 @@ void collection::put(
   std::optional<std::string_view> before;
   if (is_sorted_set() && !is_indexed)
     before = find(name);
-  else if (named = (is_indexed ? index_ : tree_).find(name); named.found)
+  else if (named = names_.find(name); named.found)
     before = named.found->payload;
   const std::optional<std::string_view> next = choose(before);
-  if (!next)
+  if (!next) {
+    if (!named.path.empty())
+      nodes_.release(*named.path.back().node);
     return;
+  }
   if (!is_sorted_set()) {
     splice(named, before ? 1 : 0, element{name, *next});
     return;
@@ -73,7 +73,7 @@ void collection::put(
   const std::string old_name = before ? joined(*before, name) : std::string{};
   const std::string new_name = joined(*next, name);
   if (is_indexed)
-    index_.splice(named, before ? 1 : 0, element{name, *next});
+    names_.splice(named, before ? 1 : 0, element{name, *next});
   // The old one goes first, so that an index which is built meanwhile has the member once.
   if (before)
     splice(tree_.find(old_name), 1, std::nullopt);
@@ -82,7 +82,7 @@ void collection::put(
 
 bool collection::erase(std::string_view name) {
   if (!is_sorted_set()) {
-    const element_tree::place where = tree_.find(name);
+    const element_tree::place where = names_.find(name);
     return where.found && splice(where, 1, std::nullopt) > 0;
   }
   const auto score = find(name);
@@ -90,19 +90,19 @@ bool collection::erase(std::string_view name) {
     return false;
   const std::string scored = joined(*score, name);
   if (!is_one_row())
-    index_.splice(index_.find(name), 1, std::nullopt);
+    names_.splice(names_.find(name), 1, std::nullopt);
   return splice(tree_.find(scored), 1, std::nullopt) > 0;
 }
 
 std::uint64_t collection::scan(std::uint64_t cursor, const element_visitor& each) {
   if (is_one_row()) {
-    for (const element& next : element_list{tree_.root().elements})
+    for (const element& next : element_list{lone_leaf()})
       each(next);
     return 0;
   }
   if (!is_sorted_set())
-    return tree_.scan(cursor, each);
-  return index_.scan(cursor,
+    return names_.scan(cursor, each);
+  return names_.scan(cursor,
                      [&](const element& next) { return each({joined(next.payload, next.name)}); });
 }
 
@@ -136,7 +136,7 @@ void collection::erase_range(std::uint64_t first, std::uint64_t count) {
   if (is_sorted_set() && !is_one_row()) {
     gather(first, count);
     for (const element& each : element_list{elements})
-      index_.splice(index_.find(member_of(each.name)), 1, std::nullopt);
+      names_.splice(names_.find(member_of(each.name)), 1, std::nullopt);
   }
   while (count > 0)
     count -= splice(tree_.at(first), count, std::nullopt);
@@ -144,16 +144,21 @@ void collection::erase_range(std::uint64_t first, std::uint64_t count) {
 
 // For all.
 
+void collection::visit(std::uint64_t first, const element_visitor& each) const {
+  if (has_ranks())
+    visit_tree(root_.as_root(), nodes_, first, each);
+  else
+    names_.visit(each);
+}
+
 element collection::pick(std::minstd_rand& random) {
-  std::uniform_int_distribution<std::uint64_t> rank{0, tree_.weight() - 1};
-  while (true)
-    if (const auto found = tree_.at(rank(random)).found)
-      return *found;
+  return has_ranks() ? at(std::uniform_int_distribution<std::uint64_t>{0, size() - 1}(random))
+                     : names_.pick(size(), random);
 }
 
 blob collection::packed() const {
   if (is_one_row())
-    return pack({type(), size(), tree_.root().elements});
+    return pack({type(), size(), lone_leaf()});
   std::string elements;
   elements.reserve(element_bytes());
   visit(0, [&](const element& each) {
@@ -166,43 +171,53 @@ blob collection::packed() const {
 blob collection::save(version written, std::vector<node_write>& out) {
   if (is_one_row())
     return packed();
+  // Rows that merge may take a little more room than before, and that must not refuse a delete.
+  if (element_bytes() > stored_element_bytes_ && nodes_.bytes() > max_collection_bytes)
+    throw error{errc::too_big, "a collection may take at most 512 MiB; nothing changed"};
   nodes_.save(written, out);
-  header_.root = tree_.root();
-  header_.index = index_.root();
+  header_.by_rank = root_.as_root();
+  header_.by_name = names_.root();
   return header_.encode();
 }
 
 void collection::assign(std::uint64_t count, std::string elements) {
   nodes_.abandon();
-  index_.assign({});
   header_.count = count;
   header_.element_bytes = elements.size();
+  if (!has_ranks())
+    return names_.assign(count, std::move(elements));
+  names_.assign(0, {});
   tree_.assign(std::move(elements));
-  note_height(true);
+  note_rows(true);
 }
 
+/// `where` is in the tree, if the type has ranks.
 std::uint64_t collection::splice(const element_tree::place& where, std::uint64_t count,
                                  std::optional<element> added) {
   const bool was_one_row = is_one_row();
-  const std::uint64_t removed = tree_.splice(where, count, added);
-  header_.count += (added ? 1 : 0) - removed;
-  header_.element_bytes += static_cast<std::uint64_t>(tree_.take_growth());
-  note_height(was_one_row);
-  return removed;
+  const element_tree::difference made =
+      has_ranks() ? tree_.splice(where, count, added) : names_.splice(where, count, added);
+  header_.count += (added ? 1 : 0) - made.removed;
+  header_.element_bytes += static_cast<std::uint64_t>(made.grown_bytes);
+  names_.fit(load(), made);
+  note_rows(was_one_row);
+  return made.removed;
 }
 
-void collection::note_height(bool was_one_row) {
+void collection::note_rows(bool was_one_row) {
   if (was_one_row == is_one_row())
     return;
-  std::string scores;
   if (is_one_row())
     nodes_.abandon();
-  else if (is_sorted_set())
+  if (!is_sorted_set())
+    return;
+  std::string scores;
+  if (!is_one_row())
     visit(0, [&](const element& each) {
       append_element(scores, {member_of(each.name), each.name.substr(0, score_bytes)});
       return true;
     });
-  index_.assign(std::move(scores));
+  names_.assign(is_one_row() ? 0 : size(), std::move(scores));
 }
 
 } // namespace keyward

@@ -7,14 +7,11 @@
 namespace keyward {
 namespace {
 
-/// A write stores each node that it changes whole, so they are small. One with a single element may
-/// be of any size.
-constexpr std::size_t max_node_bytes = 400;
-/// Up to here a collection is one row.
-constexpr std::size_t max_lone_leaf_bytes = 2048;
+/// Few buckets come near this by chance.
+constexpr std::size_t max_bucket_bytes = 1024;
 
 constexpr std::size_t weight_bytes = 4;
-constexpr std::size_t cursor_bytes = 6;
+constexpr std::size_t cursor_bytes = cursor_bits / 8;
 
 inline std::uint64_t weight_in(const element& link) {
   std::uint32_t weight = 0;
@@ -111,6 +108,44 @@ std::optional<std::string> key_after_leaf(const element_tree::place& in) {
   return std::nullopt;
 }
 
+bool walk(std::string_view elements, std::uint8_t height, const node_cache& nodes,
+          std::uint64_t& to_skip, const element_visitor& each) {
+  blob holder;
+  for (const element& next : element_list{elements}) {
+    if (const std::uint64_t weight = height == 0 ? 1 : weight_in(next); to_skip >= weight)
+      to_skip -= weight;
+    else if (height == 0 ? !each(next)
+                         : !walk(nodes.peek(child_of(next), holder),
+                                 static_cast<std::uint8_t>(height - 1), nodes, to_skip, each))
+      return false;
+  }
+  return true;
+}
+
+/// Appends a link for each leaf under a branch, and erases the branches between.
+void flatten(const tree_root& branch, std::string_view least, node_cache& nodes,
+             std::string& links) {
+  for (bool is_first = true; element link : element_list{branch.elements}) {
+    link.name = std::exchange(is_first, false) ? least : link.name;
+    if (branch.height == 1) {
+      append_element(links, link);
+      continue;
+    }
+    tree_node& child = nodes.at(child_of(link));
+    flatten({static_cast<std::uint8_t>(branch.height - 1), child.elements()}, link.name, nodes,
+            links);
+    child.erase();
+  }
+}
+
+/// Those below `hash`, and the rest.
+std::pair<std::string, std::string> divide_leaf(std::string_view elements, std::uint64_t hash) {
+  std::pair<std::string, std::string> parts;
+  for (const element& each : element_list{elements})
+    append_element(hash_of(each.name) < hash ? parts.first : parts.second, each);
+  return parts;
+}
+
 } // namespace
 
 std::string hashed_name(std::string_view name) {
@@ -133,20 +168,25 @@ std::uint64_t child_of(const element& link) {
   return reader{link.payload.substr(weight_bytes)}.read<std::uint64_t>();
 }
 
-void element_tree::open(const tree_root& top, blob owner) {
-  height_ = top.height;
-  root_ = {0, std::move(owner), top.elements};
+bool visit_tree(const tree_root& top, const node_cache& nodes, std::uint64_t first,
+                const element_visitor& each) {
+  return walk(top.elements, top.height, nodes, first, each);
 }
 
 void element_tree::assign(std::string elements) {
-  height_ = 0;
-  growth_ = 0;
+  root_.height = 0;
   root_.assign(std::move(elements));
   settle_root();
 }
 
+std::size_t element_tree::max_root_leaf_bytes() const noexcept {
+  return root_.is_bucket()            ? max_bucket_bytes
+         : order_ == tree_order::hash ? std::numeric_limits<std::size_t>::max()
+                                      : max_lone_leaf_bytes;
+}
+
 bool element_tree::is_overfull() const noexcept {
-  return root_.elements().size() > (height_ == 0 ? max_lone_leaf_bytes : max_node_bytes);
+  return root_.elements().size() > (root_.height == 0 ? max_root_leaf_bytes() : max_node_bytes);
 }
 
 // Finding.
@@ -154,7 +194,7 @@ bool element_tree::is_overfull() const noexcept {
 element_tree::place element_tree::descend(std::string_view key) {
   place reached;
   tree_node* node = &root_;
-  for (std::uint8_t level = height_; level > 0; --level) {
+  for (std::uint8_t level = root_.height; level > 0; --level) {
     const auto chosen =
         link_towards(key, node->elements(), order_ == tree_order::name ? &reached.rank : nullptr);
     reached.path.push_back({node, offset_of(chosen.encoded(), *node)});
@@ -166,7 +206,7 @@ element_tree::place element_tree::descend(std::string_view key) {
 
 element_tree::place element_tree::find(std::string_view name) {
   const bool is_by_hash = order_ == tree_order::hash;
-  place reached = is_by_hash && height_ > 0 ? descend(hashed_name(name)) : descend(name);
+  place reached = is_by_hash && root_.height > 0 ? descend(hashed_name(name)) : descend(name);
   auto& [leaf, offset] = reached.path.back();
   auto next = element_list{leaf->elements()}.begin();
   for (; next != std::default_sentinel &&
@@ -182,7 +222,7 @@ element_tree::place element_tree::find(std::string_view name) {
 element_tree::place element_tree::at(std::uint64_t rank) {
   place reached{.rank = rank};
   tree_node* node = &root_;
-  for (std::uint8_t level = height_; level > 0; --level) {
+  for (std::uint8_t level = root_.height; level > 0; --level) {
     auto chosen = element_list{node->elements()}.begin();
     for (; rank >= weight_in(*chosen) && !chosen.is_last(); ++chosen)
       rank -= weight_in(*chosen);
@@ -199,31 +239,11 @@ element_tree::place element_tree::at(std::uint64_t rank) {
 }
 
 std::uint64_t element_tree::weight() const {
-  return weight_of(root_.elements(), height_ == 0);
-}
-
-void element_tree::visit(std::uint64_t first, const element_visitor& each) const {
-  walk(root_.elements(), height_, first, each);
-}
-
-bool element_tree::walk(std::string_view elements, std::uint8_t height, std::uint64_t& to_skip,
-                        const element_visitor& each) const {
-  blob holder;
-  for (const element& next : element_list{elements}) {
-    if (const std::uint64_t weight = height == 0 ? 1 : weight_in(next); to_skip >= weight)
-      to_skip -= weight;
-    else if (height == 0 ? !each(next)
-                         : !walk(nodes_.peek(child_of(next), holder),
-                                 static_cast<std::uint8_t>(height - 1), to_skip, each))
-      return false;
-  }
-  return true;
+  return weight_of(root_.elements(), root_.height == 0);
 }
 
 std::uint64_t element_tree::scan(std::uint64_t cursor, const element_visitor& each) {
-  constexpr unsigned unused_bits = 8 * (8 - cursor_bytes);
-  if (cursor >> (8 * cursor_bytes) != 0)
-    return 0;
+  constexpr unsigned unused_bits = 64 - cursor_bits;
   bool wants_more = true;
   for (std::optional<std::string> key = big_endian(cursor << unused_bits, 8);;) {
     const place reached = descend(*key);
@@ -240,8 +260,8 @@ std::uint64_t element_tree::scan(std::uint64_t cursor, const element_visitor& ea
 
 // Changing.
 
-std::uint64_t element_tree::splice(const place& where, std::uint64_t count,
-                                   std::optional<element> added) {
+element_tree::difference element_tree::splice(const place& where, std::uint64_t count,
+                                              std::optional<element> added) {
   const auto& [leaf, offset] = where.path.back();
   std::uint64_t removed = 0;
   auto end = element_at(where.path.back());
@@ -254,15 +274,14 @@ std::uint64_t element_tree::splice(const place& where, std::uint64_t count,
     append_element(encoded, *added);
   }
   leaf->replace(offset, old_bytes, encoded);
-  growth_ += std::ssize(encoded) - static_cast<std::int64_t>(old_bytes);
   settle(where, (added ? 1 : 0) - static_cast<std::int64_t>(removed), encoded.size() < old_bytes);
-  return removed;
+  return {removed, std::ssize(encoded) - static_cast<std::int64_t>(old_bytes)};
 }
 
 /// From the leaf upwards, for as long as a parent has to change.
 void element_tree::settle(const place& changed, std::int64_t added, bool has_shrunk) {
-  for (std::size_t level = height_; level > 0; --level) {
-    const bool is_leaf = level == height_;
+  for (std::size_t level = root_.height; level > 0; --level) {
+    const bool is_leaf = level == root_.height;
     tree_node& node = *changed.path[level].node;
     const place::step& above = changed.path[level - 1];
     const auto link = element_at(above);
@@ -290,7 +309,7 @@ void element_tree::settle(const place& changed, std::int64_t added, bool has_shr
 }
 
 void element_tree::settle_root() {
-  for (; height_ > 0; --height_) {
+  for (; root_.height > 0; --root_.height) {
     auto link = element_list{root_.elements()}.begin();
     if (link == std::default_sentinel)
       continue;
@@ -298,18 +317,21 @@ void element_tree::settle_root() {
     if (++link != std::default_sentinel)
       break;
     tree_node& only = nodes_.at(first);
+    // A large element would be stored again each time that a neighbour came or went.
+    if (root_.is_bucket() && root_.height == 1 && only.elements().size() > max_bucket_bytes)
+      break;
     root_.assign(std::string{only.elements()});
-    only.assign({});
+    only.erase();
   }
   while (is_overfull()) {
-    std::vector<node_part> parts = cut(root_.elements(), order_, height_ == 0);
-    if (parts.size() == 1)
+    std::vector<node_part> parts = cut(root_.elements(), order_, root_.height == 0);
+    if (parts.size() == 1 && !(root_.is_bucket() && root_.height == 0))
       return;
     std::string links;
     for (auto& [least, elements] : parts)
-      append_link(links, least, nodes_.add(std::move(elements)), height_ == 0);
+      append_link(links, least, nodes_.add(std::move(elements)), root_.height == 0);
     root_.assign(std::move(links));
-    ++height_;
+    ++root_.height;
   }
 }
 
@@ -350,12 +372,75 @@ bool element_tree::merge(const place::step& in_parent, bool is_leaf) {
   const auto first = element_list{emptied.elements()}.begin();
   append_element(joined, {is_leaf ? first->name : right->name, first->payload});
   kept.assign(std::move(joined.append(emptied.elements().substr(first.encoded().size()))));
-  emptied.assign({});
+  emptied.erase();
   std::string link;
   append_link(link, left->name, kept, is_leaf);
   parent.replace(offset_of(left.encoded(), parent), left.encoded().size() + right.encoded().size(),
                  link);
   return true;
+}
+
+// Dividing and joining.
+
+void element_tree::divide(std::uint64_t hash, element_tree& upper) {
+  if (root_.height == 0) {
+    auto [low, high] = divide_leaf(root_.elements(), hash);
+    assign(std::move(low));
+    return upper.assign(std::move(high));
+  }
+  std::string links;
+  take_leaves({}, links);
+  const auto shared = link_towards(big_endian(hash, 8), links);
+  const auto offset = static_cast<std::size_t>(shared.encoded().data() - links.data());
+  std::string lower_links = links.substr(0, offset);
+  std::string upper_links;
+  tree_node& leaf = nodes_.at(child_of(*shared));
+  if (auto [low, high] = divide_leaf(leaf.elements(), hash); low.empty()) {
+    append_link(upper_links, {}, leaf, true);
+  } else {
+    if (!high.empty()) {
+      leaf.assign(std::move(low));
+      append_link(upper_links, {}, nodes_.add(std::move(high)), true);
+    }
+    append_link(lower_links, shared->name, leaf, true);
+  }
+  assign_leaves(std::move(lower_links));
+  upper.assign_leaves(std::move(upper_links.append(links, offset + shared.encoded().size())));
+}
+
+void element_tree::absorb(std::uint64_t hash, element_tree& upper) {
+  if (root_.height == 0 && upper.root_.height == 0)
+    return assign(std::string{root_.elements()}.append(upper.root_.elements()));
+  std::string links;
+  take_leaves({}, links);
+  upper.take_leaves(big_endian(hash, 8), links);
+  assign_leaves(std::move(links));
+}
+
+/// Appends a link for each leaf. The root is then to be assigned or erased.
+void element_tree::take_leaves(std::string_view least, std::string& links) {
+  if (root_.height > 0)
+    flatten(root_.as_root(), least, nodes_, links);
+  else if (!root_.elements().empty())
+    append_link(links, least, nodes_.add(std::string{root_.elements()}), true);
+}
+
+/// Leaves that fit in the root move there. Otherwise a collection that came in the order of its
+/// hashes, as a restored one does, would keep a branch in every bucket.
+void element_tree::assign_leaves(std::string links) {
+  std::string elements;
+  for (const element& link : element_list{links}) {
+    const std::string_view leaf = nodes_.at(child_of(link)).elements();
+    if (elements.size() + leaf.size() > max_bucket_bytes) {
+      root_.height = 1;
+      root_.assign(std::move(links));
+      return settle_root();
+    }
+    elements += leaf;
+  }
+  for (const element& link : element_list{links})
+    nodes_.at(child_of(link)).erase();
+  assign(std::move(elements));
 }
 
 void element_tree::append_link(std::string& to, std::string_view least, const tree_node& child,

@@ -22,6 +22,14 @@ enum class tree_order : std::uint8_t {
   hash,
 };
 
+/// A write stores each node that it changes whole, so they are small. One with a single element may
+/// be of any size.
+inline constexpr std::size_t max_node_bytes = 400;
+/// Up to here a collection is one row.
+inline constexpr std::size_t max_lone_leaf_bytes = 2048;
+/// A scan's cursor is this many of the first bits of a hash.
+inline constexpr unsigned cursor_bits = 48;
+
 /// The key of a name in a tree by hash.
 [[nodiscard]] std::string hashed_name(std::string_view name);
 /// The element of `branch` whose child has `key`. The weight of those before is added to `passed`.
@@ -32,6 +40,12 @@ enum class tree_order : std::uint8_t {
 /// Returns whether to go on.
 using element_visitor = std::function<bool(const element&)>;
 
+/// Visits the elements under `top` in order, from the rank `first` on, which in a tree by hash must
+/// be 0. Returns false if `each` has had enough.
+bool visit_tree(const tree_root& top, const node_cache& nodes, std::uint64_t first,
+                const element_visitor& each);
+
+/// It keeps nothing of its own, and may be made anew for each use.
 class element_tree {
 public:
   /// Where an element is or would be. Any change to the tree voids it.
@@ -47,13 +61,17 @@ public:
     std::optional<element> found{};
   };
 
-  element_tree(tree_order order, node_cache& nodes) : order_{order}, nodes_{nodes} {}
+  struct difference {
+    std::uint64_t removed = 0;
+    std::int64_t grown_bytes = 0;
+  };
 
-  /// `top` must last as long as `owner` does.
-  void open(const tree_root& top, blob owner);
+  /// The root of a tree by hash stays a leaf, of any size, unless it is a bucket.
+  element_tree(tree_order order, node_cache& nodes, tree_node& root)
+      : order_{order}, nodes_{nodes}, root_{root} {}
+
   /// Starts again from these, of any size. It erases no nodes.
   void assign(std::string elements);
-  [[nodiscard]] tree_root root() const noexcept { return {height_, root_.elements()}; }
   /// Whether the root is larger than it would be left after a change.
   [[nodiscard]] bool is_overfull() const noexcept;
 
@@ -64,22 +82,26 @@ public:
   [[nodiscard]] std::uint64_t weight() const;
 
   /// Removes up to `count` elements from `where` on, but none beyond its leaf, and puts `added`
-  /// there. Returns how many it removed.
-  std::uint64_t splice(const place& where, std::uint64_t count, std::optional<element> added);
-  /// How much the elements have grown since the last call.
-  [[nodiscard]] std::int64_t take_growth() noexcept { return std::exchange(growth_, 0); }
-
-  /// In order. In a tree by hash, `first` must be 0.
-  void visit(std::uint64_t first, const element_visitor& each) const;
+  /// there.
+  difference splice(const place& where, std::uint64_t count, std::optional<element> added);
 
   /// For a tree by hash: visits whole leaves from `cursor` on, until `each` has had enough. Returns
-  /// the cursor to go on with, which has 48 bits, or 0 at the end.
+  /// the cursor to go on with, or 0 at the end.
   [[nodiscard]] std::uint64_t scan(std::uint64_t cursor, const element_visitor& each);
+
+  // For buckets. These two move whole leaves, so that no large element is stored again.
+
+  /// Moves the elements with this hash or a higher one to `upper`, which must be empty.
+  void divide(std::uint64_t hash, element_tree& upper);
+  /// Undoes that.
+  void absorb(std::uint64_t hash, element_tree& upper);
 
 private:
   [[nodiscard]] place descend(std::string_view key);
-  bool walk(std::string_view elements, std::uint8_t height, std::uint64_t& to_skip,
-            const element_visitor& each) const;
+  [[nodiscard]] std::size_t max_root_leaf_bytes() const noexcept;
+
+  void take_leaves(std::string_view least, std::string& links);
+  void assign_leaves(std::string links);
 
   void settle(const place& changed, std::int64_t added, bool has_shrunk);
   void settle_root();
@@ -91,9 +113,7 @@ private:
 
   tree_order order_;
   node_cache& nodes_;
-  std::uint8_t height_ = 0;
-  tree_node root_;
-  std::int64_t growth_ = 0;
+  tree_node& root_;
 };
 
 } // namespace keyward

@@ -2,23 +2,21 @@
 
 namespace keyward {
 
-void field_search::look_in_entry(std::string_view content) {
-  if (!is_header(content))
-    return look_in_node(unpack(content).elements);
-  const auto header = collection_header::decode(content);
-  key_ = hashed_name(name_);
-  generation_ = header.generation;
-  height_ = header.root.height;
-  look_in_node(header.root.elements);
+void field_search::start_among(version generation, std::uint64_t buckets) {
+  generation_ = generation;
+  next_ = bucket_key(generation, bucket_of(name_, buckets));
 }
 
-void field_search::look_in_node(std::string_view elements) {
-  next_ = 0;
-  if (height_ > 0) {
-    --height_;
-    next_ = child_of(*link_towards(key_, elements));
-    return;
-  }
+void field_search::look_in_row(std::string_view content) {
+  const tree_root node = height_ ? tree_root{*height_, content} : root_in_bucket(content);
+  next_.clear();
+  if (node.height == 0)
+    return look_in_leaf(node.elements);
+  height_ = node.height - 1;
+  next_ = node_key(generation_, child_of(*link_towards(hashed_name(name_), node.elements)));
+}
+
+void field_search::look_in_leaf(std::string_view elements) {
   for (const element& each : element_list{elements})
     if (each.name == name_)
       return found_(each.payload);

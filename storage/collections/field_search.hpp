@@ -1,6 +1,6 @@
 #pragma once
 
-#include "storage/collections/element_tree.hpp"
+#include "storage/collections/element_table.hpp"
 
 namespace keyward {
 
@@ -11,22 +11,24 @@ public:
   field_search(std::string_view name, const std::function<void(std::string_view)>& found)
       : name_{name}, found_{found} {}
 
-  /// Starts with the content of a hash's entry.
-  void look_in_entry(std::string_view content);
+  /// It starts with one of these: the content of a packed hash, or what the header of a large one
+  /// has.
+  void look_in_packed(std::string_view content) { look_in_leaf(unpack(content).elements); }
+  void start_among(version generation, std::uint64_t buckets);
 
-  /// The node to look in next; nothing once the search is over.
-  [[nodiscard]] std::optional<std::string> next_key() const {
-    return next_ == 0 ? std::nullopt : std::optional{node_key(generation_, next_)};
-  }
-  void look_in_node(std::string_view elements);
+  /// The row to look in next; empty once the search is over.
+  [[nodiscard]] const std::string& next_key() const noexcept { return next_; }
+  void look_in_row(std::string_view content);
 
 private:
+  void look_in_leaf(std::string_view elements);
+
   std::string_view name_;
   const std::function<void(std::string_view)>& found_;
-  std::string key_;
   version generation_{};
-  std::uint8_t height_ = 0;
-  std::uint64_t next_ = 0;
+  /// Of the next node. A bucket has its own.
+  std::optional<std::uint8_t> height_;
+  std::string next_;
 };
 
 } // namespace keyward

@@ -99,11 +99,11 @@ blob spread_if_large(const blob& content, version written, std::vector<node_writ
 void drop_nodes(const collection_header& of, std::vector<node_write>& out) {
   // A few are erased at once, which saves a change.
   constexpr std::uint64_t few = 32;
-  if (of.last_node > few)
-    return out.push_back(
-        {dropped_key(of.generation), blob{to_bytes(dropped_nodes{of.generation, of.last_node})}});
-  for (std::uint64_t node = 1; node <= of.last_node; ++node)
-    out.push_back({node_key(of.generation, node)});
+  dropped_nodes nodes = of.all_nodes();
+  if (nodes.left() > few)
+    return out.push_back({dropped_key(of.generation), to_bytes(nodes)});
+  while (nodes.left() > 0)
+    out.push_back({nodes.take_key()});
 }
 
 } // namespace keyward

@@ -3,6 +3,7 @@
 #include "messages/codec/codec.hpp"
 #include "messages/stored/collection_rows.hpp"
 
+#include <boost/container/static_vector.hpp>
 #include <fmt/core.h>
 
 #include <span>
@@ -69,7 +70,14 @@ std::uint64_t layered_partition::entry_bytes_locked() const {
 
 std::uint64_t layered_partition::apply(const store_step& step) {
   const std::scoped_lock lock{mutex_};
-  advance(header_.state, step, [this](const row_view& written) { put_locked(written); });
+  advance(
+      header_.state, step, [this](const row_view& written) { put_locked(written); },
+      [this](std::span<const row_view> next) {
+        boost::container::static_vector<std::uint64_t, prefetch_group> hashes;
+        for (const row_view& each : next)
+          hashes.push_back(hash_of(each.key));
+        prefetch_rows_locked({hashes.data(), hashes.size()});
+      });
   changed_ = true;
   return ++header_.sequence;
 }
@@ -107,18 +115,36 @@ void layered_partition::prefetch_self() const noexcept {
 }
 
 void layered_partition::prefetch_slots(std::uint32_t tag) const {
-  const std::unique_lock lock{mutex_, std::try_to_lock};
-  if (!lock)
-    return;
+  if (const std::unique_lock lock{mutex_, std::try_to_lock})
+    prefetch_slots_locked(tag);
+}
+
+void layered_partition::prefetch_row(std::uint32_t tag) const {
+  if (const std::unique_lock lock{mutex_, std::try_to_lock})
+    prefetch_row_locked(tag);
+}
+
+void layered_partition::prefetch_rows(std::span<const std::uint64_t> hashes) const {
+  if (const std::unique_lock lock{mutex_, std::try_to_lock})
+    prefetch_rows_locked(hashes);
+}
+
+void layered_partition::prefetch_rows_locked(std::span<const std::uint64_t> hashes) const {
+  for (const std::uint64_t hash : hashes)
+    prefetch_slots_locked(tag_of(hash));
+  for (const std::uint64_t hash : hashes)
+    prefetch_row_locked(tag_of(hash));
+}
+
+void layered_partition::prefetch_slots_locked(std::uint32_t tag) const {
   recent_.prefetch_slot(tag);
   folding_.prefetch_slot(tag);
   if (const row_index* index = shared_.table.index(id_))
     index->prefetch_slot(tag);
 }
 
-void layered_partition::prefetch_row(std::uint32_t tag) const {
-  const std::unique_lock lock{mutex_, std::try_to_lock};
-  if (!lock || recent_.prefetch_row(tag))
+void layered_partition::prefetch_row_locked(std::uint32_t tag) const {
+  if (recent_.prefetch_row(tag))
     return;
   if (const row_index* index = shared_.table.index(id_))
     index->prefetch_row(tag);

@@ -61,6 +61,8 @@ public:
   void prefetch_self() const noexcept;
   void prefetch_slots(std::uint32_t tag) const;
   void prefetch_row(std::uint32_t tag) const;
+  /// Both steps, for several rows.
+  void prefetch_rows(std::span<const std::uint64_t> hashes) const;
 
   [[nodiscard]] std::uint64_t rows_written() const noexcept { return rows_written_; }
 
@@ -102,6 +104,9 @@ private:
   [[nodiscard]] std::uint64_t entry_bytes_locked() const;
   void count_deadlines();
   void count_transients();
+  void prefetch_rows_locked(std::span<const std::uint64_t> hashes) const;
+  void prefetch_slots_locked(std::uint32_t tag) const;
+  void prefetch_row_locked(std::uint32_t tag) const;
   void put_locked(const row_view& written);
   void replace_locked(const row_view& written, std::uint32_t tag,
                       const std::optional<entry_view>& old);

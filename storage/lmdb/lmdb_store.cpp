@@ -60,6 +60,10 @@ public:
       partitions_[hash % partitions_.size()].prefetch_row(tag_of(hash));
   }
 
+  void prefetch_in(partition_id partition, std::span<const std::uint64_t> hashes) const override {
+    in(partition).prefetch_rows(hashes);
+  }
+
   [[nodiscard]] std::optional<std::uint64_t> rows_written(partition_id partition) const override {
     return in(partition).rows_written();
   }

@@ -2,6 +2,8 @@
 
 #include <keyward/error.hpp>
 
+#include <boost/container/static_vector.hpp>
+
 #include <algorithm>
 
 namespace keyward {
@@ -10,6 +12,7 @@ namespace {
 struct stepper {
   partition_state& state;
   const std::function<void(const row_view&)>& put;
+  const std::function<void(std::span<const row_view>)>& foresee;
 
   void operator()(const save_vote& step) const {
     state.epoch = step.epoch;
@@ -24,11 +27,7 @@ struct stepper {
   void operator()(const commit_through& step) const {
     const auto end = tail_after(step.index);
     for (auto next = state.tail.begin(); next != end; ++next) {
-      next->for_each_row([this](const row_view& each) {
-        write(each);
-        if (each.entry)
-          state.newest_row = std::max(state.newest_row, each.entry->written);
-      });
+      commit_rows(*next);
       if (next->voters() != nullptr)
         state.voters = *next->voters();
       state.committed = {next->epoch(), state.committed.index + 1};
@@ -57,6 +56,21 @@ struct stepper {
     state.newest_row = {};
   }
 
+  void commit_rows(const change& of) const {
+    boost::container::static_vector<row_view, prefetch_group> group;
+    for (reader in{of.encoded_rows().view()}; !in.at_end(); group.clear()) {
+      while (!in.at_end() && group.size() < prefetch_group)
+        group.push_back(row_view::take(in));
+      if (foresee && group.size() > 2)
+        foresee({group.data(), group.size()});
+      for (const row_view& each : group) {
+        write(each);
+        if (each.entry)
+          state.newest_row = std::max(state.newest_row, each.entry->written);
+      }
+    }
+  }
+
   void write(const row_view& written) const {
     if (written.entry && written.entry->kind == entry_kind::tombstone)
       state.newest_tombstone = std::max(state.newest_tombstone, written.entry->written);
@@ -73,8 +87,9 @@ struct stepper {
 } // namespace
 
 void advance(partition_state& state, const store_step& step,
-             const std::function<void(const row_view&)>& put) {
-  std::visit(stepper{state, put}, step);
+             const std::function<void(const row_view&)>& put,
+             const std::function<void(std::span<const row_view>)>& foresee) {
+  std::visit(stepper{state, put, foresee}, step);
 }
 
 } // namespace keyward

@@ -4,6 +4,7 @@
 #include "messages/stored/change.hpp"
 
 #include <functional>
+#include <span>
 #include <variant>
 
 namespace keyward {
@@ -83,9 +84,14 @@ struct vacate {
 using store_step =
     std::variant<save_vote, save_changes, commit_through, put_rows, restart_log, vacate>;
 
+/// About how many keys are worth giving to `store::prefetch` at once.
+inline constexpr std::size_t prefetch_group = 32;
+
 /// Applies `step` to `state`, and passes the rows that it writes to `put`. Every store, live or
-/// recovering, goes through here.
+/// recovering, goes through here. The rows of a long change are first shown to `foresee`, up to a
+/// `prefetch_group` at a time.
 void advance(partition_state& state, const store_step& step,
-             const std::function<void(const row_view&)>& put);
+             const std::function<void(const row_view&)>& put,
+             const std::function<void(std::span<const row_view>)>& foresee = {});
 
 } // namespace keyward

@@ -57,9 +57,6 @@ struct discard_horizon {
   }
 };
 
-/// About how many keys are worth giving to `store::prefetch` at once.
-inline constexpr std::size_t prefetch_group = 32;
-
 /// Keeps each partition's committed rows and its `partition_state`.
 ///
 /// Any thread may read. One thread at a time may apply steps to a given partition. Reads throw
@@ -94,6 +91,9 @@ public:
   /// Says that the keys with these `hash_of` are about to be read. Most of a read is waiting for
   /// memory, and in this way a few dozen can wait at once.
   virtual void prefetch(std::span<const std::uint64_t> /*hashes*/) const {}
+  /// The same for rows that their keys do not place, such as a collection's nodes.
+  virtual void prefetch_in(partition_id /*partition*/,
+                           std::span<const std::uint64_t> /*hashes*/) const {}
 
   /// A count that changes whenever the partition's rows do, so that what was read after it holds
   /// for as long as it stands. Nothing if the store keeps none.

@@ -61,6 +61,30 @@ TEST(collections, are_tagged_values_to_keywards_own_commands) {
   EXPECT_EQ(call({"EXISTS", "stored"}), ":0");
 }
 
+TEST(collections, show_a_reader_of_one_large_hash_all_that_others_do_to_it) {
+  const test_cluster cluster{1};
+  raw_client writer = cluster.via(0);
+  raw_client reader = cluster.via(0);
+  const auto field = [&reader](const char* name) { return reader({"HGET", "k", name}); };
+  add_fields(writer, "k", 500, 1);
+  EXPECT_EQ(field("f7"), "$v");
+  EXPECT_EQ(field("f5000"), "nil");
+  add_fields(writer, "k", 5000, 2, 500);
+  EXPECT_EQ(field("f7"), "$v");
+  EXPECT_EQ(field("f5000"), "$vv");
+  ASSERT_EQ(reader({"SELECT", "1"}), "+OK");
+  EXPECT_EQ(field("f7"), "nil");
+  ASSERT_EQ(reader({"SELECT", "0"}), "+OK");
+  EXPECT_EQ(field("f7"), "$v");
+  ASSERT_EQ(writer({"SET", "k", "text"}), "+OK");
+  EXPECT_THAT(field("f7"), StartsWith("-WRONGTYPE"));
+  ASSERT_EQ(writer({"DEL", "k"}), ":1");
+  add_fields(writer, "k", 500, 3);
+  EXPECT_EQ(field("f7"), "$vvv");
+  ASSERT_EQ(writer({"PEXPIRE", "k", "100"}), ":1");
+  EXPECT_TRUE(eventually([&] { return field("f7") == "nil"; }));
+}
+
 TEST(collections, leave_other_values_as_they_were_and_keep_a_fields_kind) {
   const test_cluster cluster{1};
   raw_client call = cluster.via(0);

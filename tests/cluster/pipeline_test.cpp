@@ -4,6 +4,7 @@
 #include "tests/support/test_cluster.hpp"
 
 #include <csignal>
+#include <set>
 
 namespace keyward::test {
 namespace {
@@ -12,12 +13,36 @@ using testing::ElementsAre;
 using testing::StartsWith;
 
 /// In one write to the socket. The commands are inline, and separated by semicolons.
-words pipelined(raw_client& client, std::string commands) {
+std::size_t send_pipeline(raw_client& client, std::string commands) {
   std::ranges::replace(commands, ';', '\n');
   client.send_bytes(commands + '\n');
+  return 1 + static_cast<std::size_t>(std::ranges::count(commands, '\n'));
+}
+
+words replies_of(raw_client& client, std::size_t count) {
   words replies;
-  for (auto left = std::ranges::count(commands, '\n'); left >= 0; --left)
+  while (replies.size() < count)
     replies.push_back(client.reply());
+  return replies;
+}
+
+words pipelined(raw_client& client, std::string commands) {
+  return replies_of(client, send_pipeline(client, std::move(commands)));
+}
+
+/// The node is frozen while they are sent, so that it finds them all at once.
+std::vector<words> pipelined_together(test_cluster& cluster, const words& pipelines) {
+  std::vector<raw_client> clients;
+  while (clients.size() < pipelines.size())
+    EXPECT_EQ(clients.emplace_back(cluster.via(0))({"PING"}), "+PONG");
+  cluster.signal(0, SIGSTOP);
+  std::vector<std::size_t> counts;
+  for (raw_client& each : clients)
+    counts.push_back(send_pipeline(each, pipelines[counts.size()]));
+  cluster.signal(0, SIGCONT);
+  std::vector<words> replies;
+  for (raw_client& each : clients)
+    replies.push_back(replies_of(each, counts[replies.size()]));
   return replies;
 }
 
@@ -61,6 +86,38 @@ TEST(one_key_pipelined, refuses_only_the_commands_that_do_not_fit_and_counts_its
   const namespace_statistics counted = connect({node.address(0)})->statistics("0").get();
   EXPECT_EQ(counted.hits, 1U);
   EXPECT_EQ(counted.misses, 1U);
+}
+
+// Each append copies the value, so one request gets through only a few.
+TEST(one_key_pipelined, by_many_connections_applies_each_command_once_and_in_its_order) {
+  test_cluster node{1};
+  constexpr std::size_t start = 40'000;
+  ASSERT_EQ(node.via(0)({"SET", "k", std::string(start, 'x')}), "+OK");
+  std::set<std::size_t> lengths;
+  for (const words& replies :
+       pipelined_together(node, words(20, "APPEND k a;APPEND k b;APPEND k c;APPEND k d"))) {
+    for (std::size_t last = start; const std::string& each : replies) {
+      const std::size_t length = std::stoul(each.substr(1));
+      EXPECT_GT(length, std::exchange(last, length));
+      lengths.insert(length);
+    }
+  }
+  EXPECT_EQ(lengths.size(), 80U);
+  EXPECT_EQ(node.via(0)({"STRLEN", "k"}), ":" + std::to_string(start + 80));
+}
+
+TEST(one_key_pipelined, by_many_connections_refuses_only_those_that_are_at_fault) {
+  test_cluster node{1, {.flags = {"--max-bytes", "10KiB", "--eviction", "off"}}};
+  words filling{"SADD", "k"};
+  while (filling.size() < 302)
+    filling.push_back("member:" + std::to_string(filling.size()));
+  ASSERT_EQ(node.via(0)(filling), ":300");
+  const std::string large(7000, 'x');
+  EXPECT_THAT(pipelined_together(node, {"SADD k a;SADD k b", "SADD k c;SADD k " + large,
+                                        "INCR k;SADD k d", "SADD k e;SISMEMBER k e"}),
+              ElementsAre(ElementsAre(":1", ":1"), ElementsAre(":1", StartsWith("-FULL")),
+                          ElementsAre(StartsWith("-WRONGTYPE"), ":1"), ElementsAre(":1", ":1")));
+  EXPECT_EQ(node.via(0)({"SCARD", "k"}), ":305");
 }
 
 TEST(one_key_pipelined, is_still_provisional_on_a_node_that_is_cut_off) {

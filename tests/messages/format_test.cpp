@@ -194,6 +194,8 @@ TEST(format_2, collections_have_these_bytes) {
       collection_type::sorted_set, 1, {2, 3}, 4, 5, 6, -1, {7, "r"}, {8, "i"}};
   EXPECT_EQ(in_hex(header.encode().view()), "48030000000000000001020304050601070172080169");
   EXPECT_EQ(in_hex(node_key({1, 2}, 128)), "6301028001");
+  EXPECT_EQ(in_hex(bucket_key({1, 2}, 3)), "6301020003");
+  EXPECT_EQ(in_hex(to_bytes(header.all_nodes())), "02030408");
   EXPECT_EQ(in_hex(dropped_key({1, 2})), "620102");
 }
 

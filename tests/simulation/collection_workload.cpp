@@ -224,7 +224,7 @@ void collection_workload::check_rows(node_index node) {
     for (const auto& [key, held] :
          disk.scan(static_cast<partition_id>(i), last_local_key, store::no_bound))
       if (key.starts_with(node_prefix) || key.starts_with(dropped_prefix))
-        stored += counted_node_bytes(held->content.view());
+        stored += counted_node_bytes(held->content.size());
   if (stored != counted)
     throw violation{fmt::format("node {} has {} bytes of nodes, and its collections count {}", node,
                                 stored, counted)};

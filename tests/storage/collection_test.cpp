@@ -1,5 +1,6 @@
 #include "storage/collections/collection.hpp"
 
+#include "messages/stored/entry_key.hpp"
 #include "storage/collections/whole_values.hpp"
 
 #include <gmock/gmock.h>
@@ -24,15 +25,15 @@ public:
     std::vector<node_write> writes;
     const blob before = std::exchange(content_, opened.save({1, ++writes_}, writes));
     if (is_header(before.view()) && generation_of(before) != generation_of(content_))
-      for (auto old = collection_header::decode(before.view()); old.last_node > 0; --old.last_node)
-        rows_.erase(node_key(old.generation, old.last_node));
+      for (auto old = collection_header::decode(before.view()).all_nodes(); old.left() > 0;)
+        rows_.erase(old.take_key());
     bytes_written += content_.size();
     for (const auto& [key, elements] : writes) {
       bytes_written += elements.size();
       if (elements.empty())
         rows_.erase(key);
       else
-        rows_[key] = elements;
+        rows_[key] = blob{elements};
     }
   }
 
@@ -41,10 +42,11 @@ public:
   void expect_all_rows_counted() const {
     std::uint64_t bytes = 0;
     for (const auto& [key, elements] : rows_)
-      bytes += counted_node_bytes(elements.view());
+      bytes += counted_node_bytes(elements.size());
     EXPECT_EQ(bytes_outside(content_.view()), bytes);
   }
 
+  std::size_t rows_read = 0;
   std::size_t bytes_read = 0;
   std::size_t bytes_written = 0;
 
@@ -60,6 +62,7 @@ private:
   std::uint64_t writes_ = 0;
   node_reader reader_ = [this](std::string_view key) {
     const blob& found = rows_.at(std::string{key});
+    ++rows_read;
     bytes_read += found.size();
     return found;
   };
@@ -284,6 +287,127 @@ TEST(collection, a_large_element_is_not_stored_again_for_its_neighbours) {
   EXPECT_LT(stored.bytes_written, 200U);
 }
 
+TEST(collection, large_elements_are_not_stored_again_as_the_buckets_grow_and_shrink) {
+  constexpr std::size_t large = 1'000'000;
+  stored_collection stored{collection_type::hash};
+  stored.with([](collection& in) {
+    for (int i = 0; i < 8; ++i)
+      set_element(in, "large" + std::to_string(i), std::string(large, 'v'));
+  });
+  for (const bool grows : {true, false}) {
+    for (std::size_t i = 0; i < 500; ++i) {
+      stored.bytes_written = 0;
+      stored.with([&](collection& in) {
+        if (grows)
+          set_element(in, name_numbered(i), "v");
+        else
+          in.erase(name_numbered(i));
+      });
+      ASSERT_LT(stored.bytes_written, large / 100);
+    }
+    stored.expect_all_rows_counted();
+  }
+  stored.with([&](collection& in) { EXPECT_EQ(in.find("large7").value().size(), large); });
+}
+
+std::vector<std::string> names_by_hash(std::size_t count) {
+  std::vector<std::string> names(count);
+  std::ranges::generate(names, [next = 0]() mutable { return "member:" + std::to_string(next++); });
+  std::ranges::sort(names, {}, [](const std::string& each) { return hash_of(each); });
+  return names;
+}
+
+// A restore adds them in the order of a scan, so each bucket is overfull at first.
+TEST(collection, a_member_is_found_in_one_row_even_if_all_came_in_the_order_of_their_hashes) {
+  const std::vector<std::string> names = names_by_hash(20'000);
+  stored_collection stored{collection_type::set};
+  for (std::size_t next = 0; next < names.size();)
+    stored.with([&](collection& in) {
+      for (const std::size_t end = next + 500; next < end; ++next)
+        set_element(in, names[next], {});
+    });
+  stored.expect_all_rows_counted();
+  stored.rows_read = 0;
+  for (const std::string& each : names)
+    stored.with([&](collection& in) { ASSERT_TRUE(in.find(each)); });
+  EXPECT_EQ(stored.rows_read, names.size());
+}
+
+// As a client does that scans and deletes. The rest crowd into ever fewer buckets.
+TEST(collection, stays_whole_and_cheap_as_members_go_in_the_order_of_their_hashes) {
+  const std::vector<std::string> names = names_by_hash(20'000);
+  stored_collection stored{collection_type::set};
+  stored.with([&](collection& in) {
+    for (const std::string& each : names)
+      set_element(in, each, {});
+  });
+  std::minstd_rand random{1};
+  for (auto next = names.begin(); next != names.end(); ++next) {
+    stored.bytes_written = 0;
+    stored.with([&](collection& in) {
+      if ((next - names.begin()) % 997 == 0) {
+        EXPECT_EQ(listed(in, &element::name).size(), static_cast<std::size_t>(names.end() - next));
+        EXPECT_GE(hash_of(in.pick(random).name), hash_of(*next));
+      }
+      ASSERT_TRUE(in.erase(*next));
+    });
+    ASSERT_LT(stored.bytes_written, 20'000U);
+  }
+  EXPECT_EQ(stored.rows(), 1U);
+}
+
+TEST(collection, a_scan_reads_few_rows_a_page_where_earlier_pages_have_been_deleted) {
+  const std::vector<std::string> names = names_by_hash(60'000);
+  stored_collection stored{collection_type::set};
+  stored.with([&](collection& in) {
+    for (const std::string& each : names)
+      set_element(in, each, {});
+    for (const std::string& each : std::span{names}.first(names.size() / 2))
+      in.erase(each);
+  });
+  std::size_t found = 0;
+  std::uint64_t cursor = 0;
+  do {
+    stored.rows_read = 0;
+    stored.with([&](collection& in) {
+      cursor = in.scan(cursor, [&](const element& /*any*/) { return ++found % 10 != 0; });
+    });
+    ASSERT_LT(stored.rows_read, 300U);
+  } while (cursor != 0);
+  EXPECT_EQ(found, names.size() / 2);
+}
+
+TEST(collection, gains_no_rows_by_deletes_after_one_element_has_made_it_far_larger) {
+  stored_collection stored{collection_type::hash};
+  stored.with([](collection& in) {
+    for (int i = 0; i < 5000; ++i)
+      set_element(in, std::to_string(i), "v");
+    set_element(in, "large", std::string(1'000'000, 'v'));
+  });
+  const std::size_t rows = stored.rows();
+  for (int i = 0; i < 500; ++i)
+    stored.with([&](collection& in) { in.erase(std::to_string(i)); });
+  EXPECT_LE(stored.rows(), rows);
+}
+
+TEST(collection, a_large_member_keeps_its_score_when_it_moves_among_a_few_small_ones) {
+  const std::string large(5000, 'm');
+  for (std::size_t others = 1; others < 60; ++others) {
+    stored_collection stored{collection_type::sorted_set};
+    stored.with([&](collection& in) {
+      set_element(in, large, encode_score(20));
+      for (std::size_t i = 0; i < others; ++i)
+        set_element(in, std::to_string(i), encode_score(static_cast<double>(i)));
+    });
+    stored.with([&](collection& in) { set_element(in, large, encode_score(-1)); });
+    stored.with([&](collection& in) {
+      EXPECT_EQ(in.find(large), encode_score(-1));
+      EXPECT_EQ(in.find("0"), encode_score(0));
+    });
+    stored.expect_all_rows_counted();
+  }
+}
+
 TEST(collection, a_reader_that_a_write_has_overtaken_gets_no_mixture) {
   const auto disk = make_memory_store(1);
   const auto save = [&](collection& changed, version as) {
@@ -292,7 +416,7 @@ TEST(collection, a_reader_that_a_write_has_overtaken_gets_no_mixture) {
     std::vector<row> rows;
     rows.reserve(writes.size());
     for (const auto& [key, elements] : writes)
-      rows.push_back({key, entry{entry_kind::internal, as, {}, elements, {}}});
+      rows.push_back({key, entry{entry_kind::internal, as, {}, blob{elements}, {}}});
     disk->apply({}, put_rows{0, rows});
     return header;
   };

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "messages/stored/lifespan.hpp"
+
+#include <keyward/version.hpp>
+
+#include <optional>
+#include <string>
+
+namespace keyward {
+
+/// What a reader found in the header of the last large hash that it looked in.
+struct remembered_hash {
+  /// Its stored key, and the `node_state::state_of_key` from before the header was read.
+  std::string key{};
+  std::optional<std::uint64_t> state{};
+
+  version as_of{};
+  std::optional<keyward::lifespan> lifespan{};
+  version generation{};
+  std::uint64_t buckets = 0;
+};
+
+} // namespace keyward

@@ -1,0 +1,38 @@
+#include "storage/collections/bucket_prefetch.hpp"
+
+#include "storage/collections/element_table.hpp"
+
+namespace keyward {
+
+bucket_prefetch::bucket_prefetch(std::string_view content) {
+  if (!is_header(content))
+    return;
+  const auto header = collection_header::decode(content);
+  generation_ = header.generation;
+  buckets_ = header.by_name.buckets;
+}
+
+void bucket_prefetch::add(std::string_view name) {
+  if (has_room())
+    hashes_.push_back(hash_of(bucket_key(generation_, bucket_of(name, buckets_))));
+}
+
+void bucket_prefetch::add(const edit& step) {
+  const bool sets_elements = step.kind == edit_kind::put || step.kind == edit_kind::add ||
+                             step.kind == edit_kind::add_float;
+  if (step.on == collection_type::none ||
+      !(sets_elements || step.kind == edit_kind::look_up || step.kind == edit_kind::remove))
+    return;
+  const bool is_scored = sets_elements && step.on == collection_type::sorted_set;
+  for (auto next = element_list{step.operand.view()}.begin();
+       next != std::default_sentinel && has_room(); ++next)
+    add(is_scored ? member_of(next->name) : next->name);
+}
+
+void bucket_prefetch::start(const store& disk, partition_id partition) const {
+  // One row would only wait for itself.
+  if (hashes_.size() > 1)
+    disk.prefetch_in(partition, {hashes_.data(), hashes_.size()});
+}
+
+} // namespace keyward
