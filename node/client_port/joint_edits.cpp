@@ -29,7 +29,7 @@ void joint_edits::add(request&& edits, result_handler done, std::vector<shared_c
   if (found == open_.end()) {
     if (open_.size() == max_open_groups)
       close_all(batch);
-    found = open_.insert(open_.end(), {{operation::edit, std::move(edits.key)}});
+    found = open_.insert(open_.end(), group{request{operation::edit, std::move(edits.key)}});
   }
   request& joint = found->asked;
   joint.separate_edits = static_cast<std::uint16_t>(joint.separate_edits + edits.separate_edits);

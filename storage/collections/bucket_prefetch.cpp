@@ -20,8 +20,9 @@ void bucket_prefetch::add(std::string_view name) {
 void bucket_prefetch::add(const edit& step) {
   const bool sets_elements = step.kind == edit_kind::put || step.kind == edit_kind::add ||
                              step.kind == edit_kind::add_float;
-  if (step.on == collection_type::none ||
-      !(sets_elements || step.kind == edit_kind::look_up || step.kind == edit_kind::remove))
+  const bool has_names =
+      sets_elements || step.kind == edit_kind::look_up || step.kind == edit_kind::remove;
+  if (step.on == collection_type::none || !has_names)
     return;
   const bool is_scored = sets_elements && step.on == collection_type::sorted_set;
   for (auto next = element_list{step.operand.view()}.begin();

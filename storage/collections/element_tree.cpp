@@ -325,7 +325,8 @@ void element_tree::settle_root() {
   }
   while (is_overfull()) {
     std::vector<node_part> parts = cut(root_.elements(), order_, root_.height == 0);
-    if (parts.size() == 1 && !(root_.is_bucket() && root_.height == 0))
+    // A bucket does not keep a large element even if that is its only one.
+    if (parts.size() == 1 && (!root_.is_bucket() || root_.height > 0))
       return;
     std::string links;
     for (auto& [least, elements] : parts)

@@ -37,10 +37,12 @@ std::vector<words> pipelined_together(test_cluster& cluster, const words& pipeli
     EXPECT_EQ(clients.emplace_back(cluster.via(0))({"PING"}), "+PONG");
   cluster.signal(0, SIGSTOP);
   std::vector<std::size_t> counts;
+  counts.reserve(clients.size());
   for (raw_client& each : clients)
     counts.push_back(send_pipeline(each, pipelines[counts.size()]));
   cluster.signal(0, SIGCONT);
   std::vector<words> replies;
+  replies.reserve(clients.size());
   for (raw_client& each : clients)
     replies.push_back(replies_of(each, counts[replies.size()]));
   return replies;
