@@ -8,7 +8,11 @@
 namespace keyward::format_1 {
 namespace {
 
-class untranslatable : public std::exception {};
+/// To a reader it is like any other damage: the first release wrote nothing of the kind.
+class untranslatable : public malformed {
+public:
+  untranslatable() : malformed{"a field has a value that one of the two formats lacks"} {}
+};
 
 template <class From, class To>
 concept differs_from = !std::same_as<From, To>;

@@ -9,6 +9,7 @@ if(KEYWARD_FUZZ)
   set(parsers
     node/program/backup/dump_format.cpp
     node/program/backup/json_lines.cpp
+    node/program/backup/piece_order.cpp
     node/peers/frames.cpp
     node/resp/resp_reader.cpp
     storage/journal/batch_file.cpp
