@@ -61,6 +61,11 @@ public:
 
   [[nodiscard]] bool owns() const noexcept { return progress_ != nullptr; }
 
+  /// Whether it is this node's time that says when an entry ends: it owns, or no other can.
+  [[nodiscard]] bool decides_expiry() const {
+    return owns() || (is_voter() && voters().size() == 1);
+  }
+
   /// Whether it owns the partition, has applied all that earlier owners left, and means to stay.
   [[nodiscard]] bool takes_requests() const;
 

@@ -42,10 +42,16 @@ std::optional<reply> router::read_copy(const call& asking, bool last_resort) con
   const bool provisional = copy.has_value();
   if (!provisional)
     copy = parts_->partitions.read(asking.partition, asking.asked.key, last_resort);
+  if (!copy)
+    return std::nullopt;
+  const replica& local = parts_->partitions.at(asking.partition);
   // An owner whose disk fails could not remove what is due.
-  const bool is_final = last_resort || provisional ||
-                        (context_.disk_failure && parts_->partitions.at(asking.partition).owns());
-  return copy ? node_.clock.view(std::move(*copy), is_final) : std::nullopt;
+  const bool is_final = last_resort || provisional || (context_.disk_failure && local.owns());
+  const std::optional<lifespan> lasts = copy->lifespan;
+  auto shown = node_.clock.view(std::move(*copy), is_final);
+  if (lasts && shown && shown->held.empty() && !provisional && local.decides_expiry())
+    node_.clock.set_floor(asking.partition, lasts->expires);
+  return shown;
 }
 
 std::optional<reply> router::answer_from_copy(const call& asking, bool last_resort) const {

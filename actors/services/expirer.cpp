@@ -9,6 +9,17 @@ constexpr std::size_t batch_size = 1024;
 
 } // namespace
 
+void expirer::tick() {
+  due_ = true;
+  if (!clock_.has_floor())
+    return;
+  for (const partition_id partition : mine_)
+    if (const auto floor = clock_.floor_of(partition);
+        floor && (!partitions_.at(partition).decides_expiry() ||
+                  store_.expired(partition, *floor, 1).empty()))
+      clock_.drop_floor(partition);
+}
+
 void expirer::flush() {
   if (in_flight_ > 0 || !std::exchange(due_, false))
     return;

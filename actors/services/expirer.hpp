@@ -9,10 +9,10 @@ namespace keyward {
 class expirer {
 public:
   expirer(const std::vector<partition_id>& mine, const partition_set& partitions, router& routes,
-          const store& disk, const cluster_clock& clock)
+          const store& disk, cluster_clock& clock)
       : mine_{mine}, partitions_{partitions}, router_{routes}, store_{disk}, clock_{clock} {}
 
-  void tick() { due_ = true; }
+  void tick();
 
   /// Starts a batch after each tick, and again as soon as a full one is done.
   void flush();
@@ -22,7 +22,7 @@ private:
   const partition_set& partitions_;
   router& router_;
   const store& store_;
-  const cluster_clock& clock_;
+  cluster_clock& clock_;
   std::size_t next_ = 0;
   std::size_t in_flight_ = 0;
   bool due_ = false;

@@ -60,6 +60,28 @@ std::optional<reply> cluster_clock::view(reply copy, bool last_resort) const {
       .outcome = copy.outcome, .version = expiry_of(copy.version), .written = copy.written};
 }
 
+void cluster_clock::set_floor(partition_id of, wall_time deadline) {
+  const std::scoped_lock lock{mutex_};
+  wall_time& floor = floors_.try_emplace(of, deadline).first->second;
+  floor = std::max(floor, deadline);
+  floor_ = std::max(floor_.load(), deadline);
+}
+
+std::optional<wall_time> cluster_clock::floor_of(partition_id partition) const {
+  const std::scoped_lock lock{mutex_};
+  const auto found = floors_.find(partition);
+  return found == floors_.end() ? std::nullopt : std::optional{found->second};
+}
+
+void cluster_clock::drop_floor(partition_id of) {
+  const std::scoped_lock lock{mutex_};
+  floors_.erase(of);
+  wall_time highest = wall_time::min();
+  for (const auto& [partition, floor] : floors_)
+    highest = std::max(highest, floor);
+  floor_ = highest;
+}
+
 void cluster_clock::publish(std::map<member_id, wall_time::duration> offsets) {
   const std::scoped_lock lock{mutex_};
   offsets_ = std::move(offsets);

@@ -35,7 +35,7 @@ public:
 
   [[nodiscard]] wall_time now() const {
     const wall_time::duration offset = offset_;
-    return offset == unknown ? own_() : wall_time{uptime_() + offset};
+    return offset == unknown ? std::max(own_(), floor_.load()) : wall_time{uptime_() + offset};
   }
   [[nodiscard]] wall_time own_time() const { return own_(); }
 
@@ -67,6 +67,13 @@ public:
   /// back.
   [[nodiscard]] std::optional<reply> view(reply copy, bool last_resort = false) const;
 
+  /// For a partition that has shown an entry as expired and cannot remove it yet. The time does not
+  /// follow the own clock back past that deadline until the floor is dropped.
+  void set_floor(partition_id of, wall_time deadline);
+  [[nodiscard]] std::optional<wall_time> floor_of(partition_id partition) const;
+  void drop_floor(partition_id of);
+  [[nodiscard]] bool has_floor() const noexcept { return floor_.load() != wall_time::min(); }
+
   void publish(std::map<member_id, wall_time::duration> offsets);
   [[nodiscard]] clock_report report() const;
 
@@ -79,10 +86,13 @@ private:
   std::atomic<wall_time::duration> offset_ = unknown;
   std::atomic<bool> follows_peers_ = false;
   std::atomic<wall_time::duration> pending_until_{};
+  /// The highest of `floors_`.
+  std::atomic<wall_time> floor_ = wall_time::min();
 
   mutable std::mutex mutex_;
   bool has_roster_ = false;
   std::map<member_id, wall_time::duration> offsets_;
+  std::map<partition_id, wall_time> floors_;
 };
 
 } // namespace keyward

@@ -170,6 +170,34 @@ TEST(a_single_node, is_right_again_when_its_clock_is) {
   EXPECT_EQ(node.set(0, "lock", 3, undefined), "applied");
 }
 
+TEST(a_single_node, keeps_gone_what_expired_while_its_disk_failed) {
+  for (const bool has_restarted : {false, true}) {
+    SCOPED_TRACE(has_restarted);
+    scenario node{{.nodes = 1}};
+    node.call(0, with_ttl(scenario::write("gone", 1), 1h));
+    node.time.run_for(1s);
+    if (has_restarted) {
+      node.crash(0);
+      node.restart(0);
+    }
+    node.disk(0).set_failing(true);
+    node.time.run_for(1s);
+    node.skew_clock(0, a_year);
+    EXPECT_EQ(node.get(0, "gone"), undefined);
+    node.skew_clock(0, 0s);
+    EXPECT_EQ(node.get(0, "gone"), undefined);
+
+    node.disk(0).set_failing(false);
+    node.time.run_for(1s);
+    EXPECT_EQ(node.get(0, "gone", operation::latest_read), undefined);
+    node.call(0, with_ttl(scenario::write("lock", 1, undefined), 10s));
+    node.time.run_for(9s);
+    EXPECT_EQ(node.set(0, "lock", 2, undefined), "mismatch");
+    node.time.run_for(1s);
+    EXPECT_EQ(node.set(0, "lock", 3, undefined), "applied");
+  }
+}
+
 TEST(stamps_from_the_future, do_no_further_harm) {
   scenario cluster{{.shards = {.partitions = 1}}};
   const auto set_all_clocks = [&](span error) {
