@@ -15,6 +15,7 @@ target_sources(keyward_client PRIVATE
 
 keyward_library(storage
   SOURCES
+    collections/bucket_layout.cpp
     collections/bucket_prefetch.cpp
     collections/collection.cpp
     collections/collection_reads.cpp

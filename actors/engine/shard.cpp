@@ -107,8 +107,6 @@ void shard::submit(std::span<shared_call> group) {
   for (const shared_call& each : group) {
     prefetch_bytes(each->asked.key.stored.data(), each->asked.key.stored.size());
     hashes_.push_back(each->hash);
-    if (each->asked.what == operation::apply_intent)
-      hashes_.push_back(hash_of(intent_prefix + each->asked.key.stored));
     if (const partition_id partition = each->partition_among(options_.partitions); member_) {
       member_->partitions.prefetch(partition);
       member_->owner.prefetch(partition);

@@ -28,10 +28,12 @@ reader draft::reader_of(const listed_row& listed) const {
   return reader{rows.substr(listed.offset)};
 }
 
+bool draft::is_uncommitted_row_of(std::string_view key, const listed_row& listed) const {
+  return listed.change > committed_ && reader_of(listed).text() == key;
+}
+
 std::optional<row_view> draft::find_uncommitted(std::string_view key) const {
-  const auto is_it = [&](const listed_row& each) {
-    return each.change > committed_ && reader_of(each).text() == key;
-  };
+  const auto is_it = [&](const listed_row& each) { return is_uncommitted_row_of(key, each); };
   const listed_row* found = by_key_.empty() ? nullptr : by_key_.find(tag_of(hash_of(key)), is_it);
   if (found == nullptr)
     return std::nullopt;
@@ -72,9 +74,7 @@ void draft::list(std::string_view key) {
   const listed_row added{tag_of(hash_of(key)), static_cast<std::uint32_t>(open_.encoded().size()),
                          changes_ + 1};
   ++listed_in_open_;
-  const auto is_same_key = [&](const listed_row& each) {
-    return each.change > committed_ && reader_of(each).text() == key;
-  };
+  const auto is_same_key = [&](const listed_row& each) { return is_uncommitted_row_of(key, each); };
   const auto is_committed = [this](const listed_row& each) { return each.change <= committed_; };
   listed_row* place = by_key_.find(added.tag, is_same_key);
   if (place == nullptr)

@@ -58,6 +58,7 @@ private:
   void list(std::string_view key);
   /// It must not be committed.
   [[nodiscard]] reader reader_of(const listed_row& listed) const;
+  [[nodiscard]] bool is_uncommitted_row_of(std::string_view key, const listed_row& listed) const;
   [[nodiscard]] std::optional<row_view> find_uncommitted(std::string_view key) const;
 
   const store* store_ = nullptr;

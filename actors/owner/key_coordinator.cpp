@@ -220,9 +220,7 @@ void key_coordinator::edit(decision& made) {
 }
 
 void key_coordinator::prefetch_for(const task& work, std::span<const keyward::edit> next) const {
-  if (!is_header(present().content.view()))
-    return;
-  bucket_prefetch ahead{present().content.view()};
+  bucket_prefetch ahead{bucket_layout::of(present().content.view())};
   for (const keyward::edit& step : next.first(std::min(next.size(), prefetch_group)))
     ahead.add(step);
   ahead.start(store_, work.call->partition);

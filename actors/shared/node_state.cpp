@@ -81,41 +81,47 @@ bool node_state::inspect_now(std::string_view key,
   return false;
 }
 
+node_state::hash_form node_state::open_hash(std::string_view key, std::uint64_t hash,
+                                            remembered_hash& last, field_search& search) {
+  const std::optional<std::uint64_t> state = state_of_key(hash);
+  if (state && last.state == state && last.key == key &&
+      (!last.lifespan || clock.holds(*last.lifespan)))
+    return hash_form::large;
+  hash_form form = hash_form::absent;
+  const auto look_in_entry = [&](const entry_view& held) {
+    if (type_of(held.content) != collection_type::hash) {
+      form = hash_form::unusable;
+    } else if (is_header(held.content)) {
+      form = hash_form::large;
+      last = {std::move(last.key), std::nullopt, held.version, held.lifespan,
+              bucket_layout::of(held.content)};
+    } else {
+      form = hash_form::packed;
+      search.look_in_packed(held.content);
+    }
+  };
+  if (!inspect_now(key, std::cref(look_in_entry)))
+    return hash_form::unusable;
+  if (form == hash_form::large) {
+    last.key = key;
+    last.state = state;
+  }
+  return form;
+}
+
 bool node_state::inspect_field_now(std::string_view key, std::string_view field,
                                    remembered_hash& last,
                                    const std::function<void(std::string_view)>& use) try {
   const std::uint64_t hash = hash_of(key);
-  const std::optional<std::uint64_t> state = state_of_key(hash);
   field_search search{field, use};
-  bool is_usable = true;
-  bool is_large = state && last.state == state && last.key == key &&
-                  (!last.lifespan || clock.holds(*last.lifespan));
-  bool hit = is_large;
-  const auto look_in_entry = [&](const entry_view& held) {
-    hit = true;
-    is_usable = type_of(held.content) == collection_type::hash;
-    is_large = is_usable && is_header(held.content);
-    if (is_large) {
-      const auto header = collection_header::decode(held.content);
-      last = {std::move(last.key), std::nullopt,      held.version,
-              held.lifespan,       header.generation, header.by_name.buckets};
-    } else if (is_usable) {
-      search.look_in_packed(held.content);
-    }
-  };
+  const hash_form form = open_hash(key, hash, last, search);
+  if (form == hash_form::large)
+    search.start_among(last.layout);
+  bool is_usable = form != hash_form::unusable;
   const auto look_in_node = [&](const entry_view& held) {
     if (is_usable = held.version <= last.as_of; is_usable)
       search.look_in_row(held.content);
   };
-  const bool is_remembered = is_large;
-  if (!is_remembered && !inspect_now(key, std::cref(look_in_entry)))
-    return false;
-  if (is_large && !is_remembered) {
-    last.key = key;
-    last.state = state;
-  }
-  if (is_large)
-    search.start_among(last.generation, last.buckets);
   const partition_id partition = partition_of(key, hash, partitions_);
   while (is_usable && !search.next_key().empty()) {
     is_usable = false;
@@ -123,7 +129,7 @@ bool node_state::inspect_field_now(std::string_view key, std::string_view field,
   }
   if (!is_usable || !gate.is_open(partition))
     return false;
-  note_read(key, hit);
+  note_read(key, form != hash_form::absent);
   return true;
 } catch (const error&) {
   return false;
@@ -132,13 +138,13 @@ bool node_state::inspect_field_now(std::string_view key, std::string_view field,
 void node_state::prefetch_fields(std::string_view key,
                                  std::span<const std::string_view> fields) const try {
   const partition_id partition = partition_of(key, hash_of(key), partitions_);
-  std::optional<bucket_prefetch> ahead;
-  store_.inspect(partition, key, [&ahead](const entry_view& held) { ahead.emplace(held.content); });
-  if (!ahead)
-    return;
+  bucket_layout layout;
+  store_.inspect(partition, key,
+                 [&layout](const entry_view& held) { layout = bucket_layout::of(held.content); });
+  bucket_prefetch ahead{layout};
   for (const std::string_view each : fields)
-    ahead->add(each);
-  ahead->start(store_, partition);
+    ahead.add(each);
+  ahead.start(store_, partition);
 } catch (const error&) {
   // The reads themselves will report it.
 }

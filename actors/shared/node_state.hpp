@@ -17,6 +17,8 @@
 
 namespace keyward {
 
+class field_search;
+
 /// How one shard, or all of a node's, are doing.
 struct shard_report {
   replication_status replication{};
@@ -133,6 +135,12 @@ public:
   activity_record activity;
 
 private:
+  enum class hash_form : std::uint8_t { unusable, absent, packed, large };
+
+  /// A packed hash is searched at once, and a large one's header is left in `last`.
+  [[nodiscard]] hash_form open_hash(std::string_view key, std::uint64_t hash, remembered_hash& last,
+                                    field_search& search);
+
   const store& store_;
   bool provisional_writes_;
   std::size_t partitions_;

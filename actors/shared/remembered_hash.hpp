@@ -1,6 +1,7 @@
 #pragma once
 
 #include "messages/stored/lifespan.hpp"
+#include "storage/collections/bucket_layout.hpp"
 
 #include <keyward/version.hpp>
 
@@ -17,8 +18,7 @@ struct remembered_hash {
 
   version as_of{};
   std::optional<keyward::lifespan> lifespan{};
-  version generation{};
-  std::uint64_t buckets = 0;
+  bucket_layout layout{};
 };
 
 } // namespace keyward

@@ -27,6 +27,7 @@
 #include <algorithm>
 #include <concepts>
 #include <cstdint>
+#include <iterator>
 #include <map>
 #include <memory>
 #include <optional>
@@ -62,6 +63,17 @@ concept item_list = requires(T& items) { items.emplace_back(); };
 
 /// The length of a `growing` struct has a fixed size, so that it can be filled in afterwards.
 inline constexpr std::size_t length_bytes = 4;
+
+inline constexpr std::size_t max_varint_bytes = 10;
+
+/// Seven bits a byte, the least significant first. Returns where it ends.
+template <std::output_iterator<char> Out>
+Out write_varint(std::uint64_t number, Out to) {
+  for (; number >= 0x80; number >>= 7U)
+    *to++ = static_cast<char>(number | 0x80U);
+  *to++ = static_cast<char>(number);
+  return to;
+}
 
 class writer {
 public:
@@ -134,14 +146,9 @@ private:
     else
       put_long(number);
   }
-  [[gnu::noinline]] void put_long(std::uint64_t rest) {
-    constexpr std::size_t max_bytes = 10;
-    char* const start = room_for(max_bytes);
-    char* next = start;
-    for (; rest >= 0x80; rest >>= 7U)
-      *next++ = static_cast<char>(rest | 0x80U);
-    *next++ = static_cast<char>(rest);
-    size_ += static_cast<std::size_t>(next - start);
+  [[gnu::noinline]] void put_long(std::uint64_t number) {
+    char* const start = room_for(max_varint_bytes);
+    size_ += static_cast<std::size_t>(write_varint(number, start) - start);
   }
   void put(std::int64_t number) {
     const auto doubled = static_cast<std::uint64_t>(number) << 1U;
@@ -277,9 +284,8 @@ private:
     number = static_cast<T>(whole);
   }
   [[gnu::noinline]] std::uint64_t long_number() {
-    constexpr std::size_t max_bytes = 10;
     std::uint64_t whole = 0;
-    for (std::size_t i = 0, end = std::min(in_.size(), max_bytes); i < end; ++i) {
+    for (std::size_t i = 0, end = std::min(in_.size(), max_varint_bytes); i < end; ++i) {
       const auto octet = static_cast<std::uint8_t>(in_[i]);
       whole |= std::uint64_t{octet & 0x7FU} << (7 * i);
       if (octet < 0x80) {
@@ -287,7 +293,7 @@ private:
         return whole;
       }
     }
-    refuse(in_.size() < max_bytes ? "the data ends too soon" : "a number is too large");
+    refuse(in_.size() < max_varint_bytes ? "the data ends too soon" : "a number is too large");
   }
   void get(std::int64_t& number) {
     const auto folded = read<std::uint64_t>();

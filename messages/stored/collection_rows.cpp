@@ -7,13 +7,10 @@ namespace {
 
 /// Of up to four. These keys mostly fit inside a string, where a `writer` would allocate.
 std::string key_of_numbers(char prefix, std::initializer_list<std::uint64_t> numbers) {
-  std::array<char, 48> key{prefix};
+  std::array<char, 1 + 4 * max_varint_bytes> key{prefix};
   char* next = key.data() + 1;
-  for (std::uint64_t number : numbers) {
-    for (; number >= 0x80; number >>= 7U)
-      *next++ = static_cast<char>(number | 0x80U);
-    *next++ = static_cast<char>(number);
-  }
+  for (const std::uint64_t number : numbers)
+    next = write_varint(number, next);
   return {key.data(), next};
 }
 

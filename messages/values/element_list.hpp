@@ -17,10 +17,7 @@ struct element {
 
 inline void append_element(std::string& to, element added) {
   for (const std::string_view part : {added.name, added.payload}) {
-    std::size_t size = part.size();
-    for (; size >= 0x80; size >>= 7U)
-      to += static_cast<char>(size | 0x80U);
-    to += static_cast<char>(size);
+    write_varint(part.size(), std::back_inserter(to));
     to += part;
   }
 }

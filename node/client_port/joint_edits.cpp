@@ -46,15 +46,18 @@ void joint_edits::close_all(std::vector<shared_call>& batch) {
 }
 
 shared_call joint_edits::call_for_one(request&& edits, result_handler done) {
-  joint_edits own;
-  std::vector<shared_call> none_full;
-  own.add(std::move(edits), std::move(done), none_full);
-  return call_for(std::move(own.open_.front()));
+  std::vector<sender> only;
+  only.push_back({edits.separate_edits, std::move(done)});
+  return call_for(std::move(edits), std::move(only));
 }
 
 shared_call joint_edits::call_for(group&& full) {
   full.asked.next = blob{to_bytes(full.asked.separate_edits), full.edits};
-  return make_call(std::move(full.asked), [senders = std::move(full.senders)](const reply& joint) {
+  return call_for(std::move(full.asked), std::move(full.senders));
+}
+
+shared_call joint_edits::call_for(request&& asked, std::vector<sender> senders) {
+  return make_call(std::move(asked), [senders = std::move(senders)](const reply& joint) {
     std::vector<edit_result> results;
     if (!joint.failure)
       results = from_bytes<std::vector<edit_result>>(joint.results.view());

@@ -39,6 +39,7 @@ private:
   };
 
   [[nodiscard]] static shared_call call_for(group&& full);
+  [[nodiscard]] static shared_call call_for(request&& asked, std::vector<sender> senders);
 
   std::vector<group> open_;
 };

@@ -1,20 +1,13 @@
 #include "storage/collections/bucket_prefetch.hpp"
 
-#include "storage/collections/element_table.hpp"
+#include "messages/stored/collection_rows.hpp"
+#include "messages/stored/entry_key.hpp"
 
 namespace keyward {
 
-bucket_prefetch::bucket_prefetch(std::string_view content) {
-  if (!is_header(content))
-    return;
-  const auto header = collection_header::decode(content);
-  generation_ = header.generation;
-  buckets_ = header.by_name.buckets;
-}
-
 void bucket_prefetch::add(std::string_view name) {
   if (has_room())
-    hashes_.push_back(hash_of(bucket_key(generation_, bucket_of(name, buckets_))));
+    hashes_.push_back(hash_of(layout_.key_for(name)));
 }
 
 void bucket_prefetch::add(const edit& step) {
@@ -22,7 +15,7 @@ void bucket_prefetch::add(const edit& step) {
                              step.kind == edit_kind::add_float;
   const bool has_names =
       sets_elements || step.kind == edit_kind::look_up || step.kind == edit_kind::remove;
-  if (step.on == collection_type::none || !has_names)
+  if (!has_room() || step.on == collection_type::none || !has_names)
     return;
   const bool is_scored = sets_elements && step.on == collection_type::sorted_set;
   for (auto next = element_list{step.operand.view()}.begin();

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "messages/stored/collection_rows.hpp"
 #include "messages/wire/edit.hpp"
+#include "storage/collections/bucket_layout.hpp"
 #include "storage/store/store.hpp"
 
 #include <boost/container/static_vector.hpp>
@@ -12,8 +12,8 @@ namespace keyward {
 /// the first `prefetch_group`.
 class bucket_prefetch {
 public:
-  /// It does nothing unless `content` is a header with buckets, and keeps no view of it.
-  explicit bucket_prefetch(std::string_view content);
+  /// It does nothing if there are no buckets.
+  explicit bucket_prefetch(const bucket_layout& layout) : layout_{layout} {}
 
   void add(std::string_view name);
   /// The names that it will look for.
@@ -22,11 +22,10 @@ public:
 
 private:
   [[nodiscard]] bool has_room() const noexcept {
-    return buckets_ > 0 && hashes_.size() < prefetch_group;
+    return layout_.buckets > 0 && hashes_.size() < prefetch_group;
   }
 
-  version generation_{};
-  std::uint64_t buckets_ = 0;
+  bucket_layout layout_;
   boost::container::static_vector<std::uint64_t, prefetch_group> hashes_;
 };
 

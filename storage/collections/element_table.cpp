@@ -123,11 +123,8 @@ void element_table::remove_bucket() {
 void element_table::gather() {
   while (buckets_ > 1)
     remove_bucket();
-  // Absorbing an empty tree brings the leaves into the root.
   tree_node& last = nodes_.bucket(0);
-  tree_node nothing;
-  element_tree empty = tree_in(nothing);
-  tree_in(last).absorb(0, empty);
+  tree_in(last).lower_if_small();
   // While a sorted set's member moves, the load leaves it out, and it may be a large one.
   if (last.height > 0)
     return;

@@ -418,6 +418,14 @@ void element_tree::absorb(std::uint64_t hash, element_tree& upper) {
   assign_leaves(std::move(links));
 }
 
+void element_tree::lower_if_small() {
+  if (root_.height == 0)
+    return;
+  std::string links;
+  take_leaves({}, links);
+  assign_leaves(std::move(links));
+}
+
 /// Appends a link for each leaf. The root is then to be assigned or erased.
 void element_tree::take_leaves(std::string_view least, std::string& links) {
   if (root_.height > 0)

@@ -72,8 +72,6 @@ public:
 
   /// Starts again from these, of any size. It erases no nodes.
   void assign(std::string elements);
-  /// Whether the root is larger than it would be left after a change.
-  [[nodiscard]] bool is_overfull() const noexcept;
 
   [[nodiscard]] place find(std::string_view name);
   /// Past the last element it is the place to append one.
@@ -89,16 +87,20 @@ public:
   /// the cursor to go on with, or 0 at the end.
   [[nodiscard]] std::uint64_t scan(std::uint64_t cursor, const element_visitor& each);
 
-  // For buckets. These two move whole leaves, so that no large element is stored again.
+  // For buckets. These move whole leaves, so that no large element is stored again.
 
   /// Moves the elements with this hash or a higher one to `upper`, which must be empty.
   void divide(std::uint64_t hash, element_tree& upper);
   /// Undoes that.
   void absorb(std::uint64_t hash, element_tree& upper);
+  /// Makes the root the only leaf, if the elements fit there.
+  void lower_if_small();
 
 private:
   [[nodiscard]] place descend(std::string_view key);
   [[nodiscard]] std::size_t max_root_leaf_bytes() const noexcept;
+  /// Whether the root is larger than it would be left after a change.
+  [[nodiscard]] bool is_overfull() const noexcept;
 
   void take_leaves(std::string_view least, std::string& links);
   void assign_leaves(std::string links);

@@ -2,9 +2,9 @@
 
 namespace keyward {
 
-void field_search::start_among(version generation, std::uint64_t buckets) {
-  generation_ = generation;
-  next_ = bucket_key(generation, bucket_of(name_, buckets));
+void field_search::start_among(const bucket_layout& layout) {
+  generation_ = layout.generation;
+  next_ = layout.key_for(name_);
 }
 
 void field_search::look_in_row(std::string_view content) {

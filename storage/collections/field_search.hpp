@@ -1,5 +1,6 @@
 #pragma once
 
+#include "storage/collections/bucket_layout.hpp"
 #include "storage/collections/element_table.hpp"
 
 namespace keyward {
@@ -11,10 +12,9 @@ public:
   field_search(std::string_view name, const std::function<void(std::string_view)>& found)
       : name_{name}, found_{found} {}
 
-  /// It starts with one of these: the content of a packed hash, or what the header of a large one
-  /// has.
+  /// It starts with one of these: the content of a packed hash, or the layout of a large one.
   void look_in_packed(std::string_view content) { look_in_leaf(unpack(content).elements); }
-  void start_among(version generation, std::uint64_t buckets);
+  void start_among(const bucket_layout& layout);
 
   /// The row to look in next; empty once the search is over.
   [[nodiscard]] const std::string& next_key() const noexcept { return next_; }

@@ -317,15 +317,19 @@ std::vector<std::string> names_by_hash(std::size_t count) {
   return names;
 }
 
+void add_members(stored_collection& stored, std::span<const std::string> names) {
+  stored.with([&](collection& in) {
+    for (const std::string& each : names)
+      set_element(in, each, {});
+  });
+}
+
 // A restore adds them in the order of a scan, so each bucket is overfull at first.
 TEST(collection, a_member_is_found_in_one_row_even_if_all_came_in_the_order_of_their_hashes) {
   const std::vector<std::string> names = names_by_hash(20'000);
   stored_collection stored{collection_type::set};
-  for (std::size_t next = 0; next < names.size();)
-    stored.with([&](collection& in) {
-      for (const std::size_t end = next + 500; next < end; ++next)
-        set_element(in, names[next], {});
-    });
+  for (std::size_t next = 0; next < names.size(); next += 500)
+    add_members(stored, std::span{names}.subspan(next, 500));
   stored.expect_all_rows_counted();
   stored.rows_read = 0;
   for (const std::string& each : names)
@@ -337,10 +341,7 @@ TEST(collection, a_member_is_found_in_one_row_even_if_all_came_in_the_order_of_t
 TEST(collection, stays_whole_and_cheap_as_members_go_in_the_order_of_their_hashes) {
   const std::vector<std::string> names = names_by_hash(20'000);
   stored_collection stored{collection_type::set};
-  stored.with([&](collection& in) {
-    for (const std::string& each : names)
-      set_element(in, each, {});
-  });
+  add_members(stored, names);
   std::minstd_rand random{1};
   for (auto next = names.begin(); next != names.end(); ++next) {
     stored.bytes_written = 0;
@@ -359,9 +360,8 @@ TEST(collection, stays_whole_and_cheap_as_members_go_in_the_order_of_their_hashe
 TEST(collection, a_scan_reads_few_rows_a_page_where_earlier_pages_have_been_deleted) {
   const std::vector<std::string> names = names_by_hash(60'000);
   stored_collection stored{collection_type::set};
+  add_members(stored, names);
   stored.with([&](collection& in) {
-    for (const std::string& each : names)
-      set_element(in, each, {});
     for (const std::string& each : std::span{names}.first(names.size() / 2))
       in.erase(each);
   });
