@@ -43,6 +43,7 @@ keyward_library(actors
     engine/engine.cpp
     engine/engine_calls.cpp
     engine/link_writer.cpp
+    engine/row_prefetch.cpp
     engine/shard.cpp
     engine/shard_actor.cpp
     engine/ticker.cpp

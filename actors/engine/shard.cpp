@@ -106,13 +106,15 @@ void shard::submit(std::span<shared_call> group) {
     prefetch_bytes(each.get(), sizeof(call));
   for (const shared_call& each : group) {
     prefetch_bytes(each->asked.key.stored.data(), each->asked.key.stored.size());
-    hashes_.push_back(each->hash);
-    if (const partition_id partition = each->partition_among(options_.partitions); member_) {
+    const partition_id partition = each->partition_among(options_.partitions);
+    ahead_.add(row_hint{partition, each->hash});
+    ahead_.add_other_rows(partition, each->asked);
+    if (member_) {
       member_->partitions.prefetch(partition);
       member_->owner.prefetch(partition);
     }
   }
-  prefetch_hashes();
+  ahead_.start();
   for (shared_call& each : group)
     submit(std::move(each));
 }
@@ -242,30 +244,10 @@ void shard::receive(member_id from, std::span<envelope> group) {
   for (const envelope& each : group)
     member_->partitions.prefetch(each.partition);
   for (const envelope& each : group)
-    foresee(each);
-  prefetch_hashes();
+    ahead_.add(each, member_->partitions);
+  ahead_.start();
   for (envelope& each : group)
     receive(from, std::move(each));
-}
-
-// A commit looks up the rows that it replaces.
-void shard::foresee(const envelope& message) {
-  if (const auto* forwarded = std::get_if<forward>(&message.message))
-    return hashes_.push_back(hash_of(forwarded->request.key.stored));
-  const auto* told = std::get_if<append>(&message.message);
-  const auto* acknowledged = std::get_if<append_reply>(&message.message);
-  if (told == nullptr && acknowledged == nullptr)
-    return;
-  const replica_log& log = member_->partitions.at(message.partition).log();
-  for (const change& next :
-       log.uncommitted(told != nullptr ? told->committed : acknowledged->index))
-    if (hashes_.size() < 2 * prefetch_group && next.has_rows())
-      hashes_.push_back(hash_of(next.first_key()));
-}
-
-void shard::prefetch_hashes() {
-  store_.prefetch(std::span{hashes_}.first(std::min(hashes_.size(), 2 * prefetch_group)));
-  hashes_.clear();
 }
 
 void shard::link_made(member_id peer) {
@@ -398,8 +380,8 @@ bool shard::advance_member() {
     for (const outgoing_message& each : own)
       member_->partitions.prefetch(each.envelope.partition);
     for (const outgoing_message& each : own)
-      foresee(each.envelope);
-    prefetch_hashes();
+      ahead_.add(each.envelope, member_->partitions);
+    ahead_.start();
     for (outgoing_message& each : own) {
       receive(context_.self, std::move(each.envelope));
       again = true;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "actors/engine/row_prefetch.hpp"
 #include "actors/routing/router.hpp"
 #include "actors/services/clock_watch.hpp"
 #include "actors/services/eviction_agent.hpp"
@@ -119,9 +120,6 @@ private:
   /// Returns whether it did anything that may give it more to do.
   bool advance_member();
   bool release_commit_notices();
-  /// Adds the keys that `message` will have looked up to `hashes_`.
-  void foresee(const envelope& message);
-  void prefetch_hashes();
   void check_disk();
   void check_links();
   void tidy();
@@ -148,7 +146,7 @@ private:
   ticks clock_went_back_at_ = 0;
   /// Its clients' writes, by which `key_tally` samples them.
   std::uint64_t writes_answered_ = 0;
-  std::vector<std::uint64_t> hashes_;
+  row_prefetch ahead_{store_};
   shard_output output_;
 };
 

@@ -220,10 +220,10 @@ void key_coordinator::edit(decision& made) {
 }
 
 void key_coordinator::prefetch_for(const task& work, std::span<const keyward::edit> next) const {
-  bucket_prefetch ahead{bucket_layout::of(present().content.view())};
+  bucket_prefetch ahead{work.call->partition, bucket_layout::of(present().content.view())};
   for (const keyward::edit& step : next.first(std::min(next.size(), prefetch_group)))
     ahead.add(step);
-  ahead.start(store_, work.call->partition);
+  ahead.start(store_);
 }
 
 /// A run of edits of a large collection is stored once, or each would store its upper nodes again.

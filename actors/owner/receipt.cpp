@@ -3,15 +3,10 @@
 #include "actors/replication/stored_entries.hpp"
 #include "messages/codec/codec.hpp"
 #include "messages/stored/receipt.hpp"
-#include "messages/stored/slot_id.hpp"
 #include "storage/collections/whole_values.hpp"
 
 namespace keyward {
 namespace {
-
-std::string receipt_key(const slot_id& of) {
-  return keyward::receipt_key({}, of.slot);
-}
 
 std::optional<lifespan> lifespan_at(version as, const std::function<reply()>& read_key) try {
   const reply present = read_key();
@@ -34,6 +29,10 @@ reply first_reply(const receipt& kept, version as, const request& asked,
 }
 
 } // namespace
+
+std::string receipt_key(const slot_id& of) {
+  return receipt_key({}, of.slot);
+}
 
 bool uses_slot(const request& asked, cluster_level level) noexcept {
   // Only a node at level 2 gives an edit an id, and it may hear of the level first.

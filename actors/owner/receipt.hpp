@@ -3,8 +3,11 @@
 #pragma once
 
 #include "actors/owner/decision.hpp"
+#include "messages/stored/slot_id.hpp"
 
 namespace keyward {
+
+[[nodiscard]] std::string receipt_key(const slot_id& of);
 
 /// Whether the receipt of `asked` takes the place of its slot's last one. A merge comes long after
 /// its sender has moved on.

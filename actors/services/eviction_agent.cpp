@@ -64,11 +64,12 @@ void eviction_agent::carry_out(bool on_tick) {
   const ticks patience = rank == 0 ? 0 : (1 + (rank - 1) % patient_ranks) * patience_a_rank;
   evictor_.update(take_all(notes_), patience, on_tick && options_.index == 0);
   eviction_orders orders = evictor_.take_orders(options_.index, on_tick);
-  std::vector<std::uint64_t> hashes;
+  std::vector<row_hint> rows;
   for_each_group(orders.victims, prefetch_group, [&](std::span<std::string> group) {
-    hashes.clear();
-    std::ranges::transform(group, std::back_inserter(hashes), hash_of);
-    context_.store.prefetch(hashes);
+    rows.clear();
+    for (const std::string& key : group)
+      rows.push_back(hint_for_entry(key, options_.partitions));
+    context_.store.prefetch(rows);
     for (std::string& key : group)
       ask_to_evict(std::move(key));
   });

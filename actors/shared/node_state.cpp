@@ -141,10 +141,10 @@ void node_state::prefetch_fields(std::string_view key,
   bucket_layout layout;
   store_.inspect(partition, key,
                  [&layout](const entry_view& held) { layout = bucket_layout::of(held.content); });
-  bucket_prefetch ahead{layout};
+  bucket_prefetch ahead{partition, layout};
   for (const std::string_view each : fields)
     ahead.add(each);
-  ahead.start(store_, partition);
+  ahead.start(store_);
 } catch (const error&) {
   // The reads themselves will report it.
 }

@@ -80,7 +80,7 @@ public:
                                        remembered_hash& last,
                                        const std::function<void(std::string_view)>& use);
 
-  void prefetch(std::span<const std::uint64_t> hashes) const { store_.prefetch(hashes); }
+  void prefetch(std::span<const row_hint> rows) const { store_.prefetch(rows); }
   /// For `inspect_field_now`.
   void prefetch_fields(std::string_view key, std::span<const std::string_view> fields) const;
 

@@ -82,7 +82,7 @@ public:
   [[nodiscard]] epoch_number epoch() const noexcept { return epoch_; }
   /// Null unless it changes them.
   [[nodiscard]] const voter_set* voters() const noexcept { return voters_.get(); }
-  [[nodiscard]] bool has_rows() const noexcept { return row_count_ > 0; }
+  [[nodiscard]] std::size_t row_count() const noexcept { return row_count_; }
 
   /// As its `row_writer` had them.
   [[nodiscard]] const blob& encoded_rows() const noexcept { return rows_; }

@@ -98,11 +98,12 @@ bool is_get(word_list words) noexcept {
 }
 
 void prefetch_keys(word_list keys, const command_target& target) {
-  boost::container::small_vector<std::uint64_t, prefetch_group> hashes;
+  const node_state& node = target.node().engine.local();
+  boost::container::small_vector<row_hint, prefetch_group> rows;
   for (const std::string_view each : keys)
     if (const std::string* key = stored_key_of(each, target))
-      hashes.push_back(hash_of(*key));
-  target.node().engine.local().prefetch({hashes.data(), hashes.size()});
+      rows.push_back(hint_for_entry(*key, node.partitions()));
+  node.prefetch({rows.data(), rows.size()});
 }
 
 void prefetch_fields(std::string_view key, word_list fields, const command_target& target) {

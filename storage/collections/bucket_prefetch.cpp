@@ -7,7 +7,7 @@ namespace keyward {
 
 void bucket_prefetch::add(std::string_view name) {
   if (has_room())
-    hashes_.push_back(hash_of(layout_.key_for(name)));
+    rows_.push_back({partition_, hash_of(layout_.key_for(name))});
 }
 
 void bucket_prefetch::add(const edit& step) {
@@ -23,10 +23,10 @@ void bucket_prefetch::add(const edit& step) {
     add(is_scored ? member_of(next->name) : next->name);
 }
 
-void bucket_prefetch::start(const store& disk, partition_id partition) const {
+void bucket_prefetch::start(const store& disk) const {
   // One row would only wait for itself.
-  if (hashes_.size() > 1)
-    disk.prefetch_in(partition, {hashes_.data(), hashes_.size()});
+  if (rows_.size() > 1)
+    disk.prefetch({rows_.data(), rows_.size()});
 }
 
 } // namespace keyward

@@ -13,20 +13,22 @@ namespace keyward {
 class bucket_prefetch {
 public:
   /// It does nothing if there are no buckets.
-  explicit bucket_prefetch(const bucket_layout& layout) : layout_{layout} {}
+  bucket_prefetch(partition_id partition, const bucket_layout& layout)
+      : partition_{partition}, layout_{layout} {}
 
   void add(std::string_view name);
   /// The names that it will look for.
   void add(const edit& step);
-  void start(const store& disk, partition_id partition) const;
+  void start(const store& disk) const;
 
 private:
   [[nodiscard]] bool has_room() const noexcept {
-    return layout_.buckets > 0 && hashes_.size() < prefetch_group;
+    return layout_.buckets > 0 && rows_.size() < prefetch_group;
   }
 
+  partition_id partition_;
   bucket_layout layout_;
-  boost::container::static_vector<std::uint64_t, prefetch_group> hashes_;
+  boost::container::static_vector<row_hint, prefetch_group> rows_;
 };
 
 } // namespace keyward

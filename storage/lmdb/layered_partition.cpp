@@ -73,10 +73,10 @@ std::uint64_t layered_partition::apply(const store_step& step) {
   advance(
       header_.state, step, [this](const row_view& written) { put_locked(written); },
       [this](std::span<const row_view> next) {
-        boost::container::static_vector<std::uint64_t, prefetch_group> hashes;
+        boost::container::static_vector<row_hint, prefetch_group> rows;
         for (const row_view& each : next)
-          hashes.push_back(hash_of(each.key));
-        prefetch_rows_locked({hashes.data(), hashes.size()});
+          rows.push_back({id_, hash_of(each.key)});
+        prefetch_rows_locked({rows.data(), rows.size()});
       });
   changed_ = true;
   return ++header_.sequence;
@@ -124,15 +124,15 @@ void layered_partition::prefetch_row(std::uint32_t tag) const {
     prefetch_row_locked(tag);
 }
 
-void layered_partition::prefetch_rows(std::span<const std::uint64_t> hashes) const {
+void layered_partition::prefetch_rows(std::span<const row_hint> rows) const {
   if (const std::unique_lock lock{mutex_, std::try_to_lock})
-    prefetch_rows_locked(hashes);
+    prefetch_rows_locked(rows);
 }
 
-void layered_partition::prefetch_rows_locked(std::span<const std::uint64_t> hashes) const {
-  for (const std::uint64_t hash : hashes)
+void layered_partition::prefetch_rows_locked(std::span<const row_hint> rows) const {
+  for (const auto& [partition, hash] : rows)
     prefetch_slots_locked(tag_of(hash));
-  for (const std::uint64_t hash : hashes)
+  for (const auto& [partition, hash] : rows)
     prefetch_row_locked(tag_of(hash));
 }
 

@@ -62,7 +62,7 @@ public:
   void prefetch_slots(std::uint32_t tag) const;
   void prefetch_row(std::uint32_t tag) const;
   /// Both steps, for several rows.
-  void prefetch_rows(std::span<const std::uint64_t> hashes) const;
+  void prefetch_rows(std::span<const row_hint> rows) const;
 
   [[nodiscard]] std::uint64_t rows_written() const noexcept { return rows_written_; }
 
@@ -104,7 +104,7 @@ private:
   [[nodiscard]] std::uint64_t entry_bytes_locked() const;
   void count_deadlines();
   void count_transients();
-  void prefetch_rows_locked(std::span<const std::uint64_t> hashes) const;
+  void prefetch_rows_locked(std::span<const row_hint> rows) const;
   void prefetch_slots_locked(std::uint32_t tag) const;
   void prefetch_row_locked(std::uint32_t tag) const;
   void put_locked(const row_view& written);

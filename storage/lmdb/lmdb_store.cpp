@@ -51,17 +51,16 @@ public:
     in(partition).inspect(key, use);
   }
 
-  void prefetch(std::span<const std::uint64_t> hashes) const override {
-    for (const std::uint64_t hash : hashes)
-      partitions_[hash % partitions_.size()].prefetch_self();
-    for (const std::uint64_t hash : hashes)
-      partitions_[hash % partitions_.size()].prefetch_slots(tag_of(hash));
-    for (const std::uint64_t hash : hashes)
-      partitions_[hash % partitions_.size()].prefetch_row(tag_of(hash));
-  }
-
-  void prefetch_in(partition_id partition, std::span<const std::uint64_t> hashes) const override {
-    in(partition).prefetch_rows(hashes);
+  void prefetch(std::span<const row_hint> rows) const override {
+    if (rows.size() > 1 &&
+        std::ranges::adjacent_find(rows, std::not_equal_to{}, &row_hint::partition) == rows.end())
+      return in(rows[0].partition).prefetch_rows(rows);
+    for (const auto& [partition, hash] : rows)
+      in(partition).prefetch_self();
+    for (const auto& [partition, hash] : rows)
+      in(partition).prefetch_slots(tag_of(hash));
+    for (const auto& [partition, hash] : rows)
+      in(partition).prefetch_row(tag_of(hash));
   }
 
   [[nodiscard]] std::optional<std::uint64_t> rows_written(partition_id partition) const override {

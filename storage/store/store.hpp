@@ -1,6 +1,7 @@
 #pragma once
 
 #include "messages/stored/entry.hpp"
+#include "messages/stored/entry_key.hpp"
 #include "storage/store/disk_format.hpp"
 #include "storage/store/partition_state.hpp"
 
@@ -57,6 +58,17 @@ struct discard_horizon {
   }
 };
 
+struct row_hint {
+  partition_id partition{};
+  /// The `hash_of` the row's key.
+  std::uint64_t hash = 0;
+};
+
+[[nodiscard]] inline row_hint hint_for_entry(std::string_view key, std::size_t partitions) {
+  const std::uint64_t hash = hash_of(key);
+  return {partition_of(key, hash, partitions), hash};
+}
+
 /// Keeps each partition's committed rows and its `partition_state`.
 ///
 /// Any thread may read. One thread at a time may apply steps to a given partition. Reads throw
@@ -88,12 +100,9 @@ public:
       use(view_of(*found));
   }
 
-  /// Says that the keys with these `hash_of` are about to be read. Most of a read is waiting for
-  /// memory, and in this way a few dozen can wait at once.
-  virtual void prefetch(std::span<const std::uint64_t> /*hashes*/) const {}
-  /// The same for rows that their keys do not place, such as a collection's nodes.
-  virtual void prefetch_in(partition_id /*partition*/,
-                           std::span<const std::uint64_t> /*hashes*/) const {}
+  /// Says that these rows are about to be read. Most of a read is waiting for memory, and in this
+  /// way a few dozen can wait at once.
+  virtual void prefetch(std::span<const row_hint> /*rows*/) const {}
 
   /// A count that changes whenever the partition's rows do, so that what was read after it holds
   /// for as long as it stands. Nothing if the store keeps none.
