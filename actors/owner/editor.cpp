@@ -55,7 +55,7 @@ edit_result editor::apply(const edit& step) {
 edit_result editor::apply_script(const edit& step, const entry_key& key, const script_runner& run) {
   const auto access = [this](const edit& each) { return apply(each); };
   edit_result result = run ? run(step, key, std::cref(access), now_) : edit_result{};
-  if (is_guarded_)
+  if (has_new_value())
     is_guarded_ = true;
   return result;
 }
@@ -129,7 +129,7 @@ edit_result editor::describe() {
   } else {
     found.elements = open(found.type).size();
     found.bytes = open_->stored_bytes();
-    if (!is_guarded_ && is_header(content_.view()))
+    if (!has_new_value() && is_header(content_.view()))
       found.header = content_;
   }
   return value_result(blob{to_bytes(found)});

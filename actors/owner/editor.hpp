@@ -42,6 +42,7 @@ public:
   }
 
 private:
+  [[nodiscard]] bool has_new_value() const noexcept { return is_guarded_.has_value(); }
   [[nodiscard]] edit_result dispatch(const edit& step);
   [[nodiscard]] edit_result edit_collection(const edit& step, collection_type as);
   [[nodiscard]] edit_result describe();

@@ -55,7 +55,7 @@ enum class edit_kind : std::uint8_t {
   /// `operand` is a `position_search`. The names of the result are the ranks, in digits.
   positions = 19,
   /// Up to `first` at random, or that many with repeats if it is negative. `last` is the seed.
-  /// If the result's number is -1, it has every element, and the asker is to draw the repeats.
+  /// The result's number may be `repeats_are_undrawn`.
   sample = 20,
   /// About `last` from the cursor `first` on. The result's number is the next cursor. With no
   /// type in `on`, any will do.
@@ -212,6 +212,9 @@ struct key_summary {
 
 /// What the results of one key's edits may come to.
 inline constexpr std::size_t max_result_bytes = std::size_t{64} << 20U;
+
+/// The number of a sample that has every element once, for the asker to draw the repeats from.
+inline constexpr std::int64_t repeats_are_undrawn = -1;
 
 struct edit_result {
   enum class form : std::uint8_t {

@@ -155,8 +155,9 @@ command_plan plan_sample(const invocation& call, collection_type type) {
   return call.on_key(
       step, [show, count, seed = static_cast<std::uint32_t>(step.last)](
                 std::string& out, const edit_result& found, resp::protocol protocol) {
-        const edit_result drawn =
-            found.number < 0 ? draw_from(found, static_cast<std::uint64_t>(-count), seed) : found;
+        const edit_result drawn = found.number == repeats_are_undrawn
+                                      ? draw_from(found, static_cast<std::uint64_t>(-count), seed)
+                                      : found;
         if (drawn.shape == edit_result::form::error)
           write_edit_result(out, drawn, protocol);
         else

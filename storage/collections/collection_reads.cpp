@@ -156,7 +156,7 @@ edit_result sample(collection& in, const edit& step) {
     if (!found.add(std::exchange(all[taken == all.size() ? i : any(random)], all[i])))
       break;
   }
-  return may_repeat ? found.finish(-1) : found.finish();
+  return may_repeat ? found.finish(repeats_are_undrawn) : found.finish();
 }
 
 edit_result scan_elements(collection& in, const edit& step) {
