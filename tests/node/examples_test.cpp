@@ -158,7 +158,7 @@ TEST(examples, threshold) {
 
 TEST(examples, demo) {
   const finished demo =
-      run({.words = {KEYWARD_SOURCE_DIR "/docs/examples/demo.sh", KEYWARD_BUILD_DIR},
+      run({.words = {KEYWARD_SOURCE_DIR "/docs/examples/demo.sh", KEYWARD_BUILD_DIR "/demo"},
            .environment = {"DEMO_HOST=" + private_host()}});
   EXPECT_EQ(demo.status, 0) << demo;
   EXPECT_THAT(demo.out,
